@@ -1,0 +1,136 @@
+"""Rigid bodies, and the power take-off that acts on their heave.
+
+Bodies always move in three dimensions. In a 2-D tank sway, roll and yaw are locked, and mass,
+inertia, force and damping are per metre of width.
+"""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from flax import struct
+from jaxtyping import Array, Float
+
+from jaxsph.constants import GRAVITY
+
+MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
+
+# A hull's acceleration feeds back on its own pressure a step late, which is unstable for light
+# bodies. Relaxing it over five steps is stable down to a draft of a fraction of a particle.
+_RELAXATION = 0.2
+
+
+class PowerTakeOff(struct.PyTreeNode):
+    """A damper in heave, with an optional force limit, spring and end stops."""
+
+    damping: Float[Array, " bodies"]
+    force_limit: Float[Array, " bodies"]  # On the damper alone.
+    stiffness: Float[Array, " bodies"]
+    stroke: Float[Array, " bodies"]  # The heave, either way, at which the end stops begin.
+    stop_stiffness: Float[Array, " bodies"]
+
+    def elastic_force(self, heave: Float[Array, " bodies"]) -> Float[Array, " bodies"]:
+        overshoot = heave - jnp.clip(heave, -self.stroke, self.stroke)
+        return -self.stiffness * heave - self.stop_stiffness * overshoot
+
+
+class Bodies(struct.PyTreeNode):
+    """The properties of every body in a tank."""
+
+    mass: Float[Array, " bodies"]
+    gyration: Float[Array, "bodies 3"]  # Principal moments of inertia over mass (m^2).
+    centre: Float[Array, "bodies 3"]  # The centre of mass at the start.
+    free: Float[Array, "bodies 6"]  # 1 where a motion is free and 0 where it is locked.
+    drag: Float[Array, "bodies 6"]  # Linear damping of each motion; its work is lost.
+    pto: PowerTakeOff
+    rotate: bool = struct.field(pytree_node=False)  # Whether any rotation is free.
+
+
+class Motion(struct.PyTreeNode):
+    """Where the bodies are and how they move, in the tank's axes."""
+
+    displacement: Float[Array, "bodies 3"]
+    velocity: Float[Array, "bodies 3"]
+    acceleration: Float[Array, "bodies 3"]  # Smoothed over a few time steps.
+    orientation: Float[Array, "bodies 4"]  # A unit quaternion, scalar first.
+    spin: Float[Array, "bodies 3"]
+    spin_rate: Float[Array, "bodies 3"]  # Smoothed like the acceleration.
+
+    @property
+    def angles(self) -> Float[Array, "bodies 3"]:
+        """The rotation vector (rad): roll, pitch and yaw for a turn about one axis."""
+        scalar, vector = self.orientation[..., :1], self.orientation[..., 1:]
+        sine = jnp.sqrt(jnp.sum(vector**2, axis=-1, keepdims=True) + 1e-20)
+        return vector * (2 * jnp.arctan2(sine, scalar) / sine)
+
+
+def rotated(orientation: Float[Array, "*n 4"], vector: Float[Array, "*n 3"]) -> Float[Array, "*n 3"]:
+    twice = 2 * jnp.cross(orientation[..., 1:], vector)
+    return vector + orientation[..., :1] * twice + jnp.cross(orientation[..., 1:], twice)
+
+
+def _spin_rate(
+    bodies: Bodies, motion: Motion, torque: Float[Array, "bodies 3"], dt: float
+) -> Float[Array, "bodies 3"]:
+    """Euler's equations in the tank's axes, solved for the free rotations only."""
+    free, drag, eye = bodies.free[:, 3:], bodies.drag[:, 3:], jnp.eye(3, dtype=torque.dtype)
+    axes = rotated(motion.orientation[:, None], eye[None])
+    moments = bodies.mass[:, None] * bodies.gyration
+    inertia = jnp.sum(moments[:, :, None, None] * axes[..., None] * axes[:, :, None], axis=1)
+    momentum = jnp.sum(inertia * motion.spin[:, None], axis=-1)
+    load = free * (torque - jnp.cross(motion.spin, momentum) - drag * motion.spin)
+    rows = inertia * free[:, None] * free[..., None] + eye[None] * (1 - free + dt / 2 * drag)[:, None]
+    # Cramer's rule: a library solver would be a CPU-only or GPU-only call.
+    adjugate = jnp.cross(jnp.roll(rows, -1, axis=1), jnp.roll(rows, -2, axis=1))
+    determinant = jnp.sum(rows[:, 0] * adjugate[:, 0], axis=-1, keepdims=True)
+    return jnp.sum(adjugate * load[:, None], axis=-1) / determinant
+
+
+def kick(
+    bodies: Bodies,
+    motion: Motion,
+    force: Float[Array, "bodies 3"],
+    torque: Float[Array, "bodies 3"],
+    damping: Float[Array, " bodies"],
+    dt: float,
+) -> tuple[Motion, Float[Array, " bodies"]]:
+    """New velocities after `dt`, and the force with which each damper resisted.
+
+    Dampers act on the step's mean velocity, so any damping is stable, and the work that they
+    take is exactly their force times that velocity.
+    """
+    up = jnp.array([[0, 0, 1]], force.dtype)
+    mass, free, drag = bodies.mass[:, None], bodies.free[:, :3], bodies.drag[:, :3]
+    elastic = bodies.pto.elastic_force(motion.displacement[:, 2])
+    load = force + up * (elastic[:, None] - mass * GRAVITY) - drag * motion.velocity
+    inertia = mass + dt / 2 * drag
+    coasting = (inertia * motion.velocity + dt / 2 * free * load)[:, 2]
+    resistance = damping * coasting / (inertia[:, 2] + dt / 2 * damping)
+    resistance = jnp.clip(resistance, -bodies.pto.force_limit, bodies.pto.force_limit)
+    acceleration = free * (load - up * resistance[:, None]) / inertia
+    motion = motion.replace(
+        velocity=motion.velocity + dt * acceleration,
+        acceleration=motion.acceleration + _RELAXATION * (acceleration - motion.acceleration),
+    )
+    if bodies.rotate:
+        rate = _spin_rate(bodies, motion, torque, dt)
+        motion = motion.replace(
+            spin=motion.spin + dt * rate,
+            spin_rate=motion.spin_rate + _RELAXATION * (rate - motion.spin_rate),
+        )
+    return motion, resistance
+
+
+def drift(bodies: Bodies, motion: Motion, moving_as: Motion, dt: float) -> Motion:
+    """`motion`, carried for `dt` at the velocities of `moving_as`."""
+    motion = motion.replace(displacement=motion.displacement + dt * moving_as.velocity)
+    if not bodies.rotate:
+        return motion
+    scalar, vector = motion.orientation[:, :1], motion.orientation[:, 1:]
+    half = dt / 2 * moving_as.spin
+    turned = jnp.hstack(
+        [
+            scalar - jnp.sum(half * vector, axis=1, keepdims=True),
+            vector + scalar * half + jnp.cross(half, vector),
+        ]
+    )
+    return motion.replace(orientation=turned / jnp.linalg.norm(turned, axis=1, keepdims=True))

@@ -1,0 +1,158 @@
+"""Shapes, and the particles that fill them. Coordinates are (x, z) or (x, y, z), in metres."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from jaxtyping import Float
+from scipy.spatial import KDTree
+
+from jaxsph.errors import require, require_positive
+
+Points = Float[np.ndarray, "points dim"]
+Distance = Callable[[Points], Float[np.ndarray, " points"]]  # To the surface; negative inside.
+
+_SUBCELLS = 6
+
+
+def _outside(excess: Points) -> Float[np.ndarray, " points"]:
+    """Signed distance, given how far each point lies beyond each pair of parallel faces."""
+    return np.linalg.norm(np.maximum(excess, 0), axis=1) + np.minimum(excess.max(axis=1), 0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Box:
+    """A rectangle or a cuboid, between two corners."""
+
+    lower: Sequence[float]
+    upper: Sequence[float]
+
+    def __post_init__(self) -> None:
+        require(
+            len(self.lower) == len(self.upper) and len(self.lower) in (2, 3),
+            f"A box needs two corners of 2 or 3 coordinates, not {self.lower} and {self.upper}.",
+        )
+        require(
+            np.all(np.isfinite(self.size) & (self.size > 0)),
+            f"A box's upper corner {self.upper} must lie beyond its lower one {self.lower}.",
+        )
+
+    @property
+    def size(self) -> Float[np.ndarray, " dim"]:
+        return np.subtract(self.upper, self.lower, dtype=float)
+
+    @property
+    def centre(self) -> Float[np.ndarray, " dim"]:
+        return np.add(self.upper, self.lower) / 2
+
+    @property
+    def bounds(self) -> "Box":
+        return self
+
+    def distance(self, points: Points) -> Float[np.ndarray, " points"]:
+        return _outside(np.abs(points - self.centre) - self.size / 2)
+
+
+@dataclasses.dataclass(frozen=True)
+class Cylinder:
+    """An upright cylinder, in 3-D."""
+
+    centre: Sequence[float]
+    diameter: float
+    height: float
+
+    def __post_init__(self) -> None:
+        require(len(self.centre) == 3, "A cylinder needs an (x, y, z) centre; use a Box in 2-D.")
+        require_positive(diameter=self.diameter, height=self.height)
+
+    @property
+    def bounds(self) -> Box:
+        half = np.array([self.diameter, self.diameter, self.height]) / 2
+        return Box(tuple(self.centre - half), tuple(self.centre + half))
+
+    def distance(self, points: Points) -> Float[np.ndarray, " points"]:
+        x, y, z = (points - np.asarray(self.centre)).T
+        return _outside(np.stack([np.hypot(x, y) - self.diameter / 2, np.abs(z) - self.height / 2], 1))
+
+
+@dataclasses.dataclass(frozen=True)
+class Bed:
+    """Everything below a line through the points (x, z), which is level beyond its ends."""
+
+    x: Sequence[float]
+    z: Sequence[float]
+
+    def __post_init__(self) -> None:
+        require(
+            len(self.x) == len(self.z) >= 2 and np.all(np.diff(self.x) > 0),
+            "A bed needs two or more points with increasing x. For a step, use two close ones.",
+        )
+
+    def distance(self, points: Points) -> Float[np.ndarray, " points"]:
+        section = points[:, [0, -1]]
+        corners = np.stack([[-1e6, *self.x, 1e6], [self.z[0], *self.z, self.z[-1]]], axis=1)
+        nearest = np.full(len(points), np.inf)
+        for start, end in itertools.pairwise(corners):
+            edge = end - start
+            along = np.clip((section - start) @ edge / (edge @ edge), 0, 1)
+            gap = np.linalg.norm(section - start - along[:, None] * edge, axis=1)
+            nearest = np.minimum(nearest, gap)
+        return np.where(section[:, 1] < np.interp(section[:, 0], self.x, self.z), -nearest, nearest)
+
+
+@dataclasses.dataclass(frozen=True)
+class Lattice:
+    """Cells about dp wide, stretched so that a whole number of them fills a box."""
+
+    origin: Float[np.ndarray, " dim"]
+    spacing: Float[np.ndarray, " dim"]
+
+    @classmethod
+    def fitted_to(cls, box: Box, dp: float) -> "Lattice":
+        return cls(np.array(box.lower, float), box.size / np.maximum(np.round(box.size / dp), 1))
+
+    def centres_within(self, box: Box) -> Points:
+        first = np.floor((box.lower - self.origin) / self.spacing + 1e-6)
+        last = np.ceil((box.upper - self.origin) / self.spacing - 1e-6)
+        cells = np.meshgrid(*map(np.arange, first, last), indexing="ij")
+        return self.origin + (np.stack([axis.ravel() for axis in cells], 1) + 0.5) * self.spacing
+
+    def fill(self, box: Box, distance: Distance) -> tuple[Points, Float[np.ndarray, " points"]]:
+        """Positions and volumes of particles that fill a region inside `box`.
+
+        A cell that the surface cuts becomes a particle at the centroid of the part inside. A
+        part under half a cell joins its nearest neighbour. So volume is kept at any resolution.
+        """
+        position = self.centres_within(box)
+        depth, reach = -distance(position), np.linalg.norm(self.spacing) / 2
+        position, depth = position[depth > -reach], depth[depth > -reach]
+        share = np.ones(len(position))
+        cut = depth < reach
+        share[cut], position[cut] = self._cut(position[cut], distance)
+
+        whole = share >= 0.5 - 1e-6
+        scrap = ~whole & (share > 1e-3)
+        moment, kept = position[whole] * share[whole, None], share[whole]
+        if scrap.any() and whole.any():
+            edge = np.flatnonzero(depth[whole] < 3 * reach)
+            heir = edge[KDTree(position[whole][edge]).query(position[scrap])[1]]
+            np.add.at(moment, heir, position[scrap] * share[scrap, None])
+            np.add.at(kept, heir, share[scrap])
+        return moment / kept[:, None], kept * self.spacing.prod()
+
+    def _cut(self, centres: Points, distance: Distance) -> tuple[Float[np.ndarray, " points"], Points]:
+        # Most cut cells only touch a face that runs along the lattice: their corners tell.
+        dim = centres.shape[1]
+        corners = np.array(list(itertools.product((-0.499, 0.499), repeat=dim))) * self.spacing
+        inside = np.array([distance(centres + corner) < 0 for corner in corners])
+        share, centroid = inside.all(0).astype(float), centres.copy()
+        crossed = inside.any(0) & ~inside.all(0)
+
+        steps = (np.arange(_SUBCELLS) + 0.5) / _SUBCELLS - 0.5
+        offsets = np.array(list(itertools.product(steps, repeat=dim))) * self.spacing
+        width = self.spacing.min() / _SUBCELLS
+        parts = np.array([np.clip(0.5 - distance(centres[crossed] + o) / width, 0, 1) for o in offsets])
+        share[crossed] = parts.mean(0)
+        centroid[crossed] += parts.T @ offsets / np.maximum(parts.sum(0), 1e-12)[:, None]
+        return share, centroid

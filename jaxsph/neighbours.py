@@ -1,0 +1,149 @@
+"""Which particles meet: blocks, the lists between groups, and the symmetry plane."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxsph import pairs
+from jaxsph.pairs.interface import (
+    BLOCK,
+    Fields,
+    Formula,
+    Grid,
+    Interaction,
+    NeighbourList,
+    Particle,
+)
+from jaxsph.pairs.vector import Vec
+
+Link = tuple[str, str, bool]  # A group, the group that it looks at, and whether in the mirror.
+Lists = dict[Link, NeighbourList]
+
+# The components that change sign across the plane y = 0, by the length of a 3-D field: y of a
+# vector, and xy and yz of a symmetric matrix stored as xx, xy, xz, yy, yz, zz.
+_ODD_COMPONENTS = {3: (1,), 6: (1, 4)}
+
+
+def padded(count: int) -> int:
+    return -(-count // BLOCK) * BLOCK
+
+
+def block_order(position: Float[Array, "dim n"], search: Search, dp: float) -> Int[Array, " padded"]:
+    """An order in which each run of `BLOCK` particles is compact, filled out by repeating the last.
+
+    It follows strips along x, back and forth, so that a block can turn the corner at an end.
+    """
+    dim, grid = len(position), search.grid
+    side = dp * BLOCK ** (1 / dim)
+    extent = np.array(grid.shape) * grid.radius
+    key = jnp.zeros(position.shape[1], jnp.int32)
+    strips = [math.ceil(length / side) for length in extent[1:]]
+    along = min(math.ceil(extent[0] / dp) * 16, (2**31 - 1) // math.prod(strips))
+    for axis, cells in reversed(list(enumerate([along, *strips]))):
+        width = extent[0] / along if axis == 0 else side
+        start = grid.origin[axis] + 2 * grid.radius - math.ceil(2 * grid.radius / width) * width
+        cell = jnp.clip(jnp.floor((position[axis] - start) / width).astype(jnp.int32), 0, cells - 1)
+        key = key * cells + jnp.where(key % 2 == 0, cell, cells - 1 - cell)
+    order = pairs.order(search.backend, key)
+    return jnp.pad(order, (0, padded(len(order)) - len(order)), mode="edge")
+
+
+def _in_mirror(formula: Formula) -> Formula:
+    def reflect(value: object) -> object:
+        if not isinstance(value, Vec):
+            return value
+        return Vec(-part if k in _ODD_COMPONENTS[len(value)] else part for k, part in enumerate(value))
+
+    class Image(Particle):
+        def __init__(self, original: Particle) -> None:
+            self._original = original
+
+        def __getattr__(self, name: str) -> object:
+            return reflect(getattr(self._original, name))
+
+    return lambda i, j: formula(i, Image(j))
+
+
+@dataclasses.dataclass(frozen=True)
+class Search:
+    """How neighbours are found and summed, and how long each list may be."""
+
+    backend: str
+    grid: Grid
+    capacities: tuple[tuple[Link, int], ...]
+
+    @property
+    def mirrored(self) -> bool:
+        return any(mirror for (_, _, mirror), _ in self.capacities)
+
+    def find(self, positions: dict[str, Float[Array, "dim _"]], involving: str) -> Lists:
+        """The lists between the given groups that have `involving` at either end."""
+        lists = {}
+        for link, capacity in self.capacities:
+            ours, theirs, mirror = link
+            if involving in link and {ours, theirs} <= positions.keys():
+                sources = positions[theirs].at[1].multiply(-1) if mirror else positions[theirs]
+                lists[link] = pairs.search(self.backend, positions[ours], sources, self.grid, capacity)
+        return lists
+
+    def lengths(self, lists: Lists) -> Int[Array, " links"]:
+        """The length that each list needed, and zero for those not given."""
+        return jnp.stack(
+            [lists[link].starts[-1] if link in lists else jnp.int32(0) for link, _ in self.capacities]
+        )
+
+    def overflowed(self, lengths: Int[Array, " links"]) -> Bool[Array, ""]:
+        return jnp.any(lengths > np.array([capacity for _, capacity in self.capacities]))
+
+    def grown(self, lengths: Iterable[int]) -> Search:
+        capacities = tuple(
+            (link, capacity if length <= capacity else int(1.5 * length))
+            for (link, capacity), length in zip(self.capacities, lengths, strict=True)
+        )
+        return dataclasses.replace(self, capacities=capacities)
+
+    def sweep(
+        self,
+        lists: Lists,
+        group: str,
+        own: Fields,
+        finish: Formula,
+        **sums: tuple[Formula, Fields],
+    ) -> Fields:
+        """Sums a formula over each named group of neighbours, and over its mirror image."""
+        interactions = [
+            Interaction(
+                _in_mirror(formula) if mirror else formula,
+                fields,
+                lists[group, others, mirror],
+                lists[others, group, mirror],
+            )
+            for others, (formula, fields) in sums.items()
+            for mirror in (False, True)
+            if (group, others, mirror) in lists
+        ]
+        return pairs.sweep(self.backend, own, interactions, finish)
+
+
+def estimate_capacities(
+    positions: dict[str, Float[np.ndarray, "dim _"]], radius: float, dp: float, mirrored: bool
+) -> tuple[tuple[Link, int], ...]:
+    """Room for each list in a typical flow. Overflow is caught, and costs one compilation."""
+    dim = len(positions["fluid"])
+    reach = radius / dp + (1.9 if dim == 2 else 1.15)
+    per_particle = (math.pi if dim == 2 else 4 / 3 * math.pi) * reach**dim / BLOCK
+    # Each link's length follows the smaller group, of which a particle sees only part of a sphere.
+    links = [("fluid", "fluid", 1.0), ("fluid", "solid", 0.5), ("fluid", "probe", 1.5), ("solid", "probe", 1.0)]
+    capacities = {}
+    for first, second, share in links:
+        for mirror in (False, True) if mirrored else (False,):
+            count = np.sum(positions[second][1] < radius) if mirror else positions[second].shape[1]
+            room = int(share * per_particle * (count + 8 * BLOCK))
+            capacities[first, second, mirror] = capacities[second, first, mirror] = room
+    return tuple(sorted(capacities.items()))

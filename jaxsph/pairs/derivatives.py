@@ -1,0 +1,214 @@
+"""Derivatives of a pair sum, which are pair sums of its formula's derivatives.
+
+Forward mode sums the formula's tangent. Reverse mode sums its pull-back twice: over our list for
+our fields, and over the reverse list for the neighbours' fields. So neither scatters, neither
+stores a value per pair, and both run on either back end.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from jaxsph.pairs.interface import (
+    Backend,
+    Fields,
+    Formula,
+    Interaction,
+    Particle,
+    Values,
+    add_terms,
+    as_fields,
+    as_values,
+    keep_sums,
+)
+
+_TANGENT, _COTANGENT = "tangent:", "cotangent:"
+
+# A linear map with a given transpose. JAX's own linear_call cannot be batched.
+_linear = Primitive("jaxsph_linear")
+_linear.multiple_results = True
+
+
+def _apply(*arrays: Any, fixed: int, forward: Callable, backward: Callable) -> list[Any]:
+    return forward(arrays[:fixed], arrays[fixed:])
+
+
+def _shapes(*avals: Any, **params: Any) -> list[Any]:
+    specs = (jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in avals)
+    results = jax.eval_shape(functools.partial(_apply, **params), *specs)
+    return [jax.core.ShapedArray(result.shape, result.dtype) for result in results]
+
+
+def _transpose(
+    cotangents: Sequence[Any], *arrays: Any, fixed: int, forward: Callable, backward: Callable
+) -> list[Any]:
+    dense = map(ad.instantiate_zeros, cotangents)
+    results = _linear.bind(*arrays[:fixed], *dense, fixed=fixed, forward=backward, backward=forward)
+    return [None] * fixed + [
+        result if ad.is_undefined_primal(array) else None
+        for result, array in zip(results, arrays[fixed:], strict=True)
+    ]
+
+
+def _batch(
+    arrays: Sequence[Any], axes: Sequence[Any], *, fixed: int, forward: Callable, backward: Callable
+) -> tuple[list[Any], list[int]]:
+    pairs = list(zip(arrays, axes, strict=True))
+    size = next(array.shape[axis] for array, axis in pairs if axis is not None)
+    leading = (
+        jnp.broadcast_to(array, (size, *array.shape)) if axis is None else jnp.moveaxis(array, axis, 0)
+        for array, axis in pairs
+    )
+    results = _linear.bind(
+        *leading, fixed=fixed, forward=jax.vmap(forward), backward=jax.vmap(backward)
+    )
+    return results, [0] * len(results)
+
+
+_linear.def_impl(_apply)
+_linear.def_abstract_eval(_shapes)
+ad.primitive_transposes[_linear] = _transpose
+batching.primitive_batchers[_linear] = _batch
+mlir.register_lowering(_linear, mlir.lower_fun(_apply, multiple_results=True))
+
+
+def _tagged(tag: str, fields: Fields) -> Fields:
+    return {tag + name: array for name, array in fields.items()}
+
+
+def _untag(tag: str, particle: Particle) -> tuple[Values, Values]:
+    """A particle's plain values, and those that carry the tag."""
+    items = vars(particle).items()
+    plain = {name: value for name, value in items if not name.startswith(tag)}
+    return plain, {name.removeprefix(tag): value for name, value in items if name.startswith(tag)}
+
+
+def _restricted(formula: Formula, i: Values, j: Values) -> Callable[[Values, Values], Values]:
+    """The formula as a function of only the values that vary."""
+    return lambda of_i, of_j: formula(Particle(**i | of_i), Particle(**j | of_j))
+
+
+def _pick(values: Values, names: Any) -> Values:
+    return {name: values[name] for name in names}
+
+
+def _tangent_sums(
+    backend: Backend, own: Fields, term: Interaction, own_dot: Fields, others_dot: Fields
+) -> Fields:
+    def tangent(mine: Particle, theirs: Particle) -> Values:
+        (i, di), (j, dj) = _untag(_TANGENT, mine), _untag(_TANGENT, theirs)
+        return jax.jvp(_restricted(term.formula, i, j), (_pick(i, di), _pick(j, dj)), (di, dj))[1]
+
+    summed = Interaction(tangent, term.others | _tagged(_TANGENT, others_dot), term.neighbours)
+    return backend.sweep(own | _tagged(_TANGENT, own_dot), [summed], keep_sums)
+
+
+def _cotangent_sums(
+    backend: Backend, own: Fields, term: Interaction, varying: tuple[Any, Any], weights: Fields
+) -> tuple[Fields, Fields]:
+    def pull_back(mine: Particle, theirs: Particle, of_i: Any, of_j: Any) -> tuple[Values, Values]:
+        (i, weight), j = _untag(_COTANGENT, mine), vars(theirs)
+        return jax.vjp(_restricted(term.formula, i, j), _pick(i, of_i), _pick(j, of_j))[1](weight)
+
+    assert term.reverse is not None, "reverse-mode derivatives need the reverse neighbour list"
+    weighted = own | _tagged(_COTANGENT, weights)
+    ours = Interaction(lambda i, j: pull_back(i, j, varying[0], ())[0], term.others, term.neighbours)
+    theirs = Interaction(lambda j, i: pull_back(i, j, (), varying[1])[1], weighted, term.reverse)
+    return (
+        backend.sweep(weighted, [ours], keep_sums) if varying[0] else {},
+        backend.sweep(term.others, [theirs], keep_sums) if varying[1] else {},
+    )
+
+
+def _linearised_sums(
+    backend: Backend, own: Fields, term: Interaction, sums: Fields, dots: tuple[Fields, Fields]
+) -> Fields:
+    """The tangent of one interaction's sums, in a form that JAX can transpose."""
+    fixed, fixed_tree = jax.tree.flatten((own, term[1:]))
+    tangents, tangent_tree = jax.tree.flatten(dots)
+    sums_tree = jax.tree.structure(sums)
+    varying = tuple(dots[0]), tuple(dots[1])
+
+    def rebuilt(leaves: Sequence[Any]) -> tuple[Backend, Fields, Interaction]:
+        mine, rest = fixed_tree.unflatten(leaves)
+        return backend, mine, Interaction(term.formula, *rest)
+
+    def forward(leaves: Sequence[Any], linear: Sequence[Any]) -> list[Any]:
+        return jax.tree.leaves(_tangent_sums(*rebuilt(leaves), *tangent_tree.unflatten(linear)))
+
+    def backward(leaves: Sequence[Any], linear: Sequence[Any]) -> list[Any]:
+        weights = sums_tree.unflatten(linear)
+        return jax.tree.leaves(_cotangent_sums(*rebuilt(leaves), varying, weights))
+
+    results = _linear.bind(*fixed, *tangents, fixed=len(fixed), forward=forward, backward=backward)
+    return sums_tree.unflatten(results)
+
+
+class _Recorder:
+    """Stands in for a particle, and notes which of its fields a formula reads."""
+
+    def __init__(self, values: Values) -> None:
+        self._values, self.read = values, set[str]()
+
+    def __getattr__(self, name: str) -> Any:
+        self.read.add(name)
+        return self._values[name]
+
+
+def _fields_read(own: Fields, term: Interaction) -> tuple[Fields, Interaction]:
+    """Drops the fields that the formula ignores, whose cotangents would be sums of zeros."""
+    recorders: list[Any] = []
+
+    def record(*groups: Fields) -> None:
+        firsts = (jax.tree.map(lambda row: row[0], as_values(group)) for group in groups)
+        recorders.extend(map(_Recorder, firsts))
+        term.formula(*recorders)
+
+    jax.eval_shape(record, own, term.others)
+    others = _pick(term.others, sorted(recorders[1].read))
+    return _pick(own, sorted(recorders[0].read)), term._replace(others=others)
+
+
+def differentiable_sweep(
+    backend: Backend, own: Fields, interactions: Sequence[Interaction], finish: Formula
+) -> Fields:
+    """`backend.sweep`, with first derivatives in forward and reverse mode."""
+    formulas = [term.formula for term in interactions]
+
+    def terms(data: Sequence[tuple[Any, ...]]) -> list[Interaction]:
+        return [Interaction(formula, *rest) for formula, rest in zip(formulas, data, strict=True)]
+
+    @jax.custom_jvp
+    def run(mine: Fields, data: Sequence[tuple[Any, ...]]) -> Fields:
+        return backend.sweep(mine, terms(data), finish)
+
+    def nonzero(dots: Fields, names: Any) -> Fields:
+        return {name: dots[name] for name in names if not isinstance(dots[name], SymbolicZero)}
+
+    def rule(primals: Any, tangents: Any) -> tuple[Fields, Fields]:
+        (mine, data), (mine_dot, data_dot) = primals, tangents
+        sums: Fields = {}
+        sums_dot: Fields = {}
+        for whole, (others_dot, *_) in zip(terms(data), data_dot, strict=True):
+            read, term = _fields_read(mine, whole)
+            part = backend.sweep(read, [term], keep_sums)
+            dots = nonzero(mine_dot, read), nonzero(others_dot, term.others)
+            sums = add_terms(sums, part)
+            if any(dots):
+                sums_dot = add_terms(sums_dot, _linearised_sums(backend, read, term, part, dots))
+
+        def finished(varied: Fields, varied_sums: Fields) -> Fields:
+            particle, totals = as_values(mine | varied), as_values(sums | varied_sums)
+            return as_fields(finish(Particle(**particle), Particle(**totals)))
+
+        own_dot = nonzero(mine_dot, mine)
+        return jax.jvp(finished, (_pick(mine, own_dot), _pick(sums, sums_dot)), (own_dot, sums_dot))
+
+    run.defjvp(rule, symbolic_zeros=True)
+    return run(own, [tuple(term[1:]) for term in interactions])

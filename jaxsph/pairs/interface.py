@@ -1,0 +1,99 @@
+"""What a pair sum is, whichever back end runs it.
+
+Particles come in blocks of `BLOCK` that lie close together and share one neighbour list. A
+formula is an elementwise JAX function of one particle's fields and one neighbour's, and must
+vanish beyond the search radius, because a block's list also holds its other members' neighbours.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any, NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxsph.pairs.vector import Vec
+
+BLOCK = 8
+
+Fields = dict[str, Float[Array, "*components particles"]]
+Values = dict[str, Any]  # A scalar or a Vec for each name.
+Particle = SimpleNamespace  # The same, read as attributes.
+Formula = Callable[[Particle, Particle], Values]
+
+
+class NeighbourList(NamedTuple):
+    """Block b's neighbours are `indices[starts[b]:starts[b + 1]]`.
+
+    `starts[-1]` is the length that was needed. Past the capacity, the list is cut short.
+    """
+
+    starts: Int[Array, " blocks_plus_1"]
+    indices: Int[Array, " capacity"]
+
+
+class Interaction(NamedTuple):
+    """One formula, summed over one group of neighbours."""
+
+    formula: Formula
+    others: Fields
+    neighbours: NeighbourList
+    reverse: NeighbourList | None = None  # The others' list of us: reverse-mode derivatives use it.
+
+
+@dataclasses.dataclass(frozen=True)
+class Grid:
+    """Search cells. Points outside fall in the outermost cells: slower, and still exact."""
+
+    radius: float
+    origin: tuple[float, ...]
+    shape: tuple[int, ...]
+
+    @classmethod
+    def covering(cls, lower: Sequence[float], upper: Sequence[float], radius: float) -> Grid:
+        # Two spare cells a side, so that no search from inside reaches the catch-all cells.
+        origin = tuple(float(low - 2 * radius) for low in lower)
+        spans = (high - low for low, high in zip(lower, upper, strict=True))
+        return cls(float(radius), origin, tuple(math.ceil(span / radius) + 4 for span in spans))
+
+
+class Backend(Protocol):
+    def order(self, keys: Int[Array, " n"]) -> Int[Array, " n"]:
+        """The stable order that sorts non-negative keys."""
+
+    def search(
+        self,
+        targets: Float[Array, "dim targets"],
+        sources: Float[Array, "dim sources"],
+        grid: Grid,
+        capacity: int,
+    ) -> NeighbourList:
+        """For each block of targets, the sources within `grid.radius` of any of its members."""
+
+    def sweep(self, own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
+        """`finish(particle, sums)` for every particle; terms of the same name add up."""
+
+
+def as_values(fields: Fields) -> Values:
+    return {name: Vec(array) if array.ndim == 2 else array for name, array in fields.items()}
+
+
+def as_fields(values: Values) -> Fields:
+    return {
+        name: jnp.stack(value.parts) if isinstance(value, Vec) else value
+        for name, value in values.items()
+    }
+
+
+def add_terms(totals: Values, terms: Values) -> Values:
+    return totals | {
+        name: totals[name] + term if name in totals else term for name, term in terms.items()
+    }
+
+
+def keep_sums(_: Particle, sums: Particle) -> Values:
+    return vars(sums)

@@ -1,0 +1,78 @@
+"""The pair sums as SIMD, threaded C++ behind `jax.ffi`, written from the JAX formulas."""
+
+import ctypes
+import functools
+import hashlib
+import os
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxsph.errors import require
+from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, NeighbourList
+from jaxsph.pairs.native import compiler
+from jaxsph.pairs.native.kernel import write_kernel
+
+
+def thread_count() -> int:
+    if chosen := os.environ.get("JAXSPH_THREADS"):
+        require(
+            chosen.isdecimal() and 0 < int(chosen) <= 1024,
+            f"JAXSPH_THREADS must be a whole number from 1 to 1024, not {chosen!r}.",
+        )
+        return int(chosen)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def runtime() -> ctypes.CDLL:
+    library = compiler.load((compiler.SOURCES / "runtime.cc").read_text())
+    library.jaxsph_start(thread_count())
+    for name in ("jaxsph_order", "jaxsph_search", "jaxsph_sweep"):
+        jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(library[name]), platform="cpu")
+    return library
+
+
+@functools.cache
+def _register(source: str) -> np.int64:
+    """Loads a kernel. Its key depends on the source alone, so XLA's disk cache stays valid."""
+    key = int(hashlib.sha256(source.encode()).hexdigest()[:15], 16)
+    runtime().jaxsph_add_kernel(ctypes.c_int64(key), compiler.load(source).kernel)
+    return np.int64(key)
+
+
+def order(keys: Int[Array, " n"]) -> Int[Array, " n"]:
+    runtime()
+    shape = jax.ShapeDtypeStruct(keys.shape, np.int32)
+    return jax.ffi.ffi_call("jaxsph_order", shape, vmap_method="sequential")(keys)
+
+
+def search(
+    targets: Float[Array, "dim targets"],
+    sources: Float[Array, "dim sources"],
+    grid: Grid,
+    capacity: int,
+) -> NeighbourList:
+    runtime()
+    lengths = (targets.shape[1] // BLOCK + 1, capacity)
+    shapes = [jax.ShapeDtypeStruct((length,), np.int32) for length in lengths]
+    starts, indices = jax.ffi.ffi_call("jaxsph_search", shapes, vmap_method="sequential")(
+        targets,
+        sources,
+        origin=np.array(grid.origin, np.float64),
+        shape=np.array(grid.shape, np.int64),
+        radius=np.float64(grid.radius),
+    )
+    return NeighbourList(starts, indices)
+
+
+def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
+    kernel = write_kernel(own, interactions, finish)
+    # The kernel reads raw memory, so a field of another type would be misread.
+    dtypes = {array.dtype for fields in (own, *(t.others for t in interactions)) for array in fields.values()}
+    if len(dtypes) > 1:
+        raise TypeError(f"the fields of one sweep must share a type, and these have {dtypes}")
+    call = jax.ffi.ffi_call("jaxsph_sweep", list(kernel.outputs.values()), vmap_method="sequential")
+    return dict(zip(kernel.outputs, call(*kernel.inputs, key=_register(kernel.source)), strict=True))

@@ -1,0 +1,86 @@
+"""Compiles C++ for this machine, once, into a per-user cache."""
+
+import ctypes
+import functools
+import hashlib
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import jax
+import jaxlib.version
+import platformdirs
+
+from jaxsph.errors import SetupError
+
+SOURCES = Path(__file__).parent
+_FLAGS = "-std=c++17 -O3 -shared -fPIC -pthread -w -ffp-contract=fast -fno-math-errno".split()
+
+
+def cache_directory() -> Path:
+    """Where compiled code is kept. It is safe to delete."""
+    wanted = Path(os.environ.get("JAXSPH_CACHE") or platformdirs.user_cache_dir("jaxsph"))
+    try:
+        wanted.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return _private_directory()
+    return wanted.resolve() if os.access(wanted, os.W_OK) else _private_directory()
+
+
+@functools.cache
+def _private_directory() -> Path:
+    return Path(tempfile.mkdtemp(prefix="jaxsph-"))
+
+
+def _run(command: list[str], source: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(command, input=source, capture_output=True, text=True, check=False)
+
+
+@functools.cache
+def _toolchain() -> tuple[list[str], str]:
+    """The compile command, and a text that changes with the compiler, CPU, jaxlib or headers."""
+    names = [os.environ["CXX"]] if os.environ.get("CXX") else ["c++", "g++", "clang++"]
+    compiler = next((words for words in map(shlex.split, names) if shutil.which(words[0])), None)
+    if compiler is None:
+        raise SetupError(
+            f"No C++ compiler was found (tried {', '.join(names)}). "
+            "Install g++ or clang++, or name one in CXX."
+        )
+    chosen = os.environ.get("JAXSPH_CXXFLAGS")
+    for target in [chosen] if chosen else ["-march=native", "-mcpu=native", ""]:
+        command = [*compiler, *_FLAGS, *shlex.split(target)]
+        # The predefined macros spell out the compiler's version and the instruction set.
+        macros = _run([*command, "-dM", "-E", "-x", "c++", "-"], "")
+        if macros.returncode == 0:
+            headers = (path.read_text() for path in sorted(SOURCES.glob("*.h")))
+            facts = [*command, *sorted(macros.stdout.splitlines()), jaxlib.version.__version__]
+            return command, "\n".join([*facts, *headers])
+    raise SetupError(f"The C++ compiler {compiler[0]} does not work. {macros.stderr[:300].strip()}")
+
+
+def load(source: str) -> ctypes.CDLL:
+    """The shared library built from `source`."""
+    command, identity = _toolchain()
+    digest = hashlib.sha256((identity + source).encode()).hexdigest()[:32]
+    library = cache_directory() / f"{digest}.so"
+    try:
+        return ctypes.CDLL(str(library))
+    except OSError:
+        pass  # Not built yet, or damaged.
+    # Built aside and renamed, so that processes that race never load half a file.
+    with tempfile.TemporaryDirectory(dir=library.parent) as folder:
+        built = Path(folder) / library.name
+        includes = ["-I", str(SOURCES), "-I", jax.ffi.include_dir()]
+        result = _run([*command, *includes, "-x", "c++", "-", "-o", str(built)], source)
+        if result.returncode != 0:
+            raise SetupError(
+                f"{command[0]} could not build the native back end; name a C++17 compiler in CXX "
+                f"or use backend=xla. It said: {result.stderr[:600].strip()}"
+            )
+        with built.open("rb") as written:
+            os.fsync(written.fileno())
+        built.replace(library)
+    return ctypes.CDLL(str(library))

@@ -1,0 +1,134 @@
+"""Writes the C++ loop for one sweep: a block's particles in the lanes, one neighbour at a time."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from jaxsph.pairs.interface import Fields, Formula, Interaction, Particle, Values
+from jaxsph.pairs.native.translate import Statement, Translator
+from jaxsph.pairs.vector import Vec
+
+_OWN, _OTHER = "load({0} + i)", "splat({0}[j])"
+
+
+class Kernel(NamedTuple):
+    source: str
+    inputs: list[Array]
+    outputs: dict[str, jax.ShapeDtypeStruct]
+
+
+class _Writer:
+    def __init__(self, dtype: np.dtype) -> None:
+        self.translator = Translator(dtype)
+        self.inputs: list[Array] = []
+        self.pointers: list[str] = []
+        self._rows: dict[str, tuple[Array, int]] = {}
+        self._numbers: dict[int, int] = {}
+        self._declared: set[str] = set()
+
+    def buffer(self, array: Array) -> int:
+        """The array's place among the call's inputs. Only arrays that are read get one."""
+        for number, known in enumerate(self.inputs):
+            if known is array:
+                return number
+        self.inputs.append(array)
+        return len(self.inputs) - 1
+
+    def read(self, fields: Fields, access: str) -> Values:
+        def row(array: Array, index: int) -> str:
+            pointer = f"f{self._numbers.setdefault(id(array), len(self._numbers))}_{index}"
+            self._rows[pointer] = array, index
+            return self.translator.define(access, pointer)
+
+        return {
+            name: Vec(row(array, k) for k in range(len(array))) if array.ndim == 2 else row(array, 0)
+            for name, array in sorted(fields.items())
+        }
+
+    def evaluate(self, formula: Formula, first: Values, second: Values) -> Values:
+        return self.translator.call(lambda a, b: formula(Particle(**a), Particle(**b)), first, second)
+
+    def statements(self, results: Sequence[str]) -> list[Statement]:
+        needed = self.translator.needed_for(results)
+        for pointer in (s.operands[0] for s in needed if s.template in (_OWN, _OTHER)):
+            if pointer not in self._declared:
+                self._declared.add(pointer)
+                array, row = self._rows[pointer]
+                number = self.buffer(array)
+                self.pointers.append(
+                    f"const Real* {pointer} = (Real*)buffers[{number}] + {row} * lengths[{number}];"
+                )
+        return needed
+
+    def loop(self, interaction: Interaction, terms: Sequence[tuple[str, str]]) -> list[str]:
+        starts, indices = map(self.buffer, interaction.neighbours)
+        before, body = [], []
+        inside: set[str] = set()
+        for statement in self.statements([term for _, term in terms]):
+            if statement.template == _OTHER or inside.intersection(statement.operands):
+                inside.add(statement.name)
+                body.append(str(statement))
+            else:
+                before.append(str(statement))
+
+        return [
+            f"{{ const int* starts = (int*)buffers[{starts}] + block;",
+            f"const int* indices = (int*)buffers[{indices}];",
+            f"const long end = minimum<long>(starts[1], lengths[{indices}]);",
+            "if (starts[0] < end) {",
+            *before,
+            "for (long k = starts[0]; k < end; ++k) { const long j = indices[k];",
+            *body,
+            *(f"{total} += {term};" for total, term in terms),
+            "} } }",
+        ]
+
+
+def _parts(value: Any) -> tuple[str, ...]:
+    return value.parts if isinstance(value, Vec) else (value,)
+
+
+def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Kernel:
+    example = next(iter(own.values()))
+    writer = _Writer(example.dtype)
+    mine = writer.read(own, _OWN)
+    terms = [
+        writer.evaluate(interaction.formula, mine, writer.read(interaction.others, _OTHER))
+        for interaction in interactions
+    ]
+    sums: Values = {}
+    for name, term in (item for group in terms for item in group.items()):
+        totals = [f"sum_{name}_{k}" for k in range(len(_parts(term)))]
+        sums[name] = Vec(totals) if isinstance(term, Vec) else totals[0]
+    results = writer.evaluate(finish, mine, sums)
+    closing = writer.statements(jax.tree.leaves(results))
+    used = {*jax.tree.leaves(results), *(name for s in closing for name in s.operands)}
+
+    body = [f"V {total}{{}};" for total in jax.tree.leaves(sums)]
+    for interaction, group in zip(interactions, terms, strict=True):
+        pairs = (zip(_parts(sums[name]), _parts(term), strict=True) for name, term in group.items())
+        if wanted := [pair for named in pairs for pair in named if pair[0] in used]:
+            body += writer.loop(interaction, wanted)
+    body += map(str, closing)
+    outputs = {}
+    for number, (name, result) in enumerate(results.items(), start=len(writer.inputs)):
+        rows = (len(result),) if isinstance(result, Vec) else ()
+        outputs[name] = jax.ShapeDtypeStruct((*rows, example.shape[-1]), example.dtype)
+        body += (
+            f"store((Real*)buffers[{number}] + {row} * lengths[{number}] + i, {part});"
+            for row, part in enumerate(_parts(result))
+        )
+    lines = [
+        '#include "lanes.h"',
+        f"using Real = {'float' if example.dtype == np.float32 else 'double'};",
+        "using V = Lanes<Real>;",
+        'extern "C" void kernel(void* const* buffers, const long* lengths, long first, long last) {',
+        *writer.pointers,
+        "for (long block = first; block < last; ++block) { const long i = block * kBlock;",
+        *body,
+        "} }",
+    ]
+    return Kernel("\n".join(lines), writer.inputs, outputs)

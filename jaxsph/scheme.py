@@ -1,0 +1,103 @@
+"""The numerical choices of a simulation."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+from jaxsph.constants import GRAVITY
+from jaxsph.errors import require, require_not_negative, require_positive
+
+_CFL = {"leapfrog": 1.2, "symplectic": 0.2}
+_LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Scheme:
+    """Resolution and switches. Changing any of them compiles the solver again.
+
+    Attributes:
+        dp: Particle spacing (m).
+        smoothing_ratio: Smoothing length over particle spacing.
+        sound_speed: m/s. By default 10 sqrt(g depth).
+        integrator: "leapfrog" or "symplectic".
+        cfl: Time step in units of h/c. By default 1.2 for leapfrog (0.6 with VEM or HPDC) and
+            0.2 for symplectic.
+        limiter: The Riemann limiter's constant, eta.
+        diffusion: The density diffusion's constant, delta.
+        correction: Whether to correct the kernel gradient, which keeps waves from losing height.
+        volume_control: Whether to pull each particle's volume towards the room that it takes up,
+            which keeps the mean level from drifting.
+        vem: Whether to add velocity-divergence error mitigation.
+        hpdc: Whether to add hyperbolic/parabolic divergence cleaning.
+        viscosity: Kinematic viscosity (m^2/s). Walls are free-slip.
+    """
+
+    dp: float
+    smoothing_ratio: float = 2.0
+    sound_speed: float | None = None
+    integrator: str = "leapfrog"
+    cfl: float | None = None
+    limiter: float = 1.0
+    diffusion: float = 0.05
+    correction: bool = True
+    volume_control: bool = True
+    vem: bool = False
+    hpdc: bool = False
+    viscosity: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_positive(dp=self.dp)
+        require_not_negative(limiter=self.limiter, diffusion=self.diffusion, viscosity=self.viscosity)
+        require(
+            self.integrator in _CFL,
+            f"integrator must be leapfrog or symplectic, not {self.integrator!r}.",
+        )
+        require(
+            1.2 <= self.smoothing_ratio <= 3,
+            f"smoothing_ratio must lie between 1.2 and 3, not {self.smoothing_ratio}.",
+        )
+        require(
+            0 < self.courant <= _LARGEST_CFL[self.integrator],
+            f"cfl must lie above 0 and, for the {self.integrator} integrator to be stable, at "
+            f"most {_LARGEST_CFL[self.integrator]}; it is {self.cfl}.",
+        )
+        if self.sound_speed is not None:
+            require_positive(sound_speed=self.sound_speed)
+
+    @classmethod
+    def paper(cls, dp: float) -> Scheme:
+        """The scheme of Zhan et al.: symplectic, CFL 0.2, h = 2 dp, VEM and HPDC on."""
+        return cls(
+            dp=dp, smoothing_ratio=2.0, integrator="symplectic", diffusion=0.1, correction=False, volume_control=False, vem=True, hpdc=True
+        )
+
+    def for_depth(self, depth: float) -> Scheme:
+        """This scheme with its sound speed filled in."""
+        return dataclasses.replace(self, sound_speed=self.sound_speed or 10 * math.sqrt(GRAVITY * depth))
+
+    @property
+    def h(self) -> float:
+        return self.smoothing_ratio * self.dp
+
+    @property
+    def c(self) -> float:
+        assert self.sound_speed is not None, "call for_depth first"
+        return self.sound_speed
+
+    @property
+    def courant(self) -> float:
+        if self.cfl is not None:
+            return self.cfl
+        # VEM and HPDC stiffen the fluid.
+        return min(_CFL[self.integrator], 0.6 if self.vem or self.hpdc else math.inf)
+
+    @property
+    def skin(self) -> float:
+        """How far neighbour lists reach past the kernel, so that they last several steps."""
+        return 0.25 * self.h
+
+    @property
+    def largest_step(self) -> float:
+        viscous = 0.125 * self.h**2 / self.viscosity if self.viscosity else math.inf
+        return min(self.courant * self.h / self.c, viscous)

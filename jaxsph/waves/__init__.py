@@ -1,0 +1,1 @@
+"""Waves: theory, seas, the piston and its active absorption."""

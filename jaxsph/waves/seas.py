@@ -1,0 +1,195 @@
+"""Seas: what the piston is asked to make."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+from scipy import fft, integrate, interpolate, ndimage, signal
+
+from jaxsph.errors import require, require_not_negative, require_positive
+from jaxsph.waves import analysis, theory
+from jaxsph.waves.wavemaker import Wavemaker
+
+Series = Float[np.ndarray, " n"]
+
+_RAMP_PERIODS = 2.0
+_JONSWAP_BAND = (0.66, 2.52)  # Of the peak frequency: where the density is over 1 % of its peak.
+_MEASURED_BAND = (0.4, 4.0)  # Of the peak frequency: what is kept of a measured sea.
+_KNOTS_PER_PERIOD = 40
+
+
+def _no_values() -> Series:
+    return np.zeros(0)
+
+
+def _checked_series(x: ArrayLike, y: ArrayLike, name: str) -> tuple[Series, Series]:
+    first, second = np.asarray(x, float), np.asarray(y, float)
+    require(first.ndim == 1 and first.shape == second.shape and len(first) >= 4, f"Give two equally long columns of at least 4 values, {name} first.")
+    require(np.isfinite(first).all() and np.isfinite(second).all(), "Every value must be finite.")
+    require(np.all(np.diff(first) > 0), f"The {name} must increase from row to row.")
+    require(np.ptp(second) > 0, "The values never change, so they hold no waves.")
+    return first, second
+
+
+def _evenly_sampled(time: Series, values: Series, step: float) -> Series:
+    return interpolate.CubicSpline(time, values)(np.arange(time[0], time[-1] + step / 2, step))
+
+
+def band_edges(frequency: Series) -> Series:
+    """The edges of spectral bands, halfway between their centres."""
+    middle = (frequency[1:] + frequency[:-1]) / 2
+    return np.concatenate([[max(2 * frequency[0] - middle[0], 0)], middle, [2 * frequency[-1] - middle[-1]]])
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Sea:
+    """Make one with `regular`, `jonswap`, `from_spectrum`, `from_elevation` or `from_piston`.
+
+    Attributes:
+        height: The wave height (m), or Hm0 of an irregular sea; NaN for a piston's motion.
+        period: The period (s), or the peak period of an irregular sea.
+        duration: How long a measured record lasts (s).
+    """
+
+    height: float
+    period: float
+    duration: float = math.inf
+    is_regular: bool = False
+    second_order: bool = False
+    amplitude: Series = dataclasses.field(default_factory=_no_values)
+    omega: Series = dataclasses.field(default_factory=_no_values)
+    phase: Series = dataclasses.field(default_factory=_no_values)
+    _stroke_table: Callable[[float], Series] | None = None  # The piston's positions, given a depth.
+
+    @classmethod
+    def regular(cls, height: float, period: float, *, second_order: bool = True) -> Sea:
+        """Regular waves. Height 0 gives still water."""
+        require_not_negative(height=height)
+        require_positive(period=period)
+        return cls(
+            height=height,
+            period=period,
+            is_regular=True,
+            second_order=second_order,
+            amplitude=np.array([height / 2]),
+            omega=np.array([2 * np.pi / period]),
+            phase=np.zeros(1),
+        )
+
+    @classmethod
+    def jonswap(cls, height: float, period: float, *, gamma: float = 3.3, components: int = 50, seed: int = 0) -> Sea:
+        """A JONSWAP sea with significant height `height` and peak period `period`."""
+        require_not_negative(height=height)
+        require_positive(period=period, gamma=gamma)
+        ratio = np.linspace(*_JONSWAP_BAND, 2001)
+        width = np.where(ratio <= 1, 0.07, 0.09)
+        shape = ratio**-5 * np.exp(-1.25 * ratio**-4) * gamma ** np.exp(-((ratio - 1) ** 2) / (2 * width**2))
+        return cls._drawn(height, period, ratio / period, shape, components, seed)
+
+    @classmethod
+    def from_spectrum(cls, frequency: ArrayLike, density: ArrayLike, *, components: int = 50, seed: int = 0) -> Sea:
+        """A random sea with the given variance density (m^2/Hz) in bands centred on `frequency` (Hz)."""
+        centres, values = _checked_series(frequency, density, "frequency")
+        require(centres[0] >= 0 and values.min() >= 0, "Frequencies and spectral densities cannot be negative.")
+        edges = band_edges(centres)
+        peak = centres[np.argmax(np.where(centres > 0, values, -1))]
+        fine = np.linspace(max(edges[0], _MEASURED_BAND[0] * peak / 2), edges[-1], 4001)
+        bands = values[np.clip(np.searchsorted(edges, fine) - 1, 0, len(values) - 1)]
+        # The outer thousandths of the variance would only add waves that no piston can make.
+        share = np.cumsum(bands) / bands.sum()
+        kept = (share > 0.001) & (share < 0.999)
+        return cls._drawn(4 * math.sqrt(values @ np.diff(edges)), 1 / peak, fine[kept], bands[kept], components, seed)
+
+    @classmethod
+    def _drawn(cls, height: float, period: float, frequency: Series, density: Series, components: int, seed: int) -> Sea:
+        require(2 <= components <= 10_000, f"components must lie between 2 and 10000, not {components}.")
+        require(seed >= 0, f"seed must be 0 or more, not {seed}.")
+        random = np.random.default_rng(seed)
+        # Bins are narrower where the energy is, and each takes a random frequency within it, so
+        # the wave groups never repeat.
+        crowding = integrate.cumulative_trapezoid(np.sqrt(density) + 1e-9 * density.max(), frequency, initial=0)
+        edges = np.interp(np.linspace(0, crowding[-1], components + 1), crowding, frequency)
+        variance = np.diff(np.interp(edges, frequency, integrate.cumulative_trapezoid(density, frequency, initial=0)))
+        return cls(
+            height=float(height),
+            period=float(period),
+            amplitude=height * np.sqrt(variance / variance.sum() / 8),
+            omega=2 * np.pi * random.uniform(edges[:-1], edges[1:]),
+            phase=random.uniform(0, 2 * np.pi, components),
+        )
+
+    @classmethod
+    def from_piston(cls, time: ArrayLike, displacement: ArrayLike) -> Sea:
+        """A measured piston motion (s, m). Its first row is the tank's start, and its position 0."""
+        times, values = _checked_series(time, displacement, "time")
+        step = float(np.median(np.diff(times)))
+        period = analysis.peak_period(np.diff(_evenly_sampled(times, values, step)), step)
+        table = _evenly_sampled(times, values - values[0], period / _KNOTS_PER_PERIOD)
+        return cls(height=math.nan, period=period, duration=times[-1] - times[0], _stroke_table=lambda _: table)
+
+    @classmethod
+    def from_elevation(cls, time: ArrayLike, elevation: ArrayLike, *, at: float) -> Sea:
+        """The sea that shows a measured elevation (s, m) at `at` metres from the piston.
+
+        The record's first row is the tank's time 0. The tank starts from rest, so it joins the
+        record once the first waves have travelled that far.
+        """
+        times, values = _checked_series(time, elevation, "time")
+        require_not_negative(at=at)
+        step = float(np.median(np.diff(times)))
+        even = _evenly_sampled(times, values, step)
+        period = analysis.peak_period(even, step)
+        step = period / _KNOTS_PER_PERIOD
+        record = _evenly_sampled(times, values - even.mean(), step)
+        size = fft.next_fast_len(len(record) + 40 * _KNOTS_PER_PERIOD)
+        omega, spectrum = 2 * np.pi * fft.rfftfreq(size, step)[1:], fft.rfft(record, size)[1:]
+        relative = omega * period / (2 * np.pi)
+        kept = np.clip(4 * (relative / _MEASURED_BAND[0] - 0.75), 0, 1) * np.clip(4 * (1.25 - relative / _MEASURED_BAND[1]), 0, 1)
+
+        def stroke_table(depth: float) -> Series:
+            response = 1j * theory.piston_gain(omega, depth) * np.exp(-1j * theory.wavenumber(omega, depth) * at)
+            table = fft.irfft(np.pad(kept * spectrum / response, (1, 0)), size)[: len(record)]
+            ramp = signal.windows.hann(2 * int(_RAMP_PERIODS * _KNOTS_PER_PERIOD))
+            count = min(len(table), len(ramp) // 2)
+            table[:count] *= ramp[:count]
+            return table
+
+        # The components only describe the record, for the checks of what a tank can make.
+        amplitude = np.abs(spectrum) * 2 / math.sqrt(size * len(record))
+        return cls(height=4 * float(even.std()), period=period, duration=times[-1] - times[0], amplitude=amplitude, omega=omega, _stroke_table=stroke_table)
+
+    def wavemaker(self, depth: float) -> Wavemaker:
+        """The piston's motion in water of this depth. Swap it into a tank to change the sea."""
+        made = slice(0 if self._stroke_table else None)
+        table, second = _no_values(), np.zeros_like(self.omega[made])
+        if self._stroke_table:
+            table = np.pad(ndimage.spline_filter1d(self._stroke_table(depth), 3, mode="nearest"), (1, 0), mode="edge")
+        wavelength = theory.wavelength(self.period, depth)
+        # Madsen's theory fails at large Ursell numbers, where its harmonic would outgrow the wave.
+        if self.second_order and self.height * wavelength**2 / depth**3 < 8 * np.pi**2 / 3:
+            second += theory.second_order_stroke(2.0, self.period, depth)
+        return Wavemaker(
+            amplitude=self.amplitude[made],
+            omega=self.omega[made],
+            phase=self.phase,
+            gain=theory.piston_gain(self.omega[made], depth),
+            second_order=second,
+            ramp=_RAMP_PERIODS * float(self.period),
+            table=table,
+            table_step=float(self.period) / _KNOTS_PER_PERIOD,
+        )
+
+    def peak_stroke(self, depth: float) -> float:
+        """About the furthest that the piston goes from its middle (m)."""
+        if self._stroke_table:
+            return float(np.abs(self._stroke_table(depth)).max())
+        strokes = self.amplitude / theory.piston_gain(self.omega, depth)
+        return float(min(strokes.sum(), 4 * np.sqrt(strokes @ strokes / 2)))
+
+    def piston_travel(self, depth: float) -> float:
+        """The room that the piston needs behind it, absorption included. Any seed gets the same."""
+        return depth / 4 * math.ceil((2 * self.peak_stroke(depth) + 0.1 * depth) / (depth / 4))

@@ -1,0 +1,65 @@
+"""The piston's motion: harmonics under a ramp, a tabulated motion, and a correction."""
+
+import jax
+import jax.numpy as jnp
+from flax import struct
+from jaxtyping import Array, Float
+
+
+class Wavemaker(struct.PyTreeNode):
+    """A piston whose face is the tank's left wall.
+
+    Component n moves it by `amplitude[n] / gain[n] * sin(omega[n] t + phase[n])`, which makes the
+    wave `amplitude[n] * cos(omega[n] t - k x + phase[n])`.
+    """
+
+    amplitude: Float[Array, " components"]
+    omega: Float[Array, " components"]
+    phase: Float[Array, " components"]
+    gain: Float[Array, " components"]
+    second_order: Float[Array, " components"]  # Stroke at 2 omega, over the amplitude squared.
+    ramp: Float[Array, ""]  # The time in which the motion builds up.
+    table: Float[Array, " knots"]  # Spline coefficients of an added motion; may be empty.
+    table_step: Float[Array, ""]
+
+
+def spline(coefficients: Float[Array, " knots"], at: Array) -> Array:
+    """The uniform cubic B-spline, whose knot n lies at `at = n - 1`. It is level past the ends."""
+    whole = jnp.floor(at)
+    u = at - whole
+    weights = ((1 - u) ** 3, 4 - 6 * u**2 + 3 * u**3, 1 + 3 * u * (1 + u - u**2), u**3)
+    index = whole.astype(jnp.int32)
+    last = len(coefficients) - 1
+    return sum(w * coefficients[jnp.clip(index + n, 0, last)] for n, w in enumerate(weights)) / 6
+
+
+def displacement(wavemaker: Wavemaker, time: Float[Array, ""]) -> Float[Array, ""]:
+    envelope = (1 - jnp.cos(jnp.pi * jnp.clip(time / wavemaker.ramp, 0, 1))) / 2
+    angle = wavemaker.omega * time + wavemaker.phase
+    first = jnp.sum(wavemaker.amplitude / wavemaker.gain * jnp.sin(angle))
+    second = jnp.sum(wavemaker.second_order * wavemaker.amplitude**2 * jnp.sin(2 * angle))
+    total = envelope * first + envelope**2 * second
+    if len(wavemaker.table):
+        total += spline(wavemaker.table, time / wavemaker.table_step)
+    return total
+
+
+def kinematics(
+    wavemaker: Wavemaker,
+    correction: Float[Array, " 4"],
+    start: Float[Array, ""],
+    interval: float,
+    elapsed: Float[Array, " times"],
+) -> tuple[Float[Array, " times"], Float[Array, " times"], Float[Array, " times"]]:
+    """Displacement, velocity and acceleration in the interval that begins at `start`."""
+
+    def position(since: Array) -> Array:
+        return displacement(wavemaker, start + since) + spline(correction, since / interval)
+
+    def velocity(since: Array) -> Array:
+        return jax.jvp(position, (since,), (jnp.ones_like(since),))[1]
+
+    def everything(since: Array) -> tuple[Array, Array, Array]:
+        return position(since), *jax.jvp(velocity, (since,), (jnp.ones_like(since),))
+
+    return jax.vmap(everything)(elapsed)
