@@ -16,8 +16,10 @@ from jaxsph.scheme import Scheme
 
 # A symmetric matrix is a Vec of its upper triangle, row by row.
 _ROWS = {2: ((0, 1), (1, 2)), 3: ((0, 1, 2), (1, 3, 4), (2, 4, 5))}
-_CROWDING_CAP = 0.05  # Beyond it, a void or a free surface is the likelier cause.
-_CROWDING_RATE = 3.3  # In units of g/c: a time constant of 1 s in the paper's tank.
+_CROWDING_CAP = 0.15  # Beyond it, a void or a free surface is the likelier cause.
+# In units of g/c: 6/s in the paper's tank. At 1/s, water that crowds at a hull's waterline sinks
+# as a plume, and drives a circulation as fast as the waves.
+_CROWDING_RATE = 20.0
 
 
 def symmetric_product(matrix: Vec, vector: Vec) -> Vec:

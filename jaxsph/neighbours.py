@@ -101,12 +101,13 @@ class Search:
     def overflowed(self, lengths: Int[Array, " links"]) -> Bool[Array, ""]:
         return jnp.any(lengths > np.array([capacity for _, capacity in self.capacities]))
 
+    def with_room(self, capacities: Iterable[int]) -> Search:
+        links = (link for link, _ in self.capacities)
+        return dataclasses.replace(self, capacities=tuple(zip(links, capacities, strict=True)))
+
     def grown(self, lengths: Iterable[int]) -> Search:
-        capacities = tuple(
-            (link, capacity if length <= capacity else int(1.5 * length))
-            for (link, capacity), length in zip(self.capacities, lengths, strict=True)
-        )
-        return dataclasses.replace(self, capacities=capacities)
+        needs = zip(self.capacities, lengths, strict=True)
+        return self.with_room(room if length <= room else int(1.5 * length) for (_, room), length in needs)
 
     def sweep(
         self,

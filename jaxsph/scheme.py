@@ -38,7 +38,7 @@ class Scheme:
     sound_speed: float | None = None
     integrator: str = "leapfrog"
     cfl: float | None = None
-    limiter: float = 1.0
+    limiter: float = 1.5
     diffusion: float = 0.05
     correction: bool = True
     volume_control: bool = True
@@ -69,7 +69,7 @@ class Scheme:
     def paper(cls, dp: float) -> Scheme:
         """The scheme of Zhan et al.: symplectic, CFL 0.2, h = 2 dp, VEM and HPDC on."""
         return cls(
-            dp=dp, smoothing_ratio=2.0, integrator="symplectic", diffusion=0.1, correction=False, volume_control=False, vem=True, hpdc=True
+            dp=dp, smoothing_ratio=2.0, integrator="symplectic", limiter=3.0, diffusion=0.1, correction=False, volume_control=False, vem=True, hpdc=True
         )
 
     def for_depth(self, depth: float) -> Scheme:

@@ -19,7 +19,7 @@ SENSORS = 8
 _NEAREST, _LEAST_REACH, _REACH = 0.12, 0.3, 0.55  # In wavelengths.
 _MEMORY_PERIODS = 3
 _LEAD = 2  # The spline knot chosen now lies two intervals ahead.
-_RIDGE = 4e-2
+_RIDGE = 0.1
 
 
 class Absorption(struct.PyTreeNode):

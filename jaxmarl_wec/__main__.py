@@ -1,0 +1,3 @@
+from jaxmarl_wec.cli import main
+
+main()

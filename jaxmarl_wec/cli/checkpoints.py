@@ -1,0 +1,97 @@
+"""Orbax checkpoints of named arrays. Each carries a checksum, and the one before it is kept."""
+
+import hashlib
+import json
+import logging
+import shutil
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from flax import traverse_util
+
+from jaxsph import SetupError
+
+FORMAT_VERSION = 1
+_KEPT = 2
+
+Store = dict[str, dict[str, np.ndarray]]  # The parts of a run, each with its arrays by path.
+
+
+def as_arrays(tree: Any) -> dict[str, np.ndarray]:
+    return {_name(path): np.asarray(leaf) for path, leaf in jax.tree.leaves_with_path(tree)}
+
+
+def from_arrays(arrays: dict[str, np.ndarray], like: Any) -> Any:
+    return jax.tree.map_with_path(lambda path, _: arrays[_name(path)], like)
+
+
+def _name(path: Any) -> str:
+    return jax.tree_util.keystr(path, simple=True, separator="-") or "value"
+
+
+def _digest(layout: str, data: np.ndarray) -> np.ndarray:
+    return np.frombuffer(hashlib.sha256(layout.encode() + data.tobytes()).digest(), np.uint8)
+
+
+def _packed(store: Store) -> dict[str, np.ndarray]:
+    """All arrays end to end. Orbax takes milliseconds for each array, and a run has hundreds."""
+    flat = traverse_util.flatten_dict(store)
+    layout = json.dumps([[path, array.dtype.str, array.shape] for path, array in flat.items()])
+    data = np.frombuffer(b"".join([b"\0", *(array.tobytes() for array in flat.values())]), np.uint8)
+    return {"format_version": np.array([FORMAT_VERSION]), "layout": np.frombuffer(layout.encode(), np.uint8), "data": data, "sha256": _digest(layout, data)}
+
+
+def _unpacked(packed: dict[str, np.ndarray]) -> Store:
+    layout, flat, offset = packed["layout"].tobytes().decode(), {}, 1
+    if not np.array_equal(_digest(layout, packed["data"]), packed["sha256"]):
+        raise ValueError("the checksum does not match")
+    for path, dtype, shape in json.loads(layout):
+        array = np.frombuffer(packed["data"], dtype, int(np.prod(shape)), offset).reshape(shape)
+        flat[tuple(path)], offset = array.copy(), offset + array.nbytes
+    return dict(traverse_util.unflatten_dict(flat))
+
+
+class Checkpoints:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder.absolute()
+
+    def _saved(self) -> list[Path]:
+        return sorted((path for path in self._folder.glob("*") if path.name.isdecimal()), key=lambda path: int(path.name))
+
+    @staticmethod
+    def _checkpointer() -> Any:
+        import orbax.checkpoint as ocp  # Slow to import, and not needed before the first save.
+
+        alone = ocp.options.MultiprocessingOptions(primary_host=jax.process_index(), active_processes={jax.process_index()})
+        return ocp.Checkpointer(ocp.PyTreeCheckpointHandler(multiprocessing_options=alone), multiprocessing_options=alone)
+
+    def save(self, store: Store) -> None:
+        saved = self._saved()
+        target = self._folder / str(int(saved[-1].name) + 1 if saved else 1)
+        try:
+            self._checkpointer().save(target, _packed(store))
+        except ValueError as error:  # How TensorStore reports a failed write.
+            raise OSError(None, str(error).split(" [")[0].rpartition(": ")[2] or "writing failed", str(target)) from error
+        finally:
+            for unfinished in self._folder.glob("*.orbax-checkpoint-tmp*"):
+                shutil.rmtree(unfinished, ignore_errors=True)
+        for old in self._saved()[:-_KEPT]:
+            shutil.rmtree(old, ignore_errors=True)
+
+    def latest(self) -> Store:
+        """The newest whole checkpoint, or nothing. Damaged ones are set aside, not deleted."""
+        for path in reversed(self._saved()):
+            checkpointer = self._checkpointer()
+            try:
+                packed = checkpointer.restore(path)
+                if (version := int(packed["format_version"][0])) <= FORMAT_VERSION:
+                    return _unpacked(packed)
+            except Exception:  # Damage surfaces as almost any error from Orbax or TensorStore.
+                logging.getLogger("jaxwec").warning("The checkpoint %s is damaged. Going back to the one before, or to the start.", path)
+                if jax.process_index() == 0:
+                    path.rename(path.with_name(f"damaged-{path.name}-{path.stat().st_mtime_ns}"))
+                continue
+            raise SetupError(f"{path} has format {version}, from a newer release. Upgrade to resume this run.")
+        return {}

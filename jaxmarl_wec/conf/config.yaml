@@ -1,0 +1,4 @@
+defaults:
+  - schema
+  - case: regular_2d
+  - _self_

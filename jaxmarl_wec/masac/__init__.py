@@ -1,0 +1,1 @@
+"""Multi-agent soft actor-critic, with central critics and decentralised actors."""
