@@ -37,7 +37,9 @@ def table(out: Path) -> str:
     lines = ["| Case | Figure | Value | Reference | Error | dp (m) |", "|---|---|---|---|---|---|"]
     for name in (name for name in CASES if (out / f"{name}.json").exists()):
         for row in map(Row._make, json.loads((out / f"{name}.json").read_text())):
-            against = " | " if row.error is None else f"{row.reference:.4g} | {100 * row.error:+.1f} %"
+            against = (
+                " | " if row.error is None else f"{row.reference:.4g} | {100 * row.error:+.1f} %"
+            )
             lines.append(f"| `{name}` | {row.figure} | {row.value:.4g} | {against} | {row.dp:g} |")
     return "\n".join(lines) + "\n"
 

@@ -71,7 +71,9 @@ class WaveEnv(struct.PyTreeNode):
     def observation_size(self) -> int:
         return jax.eval_shape(self.reset, jax.random.key(0))[0].shape[-1]
 
-    def signals(self, reading: jaxsph.Reading, elevation_before: Float[Array, " gauges"]) -> Signals:
+    def signals(
+        self, reading: jaxsph.Reading, elevation_before: Float[Array, " gauges"]
+    ) -> Signals:
         def own(values: Float[Array, " gauges"]) -> Float[Array, "floats 4"]:
             return values[: GAUGES_PER_FLOAT * self.num_agents].reshape(-1, GAUGES_PER_FLOAT)
 
@@ -98,7 +100,9 @@ class WaveEnv(struct.PyTreeNode):
 
     def _reward(self, signals: Signals) -> Float[Array, " floats"]:
         if self.reward is not None:
-            return jnp.broadcast_to(self.reward(signals), signals.power.shape).astype(signals.power.dtype)
+            return jnp.broadcast_to(self.reward(signals), signals.power.shape).astype(
+                signals.power.dtype
+            )
         mean = signals.power.sum() / max(self.num_agents, 1)
         return (1 - self.cooperation) * signals.power + self.cooperation * mean
 
@@ -108,9 +112,13 @@ class WaveEnv(struct.PyTreeNode):
         return self.base_damping * (1 + self.damping_range * inside)
 
     def reset(self, key: PRNGKeyArray) -> tuple[Float[Array, "floats features"], EnvState]:
-        observation = self._observation(key, self.signals(self.start.reading, self.elevation_before_start))
+        observation = self._observation(
+            key, self.signals(self.start.reading, self.elevation_before_start)
+        )
         queue = jnp.broadcast_to(observation, (self.delay + 1, *observation.shape))
-        return observation, EnvState(self.start, queue, jnp.int32(0), jnp.zeros_like(self.base_damping))
+        return observation, EnvState(
+            self.start, queue, jnp.int32(0), jnp.zeros_like(self.base_damping)
+        )
 
     def advance(
         self, key: PRNGKeyArray, state: EnvState, damping: Float[Array, " floats"]

@@ -9,6 +9,7 @@ import optax
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+import jaxsph
 from jaxmarl_wec import parallel
 from jaxmarl_wec.env import EnvState, WaveEnv
 from jaxmarl_wec.parallel import EpisodeLog
@@ -47,22 +48,37 @@ def _window_gradient(
     windows: Windows, policy: Policy, env: WaveEnv, key: PRNGKeyArray, state: EnvState
 ) -> tuple[Policy, EnvState, Float[Array, " floats"]]:
     def loss(policy: Policy) -> tuple[Array, Any]:
-        def control_step(state: EnvState, inputs: tuple[PRNGKeyArray, Array]) -> tuple[EnvState, Any]:
+        def control_step(
+            state: EnvState, inputs: tuple[PRNGKeyArray, Array]
+        ) -> tuple[EnvState, Any]:
             key, learned = inputs
             used = jax.tree.map(lambda x: jnp.where(learned, x, lax.stop_gradient(x)), policy)
             action = used(state.observation)
             _, state, reward, _ = env.step(key, state, action)
+            if isinstance(env.plant, jaxsph.Tank):
+                state = state.replace(plant=jaxsph.smooth_derivatives(env.plant, state.plant))
             return state, (reward, -jnp.log1p(-0.9999 * action**2) - action**2)
 
         learned = jnp.arange(windows.steps) < windows.steps - windows.tail
-        end, (rewards, saturation) = lax.scan(control_step, state, (jax.random.split(key, windows.steps), learned))
+        end, (rewards, saturation) = lax.scan(
+            control_step, state, (jax.random.split(key, windows.steps), learned)
+        )
         size = lax.stop_gradient(jnp.abs(rewards).mean()) + 1e-12
-        return _SATURATION_PENALTY * saturation.mean() - rewards.mean() / size, (end, rewards.mean(axis=0))
+        return _SATURATION_PENALTY * saturation.mean() - rewards.mean() / size, (
+            end,
+            rewards.mean(axis=0),
+        )
 
     gradient, (end, reward) = jax.grad(loss, has_aux=True)(policy)
     # A window that chaos has blown up must not outweigh the others.
     norm = optax.tree.norm(gradient)
-    return jax.tree.map(lambda g: jnp.where(jnp.isfinite(norm), g / jnp.maximum(norm, 1), 0), gradient), end, reward
+    return (
+        jax.tree.map(
+            lambda g: jnp.where(jnp.isfinite(norm), g / jnp.maximum(norm, 1), 0), gradient
+        ),
+        end,
+        reward,
+    )
 
 
 def episode(
@@ -72,7 +88,9 @@ def episode(
 
     def window(carry: tuple[Training, EnvState], key: PRNGKeyArray) -> tuple[Any, Array]:
         (policy, moments), states = carry
-        gradients, states, reward = parallel.each_tank(lambda *tank: _window_gradient(windows, policy, *tank), envs, key, states)
+        gradients, states, reward = parallel.each_tank(
+            lambda *tank: _window_gradient(windows, policy, *tank), envs, key, states
+        )
         gradient = jax.tree.map(lambda g: g.mean(axis=0), parallel.gather(gradients))
         direction, moments = _optimiser().update(gradient, moments)
         policy = jax.tree.map(lambda value, change: value - rate * change, policy, direction)

@@ -13,7 +13,9 @@ try:
     import gymnasium
     import pettingzoo
 except ImportError as error:
-    raise ImportError("jaxmarl_wec.gym needs the gym extra: pip install '.[gym]' in the checkout.") from error
+    raise ImportError(
+        "jaxmarl_wec.gym needs the gym extra: pip install '.[gym]' in the checkout."
+    ) from error
 
 __all__ = ["GymEnv", "PettingZooEnv"]
 
@@ -39,7 +41,10 @@ class _Episode:
     def step(self, action: ArrayLike) -> tuple[np.ndarray, bool]:
         values = np.asarray(action, np.float32).ravel()
         if values.shape != (self.env.num_agents,) or not np.isfinite(values).all():
-            raise jaxsph.SetupError(f"Give one finite action for each of the {self.env.num_agents} floats, not {action}.")
+            raise jaxsph.SetupError(
+                f"Give one finite action for each of the {self.env.num_agents} floats, not "
+                f"{action}."
+            )
         self._key, key = jax.random.split(self._key)
 
         def attempt(tank: jaxsph.Tank) -> tuple[Any, jaxsph.Status]:
@@ -59,7 +64,9 @@ class GymEnv(gymnasium.Env):
         self.observation_space = _observation_space(env.num_agents * env.observation_size)
         self.action_space = gymnasium.spaces.Box(-1, 1, (env.num_agents,), np.float32)
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
         self._episode = _Episode(self._episode.env, int(self.np_random.integers(2**31)))
         return self._episode.observation.ravel(), {}
@@ -81,8 +88,12 @@ class PettingZooEnv(pettingzoo.ParallelEnv):
         self.possible_agents = [f"agent_{number}" for number in range(env.num_agents)]
         self.agents: list[str] = []
         features = env.observation_size
-        self.observation_spaces = {agent: _observation_space(features) for agent in self.possible_agents}
-        self.action_spaces = {agent: gymnasium.spaces.Box(-1, 1, (1,), np.float32) for agent in self.possible_agents}
+        self.observation_spaces = {
+            agent: _observation_space(features) for agent in self.possible_agents
+        }
+        self.action_spaces = {
+            agent: gymnasium.spaces.Box(-1, 1, (1,), np.float32) for agent in self.possible_agents
+        }
         self.state_space = _observation_space(env.num_agents * features)
 
     def observation_space(self, agent: str) -> gymnasium.spaces.Box:
@@ -97,7 +108,9 @@ class PettingZooEnv(pettingzoo.ParallelEnv):
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
 
-    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
         if seed is not None:
             self._random = np.random.default_rng(seed)
         self._episode = _Episode(self._episode.env, int(self._random.integers(2**31)))
@@ -106,7 +119,9 @@ class PettingZooEnv(pettingzoo.ParallelEnv):
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
         if not self.agents or set(actions) != set(self.agents):
-            raise jaxsph.SetupError(f"Give an action for each of {self.agents}; call reset once they are done.")
+            raise jaxsph.SetupError(
+                f"Give an action for each of {self.agents}; call reset once they are done."
+            )
         reward, truncated = self._episode.step(np.hstack([actions[agent] for agent in self.agents]))
         power = self._episode.state.plant.reading.power.tolist()
         results = (

@@ -39,7 +39,9 @@ class JaxMarlEnv:
     def __init__(self, env: WaveEnv) -> None:
         self.env, self.num_agents = env, env.num_agents
         self.agents = [f"agent_{number}" for number in range(env.num_agents)]
-        self.observation_spaces = dict.fromkeys(self.agents, Box(-jnp.inf, jnp.inf, (env.observation_size,)))
+        self.observation_spaces = dict.fromkeys(
+            self.agents, Box(-jnp.inf, jnp.inf, (env.observation_size,))
+        )
         self.action_spaces = dict.fromkeys(self.agents, Box(-1.0, 1.0, (1,)))
 
     @property
@@ -69,17 +71,26 @@ class JaxMarlEnv:
         state = self.env.reset(key)[1]
         return self.get_obs(state), state
 
-    def step_env(self, key: PRNGKeyArray, state: EnvState, actions: ByAgent) -> tuple[ByAgent, EnvState, ByAgent, ByAgent, dict[str, Any]]:
+    def step_env(
+        self, key: PRNGKeyArray, state: EnvState, actions: ByAgent
+    ) -> tuple[ByAgent, EnvState, ByAgent, ByAgent, dict[str, Any]]:
         action = jnp.hstack([jnp.ravel(actions[agent]) for agent in self.agents])
         _, state, reward, truncated = self.env.step(key, state, action)
-        observations, dones = self.get_obs(state), dict.fromkeys([*self.agents, "__all__"], truncated)
+        observations, dones = (
+            self.get_obs(state),
+            dict.fromkeys([*self.agents, "__all__"], truncated),
+        )
         fault = 0 if state.plant.status is None else state.plant.status.fault
         infos = {"truncated": truncated, "final_observation": observations, "fault": fault}
         return observations, state, self._by_agent(reward), dones, infos
 
     @functools.partial(jax.jit, static_argnums=0)
     def step(
-        self, key: PRNGKeyArray, state: EnvState, actions: ByAgent, reset_state: EnvState | None = None
+        self,
+        key: PRNGKeyArray,
+        state: EnvState,
+        actions: ByAgent,
+        reset_state: EnvState | None = None,
     ) -> tuple[ByAgent, EnvState, ByAgent, ByAgent, dict[str, Any]]:
         """`step_env`, followed by a reset when the episode ends."""
         step_key, reset_key = jax.random.split(key)

@@ -30,7 +30,10 @@ def read(path: str | os.PathLike[str]) -> tuple[list[Layer], dict[str, Any]]:
                 layers = [(file[f"kernel_{n}"], file[f"bias_{n}"]) for n in range(max(count, 1))]
                 return layers, json.loads(str(file["settings"]))
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
-        raise ValueError(f"{path} is missing, damaged, or not a policy file. Use the policy.npz of a finished training run.") from None
+        raise ValueError(
+            f"{path} is missing, damaged, or not a policy file. Use the policy.npz of a finished "
+            "training run."
+        ) from None
     raise ValueError(f"{path} has format {version}, from a newer release. Upgrade to open it.")
 
 
@@ -40,10 +43,16 @@ class FloatController:
     def __init__(self, path: str | os.PathLike[str], index: int = 0) -> None:
         layers, self.settings = read(path)
         if self.settings["central"]:
-            raise ValueError("A central policy needs every float's sensors, so it cannot run on one.")
+            raise ValueError(
+                "A central policy needs every float's sensors, so it cannot run on one."
+            )
         if not 0 <= index < len(self.settings["base_damping"]):
-            raise ValueError(f"index must lie between 0 and {len(self.settings['base_damping']) - 1}.")
-        self._layers = [(kernel[index % len(kernel)], bias[index % len(bias)]) for kernel, bias in layers]
+            raise ValueError(
+                f"index must lie between 0 and {len(self.settings['base_damping']) - 1}."
+            )
+        self._layers = [
+            (kernel[index % len(kernel)], bias[index % len(bias)]) for kernel, bias in layers
+        ]
         self._base_damping = self.settings["base_damping"][index]
         self.interval: float = self.settings["interval"]
 
@@ -55,11 +64,28 @@ class FloatController:
         kernel, bias = self._layers[-1]
         return float(np.tanh(x @ kernel + bias)[0])
 
-    def __call__(self, elevation: ArrayLike, elevation_rate: ArrayLike, velocity: float, heave: float, acceleration: float) -> float:
+    def __call__(
+        self,
+        elevation: ArrayLike,
+        elevation_rate: ArrayLike,
+        velocity: float,
+        heave: float,
+        acceleration: float,
+    ) -> float:
         """The damping for readings in SI units. The four gauges run from upstream to downstream."""
         if self.settings["custom_observation"]:
-            raise ValueError("This policy was trained on its own observation; pass that to action().")
+            raise ValueError(
+                "This policy was trained on its own observation; pass that to action()."
+            )
         omega = self.settings["omega"]
-        readings = np.hstack([elevation, np.divide(elevation_rate, omega), velocity / omega, heave, acceleration / omega**2])
+        readings = np.hstack(
+            [
+                elevation,
+                np.divide(elevation_rate, omega),
+                velocity / omega,
+                heave,
+                acceleration / omega**2,
+            ]
+        )
         action = self.action(readings / self.settings["amplitude"])
         return float(self._base_damping * (1 + self.settings["damping_range"] * action))

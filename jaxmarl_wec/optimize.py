@@ -39,12 +39,14 @@ def schedule(env: WaveEnv, knobs: Float[Array, "rows floats"]) -> Float[Array, "
 
 
 @jax.jit
-def improve(env: WaveEnv, search: Search, rate: Float[Array, ""]) -> tuple[Search, Float[Array, " floats"]]:
+def improve(
+    env: WaveEnv, search: Search, rate: Float[Array, ""]
+) -> tuple[Search, Float[Array, " floats"]]:
     """Runs on for one window and takes one step. Also gives each float's power in that window."""
 
     def log_power(knobs: Float[Array, "rows floats"]) -> tuple[Array, Any]:
         damping = jnp.tile(schedule(env, knobs), (WINDOW // len(knobs), 1))
-        state, readings = jaxsph.rollout(env.plant, search.state, WINDOW, damping)
+        state, readings = jaxsph.rollout(env.plant, search.state, WINDOW, damping, smooth=True)
         power = env.efficiency * readings.power[PER_PERIOD:].mean(axis=0)
         return jnp.log(power.sum()), (state, power)
 

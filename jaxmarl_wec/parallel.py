@@ -29,7 +29,9 @@ def mesh_for(tanks: int) -> Mesh:
     """As many devices as share the tanks out evenly."""
     devices = jax.devices()
     if jax.process_count() > 1 and tanks % len(devices):
-        raise jaxsph.SetupError(f"train.tanks={tanks} must be a multiple of the {len(devices)} devices on all hosts.")
+        raise jaxsph.SetupError(
+            f"train.tanks={tanks} must be a multiple of the {len(devices)} devices on all hosts."
+        )
     count = max(n for n in range(1, len(devices) + 1) if tanks % n == 0)
     return Mesh(np.array(devices[:count]), (_AXIS,))
 
@@ -37,7 +39,9 @@ def mesh_for(tanks: int) -> Mesh:
 def _place(mesh: Mesh, tree: Any, spec: PartitionSpec) -> Any:
     def place(leaf: Any) -> Array:
         value = np.asarray(leaf)
-        return jax.make_array_from_callback(value.shape, NamedSharding(mesh, spec), value.__getitem__)
+        return jax.make_array_from_callback(
+            value.shape, NamedSharding(mesh, spec), value.__getitem__
+        )
 
     return jax.tree.map(place, tree)
 
@@ -60,7 +64,11 @@ def sharded(mesh: Mesh, episode: Callable[..., Any]) -> Any:
         return episode(training, jax.random.wrap_key_data(key_data), flag, envs)
 
     specs = (*[PartitionSpec()] * 3, PartitionSpec(_AXIS))
-    return jax.jit(jax.shard_map(with_key, mesh=mesh, in_specs=specs, out_specs=PartitionSpec(), check_vma=False))
+    return jax.jit(
+        jax.shard_map(
+            with_key, mesh=mesh, in_specs=specs, out_specs=PartitionSpec(), check_vma=False
+        )
+    )
 
 
 def each_tank(function: Callable[..., Any], envs: Any, key: PRNGKeyArray, *more: Any) -> Any:
@@ -71,7 +79,9 @@ def each_tank(function: Callable[..., Any], envs: Any, key: PRNGKeyArray, *more:
     if count > 1:
         return jax.vmap(function)(*arguments)
     # Mapping over a single tank would cost copies of its neighbour lists.
-    return jax.tree.map(lambda leaf: leaf[None], function(*jax.tree.map(lambda leaf: leaf[0], arguments)))
+    return jax.tree.map(
+        lambda leaf: leaf[None], function(*jax.tree.map(lambda leaf: leaf[0], arguments))
+    )
 
 
 def gather(tree: Any) -> Any:
@@ -80,4 +90,6 @@ def gather(tree: Any) -> Any:
 
 
 def episode_log(envs: Any, states: Any, reward: Float[Array, "tanks floats"]) -> EpisodeLog:
-    return gather(EpisodeLog(reward, *jax.vmap(lambda env, state: env.outcome(state))(envs, states)))
+    return gather(
+        EpisodeLog(reward, *jax.vmap(lambda env, state: env.outcome(state))(envs, states))
+    )

@@ -38,7 +38,9 @@ class Policy(struct.PyTreeNode):
     def actions(self) -> int:
         return self._widths[-1] // 2
 
-    def by_agent(self, observation: Float[Array, "floats features"]) -> Float[Array, "agents inputs"]:
+    def by_agent(
+        self, observation: Float[Array, "floats features"]
+    ) -> Float[Array, "agents inputs"]:
         return observation.reshape(-1, self.inputs).astype(jnp.float32)
 
     def __call__(self, observation: Float[Array, "floats features"]) -> Float[Array, " floats"]:
@@ -47,7 +49,13 @@ class Policy(struct.PyTreeNode):
 
 
 def new_policy(
-    key: PRNGKeyArray, floats: int, features: int, hidden: tuple[int, ...] = (128, 128, 64), *, shared: bool = False, central: bool = False
+    key: PRNGKeyArray,
+    floats: int,
+    features: int,
+    hidden: tuple[int, ...] = (128, 128, 64),
+    *,
+    shared: bool = False,
+    central: bool = False,
 ) -> Policy:
     together = floats if central else 1
     stack = 1 if shared or central else floats
@@ -55,7 +63,11 @@ def new_policy(
 
 
 def save_policy(file: IO[bytes], policy: Policy, settings: dict[str, Any]) -> None:
-    arrays = {f"{part}_{name.removeprefix('layer_')}": np.asarray(values) for name, layer in policy.actors.items() for part, values in layer.items()}
+    arrays = {
+        f"{part}_{name.removeprefix('layer_')}": np.asarray(values)
+        for name, layer in policy.actors.items()
+        for part, values in layer.items()
+    }
     text = json.dumps(settings | {"central": policy.central})
     np.savez_compressed(file, format_version=numpy_policy.FORMAT_VERSION, settings=text, **arrays)  # type: ignore[arg-type]
 
@@ -65,5 +77,8 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[Policy, dict[str, Any]]:
         layers, settings = numpy_policy.read(path)
     except ValueError as error:
         raise jaxsph.SetupError(str(error)) from None
-    actors = {f"layer_{n}": {"kernel": jnp.asarray(kernel), "bias": jnp.asarray(bias)} for n, (kernel, bias) in enumerate(layers)}
+    actors = {
+        f"layer_{n}": {"kernel": jnp.asarray(kernel), "bias": jnp.asarray(bias)}
+        for n, (kernel, bias) in enumerate(layers)
+    }
     return Policy(actors, settings["central"]), settings

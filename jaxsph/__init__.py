@@ -8,6 +8,7 @@ from jaxsph.geometry import Bed, Box, Cylinder
 from jaxsph.pairs.native.compiler import cache_directory
 from jaxsph.running import Simulation, guarded, recover, rollout, simulate
 from jaxsph.scheme import Scheme
+from jaxsph.sensitivity import smooth_derivatives
 from jaxsph.snapshot import snapshot
 from jaxsph.status import Status
 from jaxsph.stepping import step
@@ -40,6 +41,7 @@ __all__ = [
     "recover",
     "rollout",
     "simulate",
+    "smooth_derivatives",
     "snapshot",
     "step",
     "waves",

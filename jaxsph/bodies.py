@@ -63,7 +63,9 @@ class Motion(struct.PyTreeNode):
         return vector * (2 * jnp.arctan2(sine, scalar) / sine)
 
 
-def rotated(orientation: Float[Array, "*n 4"], vector: Float[Array, "*n 3"]) -> Float[Array, "*n 3"]:
+def rotated(
+    orientation: Float[Array, "*n 4"], vector: Float[Array, "*n 3"]
+) -> Float[Array, "*n 3"]:
     twice = 2 * jnp.cross(orientation[..., 1:], vector)
     return vector + orientation[..., :1] * twice + jnp.cross(orientation[..., 1:], twice)
 
@@ -78,7 +80,9 @@ def _spin_rate(
     inertia = jnp.sum(moments[:, :, None, None] * axes[..., None] * axes[:, :, None], axis=1)
     momentum = jnp.sum(inertia * motion.spin[:, None], axis=-1)
     load = free * (torque - jnp.cross(motion.spin, momentum) - drag * motion.spin)
-    rows = inertia * free[:, None] * free[..., None] + eye[None] * (1 - free + dt / 2 * drag)[:, None]
+    rows = (
+        inertia * free[:, None] * free[..., None] + eye[None] * (1 - free + dt / 2 * drag)[:, None]
+    )
     # Cramer's rule: a library solver would be a CPU-only or GPU-only call.
     adjugate = jnp.cross(jnp.roll(rows, -1, axis=1), jnp.roll(rows, -2, axis=1))
     determinant = jnp.sum(rows[:, 0] * adjugate[:, 0], axis=-1, keepdims=True)

@@ -57,7 +57,9 @@ class Body:
 
     def __post_init__(self) -> None:
         require_positive(density=self.density)
-        require_not_negative(damping=self.damping, stop_stiffness=self.stop_stiffness or 0, **self.drag)
+        require_not_negative(
+            damping=self.damping, stop_stiffness=self.stop_stiffness or 0, **self.drag
+        )
         require(self.force_limit > 0, f"force_limit must be positive, not {self.force_limit}.")
         require(self.stroke > 0, f"stroke must be positive, not {self.stroke}.")
         require(math.isfinite(self.stiffness), f"stiffness must be finite, not {self.stiffness}.")
@@ -74,33 +76,47 @@ def _check_bodies(bodies: Sequence[Body], container: Box, scheme: Scheme, symmet
     for number, body in enumerate(bodies, start=1):
         box = body.shape.bounds
         require(len(box.lower) == dim, f"Body {number} is not {dim}-D like its tank.")
-        inside = np.all(np.greater_equal(box.lower, container.lower)) and np.all(np.less_equal(box.upper, container.upper)[:-1])
-        require(inside, f"Body {number} reaches into a wall or the bed; move it, or enlarge the tank.")
+        inside = np.all(np.greater_equal(box.lower, container.lower)) and np.all(
+            np.less_equal(box.upper, container.upper)[:-1]
+        )
+        require(
+            inside, f"Body {number} reaches into a wall or the bed; move it, or enlarge the tank."
+        )
         require(
             box.size.min() >= 2.95 * scheme.dp,
-            f"dp = {scheme.dp:g} m is too large for body {number}, which needs three particles across "
+            f"dp = {scheme.dp:g} m is too large for body {number}, which needs three particles "
+            "across "
             f"its {box.size.min():g} m. Use dp of {box.size.min() / 3:.3g} m or less.",
         )
         require(
-            set(body.motions(dim == 2 or symmetric)) <= set(_IN_PLANE) or (dim == 3 and not symmetric),
+            set(body.motions(dim == 2 or symmetric)) <= set(_IN_PLANE)
+            or (dim == 3 and not symmetric),
             f"Body {number} can only surge, heave and pitch in a 2-D or half tank.",
         )
         require(
             not symmetric or abs(box.centre[1]) < 1e-9,
-            f"Body {number} is off the centre line, so the tank cannot be halved (tank.symmetric=false).",
+            f"Body {number} is off the centre line, so the tank cannot be halved "
+            "(tank.symmetric=false).",
         )
         points = Lattice.fitted_to(box, box.size.min() / 12).centres_within(box)
         points = points[body.shape.distance(points) < 0]
         for other, earlier in enumerate(bodies[: number - 1], start=1):
-            require(np.all(earlier.shape.distance(points) > 0), f"Bodies {other} and {number} overlap; move them apart.")
+            require(
+                np.all(earlier.shape.distance(points) > 0),
+                f"Bodies {other} and {number} overlap; move them apart.",
+            )
 
 
-def _body_properties(bodies: Sequence[Body], volumes: Sequence[float], dim: int, planar: bool) -> Bodies:
+def _body_properties(
+    bodies: Sequence[Body], volumes: Sequence[float], dim: int, planar: bool
+) -> Bodies:
     def spatial(vector: Sequence[float] | np.ndarray) -> np.ndarray:
         return np.insert(vector, 1, 0.0) if dim == 2 else np.asarray(vector)
 
     def gyration(shape: Box | Cylinder) -> np.ndarray:
-        variance = spatial(shape.bounds.size) ** 2 / (12 if isinstance(shape, Box) else np.array([16, 16, 12]))
+        variance = spatial(shape.bounds.size) ** 2 / (
+            12 if isinstance(shape, Box) else np.array([16, 16, 12])
+        )
         return variance.sum() - variance
 
     def column(values: Any, *shape: int) -> np.ndarray:
@@ -108,21 +124,33 @@ def _body_properties(bodies: Sequence[Body], volumes: Sequence[float], dim: int,
 
     mass = column(body.density * volume for body, volume in zip(bodies, volumes, strict=True))
     free = column(([name in body.motions(planar) for name in MOTIONS] for body in bodies), 6)
-    stops = column(np.nan if body.stop_stiffness is None else body.stop_stiffness for body in bodies)
-    settings = {name: column(getattr(body, name) for body in bodies) for name in ("damping", "force_limit", "stiffness", "stroke")}
+    stops = column(
+        np.nan if body.stop_stiffness is None else body.stop_stiffness for body in bodies
+    )
+    settings = {
+        name: column(getattr(body, name) for body in bodies)
+        for name in ("damping", "force_limit", "stiffness", "stroke")
+    }
     return Bodies(
         mass=mass,
         gyration=column((gyration(body.shape) for body in bodies), 3),
         centre=column((spatial(body.shape.bounds.centre) for body in bodies), 3),
         free=free,
         drag=column(([body.drag.get(name, 0.0) for name in MOTIONS] for body in bodies), 6),
-        pto=PowerTakeOff(**settings, stop_stiffness=np.where(np.isnan(stops), mass * (20 * np.pi) ** 2, stops)),
+        pto=PowerTakeOff(
+            **settings, stop_stiffness=np.where(np.isnan(stops), mass * (20 * np.pi) ** 2, stops)
+        ),
         rotate=bool(free[:, 3:].any()),
     )
 
 
 def _probes(
-    places: Sequence[Any], container: Box, obstacles: Sequence[Shape], dp: float, level: float, symmetric: bool
+    places: Sequence[Any],
+    container: Box,
+    obstacles: Sequence[Shape],
+    dp: float,
+    level: float,
+    symmetric: bool,
 ) -> Float[np.ndarray, "dim gauges heights"]:
     """Lines of probes, from as far below the still level as the walls rise above it."""
     dim, top = len(container.lower), container.upper[-1]
@@ -146,9 +174,19 @@ def _state_at_rest(tank: Tank, position: np.ndarray, compression: np.ndarray, ga
     samples, vectors = np.zeros((SAMPLES, bodies)), np.zeros((bodies, 3))
     return State(
         count=np.int32(0),
-        fluid=Fluid(position, np.zeros_like(position), compression, zeros if scheme.hpdc else None, zeros if scheme.vem else None),
-        motion=Motion(vectors, vectors, vectors, np.tile(np.eye(4)[0], (bodies, 1)), vectors, vectors),
-        absorption=absorption.Absorption(np.zeros((0, 0) if tank.absorber is None else tank.absorber.shape), np.zeros(4)),
+        fluid=Fluid(
+            position,
+            np.zeros_like(position),
+            compression,
+            zeros if scheme.hpdc else None,
+            zeros if scheme.vem else None,
+        ),
+        motion=Motion(
+            vectors, vectors, vectors, np.tile(np.eye(4)[0], (bodies, 1)), vectors, vectors
+        ),
+        absorption=absorption.Absorption(
+            np.zeros((0, 0) if tank.absorber is None else tank.absorber.shape), np.zeros(4)
+        ),
         reading=Reading(
             time=0.0,
             elevation=np.zeros(gauges),
@@ -162,14 +200,22 @@ def _state_at_rest(tank: Tank, position: np.ndarray, compression: np.ndarray, ga
             displacement=vectors,
             angles=vectors,
         ),
-        status=Status(np.int32(0), 0.0, np.zeros(tank.dim), np.zeros(len(tank.search.capacities), np.int32), 0.0),
+        status=Status(
+            np.int32(0),
+            0.0,
+            np.zeros(tank.dim),
+            np.zeros(len(tank.search.capacities), np.int32),
+            0.0,
+        ),
     )
 
 
 def on_device(tree: Any, dtype: Any) -> Any:
     """NumPy leaves as JAX arrays, with reals of the given type and 32-bit integers."""
     return jax.device_put(
-        jax.tree.map(lambda x: np.asarray(x, dtype if np.asarray(x).dtype.kind == "f" else np.int32), tree)
+        jax.tree.map(
+            lambda x: np.asarray(x, dtype if np.asarray(x).dtype.kind == "f" else np.int32), tree
+        )
     )
 
 
@@ -205,8 +251,14 @@ def build_tank(
     """
     dim, level, depth = len(container.lower), water.upper[-1], float(water.size[-1])
     require(len(water.lower) == dim, "The water and its container must have the same dimension.")
-    require(np.all(container.distance(np.array([water.lower, water.upper])) < 1e-9), "The water must lie inside the container.")
-    require(str(np.dtype(dtype)) in ("float32", "float64"), f"dtype must be float32 or float64, not {dtype}.")
+    require(
+        np.all(container.distance(np.array([water.lower, water.upper])) < 1e-9),
+        "The water must lie inside the container.",
+    )
+    require(
+        str(np.dtype(dtype)) in ("float32", "float64"),
+        f"dtype must be float32 or float64, not {dtype}.",
+    )
     require(
         jax.dtypes.canonicalize_dtype(dtype) == np.dtype(dtype),
         'float64 needs jax.config.update("jax_enable_x64", True) first.',
@@ -217,7 +269,8 @@ def build_tank(
     )
     require(
         water.size.min() >= 3.95 * scheme.dp,
-        f"dp = {scheme.dp:g} m is too large for water {water.size.min():g} m across. Use dp of {water.size.min() / 4:.3g} m or less.",
+        f"dp = {scheme.dp:g} m is too large for water {water.size.min():g} m across. Use dp of "
+        f"{water.size.min() / 4:.3g} m or less.",
     )
     require(sea is not None or not absorb, "Absorption needs a piston: give a sea.")
     require_positive(interval=interval)
@@ -231,7 +284,14 @@ def build_tank(
         clear = min([*ends, damping_zone.start if damping_zone else container.upper[0]])
         sensors = absorption.sensor_positions(sea.period, depth, clear - container.lower[0])
         absorber = absorption.design_filter(sensors, sea.period, depth, interval)
-    probes = _probes([*gauges, *(container.lower[0] + sensors)], container, obstacles, scheme.dp, level, symmetric)
+    probes = _probes(
+        [*gauges, *(container.lower[0] + sensors)],
+        container,
+        obstacles,
+        scheme.dp,
+        level,
+        symmetric,
+    )
     backend = pairs.choose_backend(backend)
 
     lattice = Lattice.fitted_to(wet, scheme.dp)
@@ -239,28 +299,42 @@ def build_tank(
     require(len(fluid.volume), "Obstacles and bodies leave no room for water.")
     hulls = [particles.fill_hull(body.shape, scheme, level, symmetric) for body in bodies]
     travel = sea.piston_travel(depth) if sea else None
-    moving = [shell for shell, _ in hulls] + ([particles.fill_piston(lattice, room, scheme)] if sea else [])
+    moving = [shell for shell, _ in hulls] + (
+        [particles.fill_piston(lattice, room, scheme)] if sea else []
+    )
     walls = particles.fill_walls(lattice, room, obstacles, scheme, travel, symmetric)
     solid = Cloud(*(np.concatenate(parts) for parts in zip(*moving, walls, strict=True)))
     owner = np.repeat(np.arange(len(bodies)), [len(shell.volume) for shell, _ in hulls])
 
     lower = (room.lower[0] - (travel or 0.0), *room.lower[1:])
     radius = 2 * scheme.h + scheme.skin
-    groups = {"fluid": fluid.position.T, "solid": solid.position.T, "probe": probes.reshape(dim, -1)}
+    groups = {
+        "fluid": fluid.position.T,
+        "solid": solid.position.T,
+        "probe": probes.reshape(dim, -1),
+    }
     compression = tait.hydrostatic_compression(level - fluid.position[:, -1], scheme.c)
     tank = Tank(
         mass=WATER_DENSITY * (1 + compression) * fluid.volume,
         solids=Solids(solid.position.T, solid.volume, owner, len(solid.volume) - len(walls.volume)),
-        bodies=_body_properties(bodies, [hull.volume for _, hull in hulls], dim, dim == 2 or symmetric),
+        bodies=_body_properties(
+            bodies, [hull.volume for _, hull in hulls], dim, dim == 2 or symmetric
+        ),
         gauges=Gauges(probes, float(level)),
         wavemaker=sea.wavemaker(depth) if sea else None,
         absorber=absorber,
         scheme=scheme,
-        search=Search(backend, Grid.covering(lower, room.upper, radius), estimate_capacities(groups, radius, scheme.dp, symmetric)),
+        search=Search(
+            backend,
+            Grid.covering(lower, room.upper, radius),
+            estimate_capacities(groups, radius, scheme.dp, symmetric),
+        ),
         lower=tuple(map(float, lower)),
         upper=tuple(map(float, room.upper)),
         damping_zone=damping_zone,
         hulls=tuple(hull for _, hull in hulls),
         interval=float(interval),
     )
-    return on_device((tank, _state_at_rest(tank, fluid.position.T, compression, len(gauges))), dtype)
+    return on_device(
+        (tank, _state_at_rest(tank, fluid.position.T, compression, len(gauges))), dtype
+    )

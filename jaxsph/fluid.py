@@ -41,7 +41,9 @@ def impact_pressure(scheme: Scheme, i: Particle, j: Particle, gap: kernel.Separa
     closing = jax.nn.relu((j.velocity - i.velocity).dot(gap.vector) / gap.distance)
     if not scheme.limiter:
         return 0 * closing
-    return jnp.minimum(closing, scheme.c / scheme.limiter) * closing * (WATER_DENSITY * scheme.limiter)
+    return (
+        jnp.minimum(closing, scheme.c / scheme.limiter) * closing * (WATER_DENSITY * scheme.limiter)
+    )
 
 
 def contact_pressure(scheme: Scheme, gap: kernel.Separation) -> Array:
@@ -78,22 +80,26 @@ def continuity_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle)
     slope = gap.slope(j.volume)
     direction = symmetric_product(i.correction, gap.vector) if scheme.correction else gap.vector
     squeeze = slope * (i.velocity - j.velocity).dot(direction)
-    if not from_fluid:
-        return {"squeeze": squeeze}
-    # Fourtakas et al. (2019): only the departure from hydrostatic density diffuses.
-    terms = {"squeeze": squeeze, "diffusion": slope * (j.head - i.head)}
-    return terms | {"fluid_squeeze": squeeze} if scheme.vem else terms
-
-
-def divergence(scheme: Scheme, i: Particle, sums: Particle) -> Array:
-    return -_gradient_scale(scheme, i) * sums.squeeze
+    terms = {"squeeze": squeeze}
+    if scheme.hpdc:
+        # Fed with the corrected divergence, cleaning goes unstable at the free surface.
+        terms["plain_squeeze"] = slope * (i.velocity - j.velocity).dot(gap.vector)
+    if from_fluid:
+        # Fourtakas et al. (2019): only the departure from hydrostatic density diffuses.
+        terms["diffusion"] = slope * (j.head - i.head)
+    return terms | {"fluid_squeeze": squeeze} if scheme.vem and from_fluid else terms
 
 
 def compression_rate(scheme: Scheme, i: Particle, sums: Particle) -> Array:
     """(1/rho) D rho / Dt."""
-    diffusivity = 2 * scheme.diffusion * scheme.h / scheme.c * _gradient_scale(scheme, i)
-    rate = -divergence(scheme, i, sums) - diffusivity * sums.diffusion
+    diffusion = 2 * scheme.diffusion * scheme.h / scheme.c * sums.diffusion
+    rate = _gradient_scale(scheme, i) * (sums.squeeze - diffusion)
     return rate + i.crowding_rate if scheme.volume_control else rate
+
+
+def cleaning_source(scheme: Scheme, i: Particle, sums: Particle) -> Array:
+    """-c^2 div u."""
+    return scheme.c**2 * _gradient_scale(scheme, i) * sums.plain_squeeze
 
 
 def cleaning_decay(scheme: Scheme) -> float:

@@ -41,10 +41,14 @@ class Float:
 
     def __post_init__(self) -> None:
         require_positive(diameter=self.diameter, height=self.height, density=self.density)
-        require(math.isfinite(self.x + self.y), f"A float's position must be finite, not ({self.x}, {self.y}).")
+        require(
+            math.isfinite(self.x + self.y),
+            f"A float's position must be finite, not ({self.x}, {self.y}).",
+        )
         require(
             self.density < WATER_DENSITY,
-            f"A float of density {self.density:g} kg/m^3 would sink; it must be under {WATER_DENSITY:g}.",
+            f"A float of density {self.density:g} kg/m^3 would sink; it must be under "
+            f"{WATER_DENSITY:g}.",
         )
 
     @property
@@ -53,7 +57,9 @@ class Float:
 
     def body(self, depth: float, dim: int) -> Body:
         bottom, radius = depth - self.draft, self.diameter / 2
-        shape: Box | Cylinder = Cylinder((self.x, self.y, bottom + self.height / 2), self.diameter, self.height)
+        shape: Box | Cylinder = Cylinder(
+            (self.x, self.y, bottom + self.height / 2), self.diameter, self.height
+        )
         if dim == 2:
             shape = Box((self.x - radius, bottom), (self.x + radius, bottom + self.height))
         return Body(shape, density=self.density, damping=self.damping, **self.options)
@@ -64,35 +70,77 @@ def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
     limit = theory.breaking_height(sea.period, depth) * (1 if sea.is_regular else 0.6)
     if sea.height > limit:
         return (
-            f"Waves {sea.height:.3g} m high with a period of {sea.period:.3g} s are too steep to exist in "
-            f"{depth:g} m of water: they break above {limit:.3g} m. Lower the height or lengthen the period."
+            f"Waves {sea.height:.3g} m high with a period of {sea.period:.3g} s are too steep to "
+            "exist in "
+            f"{depth:g} m of water: they break above {limit:.3g} m. Lower the height or lengthen "
+            "the period."
         )
     wavelength = theory.wavelength(sea.period, depth)
     if wavelength > length:
-        return f"Waves with a period of {sea.period:.3g} s are {wavelength:.3g} m long, longer than the {length:g} m tank. Shorten the period or lengthen the tank."
+        return (
+            f"Waves with a period of {sea.period:.3g} s are {wavelength:.3g} m long, longer than "
+            f"the {length:g} m tank. Shorten the period or lengthen the tank."
+        )
     if (stroke := sea.peak_stroke(depth)) > min(depth, length / 8):
-        return f"The piston would travel {stroke:.3g} m either way, too far for this tank. Lower the waves, or check the units."
+        return (
+            f"The piston would travel {stroke:.3g} m either way, too far for this tank. Lower the "
+            "waves, or check the units."
+        )
     variance = sea.amplitude**2
     short = 2 * np.pi / theory.wavenumber(sea.omega, depth) < _PARTICLES_PER_WAVE * dp
-    if variance[short].sum() > _LOST_VARIANCE * variance.sum() or wavelength < 1.5 * _PARTICLES_PER_WAVE * dp:
-        return f"Waves with a period of {sea.period:.3g} s are too short for particles dp = {dp:g} m apart. Use a smaller dp or a longer period."
+    if (
+        variance[short].sum() > _LOST_VARIANCE * variance.sum()
+        or wavelength < 1.5 * _PARTICLES_PER_WAVE * dp
+    ):
+        return (
+            f"Waves with a period of {sea.period:.3g} s are too short for particles dp = {dp:g} m "
+            "apart. Use a smaller dp or a longer period."
+        )
     return None
 
 
-def _check_floats(floats: Sequence[Float], first: float, zone: float, width: float | None, depth: float, dp: float) -> None:
+def _check_floats(
+    floats: Sequence[Float], first: float, zone: float, width: float | None, depth: float, dp: float
+) -> None:
     for number, one in enumerate(floats, start=1):
         radius, name = one.diameter / 2, f"Float {number} at x = {one.x:g} m"
-        require(one.x - radius >= first, f"{name} is in the wall, or in the way of the piston and its gauges. Move it to x = {math.ceil(100 * (first + radius)) / 100:g} m or beyond.")
-        require(one.x + radius <= zone, f"{name} is in or beyond the damping zone, which starts at {zone:g} m. Move it nearer, or lengthen the tank.")
-        require(one.draft + 2 * dp <= depth, f"{name} has a draft of {one.draft:g} m, and is on the bed in {depth:g} m of water. Deepen the tank.")
-        require(one.draft >= 0.6 * dp, f"dp = {dp:g} m is too large for the {one.draft:.3g} m draft of float {number}. Use dp of {one.draft / 2:.2g} m or less, or a heavier float.")
+        require(
+            one.x - radius >= first,
+            f"{name} is in the wall, or in the way of the piston and its gauges. Move it to x = "
+            f"{math.ceil(100 * (first + radius)) / 100:g} m or beyond.",
+        )
+        require(
+            one.x + radius <= zone,
+            f"{name} is in or beyond the damping zone, which starts at {zone:g} m. Move it nearer, "
+            "or lengthen the tank.",
+        )
+        require(
+            one.draft + 2 * dp <= depth,
+            f"{name} has a draft of {one.draft:g} m, and is on the bed in {depth:g} m of water. "
+            "Deepen the tank.",
+        )
+        require(
+            one.draft >= 0.6 * dp,
+            f"dp = {dp:g} m is too large for the {one.draft:.3g} m draft of float {number}. Use dp "
+            f"of {one.draft / 2:.2g} m or less, or a heavier float.",
+        )
         if width is None:
             require(one.y == 0, f"{name} has y = {one.y:g} m, but the tank is 2-D. Use a 3-D case.")
         else:
-            require(abs(one.y) + radius + dp <= width / 2, f"{name} is in a side wall of the {width:g} m wide tank. Widen the tank.")
+            require(
+                abs(one.y) + radius + dp <= width / 2,
+                f"{name} is in a side wall of the {width:g} m wide tank. Widen the tank.",
+            )
     for (a, one), (b, other) in itertools.combinations(enumerate(floats, start=1), 2):
-        apart, needed = math.hypot(one.x - other.x, one.y - other.y), (one.diameter + other.diameter) / 2 + dp
-        require(apart >= needed, f"Floats {a} and {b} overlap or touch: their centres are {apart:g} m apart, and need {needed:.3g} m. Space them further apart.")
+        apart, needed = (
+            math.hypot(one.x - other.x, one.y - other.y),
+            (one.diameter + other.diameter) / 2 + dp,
+        )
+        require(
+            apart >= needed,
+            f"Floats {a} and {b} overlap or touch: their centres are {apart:g} m apart, and need "
+            f"{needed:.3g} m. Space them further apart.",
+        )
 
 
 def build_flume(
@@ -122,23 +170,41 @@ def build_flume(
     """
     require_positive(length=length, depth=depth, width=1.0 if width is None else width)
     require_not_negative(damping_length=damping_length)
-    require(damping_length < length, f"The damping zone of {damping_length:g} m fills the {length:g} m tank. Shorten it, or lengthen the tank.")
+    require(
+        damping_length < length,
+        f"The damping zone of {damping_length:g} m fills the {length:g} m tank. Shorten it, or "
+        "lengthen the tank.",
+    )
     for number, one in enumerate(floats, start=1):
         thinnest = min(one.height, one.diameter)
-        require(thinnest >= 2.95 * scheme.dp, f"dp = {scheme.dp:g} m is too large for float {number}, which needs three particles across its {thinnest:g} m. Use dp of {thinnest / 3:.2g} m or less.")
+        require(
+            thinnest >= 2.95 * scheme.dp,
+            f"dp = {scheme.dp:g} m is too large for float {number}, which needs three particles "
+            f"across its {thinnest:g} m. Use dp of {thinnest / 3:.2g} m or less.",
+        )
     reason = why_not(sea, depth=depth, length=length, dp=scheme.dp)
     require(reason is None, str(reason))
     zone, sensors = length - damping_length, absorption.sensor_positions(sea.period, depth, room=0)
     clear = max(sea.peak_stroke(depth), sensors[-1] if absorb else 0) + 2 * scheme.h
-    require(clear < zone, f"The piston and its gauges need {clear:.3g} m before the damping zone. Lengthen the tank.")
+    require(
+        clear < zone,
+        f"The piston and its gauges need {clear:.3g} m before the damping zone. Lengthen the tank.",
+    )
     _check_floats(floats, clear, zone, width, depth, scheme.dp)
     for place in gauges:
         x, y = (*np.atleast_1d(place), 0.0)[:2]
         for number, one in enumerate(floats, start=1):
-            require(math.hypot(x - one.x, y - one.y) > one.diameter / 2, f"The gauge at {place} m is inside float {number}. Move it, or use an empty tank.")
+            require(
+                math.hypot(x - one.x, y - one.y) > one.diameter / 2,
+                f"The gauge at {place} m is inside float {number}. Move it, or use an empty tank.",
+            )
     wavelength = theory.wavelength(sea.period, depth)
     if 0 < damping_length < 0.6 * wavelength:
-        logging.getLogger("jaxsph").warning("The damping zone is short for waves %.1f m long, and will reflect them. Lengthen it and the tank.", wavelength)
+        logging.getLogger("jaxsph").warning(
+            "The damping zone is short for waves %.1f m long, and will reflect them. Lengthen it "
+            "and the tank.",
+            wavelength,
+        )
 
     dim, sides = (2, []) if width is None else (3, [width / 2])
     bodies = [one.body(depth, dim) for one in floats]

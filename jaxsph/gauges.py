@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from flax import struct
 from jaxtyping import Array, Float
 
-from jaxsph import kernel, walls
+from jaxsph import walls
 from jaxsph.neighbours import Lists, Search
 from jaxsph.pairs.interface import Fields, Particle, Values
 from jaxsph.scheme import Scheme

@@ -73,7 +73,9 @@ class Cylinder:
 
     def distance(self, points: Points) -> Float[np.ndarray, " points"]:
         x, y, z = (points - np.asarray(self.centre)).T
-        return _outside(np.stack([np.hypot(x, y) - self.diameter / 2, np.abs(z) - self.height / 2], 1))
+        return _outside(
+            np.stack([np.hypot(x, y) - self.diameter / 2, np.abs(z) - self.height / 2], 1)
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -141,7 +143,9 @@ class Lattice:
             np.add.at(kept, heir, share[scrap])
         return moment / kept[:, None], kept * self.spacing.prod()
 
-    def _cut(self, centres: Points, distance: Distance) -> tuple[Float[np.ndarray, " points"], Points]:
+    def _cut(
+        self, centres: Points, distance: Distance
+    ) -> tuple[Float[np.ndarray, " points"], Points]:
         # Most cut cells only touch a face that runs along the lattice: their corners tell.
         dim = centres.shape[1]
         corners = np.array(list(itertools.product((-0.499, 0.499), repeat=dim))) * self.spacing
@@ -152,7 +156,9 @@ class Lattice:
         steps = (np.arange(_SUBCELLS) + 0.5) / _SUBCELLS - 0.5
         offsets = np.array(list(itertools.product(steps, repeat=dim))) * self.spacing
         width = self.spacing.min() / _SUBCELLS
-        parts = np.array([np.clip(0.5 - distance(centres[crossed] + o) / width, 0, 1) for o in offsets])
+        parts = np.array(
+            [np.clip(0.5 - distance(centres[crossed] + o) / width, 0, 1) for o in offsets]
+        )
         share[crossed] = parts.mean(0)
         centroid[crossed] += parts.T @ offsets / np.maximum(parts.sum(0), 1e-12)[:, None]
         return share, centroid

@@ -46,7 +46,9 @@ def _over_all(
     """Sums each of `terms` over the water's fluid and solid neighbours, in one pass."""
 
     def formula(from_fluid: bool, i: Particle, j: Particle) -> Values:
-        return {name: x for term in terms for name, x in term(tank.scheme, from_fluid, i, j).items()}
+        return {
+            name: x for term in terms for name, x in term(tank.scheme, from_fluid, i, j).items()
+        }
 
     groups = {"fluid": (partial(formula, True), water), "solid": (partial(formula, False), solid)}
     return tank.search.sweep(lists, "fluid", water, finish, **groups)
@@ -68,7 +70,12 @@ def slow_corrections(tank: Tank, lists: Lists, water: Fields, solid: Fields) -> 
         return Held(held, {})
     water = water | {"stress": held.pop("stress")}
     held |= _over_all(
-        tank, lists, water, solid, keep_sums, lambda scheme, *rest: correction.stress_terms(scheme, True, *rest)
+        tank,
+        lists,
+        water,
+        solid,
+        keep_sums,
+        lambda scheme, *rest: correction.stress_terms(scheme, True, *rest),
     )
     if not tank.hulls:
         return Held(held, {})
@@ -86,7 +93,9 @@ def _wet_solids(
     solid |= tank.search.sweep(lists, "solid", solid, finish, fluid=(terms, water))
     if not tank.hulls:
         return solid, (motion.velocity, motion.spin)  # Both are empty.
-    return solid, solids.loads(tank.solids, tank.bodies, motion, solid["force"], tank.search.mirrored)
+    return solid, solids.loads(
+        tank.solids, tank.bodies, motion, solid["force"], tank.search.mirrored
+    )
 
 
 def _damped(tank: Tank, position: Vec, velocity: Vec) -> Vec:
@@ -107,7 +116,9 @@ def _vem_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Va
     return fluid.vem_terms(scheme, i, j) if scheme.vem and from_fluid else {}
 
 
-def leapfrog(tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive) -> Outcome:
+def leapfrog(
+    tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
+) -> Outcome:
     """Forces, kick, half drift, continuity with the new velocities, half drift."""
     scheme, dt = tank.scheme, tank.dt
 
@@ -117,7 +128,11 @@ def leapfrog(tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion
         rate = rate.raised(-GRAVITY)
         velocity = _damped(tank, i.position, i.velocity + rate * dt)
         position = i.position + velocity * (dt / 2)
-        return {"velocity": velocity, "position": position, "pace": fluid.pace(scheme, velocity, rate)}
+        return {
+            "velocity": velocity,
+            "position": position,
+            "pace": fluid.pace(scheme, velocity, rate),
+        }
 
     def compress(i: Particle, sums: Particle) -> Values:
         growth = dt * (1 + i.compression) * fluid.compression_rate(scheme, i, sums)
@@ -125,14 +140,16 @@ def leapfrog(tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion
         if scheme.hpdc:
             # The decay is faster than a step, so it takes the trapezoid rule.
             decay = dt / 2 * fluid.cleaning_decay(scheme)
-            source = dt * scheme.c**2 * fluid.divergence(scheme, i, sums)
-            values["cleaning"] = (i.cleaning * (1 - decay) - source) * (1 / (1 + decay))
+            source = dt * fluid.cleaning_source(scheme, i, sums)
+            values["cleaning"] = (i.cleaning * (1 - decay) + source) * (1 / (1 + decay))
         if scheme.vem:
             values["vem_pressure"] = fluid.vem_pressure(scheme, dt, i, sums)
         return values
 
     solid, loads = _wet_solids(tank, lists, held, water, motion, drive.start)
-    kicked = _over_all(tank, lists, water | held.fluid, solid, kick, fluid.momentum_terms, _vem_terms)
+    kicked = _over_all(
+        tank, lists, water | held.fluid, solid, kick, fluid.momentum_terms, _vem_terms
+    )
     pace, water = kicked.pop("pace"), water | kicked
     motion, resistance = bodies.kick(tank.bodies, motion, *loads, drive.damping, dt)
     motion = bodies.drift(tank.bodies, motion, motion, dt / 2)
@@ -141,20 +158,23 @@ def leapfrog(tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion
     return Outcome(water, bodies.drift(tank.bodies, motion, motion, dt / 2), resistance, pace)
 
 
-def symplectic(tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive) -> Outcome:
+def symplectic(
+    tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
+) -> Outcome:
     """The paper's predictor and corrector, with the rates at the start and at the middle."""
     scheme, dt = tank.scheme, tank.dt
     both = fluid.momentum_terms, fluid.continuity_terms
 
     def cleaning_rate(i: Particle, sums: Particle) -> Array:
-        source = scheme.c**2 * fluid.divergence(scheme, i, sums)
-        return -source - fluid.cleaning_decay(scheme) * i.cleaning
+        return fluid.cleaning_source(scheme, i, sums) - fluid.cleaning_decay(scheme) * i.cleaning
 
     def predict(i: Particle, sums: Particle) -> Values:
         growth = dt / 2 * (1 + i.compression) * fluid.compression_rate(scheme, i, sums)
         values = _settled(tank, i, i.moved + i.velocity * (dt / 2), i.compression + growth)
         del values["moved"]
-        values["velocity"] = i.velocity + fluid.acceleration(scheme, i, sums).raised(-GRAVITY) * (dt / 2)
+        values["velocity"] = i.velocity + fluid.acceleration(scheme, i, sums).raised(-GRAVITY) * (
+            dt / 2
+        )
         if scheme.hpdc:
             values["cleaning"] = i.cleaning + dt / 2 * cleaning_rate(i, sums)
         if scheme.vem:
@@ -189,7 +209,9 @@ def symplectic(tank: Tank, lists: Lists, held: Held, water: Fields, motion: Moti
     halfway = halfway.replace(velocity=motion.velocity, spin=motion.spin)
     motion, resistance = bodies.kick(tank.bodies, halfway, *loads, drive.damping, dt)
     pace = finished.pop("pace")
-    return Outcome(water | finished, bodies.drift(tank.bodies, motion, motion, dt / 2), resistance, pace)
+    return Outcome(
+        water | finished, bodies.drift(tank.bodies, motion, motion, dt / 2), resistance, pace
+    )
 
 
 INTEGRATORS = {"leapfrog": leapfrog, "symplectic": symplectic}

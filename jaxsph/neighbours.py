@@ -34,7 +34,9 @@ def padded(count: int) -> int:
     return -(-count // BLOCK) * BLOCK
 
 
-def block_order(position: Float[Array, "dim n"], search: Search, dp: float) -> Int[Array, " padded"]:
+def block_order(
+    position: Float[Array, "dim n"], search: Search, dp: float
+) -> Int[Array, " padded"]:
     """An order in which each run of `BLOCK` particles is compact, filled out by repeating the last.
 
     It follows strips along x, back and forth, so that a block can turn the corner at an end.
@@ -58,7 +60,9 @@ def _in_mirror(formula: Formula) -> Formula:
     def reflect(value: object) -> object:
         if not isinstance(value, Vec):
             return value
-        return Vec(-part if k in _ODD_COMPONENTS[len(value)] else part for k, part in enumerate(value))
+        return Vec(
+            -part if k in _ODD_COMPONENTS[len(value)] else part for k, part in enumerate(value)
+        )
 
     class Image(Particle):
         def __init__(self, original: Particle) -> None:
@@ -89,13 +93,18 @@ class Search:
             ours, theirs, mirror = link
             if involving in link and {ours, theirs} <= positions.keys():
                 sources = positions[theirs].at[1].multiply(-1) if mirror else positions[theirs]
-                lists[link] = pairs.search(self.backend, positions[ours], sources, self.grid, capacity)
+                lists[link] = pairs.search(
+                    self.backend, positions[ours], sources, self.grid, capacity
+                )
         return lists
 
     def lengths(self, lists: Lists) -> Int[Array, " links"]:
         """The length that each list needed, and zero for those not given."""
         return jnp.stack(
-            [lists[link].starts[-1] if link in lists else jnp.int32(0) for link, _ in self.capacities]
+            [
+                lists[link].starts[-1] if link in lists else jnp.int32(0)
+                for link, _ in self.capacities
+            ]
         )
 
     def overflowed(self, lengths: Int[Array, " links"]) -> Bool[Array, ""]:
@@ -107,7 +116,9 @@ class Search:
 
     def grown(self, lengths: Iterable[int]) -> Search:
         needs = zip(self.capacities, lengths, strict=True)
-        return self.with_room(room if length <= room else int(1.5 * length) for (_, room), length in needs)
+        return self.with_room(
+            room if length <= room else int(1.5 * length) for (_, room), length in needs
+        )
 
     def sweep(
         self,
@@ -140,7 +151,12 @@ def estimate_capacities(
     reach = radius / dp + (1.9 if dim == 2 else 1.15)
     per_particle = (math.pi if dim == 2 else 4 / 3 * math.pi) * reach**dim / BLOCK
     # Each link's length follows the smaller group, of which a particle sees only part of a sphere.
-    links = [("fluid", "fluid", 1.0), ("fluid", "solid", 0.5), ("fluid", "probe", 1.5), ("solid", "probe", 1.0)]
+    links = [
+        ("fluid", "fluid", 1.0),
+        ("fluid", "solid", 0.5),
+        ("fluid", "probe", 1.5),
+        ("solid", "probe", 1.0),
+    ]
     capacities = {}
     for first, second, share in links:
         for mirror in (False, True) if mirrored else (False,):

@@ -43,7 +43,10 @@ class Cloud(NamedTuple):
             return self
         order = np.concatenate(split(np.arange(len(self.volume))))
         spare = padded(len(order)) - len(order)
-        return Cloud(self.position[np.pad(order, (0, spare), mode="edge")], np.pad(self.volume[order], (0, spare)))
+        return Cloud(
+            self.position[np.pad(order, (0, spare), mode="edge")],
+            np.pad(self.volume[order], (0, spare)),
+        )
 
 
 def check_size(water: Box, dp: float, itemsize: int) -> None:
@@ -67,7 +70,11 @@ def upper_half(box: Box, symmetric: bool) -> Box:
 
 def _within(box: Box, inside: Sequence[Distance] = (), outside: Sequence[Shape] = ()) -> Distance:
     return lambda points: np.max(
-        [box.distance(points), *(d(points) for d in inside), *(-s.distance(points) for s in outside)],
+        [
+            box.distance(points),
+            *(d(points) for d in inside),
+            *(-s.distance(points) for s in outside),
+        ],
         axis=0,
     )
 
@@ -76,7 +83,9 @@ def fill_water(lattice: Lattice, water: Box, solids: Sequence[Shape]) -> Cloud:
     return Cloud(*lattice.fill(water, _within(water, outside=solids)))
 
 
-def fill_hull(shape: Box | Cylinder, scheme: Scheme, level: float, symmetric: bool) -> tuple[Cloud, Hull]:
+def fill_hull(
+    shape: Box | Cylinder, scheme: Scheme, level: float, symmetric: bool
+) -> tuple[Cloud, Hull]:
     """The particles that water can feel, and what all of the body's particles add up to."""
     bounds = upper_half(shape.bounds, symmetric)
     lattice = Lattice.fitted_to(bounds, scheme.dp)
@@ -85,7 +94,10 @@ def fill_hull(shape: Box | Cylinder, scheme: Scheme, level: float, symmetric: bo
     waterline = np.clip(level, bounds.lower[-1] + layer / 2, bounds.upper[-1] - layer / 2)
     nearness = np.maximum(1 - np.abs(whole.position[:, -1] - waterline) / layer, 0)
     pierces = bounds.lower[-1] < level < bounds.upper[-1]
-    hull = Hull(float(copies * whole.volume.sum()), float(pierces * copies * whole.volume @ nearness / layer))
+    hull = Hull(
+        float(copies * whole.volume.sum()),
+        float(pierces * copies * whole.volume @ nearness / layer),
+    )
     shell = whole.where(-shape.distance(whole.position) < 2 * scheme.h + scheme.dp)
     return shell.in_blocks(), hull
 
@@ -101,7 +113,12 @@ def fill_piston(lattice: Lattice, container: Box, scheme: Scheme) -> Cloud:
 
 
 def fill_walls(
-    lattice: Lattice, container: Box, obstacles: Sequence[Shape], scheme: Scheme, travel: float | None, symmetric: bool
+    lattice: Lattice,
+    container: Box,
+    obstacles: Sequence[Shape],
+    scheme: Scheme,
+    travel: float | None,
+    symmetric: bool,
 ) -> Cloud:
     """The fixed solids within a kernel of where water can go.
 

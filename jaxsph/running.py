@@ -12,6 +12,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxsph.errors import SimulationError, require_positive
+from jaxsph.sensitivity import smooth_derivatives
 from jaxsph.status import Fault, Status
 from jaxsph.stepping import step
 from jaxsph.tank import Reading, State, Tank
@@ -36,18 +37,22 @@ class Simulation(NamedTuple):
     readings: Reading  # With time as the first axis.
 
 
-@functools.partial(jax.jit, static_argnames=("intervals", "horizon"))
+@functools.partial(jax.jit, static_argnames=("intervals", "smooth", "horizon"))
 def rollout(
     tank: Tank,
     state: State,
     intervals: int,
     damping: Float[ArrayLike, "*schedule"] | None = None,
+    *,
+    smooth: bool = False,
     horizon: int | None = None,
 ) -> tuple[State, Reading]:
     """`intervals` steps in one scan, and their readings with time as the first axis.
 
     Args:
         damping: As for `step`, or one such row for each interval.
+        smooth: Whether to apply `smooth_derivatives` after each step. Exact derivatives are only
+            useful for about a second of developed waves, and smoothed ones for about three.
         horizon: Derivatives are cut after every so many intervals.
     """
     schedule = None if damping is None else jnp.broadcast_to(damping, (intervals, len(tank.hulls)))
@@ -57,7 +62,7 @@ def rollout(
             cut = (inputs[0] > 0) & (inputs[0] % horizon == 0)
             state = jax.tree.map(lambda x: jnp.where(cut, lax.stop_gradient(x), x), state)
         state = step(tank, state, inputs[1])
-        return state, state.reading
+        return smooth_derivatives(tank, state) if smooth else state, state.reading
 
     return lax.scan(advance, state, (jnp.arange(intervals), schedule))
 

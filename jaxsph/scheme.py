@@ -48,7 +48,9 @@ class Scheme:
 
     def __post_init__(self) -> None:
         require_positive(dp=self.dp)
-        require_not_negative(limiter=self.limiter, diffusion=self.diffusion, viscosity=self.viscosity)
+        require_not_negative(
+            limiter=self.limiter, diffusion=self.diffusion, viscosity=self.viscosity
+        )
         require(
             self.integrator in _CFL,
             f"integrator must be leapfrog or symplectic, not {self.integrator!r}.",
@@ -69,12 +71,22 @@ class Scheme:
     def paper(cls, dp: float) -> Scheme:
         """The scheme of Zhan et al.: symplectic, CFL 0.2, h = 2 dp, VEM and HPDC on."""
         return cls(
-            dp=dp, smoothing_ratio=2.0, integrator="symplectic", limiter=3.0, diffusion=0.1, correction=False, volume_control=False, vem=True, hpdc=True
+            dp=dp,
+            smoothing_ratio=2.0,
+            integrator="symplectic",
+            limiter=3.0,
+            diffusion=0.1,
+            correction=False,
+            volume_control=False,
+            vem=True,
+            hpdc=True,
         )
 
     def for_depth(self, depth: float) -> Scheme:
         """This scheme with its sound speed filled in."""
-        return dataclasses.replace(self, sound_speed=self.sound_speed or 10 * math.sqrt(GRAVITY * depth))
+        return dataclasses.replace(
+            self, sound_speed=self.sound_speed or 10 * math.sqrt(GRAVITY * depth)
+        )
 
     @property
     def h(self) -> float:

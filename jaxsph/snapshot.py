@@ -23,7 +23,9 @@ class Snapshot(NamedTuple):
 @jax.jit
 def _fields(tank: Tank, state: State) -> tuple[jax.Array, ...]:
     still = jnp.zeros_like(state.reading.piston)
-    solid = solids.place(tank.solids, tank.bodies, state.motion, solids.Piston(state.reading.piston, still, still))
+    solid = solids.place(
+        tank.solids, tank.bodies, state.motion, solids.Piston(state.reading.piston, still, still)
+    )
     return (
         jnp.hstack([state.fluid.position, solid["position"]]).T,
         jnp.hstack([state.fluid.velocity, solid["velocity"]]).T,

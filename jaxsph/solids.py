@@ -63,7 +63,9 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
     # Walls never move, so each step only writes over the head of these arrays.
     rest = jnp.zeros_like(solids.position)
     return {
-        "position": lax.dynamic_update_slice(solids.position, solids.position[:, :moving] + shift, (0, 0)),
+        "position": lax.dynamic_update_slice(
+            solids.position, solids.position[:, :moving] + shift, (0, 0)
+        ),
         "velocity": lax.dynamic_update_slice(rest, velocity, (0, 0)),
         "acceleration": lax.dynamic_update_slice(rest, acceleration, (0, 0)),
         "volume": solids.volume,
@@ -71,7 +73,11 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
 
 
 def loads(
-    solids: Solids, bodies: Bodies, motion: Motion, force: Float[Array, "dim solids"], mirrored: bool
+    solids: Solids,
+    bodies: Bodies,
+    motion: Motion,
+    force: Float[Array, "dim solids"],
+    mirrored: bool,
 ) -> tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]:
     """The water's force and torque on each body, given its force on each particle."""
     on_hull = _in_space(force[:, : len(solids.owner)])
@@ -84,5 +90,3 @@ def loads(
     if not bodies.rotate:
         return total(on_hull), jnp.zeros_like(motion.spin)
     return total(on_hull), total(jnp.cross(_arms(solids, bodies, motion)[1], on_hull))
-
-

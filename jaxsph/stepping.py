@@ -90,7 +90,9 @@ def _solid_speed(tank: Tank, motion: Motion, piston: Piston) -> Float[Array, ""]
     return lax.stop_gradient(jnp.maximum(bound, jnp.abs(piston.velocity)))
 
 
-def _find_lists(tank: Tank, position: Float[Array, "dim n"], motion: Motion, piston: Piston) -> Lists:
+def _find_lists(
+    tank: Tank, position: Float[Array, "dim n"], motion: Motion, piston: Piston
+) -> Lists:
     solid = solids.place(tank.solids, tank.bodies, motion, piston)
     return tank.search.find({"fluid": position, "solid": solid["position"]}, involving="fluid")
 
@@ -102,7 +104,15 @@ def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Ca
     speed = jnp.sqrt(lax.stop_gradient(outcome.pace).max())
     speed = jnp.maximum(speed, _solid_speed(tank, motion, drive.middle))
     travel = carry.travel + tank.dt * speed
-    carry = _Carry(outcome.water, motion, carry.lists, travel, speed, jnp.fmax(carry.top_speed, speed), carry.lengths)
+    carry = _Carry(
+        outcome.water,
+        motion,
+        carry.lists,
+        travel,
+        speed,
+        jnp.fmax(carry.top_speed, speed),
+        carry.lengths,
+    )
     return carry, _Trace(motion.displacement[:, 2], motion.velocity[:, 2], outcome.resistance)
 
 
@@ -120,13 +130,19 @@ def _with_fresh_lists(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
         return lists, jnp.zeros_like(listed[1]), jnp.maximum(listed[2], tank.search.lengths(lists))
 
     # Unlike cond, a loop of at most one turn works in place, and is still skipped under vmap.
-    lists, travel, lengths = lax.while_loop(stale, renew, (carry.lists, carry.travel, carry.lengths))
+    lists, travel, lengths = lax.while_loop(
+        stale, renew, (carry.lists, carry.travel, carry.lengths)
+    )
     return carry._replace(lists=lists, travel=travel, lengths=lengths)
 
 
-def _advance(tank: Tank, water: Fields, fixed: Fields, motion: Motion, drives: Drive) -> tuple[_Carry, _Trace]:
+def _advance(
+    tank: Tank, water: Fields, fixed: Fields, motion: Motion, drives: Drive
+) -> tuple[_Carry, _Trace]:
     def stage(carry: _Carry, drives: Drive) -> tuple[_Carry, _Trace]:
-        solid = solids.place(tank.solids, tank.bodies, carry.motion, Piston(*(x[0] for x in drives.start)))
+        solid = solids.place(
+            tank.solids, tank.bodies, carry.motion, Piston(*(x[0] for x in drives.start))
+        )
         held = slow_corrections(tank, carry.lists, carry.water, solid)
         held = held._replace(fluid=held.fluid | fixed)
 
@@ -146,7 +162,9 @@ def _advance(tank: Tank, water: Fields, fixed: Fields, motion: Motion, drives: D
     return carry, _Trace(*(values.reshape(tank.substeps, len(tank.hulls)) for values in trace))
 
 
-def _sampled(tank: Tank, values: Float[Array, "steps bodies"], lag: float) -> Float[Array, "samples bodies"]:
+def _sampled(
+    tank: Tank, values: Float[Array, "steps bodies"], lag: float
+) -> Float[Array, "samples bodies"]:
     """Values that hold `lag` steps before each step's end, at evenly spaced times."""
     steps = tank.substeps
     at = np.arange(1, SAMPLES + 1) * steps / SAMPLES - 1 + lag
@@ -172,17 +190,25 @@ def _reading(
     )
 
 
-def _check(tank: Tank, carry: _Carry, anchor: Float[Array, "dim n"], solid: Fields, time: Array) -> Status:
+def _check(
+    tank: Tank, carry: _Carry, anchor: Float[Array, "dim n"], solid: Fields, time: Array
+) -> Status:
     scheme, water = tank.scheme, carry.water
     terms = functools.partial(walls.burial_terms, scheme)
-    burial = tank.search.sweep(carry.lists, "fluid", water, keep_sums, solid=(terms, solid))["burial"]
+    burial = tank.search.sweep(carry.lists, "fluid", water, keep_sums, solid=(terms, solid))[
+        "burial"
+    ]
 
     def outside(points: Float[Array, "dim n"], margin: float) -> Array:
         lower, upper = np.array(tank.lower) - margin, np.array(tank.upper) + margin
         upper[-1] = np.inf  # Spray may fly as high as it likes.
         if tank.search.mirrored:
             lower[1] = -upper[1]
-        return jnp.any((points < lower[:, None].astype(points.dtype)) | (points > upper[:, None].astype(points.dtype)), axis=0)
+        return jnp.any(
+            (points < lower[:, None].astype(points.dtype))
+            | (points > upper[:, None].astype(points.dtype)),
+            axis=0,
+        )
 
     haste = tank.dt * 10 * carry.top_speed / (scheme.courant * scheme.h)
     fastest = anchor[:, jnp.argmax(sum(part**2 for part in water["velocity"])), None]
@@ -193,8 +219,14 @@ def _check(tank: Tank, carry: _Carry, anchor: Float[Array, "dim n"], solid: Fiel
             Fault.OVERFLOW: (tank.search.overflowed(carry.lengths)[None], fastest),
             Fault.TOO_FAST: ((haste > 1)[None], fastest),
             Fault.NOT_FINITE: (~jnp.isfinite(total), anchor),
-            Fault.BODY_ESCAPED: (outside(hull, 0) | (hull[-1] > 2 * tank.upper[-1] - tank.lower[-1]), hull),
-            Fault.BEHIND_WALL: (outside(water["position"], scheme.h) | (burial > _BURIED), water["position"]),
+            Fault.BODY_ESCAPED: (
+                outside(hull, 0) | (hull[-1] > 2 * tank.upper[-1] - tank.lower[-1]),
+                hull,
+            ),
+            Fault.BEHIND_WALL: (
+                outside(water["position"], scheme.h) | (burial > _BURIED),
+                water["position"],
+            ),
         }
     )
     return Status(fault, time, place, carry.lengths, haste)
@@ -239,4 +271,6 @@ def step(tank: Tank, state: State, damping: ArrayLike | None = None) -> State:
         damping = tank.bodies.pto.damping
         held = jnp.broadcast_to(damping, state.reading.damping.shape).astype(tank.mass.dtype)
         state = state.replace(reading=state.reading.replace(damping=held))
-    return _step(tank, state, jnp.broadcast_to(jnp.asarray(damping, tank.mass.dtype), (len(tank.hulls),)))
+    return _step(
+        tank, state, jnp.broadcast_to(jnp.asarray(damping, tank.mass.dtype), (len(tank.hulls),))
+    )

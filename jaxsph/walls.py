@@ -32,7 +32,10 @@ def wall_pressure(scheme: Scheme, with_force: bool, solid: Particle, sums: Parti
     push = sums.push + sums.gradient * pressure
     if scheme.correction:
         push += solid.lattice_push
-    return {"pressure": pressure, "force": push * (-kernel.slope_scale(scheme.h, dim) * solid.volume)}
+    return {
+        "pressure": pressure,
+        "force": push * (-kernel.slope_scale(scheme.h, dim) * solid.volume),
+    }
 
 
 def burial_terms(scheme: Scheme, i: Particle, solid: Particle) -> Values:

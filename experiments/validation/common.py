@@ -31,13 +31,21 @@ def reported(figure: str, value: Any, dp: float) -> Row:
 
 
 def run_flume(
-    duration: float, dp: float, floats: Sequence[jaxsph.Float] = (), height: float = HEIGHT, **flume: Any
+    duration: float,
+    dp: float,
+    floats: Sequence[jaxsph.Float] = (),
+    height: float = HEIGHT,
+    **flume: Any,
 ) -> jaxsph.Simulation:
     flume.setdefault("scheme", jaxsph.Scheme(dp=dp))
-    return jaxsph.simulate(*jaxsph.build_flume(jaxsph.Sea.regular(height, PERIOD), floats, **flume), duration)
+    return jaxsph.simulate(
+        *jaxsph.build_flume(jaxsph.Sea.regular(height, PERIOD), floats, **flume), duration
+    )
 
 
-def first_harmonic(readings: jaxsph.Reading, values: Any, periods: int) -> Complex[np.ndarray, "*columns"]:
+def first_harmonic(
+    readings: jaxsph.Reading, values: Any, periods: int
+) -> Complex[np.ndarray, "*columns"]:
     """Over the last whole periods."""
     last = slice(-periods * PER_PERIOD, None)
     return harmonics(readings.time[last], values[last], PERIOD)[1]

@@ -7,10 +7,29 @@ from matplotlib.figure import Figure
 
 import jaxsph
 from jaxsph import waves
-from validation.common import COARSE, DEPTH, HEIGHT, PER_PERIOD, PERIOD, Row, compared, first_harmonic, reported, run_flume
+from validation.common import (
+    COARSE,
+    DEPTH,
+    HEIGHT,
+    PER_PERIOD,
+    PERIOD,
+    Row,
+    compared,
+    first_harmonic,
+    reported,
+    run_flume,
+)
 
 # Heave amplitude (m) by damping, at H = 0.16 m. Finite elements in 2-D; Capytaine, open water, in 3-D.
-BOX_HEAVE = {0: 0.0871, 200: 0.0731, 400: 0.0613, 700: 0.0482, 1000: 0.0393, 1400: 0.0313, 1800: 0.0259}
+BOX_HEAVE = {
+    0: 0.0871,
+    200: 0.0731,
+    400: 0.0613,
+    700: 0.0482,
+    1000: 0.0393,
+    1400: 0.0313,
+    1800: 0.0259,
+}
 CYLINDER_HEAVE = {0: 0.083, 240: 0.056, 1100: 0.018}
 
 
@@ -22,19 +41,36 @@ def still_water(figure: Figure, dp: float = COARSE, duration: float = 20) -> lis
     axes.plot(z, (pressure - hydrostatic) / (9810 * DEPTH), ".", markersize=2, label="particles")
     axes.set(xlabel="z (m)", ylabel="pressure error over bed pressure")
     return [
-        reported("Largest pressure error, over bed pressure", np.abs(pressure - hydrostatic).max() / (9810 * DEPTH), dp),
+        reported(
+            "Largest pressure error, over bed pressure",
+            np.abs(pressure - hydrostatic).max() / (9810 * DEPTH),
+            dp,
+        ),
+        reported(
+            "RMS pressure error, over bed pressure",
+            np.sqrt(np.mean((pressure - hydrostatic) ** 2)) / (9810 * DEPTH),
+            dp,
+        ),
         reported("Draft error, over dp", -readings.heave[-PER_PERIOD:].mean() / dp, dp),
     ]
 
 
-def positions(figure: Figure, dp: float = COARSE, places: Sequence[float] = (3.5, 3.9, 4.3, 4.7)) -> list[Row]:
+def positions(
+    figure: Figure, dp: float = COARSE, places: Sequence[float] = (3.5, 3.9, 4.3, 4.7)
+) -> list[Row]:
     """Power at k = 700 must not depend on where the float is. Ten periods from 15 s."""
     axes, rows = figure.subplots(), []
     for absorb, label in ((True, "absorbing piston"), (False, "plain piston")):
         runs = (run_flume(30, dp, [jaxsph.Float(x, damping=700)], absorb=absorb) for x in places)
         power = np.array([run.readings.power[-10 * PER_PERIOD :].mean() for run in runs])
         axes.plot(places, power, "o-", label=label)
-        rows.append(reported(f"Power's largest departure from its mean, {label}", np.abs(power / power.mean() - 1).max(), dp))
+        rows.append(
+            reported(
+                f"Power's largest departure from its mean, {label}",
+                np.abs(power / power.mean() - 1).max(),
+                dp,
+            )
+        )
         if absorb:
             rows.append(compared("Power at k = 700, x = 3.5 m (W/m)", power[0], 14.27, dp))
     axes.set(xlabel="float's position (m)", ylabel="power (W/m)", ylim=0)
@@ -59,26 +95,38 @@ def long_run(figure: Figure, dp: float = COARSE, duration: float = 120) -> list[
     lost = (x < readings.piston[-1]) | (x > tank.upper[0]) | (z < 0)
     return [
         reported("Largest mean level, over dp", np.abs(level).max() / dp, dp),
-        reported("Power's largest departure from its mean", np.abs(power / power.mean() - 1).max(), dp),
+        reported(
+            "Power's largest departure from its mean", np.abs(power / power.mean() - 1).max(), dp
+        ),
         reported("Particles lost", lost.sum(), dp),
     ]
 
 
-def small_wave(figure: Figure, dp: float = COARSE, dampings: Sequence[int] = tuple(BOX_HEAVE)) -> list[Row]:
+def small_wave(
+    figure: Figure, dp: float = COARSE, dampings: Sequence[int] = tuple(BOX_HEAVE)
+) -> list[Row]:
     """H = 0.04 m, over ten periods from 15 s."""
     height, front, back = HEIGHT / 4, np.linspace(1.0, 2.7, 10), np.linspace(4.4, 7.8, 18)
     rows, heaves, shares = [], [], []
     for damping in dampings:
-        readings = run_flume(30, dp, [jaxsph.Float(3.5, damping=damping)], height, gauges=[*front, *back]).readings
+        readings = run_flume(
+            30, dp, [jaxsph.Float(3.5, damping=damping)], height, gauges=[*front, *back]
+        ).readings
         amplitude = first_harmonic(readings, readings.elevation, 10)
-        incident, reflected = np.abs(waves.split_directions(front, amplitude[: len(front)], PERIOD, DEPTH))
+        incident, reflected = np.abs(
+            waves.split_directions(front, amplitude[: len(front)], PERIOD, DEPTH)
+        )
         transmitted = abs(waves.split_directions(back, amplitude[len(front) :], PERIOD, DEPTH)[0])
-        absorbed = readings.power[-10 * PER_PERIOD :].mean() / waves.energy_flux(2 * incident, PERIOD, DEPTH)
+        absorbed = readings.power[-10 * PER_PERIOD :].mean() / waves.energy_flux(
+            2 * incident, PERIOD, DEPTH
+        )
         shares.append([(reflected / incident) ** 2, (transmitted / incident) ** 2, absorbed])
         heaves.append(abs(first_harmonic(readings, readings.heave[:, -1, 0], 10)))
         rows += [
             compared(f"Heave at k = {damping} (m)", heaves[-1], BOX_HEAVE[damping] / 4, dp),
-            reported(f"Share of incident power unaccounted for at k = {damping}", 1 - sum(shares[-1]), dp),
+            reported(
+                f"Share of incident power unaccounted for at k = {damping}", 1 - sum(shares[-1]), dp
+            ),
         ]
     left, right = figure.subplots(1, 2)
     left.plot(list(BOX_HEAVE), np.array(list(BOX_HEAVE.values())) / 4, "k--", label="linear theory")
@@ -93,18 +141,34 @@ def cylinder(figure: Figure, dp: float = COARSE) -> list[Row]:
     """The 1 m flume, over three periods from 9 s. The references are for open water."""
     axes, rows, heaves = figure.subplots(), [], {}
     for damping, symmetric in [*((k, True) for k in CYLINDER_HEAVE), (240, False)]:
-        tank, _, readings = run_flume(13.5, dp, [jaxsph.Float(3.5, damping=damping)], width=1.0, symmetric=symmetric)
-        heave, velocity = (abs(first_harmonic(readings, x[:, -1, 0], 3)) for x in (readings.heave, readings.velocity))
+        tank, _, readings = run_flume(
+            13.5, dp, [jaxsph.Float(3.5, damping=damping)], width=1.0, symmetric=symmetric
+        )
+        heave, velocity = (
+            abs(first_harmonic(readings, x[:, -1, 0], 3))
+            for x in (readings.heave, readings.velocity)
+        )
         label = f"k = {damping}" + ("" if symmetric else ", whole tank")
         axes.plot(readings.time, readings.heave[:, -1, 0], "-" if symmetric else "k:", label=label)
         if not symmetric:
-            rows.append(compared("Heave at k = 240, half tank against whole (m)", heaves[240], heave, dp))
+            rows.append(
+                compared("Heave at k = 240, half tank against whole (m)", heaves[240], heave, dp)
+            )
             continue
         heaves[damping] = heave
         rows += [
             compared(f"Heave at k = {damping} (m)", heave, CYLINDER_HEAVE[damping], dp),
-            compared(f"Velocity at k = {damping} (m/s)", velocity, CYLINDER_HEAVE[damping] * 2 * np.pi / PERIOD, dp),
+            compared(
+                f"Velocity at k = {damping} (m/s)",
+                velocity,
+                CYLINDER_HEAVE[damping] * 2 * np.pi / PERIOD,
+                dp,
+            ),
         ]
     axes.set(xlabel="time (s)", ylabel="heave (m)")
     area = np.pi * 0.25**2
-    return [*rows, compared("Hull volume (m³)", tank.hulls[0].volume, area * 0.22, dp), compared("Waterplane (m²)", tank.hulls[0].waterplane, area, dp)]
+    return [
+        *rows,
+        compared("Hull volume (m³)", tank.hulls[0].volume, area * 0.22, dp),
+        compared("Waterplane (m²)", tank.hulls[0].waterplane, area, dp),
+    ]

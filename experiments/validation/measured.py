@@ -21,7 +21,11 @@ def _oscillation(time: np.ndarray, values: np.ndarray) -> tuple[float, float, fl
     period = min(np.linspace(1.1, 1.5, 201), key=lambda trial: fit(trial)[0])
     weights = fit(period)[1]
     lag = np.arctan2(weights[2], weights[0]) * period / (2 * np.pi)
-    return float(np.hypot(weights[0], weights[2])), float(weights[4]), float(time[0] + (lag - time[0]) % period)
+    return (
+        float(np.hypot(weights[0], weights[2])),
+        float(weights[4]),
+        float(time[0] + (lag - time[0]) % period),
+    )
 
 
 def free_box(figure: Figure, data: Path, dp: float = 0.01) -> list[Row]:
@@ -29,7 +33,9 @@ def free_box(figure: Figure, data: Path, dp: float = 0.01) -> list[Row]:
     depth, period = 0.4, 1.2
     box = jaxsph.Float(2.0, diameter=0.3, height=0.2, options={"free": "all"})
     sea = jaxsph.Sea.regular(0.10, period)
-    built = jaxsph.build_flume(sea, [box], scheme=jaxsph.Scheme(dp=dp), length=6.5, depth=depth, damping_length=2.0)
+    built = jaxsph.build_flume(
+        sea, [box], scheme=jaxsph.Scheme(dp=dp), length=6.5, depth=depth, damping_length=2.0
+    )
     readings = jaxsph.simulate(*built, 13).readings
     late, kd = readings.time > 7, depth * jaxsph.waves.wavenumber(2 * np.pi / period, depth)
     motions = {
@@ -38,21 +44,31 @@ def free_box(figure: Figure, data: Path, dp: float = 0.01) -> list[Row]:
         "Pitch": (np.degrees(readings.angles[late, 0, 1]), np.degrees(kd), "deg"),
     }
     rows = []
-    for axes, (name, (values, unit, label)) in zip(figure.subplots(1, 3), motions.items(), strict=True):
+    for axes, (name, (values, unit, label)) in zip(
+        figure.subplots(1, 3), motions.items(), strict=True
+    ):
         time, measured = (np.loadtxt(data / "ren2015_box" / f"H010{name}") * [period, unit]).T
         ours, theirs = _oscillation(readings.time[late], values), _oscillation(time, measured)
         rows.append(compared(f"{name} amplitude ({label})", ours[0], theirs[0], dp))
         shifted = readings.time[late] - ours[2] + theirs[2]
         if name == "Surge":
             rows.append(compared("Drift (m/s)", ours[1], theirs[1], dp))
-            values = values - np.interp(theirs[2], shifted, values) + np.interp(theirs[2], time, measured)
+            values = (
+                values
+                - np.interp(theirs[2], shifted, values)
+                + np.interp(theirs[2], time, measured)
+            )
         axes.plot(shifted, values, "C0", label="SPH" if name == "Heave" else None)
-        axes.plot(time, measured, "k.", markersize=3, label="Ren et al." if name == "Heave" else None)
+        axes.plot(
+            time, measured, "k.", markersize=3, label="Ren et al." if name == "Heave" else None
+        )
         axes.set(xlabel="time (s)", ylabel=f"{name.lower()} ({label})", xlim=(0, time.max()))
     return rows
 
 
-def ciemito(figure: Figure, data: Path, dp: float = 0.01, duration: float | None = None) -> list[Row]:
+def ciemito(
+    figure: Figure, data: Path, dp: float = 0.01, duration: float | None = None
+) -> list[Row]:
     """The CIEMito flume, driven by its measured piston motion."""
     folder = data / "ciemito_piston"
     time, _, *measured = np.loadtxt(folder / "EXP_CaseWavemaker2D_CIEMito.txt", skiprows=1).T
@@ -69,7 +85,13 @@ def ciemito(figure: Figure, data: Path, dp: float = 0.01, duration: float | None
     rows = []
     for gauge, (axes, record) in enumerate(zip(figure.subplots(1, 3), measured, strict=True)):
         theirs, ours = np.interp(readings.time, time, record), readings.elevation[:, gauge]
-        rows.append(reported(f"RMS error at gauge {gauge + 1}, over wave height", np.sqrt(np.mean((ours - theirs) ** 2)) / np.ptp(theirs), dp))
+        rows.append(
+            reported(
+                f"RMS error at gauge {gauge + 1}, over wave height",
+                np.sqrt(np.mean((ours - theirs) ** 2)) / np.ptp(theirs),
+                dp,
+            )
+        )
         axes.plot(readings.time, ours, "C0", label=None if gauge else "SPH")
         axes.plot(time, record, "k--", linewidth=1, label=None if gauge else "CIEMito")
         axes.set(xlabel="time (s)", ylabel=f"elevation at gauge {gauge + 1} (m)")
@@ -104,5 +126,12 @@ def dam_break(figure: Figure, data: Path, dp: float = 0.00365) -> list[Row]:
     return [
         compared("Front over L, at its worst point", ours[worst], measured[worst], dp),
         reported("Front's mean error", np.mean(np.abs(ours / measured - 1)[1:]), dp),
-        reported("Particles outside the tank at 1 s", np.sum((np.abs(final.fluid.position[0] - 2 * width) > 2 * width) | (final.fluid.position[1] < 0)), dp),
+        reported(
+            "Particles outside the tank at 1 s",
+            np.sum(
+                (np.abs(final.fluid.position[0] - 2 * width) > 2 * width)
+                | (final.fluid.position[1] < 0)
+            ),
+            dp,
+        ),
     ]

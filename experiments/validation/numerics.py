@@ -15,7 +15,9 @@ def precision(figure: Figure, dp: float = COARSE, duration: float = 30) -> list[
     for dtype, style in (("float32", "C0"), ("float64", "k--")):
         with jax.enable_x64(dtype == "float64"):
             readings = run_flume(duration, dp, gauges=[8.4], dtype=dtype).readings
-        heights.append(2 * abs(first_harmonic(readings, readings.elevation[:, 0], round(duration / 4.5))))
+        heights.append(
+            2 * abs(first_harmonic(readings, readings.elevation[:, 0], round(duration / 4.5)))
+        )
         axes.plot(readings.time, readings.elevation, style, label=dtype)
     axes.set(xlabel="time (s)", ylabel="elevation at 8.4 m (m)")
     return [compared("Height in float32, against float64 (m)", heights[0], heights[1], dp)]
@@ -29,7 +31,9 @@ def _roughness(tank: jaxsph.Tank, state: jaxsph.State) -> tuple[float, float]:
     inverse = np.linalg.pinv(np.stack([np.ones_like(x), x, z, x * x, x * z, z * z], axis=-1))
     fields = np.vstack([state.fluid.velocity, tank.pressure(state)[None]])
     u, w, pressure = np.einsum("nck,fnk->fnc", inverse, fields[:, near])
-    return float(np.sqrt(np.mean((u[:, 1] + w[:, 2]) ** 2))), float(np.std(pressure[:, 0] - fields[2]))
+    return float(np.sqrt(np.mean((u[:, 1] + w[:, 2]) ** 2))), float(
+        np.std(pressure[:, 0] - fields[2])
+    )
 
 
 def switches(figure: Figure, dp: float = COARSE) -> list[Row]:
@@ -49,10 +53,17 @@ def switches(figure: Figure, dp: float = COARSE) -> list[Row]:
         rows += [
             reported(f"RMS divergence, {name} (1/s)", divergence, dp),
             reported(f"Pressure noise, {name} (Pa)", noise, dp),
-            compared(f"Height at mid-tank, {name} (m)", 2 * abs(first_harmonic(readings, readings.elevation[:, 0], 3)), HEIGHT, dp),
+            compared(
+                f"Height at mid-tank, {name} (m)",
+                2 * abs(first_harmonic(readings, readings.elevation[:, 0], 3)),
+                HEIGHT,
+                dp,
+            ),
         ]
     labels = ("RMS divergence (1/s)", "pressure noise (Pa)", "height at mid-tank (m)")
-    for column, (axes, label) in enumerate(zip(figure.subplots(1, 3, sharey=True), labels, strict=True)):
+    for column, (axes, label) in enumerate(
+        zip(figure.subplots(1, 3, sharey=True), labels, strict=True)
+    ):
         axes.barh(list(schemes), [row.value for row in rows[column::3]])
         axes.set(xlabel=label)
     return rows

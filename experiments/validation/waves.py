@@ -7,7 +7,20 @@ from matplotlib.figure import Figure
 
 import jaxsph
 from jaxsph import waves
-from validation.common import COARSE, DEPTH, HEIGHT, MEDIUM, PAPER, PER_PERIOD, PERIOD, Row, compared, first_harmonic, reported, run_flume
+from validation.common import (
+    COARSE,
+    DEPTH,
+    HEIGHT,
+    MEDIUM,
+    PAPER,
+    PER_PERIOD,
+    PERIOD,
+    Row,
+    compared,
+    first_harmonic,
+    reported,
+    run_flume,
+)
 
 
 def regular(figure: Figure, spacings: Sequence[float] = (COARSE, MEDIUM, PAPER)) -> list[Row]:
@@ -27,7 +40,14 @@ def regular(figure: Figure, spacings: Sequence[float] = (COARSE, MEDIUM, PAPER))
         phase = float(np.angle(first_harmonic(readings, readings.elevation[:, 1], 4)))
         misfit = np.sqrt(np.mean((middle - stokes(time, phase)) ** 2))
         rows += [
-            compared("Height at 3.5 m (m)", np.subtract(*waves.crests_and_troughs(readings.elevation[last, 0], PER_PERIOD)).mean(), HEIGHT, dp),
+            compared(
+                "Height at 3.5 m (m)",
+                np.subtract(
+                    *waves.crests_and_troughs(readings.elevation[last, 0], PER_PERIOD)
+                ).mean(),
+                HEIGHT,
+                dp,
+            ),
             compared("Height at mid-tank (m)", np.mean(crests - troughs), HEIGHT, dp),
             compared("Mean crest (m)", crests.mean(), amplitude + bound, dp),
             compared("Mean trough (m)", troughs.mean(), bound - amplitude, dp),
@@ -40,25 +60,31 @@ def regular(figure: Figure, spacings: Sequence[float] = (COARSE, MEDIUM, PAPER))
     return rows
 
 
-def jonswap(figure: Figure, dp: float = MEDIUM, duration: float = 200) -> list[Row]:
+def jonswap(
+    figure: Figure, spacings: Sequence[float] = (COARSE, MEDIUM), duration: float = 200
+) -> list[Row]:
     """Mid-tank, from 10 s. Hs is four standard deviations, and Tp is Young's weighted estimate."""
-    sea = jaxsph.Sea.jonswap(HEIGHT, PERIOD)
-    tank, state = jaxsph.build_flume(sea, scheme=jaxsph.Scheme(dp=dp), gauges=[6.0])
-    readings = jaxsph.simulate(tank, state, duration + 10).readings
-    time, record = readings.time[100:], readings.elevation[100:, 0]
-    phase = sea.phase - 6 * waves.wavenumber(sea.omega, DEPTH)
-    linear = np.cos(np.outer(time, sea.omega) + phase) @ sea.amplitude
+    sea, rows = jaxsph.Sea.jonswap(HEIGHT, PERIOD), []
     left, right = figure.subplots(1, 2)
-    for values, style, label in ((record, "C0", "SPH"), (linear, "k--", "linear theory")):
-        left.plot(time[:200], values[:200], style, label=label)
-        right.plot(*waves.spectrum(values, tank.interval), style)
+
+    def draw(record: np.ndarray, style: str, label: str) -> None:
+        left.plot(time[:200], record[:200], style, label=label)
+        right.plot(*waves.spectrum(record, tank.interval), style)
+
+    for dp in spacings:
+        tank, state = jaxsph.build_flume(sea, scheme=jaxsph.Scheme(dp=dp), gauges=[6.0])
+        readings = jaxsph.simulate(tank, state, duration + 10).readings
+        time, record = np.asarray(readings.time[100:]), np.asarray(readings.elevation[100:, 0])
+        draw(record, "-", f"dp = {dp} m")
+        rows += [
+            compared("Hs (m)", 4 * record.std(), HEIGHT, dp),
+            compared("Tp (s)", waves.peak_period(record, tank.interval), PERIOD, dp),
+        ]
+    phase = sea.phase - 6 * waves.wavenumber(sea.omega, DEPTH)
+    draw(np.cos(np.outer(time, sea.omega) + phase) @ sea.amplitude, "k--", "linear theory")
     left.set(xlabel="time (s)", ylabel="elevation at 6 m (m)")
     right.set(xlabel="frequency (Hz)", ylabel="density (m²/Hz)", xlim=(0.2, 2))
-    return [
-        compared("Hs (m)", 4 * record.std(), HEIGHT, dp),
-        compared("Tp (s)", waves.peak_period(record, tank.interval), PERIOD, dp),
-        compared("Hs, against linear theory of the same record (m)", 4 * record.std(), 4 * linear.std(), dp),
-    ]
+    return rows
 
 
 def reflection(figure: Figure, dp: float = COARSE, duration: float = 48) -> list[Row]:

@@ -42,7 +42,9 @@ class Run:
     def series(self) -> "xarray.Dataset":
         import xarray
 
-        return xarray.load_dataset(self.folder / "series.nc", engine="h5netcdf", decode_timedelta=False)
+        return xarray.load_dataset(
+            self.folder / "series.nc", engine="h5netcdf", decode_timedelta=False
+        )
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
@@ -73,7 +75,9 @@ def make_env(*overrides: str, observe: OfSignals = None, reward: OfSignals = Non
 def settings_for(command: str, overrides: Sequence[str]) -> Config:
     """`evaluate` starts from the settings that its policy was trained under."""
     if command not in COMMANDS:
-        raise jaxsph.SetupError(f"There is no command {command!r}. The commands are {', '.join(COMMANDS)}.")
+        raise jaxsph.SetupError(
+            f"There is no command {command!r}. The commands are {', '.join(COMMANDS)}."
+        )
     config = compose(Config, overrides)
     if command == "evaluate":
         path = stored_policies.locate(config.run, config)
@@ -81,9 +85,14 @@ def settings_for(command: str, overrides: Sequence[str]) -> Config:
         config = from_stored(stored, overrides)
         config.run = path.stem if path.parent == stored_policies.SHIPPED else str(path.absolute())
     elif config.run is not None:
-        raise jaxsph.SetupError(f"run is for evaluate. To resume a run, repeat its command with out={config.run}.")
+        raise jaxsph.SetupError(
+            f"run is for evaluate. To resume a run, repeat its command with out={config.run}."
+        )
     if config.duration is not None and command not in ("simulate", "sweep"):
-        raise jaxsph.SetupError(f"duration is for simulate and sweep. For {command}, set evaluation.periods or train.episode_duration.")
+        raise jaxsph.SetupError(
+            f"duration is for simulate and sweep. For {command}, set evaluation.periods or "
+            "train.episode_duration."
+        )
     return checks.resolve(config)
 
 
@@ -100,16 +109,26 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def plan(command: str, config: Config, observe: OfSignals = None, reward: OfSignals = None) -> tuple[Study, commands.Work, dict[str, str]]:
+def plan(
+    command: str, config: Config, observe: OfSignals = None, reward: OfSignals = None
+) -> tuple[Study, commands.Work, dict[str, str]]:
     """Makes every check, and returns the work with what identifies its inputs."""
     study = Study(config, observe, reward)
-    inputs = {name: getattr(function, "__name__", "function") for name, function in (("observe", observe), ("reward", reward)) if function}
+    inputs = {
+        name: getattr(function, "__name__", "function")
+        for name, function in (("observe", observe), ("reward", reward))
+        if function
+    }
     if record := study.seas.record:
         inputs["waves_file_content"] = _digest(record.along.tobytes() + record.values.tobytes())
     if command != "evaluate":
         return study, getattr(commands, command)(study), inputs
     path = stored_policies.locate(config.run, config)
-    return study, commands.evaluate(study, *stored_policies.for_study(path, study)), inputs | {"policy_content": _digest(path.read_bytes())}
+    return (
+        study,
+        commands.evaluate(study, *stored_policies.for_study(path, study)),
+        inputs | {"policy_content": _digest(path.read_bytes())},
+    )
 
 
 def _write_results(command: str, job: Job, folder: Path, results: Results) -> None:
@@ -122,9 +141,13 @@ def _write_results(command: str, job: Job, folder: Path, results: Results) -> No
         stored_policies.write_policy(folder, job.study, results.policy, summary)
     frames.write_animation(job, folder)
     settings = (folder / "config.yaml").read_text(encoding="utf-8")
-    run_folder.write_text(folder / "report.html", report.report(job.study, results, dataset, summary, settings))
+    run_folder.write_text(
+        folder / "report.html", report.report(job.study, results, dataset, summary, settings)
+    )
     # Last, because its presence marks the run as finished.
-    run_folder.write_text(folder / "summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
+    run_folder.write_text(
+        folder / "summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n"
+    )
     frames.discard_pictures(folder)
 
 
@@ -134,7 +157,9 @@ def precision_of(config: Config) -> Iterator[None]:
         yield
 
 
-def execute(command: str, config: Config, observe: OfSignals = None, reward: OfSignals = None) -> Run | None:
+def execute(
+    command: str, config: Config, observe: OfSignals = None, reward: OfSignals = None
+) -> Run | None:
     """None on the hosts that only help; the first one writes the folder."""
     if config.out is not None and jax.process_index() == 0:
         run_folder.check_usable(Path(config.out).expanduser())

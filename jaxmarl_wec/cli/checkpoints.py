@@ -40,7 +40,12 @@ def _packed(store: Store) -> dict[str, np.ndarray]:
     flat = traverse_util.flatten_dict(store)
     layout = json.dumps([[path, array.dtype.str, array.shape] for path, array in flat.items()])
     data = np.frombuffer(b"".join([b"\0", *(array.tobytes() for array in flat.values())]), np.uint8)
-    return {"format_version": np.array([FORMAT_VERSION]), "layout": np.frombuffer(layout.encode(), np.uint8), "data": data, "sha256": _digest(layout, data)}
+    return {
+        "format_version": np.array([FORMAT_VERSION]),
+        "layout": np.frombuffer(layout.encode(), np.uint8),
+        "data": data,
+        "sha256": _digest(layout, data),
+    }
 
 
 def _unpacked(packed: dict[str, np.ndarray]) -> Store:
@@ -58,14 +63,22 @@ class Checkpoints:
         self._folder = folder.absolute()
 
     def _saved(self) -> list[Path]:
-        return sorted((path for path in self._folder.glob("*") if path.name.isdecimal()), key=lambda path: int(path.name))
+        return sorted(
+            (path for path in self._folder.glob("*") if path.name.isdecimal()),
+            key=lambda path: int(path.name),
+        )
 
     @staticmethod
     def _checkpointer() -> Any:
         import orbax.checkpoint as ocp  # Slow to import, and not needed before the first save.
 
-        alone = ocp.options.MultiprocessingOptions(primary_host=jax.process_index(), active_processes={jax.process_index()})
-        return ocp.Checkpointer(ocp.PyTreeCheckpointHandler(multiprocessing_options=alone), multiprocessing_options=alone)
+        alone = ocp.options.MultiprocessingOptions(
+            primary_host=jax.process_index(), active_processes={jax.process_index()}
+        )
+        return ocp.Checkpointer(
+            ocp.PyTreeCheckpointHandler(multiprocessing_options=alone),
+            multiprocessing_options=alone,
+        )
 
     def save(self, store: Store) -> None:
         saved = self._saved()
@@ -73,7 +86,9 @@ class Checkpoints:
         try:
             self._checkpointer().save(target, _packed(store))
         except ValueError as error:  # How TensorStore reports a failed write.
-            raise OSError(None, str(error).split(" [")[0].rpartition(": ")[2] or "writing failed", str(target)) from error
+            raise OSError(
+                None, str(error).split(" [")[0].rpartition(": ")[2] or "writing failed", str(target)
+            ) from error
         finally:
             for unfinished in self._folder.glob("*.orbax-checkpoint-tmp*"):
                 shutil.rmtree(unfinished, ignore_errors=True)
@@ -89,9 +104,14 @@ class Checkpoints:
                 if (version := int(packed["format_version"][0])) <= FORMAT_VERSION:
                     return _unpacked(packed)
             except Exception:  # Damage surfaces as almost any error from Orbax or TensorStore.
-                logging.getLogger("jaxwec").warning("The checkpoint %s is damaged. Going back to the one before, or to the start.", path)
+                logging.getLogger("jaxwec").warning(
+                    "The checkpoint %s is damaged. Going back to the one before, or to the start.",
+                    path,
+                )
                 if jax.process_index() == 0:
                     path.rename(path.with_name(f"damaged-{path.name}-{path.stat().st_mtime_ns}"))
                 continue
-            raise SetupError(f"{path} has format {version}, from a newer release. Upgrade to resume this run.")
+            raise SetupError(
+                f"{path} has format {version}, from a newer release. Upgrade to resume this run."
+            )
         return {}

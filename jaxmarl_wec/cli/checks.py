@@ -25,16 +25,19 @@ _CHOICES = {
 _POSITIVE = """duration tank.length tank.depth tank.width waves.period waves.gamma waves.scale
     floats.diameter floats.height floats.density floats.mass pto.force_limit pto.stroke pto.range
     pto.efficiency sph.dp sph.cfl sph.sound_speed train.episode_duration train.warmup train.hidden
-    train.tanks train.seas train.evaluate_at masac.batch_size masac.replay_size masac.actor_rate
+    train.tanks train.seas masac.reward_scale masac.batch_size masac.replay_size masac.actor_rate
     masac.critic_rate masac.alpha_rate masac.initial_alpha masac.tau masac.min_replay gradient.window
     gradient.rate twin.duration twin.episodes twin.tanks evaluation.periods evaluation.seas
     optimize.iterations output.frame_interval""".split()
 _NOT_NEGATIVE = """seed tank.damping_length waves.height waves.seed waves.at floats.count floats.drag
     floats.rotational_drag pto.damping pto.stop_stiffness sph.limiter sph.diffusion sph.viscosity
     sensors.noise sensors.dropout sensors.delay train.episodes train.cooperation masac.discount
-    masac.random_episodes gradient.tail sweep.damping output.checkpoint_seconds""".split()
+    train.evaluate_at masac.random_episodes gradient.tail sweep.damping output.checkpoint_seconds""".split()
 _AT_MOST = {
-    **dict.fromkeys("pto.range pto.efficiency sensors.dropout train.cooperation masac.discount masac.tau".split(), 1),
+    **dict.fromkeys(
+        "pto.range pto.efficiency sensors.dropout train.cooperation masac.discount masac.tau".split(),
+        1,
+    ),
     **dict.fromkeys(("seed", "waves.seed"), 2**31 - 1),
     **dict.fromkeys(("floats.count", "sensors.delay", "train.tanks", "twin.tanks"), 4096),
 }
@@ -50,7 +53,12 @@ def _is_number(value: Any) -> bool:
 def _check_value(key: str, value: Any) -> None:
     if key in _CHOICES and value not in _CHOICES[key]:
         raise SetupError(f"{key} must be one of {', '.join(_CHOICES[key])}, not {value!r}.")
-    numeric = isinstance(value, float) or key in (*_POSITIVE, *_NOT_NEGATIVE, *_PER_FLOAT, "tank.gauges")
+    numeric = isinstance(value, float) or key in (
+        *_POSITIVE,
+        *_NOT_NEGATIVE,
+        *_PER_FLOAT,
+        "tank.gauges",
+    )
     if numeric and not _is_number(value):
         raise SetupError(f"{key} must be a finite number, not {value!r}.")
     if key in _POSITIVE and value <= 0:
@@ -74,9 +82,17 @@ def resolve(config: Config) -> Config:
         if value is None and defaults[key] is None:
             continue
         if key in _PER_FLOAT and isinstance(value, list) and len(value) != config.floats.count:
-            raise SetupError(f"{key} has {len(value)} values for {config.floats.count} floats. Give one value, or one for each (floats.count).")
+            raise SetupError(
+                f"{key} has {len(value)} values for {config.floats.count} floats. Give one value, "
+                "or one for each (floats.count)."
+            )
         for item in value if isinstance(value, list) else [value]:
-            is_point = key == "tank.gauges" and isinstance(item, list) and len(item) == 2 and config.tank.width
+            is_point = (
+                key == "tank.gauges"
+                and isinstance(item, list)
+                and len(item) == 2
+                and config.tank.width
+            )
             for number in item if is_point else [item]:
                 _check_value(key, number)
     if config.gradient.tail >= config.gradient.window:
@@ -89,5 +105,7 @@ def resolve(config: Config) -> Config:
     if waves.file is not None:
         waves.file = str(Path(waves.file).expanduser().absolute())
     elif waves.record is not None or waves.column is not None or waves.kind != "auto":
-        raise SetupError("waves.record, waves.column and waves.kind describe a file. Name it with waves.file.")
+        raise SetupError(
+            "waves.record, waves.column and waves.kind describe a file. Name it with waves.file."
+        )
     return config

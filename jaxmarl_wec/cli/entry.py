@@ -49,8 +49,16 @@ def _as_program() -> Iterator[None]:
     except MemoryError:
         _quit("This run needs more memory than there is. Shorten it, or use a larger sph.dp.", 1)
     except OSError as error:
-        fix = "Free some space" if error.errno in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Check the path and its permissions"
-        _quit(f"Cannot write {error.filename or 'the run folder'}: {error.strerror}. Nothing saved before is lost. {fix}, then repeat the command with the same out.", 1)
+        fix = (
+            "Free some space"
+            if error.errno in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            else "Check the path and its permissions"
+        )
+        _quit(
+            f"Cannot write {error.filename or 'the run folder'}: {error.strerror}. Nothing saved "
+            f"before is lost. {fix}, then repeat the command with the same out.",
+            1,
+        )
 
 
 def _join_hosts(config: Any) -> None:
@@ -59,13 +67,18 @@ def _join_hosts(config: Any) -> None:
     import jaxsph
 
     if config.out is None:
-        raise jaxsph.SetupError("With distributed=true, give out=DIR, on a disk that all hosts share.")
+        raise jaxsph.SetupError(
+            "With distributed=true, give out=DIR, on a disk that all hosts share."
+        )
     count, number = (os.environ.get(name) for name in ("JAX_NUM_PROCESSES", "JAX_PROCESS_ID"))
     try:
-        jax.distributed.initialize(num_processes=count and int(count), process_id=number and int(number))  # type: ignore[arg-type]
+        jax.distributed.initialize(
+            num_processes=count and int(count), process_id=number and int(number)
+        )  # type: ignore[arg-type]
     except ValueError as error:
         raise jaxsph.SetupError(
-            f"The hosts cannot be joined ({error}) Launch with srun, or set JAX_COORDINATOR_ADDRESS, JAX_NUM_PROCESSES and JAX_PROCESS_ID."
+            f"The hosts cannot be joined ({error}) Launch with srun, or set "
+            "JAX_COORDINATOR_ADDRESS, JAX_NUM_PROCESSES and JAX_PROCESS_ID."
         ) from None
 
 
@@ -73,7 +86,11 @@ def _run_one(command: str, config: Any) -> None:
     from jaxmarl_wec.cli import api, results
 
     if finished := api.execute(command, config):
-        print(*results.headlines(finished.summary), f"Report: {Path(config.out) / 'report.html'}", sep="\n")
+        print(
+            *results.headlines(finished.summary),
+            f"Report: {Path(config.out) / 'report.html'}",
+            sep="\n",
+        )
 
 
 def _run_sweep(command: str, overrides: Sequence[str]) -> None:
@@ -89,11 +106,15 @@ def _run_sweep(command: str, overrides: Sequence[str]) -> None:
     for config in configs:  # A bad last job must not wait for all the others.
         with api.precision_of(config):
             api.plan(command, config)
-    parent = api.new_folder(command) if configs[0].out is None else Path(configs[0].out).expanduser()
+    parent = (
+        api.new_folder(command) if configs[0].out is None else Path(configs[0].out).expanduser()
+    )
     if (parent / "config.yaml").exists():
         raise jaxsph.SetupError(f"{parent} holds a single run. Choose another out for the sweep.")
     for number, (job, config) in enumerate(zip(jobs, configs, strict=True)):
-        varied = ",".join(override for override in job if any(override not in other for other in jobs))
+        varied = ",".join(
+            override for override in job if any(override not in other for other in jobs)
+        )
         folder = parent / f"{number}_{re.sub(r'[^A-Za-z0-9=,.+-]', '_', varied)[-120:]}".rstrip("_")
         print(f"Job {number + 1} of {len(jobs)}: {varied}", flush=True)
         config.out = str(folder)
@@ -104,23 +125,38 @@ def _run_sweep(command: str, overrides: Sequence[str]) -> None:
         try:
             _run_one(command, config)
         except KeyboardInterrupt:
-            raise KeyboardInterrupt(f"Stopped. To go on, repeat the command with out={parent}") from None
+            raise KeyboardInterrupt(
+                f"Stopped. To go on, repeat the command with out={parent}"
+            ) from None
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     words = list(sys.argv[1:] if arguments is None else arguments)
-    flags, rest = {word for word in words if word.startswith("-")}, [word for word in words if not word.startswith("-")]
+    flags, rest = (
+        {word for word in words if word.startswith("-")},
+        [word for word in words if not word.startswith("-")],
+    )
     command = rest[0] if rest else None
     if "--version" in flags:
         return print(importlib.metadata.version("jaxsph"))
     if command in (None, "help"):
-        return print(texts.for_command(rest[1]) if rest[1:] and rest[1] in texts.COMMANDS else texts.overview())
+        return print(
+            texts.for_command(rest[1])
+            if rest[1:] and rest[1] in texts.COMMANDS
+            else texts.overview()
+        )
     if command not in texts.COMMANDS:
-        return _quit(f"There is no command {command!r}. The commands are {', '.join(texts.COMMANDS)}.", 2)
+        return _quit(
+            f"There is no command {command!r}. The commands are {', '.join(texts.COMMANDS)}.", 2
+        )
     if flags & {"-h", "--help"}:
         return print(texts.for_command(command))
     if unknown := flags - {"-m", "--multirun", "--cfg"}:
-        return _quit(f"There is no flag {min(unknown)}. Settings are written key=value; see jaxwec {command} --help.", 2)
+        return _quit(
+            f"There is no flag {min(unknown)}. Settings are written key=value; see jaxwec "
+            f"{command} --help.",
+            2,
+        )
     with _as_program():
         from jaxmarl_wec.cli import api
 
@@ -140,7 +176,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def run_script(schema: type, script: Callable[[Any], None]) -> None:
     """Calls `script` with the dataclass `schema`, filled in from Hydra overrides in `sys.argv`."""
     if {"-h", "--help", "--cfg"} & set(sys.argv):
-        return print(sys.modules["__main__"].__doc__, yaml.safe_dump(dataclasses.asdict(schema()), sort_keys=False), sep="\n")
+        return print(
+            sys.modules["__main__"].__doc__,
+            yaml.safe_dump(dataclasses.asdict(schema()), sort_keys=False),
+            sep="\n",
+        )
     with _as_program():
         from jaxmarl_wec.cli.overrides import compose
 

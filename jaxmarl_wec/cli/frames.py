@@ -29,7 +29,10 @@ def frame_writer(job: Job) -> Callable[[jaxsph.State], None]:
         if output.animation:
             (folder / _PICTURES).mkdir(exist_ok=True)
             picture = folder / _PICTURES / f"{int(state.count):07d}.png"
-            if not picture.exists() and len(list(picture.parent.glob("[0-9]*.png"))) < _MOST_PICTURES:
+            if (
+                not picture.exists()
+                and len(list(picture.parent.glob("[0-9]*.png"))) < _MOST_PICTURES
+            ):
                 figure = Figure(figsize=(10, 2))
                 plots.draw_flow(figure.add_axes((0.06, 0.2, 0.92, 0.7)), job.study, state)
                 with written_whole(picture) as partial:
@@ -44,7 +47,9 @@ def write_animation(job: Job, folder: Path) -> None:
         seconds = job.study.steps(job.study.config.output.frame_interval, 1) * job.tank.interval
         first, *rest = (Image.open(picture).convert("RGB").quantize(64) for picture in pictures)
         with written_whole(folder / "animation.gif") as partial:
-            first.save(partial, save_all=True, append_images=rest, duration=round(1000 * seconds), loop=0)
+            first.save(
+                partial, save_all=True, append_images=rest, duration=round(1000 * seconds), loop=0
+            )
 
 
 def discard_pictures(folder: Path) -> None:

@@ -78,5 +78,6 @@ def for_command(name: str) -> str:
     shown = "\n".join(f"  jaxwec {name} {example}" for example in examples)
     return (
         f"usage: jaxwec {name} [-m] [key=value ...]\n\n{job[0].upper()}{job[1:]}.\n\n"
-        f"keys:\n{textwrap.indent(textwrap.dedent(keys), '  ')}\n\nkeys of every command:\n{_TANK}\n\n{_FLAGS}\n\nexamples:\n{shown}"
+        f"keys:\n{textwrap.indent(textwrap.dedent(keys), '  ')}\n\nkeys of every "
+        f"command:\n{_TANK}\n\n{_FLAGS}\n\nexamples:\n{shown}"
     )

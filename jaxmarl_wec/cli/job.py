@@ -71,15 +71,28 @@ class Job:
         self._saved_at, self._stop = time.monotonic(), False
         self._started = time.monotonic()
         self._bar: Any = None
-        self.totals = {"steps": 0.0, "sph_seconds": 0.0, "loop_seconds": 0.0, "earlier_seconds": 0.0}
+        self.totals = {
+            "steps": 0.0,
+            "sph_seconds": 0.0,
+            "loop_seconds": 0.0,
+            "earlier_seconds": 0.0,
+        }
         if "job" in self._store:
-            self.totals, refinement, capacities = jax.tree.map(np.ndarray.tolist, self.recall("job", self._progress()))
-            self.tank = self.tank.replace(refinement=refinement, search=self.tank.search.with_room(capacities))
+            self.totals, refinement, capacities = jax.tree.map(
+                np.ndarray.tolist, self.recall("job", self._progress())
+            )
+            self.tank = self.tank.replace(
+                refinement=refinement, search=self.tank.search.with_room(capacities)
+            )
             print(f"Resuming {folder}.", file=sys.stderr)
 
     def _progress(self) -> Any:
         totals = self.totals | {"earlier_seconds": self.wall_seconds}
-        return totals, self.tank.refinement, np.array([room for _, room in self.tank.search.capacities])
+        return (
+            totals,
+            self.tank.refinement,
+            np.array([room for _, room in self.tank.search.capacities]),
+        )
 
     @property
     def wall_seconds(self) -> float:
@@ -96,10 +109,15 @@ class Job:
             self._bar.set_description_str(name.replace("_", " "), refresh=False)
             self._bar.set_postfix_str(note, refresh=False)
             self._bar.update(min(units, self._bar.total - self._bar.n))
-        if self._stop or time.monotonic() - self._saved_at >= self.study.config.output.checkpoint_seconds:
+        if (
+            self._stop
+            or time.monotonic() - self._saved_at >= self.study.config.output.checkpoint_seconds
+        ):
             self.save()
         if self._stop:
-            raise Interrupted(f"Stopped, and saved. To go on, repeat the command with out={self.folder}")
+            raise Interrupted(
+                f"Stopped, and saved. To go on, repeat the command with out={self.folder}"
+            )
 
     def skip(self, units: float) -> None:
         """Counts work that an earlier process did, without letting it skew the time left."""
@@ -122,12 +140,20 @@ class Job:
         def request_stop(number: int, _: Any) -> None:
             self._stop = True
             signal.signal(number, before[number])
-            tqdm.write("Saving after this step. Press Ctrl-C again to quit at once.", file=sys.stderr)
+            tqdm.write(
+                "Saving after this step. Press Ctrl-C again to quit at once.", file=sys.stderr
+            )
 
         in_main = self.folder is not None and threading.current_thread() is threading.main_thread()
-        before = {int(n): signal.signal(n, request_stop) for n in (signal.SIGINT, signal.SIGTERM) if in_main}
+        before = {
+            int(n): signal.signal(n, request_stop)
+            for n in (signal.SIGINT, signal.SIGTERM)
+            if in_main
+        }
         pace = 0.2 if sys.stderr.isatty() else 10
-        self._bar = tqdm(total=units, bar_format=_BAR, mininterval=pace, smoothing=0.02, disable=not self.writes)
+        self._bar = tqdm(
+            total=units, bar_format=_BAR, mininterval=pace, smoothing=0.02, disable=not self.writes
+        )
         try:
             yield
             self._bar.update(self._bar.total - self._bar.n)
@@ -140,7 +166,13 @@ class Job:
             for number, handler in before.items():
                 signal.signal(number, handler)
 
-    def guarded(self, program: Any, arguments: Callable[[jaxsph.Tank], tuple[Any, ...]], status: Callable[[Any], Any], intervals: int) -> Any:
+    def guarded(
+        self,
+        program: Any,
+        arguments: Callable[[jaxsph.Tank], tuple[Any, ...]],
+        status: Callable[[Any], Any],
+        intervals: int,
+    ) -> Any:
         """Calls a jitted program that runs the tank, again if it needs room or a shorter step."""
 
         def attempt(tank: jaxsph.Tank) -> tuple[Any, jaxsph.Status]:
@@ -158,33 +190,63 @@ class Job:
         return result
 
     def env(self, start: Start) -> WaveEnv:
-        return self.study.env(self.study.in_sea(self.tank, start.seed), start.state, start.elevation_before)
+        return self.study.env(
+            self.study.in_sea(self.tank, start.seed), start.state, start.elevation_before
+        )
 
     def record(
-        self, name: str, start: Start, steps: int, control: Control, on_step: Callable[[jaxsph.State], None] | None = None
+        self,
+        name: str,
+        start: Start,
+        steps: int,
+        control: Control,
+        on_step: Callable[[jaxsph.State], None] | None = None,
     ) -> Record:
         env, seed = self.env(start), np.int32(self.study.config.seed)
         nothing = jax.tree.map(lambda x: np.zeros((0, *x.shape), x.dtype), env.start.reading)
-        state, past = self.recall(name, (jax.jit(WaveEnv.reset)(env, jax.random.key(seed))[1], nothing))
+        state, past = self.recall(
+            name, (jax.jit(WaveEnv.reset)(env, jax.random.key(seed))[1], nothing)
+        )
         # Filled in place, so that a long run does not hold an object for every reading.
-        rows = jax.tree.map(lambda x: np.concatenate([x, np.zeros((steps - len(x), *x.shape[1:]), x.dtype)]), past)
+        rows = jax.tree.map(
+            lambda x: np.concatenate([x, np.zeros((steps - len(x), *x.shape[1:]), x.dtype)]), past
+        )
         self.skip(len(past.time))
 
         def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
-            return env.replace(plant=env.plant.replace(search=tank.search, refinement=tank.refinement)), state, damping, seed
+            return (
+                env.replace(
+                    plant=env.plant.replace(search=tank.search, refinement=tank.refinement)
+                ),
+                state,
+                damping,
+                seed,
+            )
 
         for done in range(len(past.time), steps):
-            damping = _choose(control, env, state.observation) if isinstance(control, Policy) else control[done % len(control)].astype(env.base_damping.dtype)
+            damping = (
+                _choose(control, env, state.observation)
+                if isinstance(control, Policy)
+                else control[done % len(control)].astype(env.base_damping.dtype)
+            )
             state = self.guarded(_advance, arguments, lambda result: result.plant.status, 1)
-            for column, value in zip(jax.tree.leaves(rows), jax.tree.leaves(state.plant.reading), strict=True):
+            for column, value in zip(
+                jax.tree.leaves(rows), jax.tree.leaves(state.plant.reading), strict=True
+            ):
                 column[done] = value
             if on_step is not None:
                 on_step(state.plant)
-            self.keep(name, lambda state=state, done=done: (state, jax.tree.map(lambda x: x[: done + 1], rows)), 1)  # type: ignore[misc]
+            self.keep(
+                name,
+                lambda state=state, done=done: (state, jax.tree.map(lambda x: x[: done + 1], rows)),
+                1,
+            )  # type: ignore[misc]
         return Record(state.plant, rows)
 
     def warm_up(self, name: str, seed: int, after: Start | None = None) -> Start:
         """Runs at the base damping from rest, or for an episode and a bit from an earlier start."""
         steps = self.study.warmup if after is None else self.study.episode_steps + 1
-        end, readings = self.record(name, after or Start(seed, self.study.rest), steps, self.study.base_damping[None])
+        end, readings = self.record(
+            name, after or Start(seed, self.study.rest), steps, self.study.base_damping[None]
+        )
         return Start(seed, end, readings.elevation[-2])

@@ -54,9 +54,13 @@ def expand_sweep(schema: type, overrides: Sequence[str]) -> list[list[str]]:
         if key not in _TEXT_KEYS:
             try:
                 parsed = OverridesParser.create().parse_override(f"{key}={value}")
-                values = list(parsed.sweep_string_iterator()) if parsed.is_sweep_override() else [value]
+                values = (
+                    list(parsed.sweep_string_iterator()) if parsed.is_sweep_override() else [value]
+                )
             except HydraException:
-                raise SetupError(f"{override} is not a sweep. Write {key}=a,b or {key}=range(0,3).") from None
+                raise SetupError(
+                    f"{override} is not a sweep. Write {key}=a,b or {key}=range(0,3)."
+                ) from None
         choices.append([f"{key}={value}" for value in values])
     return [list(job) for job in itertools.product(*choices)]
 
@@ -75,7 +79,9 @@ def _composed(schema: type, overrides: list[str]) -> Any:
     GlobalHydra.instance().clear()
     try:
         with hydra.initialize_config_module("jaxmarl_wec.conf", version_base="1.3"):
-            return OmegaConf.to_object(hydra.compose("config" if schema is Config else "schema", overrides))
+            return OmegaConf.to_object(
+                hydra.compose("config" if schema is Config else "schema", overrides)
+            )
     finally:
         GlobalHydra.instance().hydra = outer
 
@@ -102,7 +108,11 @@ def compose(schema: type[Settings], overrides: Sequence[str]) -> Settings:
                 raise _refusal(override, own) from None
         raise _refusal(" ".join(parsed), error) from None
     for key in pairs.keys() & set(_TEXT_KEYS):
-        _assign(settings, key, None if pairs[key] == "null" else re.sub(r"""^(['"])(.*)\1$""", r"\2", pairs[key]))
+        _assign(
+            settings,
+            key,
+            None if pairs[key] == "null" else re.sub(r"""^(['"])(.*)\1$""", r"\2", pairs[key]),
+        )
     return cast(Settings, settings)
 
 

@@ -15,22 +15,35 @@ from jaxmarl_wec.cli.results import Results, headlines
 from jaxmarl_wec.cli.study import Study
 
 
-def _sections(study: Study, results: Results, series: xarray.Dataset, summary: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
+def _sections(
+    study: Study, results: Results, series: xarray.Dataset, summary: dict[str, Any]
+) -> Iterator[tuple[str, Figure]]:
     unit = summary["units"]
     shown = [name for name in results.trials if name in ("baseline", results.main)]
     if results.curves:
         yield "Learning", plots.learning(series, summary)
     if "sweep" in summary:
         sweep = summary["sweep"]
-        yield "Power against damping", plots.power_curve(sweep["damping"], sweep["power"], f"damping ({unit['damping']})", unit["power"])
+        yield (
+            "Power against damping",
+            plots.power_curve(
+                sweep["damping"], sweep["power"], f"damping ({unit['damping']})", unit["power"]
+            ),
+        )
     if power := summary.get("iteration_power"):
-        yield "Gradient steps", plots.power_curve(range(1, len(power) + 1), power, "step", unit["power"])
+        yield (
+            "Gradient steps",
+            plots.power_curve(range(1, len(power) + 1), power, "step", unit["power"]),
+        )
     if "gain" in summary:
         yield "Energy against the baselines", plots.energy(series, summary)
     if study.config.tank.gauges or not study.floats:
         yield "Waves", plots.gauges(series, results.main)
     for number, efficiency in enumerate(study.efficiency, start=1):
-        yield f"Float {number} over three periods", plots.histories(series, summary, shown, number, efficiency)
+        yield (
+            f"Float {number} over three periods",
+            plots.histories(series, summary, shown, number, efficiency),
+        )
     ends = {name: results.trials[name].records[0].end for name in shown}
     yield "The flow", plots.flow(study, ends)
     if len(ends) > 1:
@@ -43,8 +56,20 @@ def _encoded(figure: Figure) -> str:
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def report(study: Study, results: Results, series: xarray.Dataset, summary: dict[str, Any], settings: str) -> str:
+def report(
+    study: Study, results: Results, series: xarray.Dataset, summary: dict[str, Any], settings: str
+) -> str:
     source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    pictures = [(title, _encoded(figure)) for title, figure in _sections(study, results, series, summary)]
-    return template.render(summary=summary, config=study.config, headlines=headlines(summary), pictures=pictures, settings=settings)
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
+        source
+    )
+    pictures = [
+        (title, _encoded(figure)) for title, figure in _sections(study, results, series, summary)
+    ]
+    return template.render(
+        summary=summary,
+        config=study.config,
+        headlines=headlines(summary),
+        pictures=pictures,
+        settings=settings,
+    )

@@ -36,7 +36,10 @@ def _heights(study: Study, columns: np.ndarray, per_period: int) -> list[float]:
     """The mean height in regular waves, and four standard deviations in others."""
     if not study.sea.is_regular:
         return (4 * columns.std(axis=0, dtype=float)).tolist()
-    return [float(np.subtract(*jaxsph.waves.crests_and_troughs(column, per_period)).mean()) for column in columns.T]
+    return [
+        float(np.subtract(*jaxsph.waves.crests_and_troughs(column, per_period)).mean())
+        for column in columns.T
+    ]
 
 
 def _figures(study: Study, trial: Trial) -> dict[str, Any]:
@@ -49,16 +52,26 @@ def _figures(study: Study, trial: Trial) -> dict[str, Any]:
         "heave_amplitude": [height / 2 for height in _heights(study, heave, samples * PER_PERIOD)],
         "peak_force": readings.peak_force.max(axis=0).tolist(),
         "stroke": np.ptp(heave, axis=0).tolist(),
-        "wave_height": _heights(study, readings.elevation[:, GAUGES_PER_FLOAT * floats :], PER_PERIOD),
+        "wave_height": _heights(
+            study, readings.elevation[:, GAUGES_PER_FLOAT * floats :], PER_PERIOD
+        ),
     }
 
 
 def _full_scale(study: Study, summary: dict[str, Any]) -> dict[str, Any]:
     """By Froude's law, in the same water. A quantity per metre of width has one power fewer."""
     scale, dim = study.config.waves.scale, study.tank.dim
-    powers = {"mean_power": dim + 0.5, "energy": dim + 1, "peak_force": dim, "damping": dim - 0.5, "target_period": 0.5}
+    powers = {
+        "mean_power": dim + 0.5,
+        "energy": dim + 1,
+        "peak_force": dim,
+        "damping": dim - 0.5,
+        "target_period": 0.5,
+    }
     powers |= dict.fromkeys(("heave_amplitude", "stroke", "wave_height", "target_height"), 1)
-    return {"scale": scale} | {key: np.multiply(summary[key], scale**power).tolist() for key, power in powers.items()}
+    return {"scale": scale} | {
+        key: np.multiply(summary[key], scale**power).tolist() for key, power in powers.items()
+    }
 
 
 def _finite(value: Any) -> Any:
@@ -88,7 +101,9 @@ def summarise(command: str, job: Job, results: Results) -> dict[str, Any]:
         "units": units(study),
         "target_height": study.sea.height,
         "target_period": study.sea.period,
-        "sea": {"kind": record.kind, "date": record.date} if record else {"kind": study.config.waves.type},
+        "sea": {"kind": record.kind, "date": record.date}
+        if record
+        else {"kind": study.config.waves.type},
         "hulls": [hull._asdict() for hull in job.tank.hulls],
         "damping": study.base_damping.tolist(),
         "measured_seconds": len(results.trials[results.main].measured.time) * job.tank.interval,
@@ -109,21 +124,36 @@ def headlines(summary: dict[str, Any]) -> list[str]:
         return ", ".join(f"{value:.4g}" for value in np.ravel(values))
 
     if "gain" in summary:
-        error = "" if summary["gain_error"] is None else f" (standard error {100 * summary['gain_error']:.1f} points)"
-        lines.append(f"Gain: {100 * summary['gain']:+.1f} %{error} over the constant damping {listed(summary['damping'])} {unit['damping']}.")
+        error = (
+            ""
+            if summary["gain_error"] is None
+            else f" (standard error {100 * summary['gain_error']:.1f} points)"
+        )
+        lines.append(
+            f"Gain: {100 * summary['gain']:+.1f} %{error} over the constant damping "
+            f"{listed(summary['damping'])} {unit['damping']}."
+        )
     if "gain_vs_tuned" in summary:
         lines.append(f"Gain over the best constants: {100 * summary['gain_vs_tuned']:+.1f} %.")
         lines.append(
-            f"That is {100 * summary['share_of_ceiling']:.0f} % of the power that the linear twin finds possible when the waves are "
-            f"known in advance. The twin misses heave by {100 * max(summary['twin_error']):.0f} % RMS."
+            f"That is {100 * summary['share_of_ceiling']:.0f} % of the power that the linear twin "
+            "finds possible when the waves are "
+            f"known in advance. The twin misses heave by {100 * max(summary['twin_error']):.0f} % "
+            "RMS."
         )
     if "best_damping" in summary:
         lines.append(f"Best damping: {listed(summary['best_damping'])} {unit['damping']}.")
     for scale, figures in (("", summary), (" at full scale", summary.get("full_scale"))):
         if figures and figures["mean_power"]:
-            lines.append(f"Mean power{scale}: {listed(figures['mean_power'])} {unit['power']}. Heave amplitude: {listed(figures['heave_amplitude'])} m.")
+            lines.append(
+                f"Mean power{scale}: {listed(figures['mean_power'])} {unit['power']}. Heave "
+                f"amplitude: {listed(figures['heave_amplitude'])} m."
+            )
         if figures and figures["wave_height"]:
             lines.append(f"Wave height at the gauges{scale}: {listed(figures['wave_height'])} m.")
     if summary.get("settled") is False:
-        lines.append("The run ended before the waves had settled, so these figures are not steady. Raise duration.")
+        lines.append(
+            "The run ended before the waves had settled, so these figures are not steady. Raise "
+            "duration."
+        )
     return lines

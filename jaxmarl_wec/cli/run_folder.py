@@ -43,9 +43,15 @@ def _read(path: Path, parse: Any) -> dict[str, Any]:
         content = parse(path.read_text(encoding="utf-8"))
         newer = content["format_version"] > FORMAT_VERSION
     except (OSError, ValueError, KeyError, TypeError, yaml.YAMLError):
-        raise SetupError(f"{path} is missing or damaged, so {path.parent} is not a whole run folder. Check the path.") from None
+        raise SetupError(
+            f"{path} is missing or damaged, so {path.parent} is not a whole run folder. Check the "
+            "path."
+        ) from None
     if newer:
-        raise SetupError(f"{path} has format {content['format_version']}, from a newer release. Upgrade to open it.")
+        raise SetupError(
+            f"{path} has format {content['format_version']}, from a newer release. Upgrade to open "
+            "it."
+        )
     return dict(content)
 
 
@@ -55,7 +61,9 @@ def read_config(folder: Path) -> dict[str, Any]:
 
 def read_summary(folder: Path) -> dict[str, Any]:
     if (folder / "config.yaml").exists() and not is_finished(folder):
-        raise SetupError(f"The run in {folder} is not finished. Repeat its command with out={folder} to go on.")
+        raise SetupError(
+            f"The run in {folder} is not finished. Repeat its command with out={folder} to go on."
+        )
     return _read(folder / "summary.json", json.loads)
 
 
@@ -64,29 +72,48 @@ def is_finished(folder: Path) -> bool:
 
 
 def _identity(command: str, config: Config, inputs: dict[str, str]) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, "command": command, **dataclasses.asdict(config), "inputs": inputs}
+    return {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        **dataclasses.asdict(config),
+        "inputs": inputs,
+    }
 
 
 def check_same(folder: Path, command: str, config: Config, inputs: dict[str, str] | None) -> None:
     stored = read_config(folder)
     inputs = stored.get("inputs", {}) if inputs is None else inputs
-    then = flattened(_identity(str(stored.get("command")), from_stored(stored), stored.get("inputs", {})))
+    then = flattened(
+        _identity(str(stored.get("command")), from_stored(stored), stored.get("inputs", {}))
+    )
     now = flattened(_identity(command, config, inputs))
     # A file may move, as long as its content is the same.
     free = {*_FREE_TO_CHANGE, "waves.file", "run"}
-    changes = [f"{key} was {then.get(key)} and is now {now.get(key)}" for key in then | now if key not in free and then.get(key) != now.get(key)]
+    changes = [
+        f"{key} was {then.get(key)} and is now {now.get(key)}"
+        for key in then | now
+        if key not in free and then.get(key) != now.get(key)
+    ]
     if changes:
-        raise SetupError(f"{folder} holds a run with other settings: {'; '.join(changes)}. Restore them to resume, or choose another out.")
+        raise SetupError(
+            f"{folder} holds a run with other settings: {'; '.join(changes)}. Restore them to "
+            "resume, or choose another out."
+        )
 
 
 def check_usable(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise SetupError(f"out={folder} is a file. Name a folder.")
     if is_finished(folder):
-        raise SetupError(f"{folder} holds a finished run, which is never overwritten. Choose another out.")
+        raise SetupError(
+            f"{folder} holds a finished run, which is never overwritten. Choose another out."
+        )
     others = [path for path in folder.glob("*") if not path.name.startswith((".", "slurm-"))]
     if others and not (folder / "config.yaml").exists():
-        raise SetupError(f"{folder} holds other files, such as {others[0].name}. Choose a new or empty folder for out.")
+        raise SetupError(
+            f"{folder} holds other files, such as {others[0].name}. Choose a new or empty folder "
+            "for out."
+        )
 
 
 @contextlib.contextmanager
@@ -102,13 +129,20 @@ def claimed(folder: Path, command: str, config: Config, inputs: dict[str, str]) 
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise SetupError(f"Another process is writing {folder}. Wait for it, or choose another out.") from None
+        raise SetupError(
+            f"Another process is writing {folder}. Wait for it, or choose another out."
+        ) from None
     try:
         check_usable(folder)
         if (folder / "config.yaml").exists():
             check_same(folder, command, config, inputs)
         else:
-            write_text(folder / "config.yaml", yaml.safe_dump(_identity(command, config, inputs), sort_keys=False, allow_unicode=True))
+            write_text(
+                folder / "config.yaml",
+                yaml.safe_dump(
+                    _identity(command, config, inputs), sort_keys=False, allow_unicode=True
+                ),
+            )
         yield
     finally:
         lock.release()

@@ -24,7 +24,10 @@ def lengths(config: Config, sea: jaxsph.Sea) -> Lengths:
     tank, zone = config.tank.length, config.tank.damping_length
     if zone is None:
         wavelength = math.floor(2 * jaxsph.waves.wavelength(sea.period, config.tank.depth)) / 2
-        zone = max(_DAMPING_LENGTHS[0], min(wavelength, _DAMPING_LENGTHS[1], (tank or math.inf) - _WORKING_LENGTH))
+        zone = max(
+            _DAMPING_LENGTHS[0],
+            min(wavelength, _DAMPING_LENGTHS[1], (tank or math.inf) - _WORKING_LENGTH),
+        )
     return Lengths(tank or _WORKING_LENGTH + (zone or _DAMPING_LENGTHS[0]), zone)
 
 
@@ -35,7 +38,9 @@ class Seas:
         self._config, waves = config, config.waves
         self.record = None
         if waves.file is not None:
-            self.record = jaxsph.io.read_sea(waves.file, kind=waves.kind, record=waves.record, column=waves.column)
+            self.record = jaxsph.io.read_sea(
+                waves.file, kind=waves.kind, record=waves.record, column=waves.column
+            )
         self.are_random = self.record.kind == "spectrum" if self.record else waves.type == "jonswap"
         self.seed = config.seed if waves.seed is None else waves.seed
 
@@ -48,7 +53,9 @@ class Seas:
         height, period = waves.height / scale, waves.period / math.sqrt(scale)
         if waves.type == "regular":
             return jaxsph.Sea.regular(height, period, second_order=waves.second_order)
-        return jaxsph.Sea.jonswap(height, period, gamma=waves.gamma, components=waves.components, seed=seed)
+        return jaxsph.Sea.jonswap(
+            height, period, gamma=waves.gamma, components=waves.components, seed=seed
+        )
 
     def training_seed(self, number: int) -> int:
         return self.seed + number * 2**32
@@ -60,7 +67,12 @@ class Seas:
 
     def _why_not(self, sea: jaxsph.Sea) -> str | None:
         tank = self._config.tank
-        return jaxsph.why_not(sea, depth=tank.depth, length=lengths(self._config, sea).tank, dp=self._config.sph.dp or 0)
+        return jaxsph.why_not(
+            sea,
+            depth=tank.depth,
+            length=lengths(self._config, sea).tank,
+            dp=self._config.sph.dp or 0,
+        )
 
     @functools.cached_property
     def first(self) -> jaxsph.Sea:
@@ -72,6 +84,12 @@ class Seas:
             drawn = {scale: self.draw(self.seed, scale) for scale in _SCALES}
             working = [scale for scale, scaled in drawn.items() if self._why_not(scaled) is None]
             wanted = 1.5 * math.sqrt(self._config.tank.depth / 1.1)
-            best = min(working, key=lambda scale: abs(np.log(drawn[scale].period / wanted)), default=None)
-            reason += " No scale fits this tank and dp." if best is None else f" This sea fits the tank with waves.scale={best}."
+            best = min(
+                working, key=lambda scale: abs(np.log(drawn[scale].period / wanted)), default=None
+            )
+            reason += (
+                " No scale fits this tank and dp."
+                if best is None
+                else f" This sea fits the tank with waves.scale={best}."
+            )
         raise jaxsph.SetupError(reason)

@@ -17,9 +17,14 @@ def series(study: Study, results: Results) -> xarray.Dataset:
     def stacked(items: Any) -> Any:
         return jax.tree.map(lambda *leaves: np.stack(leaves), *items)
 
-    readings = stacked(stacked(record.readings for record in trial.records) for trial in results.trials.values())
+    readings = stacked(
+        stacked(record.readings for record in trial.records) for trial in results.trials.values()
+    )
     trials, seas, steps, samples, floats = readings.heave.shape
-    unit, interval = {name: text.replace("²", "2") for name, text in units(study).items()}, study.tank.interval
+    unit, interval = (
+        {name: text.replace("²", "2") for name, text in units(study).items()},
+        study.tank.interval,
+    )
     time = interval * np.round(readings.time[0, 0].astype(float) / interval)
 
     def variable(dims: str, values: np.ndarray, unit: str, meaning: str) -> tuple[Any, ...]:
@@ -30,18 +35,29 @@ def series(study: Study, results: Results) -> xarray.Dataset:
     variables = {
         "elevation": variable("time gauge", readings.elevation, "m", "surface elevation"),
         "piston": variable("time", readings.piston, "m", "piston displacement"),
-        "power": variable("time float", study.efficiency * readings.power, unit["power"], "delivered power, mean over the interval that ends here"),
+        "power": variable(
+            "time float",
+            study.efficiency * readings.power,
+            unit["power"],
+            "delivered power, mean over the interval that ends here",
+        ),
         "displacement": variable("time float axis", readings.displacement, "m", "displacement"),
         "rotation": variable("time float axis", readings.angles, "rad", "rotation vector"),
         "heave": variable("fine_time float", readings.heave, "m", "heave"),
         "velocity": variable("fine_time float", readings.velocity, "m/s", "heave velocity"),
         "damping": variable("fine_time float", readings.damping, unit["damping"], "PTO damping"),
-        "force": variable("fine_time float", readings.force, unit["force"], "force of the damper on the float"),
+        "force": variable(
+            "fine_time float", readings.force, unit["force"], "force of the damper on the float"
+        ),
     }
     coordinates: dict[str, Any] = {
         "trial": list(results.trials),
         "time": ("time", time, {"units": "s"}),
-        "fine_time": ("fine_time", (time[:, None] + interval * np.arange(1 - samples, 1) / samples).ravel(), {"units": "s"}),
+        "fine_time": (
+            "fine_time",
+            (time[:, None] + interval * np.arange(1 - samples, 1) / samples).ravel(),
+            {"units": "s"},
+        ),
         "float": np.arange(1, floats + 1),
         "axis": ["x", "y", "z"],
         "gauge_x": ("gauge", np.array([x for x, _ in study.gauges], float), {"units": "m"}),
@@ -49,7 +65,22 @@ def series(study: Study, results: Results) -> xarray.Dataset:
     }
     for name, curve in results.curves.items():
         coordinates[f"{name}_episode"] = np.arange(1, len(curve.power) + 1)
-        for quantity, label in (("reward", unit["power"] if study.reward is None else "1"), ("power", unit["power"])):
-            variables[f"{name}_training_{quantity}"] = ((f"{name}_episode", "float"), getattr(curve, quantity), {"units": label})
+        for quantity, label in (
+            ("reward", unit["power"] if study.reward is None else "1"),
+            ("power", unit["power"]),
+        ):
+            variables[f"{name}_training_{quantity}"] = (
+                (f"{name}_episode", "float"),
+                getattr(curve, quantity),
+                {"units": label},
+            )
     measured_from = time[results.trials[results.main].skipped] - interval
-    return xarray.Dataset(variables, coordinates, {"format_version": FORMAT_VERSION, "measured_from": measured_from, "scale": study.config.waves.scale})
+    return xarray.Dataset(
+        variables,
+        coordinates,
+        {
+            "format_version": FORMAT_VERSION,
+            "measured_from": measured_from,
+            "scale": study.config.waves.scale,
+        },
+    )

@@ -32,7 +32,10 @@ def locate(run: str | None, config: Config) -> Path:
         return path / "policy.npz"
     if name in shipped:
         return SHIPPED / f"{name}.npz"
-    raise SetupError(f"There is no run folder or shipped policy {name!r}. Give run=DIR, or one of: {', '.join(shipped)}.")
+    raise SetupError(
+        f"There is no run folder or shipped policy {name!r}. Give run=DIR, or one of: "
+        f"{', '.join(shipped)}."
+    )
 
 
 def write_policy(folder: Path, study: Study, policy: Policy, summary: dict[str, Any]) -> None:
@@ -45,25 +48,50 @@ def write_policy(folder: Path, study: Study, policy: Policy, summary: dict[str, 
         "damping_range": study.config.pto.range,
         "gauges": study.gauges[: 4 * len(study.floats)],
         "custom_observation": study.observe is not None,
-        "tuning": dataclasses.asdict(Tuning(summary["tuned_damping"], summary["ceiling_gain"], summary["twin_error"])),
-        "config": {key: value for key, value in dataclasses.asdict(study.config).items() if key not in _NOT_INHERITED},
+        "tuning": dataclasses.asdict(
+            Tuning(summary["tuned_damping"], summary["ceiling_gain"], summary["twin_error"])
+        ),
+        "config": {
+            key: value
+            for key, value in dataclasses.asdict(study.config).items()
+            if key not in _NOT_INHERITED
+        },
     }
     with run_folder.written_whole(folder / "policy.npz") as partial, partial.open("wb") as file:
         save_policy(file, policy, settings)
-    run_folder.write_text(folder / "numpy_policy.py", Path(numpy_policy.__file__).read_text(encoding="utf-8"))
+    run_folder.write_text(
+        folder / "numpy_policy.py", Path(numpy_policy.__file__).read_text(encoding="utf-8")
+    )
 
 
 def for_study(path: Path, study: Study) -> tuple[Policy, Tuning | None]:
     """The policy, if it suits the study, and its tuning if the tank is still its own."""
     policy, settings = read_policy(path)
     trained, floats = len(settings["base_damping"]), len(study.floats)
-    copies = study.config.evaluation.copy_policy and len(policy.actors["layer_0"]["bias"]) == 1 and not policy.central
+    copies = (
+        study.config.evaluation.copy_policy
+        and len(policy.actors["layer_0"]["bias"]) == 1
+        and not policy.central
+    )
     if trained != floats and not copies:
-        hint = ", or evaluation.copy_policy=true to give every float the same actor" if trained == 1 else ""
-        raise SetupError(f"The policy was trained for {trained} floats, and this tank has {floats}. Set floats.count={trained}{hint}.")
+        hint = (
+            ", or evaluation.copy_policy=true to give every float the same actor"
+            if trained == 1
+            else ""
+        )
+        raise SetupError(
+            f"The policy was trained for {trained} floats, and this tank has {floats}. Set "
+            f"floats.count={trained}{hint}."
+        )
     features = study.env(study.tank, study.rest).observation_size
-    if settings["custom_observation"] != (study.observe is not None) or policy.inputs != features * policy.actions:
-        raise SetupError("The policy was trained on another observation. Pass the same observe function, or none, to jaxmarl_wec.run.")
+    if (
+        settings["custom_observation"] != (study.observe is not None)
+        or policy.inputs != features * policy.actions
+    ):
+        raise SetupError(
+            "The policy was trained on another observation. Pass the same observe function, or "
+            "none, to jaxmarl_wec.run."
+        )
     then, now = flattened(settings["config"]), flattened(dataclasses.asdict(study.config))
     same = all(now.get(key) == value for key, value in then.items() if key.startswith(_SAME_TANK))
     return policy, Tuning(**settings["tuning"]) if same else None

@@ -28,7 +28,11 @@ def per_float(config: Config, value: Any) -> list[Any]:
 def _floats(config: Config) -> list[jaxsph.Float]:
     floats, pto = config.floats, config.pto
     first = floats.first_x if floats.x is None else floats.x
-    xs = floats.x if isinstance(floats.x, list) else [first + n * floats.spacing for n in range(floats.count)]
+    xs = (
+        floats.x
+        if isinstance(floats.x, list)
+        else [first + n * floats.spacing for n in range(floats.count)]
+    )
 
     def one(number: int) -> jaxsph.Float:
         def own(value: Any) -> Any:
@@ -37,10 +41,26 @@ def _floats(config: Config) -> list[jaxsph.Float]:
         diameter, height = own(floats.diameter), own(floats.height)
         volume = height * (diameter if config.tank.width is None else math.pi * diameter**2 / 4)
         density = own(floats.density) if floats.mass is None else own(floats.mass) / volume
-        drag = dict.fromkeys(("surge", "sway", "heave"), own(floats.drag)) | dict.fromkeys(("roll", "pitch", "yaw"), own(floats.rotational_drag))
-        options = {name: own(getattr(pto, name)) for name in ("force_limit", "stiffness", "stroke", "stop_stiffness")}
-        options = {name: value for name, value in options.items() if value is not None} | {"free": floats.free, "drag": drag}
-        return jaxsph.Float(xs[number], own(floats.y), diameter=diameter, height=height, density=density, damping=own(pto.damping), options=options)
+        drag = dict.fromkeys(("surge", "sway", "heave"), own(floats.drag)) | dict.fromkeys(
+            ("roll", "pitch", "yaw"), own(floats.rotational_drag)
+        )
+        options = {
+            name: own(getattr(pto, name))
+            for name in ("force_limit", "stiffness", "stroke", "stop_stiffness")
+        }
+        options = {name: value for name, value in options.items() if value is not None} | {
+            "free": floats.free,
+            "drag": drag,
+        }
+        return jaxsph.Float(
+            xs[number],
+            own(floats.y),
+            diameter=diameter,
+            height=height,
+            density=density,
+            damping=own(pto.damping),
+            options=options,
+        )
 
     return [one(number) for number in range(floats.count)]
 
@@ -49,15 +69,26 @@ def _own_gauges(floats: list[jaxsph.Float]) -> list[tuple[float, float]]:
     """Two each side of every float. They draw closer where a neighbour leaves less room."""
     places = []
     for one in floats:
-        in_line = (other for other in floats if other is not one and abs(other.y - one.y) <= other.diameter / 2)
-        room = min([one.diameter, *(abs(other.x - one.x) - (one.diameter + other.diameter) / 2 for other in in_line)])
+        in_line = (
+            other
+            for other in floats
+            if other is not one and abs(other.y - one.y) <= other.diameter / 2
+        )
+        room = min(
+            [
+                one.diameter,
+                *(abs(other.x - one.x) - (one.diameter + other.diameter) / 2 for other in in_line),
+            ]
+        )
         near, far = one.diameter / 2 + room * _GAUGE_OFFSETS
         places += [(float(one.x + offset), one.y) for offset in (-far, -near, near, far)]
     return places
 
 
 def _scheme(config: Config) -> jaxsph.Scheme:
-    chosen = {name: value for name, value in dataclasses.asdict(config.sph).items() if value is not None}
+    chosen = {
+        name: value for name, value in dataclasses.asdict(config.sph).items() if value is not None
+    }
     if chosen.pop("preset") == "paper":
         return dataclasses.replace(jaxsph.Scheme.paper(chosen["dp"]), **chosen)
     return jaxsph.Scheme(**chosen)
@@ -67,12 +98,18 @@ class Study:
     """Building one checks the set-up, and runs nothing. Lengths of time are in intervals."""
 
     def __init__(
-        self, config: Config, observe: Callable[[Signals], Any] | None = None, reward: Callable[[Signals], Any] | None = None
+        self,
+        config: Config,
+        observe: Callable[[Signals], Any] | None = None,
+        reward: Callable[[Signals], Any] | None = None,
     ) -> None:
         self.config, self.observe, self.reward = config, observe, reward
         self.seas, self.floats, scheme = Seas(config), _floats(config), _scheme(config)
         self.sea, tank = self.seas.first, config.tank
-        self.gauges = [*_own_gauges(self.floats), *((tuple(place) if isinstance(place, list) else (place, 0.0)) for place in tank.gauges)]
+        self.gauges = [
+            *_own_gauges(self.floats),
+            *((tuple(place) if isinstance(place, list) else (place, 0.0)) for place in tank.gauges),
+        ]
         length, zone = lengths(config, self.sea)
         self.tank, self.rest = jaxsph.build_flume(
             self.sea,
@@ -94,12 +131,22 @@ class Study:
 
     def _check_functions(self) -> None:
         count = len(self.floats)
-        for name, function, ranks in (("observe", self.observe, (2,)), ("reward", self.reward, (0, 1))):
+        for name, function, ranks in (
+            ("observe", self.observe, (2,)),
+            ("reward", self.reward, (0, 1)),
+        ):
             if function is not None:
-                signals = self.env(self.tank, self.rest).signals(self.rest.reading, self.rest.reading.elevation)
-                shape = jax.eval_shape(lambda given, f=function: jnp.asarray(f(given)), signals).shape
+                signals = self.env(self.tank, self.rest).signals(
+                    self.rest.reading, self.rest.reading.elevation
+                )
+                shape = jax.eval_shape(
+                    lambda given, f=function: jnp.asarray(f(given)), signals
+                ).shape
                 if len(shape) not in ranks or shape[:1] not in ((), (count,)):
-                    raise jaxsph.SetupError(f"{name} must return one {'row' if name == 'observe' else 'value'} for each of the {count} floats, not the shape {shape}.")
+                    raise jaxsph.SetupError(
+                        f"{name} must return one {'row' if name == 'observe' else 'value'} for "
+                        f"each of the {count} floats, not the shape {shape}."
+                    )
 
     def steps(self, seconds: float | None, default: int) -> int:
         return default if seconds is None else max(1, round(seconds / self.tank.interval))
@@ -109,7 +156,10 @@ class Study:
         """Until the waves have built up, and passed every float and gauge by a period."""
         furthest = max((x for x, _ in self.gauges), default=0.0)
         speed = jaxsph.waves.group_velocity(2 * np.pi / self.sea.period, self.config.tank.depth)
-        return max(_PAPER_STEPS, 5 * round((3 * self.sea.period + furthest / speed) / self.tank.interval / 5))
+        return max(
+            _PAPER_STEPS,
+            5 * round((3 * self.sea.period + furthest / speed) / self.tank.interval / 5),
+        )
 
     @property
     def warmup(self) -> int:
@@ -121,7 +171,9 @@ class Study:
 
     @property
     def evaluation_steps(self) -> int:
-        return TRANSIENT + PER_PERIOD * (self.config.evaluation.periods or (20 if self.sea.is_regular else 27))
+        return TRANSIENT + PER_PERIOD * (
+            self.config.evaluation.periods or (20 if self.sea.is_regular else 27)
+        )
 
     def require_record(self, steps: int, keys: str) -> None:
         """A measured record must last for all that is asked of it."""
@@ -135,14 +187,22 @@ class Study:
         if not self.seas.are_random:
             return tank
         maker = self.seas.draw(seed).wavemaker(self.config.tank.depth)
-        return tank.replace(wavemaker=jax.tree.map(lambda x: jnp.asarray(np.asarray(x, self.config.precision)), maker))
+        return tank.replace(
+            wavemaker=jax.tree.map(
+                lambda x: jnp.asarray(np.asarray(x, self.config.precision)), maker
+            )
+        )
 
     def env(self, plant: Any, start: Any, elevation_before: Any = None) -> WaveEnv:
         config = self.config
         # A piston file states no wave height, so its stroke stands in for one.
-        height = np.nan_to_num(self.sea.height, nan=2 * self.sea.peak_stroke(config.tank.depth)) or 1.0
+        height = (
+            np.nan_to_num(self.sea.height, nan=2 * self.sea.peak_stroke(config.tank.depth)) or 1.0
+        )
         numbers = {
-            "elevation_before_start": start.reading.elevation if elevation_before is None else elevation_before,
+            "elevation_before_start": start.reading.elevation
+            if elevation_before is None
+            else elevation_before,
             "base_damping": self.base_damping,
             "damping_range": config.pto.range,
             "efficiency": self.efficiency,
@@ -152,5 +212,15 @@ class Study:
             "noise": config.sensors.noise,
             "dropout": config.sensors.dropout,
         }
-        arrays = jax.device_put({name: np.asarray(value, config.precision) for name, value in numbers.items()})
-        return WaveEnv(plant, start, **arrays, delay=config.sensors.delay, episode_steps=self.episode_steps, observe=self.observe, reward=self.reward)
+        arrays = jax.device_put(
+            {name: np.asarray(value, config.precision) for name, value in numbers.items()}
+        )
+        return WaveEnv(
+            plant,
+            start,
+            **arrays,
+            delay=config.sensors.delay,
+            episode_steps=self.episode_steps,
+            observe=self.observe,
+            reward=self.reward,
+        )

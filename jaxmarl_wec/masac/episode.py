@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, PRNGKeyArray
 
 from jaxmarl_wec import parallel
 from jaxmarl_wec.masac.networks import sample_action
@@ -19,8 +19,6 @@ from jaxmarl_wec.policy import Policy
 class Training(NamedTuple):
     learner: Learner
     replay: Replay
-    reward_offset: Float[Array, " agents"]  # The learner sees (reward - offset) / scale.
-    reward_scale: Float[Array, ""]
 
     @property
     def policy(self) -> Policy:
@@ -28,25 +26,20 @@ class Training(NamedTuple):
 
 
 def new_training(
-    key: PRNGKeyArray, settings: Masac, policy: Policy, floats: int, transitions: int, central_critics: bool = True
+    key: PRNGKeyArray,
+    settings: Masac,
+    policy: Policy,
+    floats: int,
+    transitions: int,
+    central_critics: bool = True,
 ) -> Training:
     """`transitions` is how many the run will make; the replay holds no more than it needs."""
     agents = 1 if policy.central else floats
-    replay = Replay.empty(max(1, min(settings.replay_size, transitions)), agents, policy.inputs, policy.actions)
-    learner = new_learner(key, settings, policy, agents, central_critics)
-    return Training(learner, replay, jnp.zeros(agents, jnp.float32), jnp.float32(1))
-
-
-def _with_reward_statistics(settings: Masac, training: Training, rewards: Float[Array, "tanks agents"]) -> Training:
-    """Running means of the rewards and of their size, which are frozen once learning starts."""
-    added = training.replay.added
-    weight = jnp.where(added - len(rewards) < settings.min_replay, len(rewards) / added, 0).astype(jnp.float32)
-    rewards = rewards.astype(jnp.float32)
-    size = jnp.abs(rewards).mean() + 1e-12
-    return training._replace(
-        reward_offset=(1 - weight) * training.reward_offset + weight * rewards.mean(axis=0),
-        reward_scale=(1 - weight) * training.reward_scale + weight * size,
+    replay = Replay.empty(
+        max(1, min(settings.replay_size, transitions)), agents, policy.inputs, policy.actions
     )
+    learner = new_learner(key, settings, policy, agents, central_critics)
+    return Training(learner, replay)
 
 
 def episode(
@@ -58,32 +51,42 @@ def episode(
     """
     policy = training.policy
 
-    def act_and_step(env: Any, key: PRNGKeyArray, state: Any, observation: Array, actors: Any) -> tuple[Any, ...]:
+    def act_and_step(
+        env: Any, key: PRNGKeyArray, state: Any, observation: Array, actors: Any
+    ) -> tuple[Any, ...]:
         action_key, step_key = jax.random.split(key)
         seen = policy.by_agent(observation)
         action = sample_action(action_key, actors, seen)[0]
-        action = jnp.where(explore, jax.random.uniform(action_key, action.shape, action.dtype, -1, 1), action)
+        action = jnp.where(
+            explore, jax.random.uniform(action_key, action.shape, action.dtype, -1, 1), action
+        )
         observation, state, reward, _ = env.step(step_key, state, action.ravel())
         shared = reward.mean(keepdims=True) if policy.central else reward
-        return state, observation, reward, Transition(seen, action, shared, policy.by_agent(observation))
+        return (
+            state,
+            observation,
+            reward,
+            Transition(seen, action, shared, policy.by_agent(observation)),
+        )
 
     def learn(key: PRNGKeyArray, training: Training) -> Learner:
         sample_key, update_key = jax.random.split(key)
         batch = training.replay.sample(sample_key, settings.batch_size)
-        batch = batch._replace(reward=(batch.reward - training.reward_offset[None]) / training.reward_scale)
+        batch = batch._replace(reward=batch.reward * (settings.reward_scale or 1.0))
         return update(update_key, settings, training.learner, batch)
 
     def control_step(carry: tuple[Training, Any, Array], key: PRNGKeyArray) -> tuple[Any, Array]:
         training, states, observations = carry
         act_key, learn_key = jax.random.split(key)
         states, observations, rewards, transitions = parallel.each_tank(
-            lambda *tank: act_and_step(*tank, training.policy.actors), envs, act_key, states, observations
+            lambda *tank: act_and_step(*tank, training.policy.actors),
+            envs,
+            act_key,
+            states,
+            observations,
         )
-        transitions = parallel.gather(transitions)
-        training = training._replace(replay=training.replay.add(transitions))
+        training = training._replace(replay=training.replay.add(parallel.gather(transitions)))
         ready = training.replay.added >= settings.min_replay
-        if settings.normalise_rewards:
-            training = _with_reward_statistics(settings, training, transitions.reward)
         learner = lax.cond(ready, learn, lambda _, training: training.learner, learn_key, training)
         return (training._replace(learner=learner), states, observations), rewards
 

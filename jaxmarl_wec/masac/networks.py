@@ -25,7 +25,9 @@ class Network(nn.Module):
         return nn.Dense(self.outputs, kernel_init=small, name=f"layer_{len(self.hidden)}")(x)
 
 
-def init_stack(key: PRNGKeyArray, stack: tuple[int, ...], inputs: int, hidden: tuple[int, ...], outputs: int) -> Params:
+def init_stack(
+    key: PRNGKeyArray, stack: tuple[int, ...], inputs: int, hidden: tuple[int, ...], outputs: int
+) -> Params:
     def init(key: PRNGKeyArray) -> Params:
         return Network(hidden, outputs).init(key, jnp.zeros(inputs))["params"]
 
@@ -35,7 +37,9 @@ def init_stack(key: PRNGKeyArray, stack: tuple[int, ...], inputs: int, hidden: t
 
 
 def apply(params: Params, x: Float[Array, "*batch inputs"]) -> Float[Array, "*batch outputs"]:
-    *hidden, outputs = (params[f"layer_{number}"]["bias"].shape[-1] for number in range(len(params)))
+    *hidden, outputs = (
+        params[f"layer_{number}"]["bias"].shape[-1] for number in range(len(params))
+    )
     return jnp.asarray(Network(tuple(hidden), outputs).apply({"params": params}, x))
 
 

@@ -18,4 +18,4 @@ class Masac:
     tau: float = 0.005
     random_episodes: int = 10
     min_replay: int = 512
-    normalise_rewards: bool = True
+    reward_scale: float | None = None  # None: 1 in the paper's waves, and to match in others.

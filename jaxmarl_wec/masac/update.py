@@ -24,7 +24,9 @@ class Learner(struct.PyTreeNode):
     central_critics: bool = struct.field(pytree_node=False)
 
 
-def new_learner(key: PRNGKeyArray, settings: Masac, policy: Policy, agents: int, central_critics: bool) -> Learner:
+def new_learner(
+    key: PRNGKeyArray, settings: Masac, policy: Policy, agents: int, central_critics: bool
+) -> Learner:
     inputs = (policy.inputs + policy.actions) * (agents if central_critics else 1)
     critics = init_stack(key, (agents, 2), inputs, policy.hidden, 1)
     log_alpha = jnp.full(agents, math.log(settings.initial_alpha), jnp.float32)
@@ -35,18 +37,26 @@ def new_learner(key: PRNGKeyArray, settings: Masac, policy: Policy, agents: int,
 
 def update(key: PRNGKeyArray, settings: Masac, learner: Learner, batch: Transition) -> Learner:
     target_key, actor_key = jax.random.split(key)
-    actors, central, alpha = learner.policy.actors, learner.central_critics, jnp.exp(learner.log_alpha)
+    actors, central, alpha = (
+        learner.policy.actors,
+        learner.central_critics,
+        jnp.exp(learner.log_alpha),
+    )
     moments = dict(learner.moments)
 
     def descend(name: str, params: Params, gradient: Params, rate: float) -> Params:
         direction, moments[name] = optax.scale_by_adam().update(gradient, moments[name])
         return jax.tree.map(lambda value, change: value - rate * change, params, direction)
 
-    target = losses.soft_targets(target_key, actors, learner.targets, alpha, batch, settings.discount, central)
+    target = losses.soft_targets(
+        target_key, actors, learner.targets, alpha, batch, settings.discount, central
+    )
     gradient = jax.grad(losses.critic_loss)(learner.critics, batch, target, central)
     critics = descend("critics", learner.critics, gradient, settings.critic_rate)
 
-    gradient, entropy = jax.grad(losses.actor_loss, has_aux=True)(actors, actor_key, critics, alpha, batch, central)
+    gradient, entropy = jax.grad(losses.actor_loss, has_aux=True)(
+        actors, actor_key, critics, alpha, batch, central
+    )
     actors = descend("actors", actors, gradient, settings.actor_rate)
 
     wanted = settings.target_entropy * learner.policy.actions

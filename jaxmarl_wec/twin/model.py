@@ -45,15 +45,23 @@ class Twin(struct.PyTreeNode):
         moving = slice(floats, 2 * floats)
         mobility = jnp.einsum("ffs,fs->f", self.output[moving], self.drive)
 
-        def substep(carry: tuple[Array, Array], inputs: tuple[Array, Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        def substep(
+            carry: tuple[Array, Array], inputs: tuple[Array, Array]
+        ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
             (memory, force), (k, from_waves) = carry, inputs
-            memory = jnp.sum(self.transition * memory[:, None], axis=-1) + self.drive * force[:, None]
+            memory = (
+                jnp.sum(self.transition * memory[:, None], axis=-1) + self.drive * force[:, None]
+            )
             coasting = from_waves[moving] + jnp.sum(self.output[moving] * memory[None], axis=(1, 2))
-            force = jnp.clip(-k * coasting / (1 + k * mobility), -self.force_limit, self.force_limit)
+            force = jnp.clip(
+                -k * coasting / (1 + k * mobility), -self.force_limit, self.force_limit
+            )
             memory += self.drive * force[:, None]
             return (memory, force), (memory, force)
 
-        (memory, _), (memories, force) = lax.scan(substep, (state.memory, before.force[-1]), (dampings, unforced))
+        (memory, _), (memories, force) = lax.scan(
+            substep, (state.memory, before.force[-1]), (dampings, unforced)
+        )
         outputs = unforced + jnp.einsum("ofs,tfs->to", self.output, memories)
         velocity = outputs[:, moving]
         power = -jnp.vstack([before.force[-1:] * before.velocity[-1:], force * velocity])
@@ -70,8 +78,12 @@ class Twin(struct.PyTreeNode):
         return TwinState(memory, reading)
 
     @jax.jit
-    def rollout(self, state: TwinState, damping: Float[Array, "steps floats"]) -> tuple[TwinState, jaxsph.Reading]:
-        def advance(state: TwinState, row: Float[Array, " floats"]) -> tuple[TwinState, jaxsph.Reading]:
+    def rollout(
+        self, state: TwinState, damping: Float[Array, "steps floats"]
+    ) -> tuple[TwinState, jaxsph.Reading]:
+        def advance(
+            state: TwinState, row: Float[Array, " floats"]
+        ) -> tuple[TwinState, jaxsph.Reading]:
             state = self.step(state, row)
             return state, state.reading
 

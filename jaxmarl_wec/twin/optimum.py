@@ -20,14 +20,23 @@ def _power(damping: Float[Array, "steps floats"], env: WaveEnv, skipped: int) ->
     return jnp.sum(env.efficiency * power[skipped:].mean(axis=0))
 
 
-def _maximise(value_and_gradient: Callable, start: np.ndarray, bounds: tuple[float, float]) -> tuple[np.ndarray, float]:
+def _maximise(
+    value_and_gradient: Callable, start: np.ndarray, bounds: tuple[float, float]
+) -> tuple[np.ndarray, float]:
     size = abs(value_and_gradient(start)[0]) + 1e-30
 
     def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = value_and_gradient(flat.reshape(start.shape))
         return -start.size * value / size, -start.size * np.ravel(gradient).astype(float) / size
 
-    best = optimize.minimize(objective, start.ravel(), jac=True, bounds=[bounds] * start.size, method="L-BFGS-B", options={"maxiter": 150})
+    best = optimize.minimize(
+        objective,
+        start.ravel(),
+        jac=True,
+        bounds=[bounds] * start.size,
+        method="L-BFGS-B",
+        options={"maxiter": 150},
+    )
     return best.x.reshape(start.shape), float(-best.fun * size / start.size)
 
 
@@ -48,7 +57,9 @@ def best_constants(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, 
     return base * np.exp(_maximise(power, np.zeros_like(base, float), (-3, 3))[0])
 
 
-def ceiling_gain(env: WaveEnv, steps: int, skipped: int, guess: Float[np.ndarray, "steps floats"]) -> float:
+def ceiling_gain(
+    env: WaveEnv, steps: int, skipped: int, guess: Float[np.ndarray, "steps floats"]
+) -> float:
     """The gain over the base damping of the best schedule found within the action's bounds.
 
     The search is local. It starts from the base damping and from the schedule `guess`.
@@ -61,5 +72,8 @@ def ceiling_gain(env: WaveEnv, steps: int, skipped: int, guess: Float[np.ndarray
         return value, gradient * spread
 
     constant = np.zeros((steps, len(base)))
-    best = max(_maximise(power, start, (-1, 1))[1] for start in (constant, np.clip((guess - base) / spread, -1, 1)))
+    best = max(
+        _maximise(power, start, (-1, 1))[1]
+        for start in (constant, np.clip((guess - base) / spread, -1, 1))
+    )
     return best / power(constant)[0] - 1

@@ -16,7 +16,12 @@ def _add_array(parent: ElementTree.Element, name: str, values: np.ndarray) -> No
     data = values.astype("<f4" if real else "<i4").tobytes()
     components = str(values.shape[1] if values.ndim == 2 else 1)
     array = ElementTree.SubElement(
-        parent, "DataArray", type="Float32" if real else "Int32", Name=name, NumberOfComponents=components, format="binary"
+        parent,
+        "DataArray",
+        type="Float32" if real else "Int32",
+        Name=name,
+        NumberOfComponents=components,
+        format="binary",
     )
     array.text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
 
@@ -40,12 +45,24 @@ def write_frame(folder: str | os.PathLike[str], tank: Tank, state: State) -> Pat
     def in_space(vectors: np.ndarray) -> np.ndarray:
         return np.insert(vectors, 1, 0, axis=1) if tank.dim == 2 else vectors
 
-    root = ElementTree.Element("VTKFile", type="PolyData", version="1.0", byte_order="LittleEndian", header_type="UInt64")
-    piece = ElementTree.SubElement(ElementTree.SubElement(root, "PolyData"), "Piece", NumberOfPoints=str(count), NumberOfVerts=str(count))
+    root = ElementTree.Element(
+        "VTKFile", type="PolyData", version="1.0", byte_order="LittleEndian", header_type="UInt64"
+    )
+    piece = ElementTree.SubElement(
+        ElementTree.SubElement(root, "PolyData"),
+        "Piece",
+        NumberOfPoints=str(count),
+        NumberOfVerts=str(count),
+    )
     sections = {
         "Points": {"position": in_space(view.position)},
         "Verts": {"connectivity": np.arange(count), "offsets": np.arange(1, count + 1)},
-        "PointData": {"velocity": in_space(view.velocity), "pressure": view.pressure, "kind": view.kind, "index": np.arange(count)},
+        "PointData": {
+            "velocity": in_space(view.velocity),
+            "pressure": view.pressure,
+            "kind": view.kind,
+            "index": np.arange(count),
+        },
     }
     for tag, arrays in sections.items():
         section = ElementTree.SubElement(piece, tag)

@@ -33,7 +33,9 @@ class SeaRecord:
     values: Float[np.ndarray, " rows"]
     date: str | None = None
 
-    def sea(self, scale: float = 1.0, *, at: float = 3.5, seed: int = 0, components: int = 50) -> Sea:
+    def sea(
+        self, scale: float = 1.0, *, at: float = 3.5, seed: int = 0, components: int = 50
+    ) -> Sea:
         """The sea in a 1:`scale` model, by Froude's law.
 
         An elevation record is reproduced `at` metres from the piston. A spectrum is drawn from
@@ -44,11 +46,19 @@ class SeaRecord:
             frequency, density = self.along * math.sqrt(scale), self.values / scale**2.5
             return Sea.from_spectrum(frequency, density, components=components, seed=seed)
         time, values = self.along / math.sqrt(scale), self.values / scale
-        return Sea.from_piston(time, values) if self.kind == "piston" else Sea.from_elevation(time, values, at=at)
+        return (
+            Sea.from_piston(time, values)
+            if self.kind == "piston"
+            else Sea.from_elevation(time, values, at=at)
+        )
 
 
 def read_sea(
-    path: str | os.PathLike[str], *, kind: str = "auto", record: int | str | None = None, column: int | str | None = None
+    path: str | os.PathLike[str],
+    *,
+    kind: str = "auto",
+    record: int | str | None = None,
+    column: int | str | None = None,
 ) -> SeaRecord:
     """Reads an NDBC spectrum, or a table of a spectrum, an elevation or a piston's motion.
 
@@ -61,8 +71,13 @@ def read_sea(
     file = Path(path).expanduser()
     rows = read_rows(file)
     if header := ndbc.find_header(rows):
-        require(kind in _KINDS[:2] and column is None, f"{file} is an NDBC spectrum; leave out waves.kind and waves.column.")
+        require(
+            kind in _KINDS[:2] and column is None,
+            f"{file} is an NDBC spectrum; leave out waves.kind and waves.column.",
+        )
         spectrum = ndbc.read_spectrum(file, rows, header, 0 if record is None else record)
-        return SeaRecord("spectrum", spectrum.frequency, spectrum.density, f"{spectrum.time:%Y-%m-%dT%H:%M}")
+        return SeaRecord(
+            "spectrum", spectrum.frequency, spectrum.density, f"{spectrum.time:%Y-%m-%dT%H:%M}"
+        )
     require(record is None, f"{file} is a table with one record, so leave out waves.record.")
     return SeaRecord(*read_table(file, rows, kind, column))

@@ -52,7 +52,11 @@ def _read_bytes(path: Path) -> bytes:
         raise SetupError(f"There is no file {path.absolute()}. Check the path.") from None
     except (OSError, EOFError, zlib.error) as error:
         raise SetupError(f"{path} cannot be read ({error}). Check it, or fetch it again.") from None
-    require(len(data) <= MOST_BYTES, f"{path} holds over {MOST_BYTES // 10**6} MB of text, the limit. Cut it to the part that you need.")
+    require(
+        len(data) <= MOST_BYTES,
+        f"{path} holds over {MOST_BYTES // 10**6} MB of text, the limit. Cut it to the part that "
+        "you need.",
+    )
     return data
 
 
@@ -86,13 +90,22 @@ def _row(line: int, text: str, delimiter: str, decimal: str) -> Row:
     cells = [cell.strip().strip("'") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
-    return Row(line, text, cells, [_number(cell.strip("()") if delimiter == " " else cell, decimal) for cell in cells])
+    return Row(
+        line,
+        text,
+        cells,
+        [_number(cell.strip("()") if delimiter == " " else cell, decimal) for cell in cells],
+    )
 
 
 def read_rows(path: Path) -> list[Row]:
     """The rows that are not blank, by the separator and decimal mark that make most of them numbers."""
     text = _decode(_read_bytes(path), path)
-    lines = [(number, line) for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1) if line.strip()]
+    lines = [
+        (number, line)
+        for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1)
+        if line.strip()
+    ]
     require(lines, f"{path} is empty.")
     sample = lines[:: -(-len(lines) // _SAMPLE_LINES)]
 
@@ -103,7 +116,13 @@ def read_rows(path: Path) -> list[Row]:
     delimiter, decimal = max(((mark, point) for point in ".," for mark in "\t;|, "), key=score)
     rows = [row for line in lines if (row := _row(*line, delimiter, decimal)).cells]
     if decimal == ",":
-        marked = [(row.line, cell) for row in rows if row.numbers >= 2 for cell in row.cells if "," in cell]
+        marked = [
+            (row.line, cell)
+            for row in rows
+            if row.numbers >= 2
+            for cell in row.cells
+            if "," in cell
+        ]
         if marked and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for _, cell in marked):
             raise SetupError(
                 f"{path}, line {marked[0][0]}: the comma in {marked[0][1]} could mark decimals or "

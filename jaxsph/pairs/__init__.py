@@ -47,5 +47,7 @@ def search(
     return _BACKENDS[backend].search(*jax.lax.stop_gradient((targets, sources)), grid, capacity)
 
 
-def sweep(backend: str, own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
+def sweep(
+    backend: str, own: Fields, interactions: Sequence[Interaction], finish: Formula
+) -> Fields:
     return differentiable_sweep(_BACKENDS[backend], own, interactions, finish)

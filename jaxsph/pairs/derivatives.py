@@ -62,7 +62,9 @@ def _batch(
     pairs = list(zip(arrays, axes, strict=True))
     size = next(array.shape[axis] for array, axis in pairs if axis is not None)
     leading = (
-        jnp.broadcast_to(array, (size, *array.shape)) if axis is None else jnp.moveaxis(array, axis, 0)
+        jnp.broadcast_to(array, (size, *array.shape))
+        if axis is None
+        else jnp.moveaxis(array, axis, 0)
         for array, axis in pairs
     )
     results = _linear.bind(
@@ -118,7 +120,9 @@ def _cotangent_sums(
 
     assert term.reverse is not None, "reverse-mode derivatives need the reverse neighbour list"
     weighted = own | _tagged(_COTANGENT, weights)
-    ours = Interaction(lambda i, j: pull_back(i, j, varying[0], ())[0], term.others, term.neighbours)
+    ours = Interaction(
+        lambda i, j: pull_back(i, j, varying[0], ())[0], term.others, term.neighbours
+    )
     theirs = Interaction(lambda j, i: pull_back(i, j, (), varying[1])[1], weighted, term.reverse)
     return (
         backend.sweep(weighted, [ours], keep_sums) if varying[0] else {},

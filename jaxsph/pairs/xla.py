@@ -92,7 +92,9 @@ def search(
         run = _segment_of(offsets, slots)
         source = by_cell.at[begin.ravel()[run] + slots - offsets[run]].get(mode="clip")
         block = run // ranges
-        squared = sum((m[block] - s[source, None]) ** 2 for m, s in zip(members, sources, strict=True))
+        squared = sum(
+            (m[block] - s[source, None]) ** 2 for m, s in zip(members, sources, strict=True)
+        )
         near = jnp.any(squared <= grid.radius**2, axis=1) & (slots < offsets[-1])
         place = jnp.where(near, counts.sum() + jnp.cumsum(near) - 1, capacity)
         counts = counts.at[block].add(near.astype(jnp.int32), indices_are_sorted=True)
@@ -128,7 +130,8 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
         terms = interaction.formula(Particle(**i), Particle(**j))
         shape = (TILE, BLOCK, chunk)
         return block, jax.tree.map(
-            lambda term: jnp.where(listed[:, None], jnp.broadcast_to(term, shape), 0).sum(0).T, terms
+            lambda term: jnp.where(listed[:, None], jnp.broadcast_to(term, shape), 0).sum(0).T,
+            terms,
         )
 
     def add_chunk(index: Array, totals: Values) -> Values:

@@ -7,7 +7,14 @@ from jaxsph.waves.analysis import (
     spectrum,
     split_directions,
 )
-from jaxsph.waves.theory import bound_harmonic, energy_flux, group_velocity, piston_gain, wavelength, wavenumber
+from jaxsph.waves.theory import (
+    bound_harmonic,
+    energy_flux,
+    group_velocity,
+    piston_gain,
+    wavelength,
+    wavenumber,
+)
 
 __all__ = [
     "bound_harmonic",

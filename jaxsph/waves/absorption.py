@@ -44,7 +44,10 @@ def sensor_positions(period: float, depth: float, room: float) -> Float[np.ndarr
 
 
 def _piston_per_tap(
-    omega: Float[np.ndarray, " n"], signals: Complex[np.ndarray, "n inputs"], taps: int, interval: float
+    omega: Float[np.ndarray, " n"],
+    signals: Complex[np.ndarray, "n inputs"],
+    taps: int,
+    interval: float,
 ) -> Complex[np.ndarray, "n taps_times_inputs"]:
     """The piston displacement that each tap gives for the inputs exp(i omega t) * signals."""
     delay = np.exp(-1j * np.outer(omega, np.arange(taps) + _LEAD) * interval)
@@ -53,13 +56,21 @@ def _piston_per_tap(
 
 
 def _wave_per_tap(
-    omega: Float[np.ndarray, " n"], x: Float[np.ndarray, " sensors"], depth: float, taps: int, interval: float
+    omega: Float[np.ndarray, " n"],
+    x: Float[np.ndarray, " sensors"],
+    depth: float,
+    taps: int,
+    interval: float,
 ) -> dict[str, Complex[np.ndarray, "n taps_times_inputs"]]:
     """The wave that each tap sends out, for each kind of unit wave at the gauges."""
     k, gain = theory.wavenumber(omega, depth), theory.piston_gain(omega, depth)
     made = np.stack([*(theory.piston_response(omega, depth, at) for at in x), np.ones_like(k)], 1)
     patterns = {"made": made / (1j * gain[:, None])}
-    for name, number in (("returning", k), ("outgoing", -k), ("bound", -2 * theory.wavenumber(omega / 2, depth))):
+    for name, number in (
+        ("returning", k),
+        ("outgoing", -k),
+        ("bound", -2 * theory.wavenumber(omega / 2, depth)),
+    ):
         patterns[name] = np.pad(np.exp(1j * np.outer(number, x)), ((0, 0), (0, 1)))
     return {
         name: 1j * gain[:, None] * _piston_per_tap(omega, signals, taps, interval)
@@ -67,7 +78,9 @@ def _wave_per_tap(
     }
 
 
-def design_filter(x: Float[np.ndarray, " sensors"], period: float, depth: float, interval: float) -> Float[np.ndarray, "taps sensors_plus_1"]:
+def design_filter(
+    x: Float[np.ndarray, " sensors"], period: float, depth: float, interval: float
+) -> Float[np.ndarray, "taps sensors_plus_1"]:
     taps = round(_MEMORY_PERIODS * period / interval)
     omega = np.linspace(0, np.pi / interval, 8 * taps)[1:]
     relative = omega * period / (2 * np.pi)

@@ -28,7 +28,10 @@ def _no_values() -> Series:
 
 def _checked_series(x: ArrayLike, y: ArrayLike, name: str) -> tuple[Series, Series]:
     first, second = np.asarray(x, float), np.asarray(y, float)
-    require(first.ndim == 1 and first.shape == second.shape and len(first) >= 4, f"Give two equally long columns of at least 4 values, {name} first.")
+    require(
+        first.ndim == 1 and first.shape == second.shape and len(first) >= 4,
+        f"Give two equally long columns of at least 4 values, {name} first.",
+    )
     require(np.isfinite(first).all() and np.isfinite(second).all(), "Every value must be finite.")
     require(np.all(np.diff(first) > 0), f"The {name} must increase from row to row.")
     require(np.ptp(second) > 0, "The values never change, so they hold no waves.")
@@ -42,7 +45,9 @@ def _evenly_sampled(time: Series, values: Series, step: float) -> Series:
 def band_edges(frequency: Series) -> Series:
     """The edges of spectral bands, halfway between their centres."""
     middle = (frequency[1:] + frequency[:-1]) / 2
-    return np.concatenate([[max(2 * frequency[0] - middle[0], 0)], middle, [2 * frequency[-1] - middle[-1]]])
+    return np.concatenate(
+        [[max(2 * frequency[0] - middle[0], 0)], middle, [2 * frequency[-1] - middle[-1]]]
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,20 +86,37 @@ class Sea:
         )
 
     @classmethod
-    def jonswap(cls, height: float, period: float, *, gamma: float = 3.3, components: int = 50, seed: int = 0) -> Sea:
+    def jonswap(
+        cls,
+        height: float,
+        period: float,
+        *,
+        gamma: float = 3.3,
+        components: int = 50,
+        seed: int = 0,
+    ) -> Sea:
         """A JONSWAP sea with significant height `height` and peak period `period`."""
         require_not_negative(height=height)
         require_positive(period=period, gamma=gamma)
         ratio = np.linspace(*_JONSWAP_BAND, 2001)
         width = np.where(ratio <= 1, 0.07, 0.09)
-        shape = ratio**-5 * np.exp(-1.25 * ratio**-4) * gamma ** np.exp(-((ratio - 1) ** 2) / (2 * width**2))
+        shape = (
+            ratio**-5
+            * np.exp(-1.25 * ratio**-4)
+            * gamma ** np.exp(-((ratio - 1) ** 2) / (2 * width**2))
+        )
         return cls._drawn(height, period, ratio / period, shape, components, seed)
 
     @classmethod
-    def from_spectrum(cls, frequency: ArrayLike, density: ArrayLike, *, components: int = 50, seed: int = 0) -> Sea:
+    def from_spectrum(
+        cls, frequency: ArrayLike, density: ArrayLike, *, components: int = 50, seed: int = 0
+    ) -> Sea:
         """A random sea with the given variance density (m^2/Hz) in bands centred on `frequency` (Hz)."""
         centres, values = _checked_series(frequency, density, "frequency")
-        require(centres[0] >= 0 and values.min() >= 0, "Frequencies and spectral densities cannot be negative.")
+        require(
+            centres[0] >= 0 and values.min() >= 0,
+            "Frequencies and spectral densities cannot be negative.",
+        )
         edges = band_edges(centres)
         peak = centres[np.argmax(np.where(centres > 0, values, -1))]
         fine = np.linspace(max(edges[0], _MEASURED_BAND[0] * peak / 2), edges[-1], 4001)
@@ -102,18 +124,41 @@ class Sea:
         # The outer thousandths of the variance would only add waves that no piston can make.
         share = np.cumsum(bands) / bands.sum()
         kept = (share > 0.001) & (share < 0.999)
-        return cls._drawn(4 * math.sqrt(values @ np.diff(edges)), 1 / peak, fine[kept], bands[kept], components, seed)
+        return cls._drawn(
+            4 * math.sqrt(values @ np.diff(edges)),
+            1 / peak,
+            fine[kept],
+            bands[kept],
+            components,
+            seed,
+        )
 
     @classmethod
-    def _drawn(cls, height: float, period: float, frequency: Series, density: Series, components: int, seed: int) -> Sea:
-        require(2 <= components <= 10_000, f"components must lie between 2 and 10000, not {components}.")
+    def _drawn(
+        cls,
+        height: float,
+        period: float,
+        frequency: Series,
+        density: Series,
+        components: int,
+        seed: int,
+    ) -> Sea:
+        require(
+            2 <= components <= 10_000, f"components must lie between 2 and 10000, not {components}."
+        )
         require(seed >= 0, f"seed must be 0 or more, not {seed}.")
         random = np.random.default_rng(seed)
         # Bins are narrower where the energy is, and each takes a random frequency within it, so
         # the wave groups never repeat.
-        crowding = integrate.cumulative_trapezoid(np.sqrt(density) + 1e-9 * density.max(), frequency, initial=0)
+        crowding = integrate.cumulative_trapezoid(
+            np.sqrt(density) + 1e-9 * density.max(), frequency, initial=0
+        )
         edges = np.interp(np.linspace(0, crowding[-1], components + 1), crowding, frequency)
-        variance = np.diff(np.interp(edges, frequency, integrate.cumulative_trapezoid(density, frequency, initial=0)))
+        variance = np.diff(
+            np.interp(
+                edges, frequency, integrate.cumulative_trapezoid(density, frequency, initial=0)
+            )
+        )
         return cls(
             height=float(height),
             period=float(period),
@@ -129,7 +174,12 @@ class Sea:
         step = float(np.median(np.diff(times)))
         period = analysis.peak_period(np.diff(_evenly_sampled(times, values, step)), step)
         table = _evenly_sampled(times, values - values[0], period / _KNOTS_PER_PERIOD)
-        return cls(height=math.nan, period=period, duration=times[-1] - times[0], _stroke_table=lambda _: table)
+        return cls(
+            height=math.nan,
+            period=period,
+            duration=times[-1] - times[0],
+            _stroke_table=lambda _: table,
+        )
 
     @classmethod
     def from_elevation(cls, time: ArrayLike, elevation: ArrayLike, *, at: float) -> Sea:
@@ -148,10 +198,16 @@ class Sea:
         size = fft.next_fast_len(len(record) + 40 * _KNOTS_PER_PERIOD)
         omega, spectrum = 2 * np.pi * fft.rfftfreq(size, step)[1:], fft.rfft(record, size)[1:]
         relative = omega * period / (2 * np.pi)
-        kept = np.clip(4 * (relative / _MEASURED_BAND[0] - 0.75), 0, 1) * np.clip(4 * (1.25 - relative / _MEASURED_BAND[1]), 0, 1)
+        kept = np.clip(4 * (relative / _MEASURED_BAND[0] - 0.75), 0, 1) * np.clip(
+            4 * (1.25 - relative / _MEASURED_BAND[1]), 0, 1
+        )
 
         def stroke_table(depth: float) -> Series:
-            response = 1j * theory.piston_gain(omega, depth) * np.exp(-1j * theory.wavenumber(omega, depth) * at)
+            response = (
+                1j
+                * theory.piston_gain(omega, depth)
+                * np.exp(-1j * theory.wavenumber(omega, depth) * at)
+            )
             table = fft.irfft(np.pad(kept * spectrum / response, (1, 0)), size)[: len(record)]
             ramp = signal.windows.hann(2 * int(_RAMP_PERIODS * _KNOTS_PER_PERIOD))
             count = min(len(table), len(ramp) // 2)
@@ -160,24 +216,35 @@ class Sea:
 
         # The components only describe the record, for the checks of what a tank can make.
         amplitude = np.abs(spectrum) * 2 / math.sqrt(size * len(record))
-        return cls(height=4 * float(even.std()), period=period, duration=times[-1] - times[0], amplitude=amplitude, omega=omega, _stroke_table=stroke_table)
+        return cls(
+            height=4 * float(even.std()),
+            period=period,
+            duration=times[-1] - times[0],
+            amplitude=amplitude,
+            omega=omega,
+            _stroke_table=stroke_table,
+        )
 
     def wavemaker(self, depth: float) -> Wavemaker:
         """The piston's motion in water of this depth. Swap it into a tank to change the sea."""
         made = slice(0 if self._stroke_table else None)
-        table, second = _no_values(), np.zeros_like(self.omega[made])
+        table, second = _no_values(), 0j
         if self._stroke_table:
-            table = np.pad(ndimage.spline_filter1d(self._stroke_table(depth), 3, mode="nearest"), (1, 0), mode="edge")
+            table = np.pad(
+                ndimage.spline_filter1d(self._stroke_table(depth), 3, mode="nearest"),
+                (1, 0),
+                mode="edge",
+            )
         wavelength = theory.wavelength(self.period, depth)
-        # Madsen's theory fails at large Ursell numbers, where its harmonic would outgrow the wave.
+        # Stokes's theory fails at large Ursell numbers, where its harmonic would outgrow the wave.
         if self.second_order and self.height * wavelength**2 / depth**3 < 8 * np.pi**2 / 3:
-            second += theory.second_order_stroke(2.0, self.period, depth)
+            second = theory.second_order_stroke(self.period, depth)
         return Wavemaker(
             amplitude=self.amplitude[made],
             omega=self.omega[made],
             phase=self.phase,
             gain=theory.piston_gain(self.omega[made], depth),
-            second_order=second,
+            second_order=np.array([second.real, -second.imag]),
             ramp=_RAMP_PERIODS * float(self.period),
             table=table,
             table_step=float(self.period) / _KNOTS_PER_PERIOD,

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Complex, Float
 
 from jaxsph.constants import GRAVITY, WATER_DENSITY
 
@@ -40,17 +40,24 @@ def piston_gain(omega: Values, depth: float) -> Values:
     return 2 * np.sinh(kd) ** 2 / (np.sinh(kd) * np.cosh(kd) + kd)
 
 
-def piston_response(
-    omega: Float[np.ndarray, " n"], depth: float, x: float
-) -> Float[np.ndarray, " n"]:
-    """Complex elevation at x for the displacement exp(i omega t), with the piston's near field."""
+def _near_field(
+    omega: Values, depth: float
+) -> tuple[Float[np.ndarray, "modes n"], Float[np.ndarray, "modes n"]]:
+    """The decay rate (1/m) of each evanescent mode, and its elevation per unit of stroke."""
     order = np.arange(1, 41)[:, None] * np.pi
     kd = order * np.ones_like(omega)
     for _ in range(40):
         kd = order - np.arctan(omega**2 * depth / GRAVITY / kd)
-    standing = 2 * np.sin(kd) ** 2 / (np.sin(kd) * np.cos(kd) + kd) * np.exp(-kd * x / depth)
+    return kd / depth, 2 * np.sin(kd) ** 2 / (np.sin(kd) * np.cos(kd) + kd)
+
+
+def piston_response(
+    omega: Float[np.ndarray, " n"], depth: float, x: float
+) -> Complex[np.ndarray, " n"]:
+    """Complex elevation at x for the displacement exp(i omega t), with the piston's near field."""
+    decay, share = _near_field(omega, depth)
     travelling = 1j * piston_gain(omega, depth) * np.exp(-1j * wavenumber(omega, depth) * x)
-    return travelling + standing.sum(axis=0)
+    return travelling + np.sum(share * np.exp(-decay * x), axis=0)
 
 
 def bound_harmonic(height: Values, period: Values, depth: float) -> Values:
@@ -60,12 +67,26 @@ def bound_harmonic(height: Values, period: Values, depth: float) -> Values:
     return k * height**2 / 16 * (3 - tanh**2) / tanh**3
 
 
-def second_order_stroke(height: float, period: float, depth: float) -> float:
-    """The amplitude of the piston's second harmonic that cancels the free wave (Madsen 1971)."""
+def second_order_stroke(period: float, depth: float) -> complex:
+    """The c for which adding Re(c a^2 exp(2 i omega t)) to the piston cancels the free harmonic.
+
+    The second-order problem is projected on the wave mode of frequency 2 omega, whose free part is
+    set to zero. Madsen's (1971) formula is the shallow-water limit. It omits the near field, and
+    in the paper's tank leaves a free wave half as high as the bound one.
+    """
     omega = 2 * np.pi / period
-    kd = min(wavenumber(omega, depth) * depth, 50)
-    bracket = 3 * np.cosh(kd) / np.sinh(kd) ** 3 - 2 / piston_gain(omega, depth)
-    return float(height**2 / (32 * depth) * bracket)
+    nu, free = omega**2 / GRAVITY, wavenumber(2 * omega, depth)
+    decay, share = (column[:, 0] for column in _near_field(omega, depth))
+    stroke = -1j / piston_gain(omega, depth)
+    k, elevation = np.r_[wavenumber(omega, depth), -1j * decay], np.r_[1, share * stroke]
+    potential = 1j * GRAVITY / omega * elevation
+    # What each pair of modes forces at the free surface, and what each mode forces at the piston.
+    forcing = -1j * omega * np.outer(potential, potential) * (nu**2 - np.outer(k, k))
+    forcing -= GRAVITY / 2 * np.outer(elevation, potential * (k**2 - nu**2))
+    bound = np.add.outer(k, k)
+    from_surface = np.sum(1j * bound * forcing / (GRAVITY * (free**2 - bound**2)))
+    from_piston = -stroke / 2 * np.sum(k**2 * potential * 3 * nu / (free**2 - k**2))
+    return complex((from_surface + from_piston) * free**2 / (8j * omega * nu))
 
 
 def breaking_height(period: float, depth: float) -> float:

@@ -17,7 +17,7 @@ class Wavemaker(struct.PyTreeNode):
     omega: Float[Array, " components"]
     phase: Float[Array, " components"]
     gain: Float[Array, " components"]
-    second_order: Float[Array, " components"]  # Stroke at 2 omega, over the amplitude squared.
+    second_order: Float[Array, " 2"]  # The cosine and sine at 2 omega, over the amplitude squared.
     ramp: Float[Array, ""]  # The time in which the motion builds up.
     table: Float[Array, " knots"]  # Spline coefficients of an added motion; may be empty.
     table_step: Float[Array, ""]
@@ -37,7 +37,10 @@ def displacement(wavemaker: Wavemaker, time: Float[Array, ""]) -> Float[Array, "
     envelope = (1 - jnp.cos(jnp.pi * jnp.clip(time / wavemaker.ramp, 0, 1))) / 2
     angle = wavemaker.omega * time + wavemaker.phase
     first = jnp.sum(wavemaker.amplitude / wavemaker.gain * jnp.sin(angle))
-    second = jnp.sum(wavemaker.second_order * wavemaker.amplitude**2 * jnp.sin(2 * angle))
+    cosine, sine = wavemaker.second_order
+    second = jnp.sum(
+        wavemaker.amplitude**2 * (cosine * jnp.cos(2 * angle) + sine * jnp.sin(2 * angle))
+    )
     total = envelope * first + envelope**2 * second
     if len(wavemaker.table):
         total += spline(wavemaker.table, time / wavemaker.table_step)

@@ -71,8 +71,14 @@ def search(
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
     kernel = write_kernel(own, interactions, finish)
     # The kernel reads raw memory, so a field of another type would be misread.
-    dtypes = {array.dtype for fields in (own, *(t.others for t in interactions)) for array in fields.values()}
+    dtypes = {
+        array.dtype
+        for fields in (own, *(t.others for t in interactions))
+        for array in fields.values()
+    }
     if len(dtypes) > 1:
         raise TypeError(f"the fields of one sweep must share a type, and these have {dtypes}")
     call = jax.ffi.ffi_call("jaxsph_sweep", list(kernel.outputs.values()), vmap_method="sequential")
-    return dict(zip(kernel.outputs, call(*kernel.inputs, key=_register(kernel.source)), strict=True))
+    return dict(
+        zip(kernel.outputs, call(*kernel.inputs, key=_register(kernel.source)), strict=True)
+    )

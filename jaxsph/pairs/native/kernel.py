@@ -44,12 +44,16 @@ class _Writer:
             return self.translator.define(access, pointer)
 
         return {
-            name: Vec(row(array, k) for k in range(len(array))) if array.ndim == 2 else row(array, 0)
+            name: Vec(row(array, k) for k in range(len(array)))
+            if array.ndim == 2
+            else row(array, 0)
             for name, array in sorted(fields.items())
         }
 
     def evaluate(self, formula: Formula, first: Values, second: Values) -> Values:
-        return self.translator.call(lambda a, b: formula(Particle(**a), Particle(**b)), first, second)
+        return self.translator.call(
+            lambda a, b: formula(Particle(**a), Particle(**b)), first, second
+        )
 
     def statements(self, results: Sequence[str]) -> list[Statement]:
         needed = self.translator.needed_for(results)

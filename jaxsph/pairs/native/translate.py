@@ -32,7 +32,7 @@ _EXPRESSIONS = {
     "not": "~{0}",
     "select_n": "{0} ? {2} : {1}",
 }
-_IDENTITIES = {"copy", "stop_gradient", "convert_element_type", "broadcast_in_dim"}
+_IDENTITIES = {"copy", "stop_gradient", "convert_element_type", "broadcast_in_dim", "reshard"}
 
 
 class Statement(NamedTuple):

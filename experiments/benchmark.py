@@ -1,0 +1,81 @@
+"""Measures speed and memory. Run it on a quiet machine.
+
+    python experiments/benchmark.py 'cases=[coarse_2d,jax_sph]' jax_sph_python=PATH
+
+Each case runs in a process of its own, which keeps memory figures and thread counts apart.
+"""
+
+import dataclasses
+import json
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+from benchmarks import learning, solver
+
+from jaxmarl_wec.cli import run_script
+from jaxsph import SetupError
+
+CASES = {
+    "like_2d_10k": partial(solver.like_for_like, 0.04, 240),
+    "like_2d_36k": partial(solver.like_for_like, 0.02, 180),
+    "like_2d_140k": partial(solver.like_for_like, 0.01, 90),
+    "like_3d": partial(solver.like_for_like, 0.04, 30, width=1.0, symmetric=False),
+    "like_2d_xla": partial(solver.like_for_like, 0.04, 60, backend="xla"),
+    "coarse_2d": partial(solver.default, 0.055, 20, 9, warm_up=10),
+    "coarse_3d": partial(solver.default, 0.055, 2, 3, width=1.0),
+    "paper_2d": partial(solver.default, 0.01, 1, 3),
+    "paper_3d": solver.papers_3d_case,
+    "paper_3d_xla_memory": solver.papers_3d_case_in_xla,
+    "updates": learning.updates,
+    "first_step": learning.first_step,
+    "gradient": learning.gradient,
+    "twin": learning.twin,
+}
+ONE_THREAD = {f"{name}_one_thread": name for name in ("coarse_2d", "like_2d_36k", "coarse_3d")}
+NAMES = [*CASES, *ONE_THREAD, "jax_sph"]
+
+
+@dataclasses.dataclass
+class Settings:
+    cases: list[str] = dataclasses.field(default_factory=lambda: NAMES)
+    jax_sph_python: str | None = None  # The interpreter of an environment with jax-sph.
+    in_this_process: bool = False
+
+
+def benchmark(settings: Settings) -> None:
+    if unknown := set(settings.cases) - set(NAMES):
+        raise SetupError(f"There is no case {unknown.pop()}. The cases are {', '.join(NAMES)}.")
+    for name in settings.cases:
+        if settings.in_this_process:
+            print(json.dumps(CASES[name]()))  # type: ignore[operator]
+            continue
+        words = [
+            sys.executable,
+            __file__,
+            f"cases=[{ONE_THREAD.get(name, name)}]",
+            "in_this_process=true",
+        ]
+        if name == "jax_sph":
+            if settings.jax_sph_python is None:
+                print("jax_sph: skipped; give jax_sph_python=PATH.")
+                continue
+            words = [
+                settings.jax_sph_python,
+                str(Path(__file__).parent / "benchmarks" / "jax_sph_peer.py"),
+            ]
+        # NPROC limits XLA's own thread pool.
+        threads = {"JAXSPH_THREADS": "1", "NPROC": "1"} if name in ONE_THREAD else {}
+        figures = json.loads(
+            subprocess.check_output(words, env=os.environ | threads).splitlines()[-1]
+        )
+        print(
+            f"{name}: {', '.join(f'{key} {value:.4g}' for key, value in figures.items())}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    run_script(Settings, benchmark)

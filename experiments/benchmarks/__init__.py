@@ -1,0 +1,1 @@
+"""The benchmarks. Each returns its figures by name."""

@@ -1,0 +1,1 @@
+"""The paper's study: its runs, and the tables and figures made from them."""

@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+import jaxsph
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("quick")
+
+# Many tests, and the processes that they start, compile the same programs.
+jax.config.update("jax_compilation_cache_dir", str(jaxsph.cache_directory() / "xla"))
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public measurements, which the project may not redistribute."""
+    folder = Path(os.environ.get("JAXSPH_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the measurements are absent: set JAXSPH_DATA (see docs/validation.md)")
+    return folder

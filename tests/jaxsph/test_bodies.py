@@ -1,0 +1,124 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from helpers import pool, tiny_flume_in_waves
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxsph
+from jaxsph import bodies, particles
+
+
+@given(dp=st.floats(0.02, 0.07), half=st.booleans())
+def test_a_hull_has_its_true_volume_and_waterplane_at_any_spacing(dp, half):
+    hull = particles.fill_hull(
+        jaxsph.Cylinder((1, 0, 1.1), 0.5, 0.22), jaxsph.Scheme(dp=dp), 1.1, half
+    )[1]
+    assert hull.waterplane == pytest.approx(np.pi * 0.25**2, rel=0.01)
+    assert hull.volume == pytest.approx(np.pi * 0.25**2 * 0.22, rel=0.01)
+
+
+def test_water_over_a_sloping_bed_has_its_true_volume():
+    tank, state = pool(2, dp=0.03, obstacles=[jaxsph.Bed((0.2, 0.8), (0, 0.3))])
+    volume = np.sum(tank.mass / (1000 * (1 + state.fluid.compression)))
+    assert volume == pytest.approx(0.8 * 0.4 - 0.6 * 0.3 / 2, rel=2e-3)
+
+
+@pytest.mark.parametrize(("dim", "dp"), [(2, 0.05), (2, 0.023), (3, 0.05)])
+def test_a_float_settles_at_archimedes_draft(dim, dp):
+    shape = (
+        jaxsph.Box((0.25, 0.3), (0.55, 0.5))
+        if dim == 2
+        else jaxsph.Cylinder((0.4, 0, 0.4), 0.3, 0.2)
+    )
+    tank, state = pool(
+        dim,
+        jaxsph.Body(shape, density=700, damping=300 if dim == 2 else 80),
+        dp=dp,
+        symmetric=dim == 3,
+    )
+    sunk = -jaxsph.simulate(tank, state, 4).readings.heave[-10:].mean()
+    level_rise = (
+        sunk * tank.hulls[0].waterplane / ((0.8 if dim == 2 else 0.48) - tank.hulls[0].waterplane)
+    )
+    assert 0.1 + sunk + level_rise == pytest.approx(0.14, abs=dp / 4)
+
+
+def test_the_half_tank_equals_the_whole():
+    body = jaxsph.Body(jaxsph.Cylinder((0.4, 0, 0.45), 0.3, 0.2), damping=20)
+    half, whole = (
+        jaxsph.simulate(*pool(3, body, symmetric=s, gauges=[0.1]), 1).readings
+        for s in (True, False)
+    )
+    assert np.abs(half.heave - whole.heave).max() < 0.03 * np.ptp(whole.heave)
+    assert np.abs(half.elevation - whole.elevation).max() < 0.002
+
+
+def test_a_tilted_raft_rights_itself_in_3d():
+    raft = jaxsph.Body(
+        jaxsph.Box((0.2, -0.2, 0.325), (0.6, 0.2, 0.475)),
+        free="all",
+        drag={"roll": 0.5, "pitch": 0.5},
+    )
+    tank, state = pool(3, raft)
+    spun = state.replace(motion=state.motion.replace(spin=jnp.array([[1.5, -1.5, 0]])))
+    angles = jaxsph.simulate(tank, spun, 3).readings.angles[:, 0]
+    assert angles[0, 0] > 0.02 and angles[0, 1] < -0.02
+    assert np.abs(angles[-5:, :2]).max() < 0.4 * np.abs(angles[:5, :2]).max()
+
+
+def in_vacuum(body, steps=2000, dt=5e-4, force=(0, 0, 0), **start):
+    tank, state = pool(3, body)
+    load = jnp.array([force]) + jnp.array([[0, 0, 9.81]]) * tank.bodies.mass
+
+    def advance(motion, _):
+        motion, resistance = bodies.kick(
+            tank.bodies, motion, load, jnp.zeros((1, 3)), tank.bodies.pto.damping, dt
+        )
+        motion = bodies.drift(tank.bodies, motion, motion, dt)
+        return motion, (motion, resistance)
+
+    motion = state.motion.replace(**{name: jnp.float32([value]) for name, value in start.items()})
+    return tank.bodies, *jax.lax.scan(advance, motion, length=steps)[1]
+
+
+BRICK = jaxsph.Box((0.2, -0.125, 0.3), (0.6, 0.125, 0.45))  # 7.5 kg
+
+
+def test_a_tumbling_body_keeps_its_angular_momentum():
+    properties, motion, _ = in_vacuum(jaxsph.Body(BRICK, free="all"), spin=[0.5, 3, 0.5])
+    orientation, spin = motion.orientation[:, 0], motion.spin[:, 0]
+    own = bodies.rotated(orientation * jnp.array([1, -1, -1, -1]), spin)
+    momentum = bodies.rotated(orientation, own * properties.gyration)
+    assert np.ptp(spin, axis=0).max() > 0.3
+    np.testing.assert_allclose(momentum[-1], momentum[0], atol=5e-3 * np.linalg.norm(momentum[0]))
+
+
+def test_locked_motions_stay_still_and_drag_decays_exponentially():
+    body = jaxsph.Body(BRICK, free=("surge", "yaw"), drag={"surge": 7.5, "yaw": 0.1})
+    _, motion, _ = in_vacuum(body, force=(0, 5, 5), velocity=[1, 0, 0], spin=[0, 0, 1])
+    np.testing.assert_allclose(motion.velocity[-1, 0], [np.exp(-1), 0, 0], atol=1e-3)
+    np.testing.assert_allclose(
+        motion.spin[-1, 0], [0, 0, np.exp(-0.1 / (7.5 * (0.4**2 + 0.25**2) / 12))], atol=1e-3
+    )
+
+
+def test_spring_force_limit_and_end_stops():
+    _, motion, _ = in_vacuum(jaxsph.Body(BRICK, stiffness=7.5 * np.pi**2), velocity=[0, 0, 1])
+    assert motion.velocity[-1, 0, 2] == pytest.approx(-1, abs=1e-3)  # Half a period of 2 s.
+    _, motion, resistance = in_vacuum(
+        jaxsph.Body(BRICK, damping=1e4, force_limit=3), velocity=[0, 0, 1]
+    )
+    assert resistance.max() == 3 and motion.velocity[-1, 0, 2] == pytest.approx(
+        1 - 3 / 7.5, abs=1e-3
+    )
+    _, motion, _ = in_vacuum(
+        jaxsph.Body(BRICK, stroke=0.1, stop_stiffness=7.5e4), velocity=[0, 0, 1]
+    )
+    assert motion.displacement.max() == pytest.approx(0.1 + 1 / 100, abs=5e-4)
+
+
+def test_a_very_stiff_damper_is_stable():
+    tank, state = tiny_flume_in_waves()
+    assert np.abs(jaxsph.simulate(tank, state, 1.5, damping=1e6).readings.velocity[5:]).max() < 0.01

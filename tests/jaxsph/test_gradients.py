@@ -1,0 +1,103 @@
+import dataclasses
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from helpers import pool, tiny_flume, tiny_flume_in_waves
+
+import jaxsph
+
+INTERVALS = 3
+
+
+def outcome(tank, state, knobs):
+    """Energy plus a gauge's reading, as a function of one factor on each kind of input."""
+    tank = tank.replace(bodies=tank.bodies.replace(mass=tank.bodies.mass * knobs["mass"]))
+    if tank.wavemaker is not None:
+        tank = tank.replace(
+            wavemaker=tank.wavemaker.replace(
+                amplitude=tank.wavemaker.amplitude * knobs["amplitude"]
+            )
+        )
+
+    def control(state, scheduled):
+        damping = (
+            knobs["damping"]
+            * scheduled
+            * (1 + jnp.tanh(knobs["weight"] * state.reading.velocity[-1]))
+        )
+        state = jaxsph.step(tank, state, tank.bodies.pto.damping * damping)
+        return state, state.reading.power.sum() * tank.interval
+
+    state, energy = jax.lax.scan(control, state, knobs["schedule"])
+    return energy.sum() + 0.1 * state.reading.elevation[0]
+
+
+def case(dim):
+    if dim == 2:
+        tank, state = tiny_flume(dtype="float64", gauges=[0.4], absorb=False)
+        tank = tank.replace(wavemaker=tank.wavemaker.replace(ramp=jnp.float64(0.5)))
+    else:
+        body = jaxsph.Body(jaxsph.Cylinder((0.4, 0, 0.4), 0.3, 0.2), damping=50)
+        tank, state = pool(
+            3, body, dp=0.066, symmetric=True, gauges=[0.1], interval=0.05, dtype="float64"
+        )
+    return tank, state.replace(motion=state.motion.replace(velocity=jnp.array([[0, 0, 0.3]])))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_gradients_match_central_differences_in_float64(dim):
+    with jax.enable_x64():
+        tank, state = case(dim)
+        one = jnp.float64(1)
+        knobs = {
+            "damping": one,
+            "mass": one,
+            "amplitude": one,
+            "weight": one,
+            "schedule": jnp.linspace(0.5, 1.5, INTERVALS),
+        }
+        function = jax.jit(lambda knobs: outcome(tank, state, knobs))
+        gradient = jax.jit(jax.grad(function))(knobs)
+        for name in knobs.keys() - ({"amplitude"} if dim == 3 else set()):
+            above, below = (
+                function(knobs | {name: knobs[name] + change}) for change in (1e-6, -1e-6)
+            )
+            assert abs(above - below) > 1e-12
+            assert gradient[name].sum() == pytest.approx((above - below) / 2e-6, rel=0.01), name
+
+
+def energy(tank, state, damping, **options):
+    return jaxsph.rollout(tank, state, 30, damping, **options)[1].power.sum()
+
+
+def test_smoothed_gradient_matches_a_finite_change_over_two_periods():
+    tank, state = tiny_flume_in_waves()
+    slope = (energy(tank, state, 220.0) - energy(tank, state, 180.0)) / 40
+    reverse = jax.grad(lambda k: energy(tank, state, k, smooth=True))(200.0)
+    assert reverse == pytest.approx(slope, rel=0.1)
+
+
+def test_forward_mode_agrees_between_back_ends_and_stops_at_the_horizon():
+    tank, state = pool(2, jaxsph.Body(jaxsph.Box((0.25, 0.33), (0.55, 0.53))), interval=0.02)
+    state = state.replace(
+        fluid=state.fluid.replace(
+            position=state.fluid.position.at[:, 1].set(state.fluid.position[:, 0])
+        )
+    )
+    schedule = jnp.full((4, 1), 100.0)
+
+    def tangent(backend):
+        other = tank.replace(search=dataclasses.replace(tank.search, backend=backend))
+        return jax.jvp(
+            lambda k: jaxsph.rollout(other, state, 4, k, horizon=2)[1].power,
+            (schedule,),
+            (jnp.eye(4, 1),),
+        )[1]
+
+    native = tangent("native")
+    chex.assert_tree_all_finite(native)
+    assert np.all(native[:2] != 0) and np.all(native[2:] == 0)
+    chex.assert_trees_all_close(native, tangent("xla"), rtol=1e-2)

@@ -1,0 +1,75 @@
+"""Short versions of the cases in docs/validation.md."""
+
+from matplotlib.figure import Figure
+from validation import floats, measured, numerics, waves
+
+
+def rows(case, *arguments, **options):
+    return {row.figure: row for row in case(Figure(), *arguments, **options)}
+
+
+def test_still_water():
+    found = rows(floats.still_water)
+    assert found["Largest pressure error, over bed pressure"].value < 0.025
+    assert found["RMS pressure error, over bed pressure"].value < 0.01
+    assert abs(found["Draft error, over dp"].value) < 0.25
+
+
+def test_regular_wave_keeps_its_height():
+    found = rows(waves.regular, [0.055])
+    assert abs(found["Height at 3.5 m (m)"].error) < 0.05
+    assert abs(found["Height at mid-tank (m)"].error) < 0.05
+
+
+def test_jonswap_at_coarse_keeps_its_peak_and_most_of_its_height():
+    found = rows(waves.jonswap, [0.055], duration=40)
+    assert abs(found["Tp (s)"].error) < 0.05
+    assert abs(found["Hs (m)"].error) < 0.25
+
+
+def test_reflection():
+    found = rows(waves.reflection, duration=36)
+    assert found["Reflection from the damping zone"].value < 0.05
+    assert found["Reflection from the absorbing piston"].value < 0.1
+
+
+def test_absorption_makes_power_independent_of_position():
+    found = rows(floats.positions, places=(3.5, 3.9))
+    assert 10.5 < found["Power at k = 700, x = 3.5 m (W/m)"].value < 15
+    assert found["Power's largest departure from its mean, absorbing piston"].value < 0.1
+    assert found["Power's largest departure from its mean, plain piston"].value > 0.15
+
+
+def test_level_and_power_stay_steady():
+    found = rows(floats.long_run, duration=45)
+    assert found["Largest mean level, over dp"].value < 0.1
+    assert found["Power's largest departure from its mean"].value < 0.05
+    assert found["Particles lost"].value == 0
+
+
+def test_heave_follows_linear_theory():
+    found = rows(floats.small_wave, dampings=(0, 1000))
+    for damping in (0, 1000):
+        assert abs(found[f"Heave at k = {damping} (m)"].error) < 0.1
+        assert 0 < found[f"Share of incident power unaccounted for at k = {damping}"].value < 0.2
+
+
+def test_float32_is_enough():
+    assert abs(rows(numerics.precision, dp=0.11, duration=18).popitem()[1].error) < 0.01
+
+
+def test_free_box(data):
+    found = rows(measured.free_box, data, 0.02)
+    assert abs(found["Heave amplitude (m)"].error) < 0.1
+    assert abs(found["Pitch amplitude (deg)"].error) < 0.2
+
+
+def test_ciemito(data):
+    found = rows(measured.ciemito, data, 0.02)
+    assert all(found[f"RMS error at gauge {n}, over wave height"].value < 0.15 for n in (1, 2))
+
+
+def test_dam_break(data):
+    found = rows(measured.dam_break, data, 0.0073)
+    assert abs(found["Front over L, at its worst point"].error) < 0.15
+    assert found["Particles outside the tank at 1 s"].value == 0

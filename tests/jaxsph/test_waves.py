@@ -1,0 +1,82 @@
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxsph
+from jaxsph.waves import absorption, theory, wavemaker
+
+
+@given(period=st.floats(0.3, 30), depth=st.floats(0.1, 100))
+def test_wavenumber_solves_the_dispersion_relation(period, depth):
+    k = theory.wavenumber(2 * np.pi / period, depth)
+    assert 9.81 * k * np.tanh(k * depth) == pytest.approx((2 * np.pi / period) ** 2)
+
+
+def test_theory_matches_tabulated_values():
+    omega = 2 * np.pi / 1.5
+    assert theory.piston_gain(omega, 1.1) == pytest.approx(1.6972, abs=1e-4)
+    assert theory.energy_flux(0.16, 1.5, 1.1) == pytest.approx(40.46, abs=0.01)
+    assert theory.bound_harmonic(0.16, 1.5, 1.1) == pytest.approx(0.0068, abs=5e-5)
+
+
+def test_second_order_stroke_tends_to_madsens_in_shallow_water():
+    omega, depth = 2 * np.pi / 8, 0.5
+    kd = theory.wavenumber(omega, depth) * depth
+    madsen = (3 * np.cosh(kd) / np.sinh(kd) ** 3 - 2 / theory.piston_gain(omega, depth)) / (
+        8 * depth
+    )
+    assert theory.second_order_stroke(8, depth) == pytest.approx(-1j * madsen, rel=2e-3)
+
+
+def test_second_order_generation_leaves_no_free_harmonic():
+    built = jaxsph.build_flume(
+        jaxsph.Sea.regular(0.16, 1.5), scheme=jaxsph.Scheme(dp=0.055), gauges=np.linspace(1, 3, 9)
+    )
+    readings = jaxsph.simulate(*built, 13.5).readings
+    second = np.abs(jaxsph.waves.harmonics(readings.time[-45:], readings.elevation[-45:], 1.5)[2])
+    np.testing.assert_allclose(second, 0.0068, atol=0.0015)
+
+
+@given(seed=st.integers(0, 2**31))
+def test_jonswap_has_its_height_and_peak_and_does_not_repeat(seed):
+    sea = jaxsph.Sea.jonswap(0.16, 1.5, seed=seed)
+    assert 4 * np.sqrt(np.sum(sea.amplitude**2) / 2) == pytest.approx(0.16)
+    record = np.cos(np.outer(np.arange(0, 400, 0.1), sea.omega) + sea.phase) @ sea.amplitude
+    assert jaxsph.waves.peak_period(record, 0.1) == pytest.approx(1.5, rel=0.025)
+    correlation = np.cos(np.outer(np.arange(10, 400, 0.05), sea.omega)) @ sea.amplitude**2
+    assert correlation.max() < 0.75 * np.sum(sea.amplitude**2)
+    np.testing.assert_array_equal(sea.phase, jaxsph.Sea.jonswap(0.16, 1.5, seed=seed).phase)
+
+
+def test_the_piston_follows_a_measured_motion():
+    time = np.arange(0, 10, 0.025)
+    motion = 0.05 * np.sin(4 * time) * np.sin(0.3 * time) ** 2
+    maker = jax.device_put(jaxsph.Sea.from_piston(time + 7, motion + 1).wavemaker(1.0))
+    np.testing.assert_allclose(
+        jax.vmap(wavemaker.displacement, (None, 0))(maker, time)[:-4], motion[:-4], atol=2e-5
+    )
+
+
+def test_the_tank_reproduces_an_elevation_record_where_it_is_asked_to():
+    time = np.arange(0, 24, 0.1)
+
+    def record(t):
+        return 0.02 * np.sin(3.3 * t) + 0.015 * np.cos(4.6 * t + 1)
+
+    sea = jaxsph.Sea.from_elevation(time, record(time) + 5, at=3.0)
+    readings = jaxsph.simulate(
+        *jaxsph.build_flume(sea, scheme=jaxsph.Scheme(dp=0.055), gauges=[3.0]), 16
+    ).readings
+    wanted = record(readings.time[80:])
+    assert np.std(readings.elevation[80:, 0] - wanted) < 0.15 * np.std(wanted)
+
+
+@pytest.mark.parametrize(("period", "depth"), [(1.5, 1.1), (1.0, 1.1), (3.0, 1.1), (1.2, 0.4)])
+def test_the_absorber_covers_the_band_in_linear_theory(period, depth):
+    x = absorption.sensor_positions(period, depth, room=np.inf)
+    taps = absorption.design_filter(x, period, depth, period / 15)
+    omega = 2 * np.pi / period * np.array([0.8, 1, 1.3, 1.7])
+    assert absorption.predicted_reflection(taps, omega, x, depth, period / 15).max() < 0.12
+    np.testing.assert_allclose(taps.sum(axis=0), 0, atol=1e-2)
