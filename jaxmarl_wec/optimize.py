@@ -1,4 +1,4 @@
-"""Tunes damping by gradients through the tank: a constant for each float, or a periodic schedule."""
+"""Tunes damping by gradients through the tank: constants, or a periodic schedule."""
 
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ WINDOW = 2 * PER_PERIOD
 
 
 class Search(NamedTuple):
-    """`knobs` has one row, of log(k / k_base), or a row of actions for each interval of a period."""
+    """`knobs` is one row of log(k / k_base), or the actions in each interval of a period."""
 
     knobs: Float[Array, "rows floats"]
     moments: optax.OptState

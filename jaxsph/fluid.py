@@ -1,4 +1,4 @@
-"""The fluid's equations: terms between a particle i and a neighbour j, and the rates they sum to."""
+"""The fluid's equations: terms between a particle i and a neighbour j, and their sums' rates."""
 
 import math
 

@@ -40,7 +40,7 @@ class _Trace(NamedTuple):
 
 
 def gather_water(tank: Tank, state: Fluid) -> tuple[Fields, Fields, Int[Array, " fluid"]]:
-    """The water in blocks: its changing fields, its fixed ones, and each particle's place in them."""
+    """The water in blocks: changing fields, fixed fields, and each particle's place in them."""
     count = len(tank.mass)
     order = block_order(lax.stop_gradient(state.position), tank.search, tank.scheme.dp)
     water = {name: field[..., order] for name, field in vars(state).items() if field is not None}

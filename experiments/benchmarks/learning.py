@@ -38,7 +38,7 @@ def updates() -> Figures:
 
 
 def first_step() -> Figures:
-    """From launching `jaxwec train` to its checkpoint after one interval. The second launch counts."""
+    """From launching `jaxwec train` a second time, to its checkpoint after one interval."""
     for _ in range(2):
         with tempfile.TemporaryDirectory() as out:
             began = time.perf_counter()

@@ -41,7 +41,7 @@ def flume(scheme: jaxsph.Scheme, **options: Any) -> tuple[jaxsph.Tank, jaxsph.St
 
 
 def _stirred(state: jaxsph.State) -> jaxsph.State:
-    """Water as fast as in the waves, so that neighbour lists are rebuilt as often, at no cost in warm-up.
+    """Water as fast as in waves, so that lists are rebuilt as often, without a warm-up.
 
     The eddies are free of divergence and run along the walls, so they start no sound waves.
     """

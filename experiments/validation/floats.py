@@ -20,7 +20,8 @@ from validation.common import (
     run_flume,
 )
 
-# Heave amplitude (m) by damping, at H = 0.16 m. Finite elements in 2-D; Capytaine, open water, in 3-D.
+# Heave amplitude (m) by damping, at H = 0.16 m, in linear theory:
+# by finite elements in 2-D, and by Capytaine 3.0 for open water in 3-D.
 BOX_HEAVE = {
     0: 0.0871,
     200: 0.0731,

@@ -10,7 +10,7 @@ from validation.common import Row, compared, reported
 
 
 def _oscillation(time: np.ndarray, values: np.ndarray) -> tuple[float, float, float]:
-    """First-harmonic amplitude, drift rate, and a crest's time. The period is fitted, as drift stretches it."""
+    """Amplitude, drift rate and a crest's time. The period is fitted, as drift stretches it."""
 
     def fit(period: float) -> tuple[float, np.ndarray]:
         angle = np.outer(time, 2 * np.pi / period * np.array([1, 2]))

@@ -24,7 +24,7 @@ def precision(figure: Figure, dp: float = COARSE, duration: float = 30) -> list[
 
 
 def _roughness(tank: jaxsph.Tank, state: jaxsph.State) -> tuple[float, float]:
-    """RMS divergence, and RMS scatter of pressure, from local quadratic fits that use no SPH sum."""
+    """RMS divergence and scatter of pressure, from local quadratic fits that use no SPH sum."""
     points = np.asarray(state.fluid.position, float).T
     near = KDTree(points).query(points, 20)[1]
     x, z = np.moveaxis(points[near] - points[:, None], -1, 0)

@@ -177,7 +177,7 @@ def execute(
 
 
 def run(command: str, *overrides: str, observe: OfSignals = None, reward: OfSignals = None) -> Run:
-    """Does what `jaxwec COMMAND key=value ...` does. `observe` and `reward` are as for `make_env`."""
+    """Runs `jaxwec COMMAND key=value ...`. `observe` and `reward` are as for `make_env`."""
     result = execute(command, settings_for(command, overrides), observe, reward)
     assert result is not None, "on several hosts, use the jaxwec command"
     return result

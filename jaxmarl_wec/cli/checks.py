@@ -26,24 +26,27 @@ _POSITIVE = """duration tank.length tank.depth tank.width waves.period waves.gam
     floats.diameter floats.height floats.density floats.mass pto.force_limit pto.stroke pto.range
     pto.efficiency sph.dp sph.cfl sph.sound_speed train.episode_duration train.warmup train.hidden
     train.tanks train.seas masac.reward_scale masac.batch_size masac.replay_size masac.actor_rate
-    masac.critic_rate masac.alpha_rate masac.initial_alpha masac.tau masac.min_replay gradient.window
-    gradient.rate twin.duration twin.episodes twin.tanks evaluation.periods evaluation.seas
-    optimize.iterations output.frame_interval""".split()
-_NOT_NEGATIVE = """seed tank.damping_length waves.height waves.seed waves.at floats.count floats.drag
-    floats.rotational_drag pto.damping pto.stop_stiffness sph.limiter sph.diffusion sph.viscosity
-    sensors.noise sensors.dropout sensors.delay train.episodes train.cooperation masac.discount
-    train.evaluate_at masac.random_episodes gradient.tail sweep.damping output.checkpoint_seconds""".split()
+    masac.critic_rate masac.alpha_rate masac.initial_alpha masac.tau masac.min_replay
+    gradient.window gradient.rate twin.duration twin.episodes twin.tanks evaluation.periods
+    evaluation.seas optimize.iterations output.frame_interval""".split()
+_NOT_NEGATIVE = """seed tank.damping_length waves.height waves.seed waves.at floats.count
+    floats.drag floats.rotational_drag pto.damping pto.stop_stiffness sph.limiter sph.diffusion
+    sph.viscosity sensors.noise sensors.dropout sensors.delay train.episodes train.cooperation
+    masac.discount train.evaluate_at masac.random_episodes gradient.tail sweep.damping
+    output.checkpoint_seconds""".split()
+_SHARES = """pto.range pto.efficiency sensors.dropout train.cooperation masac.discount
+    masac.tau""".split()
 _AT_MOST = {
     **dict.fromkeys(
-        "pto.range pto.efficiency sensors.dropout train.cooperation masac.discount masac.tau".split(),
+        _SHARES,
         1,
     ),
     **dict.fromkeys(("seed", "waves.seed"), 2**31 - 1),
     **dict.fromkeys(("floats.count", "sensors.delay", "train.tanks", "twin.tanks"), 4096),
 }
-_PER_FLOAT = """floats.x floats.y floats.diameter floats.height floats.density floats.mass floats.drag
-    floats.rotational_drag pto.damping pto.force_limit pto.stiffness pto.stroke pto.stop_stiffness
-    pto.efficiency""".split()
+_PER_FLOAT = """floats.x floats.y floats.diameter floats.height floats.density floats.mass
+    floats.drag floats.rotational_drag pto.damping pto.force_limit pto.stiffness pto.stroke
+    pto.stop_stiffness pto.efficiency""".split()
 
 
 def _is_number(value: Any) -> bool:

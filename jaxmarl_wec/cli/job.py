@@ -135,7 +135,7 @@ class Job:
 
     @contextlib.contextmanager
     def running(self, units: float) -> Iterator[None]:
-        """Shows progress through `units` intervals' worth of work, and saves on Ctrl-C or SIGTERM."""
+        """Shows progress through `units` intervals of work, and saves on Ctrl-C or SIGTERM."""
 
         def request_stop(number: int, _: Any) -> None:
             self._stop = True

@@ -19,7 +19,7 @@ _SAME_TANK = ("tank.", "waves.", "floats.", "pto.", "sph.", "evaluation.", "twin
 
 
 def locate(run: str | None, config: Config) -> Path:
-    """The policy file of a run folder, of a shipped policy's name, or the shipped one for a case."""
+    """The policy file of a run folder, or a shipped one: by name, or else for the case."""
     shipped = sorted(path.stem for path in SHIPPED.glob("*.npz"))
     name = f"{config.case}_{config.floats.count}" if run is None else run
     path = Path(name).expanduser()

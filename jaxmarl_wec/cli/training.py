@@ -129,7 +129,7 @@ def _twin_envs(study: Study, fitted: FittedTwin) -> list[WaveEnv]:
             study, fitted, study.seas.training_seed(n), time, random.uniform(0.9, 1.1)
         )
         gauge = fitted.gauge_noise[: 4 * env.num_agents].reshape(-1, 4) / float(env.amplitude)
-        # Not on the float's own motion: noise there hides what an action costs, and agents turn greedy.
+        # Not on the float's motion: noise there hides an action's cost, and agents turn greedy.
         noise = (
             np.hstack([gauge, gauge, np.zeros((len(gauge), 3))]) if study.observe is None else 0.0
         )

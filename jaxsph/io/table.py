@@ -250,6 +250,12 @@ def read_table(
             "If commas mark decimals, separate the columns with semicolons.",
         )
     grid = np.array([(row.values + [math.nan] * width)[:width] for row in data])
+    whole_numbers = all(re.fullmatch(r"[-+\d,]+", row.text.strip()) for row in data)
+    require(
+        width < 3 or not whole_numbers or any(len(row.cells) == width for row in above),
+        f"{path} seems to use commas both between columns and for decimals. Separate the columns "
+        "with semicolons, or give each a header.",
+    )
     columns = _columns(path, above, width)
     chosen = _choose(path, columns, grid, kind, column)
     for at, k in np.argwhere(~np.isfinite(grid[:, chosen]))[:1]:

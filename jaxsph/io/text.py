@@ -99,7 +99,7 @@ def _row(line: int, text: str, delimiter: str, decimal: str) -> Row:
 
 
 def read_rows(path: Path) -> list[Row]:
-    """The rows that are not blank, by the separator and decimal mark that make most of them numbers."""
+    """The rows that are not blank, by the separator and decimal mark that suit most of them."""
     text = _decode(_read_bytes(path), path)
     lines = [
         (number, line)

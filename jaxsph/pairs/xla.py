@@ -127,10 +127,11 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
                 jax.tree.map(lambda row: row.at[source].get(mode="clip")[:, None], theirs),
             )
         )
+        # Every value spans all pairs, or a pull-back inside the formula would sum over them.
+        i, j = jax.tree.map(lambda x: jnp.broadcast_to(x, (TILE, BLOCK, chunk)), (i, j))
         terms = interaction.formula(Particle(**i), Particle(**j))
-        shape = (TILE, BLOCK, chunk)
         return block, jax.tree.map(
-            lambda term: jnp.where(listed[:, None], jnp.broadcast_to(term, shape), 0).sum(0).T,
+            lambda term: jnp.where(listed[:, None], term, 0).sum(0).T,
             terms,
         )
 

@@ -111,7 +111,7 @@ class Sea:
     def from_spectrum(
         cls, frequency: ArrayLike, density: ArrayLike, *, components: int = 50, seed: int = 0
     ) -> Sea:
-        """A random sea with the given variance density (m^2/Hz) in bands centred on `frequency` (Hz)."""
+        """A random sea from the variance density (m^2/Hz) in bands around `frequency` (Hz)."""
         centres, values = _checked_series(frequency, density, "frequency")
         require(
             centres[0] >= 0 and values.min() >= 0,
@@ -169,7 +169,7 @@ class Sea:
 
     @classmethod
     def from_piston(cls, time: ArrayLike, displacement: ArrayLike) -> Sea:
-        """A measured piston motion (s, m). Its first row is the tank's start, and its position 0."""
+        """A measured piston motion (s, m). Its first row is the tank's time and position 0."""
         times, values = _checked_series(time, displacement, "time")
         step = float(np.median(np.diff(times)))
         period = analysis.peak_period(np.diff(_evenly_sampled(times, values, step)), step)

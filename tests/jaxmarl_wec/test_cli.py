@@ -176,7 +176,8 @@ def test_a_policy_runs_with_numpy_alone_and_matches_the_actor():
     raw = (0.08 * scaled * np.array([1] * 4 + [omega] * 5 + [1, omega**2]))[1].tolist()
     code = f"""import sys; sys.modules.update(jax=None, flax=None)
 from jaxmarl_wec.numpy_policy import FloatController
-x = {raw}; print(FloatController({str(SHIPPED / "regular_2d_3.npz")!r}, 1)(x[:4], x[4:8], *x[8:]))"""
+x, controller = {raw}, FloatController({str(SHIPPED / "regular_2d_3.npz")!r}, 1)
+print(controller(x[:4], x[4:8], *x[8:]))"""
     damping = json.loads(subprocess.check_output([sys.executable, "-c", code]))
     assert damping == pytest.approx(
         700 * (1 + 0.9 * jaxmarl_wec.load_policy("regular_2d_3")(scaled)[1]), rel=1e-4

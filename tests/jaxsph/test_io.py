@@ -83,7 +83,7 @@ def test_a_spectrum_keeps_its_height_and_scales_by_froude(tmp_path, content):
         (CLEAN + "1,0.7\n", "lines 6 and 62: 1 is repeated with different values"),
         (CLEAN + "15,-999\n", "line 62: -999 marks a missing value"),
         (CLEAN + "40,0.1\n", "jumps by"),
-        (CLEAN.replace(".", ","), "line 2|more numbers|repeated"),
+        (CLEAN.replace(".", ","), "commas both between columns and for decimals"),
         (table("time,eta [furlong]"), "unit of the column"),
         ("Elevations are in cm throughout\n" + table(""), "a unit is named"),
         (table("time,wg1,wg2", "{0:g},{1:g},{1:g}"), "several columns.*waves.column"),

@@ -32,7 +32,16 @@ _EXPRESSIONS = {
     "not": "~{0}",
     "select_n": "{0} ? {2} : {1}",
 }
-_IDENTITIES = {"copy", "stop_gradient", "convert_element_type", "broadcast_in_dim", "reshard"}
+# Every value is a scalar, so these change nothing.
+_IDENTITIES = {
+    "broadcast_in_dim",
+    "convert_element_type",
+    "copy",
+    "reduce_sum",
+    "reshape",
+    "reshard",
+    "stop_gradient",
+}
 
 
 class Statement(NamedTuple):
