@@ -2,7 +2,7 @@
 
 import numpy as np
 from jaxtyping import ArrayLike, Complex, Float
-from scipy import interpolate, signal
+from scipy import interpolate
 
 from jaxsph.waves import theory
 
@@ -35,6 +35,8 @@ def crests_and_troughs(values: ArrayLike, per_period: int) -> tuple[Series, Seri
 
 def spectrum(values: ArrayLike, step: float, segments: int = 4) -> tuple[Series, Series]:
     """Frequency (Hz) and variance density, by Welch's method with Hann windows."""
+    from scipy import signal  # A second to import, and most runs never need it.
+
     record = np.asarray(values, float)
     length = min(len(record), max(len(record) // segments, 256))
     return signal.welch(record, 1 / step, nperseg=length, nfft=4 * length)

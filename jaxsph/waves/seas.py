@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
-from scipy import fft, integrate, interpolate, ndimage, signal
+from scipy import fft, integrate, interpolate, ndimage
 
 from jaxsph.errors import require, require_not_negative, require_positive
 from jaxsph.waves import analysis, theory
@@ -209,7 +209,7 @@ class Sea:
                 * np.exp(-1j * theory.wavenumber(omega, depth) * at)
             )
             table = fft.irfft(np.pad(kept * spectrum / response, (1, 0)), size)[: len(record)]
-            ramp = signal.windows.hann(2 * int(_RAMP_PERIODS * _KNOTS_PER_PERIOD))
+            ramp = np.hanning(2 * int(_RAMP_PERIODS * _KNOTS_PER_PERIOD))
             count = min(len(table), len(ramp) // 2)
             table[:count] *= ramp[:count]
             return table
