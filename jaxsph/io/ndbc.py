@@ -80,7 +80,8 @@ def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -
     require(
         (real_time or (len(bands) >= 4 and np.isfinite(bands).all()))
         and not _OTHER_CONTENT.search(path.name),
-        f"{path} is an NDBC file, but not a spectrum: it holds summaries or directions. Use the "
+        f"{path} is an NDBC file, but not a spectrum: its header lists no frequencies, or it holds "
+        "directions. Use the "
         "station's spectral density file, named like 46042w1996.txt or 41010.data_spec.",
     )
     data = [

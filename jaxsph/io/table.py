@@ -90,6 +90,12 @@ def _seconds(cell: str) -> float:
     return time.replace(tzinfo=time.tzinfo or datetime.UTC).timestamp()
 
 
+def _is_broken_data(row: Row, width: int) -> bool:
+    if row.is_comment or len(row.cells) > width:
+        return False
+    return math.isfinite(row.values[0]) or (len(row.cells) == width and row.numbers == width - 1)
+
+
 def _data_rows(path: Path, rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """The rows above the numbers, and the rows from the first number to the last."""
     rows = [
@@ -102,17 +108,13 @@ def _data_rows(path: Path, rows: list[Row]) -> tuple[list[Row], list[Row]]:
     require(
         len(numeric) >= 4,
         f"{path} holds no table of numbers. It needs two columns, such as time and elevation, and "
-        "at least 4 rows.",
+        "at least 4 rows, with units in the header and not in the cells.",
     )
     first, last, width = numeric[0], numeric[-1], len(rows[numeric[len(numeric) // 2]].cells)
     # A title may hold numbers, and a row at either end may have lost one.
     while first < last and rows[first].numbers < len(rows[first].cells) != width:
         first += 1
-    while (
-        first > 0
-        and math.isfinite(rows[first - 1].values[0])
-        and len(rows[first - 1].cells) <= width
-    ):
+    while first > 0 and _is_broken_data(rows[first - 1], width):
         first -= 1
     while last + 1 < len(rows) and math.isfinite(rows[last + 1].values[0]):
         last += 1
@@ -138,7 +140,10 @@ def _columns(path: Path, above: list[Row], width: int) -> list[_Column]:
     if len(lines) > 1 and is_units(lines[-1]):
         names = lines[-2] or [""] * width
         lines = [
-            [f"{name} [{unit.strip('#%')}]" for name, unit in zip(names, lines[-1], strict=True)]
+            [
+                name if _column(name).unit == _plain_unit(unit) else f"{name} [{unit.strip('#%')}]"
+                for name, unit in zip(names, lines[-1], strict=True)
+            ]
         ]
     for line in reversed(lines):
         if any(column.meaning or column.unit for column in map(_column, line)):
@@ -201,7 +206,7 @@ def _kind(path: Path, axis: _Column, column: _Column, along: np.ndarray, values:
     )
     require(not re.search(_NAMES["piston"], path.name.lower()), doubt)
     crossings = np.count_nonzero(np.diff(values > values.mean()))
-    if axis.meaning == "time" or (crossings >= 6 and (values.min() < 0 or along[-1] > 20)):
+    if axis.meaning == "time" or (crossings >= 2 and (values.min() < 0 or along[-1] > 20)):
         return "elevation"
     require(
         values.min() >= 0 and 0 <= along[0] < along[-1] <= 20 and values[-1] < values.max() / 2,

@@ -23,6 +23,8 @@ _MARKS = (
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")) | {0x2212: "-", 0x2013: "-"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+\.\d+")
+# A spreadsheet's errors start with # too, and such a row must not vanish.
+_COMMENT = re.compile(r"""["' \t]*(%|//|#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|#+[,;\t]))""")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -34,7 +36,7 @@ class Row(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return self.text.lstrip("\"' \t").startswith(("#", "%", "//"))
+        return _COMMENT.match(self.text) is not None
 
     @property
     def numbers(self) -> int:
