@@ -105,9 +105,9 @@ class TrainConfig:
 
 @dataclass
 class GradientConfig:
-    window: int = 20
-    tail: int = 5
-    rate: float = 3e-3
+    window: int = 33
+    tail: int = 18
+    rate: float = 5e-3
 
 
 @dataclass

@@ -27,7 +27,7 @@ GRADIENT_COST = 5  # Of a differentiated interval, in plain ones. Only the progr
 _PAPER_HEIGHT = 0.16
 _TWIN_SEAS = 64
 _TWIN_WINDOWS = gradient.Windows(steps=75, tail=15)
-_FINE_TUNING = 0.1  # The share of the gradient method's rate that follows pretraining.
+_FINE_TUNING = 0.02  # The share of the gradient method's rate that follows pretraining.
 
 
 class Curve(NamedTuple):
@@ -49,7 +49,7 @@ def sph_episodes(study: Study) -> int:
     if train.episodes is not None:
         return train.episodes
     if train.method == "gradient":
-        return 3 if train.pretrain else 12
+        return 1 if train.pretrain else 12
     return 10 if train.pretrain else 100 // (study.tank.dim - 1)
 
 
