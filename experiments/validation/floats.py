@@ -139,11 +139,17 @@ def small_wave(
 
 
 def cylinder(figure: Figure, dp: float = COARSE) -> list[Row]:
-    """The 1 m flume, over three periods from 9 s. The references are for open water."""
+    """A 1 m flume cut to 7 m, over three periods from 7.5 s. The references are for open water."""
     axes, rows, heaves = figure.subplots(), [], {}
     for damping, symmetric in [*((k, True) for k in CYLINDER_HEAVE), (240, False)]:
         tank, _, readings = run_flume(
-            13.5, dp, [jaxsph.Float(3.5, damping=damping)], width=1.0, symmetric=symmetric
+            12,
+            dp,
+            [jaxsph.Float(3.5, damping=damping)],
+            width=1.0,
+            length=7.0,
+            damping_length=2.8,
+            symmetric=symmetric,
         )
         heave, velocity = (
             abs(first_harmonic(readings, x[:, -1, 0], 3))
