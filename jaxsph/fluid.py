@@ -78,12 +78,11 @@ def acceleration(scheme: Scheme, i: Particle, sums: Particle) -> Vec:
 def continuity_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Values:
     gap = kernel.separation(i.position, j.position, scheme.h)
     slope = gap.slope(j.volume)
-    direction = symmetric_product(i.correction, gap.vector) if scheme.correction else gap.vector
+    # HPDC goes unstable at the free surface if it is fed the corrected divergence.
+    corrected = scheme.correction and not scheme.hpdc
+    direction = symmetric_product(i.correction, gap.vector) if corrected else gap.vector
     squeeze = slope * (i.velocity - j.velocity).dot(direction)
     terms = {"squeeze": squeeze}
-    if scheme.hpdc:
-        # Fed with the corrected divergence, cleaning goes unstable at the free surface.
-        terms["plain_squeeze"] = slope * (i.velocity - j.velocity).dot(gap.vector)
     if from_fluid:
         # Fourtakas et al. (2019): only the departure from hydrostatic density diffuses.
         terms["diffusion"] = slope * (j.head - i.head)
@@ -99,7 +98,7 @@ def compression_rate(scheme: Scheme, i: Particle, sums: Particle) -> Array:
 
 def cleaning_source(scheme: Scheme, i: Particle, sums: Particle) -> Array:
     """-c^2 div u."""
-    return scheme.c**2 * _gradient_scale(scheme, i) * sums.plain_squeeze
+    return scheme.c**2 * _gradient_scale(scheme, i) * sums.squeeze
 
 
 def cleaning_decay(scheme: Scheme) -> float:

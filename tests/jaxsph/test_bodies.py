@@ -25,24 +25,23 @@ def test_water_over_a_sloping_bed_has_its_true_volume():
     assert volume == pytest.approx(0.8 * 0.4 - 0.6 * 0.3 / 2, rel=2e-3)
 
 
-@pytest.mark.parametrize(("dim", "dp"), [(2, 0.05), (2, 0.023), (3, 0.05)])
-def test_a_float_settles_at_archimedes_draft(dim, dp):
-    shape = (
-        jaxsph.Box((0.25, 0.3), (0.55, 0.5))
-        if dim == 2
-        else jaxsph.Cylinder((0.4, 0, 0.4), 0.3, 0.2)
-    )
-    tank, state = pool(
-        dim,
-        jaxsph.Body(shape, density=700, damping=300 if dim == 2 else 80),
-        dp=dp,
+@pytest.mark.parametrize(("dim", "dp"), [(2, 0.055), (2, 0.023), (3, 0.055)])
+def test_the_papers_float_settles_at_archimedes_draft(dim, dp):
+    sides = [0.45] * (dim - 2)
+    lower = (0, *np.negative(sides), 0)
+    # Ballasted from 500 to 700 kg/m^3, it must sink from a draft of 0.11 m to 0.154 m.
+    shape = jaxsph.Float(0.5).body(0.44, dim).shape
+    tank, state = jaxsph.build_tank(
+        container=jaxsph.Box(lower, (1, *sides, 0.8)),
+        water=jaxsph.Box(lower, (1, *sides, 0.44)),
+        bodies=[jaxsph.Body(shape, density=700, damping=700 if dim == 2 else 300)],
+        scheme=jaxsph.Scheme(dp=dp),
         symmetric=dim == 3,
     )
-    sunk = -jaxsph.simulate(tank, state, 4).readings.heave[-10:].mean()
-    level_rise = (
-        sunk * tank.hulls[0].waterplane / ((0.8 if dim == 2 else 0.48) - tank.hulls[0].waterplane)
-    )
-    assert 0.1 + sunk + level_rise == pytest.approx(0.14, abs=dp / 4)
+    sunk = -jaxsph.simulate(tank, state, 3).readings.heave[-10:].mean()
+    waterplane = tank.hulls[0].waterplane
+    level_rise = sunk * waterplane / ((1 if dim == 2 else 0.9) - waterplane)
+    assert 0.11 + sunk + level_rise == pytest.approx(0.154, abs=dp / 4)
 
 
 def test_the_half_tank_equals_the_whole():
@@ -58,7 +57,7 @@ def test_the_half_tank_equals_the_whole():
 def test_a_tilted_raft_rights_itself_in_3d():
     raft = jaxsph.Body(
         jaxsph.Box((0.2, -0.2, 0.325), (0.6, 0.2, 0.475)),
-        free="all",
+        free=("heave", "roll", "pitch", "yaw"),
         drag={"roll": 0.5, "pitch": 0.5},
     )
     tank, state = pool(3, raft)

@@ -167,9 +167,9 @@ def test_each_overflow_is_caught_inside_scan_and_vmap():
 def test_overflow_is_repaired_without_changing_the_result():
     tank, state = tiny_flume_in_waves()
     repaired, plain = (
-        jaxsph.simulate(each, state, 0.3) for each in (with_room(tank, 0, 6000), tank)
+        jaxsph.simulate(each, state, 0.3) for each in (with_room(tank, 0, 3000), tank)
     )
-    assert repaired.tank.search.capacities[0][1] > 6000
+    assert repaired.tank.search.capacities[0][1] > 3000
     chex.assert_trees_all_equal(repaired.state.fluid, plain.state.fluid)
 
 
