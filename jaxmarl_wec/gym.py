@@ -43,7 +43,7 @@ class _Episode:
         if values.shape != (self.env.num_agents,) or not np.isfinite(values).all():
             raise jaxsph.SetupError(
                 f"Give one finite action for each of the {self.env.num_agents} floats, not "
-                f"{action}."
+                f"{action!r}."
             )
         self._key, key = jax.random.split(self._key)
 

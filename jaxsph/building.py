@@ -1,5 +1,8 @@
 """`build_tank`: water in an open container, with obstacles, bodies, gauges and a piston."""
 
+# The pytrees are filled with NumPy values here, and go to the device in one transfer.
+# mypy: disable-error-code="arg-type"
+
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence

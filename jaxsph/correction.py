@@ -42,7 +42,8 @@ def arrangement_terms(scheme: Scheme, i: Particle, j: Particle) -> Values:
 
 
 def corrections(scheme: Scheme, i: Particle, sums: Particle) -> Values:
-    dim, values = len(i.position), {}
+    dim = len(i.position)
+    values: Values = {}
     # Pressure tells how many smoothing lengths deep a particle is, with no surface detection.
     depth = i.pressure * (1 / (WATER_DENSITY * GRAVITY * scheme.h))
     if scheme.correction:

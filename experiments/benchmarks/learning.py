@@ -82,7 +82,7 @@ def gradient() -> Figures:
 def twin() -> Figures:
     """Three floats. The fit is a short one, as the speed does not depend on it."""
     tank, state = flume(jaxsph.Scheme(dp=0.055))
-    damping = np.float32(700 + 630 * excitation(0, 10_000, 3))
+    damping = (700 + 630 * excitation(0, 10_000, 3)).astype(np.float32)
     fitted = fit_twin(tank, jax.device_get(jaxsph.rollout(tank, state, 120, damping[:120])[1]), 1.5)
     start = fitted.settled(fitted.twin, 10, 700)[0]
     return {

@@ -32,12 +32,9 @@ def peak_gigabytes() -> float:
 
 def flume(scheme: jaxsph.Scheme, **options: Any) -> tuple[jaxsph.Tank, jaxsph.State]:
     floats = [jaxsph.Float(x, damping=400 if "width" in options else 700) for x in (3.5, 5.0, 6.5)]
-    return jaxsph.build_flume(
-        jaxsph.Sea.regular(0.16, 1.5),
-        floats,
-        scheme=scheme,
-        **{"gauges": np.linspace(1, 3, 12)} | options,
-    )
+    gauges = np.linspace(1, 3, 12).tolist()
+    sea = jaxsph.Sea.regular(0.16, 1.5)
+    return jaxsph.build_flume(sea, floats, scheme=scheme, gauges=gauges, **options)
 
 
 def _stirred(state: jaxsph.State) -> jaxsph.State:

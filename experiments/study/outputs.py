@@ -23,7 +23,7 @@ def _percent(values: Iterable[float]) -> str:
 
 
 def _mean(runs: list[Run], *keys: str) -> Any:
-    values = [run.summary for run in runs]
+    values: list[Any] = [run.summary for run in runs]
     for key in keys:
         values = [value[key] for value in values]
     return np.mean(values, axis=0)

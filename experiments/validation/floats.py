@@ -140,7 +140,8 @@ def small_wave(
 
 def cylinder(figure: Figure, dp: float = COARSE) -> list[Row]:
     """A 1 m flume cut to 7 m, over three periods from 7.5 s. The references are for open water."""
-    axes, rows, heaves = figure.subplots(), [], {}
+    axes, rows = figure.subplots(), []
+    heaves: dict[int, np.ndarray] = {}
     for damping, symmetric in [*((k, True) for k in CYLINDER_HEAVE), (240, False)]:
         tank, _, readings = run_flume(
             12,

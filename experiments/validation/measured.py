@@ -1,6 +1,7 @@
 """Laboratory measurements, read from the data folder that docs/validation.md describes."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -38,7 +39,7 @@ def free_box(figure: Figure, data: Path, dp: float = 0.01) -> list[Row]:
     )
     readings = jaxsph.simulate(*built, 13).readings
     late, kd = readings.time > 7, depth * jaxsph.waves.wavenumber(2 * np.pi / period, depth)
-    motions = {
+    motions: dict[str, tuple[Any, float, str]] = {
         "Heave": (readings.displacement[late, 0, 2], depth, "m"),
         "Surge": (readings.displacement[late, 0, 0], depth, "m"),
         "Pitch": (np.degrees(readings.angles[late, 0, 1]), np.degrees(kd), "deg"),
@@ -48,7 +49,8 @@ def free_box(figure: Figure, data: Path, dp: float = 0.01) -> list[Row]:
         figure.subplots(1, 3), motions.items(), strict=True
     ):
         time, measured = (np.loadtxt(data / "ren2015_box" / f"H010{name}") * [period, unit]).T
-        ours, theirs = _oscillation(readings.time[late], values), _oscillation(time, measured)
+        ours = _oscillation(np.asarray(readings.time[late]), values)
+        theirs = _oscillation(time, measured)
         rows.append(compared(f"{name} amplitude ({label})", ours[0], theirs[0], dp))
         shifted = readings.time[late] - ours[2] + theirs[2]
         if name == "Surge":

@@ -1,6 +1,7 @@
 """Waves in an empty tank, against theory."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -35,7 +36,7 @@ def regular(figure: Figure, spacings: Sequence[float] = (COARSE, MEDIUM, PAPER))
     linear_phase = -6 * waves.wavenumber(2 * np.pi / PERIOD, DEPTH)
     for dp in spacings:
         readings = run_flume(18, dp, gauges=[3.5, 6.0]).readings
-        time, middle = readings.time[last], readings.elevation[last, 1]
+        time, middle = np.asarray(readings.time[last]), readings.elevation[last, 1]
         crests, troughs = waves.crests_and_troughs(middle, PER_PERIOD)
         phase = float(np.angle(first_harmonic(readings, readings.elevation[:, 1], 4)))
         misfit = np.sqrt(np.mean((middle - stokes(time, phase)) ** 2))
@@ -95,7 +96,7 @@ def reflection(figure: Figure, dp: float = COARSE, duration: float = 48) -> list
     """
     x, axes = np.linspace(2.0, 8.0, 31), figure.subplots()
 
-    def directions(label: str, height: float, **flume: float) -> tuple[complex, complex]:
+    def directions(label: str, height: float, **flume: Any) -> tuple[complex, complex]:
         readings = run_flume(duration, dp, height=height, gauges=x, **flume).readings
         amplitude = first_harmonic(readings, readings.elevation, 10)
         axes.plot(x, 2 * np.abs(amplitude) / height, ".-", label=f"{label}, H = {height} m")

@@ -37,10 +37,7 @@ _NOT_NEGATIVE = """seed tank.damping_length waves.height waves.seed waves.at flo
 _SHARES = """pto.range pto.efficiency sensors.dropout train.cooperation masac.discount
     masac.tau""".split()
 _AT_MOST = {
-    **dict.fromkeys(
-        _SHARES,
-        1,
-    ),
+    **dict.fromkeys(_SHARES, 1),
     **dict.fromkeys(("seed", "waves.seed"), 2**31 - 1),
     **dict.fromkeys(("floats.count", "sensors.delay", "train.tanks", "twin.tanks"), 4096),
 }

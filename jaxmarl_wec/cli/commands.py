@@ -251,7 +251,7 @@ def optimize(study: Study) -> Work:
                     gradient_search.WINDOW,
                 )
                 powers = np.vstack([powers, power])
-                job.keep("gradient_steps", lambda kept=(search, powers): kept, cost)  # type: ignore[misc]
+                job.keep("gradient_steps", (search, powers), cost)
             damping = jax.device_get(gradient_search.schedule(env, search.knobs))
             results = _compare(job, evaluation.evaluation_starts(job, first), damping, None)
         results.extra |= {

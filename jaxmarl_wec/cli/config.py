@@ -171,7 +171,7 @@ class Config:
 
 def flattened(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested settings under their dotted keys."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in tree.items():
         flat |= (
             flattened(value, f"{prefix}{name}.")

@@ -37,7 +37,7 @@ def _as_program() -> Iterator[None]:
         logging.getLogger(name).propagate = False
         logging.getLogger(name).setLevel(logging.INFO)
     logging.getLogger("absl").setLevel(logging.CRITICAL)
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(jaxsph.cache_directory() / "xla"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     try:
@@ -73,8 +73,8 @@ def _join_hosts(config: Any) -> None:
     count, number = (os.environ.get(name) for name in ("JAX_NUM_PROCESSES", "JAX_PROCESS_ID"))
     try:
         jax.distributed.initialize(
-            num_processes=count and int(count), process_id=number and int(number)
-        )  # type: ignore[arg-type]
+            num_processes=int(count) if count else None, process_id=int(number) if number else None
+        )
     except ValueError as error:
         raise jaxsph.SetupError(
             f"The hosts cannot be joined ({error}) Launch with srun, or set "

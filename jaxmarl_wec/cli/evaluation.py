@@ -97,18 +97,16 @@ def run_trial(
 
 
 def fitted_twin(job: Job, start: Start) -> fit.FittedTwin:
-    study, env = job.study, job.env(start)
+    study = job.study
     actions = fit.excitation(study.config.seed, twin_steps(study), len(study.floats))
     damping = study.base_damping * (1 + study.config.pto.range * actions)
-    fitted = fit.fit_twin(
-        env.plant, job.record("twin_fit", start, len(actions), damping).readings, study.sea.period
-    )  # type: ignore[arg-type]
+    readings = job.record("twin_fit", start, len(actions), damping).readings
+    fitted = fit.fit_twin(study.in_sea(job.tank, start.seed), readings, study.sea.period)
     if not fitted.heave_error.max() <= fit.POOR_ERROR:
         logging.getLogger("jaxwec").warning(
             "The twin is poor: it misses heave by %.0f %% RMS in a run that it was not fitted to. "
-            "Gains are "
-            "still measured in SPH, but pretraining, the tuned constants and the ceiling suffer. "
-            "Raise twin.duration; end stops and steep waves are beyond a linear model.",
+            "Gains are still measured in SPH, but pretraining, the tuned constants and the ceiling "
+            "suffer. Raise twin.duration; end stops and steep waves are beyond a linear model.",
             100 * fitted.heave_error.max(),
         )
     return fitted
@@ -134,11 +132,8 @@ def ceiling_gain(
     gains, weights = [], []
     for start, base, record in zip(starts, baseline.records, trial.records, strict=True):
         env = twin_env(study, fitted, start.seed, float(start.state.reading.time))
-        gains.append(
-            optimum.ceiling_gain(
-                env, study.evaluation_steps, TRANSIENT, record.readings.damping[:, -1]
-            )
-        )
+        guess = np.asarray(record.readings.damping[:, -1])
+        gains.append(optimum.ceiling_gain(env, study.evaluation_steps, TRANSIENT, guess))
         weights.append(base.readings.power[TRANSIENT:].sum())
     return float(np.average(gains, weights=weights))
 

@@ -1,6 +1,7 @@
 """A command at work: its progress, what it has done so far, and how it stops and resumes."""
 
 import contextlib
+import operator
 import signal
 import sys
 import threading
@@ -66,7 +67,7 @@ class Job:
         self.writes = folder is not None and jax.process_index() == 0
         self._checkpoints = Checkpoints(folder / "checkpoints") if folder else None
         self._store: Store = self._checkpoints.latest() if self._checkpoints else {}
-        self._live: dict[str, Callable[[], Any]] = {}
+        self._live: dict[str, Any] = {}
         self._programs: dict[Any, Any] = {}
         self._saved_at, self._stop = time.monotonic(), False
         self._started = time.monotonic()
@@ -102,9 +103,9 @@ class Job:
         """The part kept under this name, in the structure of `like`; or `like` if there is none."""
         return from_arrays(self._store[name], like) if name in self._store else like
 
-    def keep(self, name: str, current: Callable[[], Any], units: float = 0, note: str = "") -> None:
-        """Marks a point from which the run could resume. `current` gives the part's state."""
-        self._live[name] = current
+    def keep(self, name: str, part: Any, units: float = 0, note: str = "") -> None:
+        """Marks a point from which the run could resume, with the named part in this state."""
+        self._live[name] = part
         if self._bar is not None:
             self._bar.set_description_str(name.replace("_", " "), refresh=False)
             self._bar.set_postfix_str(note, refresh=False)
@@ -128,7 +129,7 @@ class Job:
 
     def save(self) -> None:
         if self.writes and self._checkpoints:
-            self._store |= {name: as_arrays(current()) for name, current in self._live.items()}
+            self._store |= {name: as_arrays(part) for name, part in self._live.items()}
             self._live.clear()
             self._checkpoints.save(self._store | {"job": as_arrays(self._progress())})
         self._saved_at = time.monotonic()
@@ -236,11 +237,7 @@ class Job:
                 column[done] = value
             if on_step is not None:
                 on_step(state.plant)
-            self.keep(
-                name,
-                lambda state=state, done=done: (state, jax.tree.map(lambda x: x[: done + 1], rows)),
-                1,
-            )  # type: ignore[misc]
+            self.keep(name, (state, jax.tree.map(operator.itemgetter(slice(done + 1)), rows)), 1)
         return Record(state.plant, rows)
 
     def warm_up(self, name: str, seed: int, after: Start | None = None) -> Start:
@@ -249,4 +246,4 @@ class Job:
         end, readings = self.record(
             name, after or Start(seed, self.study.rest), steps, self.study.base_damping[None]
         )
-        return Start(seed, end, readings.elevation[-2])
+        return Start(seed, end, np.asarray(readings.elevation[-2]))

@@ -137,9 +137,8 @@ def headlines(summary: dict[str, Any]) -> list[str]:
         lines.append(f"Gain over the best constants: {100 * summary['gain_vs_tuned']:+.1f} %.")
         lines.append(
             f"That is {100 * summary['share_of_ceiling']:.0f} % of the power that the linear twin "
-            "finds possible when the waves are "
-            f"known in advance. The twin misses heave by {100 * max(summary['twin_error']):.0f} % "
-            "RMS."
+            "finds possible when the waves are known in advance. The twin misses heave by "
+            f"{100 * max(summary['twin_error']):.0f} % RMS."
         )
     if "best_damping" in summary:
         lines.append(f"Best damping: {listed(summary['best_damping'])} {unit['damping']}.")

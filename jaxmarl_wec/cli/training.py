@@ -285,9 +285,7 @@ def train(job: Job, first: Start, fitted: FittedTwin) -> Trained:
                     if (in_sph := len(curves["sph"].power)) in snapshots:
                         snapshots = snapshots | {in_sph: training.policy}
                     note = f"{name} episode {episode + 1}/{episodes}, power {row[1].sum():.3g}"
-                    job.keep(
-                        "training", lambda kept=(training, curves, snapshots): kept, work, note
-                    )  # type: ignore[misc]
+                    job.keep("training", (training, curves, snapshots), work, note)
                 log(name, curves[name], episode)
     return Trained(
         training.policy,

@@ -1,5 +1,6 @@
 """An episode as one scan: the tanks' steps, the agents' actions, replay and updates."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -52,7 +53,7 @@ def episode(
     policy = training.policy
 
     def act_and_step(
-        env: Any, key: PRNGKeyArray, state: Any, observation: Array, actors: Any
+        actors: Any, env: Any, key: PRNGKeyArray, state: Any, observation: Array
     ) -> tuple[Any, ...]:
         action_key, step_key = jax.random.split(key)
         seen = policy.by_agent(observation)
@@ -79,7 +80,7 @@ def episode(
         training, states, observations = carry
         act_key, learn_key = jax.random.split(key)
         states, observations, rewards, transitions = parallel.each_tank(
-            lambda *tank: act_and_step(*tank, training.policy.actors),
+            functools.partial(act_and_step, training.policy.actors),
             envs,
             act_key,
             states,

@@ -116,7 +116,7 @@ class FittedTwin:
         rest = jax.tree.map(np.zeros_like, self.like)
         rest = rest.replace(time=rest.time + np.float32(time - _SETTLING * twin.interval))
         schedule = np.broadcast_to(damping, (_SETTLING, len(twin.drive))).astype(twin.drive.dtype)
-        state, readings = twin.rollout(TwinState(np.zeros_like(twin.drive), rest), schedule)
+        state, readings = twin.rollout(TwinState(jnp.zeros_like(twin.drive), rest), schedule)
         return state, np.asarray(readings.elevation)[-2]
 
 
@@ -217,13 +217,19 @@ def _fit(
     output, offset = weights[:, : drive.size].reshape(-1, *drive.shape), size * weights[:, -1]
     output[floats : 2 * floats] = np.einsum("ofa,fab->ofb", output[:floats], a)
     offset[floats : 2 * floats] = 0
-    arrays = (
-        jnp.asarray(x, tank.mass.dtype)
-        for x in (transition, drive, output, offset, 0, 0, tank.bodies.pto.force_limit)
-    )
+    arrays = {
+        "transition": transition,
+        "drive": drive,
+        "output": output,
+        "offset": offset,
+        "wave_response": 0,  # `in_sea` fills these two in.
+        "omega": 0,
+        "force_limit": tank.bodies.pto.force_limit,
+    }
+    typed = {name: jnp.asarray(x, tank.mass.dtype) for name, x in arrays.items()}
     like = jax.tree.map(lambda values: values[0], readings)
     return FittedTwin(
-        Twin(*arrays, tank.interval),
+        Twin(**typed, interval=tank.interval),
         weights[:, drive.size : -1],
         places,
         period,
@@ -235,7 +241,7 @@ def _fit(
 
 def fit_twin(tank: jaxsph.Tank, readings: jaxsph.Reading, period: float) -> FittedTwin:
     """Fits all but the end of a run, and tests on that end, given only its waves and damping."""
-    damping = readings.damping[:, -1]
+    damping = np.asarray(readings.damping[:, -1])
     fitted = round((1 - _HELD_OUT) * len(damping))
     for ridge in _RIDGE * 3.0 ** np.arange(8):
         fit = _fit(tank, readings, period, fitted, ridge)

@@ -270,9 +270,9 @@ def read_table(
             "column. Mend or delete the line."
         )
     axis, measured = (columns[k] for k in chosen)
-    along, values, lines = _without_repeats(
-        path, *grid[:, chosen].T, np.array([row.line for row in data])
-    )
+    along, values = grid[:, chosen].T
+    lines = np.array([row.line for row in data])
+    along, values, lines = _without_repeats(path, along, values, lines)
     kind = _kind(path, axis, measured, along, values) if kind == "auto" else kind
     quantity = "frequency" if kind == "spectrum" else "time"
     require(

@@ -140,18 +140,20 @@ def _linearised_sums(
     varying = tuple(dots[0]), tuple(dots[1])
 
     def rebuilt(leaves: Sequence[Any]) -> tuple[Backend, Fields, Interaction]:
-        mine, rest = fixed_tree.unflatten(leaves)
+        mine, rest = jax.tree.unflatten(fixed_tree, leaves)
         return backend, mine, Interaction(term.formula, *rest)
 
     def forward(leaves: Sequence[Any], linear: Sequence[Any]) -> list[Any]:
-        return jax.tree.leaves(_tangent_sums(*rebuilt(leaves), *tangent_tree.unflatten(linear)))
+        return jax.tree.leaves(
+            _tangent_sums(*rebuilt(leaves), *jax.tree.unflatten(tangent_tree, linear))
+        )
 
     def backward(leaves: Sequence[Any], linear: Sequence[Any]) -> list[Any]:
-        weights = sums_tree.unflatten(linear)
+        weights = jax.tree.unflatten(sums_tree, linear)
         return jax.tree.leaves(_cotangent_sums(*rebuilt(leaves), varying, weights))
 
     results = _linear.bind(*fixed, *tangents, fixed=len(fixed), forward=forward, backward=backward)
-    return sums_tree.unflatten(results)
+    return jax.tree.unflatten(sums_tree, results)
 
 
 class _Recorder:

@@ -1,5 +1,8 @@
 """Seas: what the piston is asked to make."""
 
+# The pytrees are filled with NumPy values here, and go to the device in one transfer.
+# mypy: disable-error-code="arg-type"
+
 from __future__ import annotations
 
 import dataclasses

@@ -30,7 +30,8 @@ def spline(coefficients: Float[Array, " knots"], at: Array) -> Array:
     weights = ((1 - u) ** 3, 4 - 6 * u**2 + 3 * u**3, 1 + 3 * u * (1 + u - u**2), u**3)
     index = whole.astype(jnp.int32)
     last = len(coefficients) - 1
-    return sum(w * coefficients[jnp.clip(index + n, 0, last)] for n, w in enumerate(weights)) / 6
+    terms = (w * coefficients[jnp.clip(index + n, 0, last)] for n, w in enumerate(weights))
+    return jnp.asarray(sum(terms)) / 6
 
 
 def displacement(wavemaker: Wavemaker, time: Float[Array, ""]) -> Float[Array, ""]:
@@ -63,6 +64,7 @@ def kinematics(
         return jax.jvp(position, (since,), (jnp.ones_like(since),))[1]
 
     def everything(since: Array) -> tuple[Array, Array, Array]:
-        return position(since), *jax.jvp(velocity, (since,), (jnp.ones_like(since),))
+        speed, acceleration = jax.jvp(velocity, (since,), (jnp.ones_like(since),))
+        return position(since), speed, acceleration
 
     return jax.vmap(everything)(elapsed)

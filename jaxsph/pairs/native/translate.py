@@ -87,7 +87,7 @@ class Translator:
         scalars = jax.tree.map(lambda _: self._scalar, arguments)
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*scalars)
         results = self._inline(traced.jaxpr, traced.consts, jax.tree.leaves(arguments))
-        return jax.tree.structure(shapes).unflatten(results)
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     def needed_for(self, results: Iterable[str]) -> list[Statement]:
         live, needed = set(results), []
