@@ -40,7 +40,9 @@ def evaluation_seas(study: Study) -> int:
 
 
 def twin_steps(study: Study) -> int:
-    return study.steps(study.config.twin.duration, (60 if study.tank.dim == 2 else 40) * PER_PERIOD)
+    """A twin that a policy learns on needs a longer fit than one that only picks constants."""
+    periods = 40 if study.tank.dim == 3 else 120 if study.config.train.pretrain else 60
+    return study.steps(study.config.twin.duration, periods * PER_PERIOD)
 
 
 def evaluation_work(study: Study, trials: int) -> int:
