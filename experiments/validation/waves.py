@@ -82,7 +82,14 @@ def jonswap(
             compared("Tp (s)", waves.peak_period(record, tank.interval), PERIOD, dp),
         ]
     phase = sea.phase - 6 * waves.wavenumber(sea.omega, DEPTH)
-    draw(np.cos(np.outer(time, sea.omega) + phase) @ sea.amplitude, "k--", "linear theory")
+    linear = np.cos(np.outer(time, sea.omega) + phase) @ sea.amplitude
+    draw(linear, "k--", "linear theory")
+    rows += [
+        compared("Hs of linear theory's record (m)", 4 * linear.std(), HEIGHT, dp),
+        compared(
+            "Tp of linear theory's record (s)", waves.peak_period(linear, tank.interval), PERIOD, dp
+        ),
+    ]
     left.set(xlabel="time (s)", ylabel="elevation at 6 m (m)")
     right.set(xlabel="frequency (Hz)", ylabel="density (m²/Hz)", xlim=(0.2, 2))
     return rows

@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from jaxsph import SetupError
 
 FORMAT_VERSION = 1
 _KEPT = 2
+_OVERHEAD = 2**18  # Bytes, for Orbax's own files.
 
 Store = dict[str, dict[str, np.ndarray]]  # The parts of a run, each with its arrays by path.
 
@@ -80,11 +82,19 @@ class Checkpoints:
             multiprocessing_options=alone,
         )
 
+    def _require_room(self, data: np.ndarray) -> None:
+        """A trial write. When Orbax meets a full disk, its threads print tracebacks."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=self._folder) as trial:
+            trial.writelines([data.data, bytes(_OVERHEAD)])
+
     def save(self, store: Store) -> None:
         saved = self._saved()
         target = self._folder / str(int(saved[-1].name) + 1 if saved else 1)
+        packed = _packed(store)
+        self._require_room(packed["data"])
         try:
-            self._checkpointer().save(target, _packed(store))
+            self._checkpointer().save(target, packed)
         except ValueError as error:  # How TensorStore reports a failed write.
             raise OSError(
                 None, str(error).split(" [")[0].rpartition(": ")[2] or "writing failed", str(target)

@@ -93,7 +93,9 @@ def test_simulate_writes_a_whole_run_folder(tmp_path):
     run = jaxmarl_wec.load_run(out)
     series, summary = run.series, run.summary
     assert summary["steps"] * summary["time_step"] == pytest.approx(11.5)
-    assert summary["mean_power"] == pytest.approx([series["power"][0, 0, -15:].mean()], rel=1e-5)
+    assert summary["mean_power"] == pytest.approx(
+        [series["power"].values[0, 0, -15:].mean()], rel=1e-5
+    )
     assert summary["heave_amplitude"][0] == pytest.approx(
         np.ptp(series["heave"].values[0, 0, -75:]) / 2, rel=0.01
     )
@@ -180,7 +182,7 @@ x, controller = {raw}, FloatController({str(SHIPPED / "regular_2d_3.npz")!r}, 1)
 print(controller(x[:4], x[4:8], *x[8:]))"""
     damping = json.loads(subprocess.check_output([sys.executable, "-c", code]))
     assert damping == pytest.approx(
-        700 * (1 + 0.9 * jaxmarl_wec.load_policy("regular_2d_3")(scaled)[1]), rel=1e-4
+        700 * (1 + 0.9 * float(jaxmarl_wec.load_policy("regular_2d_3")(scaled)[1])), rel=1e-4
     )
 
 

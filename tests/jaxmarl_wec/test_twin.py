@@ -1,7 +1,6 @@
 import jax
 import numpy as np
 import pytest
-from helpers import TINY
 
 from jaxmarl_wec.cli import api, evaluation
 from jaxmarl_wec.cli.job import Job
@@ -11,9 +10,7 @@ from jaxmarl_wec.twin import optimum
 
 @pytest.fixture(scope="module")
 def fitted():
-    job = Job(
-        Study(api.settings_for("train", [*TINY, "waves.height=0.06", "evaluation.periods=8"])), None
-    )
+    job = Job(Study(api.settings_for("train", ["evaluation.periods=8"])), None)
     start = evaluation.first_start(job)
     return job, start, evaluation.fitted_twin(job, start)
 
@@ -34,7 +31,7 @@ def test_the_twin_predicts_power_at_constant_damping(fitted, damping):
     on_twin = (
         env.plant.rollout(env.start, np.full((165, 1), damping, np.float32))[1].power[45:].mean()
     )
-    assert on_twin == pytest.approx(in_sph[0], rel=0.1)
+    assert float(on_twin) == pytest.approx(in_sph[0], rel=0.1)
 
 
 def test_the_twins_optima_beat_brute_force(fitted):

@@ -66,7 +66,9 @@ def test_gradients_match_central_differences_in_float64(dim):
                 function(knobs | {name: knobs[name] + change}) for change in (1e-6, -1e-6)
             )
             assert abs(above - below) > 1e-12
-            assert gradient[name].sum() == pytest.approx((above - below) / 2e-6, rel=0.01), name
+            np.testing.assert_allclose(
+                gradient[name].sum(), (above - below) / 2e-6, rtol=0.01, err_msg=name
+            )
 
 
 def energy(tank, state, damping, **options):
@@ -77,7 +79,7 @@ def test_smoothed_gradient_matches_a_finite_change_over_two_periods():
     tank, state = tiny_flume_in_waves()
     slope = (energy(tank, state, 220.0) - energy(tank, state, 180.0)) / 40
     reverse = jax.grad(lambda k: energy(tank, state, k, smooth=True))(200.0)
-    assert reverse == pytest.approx(slope, rel=0.1)
+    np.testing.assert_allclose(reverse, slope, rtol=0.1)
 
 
 def test_forward_mode_agrees_between_back_ends_and_stops_at_the_horizon():
