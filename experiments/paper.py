@@ -21,7 +21,8 @@ from jaxsph import SetupError
 @dataclasses.dataclass
 class Settings:
     runs: list[str] = dataclasses.field(default_factory=lambda: list(PLAN))
-    seeds: list[int] = dataclasses.field(default_factory=lambda: [0, 1, 2])
+    # Not 0, on which the settings were chosen.
+    seeds: list[int] = dataclasses.field(default_factory=lambda: [1, 2, 3])
     compute: bool = True
     out: str = "runs/paper"
 

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-TWIN = "train.method=gradient train.pretrain=twin"
+GRADIENT = "train.method=gradient"
+TWIN = f"{GRADIENT} train.pretrain=twin"
 THREE, SEA_3D = "floats.count=3", "case=irregular_3d floats.count=3"
-EIGHT = f"floats.count=8 tank.length=19.5 {TWIN} twin.duration=180"
+EIGHT = f"floats.count=8 tank.length=19.5 {TWIN}"
 
 
 class Entry(NamedTuple):
@@ -19,19 +20,18 @@ PLAN = {
     "masac_1": Entry("train", papers_gain=0.092),
     "masac_2": Entry("train floats.count=2", papers_gain=0.189),
     "masac_3": Entry(f"train {THREE} train.evaluate_at=[20,50]", papers_gain=0.238),
-    "twin_1": Entry(f"train {TWIN}", papers_gain=0.092),
-    "twin_2": Entry(f"train floats.count=2 {TWIN}", papers_gain=0.189),
+    "gradient_1": Entry(f"train {GRADIENT}", papers_gain=0.092),
+    "gradient_2": Entry(f"train floats.count=2 {GRADIENT}", papers_gain=0.189),
+    "gradient_3": Entry(f"train {THREE} {GRADIENT} train.evaluate_at=[4]", papers_gain=0.238),
     "twin_3": Entry(f"train {THREE} {TWIN} train.evaluate_at=[0]", papers_gain=0.238),
-    "gradient_3": Entry(
-        f"train {THREE} train.method=gradient train.evaluate_at=[4]", papers_gain=0.238
-    ),
     "masac_twin_3": Entry(
         f"train {THREE} train.pretrain=twin train.evaluate_at=[0]", papers_gain=0.238
     ),
     **{
-        f"twin_{n}_at_medium": Entry("evaluate resolution=medium", f"twin_{n}", once=True)
+        f"gradient_{n}_at_medium": Entry("evaluate resolution=medium", f"gradient_{n}", once=True)
         for n in (1, 2, 3)
     },
+    "gradient_3_for_90_s": Entry("evaluate evaluation.periods=60", "gradient_3", once=True),
     "masac_3_plain_piston": Entry(
         f"train {THREE} tank.absorption=false", once=True, papers_gain=0.238
     ),
@@ -44,9 +44,9 @@ PLAN = {
     "central_3": Entry(f"train {THREE} train.agents=central"),
     "selfish_3": Entry(f"train {THREE} train.cooperation=0"),
     "copied_3": Entry(f"evaluate {THREE} evaluation.copy_policy=true", "masac_1"),
-    "noisy_3": Entry("evaluate sensors.noise=0.1", "twin_3"),
-    "dropped_3": Entry("evaluate sensors.dropout=0.2", "twin_3"),
-    "delayed_3": Entry("evaluate sensors.delay=1", "twin_3"),
+    "noisy_3": Entry("evaluate sensors.noise=0.1", "gradient_3", once=True),
+    "dropped_3": Entry("evaluate sensors.dropout=0.2", "gradient_3", once=True),
+    "delayed_3": Entry("evaluate sensors.delay=1", "gradient_3", once=True),
     "twin_8": Entry(f"train {EIGHT}", once=True),
     "twin_8_shared": Entry(f"train {EIGHT} train.share_weights=true", once=True),
 }
