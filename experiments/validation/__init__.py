@@ -1,6 +1,6 @@
 """The validation cases. Each runs the tank, draws on a figure, and returns rows for the table."""
 
-from validation import floats, measured, numerics, waves
+from validation import floats, gradients, measured, numerics, waves
 
 CASES = {
     "regular": waves.regular,
@@ -16,5 +16,6 @@ CASES = {
     "dam_break": measured.dam_break,
     "precision": numerics.precision,
     "switches": numerics.switches,
+    "horizon": gradients.horizon,
 }
 NEED_DATA = ("free_box", "ciemito", "dam_break")

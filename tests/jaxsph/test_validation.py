@@ -10,6 +10,7 @@ def rows(case, *arguments, **options):
 
 def test_still_water():
     found = rows(floats.still_water)
+    # The worst single particle jostles between 1.4 and 2.2 %, so round-off decides where it ends.
     assert found["Largest pressure error, over bed pressure"].value < 0.025
     assert found["RMS pressure error, over bed pressure"].value < 0.01
     assert abs(found["Draft error, over dp"].value) < 0.25
