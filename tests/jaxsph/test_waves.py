@@ -42,7 +42,6 @@ def test_second_order_generation_cancels_most_of_the_free_harmonic():
         return np.abs(np.linalg.lstsq(np.exp(-1j * np.outer(x, wavenumbers)), second)[0])
 
     (bound, free), (_, uncancelled) = bound_and_free(True), bound_and_free(False)
-    print(bound, free, uncancelled)
     assert bound == pytest.approx(0.0068, rel=0.15)
     assert free < 0.5 * uncancelled
 
