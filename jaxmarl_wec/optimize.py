@@ -12,8 +12,8 @@ from jaxmarl_wec.env import WaveEnv
 
 PER_PERIOD = jaxsph.INTERVALS_PER_PERIOD
 # A change of damping first drains or fills the float's motion, which says nothing of steady
-# power. So the first period is differentiated through, and only the second is counted.
-WINDOW = 2 * PER_PERIOD
+# power. So the first period is differentiated through, and only the others are counted.
+WINDOW = 3 * PER_PERIOD
 
 
 class Search(NamedTuple):

@@ -19,13 +19,16 @@ def _mean_terms(scheme: Scheme, i: Particle, j: Particle) -> Values:
     return {"weight": weight} | {name: getattr(j, name) * weight for name in _FILTERED}
 
 
-def _mean(_: Particle, sums: Particle) -> Values:
-    return {name: getattr(sums, name) * (1 / sums.weight) for name in _FILTERED}
+def _mean(i: Particle, sums: Particle) -> Values:
+    means = {name: getattr(sums, name) * (1 / sums.weight) for name in _FILTERED}
+    # Velocity goes only halfway. Its full mean drags on hulls like a viscosity, and makes the
+    # best damping look a third too heavy.
+    return means | {"velocity": (means["velocity"] + i.velocity) * 0.5}
 
 
 @jax.custom_jvp
 def smooth_derivatives(tank: Tank, state: State) -> State:
-    """The same state, with the water's derivatives replaced by their local kernel mean.
+    """The same state, with the water's derivatives drawn towards their local kernel mean.
 
     Particles beside a hull jostle chaotically, so an exact derivative grows a thousandfold in a
     wave period and soon says nothing of the waves. Call this after each `step` to keep the part

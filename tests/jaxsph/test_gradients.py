@@ -82,6 +82,19 @@ def test_smoothed_gradient_matches_a_finite_change_over_two_periods():
     np.testing.assert_allclose(reverse, slope, rtol=0.1)
 
 
+def test_smoothing_leaves_a_uniform_change_whole_and_halves_jostling_in_velocity():
+    tank, state = tiny_flume_in_waves()
+    jostle = np.random.default_rng(0).normal(size=state.fluid.velocity.shape).astype(np.float32)
+
+    def smoothed(velocity):
+        moved = state.replace(fluid=state.fluid.replace(velocity=velocity))
+        return jaxsph.smooth_derivatives(tank, moved).fluid.velocity
+
+    tangent = jax.jit(lambda change: jax.jvp(smoothed, (state.fluid.velocity,), (change,))[1])
+    np.testing.assert_allclose(tangent(np.ones_like(jostle)), 1, rtol=1e-5)
+    assert 0.5 < tangent(jostle).std() < 0.7
+
+
 def test_forward_mode_agrees_between_back_ends_and_stops_at_the_horizon():
     tank, state = pool(2, jaxsph.Body(jaxsph.Box((0.25, 0.33), (0.55, 0.53))), interval=0.02)
     state = state.replace(
