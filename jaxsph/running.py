@@ -52,7 +52,7 @@ def rollout(
     Args:
         damping: As for `step`, or one such row for each interval.
         smooth: Whether to apply `smooth_derivatives` after each step. Exact derivatives are only
-            useful for about a second of developed waves, and smoothed ones for about three.
+            useful for under a second of developed waves, and smoothed ones for about four.
         horizon: Derivatives are cut after every so many intervals.
     """
     schedule = None if damping is None else jnp.broadcast_to(damping, (intervals, len(tank.hulls)))

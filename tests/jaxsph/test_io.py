@@ -31,7 +31,7 @@ SAME_RECORD = {
     "UTF-16": table("time\teta", "{:g}\t{:g}").encode("utf-16"),
     "UTF-16, unmarked": CLEAN.encode("utf-16-le"),
     "code page": ("Essai à Brest\n" + CLEAN).encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "old line ends": CLEAN.replace("\n", "\r"),
     "decimal commas": table("Zeit;eta", "{:g};{:g}").replace(".", ","),
     "quoted decimal commas": table(row='"{:g}","{:g}"').replace(".", ","),
@@ -78,7 +78,7 @@ def test_a_spectrum_keeps_its_height_and_scales_by_froude(tmp_path, content):
         ("", "is empty"),
         ("Dear colleague,\nhere is the data.\n", "no table of numbers"),
         (b"PK\x03\x04\0\0binary", "not a text file"),
-        (gzip.compress(CLEAN.encode())[:60], "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:60], "cannot be read"),
         (CLEAN.replace("\n1,", "\n1,n/a #"), "line 6: .* is not a number"),
         (CLEAN.replace("\n0,0\n", "\n0,\n"), "line 2"),
         (CLEAN.replace("\n0,0\n", "\nn/a,0\n"), "line 2: 'n/a' is not a number"),
@@ -110,7 +110,7 @@ def test_columns_pistons_and_the_size_limit(tmp_path, monkeypatch):
     np.testing.assert_allclose(read(tmp_path, both, column="wg1").values, TIME)
     monkeypatch.setattr(text, "MOST_BYTES", 100)
     with pytest.raises(jaxsph.SetupError, match="the limit"):
-        read(tmp_path, gzip.compress(CLEAN.encode()))
+        read(tmp_path, gzip.compress(CLEAN.encode(), mtime=0))
 
 
 def ndbc(header, *rows):
@@ -130,7 +130,9 @@ def ndbc(header, *rows):
         ),
     ],
 )
-@pytest.mark.parametrize("pack", [str.encode, lambda content: gzip.compress(content.encode())])
+@pytest.mark.parametrize(
+    "pack", [str.encode, lambda content: gzip.compress(content.encode(), mtime=0)]
+)
 def test_every_ndbc_layout(tmp_path, content, date, pack):
     record = read(tmp_path, pack(content), record=date[:13])
     assert record.date == date
