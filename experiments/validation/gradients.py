@@ -30,7 +30,7 @@ def horizon(figure: Figure, dp: float = COARSE, damping: float = 300.0) -> list[
     axes, time, rows = figure.subplots(), tank.interval * np.arange(1, steps + 1), []
     axes.plot(time, reference, "k--", label="central differences")
     for name, smooth in (("Exact", False), ("Smoothed", True)):
-        slope = jax.jvp(lambda k, smooth=smooth: energy(k, smooth), (damping,), (1.0,))[1]  # type: ignore[misc]
+        slope = jax.jvp(lambda k, smooth=smooth: energy(k, smooth), (damping,), (1.0,))[1]
         axes.plot(time, slope, label=name.lower())
         rows += [
             compared(f"{name} dE/dk over {time[n - 1]:g} s", slope[n - 1], reference[n - 1], dp)
