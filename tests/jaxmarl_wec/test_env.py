@@ -112,17 +112,17 @@ def test_an_episode_lowers_for_accelerators_without_host_calls(env, method):
     env = env.replace(
         plant=env.plant.replace(search=dataclasses.replace(env.plant.search, backend="xla"))
     )
-    policy, mesh = new_policy(KEY, 2, 11), parallel.mesh_for(2)
+    policy, mesh = jax.eval_shape(lambda: new_policy(KEY, 2, 11)), parallel.mesh_for(2)
     if method == "masac":
         function, training, flag = (
             functools.partial(episode.episode, Masac()),
-            episode.new_training(KEY, Masac(), policy, 2, 1000),
+            jax.eval_shape(lambda p: episode.new_training(KEY, Masac(), p, 2, 1000), policy),
             True,
         )
     else:
         function, training, flag = (
             functools.partial(gradient.episode, gradient.Windows(5, 1)),
-            gradient.new_training(policy),
+            jax.eval_shape(gradient.new_training, policy),
             1e-3,
         )
     arguments = training, np.uint32([0, 0]), flag, parallel.stack(mesh, [env, env])

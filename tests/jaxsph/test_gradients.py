@@ -48,7 +48,7 @@ def case(dim):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-def test_gradients_match_central_differences_in_float64(dim):
+def test_gradients_match_central_differences_in_float64(dim, unoptimised):
     with jax.enable_x64():
         tank, state = case(dim)
         one = jnp.float64(1)
@@ -95,7 +95,7 @@ def test_smoothing_leaves_a_uniform_change_whole_and_halves_jostling_in_velocity
     assert 0.5 < tangent(jostle).std() < 0.7
 
 
-def test_forward_mode_agrees_between_back_ends_and_stops_at_the_horizon():
+def test_forward_mode_agrees_between_back_ends_and_stops_at_the_horizon(unoptimised):
     tank, state = pool(2, jaxsph.Body(jaxsph.Box((0.25, 0.33), (0.55, 0.53))), interval=0.02)
     state = state.replace(
         fluid=state.fluid.replace(

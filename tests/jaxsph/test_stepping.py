@@ -34,7 +34,7 @@ def stirred(state):
         (3, CYLINDER, {"symmetric": True}),
     ],
 )
-def test_back_ends_agree_to_round_off_on_one_time_step(dim, body, options):
+def test_back_ends_agree_to_round_off_on_one_time_step(dim, body, options, unoptimised):
     tank, state = pool(dim, body, gauges=[0.1], interval=1e-3, **options)
     native, xla = (jaxsph.step(each, stirred(state)) for each in (tank, on_xla(tank)))
     assert (
@@ -147,7 +147,7 @@ def with_room(tank, link, room):
     return tank.replace(search=tank.search.with_room(rooms))
 
 
-def test_each_overflow_is_caught_inside_scan_and_vmap():
+def test_each_overflow_is_caught_inside_scan_and_vmap(unoptimised):
     tank, state = pool(2, BOX, gauges=[0.1, 0.7])
     needed = jaxsph.step(tank, state).status.list_lengths
     assert np.all(needed > 8)
