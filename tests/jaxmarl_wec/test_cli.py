@@ -134,6 +134,7 @@ def test_a_sweep_of_jobs_reads_a_relative_file_and_reports_both_scales(tmp_path,
     assert capsys.readouterr().out.count("Already finished") == 2
 
 
+@pytest.mark.slow
 def test_the_sweep_peaks_near_the_papers_damping():
     summary = jaxmarl_wec.run("sweep", "sweep.damping=[200,700,1800]", "duration=19").summary
     assert summary["best_damping"] == 700 and 10.5 < summary["mean_power"][0] < 15
@@ -186,5 +187,8 @@ print(controller(x[:4], x[4:8], *x[8:]))"""
     )
 
 
-def test_the_shipped_policy_beats_the_papers_gain():
-    assert jaxmarl_wec.run("evaluate", "evaluation.periods=20").summary["gain"] > 0.092
+@pytest.mark.slow
+@pytest.mark.parametrize("floats", [1, 2, 3])
+def test_shipped_policies_beat_the_baseline(floats):
+    run = jaxmarl_wec.run("evaluate", f"floats.count={floats}", "evaluation.periods=20")
+    assert run.summary["gain"] > 0.092  # The paper's gain for one float.

@@ -107,7 +107,7 @@ def test_jaxmarl_contract(env):
     assert np.abs(infos["final_observation"]["agent_0"] - first["agent_0"]).max() > 0.1
 
 
-@pytest.mark.parametrize("method", ["masac", "gradient"])
+@pytest.mark.parametrize("method", ["masac", pytest.param("gradient", marks=pytest.mark.slow)])
 def test_an_episode_lowers_for_accelerators_without_host_calls(env, method):
     env = env.replace(
         plant=env.plant.replace(search=dataclasses.replace(env.plant.search, backend="xla"))

@@ -47,7 +47,7 @@ def case(dim):
     return tank, state.replace(motion=state.motion.replace(velocity=jnp.array([[0, 0, 0.3]])))
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_gradients_match_central_differences_in_float64(dim, unoptimised):
     with jax.enable_x64():
         tank, state = case(dim)
@@ -75,6 +75,7 @@ def energy(tank, state, damping, **options):
     return jaxsph.rollout(tank, state, 30, damping, **options)[1].power.sum()
 
 
+@pytest.mark.slow
 def test_smoothed_gradient_matches_a_finite_change_over_two_periods():
     tank, state = tiny_flume_in_waves()
     slope = (energy(tank, state, 220.0) - energy(tank, state, 180.0)) / 40

@@ -31,7 +31,7 @@ def stirred(state):
     [
         (2, BOX, {}),
         (2, BOX, {"scheme": dataclasses.replace(jaxsph.Scheme.paper(0.05), viscosity=1e-3)}),
-        (3, CYLINDER, {"symmetric": True}),
+        pytest.param(3, CYLINDER, {"symmetric": True}, marks=pytest.mark.slow),
     ],
 )
 def test_back_ends_agree_to_round_off_on_one_time_step(dim, body, options, unoptimised):

@@ -1,5 +1,6 @@
 """Short versions of the cases in docs/validation.md."""
 
+import pytest
 from matplotlib.figure import Figure
 from validation import floats, measured, numerics, waves
 
@@ -35,6 +36,7 @@ def test_reflection():
     assert found["Reflection from the absorbing piston"].value < 0.1
 
 
+@pytest.mark.slow
 def test_absorption_makes_power_independent_of_position():
     found = rows(floats.positions, places=(3.5, 3.9))
     assert 10.5 < found["Power at k = 700, x = 3.5 m (W/m)"].value < 15
