@@ -10,6 +10,8 @@ import jaxsph
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("quick")
 
+# Compiling is most of the tests' time, and XLA's older code generator saves a quarter of it.
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 # Many tests, and the processes that they start, compile the same programs.
 jax.config.update("jax_compilation_cache_dir", str(jaxsph.cache_directory() / "xla"))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
