@@ -12,7 +12,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxsph import pairs, particles, tait
+from jaxsph import correction, pairs, particles, tait
 from jaxsph.bodies import MOTIONS, Bodies, Motion, PowerTakeOff
 from jaxsph.constants import WATER_DENSITY
 from jaxsph.errors import require, require_not_negative, require_positive
@@ -337,6 +337,7 @@ def build_tank(
         damping_zone=damping_zone,
         hulls=tuple(hull for _, hull in hulls),
         interval=float(interval),
+        crowding_rate=correction.crowding_rate(scheme, depth),
     )
     return on_device(
         (tank, _state_at_rest(tank, fluid.position.T, compression, len(gauges))), dtype

@@ -22,6 +22,15 @@ _CROWDING_CAP = 0.15  # Beyond it, a void or a free surface is the likelier caus
 _CROWDING_RATE = 20.0
 
 
+def crowding_rate(scheme: Scheme, depth: float) -> float:
+    """Of volume control (1/s). It must stay slow beside the water column's lowest acoustic mode.
+
+    That mode's frequency falls with the sound speed, and a faster control would make it grow.
+    """
+    usual = Scheme(dp=scheme.dp).for_depth(depth).c
+    return _CROWDING_RATE * GRAVITY / scheme.c * min(1.0, (scheme.c / usual) ** 2)
+
+
 def symmetric_product(matrix: Vec, vector: Vec) -> Vec:
     return Vec(Vec(matrix[k] for k in row).dot(vector) for row in _ROWS[len(vector)])
 
@@ -41,7 +50,7 @@ def arrangement_terms(scheme: Scheme, i: Particle, j: Particle) -> Values:
     return {"moment": moment, "fullness": gap.weight * j.volume}
 
 
-def corrections(scheme: Scheme, i: Particle, sums: Particle) -> Values:
+def corrections(scheme: Scheme, rate: float, i: Particle, sums: Particle) -> Values:
     dim = len(i.position)
     values: Values = {}
     # Pressure tells how many smoothing lengths deep a particle is, with no surface detection.
@@ -59,7 +68,6 @@ def corrections(scheme: Scheme, i: Particle, sums: Particle) -> Values:
         excess = fullness - kernel.lattice_sum(scheme.smoothing_ratio, dim)
         # Within reach of the surface a sum falls short anyway, so only crowding counts.
         excess = jnp.where(excess > 0, excess, excess * jnp.clip(depth - 2, 0.0, 1.0))
-        rate = _CROWDING_RATE * GRAVITY / scheme.c
         values["crowding_rate"] = rate * jnp.clip(excess, -_CROWDING_CAP, _CROWDING_CAP)
     return values
 

@@ -63,7 +63,7 @@ def slow_corrections(tank: Tank, lists: Lists, water: Fields, solid: Fields) -> 
         lists,
         water,
         solid,
-        partial(correction.corrections, scheme),
+        partial(correction.corrections, scheme, tank.crowding_rate),
         lambda scheme, _, i, j: correction.arrangement_terms(scheme, i, j),
     )
     if not scheme.correction:

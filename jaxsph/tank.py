@@ -54,6 +54,7 @@ class Tank(struct.PyTreeNode):
     hulls: tuple[Hull, ...] = struct.field(pytree_node=False)
     interval: float = struct.field(pytree_node=False)  # The time that one `step` covers.
     refinement: float = struct.field(pytree_node=False, default=1.0)  # Divides the time step.
+    crowding_rate: float = struct.field(pytree_node=False, default=0.0)  # Of volume control.
 
     @property
     def dim(self) -> int:
