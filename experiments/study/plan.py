@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 GRADIENT = "train.method=gradient"
 TWIN = f"{GRADIENT} train.pretrain=twin"
-THREE, SEA_3D = "floats.count=3", "case=irregular_3d floats.count=3"
+THREE = "floats.count=3"
+# Softer water, a narrower kernel and a shorter tank: the same particles, at under a third the cost.
+QUICK = "sph.sound_speed=16 sph.smoothing_ratio=1.65 tank.length=10 tank.damping_length=2.7"
+SEA_3D = f"case=irregular_3d {THREE} {QUICK} twin.duration=120"
 EIGHT = f"floats.count=8 tank.length=19.5 {TWIN}"
 
 
