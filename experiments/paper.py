@@ -2,41 +2,46 @@
 
     python experiments/paper.py 'runs=[masac_3,gradient_3,twin_3]'
 
-Each run's own report has its time histories, flow fields and accumulated energy; that of
-`sweep` has power against damping. With compute=false, only what has finished is tabulated.
+It writes tables.md and the figures beside the run folders. With compute=false, only what has
+finished is tabulated. `keys` go to every run: 'keys=["resolution=medium"]'.
 """
 
 import dataclasses
 from pathlib import Path
 
-from benchmarks.learning import update_milliseconds
-from study import outputs
+from study.figures import write_figures
 from study.plan import PLAN
+from study.tables import tables
 
 import jaxmarl_wec
-from jaxmarl_wec.cli import run_script
+from jaxmarl_wec.cli import run_folder, run_script
+from jaxmarl_wec.cli.api import settings_for
 from jaxsph import SetupError
 
 
 @dataclasses.dataclass
 class Settings:
-    runs: list[str] = dataclasses.field(default_factory=lambda: list(PLAN))
+    runs: list[str] = dataclasses.field(
+        default_factory=lambda: [name for name, entry in PLAN.items() if not entry.on_request]
+    )
     # Not 0, on which the settings were chosen.
     seeds: list[int] = dataclasses.field(default_factory=lambda: [1, 2, 3])
+    keys: list[str] = dataclasses.field(default_factory=list)
     compute: bool = True
     out: str = "runs/paper"
 
 
-def finish(out: Path, name: str, seed: int) -> None:
+def finish(out: Path, name: str, seed: int, keys: list[str]) -> None:
     entry, folder = PLAN[name], out / f"{name}_seed{seed}"
-    if (folder / "summary.json").exists():
-        return
-    words = [*entry.words.split(), f"seed={seed}", f"out={folder}"]
+    command, *words = *entry.words.split(), *keys, f"seed={seed}", f"out={folder}"
     if entry.policy_of:
-        finish(out, entry.policy_of, seed)
+        finish(out, entry.policy_of, seed, keys)
         words.append(f"run={out / f'{entry.policy_of}_seed{seed}'}")
-    print("jaxwec", *words, flush=True)
-    jaxmarl_wec.run(*words)
+    if run_folder.is_finished(folder):
+        run_folder.check_same(folder, command, settings_for(command, words), None)
+    else:
+        print("jaxwec", command, *words, flush=True)
+        jaxmarl_wec.run(command, *words)
 
 
 def study(settings: Settings) -> None:
@@ -46,7 +51,7 @@ def study(settings: Settings) -> None:
     out.mkdir(parents=True, exist_ok=True)
     for name in settings.runs if settings.compute else ():
         for seed in settings.seeds[: 1 if PLAN[name].once else None]:
-            finish(out, name, seed)
+            finish(out, name, seed, settings.keys)
     # Every finished seed is reported, whichever were asked for this time.
     found = {name: sorted(out.glob(f"{name}_seed*/summary.json")) for name in PLAN}
     runs = {
@@ -54,12 +59,9 @@ def study(settings: Settings) -> None:
         for name, paths in found.items()
         if paths
     }
-    text = outputs.tables(
-        runs, {n: update_milliseconds(n) for n in (1, 2, 3) if f"masac_{n}" in runs}
-    )
+    text = tables(runs)
     (out / "tables.md").write_text(text, encoding="utf-8")
-    outputs.routes(runs).savefig(out / "routes.png", dpi=80)
-    outputs.rewards(runs).savefig(out / "rewards.png", dpi=80)
+    write_figures(runs, out)
     print(text)
 
 

@@ -1,15 +1,18 @@
-"""Tables and figures of whichever runs have finished."""
+"""Tables of whichever runs have finished."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from benchmarks.learning import update_milliseconds
+from jaxtyping import Float
 
+from jaxmarl_wec.cli import training
 from jaxmarl_wec.cli.api import Run
-from study.plan import PLAN, ROUTES
-
-Runs = dict[str, list[Run]]  # By entry, one for each seed.
+from jaxmarl_wec.cli.overrides import from_stored
+from jaxmarl_wec.cli.study import Study
+from study.plan import PAPERS_PROTOCOL, PLAN, ROUTES, Runs
 
 
 def _table(header: str, rows: Iterable[Iterable[Any]]) -> str:
@@ -36,7 +39,7 @@ def _gain_rows(runs: Runs) -> Iterator[list[Any]]:
             f"`{name}`",
             "" if paper is None else f"{100 * paper:+.1f}",
             _percent(summary["gain"] for summary in summaries),
-            ", ".join(f"{100 * summary['gain']:+.1f}" for summary in summaries),
+            ", ".join(f"{_percent([run.summary['gain']])} ({run.config['seed']})" for run in seeds),
             _percent(summary["gain_vs_tuned"] for summary in summaries),
             f"{100 * _mean(seeds, 'share_of_ceiling'):.0f}",
             f"{100 * _mean(seeds, 'twin_error').max():.0f}",
@@ -65,14 +68,14 @@ def _float_rows(runs: Runs) -> Iterator[list[Any]]:
             ]
 
 
-def _learning(seeds: list[Run], key: str) -> np.ndarray:
+def learning(seeds: list[Run], key: str) -> Float[np.ndarray, "seeds points"]:
     return np.array([[point[key] for point in run.summary["learning"]] for run in seeds])
 
 
 def _route_rows(runs: Runs) -> Iterator[list[Any]]:
     for name in (name for name in ROUTES if name in runs):
         episode, simulated, wall, gain = (
-            _learning(runs[name], key).T
+            learning(runs[name], key).T
             for key in ("episode", "sph_seconds", "wall_seconds", "gain")
         )
         for row in zip(episode, simulated, wall, gain, strict=True):
@@ -86,72 +89,38 @@ def _route_rows(runs: Runs) -> Iterator[list[Any]]:
             ]
 
 
-def tables(runs: Runs, update_milliseconds: dict[int, float]) -> str:
-    runs = {name: seeds for name, seeds in runs.items() if name != "sweep"}
-    split = []
-    for name in (f"masac_{n}" for n in update_milliseconds if f"masac_{n}" in runs):
-        updates = (
-            runs[name][0].series.sizes["sph_episode"] * 100
-            - runs[name][0].config["masac"]["min_replay"]
-        )
-        learning, loop = (
-            updates * update_milliseconds[int(name[-1])] / 1000,
-            _mean(runs[name], "loop_seconds"),
-        )
-        split.append(
-            [
-                f"`{name}`",
-                f"{loop - learning:.0f}",
-                f"{learning:.0f}",
-                f"{100 * learning / loop:.0f}",
-            ]
-        )
+def _time_rows(runs: Runs) -> Iterator[list[Any]]:
+    """One compiled loop holds both, so learning's part comes from timing an update alone."""
+    update = functools.cache(update_milliseconds)
+    for name in (name for name in PAPERS_PROTOCOL if name in runs):
+        config = runs[name][0].config
+        study = Study(from_stored(config))
+        actions = training.sph_episodes(study) * study.episode_steps
+        updates = max(actions - config["masac"]["min_replay"], 0)
+        learned = updates * update(len(study.floats)) / 1000
+        loop = _mean(runs[name], "loop_seconds")
+        yield [
+            f"`{name}`",
+            f"{loop - learned:.0f}",
+            f"{learned:.0f}",
+            f"{100 * learned / loop:.0f}",
+        ]
+
+
+def tables(runs: Runs) -> str:
+    gains = {name: seeds for name, seeds in runs.items() if "gain" in seeds[0].summary}
     return "\n".join(
         [
             _table(
-                "Run|Paper (%)|Gain (%)|By seed|Over tuned constants (%)|Share of ceiling "
+                "Run|Paper (%)|Gain (%)|Each run (seed)|Over tuned constants (%)|Share of ceiling "
                 "(%)|Twin's error (%)|Wall (s)",
-                _gain_rows(runs),
+                _gain_rows(gains),
             ),
             _table(
                 "Run|Float|E|E0|ΔE|Gain (%)|Peak force (baseline)|Stroke (baseline)",
-                _float_rows(runs),
+                _float_rows(gains),
             ),
             _table("Route|SPH episodes|SPH seconds|Wall (s)|Gain (%)|Seeds", _route_rows(runs)),
-            _table("Run|SPH (s)|Learning (s)|Learning (%)", split),
+            _table("Run|SPH (s)|Learning (s)|Learning (%)", _time_rows(runs)),
         ]
     )
-
-
-def routes(runs: Runs) -> Figure:
-    figure = Figure(figsize=(10, 3.4), layout="constrained")
-    labels = {"sph_seconds": "simulated SPH seconds", "wall_seconds": "wall time (s)"}
-    for axes, (key, label) in zip(figure.subplots(1, 2, sharey=True), labels.items(), strict=True):
-        for colour, name in enumerate(name for name in ROUTES if name in runs):
-            x, gain = _learning(runs[name], key), 100 * _learning(runs[name], "gain")
-            axes.plot(x.mean(axis=0), gain.mean(axis=0), f"C{colour}o-", label=ROUTES[name])
-            axes.plot(x, gain, f"C{colour}.", alpha=0.4)
-        axes.set(xlabel=label, ylabel="gain in SPH (%)", xlim=0)
-    figure.axes[0].legend(frameon=False)
-    return figure
-
-
-def rewards(runs: Runs) -> Figure:
-    """The mean over seeds, with a band of one standard deviation."""
-    names = [
-        name for name in ("masac_1", "masac_2", "masac_3", "masac_irregular_3d") if name in runs
-    ]
-    figure = Figure(figsize=(10, 3), layout="constrained")
-    for axes, name in zip(
-        figure.subplots(1, max(len(names), 1), squeeze=False)[0], names, strict=False
-    ):
-        curves = np.array([run.series["sph_training_reward"] for run in runs[name]])
-        episode = np.arange(1, curves.shape[1] + 1)
-        for number, (mean, spread) in enumerate(
-            zip(curves.mean(axis=0).T, curves.std(axis=0).T, strict=True), start=1
-        ):
-            axes.plot(episode, mean, label=f"float {number}")
-            axes.fill_between(episode, mean - spread, mean + spread, alpha=0.25)
-        axes.set(title=name, xlabel="episode", ylabel="mean reward")
-        axes.legend(frameon=False)
-    return figure
