@@ -21,9 +21,7 @@ from jaxsph import SetupError
 
 @dataclasses.dataclass
 class Settings:
-    runs: list[str] = dataclasses.field(
-        default_factory=lambda: [name for name, entry in PLAN.items() if not entry.on_request]
-    )
+    runs: list[str] = dataclasses.field(default_factory=lambda: list(PLAN))
     # Not 0, on which the settings were chosen.
     seeds: list[int] = dataclasses.field(default_factory=lambda: [1, 2, 3])
     keys: list[str] = dataclasses.field(default_factory=list)

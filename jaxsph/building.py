@@ -4,6 +4,7 @@
 # mypy: disable-error-code="arg-type"
 
 import dataclasses
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +15,7 @@ from jaxtyping import Float
 
 from jaxsph import correction, pairs, particles, tait
 from jaxsph.bodies import MOTIONS, Bodies, Motion, PowerTakeOff
-from jaxsph.constants import WATER_DENSITY
+from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import require, require_not_negative, require_positive
 from jaxsph.gauges import Gauges
 from jaxsph.geometry import Box, Cylinder, Lattice
@@ -29,6 +30,7 @@ from jaxsph.waves import absorption
 from jaxsph.waves.seas import Sea
 
 _IN_PLANE = ("surge", "heave", "pitch")
+_SOFTEST = 7  # A sound speed, over sqrt(g depth). At 5, the 3-D flume rings in irregular waves.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -278,6 +280,12 @@ def build_tank(
     require(sea is not None or not absorb, "Absorption needs a piston: give a sea.")
     require_positive(interval=interval)
     scheme = scheme.for_depth(depth)
+    if scheme.c < _SOFTEST * math.sqrt(GRAVITY * depth):
+        logging.getLogger("jaxsph").warning(
+            "At a sound speed of %g m/s, water this deep can ring with acoustic waves, which spoil "
+            "motions and power. Raise sound_speed, or leave it unset.",
+            scheme.c,
+        )
     _check_bodies(bodies, container, scheme, symmetric)
     room, wet = particles.upper_half(container, symmetric), particles.upper_half(water, symmetric)
     particles.check_size(wet, scheme.dp, np.dtype(dtype).itemsize)

@@ -9,10 +9,7 @@ Runs = dict[str, list[Run]]  # By entry, one for each seed.
 GRADIENT = "train.method=gradient"
 TWIN = f"{GRADIENT} train.pretrain=twin"
 THREE = "floats.count=3"
-# Softer water, a narrower kernel and a shorter tank: the same particles, at under a third the cost.
-QUICK = "sph.sound_speed=16 sph.smoothing_ratio=1.65 tank.length=10 tank.damping_length=2.7"
 SEA_3D = f"case=irregular_3d {THREE}"
-QUICK_3D = f"{SEA_3D} {QUICK} twin.duration=120"
 EIGHT = f"floats.count=8 tank.length=19.5 {TWIN}"
 
 
@@ -21,7 +18,6 @@ class Entry(NamedTuple):
     policy_of: str | None = None  # The entry whose policy `evaluate` is given.
     once: bool = False  # Whether only the first seed is run.
     papers_gain: float | None = None
-    on_request: bool = False  # Whether it runs only when named, as it takes hours more.
 
 
 PLAN = {
@@ -49,13 +45,10 @@ PLAN = {
         f"train {THREE} {GRADIENT} tank.absorption=false", once=True, papers_gain=0.238
     ),
     "twin_irregular_2d": Entry(f"train case=irregular_2d {THREE} {TWIN}"),
-    **{
-        f"{method}_{tank}_3d": Entry(
-            f"train {sea} {words}", once=True, papers_gain=0.215, on_request=sea == SEA_3D
-        )
-        for tank, sea in (("quick", QUICK_3D), ("irregular", SEA_3D))
-        for method, words in (("twin", f"{TWIN} train.episodes=0"), ("masac", ""))
-    },
+    "twin_irregular_3d": Entry(
+        f"train {SEA_3D} {TWIN} train.episodes=0 twin.duration=120", once=True, papers_gain=0.215
+    ),
+    "masac_irregular_3d": Entry(f"train {SEA_3D}", once=True, papers_gain=0.215),
     "independent_3": Entry(f"train {THREE} train.agents=independent"),
     "central_3": Entry(f"train {THREE} train.agents=central"),
     "selfish_3": Entry(f"train {THREE} train.cooperation=0"),
@@ -66,7 +59,7 @@ PLAN = {
     "twin_8": Entry(f"train {EIGHT}", once=True),
     "twin_8_shared": Entry(f"train {EIGHT} train.share_weights=true", once=True),
 }
-PAPERS_PROTOCOL = ("masac_1", "masac_2", "masac_3", "masac_quick_3d", "masac_irregular_3d")
+PAPERS_PROTOCOL = ("masac_1", "masac_2", "masac_3", "masac_irregular_3d")
 ROUTES = {
     "masac_3": "MASAC",
     "gradient_3": "gradient",

@@ -128,13 +128,14 @@ def test_cleaning_is_stable_beside_the_gradient_correction():
     assert tank.refinement == 1 and np.abs(state.fluid.velocity).max() < 1
 
 
-def test_a_low_sound_speed_leaves_the_power_alone():
+def test_a_low_sound_speed_leaves_the_power_alone(caplog):
     """Acoustic waves that grow in soft water would shake the float, and nearly double it."""
     soft, usual = (
         jaxsph.simulate(*tiny_flume(scheme=jaxsph.Scheme(dp=0.07, sound_speed=c)), 15).readings
         for c in (10, None)
     )
     assert soft.power[-45:].mean() == pytest.approx(usual.power[-45:].mean(), rel=0.15)
+    assert caplog.text.count("can ring with acoustic waves") == 1
 
 
 def test_a_film_of_water_does_not_seep_into_a_deck():
