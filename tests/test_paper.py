@@ -19,7 +19,7 @@ def test_every_run_of_the_study_has_valid_settings():
 
 
 def test_the_study_reports_every_finished_seed_and_repeats_no_work(tmp_path, capsys):
-    keys = [*QUICK, "train.episodes=2"]
+    keys = [*QUICK, "train.episodes=12"]
 
     def study(*seeds, keys=keys):
         paper.study(paper.Settings(["masac_1"], list(seeds), keys, out=str(tmp_path)))
@@ -35,5 +35,5 @@ def test_the_study_reports_every_finished_seed_and_repeats_no_work(tmp_path, cap
     pictures = "energy_against_the_baselines", "float_1_over_three_periods", "kinetic_energy"
     for name in ("rewards", *(f"figures/masac_1/{name}" for name in pictures)):
         Image.open(tmp_path / f"{name}.png").verify()
-    with pytest.raises(SetupError, match=r"train.episodes was 2 and is now 3"):
+    with pytest.raises(SetupError, match=r"train.episodes was 12 and is now 3"):
         study(1, keys=[*QUICK, "train.episodes=3"])
