@@ -30,7 +30,7 @@ from jaxsph.waves import absorption
 from jaxsph.waves.seas import Sea
 
 _IN_PLANE = ("surge", "heave", "pitch")
-_SOFTEST = 7  # A sound speed, over sqrt(g depth). At 5, the 3-D flume rings in irregular waves.
+_SOFTEST = 6  # A sound speed, over sqrt(g depth). The 3-D flume rings at 4.9, and not at 6.3.
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,7 +9,10 @@ Runs = dict[str, list[Run]]  # By entry, one for each seed.
 GRADIENT = "train.method=gradient"
 TWIN = f"{GRADIENT} train.pretrain=twin"
 THREE = "floats.count=3"
-SEA_3D = f"case=irregular_3d {THREE}"
+SEA_3D = f"case=irregular_3d {THREE} twin.duration=120"
+# A narrower kernel, softer water and a shorter tank: `coarse` particles, at 0.4 of the cost.
+# This sound speed gives a CFL number of 1.0, which so narrow a kernel needs.
+QUICK = "sph.smoothing_ratio=1.5 sph.sound_speed=20.6 tank.length=10 tank.damping_length=2.7"
 EIGHT = f"floats.count=8 tank.length=19.5 {TWIN}"
 
 
@@ -46,9 +49,9 @@ PLAN = {
     ),
     "twin_irregular_2d": Entry(f"train case=irregular_2d {THREE} {TWIN}"),
     "twin_irregular_3d": Entry(
-        f"train {SEA_3D} {TWIN} train.episodes=0 twin.duration=120", once=True, papers_gain=0.215
+        f"train {SEA_3D} {QUICK} {TWIN} train.episodes=0", once=True, papers_gain=0.215
     ),
-    "masac_irregular_3d": Entry(f"train {SEA_3D}", once=True, papers_gain=0.215),
+    "masac_irregular_3d": Entry(f"train {SEA_3D} {QUICK}", once=True, papers_gain=0.215),
     "independent_3": Entry(f"train {THREE} train.agents=independent"),
     "central_3": Entry(f"train {THREE} train.agents=central"),
     "selfish_3": Entry(f"train {THREE} train.cooperation=0"),
