@@ -31,7 +31,8 @@ class Settings:
 
 def finish(out: Path, name: str, seed: int, keys: list[str]) -> None:
     entry, folder = PLAN[name], out / f"{name}_seed{seed}"
-    command, *words = *entry.words.split(), *keys, f"seed={seed}", f"out={folder}"
+    command, *words = entry.words.split()
+    words += [*keys, f"seed={seed}", f"out={folder}"]
     if entry.policy_of:
         finish(out, entry.policy_of, seed, keys)
         words.append(f"run={out / f'{entry.policy_of}_seed{seed}'}")
