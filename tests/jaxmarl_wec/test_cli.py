@@ -9,7 +9,10 @@ from PIL import Image
 
 import jaxmarl_wec
 from jaxmarl_wec.cli import main
+from jaxmarl_wec.cli.api import settings_for
 from jaxmarl_wec.cli.help import COMMANDS
+from jaxmarl_wec.cli.stored_policies import SHIPPED, for_study
+from jaxmarl_wec.cli.study import Study
 
 
 @pytest.fixture(autouse=True)
@@ -172,8 +175,6 @@ def test_pretraining_on_the_twin_then_gradients_in_sph_beat_the_baseline():
 
 
 def test_a_policy_runs_with_numpy_alone_and_matches_the_actor():
-    from jaxmarl_wec.cli.stored_policies import SHIPPED
-
     scaled = np.random.default_rng(0).normal(0, 0.5, (3, 11))
     omega = 2 * np.pi / 1.5
     raw = (0.08 * scaled * np.array([1] * 4 + [omega] * 5 + [1, omega**2]))[1].tolist()
@@ -185,6 +186,15 @@ print(controller(x[:4], x[4:8], *x[8:]))"""
     assert damping == pytest.approx(
         700 * (1 + 0.9 * float(jaxmarl_wec.load_policy("regular_2d_3")(scaled)[1])), rel=1e-4
     )
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in SHIPPED.glob("*.npz")))
+def test_a_case_finds_its_shipped_policy_and_needs_no_new_twin(name):
+    case, _, floats = name.rpartition("_")
+    config = settings_for("evaluate", [f"case={case}", f"floats.count={floats}"])
+    _, tuning = for_study(SHIPPED / f"{name}.npz", Study(config))
+    assert config.run == name
+    assert len(tuning.damping) == int(floats)
 
 
 @pytest.mark.slow
