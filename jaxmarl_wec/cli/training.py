@@ -237,9 +237,11 @@ def _episode_runner(
                 plant=envs.plant.replace(search=tank.search, refinement=tank.refinement)
             )
 
-        return jax.device_get(
-            job.guarded(program, arguments, lambda result: result[1].status, steps * tanks)
-        )
+        usual = job.tank.refinement
+        result = job.guarded(program, arguments, lambda result: result[1].status, steps * tanks)
+        # The next episode starts afresh, so one violent episode need not slow all the rest.
+        job.tank = job.tank.replace(refinement=usual)
+        return jax.device_get(result)
 
     return run
 

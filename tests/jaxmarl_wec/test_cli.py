@@ -11,6 +11,7 @@ import jaxmarl_wec
 from jaxmarl_wec.cli import main
 from jaxmarl_wec.cli.api import settings_for
 from jaxmarl_wec.cli.help import COMMANDS
+from jaxmarl_wec.cli.job import Job
 from jaxmarl_wec.cli.stored_policies import SHIPPED, for_study
 from jaxmarl_wec.cli.study import Study
 
@@ -172,6 +173,21 @@ def test_pretraining_on_the_twin_then_gradients_in_sph_beat_the_baseline():
     before, after = run.summary["learning"]
     assert before["gain"] > 0.08 and after["gain"] > 0.08 and after["gain"] != before["gain"]
     assert (before["sph_seconds"], after["sph_seconds"]) == pytest.approx((49, 53))
+
+
+def test_an_episode_that_needs_a_shorter_step_does_not_slow_the_rest(monkeypatch):
+    guarded, refinements = Job.guarded, []
+
+    def faulty_episodes(job, program, arguments, status, intervals):
+        refinements.append(job.tank.refinement)
+        result = guarded(job, program, arguments, status, intervals)
+        if intervals > 1:
+            job.tank = job.tank.replace(refinement=2.0)  # As recovery from a fault leaves it.
+        return result
+
+    monkeypatch.setattr(Job, "guarded", faulty_episodes)
+    jaxmarl_wec.run("train", *QUICK, "train.episodes=2")
+    assert set(refinements) == {1}
 
 
 def test_a_policy_runs_with_numpy_alone_and_matches_the_actor():
