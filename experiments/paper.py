@@ -14,8 +14,9 @@ from study.plan import PLAN
 from study.tables import tables
 
 import jaxmarl_wec
-from jaxmarl_wec.cli import run_folder, run_script
-from jaxmarl_wec.cli.api import settings_for
+from jaxmarl_wec.api import settings_for
+from jaxmarl_wec.cli import run_script
+from jaxmarl_wec.storage import run_folder
 from jaxsph import SetupError
 
 

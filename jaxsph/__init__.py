@@ -1,18 +1,20 @@
 """A differentiable SPH wave tank, in 2-D and 3-D. The names in `__all__` are the stable API."""
 
 from jaxsph import io, waves
-from jaxsph.building import Body, build_tank
 from jaxsph.errors import SetupError, SimulationError, TankError
-from jaxsph.flume import INTERVALS_PER_PERIOD, Float, build_flume, why_not
-from jaxsph.geometry import Bed, Box, Cylinder
 from jaxsph.pairs.native.compiler import cache_directory
-from jaxsph.running import Simulation, guarded, recover, rollout, simulate
-from jaxsph.scheme import Scheme
-from jaxsph.sensitivity import smooth_derivatives
-from jaxsph.snapshot import snapshot
-from jaxsph.status import Status
-from jaxsph.stepping import step
-from jaxsph.tank import DampingZone, Reading, State, Tank
+from jaxsph.physics.scheme import Scheme
+from jaxsph.setup.body import Body
+from jaxsph.setup.building import build_tank
+from jaxsph.setup.flume import INTERVALS_PER_PERIOD, Float, build_flume, why_not
+from jaxsph.setup.geometry import Bed, Box, Cylinder
+from jaxsph.solver.running import Simulation, guarded, recover, rollout, simulate
+from jaxsph.solver.sensitivity import smooth_derivatives
+from jaxsph.solver.snapshot import snapshot
+from jaxsph.solver.state import Reading, State
+from jaxsph.solver.status import Status
+from jaxsph.solver.stepping import step
+from jaxsph.solver.tank import DampingZone, Tank
 from jaxsph.waves.seas import Sea
 
 __all__ = [

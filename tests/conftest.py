@@ -11,7 +11,9 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 # Compiling is most of the tests' time, and XLA's older code generator saves a quarter of it.
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+# Later releases have dropped the flag, and abort the process at one that they do not know.
+if jax.__version_info__ < (0, 11):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 # Many tests, and the processes that they start, compile the same programs.
 jax.config.update("jax_compilation_cache_dir", str(jaxsph.cache_directory() / "xla"))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

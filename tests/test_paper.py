@@ -5,9 +5,9 @@ from PIL import Image
 from study.plan import PLAN
 
 import jaxmarl_wec
-from jaxmarl_wec.cli import checks
-from jaxmarl_wec.cli.config import Config
-from jaxmarl_wec.cli.overrides import compose
+from jaxmarl_wec.config import checks
+from jaxmarl_wec.config.keys import Config
+from jaxmarl_wec.config.overrides import compose
 from jaxsph import SetupError
 
 

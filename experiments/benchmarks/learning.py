@@ -11,10 +11,10 @@ import numpy as np
 
 import jaxsph
 from benchmarks.solver import Figures, flume, median_seconds, peak_gigabytes
-from jaxmarl_wec.masac.episode import new_training
-from jaxmarl_wec.masac.settings import Masac
-from jaxmarl_wec.masac.update import update
-from jaxmarl_wec.policy import new_policy
+from jaxmarl_wec.agents.masac.episode import new_training
+from jaxmarl_wec.agents.masac.settings import Masac
+from jaxmarl_wec.agents.masac.update import update
+from jaxmarl_wec.agents.policy import new_policy
 from jaxmarl_wec.twin.fit import excitation, fit_twin
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxmarl_wec.cli.api import Run
+from jaxmarl_wec.api import Run
 from study.plan import PAPERS_PROTOCOL, ROUTES, Runs
 from study.tables import learning
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from jaxmarl_wec.cli.api import Run
+from jaxmarl_wec.api import Run
 
 Runs = dict[str, list[Run]]  # By entry, one for each seed.
 

@@ -8,10 +8,10 @@ import numpy as np
 from benchmarks.learning import update_milliseconds
 from jaxtyping import Float
 
-from jaxmarl_wec.cli import training
-from jaxmarl_wec.cli.api import Run
-from jaxmarl_wec.cli.overrides import from_stored
-from jaxmarl_wec.cli.study import Study
+from jaxmarl_wec.api import Run
+from jaxmarl_wec.config.overrides import from_stored
+from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.workflows.training import budget
 from study.plan import PAPERS_PROTOCOL, PLAN, ROUTES, Runs
 
 
@@ -94,10 +94,10 @@ def _time_rows(runs: Runs) -> Iterator[list[Any]]:
     update = functools.cache(update_milliseconds)
     for name in (name for name in PAPERS_PROTOCOL if name in runs):
         config = runs[name][0].config
-        study = Study(from_stored(config))
-        actions = training.sph_episodes(study) * study.episode_steps
+        scenario = Scenario(from_stored(config))
+        actions = budget.sph_episodes(scenario) * scenario.episode_steps
         updates = max(actions - config["masac"]["min_replay"], 0)
-        learned = updates * update(len(study.floats)) / 1000
+        learned = updates * update(len(scenario.floats)) / 1000
         loop = _mean(runs[name], "loop_seconds")
         yield [
             f"`{name}`",

@@ -83,11 +83,12 @@ def _join_hosts(config: Any) -> None:
 
 
 def _run_one(command: str, config: Any) -> None:
-    from jaxmarl_wec.cli import api, results
+    from jaxmarl_wec import api
+    from jaxmarl_wec.reporting.summary import headlines
 
     if finished := api.execute(command, config):
         print(
-            *results.headlines(finished.summary),
+            *headlines(finished.summary),
             f"Report: {Path(config.out) / 'report.html'}",
             sep="\n",
         )
@@ -95,9 +96,10 @@ def _run_one(command: str, config: Any) -> None:
 
 def _run_sweep(command: str, overrides: Sequence[str]) -> None:
     import jaxsph
-    from jaxmarl_wec.cli import api, run_folder
-    from jaxmarl_wec.cli.config import Config
-    from jaxmarl_wec.cli.overrides import expand_sweep
+    from jaxmarl_wec import api
+    from jaxmarl_wec.config.keys import Config
+    from jaxmarl_wec.config.overrides import expand_sweep
+    from jaxmarl_wec.storage import run_folder
 
     jobs = expand_sweep(Config, overrides)
     configs = [api.settings_for(command, job) for job in jobs]
@@ -107,7 +109,9 @@ def _run_sweep(command: str, overrides: Sequence[str]) -> None:
         with api.precision_of(config):
             api.plan(command, config)
     parent = (
-        api.new_folder(command) if configs[0].out is None else Path(configs[0].out).expanduser()
+        run_folder.new_folder(command)
+        if configs[0].out is None
+        else Path(configs[0].out).expanduser()
     )
     if (parent / "config.yaml").exists():
         raise jaxsph.SetupError(f"{parent} holds a single run. Choose another out for the sweep.")
@@ -158,7 +162,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             2,
         )
     with _as_program():
-        from jaxmarl_wec.cli import api
+        from jaxmarl_wec import api
 
         if "--cfg" in flags:
             config = api.settings_for(command, [word for word in rest[1:] if word != "job"])
@@ -182,6 +186,6 @@ def run_script(schema: type, script: Callable[[Any], None]) -> None:
             sep="\n",
         )
     with _as_program():
-        from jaxmarl_wec.cli.overrides import compose
+        from jaxmarl_wec.config.overrides import compose
 
         return script(compose(schema, sys.argv[1:]))

@@ -77,6 +77,10 @@ class Twin(struct.PyTreeNode):
         )
         return TwinState(memory, reading)
 
+    def smooth_derivatives(self, state: TwinState) -> TwinState:
+        """A linear model has no chaos to take out."""
+        return state
+
     @jax.jit
     def rollout(
         self, state: TwinState, damping: Float[Array, "steps floats"]

@@ -8,15 +8,18 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy import optimize
 
-from jaxmarl_wec.env import WaveEnv
-from jaxmarl_wec.twin.model import Twin
+from jaxmarl_wec.envs.plant import PlantState
+from jaxmarl_wec.envs.wave_env import WaveEnv
 
 
 @jax.jit(static_argnames="skipped")
 @jax.value_and_grad
 def _power(damping: Float[Array, "steps floats"], env: WaveEnv, skipped: int) -> Float[Array, ""]:
-    assert isinstance(env.plant, Twin)
-    power = env.plant.rollout(env.start, damping)[1].power
+    def advance(state: PlantState, row: Float[Array, " floats"]) -> tuple[PlantState, Array]:
+        state = env.plant.step(state, row)
+        return state, state.reading.power
+
+    power = jax.lax.scan(advance, env.start, damping)[1]
     return jnp.sum(env.efficiency * power[skipped:].mean(axis=0))
 
 

@@ -7,8 +7,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from jaxsph.snapshot import snapshot
-from jaxsph.tank import State, Tank
+from jaxsph.solver.snapshot import snapshot
+from jaxsph.solver.state import State
+from jaxsph.solver.tank import Tank
 
 
 def _add_array(parent: ElementTree.Element, name: str, values: np.ndarray) -> None:

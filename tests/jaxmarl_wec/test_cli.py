@@ -8,12 +8,13 @@ from helpers import QUICK, TINY, jaxwec
 from PIL import Image
 
 import jaxmarl_wec
+from jaxmarl_wec.api import settings_for
 from jaxmarl_wec.cli import main
-from jaxmarl_wec.cli.api import settings_for
 from jaxmarl_wec.cli.help import COMMANDS
-from jaxmarl_wec.cli.job import Job
-from jaxmarl_wec.cli.stored_policies import SHIPPED, for_study
-from jaxmarl_wec.cli.study import Study
+from jaxmarl_wec.storage.policy_files import SHIPPED
+from jaxmarl_wec.workflows.evaluate import suited_policy
+from jaxmarl_wec.workflows.runner import ResumableRunner
+from jaxmarl_wec.workflows.scenario import Scenario
 
 
 @pytest.fixture(autouse=True)
@@ -176,7 +177,7 @@ def test_pretraining_on_the_twin_then_gradients_in_sph_beat_the_baseline():
 
 
 def test_an_episode_that_needs_a_shorter_step_does_not_slow_the_rest(monkeypatch):
-    guarded, refinements = Job.guarded, []
+    guarded, refinements = ResumableRunner.guarded, []
 
     def faulty_episodes(job, program, arguments, status, intervals):
         refinements.append(job.tank.refinement)
@@ -185,7 +186,7 @@ def test_an_episode_that_needs_a_shorter_step_does_not_slow_the_rest(monkeypatch
             job.tank = job.tank.replace(refinement=2.0)  # As recovery from a fault leaves it.
         return result
 
-    monkeypatch.setattr(Job, "guarded", faulty_episodes)
+    monkeypatch.setattr(ResumableRunner, "guarded", faulty_episodes)
     jaxmarl_wec.run("train", *QUICK, "train.episodes=2")
     assert set(refinements) == {1}
 
@@ -208,7 +209,7 @@ print(controller(x[:4], x[4:8], *x[8:]))"""
 def test_a_case_finds_its_shipped_policy_and_needs_no_new_twin(name):
     case, _, floats = name.rpartition("_")
     config = settings_for("evaluate", [f"case={case}", f"floats.count={floats}"])
-    _, tuning = for_study(SHIPPED / f"{name}.npz", Study(config))
+    _, tuning = suited_policy(SHIPPED / f"{name}.npz", Scenario(config))
     assert config.run == name
     assert len(tuning.damping) == int(floats)
 

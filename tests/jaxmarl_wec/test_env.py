@@ -11,11 +11,12 @@ from helpers import TINY
 from pettingzoo.test import parallel_api_test
 
 import jaxsph
-from jaxmarl_wec import JaxMarlEnv, WaveEnv, gradient, make_env, parallel
+from jaxmarl_wec import JaxMarlEnv, WaveEnv, make_env
+from jaxmarl_wec.agents import gradient, parallel
+from jaxmarl_wec.agents.masac import episode
+from jaxmarl_wec.agents.masac.settings import Masac
+from jaxmarl_wec.agents.policy import new_policy
 from jaxmarl_wec.gym import GymEnv, PettingZooEnv
-from jaxmarl_wec.masac import episode
-from jaxmarl_wec.masac.settings import Masac
-from jaxmarl_wec.policy import new_policy
 
 KEY = jax.random.key(0)
 PAIR = [

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from flax import struct
 
-from jaxmarl_wec import parallel
-from jaxmarl_wec.masac import episode, losses
-from jaxmarl_wec.masac.networks import sample_action
-from jaxmarl_wec.masac.replay import Replay, Transition
-from jaxmarl_wec.masac.settings import Masac
-from jaxmarl_wec.policy import new_policy
+from jaxmarl_wec.agents import parallel
+from jaxmarl_wec.agents.masac import episode, losses
+from jaxmarl_wec.agents.masac.replay import Replay, Transition
+from jaxmarl_wec.agents.masac.settings import Masac
+from jaxmarl_wec.agents.networks import sample_action
+from jaxmarl_wec.agents.policy import new_policy
 
 
 class Lift(struct.PyTreeNode):

@@ -18,7 +18,7 @@ from helpers import QUICK, TINY, command, jaxwec
 
 import jaxmarl_wec
 import jaxsph
-from jaxmarl_wec.cli.checkpoints import Checkpoints
+from jaxmarl_wec.storage.checkpoints import Checkpoints
 
 TRAIN = ["train", *QUICK, "train.episodes=12"]
 TWO_TANKS = [

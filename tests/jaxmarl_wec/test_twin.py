@@ -2,17 +2,18 @@ import jax
 import numpy as np
 import pytest
 
-from jaxmarl_wec.cli import api, evaluation
-from jaxmarl_wec.cli.job import Job
-from jaxmarl_wec.cli.study import Study
+from jaxmarl_wec import api
 from jaxmarl_wec.twin import optimum
+from jaxmarl_wec.workflows import evaluation, twin_fitting
+from jaxmarl_wec.workflows.runner import ResumableRunner
+from jaxmarl_wec.workflows.scenario import Scenario
 
 
 @pytest.fixture(scope="module")
 def fitted():
-    job = Job(Study(api.settings_for("train", ["evaluation.periods=8"])), None)
-    start = evaluation.first_start(job)
-    return job, start, evaluation.fitted_twin(job, start)
+    runner = ResumableRunner(Scenario(api.settings_for("train", ["evaluation.periods=8"])), None)
+    start = evaluation.first_start(runner)
+    return runner, start, twin_fitting.fitted_twin(runner, start)
 
 
 def test_the_twin_is_stable_and_predicts_unseen_heave(fitted):
@@ -23,11 +24,11 @@ def test_the_twin_is_stable_and_predicts_unseen_heave(fitted):
 
 @pytest.mark.parametrize("damping", [300.0, 1200.0])
 def test_the_twin_predicts_power_at_constant_damping(fitted, damping):
-    job, start, twin = fitted
-    in_sph = evaluation.run_trial(job, f"k{damping}", [start], np.array([[damping]])).power(
-        job.study
+    runner, start, twin = fitted
+    in_sph = evaluation.run_trial(runner, f"k{damping}", [start], np.array([[damping]])).power(
+        runner.scenario
     )
-    env = evaluation.twin_env(job.study, twin, 0, 10.0)
+    env = twin_fitting.twin_env(runner.scenario, twin, 0, 10.0)
     on_twin = (
         env.plant.rollout(env.start, np.full((165, 1), damping, np.float32))[1].power[45:].mean()
     )
@@ -35,8 +36,8 @@ def test_the_twin_predicts_power_at_constant_damping(fitted, damping):
 
 
 def test_the_twins_optima_beat_brute_force(fitted):
-    job, _, twin = fitted
-    env = evaluation.twin_env(job.study, twin, 0, 10.0)
+    runner, _, twin = fitted
+    env = twin_fitting.twin_env(runner.scenario, twin, 0, 10.0)
 
     def power(schedule):
         return env.plant.rollout(env.start, schedule.astype(np.float32))[1].power[45:].mean()
@@ -52,8 +53,8 @@ def test_the_twins_optima_beat_brute_force(fitted):
 
 
 def test_a_poor_twin_warns(fitted, monkeypatch, caplog):
-    monkeypatch.setattr(evaluation.fit, "POOR_ERROR", 1e-3)
-    monkeypatch.setattr(evaluation.logging.getLogger("jaxwec"), "propagate", True)
-    fitted[0].study.config.twin.duration = 12
-    evaluation.fitted_twin(*fitted[:2])
+    monkeypatch.setattr(twin_fitting.fit, "POOR_ERROR", 1e-3)
+    monkeypatch.setattr(twin_fitting.logging.getLogger("jaxwec"), "propagate", True)
+    fitted[0].scenario.config.twin.duration = 12
+    twin_fitting.fitted_twin(*fitted[:2])
     assert "The twin is poor" in caplog.text

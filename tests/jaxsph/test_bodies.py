@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxsph
-from jaxsph import bodies, particles
+from jaxsph.physics import bodies
+from jaxsph.setup import particles
 
 
 @given(dp=st.floats(0.02, 0.07), half=st.booleans())

@@ -11,8 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxsph import kernel, pairs
+from jaxsph import pairs
 from jaxsph.pairs.interface import BLOCK, Grid, Interaction
+from jaxsph.physics import kernel
 
 BACKENDS = ["native", "xla"]
 RADIUS = 0.25

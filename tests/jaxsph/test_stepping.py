@@ -8,10 +8,10 @@ import pytest
 from helpers import pool, tiny_flume, tiny_flume_in_waves
 
 import jaxsph
-from jaxsph import fluid, tait
 from jaxsph.pairs.interface import Particle
 from jaxsph.pairs.vector import Vec
-from jaxsph.status import Fault
+from jaxsph.physics import fluid, tait
+from jaxsph.solver.status import Fault
 
 CYLINDER = jaxsph.Body(jaxsph.Cylinder((0.4, 0, 0.43), 0.3, 0.2), damping=50)
 BOX = jaxsph.Body(jaxsph.Box((0.25, 0.33), (0.55, 0.53)), free="all")

@@ -1,0 +1,1 @@
+"""Policies, and the pure functions that train them."""

@@ -1,0 +1,158 @@
+"""The commands and their results, from Python."""
+
+import contextlib
+import dataclasses
+import hashlib
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jax
+
+import jaxsph
+from jaxmarl_wec.agents.policy import Policy
+from jaxmarl_wec.config import checks
+from jaxmarl_wec.config.keys import Config
+from jaxmarl_wec.config.overrides import compose, from_stored
+from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
+from jaxmarl_wec.reporting import outputs
+from jaxmarl_wec.storage import policy_files, run_folder
+from jaxmarl_wec.workflows import evaluate, evaluation, optimize, simulate, sweep, train
+from jaxmarl_wec.workflows.results import Work
+from jaxmarl_wec.workflows.runner import ResumableRunner
+from jaxmarl_wec.workflows.scenario import Scenario
+
+if TYPE_CHECKING:
+    import xarray
+
+OfSignals = Callable[[Signals], Any] | None
+COMMANDS: dict[str, Callable[[Scenario], Work]] = {
+    "simulate": simulate.simulate,
+    "sweep": sweep.sweep,
+    "train": train.train,
+    "evaluate": evaluate.evaluate,
+    "optimize": optimize.optimize,
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """A finished run folder."""
+
+    folder: Path
+    config: dict[str, Any] = dataclasses.field(repr=False)
+    summary: dict[str, Any] = dataclasses.field(repr=False)
+
+    @property
+    def series(self) -> "xarray.Dataset":
+        import xarray
+
+        return xarray.load_dataset(
+            self.folder / "series.nc", engine="h5netcdf", decode_timedelta=False
+        )
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Opens a finished run. Nothing in the folder is executed."""
+    path = Path(folder).expanduser().absolute()
+    return Run(path, run_folder.read_config(path), run_folder.read_summary(path))
+
+
+def load_policy(run: str | os.PathLike[str]) -> Policy:
+    """The policy of a run folder, a policy file or a shipped name: call it on observations."""
+    return policy_files.read_policy(policy_files.locate(os.fspath(run), Config()))[0]
+
+
+def make_env(*overrides: str, observe: OfSignals = None, reward: OfSignals = None) -> WaveEnv:
+    """The environment for `jaxwec`'s keys, such as "floats.count=3". It runs the warm-up.
+
+    Args:
+        observe: A JAX function from `Signals` to one row for each float, in place of the paper's.
+        reward: Likewise, to one value for each float.
+    """
+    scenario = Scenario(checks.resolve(compose(Config, overrides)), observe, reward)
+    if not scenario.floats:
+        raise jaxsph.SetupError("An environment needs a float. Set floats.count to 1 or more.")
+    runner = ResumableRunner(scenario, None)
+    return runner.env(evaluation.first_start(runner))
+
+
+def settings_for(command: str, overrides: Sequence[str]) -> Config:
+    """`evaluate` starts from the settings that its policy was trained under."""
+    if command not in COMMANDS:
+        raise jaxsph.SetupError(
+            f"There is no command {command!r}. The commands are {', '.join(COMMANDS)}."
+        )
+    config = compose(Config, overrides)
+    if command == "evaluate":
+        path = policy_files.locate(config.run, config)
+        stored = policy_files.read_policy(path)[1]["config"]
+        config = from_stored(stored, overrides)
+        config.run = path.stem if path.parent == policy_files.SHIPPED else str(path.absolute())
+    elif config.run is not None:
+        raise jaxsph.SetupError(
+            f"run is for evaluate. To resume a run, repeat its command with out={config.run}."
+        )
+    if config.duration is not None and command not in ("simulate", "sweep"):
+        raise jaxsph.SetupError(
+            f"duration is for simulate and sweep. For {command}, set evaluation.periods or "
+            "train.episode_duration."
+        )
+    return checks.resolve(config)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def plan(
+    command: str, config: Config, observe: OfSignals = None, reward: OfSignals = None
+) -> tuple[Scenario, Work, dict[str, str]]:
+    """Makes every check, and returns the work with what identifies its inputs."""
+    scenario = Scenario(config, observe, reward)
+    inputs = {
+        name: getattr(function, "__name__", "function")
+        for name, function in (("observe", observe), ("reward", reward))
+        if function
+    }
+    if record := scenario.seas.record:
+        inputs["waves_file_content"] = _digest(record.along.tobytes() + record.values.tobytes())
+    work = COMMANDS[command](scenario)
+    if command == "evaluate":
+        inputs["policy_content"] = _digest(policy_files.locate(config.run, config).read_bytes())
+    return scenario, work, inputs
+
+
+@contextlib.contextmanager
+def precision_of(config: Config) -> Iterator[None]:
+    with jax.enable_x64(config.precision == "float64"):
+        yield
+
+
+def execute(
+    command: str, config: Config, observe: OfSignals = None, reward: OfSignals = None
+) -> Run | None:
+    """None on the hosts that only help; the first one writes the folder."""
+    if config.out is not None and jax.process_index() == 0:
+        run_folder.check_usable(Path(config.out).expanduser())
+    with precision_of(config):
+        scenario, work, inputs = plan(command, config, observe, reward)
+        folder = (
+            run_folder.new_folder(command) if config.out is None else Path(config.out).expanduser()
+        )
+        config.out = str(folder)
+        if jax.process_index() > 0:
+            work(ResumableRunner(scenario, folder))
+            return None
+        with run_folder.claimed(folder, command, config, inputs):
+            runner = ResumableRunner(scenario, folder, outputs.frame_writer(scenario, folder))
+            outputs.write_results(command, runner, folder, work(runner))
+    return load_run(folder)
+
+
+def run(command: str, *overrides: str, observe: OfSignals = None, reward: OfSignals = None) -> Run:
+    """Runs `jaxwec COMMAND key=value ...`. `observe` and `reward` are as for `make_env`."""
+    result = execute(command, settings_for(command, overrides), observe, reward)
+    assert result is not None, "on several hosts, use the jaxwec command"
+    return result

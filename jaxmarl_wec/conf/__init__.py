@@ -1,1 +1,0 @@
-"""The packaged Hydra configs. Keys and defaults are in `jaxmarl_wec.cli.config`."""

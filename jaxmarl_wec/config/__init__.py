@@ -1,0 +1,1 @@
+"""The keys of the `jaxwec` command, their checks, and Hydra's files."""

@@ -1,0 +1,1 @@
+"""The packaged Hydra configs. Keys and defaults are in `jaxmarl_wec.config.keys`."""

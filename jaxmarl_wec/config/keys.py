@@ -1,0 +1,461 @@
+"""Every key of the `jaxwec` command. The checks and docs/keys.md are both made from these."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from jaxmarl_wec.agents.masac.settings import Masac
+from jaxmarl_wec.declaration import choice, key, not_negative, positive
+
+PerFloat = Any  # One number for all floats, or a list with one for each.
+_LARGEST_SEED = 2**31 - 1
+_LARGEST_COUNT = 4096
+
+
+@dataclass
+class TankConfig:
+    """The tank is a flume with a piston at x = 0 and a damping zone at the far end."""
+
+    length: float | None = positive(
+        None,
+        "m",
+        "The length of the tank. If unset, it is 8.5 m plus the damping zone, which makes 12 m in "
+        "the paper's waves.",
+    )
+    depth: float = positive(1.1, "m", "The depth of still water.")
+    width: float | None = positive(
+        None, "m", "The width of the tank. If unset, the tank is 2-D. The 3-D cases set it to 1 m."
+    )
+    damping_length: float | None = not_negative(
+        None,
+        "m",
+        "The length of the damping zone. If unset, it is 3.5 m, or about a wavelength for waves "
+        "longer than 4 m. Zero leaves a reflecting wall.",
+    )
+    gauges: list[Any] = key(
+        [], "m", "Where to record the surface: a list of x, or of `[x,y]` in 3-D.", sign="any"
+    )
+    absorption: bool = key(True, "", "Whether the piston absorbs the waves that return to it.")
+    symmetric: bool | None = key(
+        None,
+        "",
+        "Whether to simulate only half of a 3-D tank. If unset, that is done whenever the floats "
+        "allow it.",
+    )
+
+
+@dataclass
+class WavesConfig:
+    """The waves are regular, drawn from a spectrum, or [read from a file](seas.md)."""
+
+    type: str = choice(
+        "regular", "regular jonswap", "The kind of waves. The irregular cases set it to `jonswap`."
+    )
+    height: float = not_negative(
+        0.16,
+        "m",
+        "The wave height, or the significant height of a spectrum. Zero gives still water.",
+    )
+    period: float = positive(1.5, "s", "The wave period, or the peak period of a spectrum.")
+    gamma: float = positive(3.3, "", "The peak enhancement factor of the JONSWAP spectrum.")
+    components: int = key(50, "waves", "How many sine waves stand for a spectrum.")
+    seed: int | None = not_negative(
+        None, "", "The seed of a random sea. If unset, it is `seed`.", most=_LARGEST_SEED
+    )
+    second_order: bool = key(
+        True, "", "Whether the piston cancels the free second harmonic of regular waves."
+    )
+    file: str | None = key(
+        None, "", "The path of a measured sea, which then takes the place of the keys above."
+    )
+    kind: str = choice(
+        "auto",
+        "auto spectrum elevation piston",
+        "What the file holds, where its header does not say.",
+    )
+    record: str | None = key(
+        None,
+        "",
+        "Which record of a buoy's file to use: a row counted from 0, or a UTC date. If unset, it "
+        "is the first row.",
+    )
+    column: str | None = key(
+        None,
+        "",
+        "Which column of a table to use: a title, or a number counted from 0. If unset, the "
+        "header decides.",
+    )
+    scale: float = positive(
+        1.0, "", "The sea's size over the model's. A value of 30 runs a 1:30 model by Froude's law."
+    )
+    at: float | None = not_negative(
+        None,
+        "m",
+        "How far from the piston an elevation record is reproduced. If unset, it is "
+        "`floats.first_x`.",
+    )
+
+
+@dataclass
+class FloatsConfig:
+    """A float is a box in 2-D and an upright cylinder in 3-D."""
+
+    count: int = not_negative(
+        1, "floats", "How many floats there are. Zero gives an empty tank.", most=_LARGEST_COUNT
+    )
+    first_x: float = key(3.5, "m", "The distance from the piston to the first float's centre.")
+    spacing: float = key(1.5, "m", "The distance between the centres of floats in a row.")
+    x: PerFloat = key(
+        None,
+        "m",
+        "The centres along the tank. A list also sets the count. If unset, the floats stand in a "
+        "row.",
+        sign="any",
+        per_float=True,
+    )
+    y: PerFloat = key(
+        0.0, "m", "The distance from the centre line of a 3-D tank.", sign="any", per_float=True
+    )
+    diameter: PerFloat = positive(
+        0.5,
+        "m",
+        "The diameter, or the width of a box. It needs three particles across it.",
+        per_float=True,
+    )
+    height: PerFloat = positive(
+        0.22,
+        "m",
+        "The height from keel to deck. It needs three particles across it.",
+        per_float=True,
+    )
+    density: PerFloat = positive(500.0, "kg/m³", "The density of the float.", per_float=True)
+    mass: PerFloat = positive(
+        None, "kg", "The mass, which takes the place of the density if it is set.", per_float=True
+    )
+    free: list[str] = key(
+        ["heave"],
+        "",
+        "The motions left free, of `surge`, `sway`, `heave`, `roll`, `pitch` and `yaw`. `[all]` "
+        "frees them all.",
+    )
+    drag: PerFloat = not_negative(
+        0.0, "N s/m", "Linear damping of surge, sway and heave, whose work is lost.", per_float=True
+    )
+    rotational_drag: PerFloat = not_negative(
+        0.0,
+        "N m s/rad",
+        "Linear damping of roll, pitch and yaw, whose work is lost.",
+        per_float=True,
+    )
+
+
+@dataclass
+class PtoConfig:
+    """The power take-off (PTO) is a damper in heave. The work that it takes is the power."""
+
+    damping: PerFloat = not_negative(
+        700.0,
+        "N s/m",
+        "The constant damping, and the centre of a policy's range. The 3-D cases set it to 400.",
+        per_float=True,
+    )
+    range: float = positive(
+        0.9,
+        "",
+        "How far a policy may move the damping either way, as a share of `pto.damping`.",
+        most=1,
+    )
+    force_limit: PerFloat = positive(
+        None,
+        "N",
+        "The most force that the damper can give. If unset, there is no limit.",
+        per_float=True,
+    )
+    stiffness: PerFloat = key(
+        0.0, "N/m", "The stiffness of a spring in heave.", sign="any", per_float=True
+    )
+    stroke: PerFloat = positive(
+        None,
+        "m",
+        "The heave, either way, at which end stops begin. If unset, there are none.",
+        per_float=True,
+    )
+    stop_stiffness: PerFloat = not_negative(
+        None,
+        "N/m",
+        "The stiffness of the end stops. If unset, the float would ring on them at 10 Hz in air.",
+        per_float=True,
+    )
+    efficiency: PerFloat = positive(
+        1.0, "", "A factor on every reported power, and on the reward.", most=1, per_float=True
+    )
+
+
+@dataclass
+class SphConfig:
+    """These set the solver. An unset key takes [the value of its preset](method.md#the-water)."""
+
+    preset: str = choice("default", "default paper", "The scheme that the other keys change.")
+    dp: float | None = positive(None, "m", "The particle spacing. If unset, `resolution` gives it.")
+    integrator: str | None = choice(None, "leapfrog symplectic", "The time integrator.")
+    cfl: float | None = positive(
+        None,
+        "",
+        "The time step, as a share of the time that sound takes to cross a smoothing length.",
+    )
+    smoothing_ratio: float | None = key(
+        None, "", "The smoothing length over the particle spacing, from 1.2 to 3."
+    )
+    sound_speed: float | None = positive(
+        None, "m/s", "The numerical speed of sound. If unset, it is ten times √(g depth)."
+    )
+    limiter: float | None = not_negative(
+        None, "", "The constant of the Riemann solver's limiter, which sets the loss in impacts."
+    )
+    diffusion: float | None = not_negative(
+        None, "", "The constant of density diffusion, which smooths the pressure."
+    )
+    correction: bool | None = key(
+        None, "", "Whether to correct the kernel's gradient, which keeps waves from losing height."
+    )
+    volume_control: bool | None = key(
+        None,
+        "",
+        "Whether to hold each particle to the room that it takes up, which keeps the mean level "
+        "from drifting.",
+    )
+    vem: bool | None = key(None, "", "Whether to add velocity-divergence error mitigation (VEM).")
+    hpdc: bool | None = key(
+        None, "", "Whether to add hyperbolic/parabolic divergence cleaning (HPDC)."
+    )
+    viscosity: float | None = not_negative(
+        None, "m²/s", "The kinematic viscosity. Both presets have none."
+    )
+
+
+@dataclass
+class SensorsConfig:
+    """These spoil what the agents see."""
+
+    noise: float = not_negative(
+        0.0, "", "The standard deviation of noise on the scaled observations."
+    )
+    dropout: float = not_negative(
+        0.0, "", "The chance that a value repeats its last reading.", most=1
+    )
+    delay: int = not_negative(
+        0, "intervals", "How late the observations arrive.", most=_LARGEST_COUNT
+    )
+
+
+@dataclass
+class TrainConfig:
+    """These choose [how `jaxwec train` learns](learning.md)."""
+
+    method: str = choice(
+        "masac", "masac gradient", "Whether to learn by trial, or by derivatives through the water."
+    )
+    pretrain: str | None = choice(
+        None, "twin", "Set it to learn on a fitted model of the tank first."
+    )
+    episodes: int | None = not_negative(
+        None,
+        "episodes",
+        "How many episodes to run in SPH. If unset, MASAC takes 100 in 2-D and 50 in 3-D, and "
+        "gradients take 12. After pretraining, MASAC takes 10 and gradients take 1, and zero is "
+        "allowed.",
+    )
+    episode_duration: float | None = positive(
+        None, "s", "The length of an episode. If unset, it is 100 intervals in 2-D and 200 in 3-D."
+    )
+    warmup: float | None = positive(
+        None,
+        "s",
+        "How long the tank runs before episodes start. If unset, it is 100 intervals, or as long "
+        "as the waves need to pass every float.",
+    )
+    cooperation: float = not_negative(
+        0.7,
+        "",
+        "The weight of the team's mean power in each agent's reward. The rest is its own power.",
+        most=1,
+    )
+    agents: str = choice(
+        "cooperative",
+        "cooperative independent central",
+        "Cooperative agents have critics that see every float, and independent ones see only "
+        "their own. A central agent sets all floats.",
+    )
+    share_weights: bool = key(False, "", "Whether all floats use one actor.")
+    hidden: list[int] = positive([128, 128, 64], "neurons", "The width of each hidden layer.")
+    tanks: int = positive(
+        1, "tanks", "How many tanks feed the learner at once.", most=_LARGEST_COUNT
+    )
+    seas: int | None = positive(
+        None,
+        "seas",
+        "How many seas, or starting moments, the episodes cycle through. If unset, it is 4 in "
+        "random seas and 1 in others, and at least `train.tanks`.",
+    )
+    evaluate_at: list[int] = not_negative(
+        [], "episodes", "The SPH episodes after which to measure the gain, besides the last."
+    )
+
+
+@dataclass
+class GradientConfig:
+    """These apply with `train.method=gradient`."""
+
+    window: int = positive(33, "intervals", "How much is differentiated for each update.")
+    tail: int = not_negative(
+        18, "intervals", "The end of each window, whose actions are not learned from."
+    )
+    rate: float = positive(5e-3, "", "The first learning rate, which then falls to zero.")
+
+
+@dataclass
+class TwinConfig:
+    """[The twin](learning.md#the-twin) is a fast model that is fitted to the tank."""
+
+    duration: float | None = positive(
+        None,
+        "s",
+        "The length of the SPH run that the twin is fitted and tested on. If unset, it is 60 "
+        "periods in 2-D, twice that for pretraining, and 40 periods in 3-D.",
+    )
+    episodes: int | None = positive(
+        None,
+        "episodes",
+        "The length of pretraining. If unset, MASAC takes 60 and gradients take 200.",
+    )
+    tanks: int = positive(
+        16, "twins", "How many twins feed the learner at once.", most=_LARGEST_COUNT
+    )
+
+
+@dataclass
+class EvaluationConfig:
+    """These set how a gain is measured."""
+
+    periods: int | None = positive(
+        None,
+        "periods",
+        "How long each control is measured for. If unset, it is 20 in regular waves and 27 in "
+        "others.",
+    )
+    seas: int | None = positive(
+        None, "seas", "How many unseen random seas to measure in. If unset, it is 3."
+    )
+    copy_policy: bool = key(
+        False, "", "Whether to give a one-float or shared actor to any number of floats."
+    )
+
+
+@dataclass
+class SweepConfig:
+    """This applies to `jaxwec sweep`."""
+
+    damping: list[float] | None = not_negative(
+        None,
+        "N s/m",
+        "The dampings to try. If unset, they are seven values from 0.29 to 2.6 times "
+        "`pto.damping`.",
+    )
+
+
+@dataclass
+class OptimizeConfig:
+    """These apply to `jaxwec optimize`."""
+
+    target: str = choice(
+        "constant",
+        "constant schedule",
+        "Whether to tune one damping for each float, or a schedule that repeats every period.",
+    )
+    iterations: int | None = positive(
+        None,
+        "steps",
+        "How many gradient steps to take. If unset, it is 16 for constants in regular waves, and "
+        "otherwise 32.",
+    )
+
+
+@dataclass
+class OutputConfig:
+    """These add to what a [run folder](runs.md) holds."""
+
+    frame_interval: float | None = positive(
+        None, "s", "The simulated time between frames for ParaView. If unset, none are written."
+    )
+    animation: bool = key(False, "", "Whether to write `animation.gif`, of up to 300 frames.")
+    checkpoint_seconds: float = not_negative(15.0, "s", "The wall time between checkpoints.")
+
+
+@dataclass
+class Config:
+    """These apply to every command, unless they say otherwise."""
+
+    case: str = choice(
+        "regular_2d",
+        "regular_2d irregular_2d regular_3d irregular_3d",
+        "One of the paper's cases. It sets `tank.width`, `waves.type` and `pto.damping`.",
+    )
+    resolution: str = choice(
+        "coarse",
+        "coarse medium paper",
+        "The particle spacing is 0.055 m at `coarse` and half that at `medium`. At `paper` it is "
+        "0.01 m in 2-D and 0.02 m in 3-D.",
+    )
+    backend: str = choice(
+        "auto",
+        "auto native xla",
+        "What sums over particles. `auto` picks `native` on a CPU with a C++ compiler, and "
+        "otherwise `xla`.",
+    )
+    precision: str = choice("float32", "float32 float64", "The type of the solver's numbers.")
+    out: str | None = key(
+        None, "", "The run folder. An unfinished one resumes. If unset, it is `runs/COMMAND-TIME`."
+    )
+    run: str | None = key(
+        None,
+        "",
+        "The run folder, policy file or shipped policy that `evaluate` tests. If unset, it is the "
+        "shipped policy for the case and the number of floats.",
+    )
+    seed: int = not_negative(
+        0, "", "The seed of learning, of sensor noise and of a random sea.", most=_LARGEST_SEED
+    )
+    duration: float | None = positive(
+        None,
+        "s",
+        "How long `simulate` and `sweep` run. If unset, it is the start-up and then 14 periods, "
+        "or 40 in irregular waves. A measured record runs to its end.",
+    )
+    distributed: bool = key(
+        False, "", "Whether to join [several hosts](performance.md#several-devices-and-hosts)."
+    )
+    tank: TankConfig = field(default_factory=TankConfig)
+    waves: WavesConfig = field(default_factory=WavesConfig)
+    floats: FloatsConfig = field(default_factory=FloatsConfig)
+    pto: PtoConfig = field(default_factory=PtoConfig)
+    sph: SphConfig = field(default_factory=SphConfig)
+    sensors: SensorsConfig = field(default_factory=SensorsConfig)
+    train: TrainConfig = field(default_factory=TrainConfig)
+    masac: Masac = field(default_factory=Masac)
+    gradient: GradientConfig = field(default_factory=GradientConfig)
+    twin: TwinConfig = field(default_factory=TwinConfig)
+    evaluation: EvaluationConfig = field(default_factory=EvaluationConfig)
+    sweep: SweepConfig = field(default_factory=SweepConfig)
+    optimize: OptimizeConfig = field(default_factory=OptimizeConfig)
+    output: OutputConfig = field(default_factory=OutputConfig)
+
+
+def flattened(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under their dotted keys."""
+    flat: dict[str, Any] = {}
+    for name, value in tree.items():
+        flat |= (
+            flattened(value, f"{prefix}{name}.")
+            if isinstance(value, dict)
+            else {f"{prefix}{name}": value}
+        )
+    return flat

@@ -1,0 +1,134 @@
+"""The environment under Gymnasium's and PettingZoo's contracts."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+import jaxsph
+from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+
+try:
+    import gymnasium
+    import pettingzoo
+except ImportError as error:
+    raise ImportError(
+        "jaxmarl_wec.gym needs the gym extra: pip install '.[gym]' in the checkout."
+    ) from error
+
+_step = jax.jit(WaveEnv.step)
+
+
+def _observation_space(size: int) -> gymnasium.spaces.Box:
+    largest = float(np.finfo(np.float32).max)
+    return gymnasium.spaces.Box(-largest, largest, (size,), np.float32)
+
+
+class _Episode:
+    """Holds the state between calls, and repeats a step that the solver had to refine."""
+
+    def __init__(self, env: WaveEnv, seed: int) -> None:
+        self.env, self._key = env, jax.random.key(seed)
+        self.state: EnvState = env.reset(self._key)[1]
+
+    @property
+    def observation(self) -> np.ndarray:
+        return np.array(self.state.observation, np.float32)
+
+    def step(self, action: ArrayLike) -> tuple[np.ndarray, bool]:
+        values = np.asarray(action, np.float32).ravel()
+        if values.shape != (self.env.num_agents,) or not np.isfinite(values).all():
+            raise jaxsph.SetupError(
+                f"Give one finite action for each of the {self.env.num_agents} floats, not "
+                f"{action!r}."
+            )
+        self._key, key = jax.random.split(self._key)
+
+        def attempt(tank: jaxsph.Tank) -> tuple[Any, jaxsph.Status]:
+            result = _step(self.env.replace(plant=tank), key, self.state, values)
+            return result, result[1].plant.status
+
+        tank, (_, self.state, reward, truncated) = jaxsph.guarded(self.env.plant, attempt)  # type: ignore[arg-type]
+        self.env = self.env.replace(plant=tank)
+        return np.asarray(reward), bool(truncated)
+
+
+class GymEnv(gymnasium.Env):
+    """One agent that sees and sets every float. Its reward is the sum of theirs."""
+
+    def __init__(self, env: WaveEnv) -> None:
+        self._episode = _Episode(env, 0)
+        self.observation_space = _observation_space(env.num_agents * env.observation_size)
+        self.action_space = gymnasium.spaces.Box(-1, 1, (env.num_agents,), np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._episode = _Episode(self._episode.env, int(self.np_random.integers(2**31)))
+        return self._episode.observation.ravel(), {}
+
+    def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        reward, truncated = self._episode.step(action)
+        info = {"power": np.array(self._episode.state.plant.reading.power)}
+        return self._episode.observation.ravel(), float(reward.sum()), False, truncated, info
+
+
+class PettingZooEnv(pettingzoo.ParallelEnv):
+    """A parallel environment with one agent for each float."""
+
+    metadata = {"name": "jaxmarl_wec_v0", "render_modes": []}  # noqa: RUF012
+    render_mode = None
+
+    def __init__(self, env: WaveEnv) -> None:
+        self._episode, self._random = _Episode(env, 0), np.random.default_rng()
+        self.possible_agents = [f"agent_{number}" for number in range(env.num_agents)]
+        self.agents: list[str] = []
+        features = env.observation_size
+        self.observation_spaces = {
+            agent: _observation_space(features) for agent in self.possible_agents
+        }
+        self.action_spaces = {
+            agent: gymnasium.spaces.Box(-1, 1, (1,), np.float32) for agent in self.possible_agents
+        }
+        self.state_space = _observation_space(env.num_agents * features)
+
+    def observation_space(self, agent: str) -> gymnasium.spaces.Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> gymnasium.spaces.Box:
+        return self.action_spaces[agent]
+
+    def state(self) -> np.ndarray:
+        return self._episode.observation.ravel()
+
+    def _by_agent(self, values: Any) -> dict[str, Any]:
+        return dict(zip(self.possible_agents, values, strict=True))
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        if seed is not None:
+            self._random = np.random.default_rng(seed)
+        self._episode = _Episode(self._episode.env, int(self._random.integers(2**31)))
+        self.agents = list(self.possible_agents)
+        return self._by_agent(self._episode.observation), {agent: {} for agent in self.agents}
+
+    def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        if not self.agents or set(actions) != set(self.agents):
+            raise jaxsph.SetupError(
+                f"Give an action for each of {self.agents}; call reset once they are done."
+            )
+        reward, truncated = self._episode.step(np.hstack([actions[agent] for agent in self.agents]))
+        power = self._episode.state.plant.reading.power.tolist()
+        results = (
+            self._by_agent(self._episode.observation),
+            self._by_agent(reward.tolist()),
+            dict.fromkeys(self.agents, False),
+            dict.fromkeys(self.agents, truncated),
+            self._by_agent({"power": value} for value in power),
+        )
+        if truncated:
+            self.agents = []
+        return results

@@ -1,0 +1,31 @@
+"""What an environment steps: the SPH tank, its fitted twin, or any model that acts like them."""
+
+from typing import Any, Protocol
+
+from jaxtyping import Array, Float
+
+import jaxsph
+
+
+class PlantState(Protocol):
+    @property
+    def reading(self) -> jaxsph.Reading:
+        """What the instruments showed in the last interval."""
+
+    @property
+    def status(self) -> jaxsph.Status | None:
+        """None for a plant that has no faults."""
+
+
+class Plant(Protocol):
+    """A pytree whose methods are pure. Each kind takes and returns its own `PlantState`."""
+
+    @property
+    def interval(self) -> float:
+        """The time that one `step` covers (s)."""
+
+    def step(self, state: Any, damping: Float[Array, " floats"]) -> PlantState:
+        """One interval, in which each PTO's damping goes linearly to `damping`."""
+
+    def smooth_derivatives(self, state: Any) -> PlantState:
+        """The same state, less the part of its derivatives that is only chaos."""

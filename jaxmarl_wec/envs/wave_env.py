@@ -1,0 +1,146 @@
+"""The control problem: one agent for each float, which sets that float's PTO damping."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from flax import struct
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+import jaxsph
+from jaxmarl_wec.envs.plant import Plant, PlantState
+
+GAUGES_PER_FLOAT = 4
+
+
+class Signals(NamedTuple):
+    """What each float measures, in SI units. Its gauges run from upstream to downstream."""
+
+    elevation: Float[Array, "floats 4"]
+    elevation_rate: Float[Array, "floats 4"]  # Over the last interval.
+    velocity: Float[Array, " floats"]
+    heave: Float[Array, " floats"]
+    acceleration: Float[Array, " floats"]
+    damping: Float[Array, " floats"]
+    force: Float[Array, " floats"]
+    power: Float[Array, " floats"]  # Delivered: the mean over the last interval, after losses.
+
+
+class EnvState(struct.PyTreeNode):
+    plant: PlantState
+    observations: Float[Array, "delay_plus_1 floats features"]  # Newest first; agents see the last.
+    steps: Int[Array, ""]
+    energy: Float[Array, " floats"]  # Delivered since the reset (J, or J/m in 2-D).
+
+    @property
+    def observation(self) -> Float[Array, "floats features"]:
+        return self.observations[..., -1, :, :]
+
+
+class WaveEnv(struct.PyTreeNode):
+    """A pure environment over the SPH tank or its twin. Make one with `make_env`.
+
+    Arrays have one row for each float. An episode restarts from the stored state `start`, and its
+    end is a truncation: `step` never resets, and returns the true next observation.
+    """
+
+    plant: Plant
+    start: PlantState
+    elevation_before_start: Float[Array, " gauges"]
+    base_damping: Float[Array, " floats"]
+    damping_range: Float[Array, ""]  # As a share of the base damping, either way.
+    efficiency: Float[Array, " floats"]
+    cooperation: Float[Array, ""]  # The paper's gamma_p.
+    amplitude: Float[Array, ""]  # These two scale the observations.
+    omega: Float[Array, ""]
+    noise: Float[Array, "*per_feature"]  # Standard deviation, added to the scaled observations.
+    dropout: Float[Array, ""]  # The chance that a value repeats its last reading.
+    delay: int = struct.field(pytree_node=False)  # In intervals.
+    episode_steps: int = struct.field(pytree_node=False)
+    observe: Callable[[Signals], Array] | None = struct.field(pytree_node=False, default=None)
+    reward: Callable[[Signals], Array] | None = struct.field(pytree_node=False, default=None)
+
+    @property
+    def num_agents(self) -> int:
+        return self.base_damping.shape[-1]
+
+    @property
+    def observation_size(self) -> int:
+        return jax.eval_shape(self.reset, jax.random.key(0))[0].shape[-1]
+
+    def signals(
+        self, reading: jaxsph.Reading, elevation_before: Float[Array, " gauges"]
+    ) -> Signals:
+        def own(values: Float[Array, " gauges"]) -> Float[Array, "floats 4"]:
+            return values[: GAUGES_PER_FLOAT * self.num_agents].reshape(-1, GAUGES_PER_FLOAT)
+
+        interval, velocity = self.plant.interval, reading.velocity
+        return Signals(
+            elevation=own(reading.elevation),
+            elevation_rate=own(reading.elevation - elevation_before) / interval,
+            velocity=velocity[-1],
+            heave=reading.heave[-1],
+            acceleration=(velocity[-1] - velocity[-2]) * len(velocity) / interval,
+            damping=reading.damping[-1],
+            force=reading.force[-1],
+            power=self.efficiency * reading.power,
+        )
+
+    def _observation(self, key: PRNGKeyArray, signals: Signals) -> Float[Array, "floats features"]:
+        if self.observe is not None:
+            exact = jnp.asarray(self.observe(signals), self.amplitude.dtype)
+        else:
+            rates = signals.elevation_rate / self.omega, signals.velocity / self.omega
+            columns = signals.elevation, *rates, signals.heave, signals.acceleration / self.omega**2
+            exact = jnp.column_stack(columns) / self.amplitude
+        return exact + self.noise * jax.random.normal(key, exact.shape, exact.dtype)
+
+    def _reward(self, signals: Signals) -> Float[Array, " floats"]:
+        if self.reward is not None:
+            return jnp.broadcast_to(self.reward(signals), signals.power.shape).astype(
+                signals.power.dtype
+            )
+        mean = signals.power.sum() / max(self.num_agents, 1)
+        return (1 - self.cooperation) * signals.power + self.cooperation * mean
+
+    def damping(self, action: Float[Array, "*batch floats"]) -> Float[Array, "*batch floats"]:
+        """k = k_base (1 + range * action), for an action in [-1, 1]."""
+        inside = jnp.where(jnp.abs(action) <= 1, action, jnp.sign(action))
+        return self.base_damping * (1 + self.damping_range * inside)
+
+    def reset(self, key: PRNGKeyArray) -> tuple[Float[Array, "floats features"], EnvState]:
+        observation = self._observation(
+            key, self.signals(self.start.reading, self.elevation_before_start)
+        )
+        queue = jnp.broadcast_to(observation, (self.delay + 1, *observation.shape))
+        return observation, EnvState(
+            self.start, queue, jnp.int32(0), jnp.zeros_like(self.base_damping)
+        )
+
+    def advance(
+        self, key: PRNGKeyArray, state: EnvState, damping: Float[Array, " floats"]
+    ) -> tuple[EnvState, Float[Array, " floats"]]:
+        """One interval, in which the damping goes linearly to `damping`, and its rewards."""
+        plant = self.plant.step(state.plant, damping)
+        signals = self.signals(plant.reading, state.plant.reading.elevation)
+        noise_key, dropout_key = jax.random.split(key)
+        fresh = self._observation(noise_key, signals)
+        dropped = jax.random.bernoulli(dropout_key, self.dropout, fresh.shape)
+        newest = jnp.where(dropped, state.observations[0], fresh)
+        queue = jnp.concatenate([newest[None], state.observations[:-1]])
+        energy = state.energy + signals.power * self.plant.interval
+        return EnvState(plant, queue, state.steps + 1, energy), self._reward(signals)
+
+    def step(
+        self, key: PRNGKeyArray, state: EnvState, action: Float[Array, " floats"]
+    ) -> tuple[Float[Array, "floats features"], EnvState, Float[Array, " floats"], Array]:
+        """The observation, state, rewards, and whether the episode's time is up."""
+        state, reward = self.advance(key, state, self.damping(action))
+        return state.observation, state, reward, state.steps >= self.episode_steps
+
+    def outcome(self, state: EnvState) -> tuple[Float[Array, " floats"], Any]:
+        """Each float's mean power since the reset, and the plant's status."""
+        return state.energy / (state.steps * self.plant.interval), state.plant.status

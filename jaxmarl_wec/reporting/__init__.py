@@ -1,0 +1,1 @@
+"""A run's results as a summary, time series, plots and a page."""

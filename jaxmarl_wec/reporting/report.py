@@ -1,0 +1,80 @@
+"""The report: one page that holds its own pictures."""
+
+import base64
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import xarray
+from matplotlib.figure import Figure
+
+from jaxmarl_wec.reporting import plots
+from jaxmarl_wec.reporting.summary import headlines
+from jaxmarl_wec.workflows.results import Results
+from jaxmarl_wec.workflows.scenario import Scenario
+
+
+def _sections(
+    scenario: Scenario, results: Results, series: xarray.Dataset, summary: dict[str, Any]
+) -> Iterator[tuple[str, Figure]]:
+    unit = summary["units"]
+    shown = [name for name in results.trials if name in ("baseline", results.main)]
+    if results.curves:
+        yield "Learning", plots.learning(series, summary)
+    if "sweep" in summary:
+        sweep = summary["sweep"]
+        yield (
+            "Power against damping",
+            plots.power_curve(
+                sweep["damping"], sweep["power"], f"damping ({unit['damping']})", unit["power"]
+            ),
+        )
+    if power := summary.get("iteration_power"):
+        yield (
+            "Gradient steps",
+            plots.power_curve(range(1, len(power) + 1), power, "step", unit["power"]),
+        )
+    if "gain" in summary:
+        yield "Energy against the baselines", plots.energy(series, summary)
+    if scenario.config.tank.gauges or not scenario.floats:
+        yield "Waves", plots.gauges(series, results.main)
+    for number, efficiency in enumerate(scenario.efficiency, start=1):
+        yield (
+            f"Float {number} over three periods",
+            plots.histories(series, summary, shown, number, efficiency),
+        )
+    ends = {name: results.trials[name].trajectories[0].end for name in shown}
+    yield "The flow", plots.flow(scenario, ends)
+    if len(ends) > 1:
+        yield "Kinetic energy", plots.flow(scenario, ends, kinetic_energy=True)
+
+
+def _encoded(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def report(
+    scenario: Scenario,
+    results: Results,
+    series: xarray.Dataset,
+    summary: dict[str, Any],
+    settings: str,
+) -> str:
+    source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
+        source
+    )
+    pictures = [
+        (title, _encoded(figure)) for title, figure in _sections(scenario, results, series, summary)
+    ]
+    return template.render(
+        summary=summary,
+        config=scenario.config,
+        headlines=headlines(summary),
+        pictures=pictures,
+        settings=settings,
+    )

@@ -1,0 +1,88 @@
+"""A run's time series, as a labelled dataset."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import xarray
+
+from jaxmarl_wec.reporting.summary import units
+from jaxmarl_wec.storage.run_folder import FORMAT_VERSION
+from jaxmarl_wec.workflows.results import Results
+from jaxmarl_wec.workflows.scenario import Scenario
+
+
+def series(scenario: Scenario, results: Results) -> xarray.Dataset:
+    """Every variable runs over trial and sea, whichever command made it."""
+
+    def stacked(items: Any) -> Any:
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *items)
+
+    readings = stacked(
+        stacked(record.readings for record in trial.trajectories)
+        for trial in results.trials.values()
+    )
+    trials, seas, steps, samples, floats = readings.heave.shape
+    unit, interval = (
+        {name: text.replace("²", "2") for name, text in units(scenario).items()},
+        scenario.tank.interval,
+    )
+    time = interval * np.round(readings.time[0, 0].astype(float) / interval)
+
+    def variable(dims: str, values: np.ndarray, unit: str, meaning: str) -> tuple[Any, ...]:
+        if dims.startswith("fine_time"):
+            values = values.reshape(trials, seas, steps * samples, floats)
+        return ("trial", "sea", *dims.split()), values, {"units": unit, "long_name": meaning}
+
+    variables = {
+        "elevation": variable("time gauge", readings.elevation, "m", "surface elevation"),
+        "piston": variable("time", readings.piston, "m", "piston displacement"),
+        "power": variable(
+            "time float",
+            scenario.efficiency * readings.power,
+            unit["power"],
+            "delivered power, mean over the interval that ends here",
+        ),
+        "displacement": variable("time float axis", readings.displacement, "m", "displacement"),
+        "rotation": variable("time float axis", readings.angles, "rad", "rotation vector"),
+        "heave": variable("fine_time float", readings.heave, "m", "heave"),
+        "velocity": variable("fine_time float", readings.velocity, "m/s", "heave velocity"),
+        "damping": variable("fine_time float", readings.damping, unit["damping"], "PTO damping"),
+        "force": variable(
+            "fine_time float", readings.force, unit["force"], "force of the damper on the float"
+        ),
+    }
+    coordinates: dict[str, Any] = {
+        "trial": list(results.trials),
+        "time": ("time", time, {"units": "s"}),
+        "fine_time": (
+            "fine_time",
+            (time[:, None] + interval * np.arange(1 - samples, 1) / samples).ravel(),
+            {"units": "s"},
+        ),
+        "float": np.arange(1, floats + 1),
+        "axis": ["x", "y", "z"],
+        "gauge_x": ("gauge", np.array([x for x, _ in scenario.gauges], float), {"units": "m"}),
+        "gauge_y": ("gauge", np.array([y for _, y in scenario.gauges], float), {"units": "m"}),
+    }
+    for name, curve in results.curves.items():
+        coordinates[f"{name}_episode"] = np.arange(1, len(curve.power) + 1)
+        for quantity, label in (
+            ("reward", unit["power"] if scenario.reward is None else "1"),
+            ("power", unit["power"]),
+        ):
+            variables[f"{name}_training_{quantity}"] = (
+                (f"{name}_episode", "float"),
+                getattr(curve, quantity),
+                {"units": label},
+            )
+    measured_from = time[results.trials[results.main].skipped] - interval
+    return xarray.Dataset(
+        variables,
+        coordinates,
+        {
+            "format_version": FORMAT_VERSION,
+            "measured_from": measured_from,
+            "scale": scenario.config.waves.scale,
+        },
+    )

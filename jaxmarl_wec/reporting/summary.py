@@ -1,0 +1,149 @@
+"""A run's summary, as figures and in words."""
+
+import importlib.metadata
+import math
+from typing import Any
+
+import numpy as np
+
+import jaxsph
+from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
+from jaxmarl_wec.storage.run_folder import FORMAT_VERSION
+from jaxmarl_wec.workflows.evaluation import MeasuredControl
+from jaxmarl_wec.workflows.results import Results
+from jaxmarl_wec.workflows.runner import ResumableRunner
+from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
+
+
+def units(scenario: Scenario) -> dict[str, str]:
+    if scenario.tank.dim == 2:
+        return {"power": "W/m", "energy": "J/m", "force": "N/m", "damping": "N s/m²"}
+    return {"power": "W", "energy": "J", "force": "N", "damping": "N s/m"}
+
+
+def _heights(scenario: Scenario, columns: np.ndarray, per_period: int) -> list[float]:
+    """The mean height in regular waves, and four standard deviations in others."""
+    if not scenario.sea.is_regular:
+        return (4 * columns.std(axis=0, dtype=float)).tolist()
+    return [
+        float(np.subtract(*jaxsph.waves.crests_and_troughs(column, per_period)).mean())
+        for column in columns.T
+    ]
+
+
+def _figures(scenario: Scenario, trial: MeasuredControl) -> dict[str, Any]:
+    readings, floats = trial.measured, len(scenario.floats)
+    steps, samples, _ = readings.heave.shape
+    heave, power = readings.heave.reshape(steps * samples, floats), trial.power(scenario)
+    return {
+        "mean_power": power.tolist(),
+        "energy": (power * steps * scenario.tank.interval).tolist(),
+        "heave_amplitude": [
+            height / 2 for height in _heights(scenario, heave, samples * PER_PERIOD)
+        ],
+        "peak_force": readings.peak_force.max(axis=0).tolist(),
+        "stroke": np.ptp(heave, axis=0).tolist(),
+        "wave_height": _heights(
+            scenario, readings.elevation[:, GAUGES_PER_FLOAT * floats :], PER_PERIOD
+        ),
+    }
+
+
+def _full_scale(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
+    """By Froude's law, in the same water. A quantity per metre of width has one power fewer."""
+    scale, dim = scenario.config.waves.scale, scenario.tank.dim
+    powers = {
+        "mean_power": dim + 0.5,
+        "energy": dim + 1,
+        "peak_force": dim,
+        "damping": dim - 0.5,
+        "target_period": 0.5,
+    }
+    powers |= dict.fromkeys(("heave_amplitude", "stroke", "wave_height", "target_height"), 1)
+    return {"scale": scale} | {
+        key: np.multiply(summary[key], scale**power).tolist() for key, power in powers.items()
+    }
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[str, Any]:
+    scenario, record = runner.scenario, runner.scenario.seas.record
+    figures = {name: _figures(scenario, trial) for name, trial in results.trials.items()}
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "release": importlib.metadata.version("jaxsph"),
+        "command": command,
+        "backend": runner.tank.backend,
+        "dp": runner.tank.scheme.dp,
+        "time_step": runner.tank.dt,
+        "particles": int(runner.tank.mass.size + np.count_nonzero(runner.tank.solids.volume)),
+        "steps": int(runner.totals["steps"]),
+        "sph_seconds": round(runner.totals["sph_seconds"], 6),
+        "loop_seconds": runner.totals["loop_seconds"],
+        "wall_seconds": runner.wall_seconds,
+        "units": units(scenario),
+        "target_height": scenario.sea.height,
+        "target_period": scenario.sea.period,
+        "sea": {"kind": record.kind, "date": record.date}
+        if record
+        else {"kind": scenario.config.waves.type},
+        "hulls": [hull._asdict() for hull in runner.tank.hulls],
+        "damping": scenario.base_damping.tolist(),
+        "measured_seconds": len(results.trials[results.main].measured.time) * runner.tank.interval,
+        **figures[results.main],
+        **results.extra,
+        "trials": figures,
+    }
+    if scenario.config.waves.scale != 1:
+        summary["full_scale"] = _full_scale(scenario, summary)
+    return _finite(summary)
+
+
+def headlines(summary: dict[str, Any]) -> list[str]:
+    """The findings in words, for the terminal and the report."""
+    unit, lines = summary["units"], []
+
+    def listed(values: Any) -> str:
+        return ", ".join(f"{value:.4g}" for value in np.ravel(values))
+
+    if "gain" in summary:
+        error = (
+            ""
+            if summary["gain_error"] is None
+            else f" (standard error {100 * summary['gain_error']:.1f} points)"
+        )
+        lines.append(
+            f"Gain: {100 * summary['gain']:+.1f} %{error} over the constant damping "
+            f"{listed(summary['damping'])} {unit['damping']}."
+        )
+    if "gain_vs_tuned" in summary:
+        lines.append(f"Gain over the best constants: {100 * summary['gain_vs_tuned']:+.1f} %.")
+        lines.append(
+            f"That is {100 * summary['share_of_ceiling']:.0f} % of the power that the linear twin "
+            "finds possible when the waves are known in advance. The twin misses heave by "
+            f"{100 * max(summary['twin_error']):.0f} % RMS."
+        )
+    if "best_damping" in summary:
+        lines.append(f"Best damping: {listed(summary['best_damping'])} {unit['damping']}.")
+    for scale, figures in (("", summary), (" at full scale", summary.get("full_scale"))):
+        if figures and figures["mean_power"]:
+            lines.append(
+                f"Mean power{scale}: {listed(figures['mean_power'])} {unit['power']}. Heave "
+                f"amplitude: {listed(figures['heave_amplitude'])} m."
+            )
+        if figures and figures["wave_height"]:
+            lines.append(f"Wave height at the gauges{scale}: {listed(figures['wave_height'])} m.")
+    if summary.get("settled") is False:
+        lines.append(
+            "The run ended before the waves had settled, so these figures are not steady. Raise "
+            "duration."
+        )
+    return lines

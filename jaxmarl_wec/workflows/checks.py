@@ -1,0 +1,29 @@
+"""What every command that compares controls needs of its scenario."""
+
+import numpy as np
+
+from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
+from jaxmarl_wec.workflows.twin_fitting import twin_steps
+from jaxsph import SetupError
+
+_LEAST_TWIN_STEPS = 6 * PER_PERIOD
+
+
+def check_controllable(scenario: Scenario) -> None:
+    if not scenario.floats:
+        raise SetupError("There is no float to control. Set floats.count to 1 or more.")
+    if scenario.sea.height == 0 or not scenario.base_damping.all():
+        raise SetupError(
+            "With waves.height=0 or pto.damping=0 there is no power to compare. Make both positive."
+        )
+    if not np.all(np.asarray(scenario.tank.bodies.free)[:, 2]):
+        raise SetupError("The PTO acts on heave, which is locked. Add heave to floats.free.")
+    if twin_steps(scenario) < _LEAST_TWIN_STEPS:
+        raise SetupError(
+            f"twin.duration must be at least six periods, {6 * scenario.sea.period:.3g} s."
+        )
+    scenario.require_record(
+        scenario.warmup
+        + max(scenario.evaluation_steps, twin_steps(scenario), scenario.episode_steps),
+        "twin.duration and evaluation.periods",
+    )

@@ -1,0 +1,259 @@
+"""A command at work: its progress, what it has done so far, and how it stops and resumes."""
+
+import contextlib
+import operator
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+from tqdm import tqdm
+
+import jaxsph
+from jaxmarl_wec.agents.policy import Policy
+from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.storage.checkpoints import Checkpoints, Store, as_arrays, from_arrays
+from jaxmarl_wec.workflows.scenario import Scenario
+
+# A policy, or the damping at the end of each interval. A short schedule repeats.
+Control = Policy | Float[np.ndarray, "rows floats"]
+_BAR = "{desc:<24} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
+
+
+class Interrupted(KeyboardInterrupt):
+    """The user stopped a run, and it has been saved."""
+
+
+class Trajectory(NamedTuple):
+    """A continuous run of the tank."""
+
+    end: jaxsph.State
+    readings: jaxsph.Reading
+
+
+class InitialCondition(NamedTuple):
+    """A tank that has been running in one sea, from which episodes and trials begin."""
+
+    seed: int
+    state: jaxsph.State
+    elevation_before: np.ndarray | None = None
+
+
+@jax.jit
+def _advance(env: WaveEnv, state: EnvState, damping: Any, seed: Any) -> EnvState:
+    return env.advance(jax.random.fold_in(jax.random.key(seed), state.steps), state, damping)[0]
+
+
+@jax.jit
+def _choose(policy: Policy, env: WaveEnv, observation: Any) -> Any:
+    return env.damping(policy(observation))
+
+
+class ResumableRunner:
+    """All long work goes through `record` or `guarded`, and is kept in parts under names.
+
+    A command simply runs again from its top to resume: finished parts come from the checkpoint.
+    Without a folder nothing is saved. A command shows its main run to `on_frame`.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        folder: Path | None,
+        on_frame: Callable[[jaxsph.State], None] | None = None,
+    ) -> None:
+        self.on_frame = on_frame
+        self.scenario, self.folder, self.tank = scenario, folder, scenario.tank
+        self.writes = folder is not None and jax.process_index() == 0
+        self._checkpoints = Checkpoints(folder / "checkpoints") if folder else None
+        self._store: Store = self._checkpoints.latest() if self._checkpoints else {}
+        self._live: dict[str, Any] = {}
+        self._programs: dict[Any, Any] = {}
+        self._saved_at, self._stop = time.monotonic(), False
+        self._started = time.monotonic()
+        self._bar: Any = None
+        self.totals = {
+            "steps": 0.0,
+            "sph_seconds": 0.0,
+            "loop_seconds": 0.0,
+            "earlier_seconds": 0.0,
+        }
+        if "job" in self._store:
+            self.totals, refinement, capacities = jax.tree.map(
+                np.ndarray.tolist, self.recall("job", self._progress())
+            )
+            self.tank = self.tank.replace(
+                refinement=refinement, search=self.tank.search.with_room(capacities)
+            )
+            print(f"Resuming {folder}.", file=sys.stderr)
+
+    def _progress(self) -> Any:
+        totals = self.totals | {"earlier_seconds": self.wall_seconds}
+        return (
+            totals,
+            self.tank.refinement,
+            np.array([room for _, room in self.tank.search.capacities]),
+        )
+
+    @property
+    def wall_seconds(self) -> float:
+        return self.totals["earlier_seconds"] + time.monotonic() - self._started
+
+    def recall(self, name: str, like: Any) -> Any:
+        """The part kept under this name, in the structure of `like`; or `like` if there is none."""
+        return from_arrays(self._store[name], like) if name in self._store else like
+
+    def keep(self, name: str, part: Any, units: float = 0, note: str = "") -> None:
+        """Marks a point from which the run could resume, with the named part in this state."""
+        self._live[name] = part
+        if self._bar is not None:
+            self._bar.set_description_str(name.replace("_", " "), refresh=False)
+            self._bar.set_postfix_str(note, refresh=False)
+            self._bar.update(min(units, self._bar.total - self._bar.n))
+        if (
+            self._stop
+            or time.monotonic() - self._saved_at >= self.scenario.config.output.checkpoint_seconds
+        ):
+            self.save()
+        if self._stop:
+            raise Interrupted(
+                f"Stopped, and saved. To go on, repeat the command with out={self.folder}"
+            )
+
+    def skip(self, units: float) -> None:
+        """Counts work that an earlier process did, without letting it skew the time left."""
+        if self._bar is not None and units:
+            units = min(units, self._bar.total - self._bar.n)
+            self._bar.n += units
+            self._bar.initial = self._bar.last_print_n = self._bar.n
+
+    def save(self) -> None:
+        if self.writes and self._checkpoints:
+            self._store |= {name: as_arrays(part) for name, part in self._live.items()}
+            self._live.clear()
+            self._checkpoints.save(self._store | {"job": as_arrays(self._progress())})
+        self._saved_at = time.monotonic()
+
+    @contextlib.contextmanager
+    def running(self, units: float) -> Iterator[None]:
+        """Shows progress through `units` intervals of work, and saves on Ctrl-C or SIGTERM."""
+
+        def request_stop(number: int, _: Any) -> None:
+            self._stop = True
+            signal.signal(number, before[number])
+            tqdm.write(
+                "Saving after this step. Press Ctrl-C again to quit at once.", file=sys.stderr
+            )
+
+        in_main = self.folder is not None and threading.current_thread() is threading.main_thread()
+        before = {
+            int(n): signal.signal(n, request_stop)
+            for n in (signal.SIGINT, signal.SIGTERM)
+            if in_main
+        }
+        pace = 0.2 if sys.stderr.isatty() else 10
+        self._bar = tqdm(
+            total=units, bar_format=_BAR, mininterval=pace, smoothing=0.02, disable=not self.writes
+        )
+        try:
+            yield
+            self._bar.update(self._bar.total - self._bar.n)
+            self.save()
+        except jaxsph.SimulationError:
+            self.save()
+            raise
+        finally:
+            self._bar.close()
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def guarded(
+        self,
+        program: Any,
+        arguments: Callable[[jaxsph.Tank], tuple[Any, ...]],
+        status: Callable[[Any], Any],
+        intervals: int,
+    ) -> Any:
+        """Calls a jitted program that runs the tank, again if it needs room or a shorter step."""
+
+        def attempt(tank: jaxsph.Tank) -> tuple[Any, jaxsph.Status]:
+            given, key = arguments(tank), (program, tank.search, tank.refinement)
+            if key not in self._programs:
+                self._programs[key] = program.lower(*given).compile()
+            began = time.perf_counter()
+            result = jax.block_until_ready(self._programs[key](*given))
+            self.totals["loop_seconds"] += time.perf_counter() - began
+            self.totals["steps"] += intervals * tank.substeps
+            return result, status(result)
+
+        self.tank, result = jaxsph.guarded(self.tank, attempt)
+        self.totals["sph_seconds"] += intervals * self.tank.interval
+        return result
+
+    def env(self, start: InitialCondition) -> WaveEnv:
+        return self.scenario.env(
+            self.scenario.in_sea(self.tank, start.seed), start.state, start.elevation_before
+        )
+
+    def record(
+        self,
+        name: str,
+        start: InitialCondition,
+        steps: int,
+        control: Control,
+        on_step: Callable[[jaxsph.State], None] | None = None,
+    ) -> Trajectory:
+        env, seed = self.env(start), np.int32(self.scenario.config.seed)
+        in_sea = self.scenario.in_sea(self.tank, start.seed)
+        nothing = jax.tree.map(lambda x: np.zeros((0, *x.shape), x.dtype), env.start.reading)
+        state, past = self.recall(
+            name, (jax.jit(WaveEnv.reset)(env, jax.random.key(seed))[1], nothing)
+        )
+        # Filled in place, so that a long run does not hold an object for every reading.
+        rows = jax.tree.map(
+            lambda x: np.concatenate([x, np.zeros((steps - len(x), *x.shape[1:]), x.dtype)]), past
+        )
+        self.skip(len(past.time))
+
+        def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
+            return (
+                env.replace(plant=in_sea.replace(search=tank.search, refinement=tank.refinement)),
+                state,
+                damping,
+                seed,
+            )
+
+        for done in range(len(past.time), steps):
+            damping = (
+                _choose(control, env, state.observation)
+                if isinstance(control, Policy)
+                else control[done % len(control)].astype(env.base_damping.dtype)
+            )
+            state = self.guarded(_advance, arguments, lambda result: result.plant.status, 1)
+            for column, value in zip(
+                jax.tree.leaves(rows), jax.tree.leaves(state.plant.reading), strict=True
+            ):
+                column[done] = value
+            if on_step is not None:
+                on_step(state.plant)
+            self.keep(name, (state, jax.tree.map(operator.itemgetter(slice(done + 1)), rows)), 1)
+        return Trajectory(state.plant, rows)
+
+    def warm_up(
+        self, name: str, seed: int, after: InitialCondition | None = None
+    ) -> InitialCondition:
+        """Runs at the base damping from rest, or for an episode and a bit from an earlier start."""
+        steps = self.scenario.warmup if after is None else self.scenario.episode_steps + 1
+        end, readings = self.record(
+            name,
+            after or InitialCondition(seed, self.scenario.rest),
+            steps,
+            self.scenario.base_damping[None],
+        )
+        return InitialCondition(seed, end, np.asarray(readings.elevation[-2]))

@@ -1,0 +1,151 @@
+"""What a run works on: the tank, its seas, the environment, and how long each part lasts."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+import jaxsph
+from jaxmarl_wec.config.keys import Config
+from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
+from jaxmarl_wec.workflows.layout import floats_of, gauges_beside, per_float, scheme_of
+from jaxmarl_wec.workflows.seas import Seas, lengths
+
+PER_PERIOD = jaxsph.INTERVALS_PER_PERIOD
+TRANSIENT = 3 * PER_PERIOD  # Left out after the damping changes.
+_PAPER_STEPS = 100  # The paper's 10 s, at its period of 1.5 s.
+
+
+class Scenario:
+    """Building one checks the set-up, and runs nothing. Lengths of time are in intervals."""
+
+    def __init__(
+        self,
+        config: Config,
+        observe: Callable[[Signals], Any] | None = None,
+        reward: Callable[[Signals], Any] | None = None,
+    ) -> None:
+        self.config, self.observe, self.reward = config, observe, reward
+        self.seas, self.floats, scheme = Seas(config), floats_of(config), scheme_of(config)
+        self.sea, tank = self.seas.first, config.tank
+        self.gauges = [
+            *gauges_beside(self.floats),
+            *((tuple(place) if isinstance(place, list) else (place, 0.0)) for place in tank.gauges),
+        ]
+        length, zone = lengths(config, self.sea)
+        self.tank, self.rest = jaxsph.build_flume(
+            self.sea,
+            self.floats,
+            scheme=scheme,
+            length=length,
+            depth=tank.depth,
+            width=tank.width,
+            damping_length=zone,
+            gauges=[place if place[1] else place[0] for place in self.gauges],
+            absorb=tank.absorption,
+            symmetric=tank.symmetric,
+            backend=config.backend,
+            dtype=config.precision,
+        )
+        self.base_damping: Float[np.ndarray, " floats"] = np.asarray(self.tank.bodies.pto.damping)
+        self.efficiency = np.array(per_float(config, config.pto.efficiency), config.precision)
+        self._check_functions()
+
+    def _check_functions(self) -> None:
+        count = len(self.floats)
+        for name, function, ranks in (
+            ("observe", self.observe, (2,)),
+            ("reward", self.reward, (0, 1)),
+        ):
+            if function is not None:
+                signals = self.env(self.tank, self.rest).signals(
+                    self.rest.reading, self.rest.reading.elevation
+                )
+                shape = jax.eval_shape(
+                    lambda given, f=function: jnp.asarray(f(given)), signals
+                ).shape
+                if len(shape) not in ranks or shape[:1] not in ((), (count,)):
+                    raise jaxsph.SetupError(
+                        f"{name} must return one {'row' if name == 'observe' else 'value'} for "
+                        f"each of the {count} floats, not the shape {shape}."
+                    )
+
+    def steps(self, seconds: float | None, default: int) -> int:
+        return default if seconds is None else max(1, round(seconds / self.tank.interval))
+
+    @property
+    def startup(self) -> int:
+        """Until the waves have built up, and passed every float and gauge by a period."""
+        furthest = max((x for x, _ in self.gauges), default=0.0)
+        speed = jaxsph.waves.group_velocity(2 * np.pi / self.sea.period, self.config.tank.depth)
+        return max(
+            _PAPER_STEPS,
+            5 * round((3 * self.sea.period + furthest / speed) / self.tank.interval / 5),
+        )
+
+    @property
+    def warmup(self) -> int:
+        return max(2, self.steps(self.config.train.warmup, self.startup))
+
+    @property
+    def episode_steps(self) -> int:
+        return self.steps(self.config.train.episode_duration, _PAPER_STEPS * (self.tank.dim - 1))
+
+    @property
+    def evaluation_steps(self) -> int:
+        return TRANSIENT + PER_PERIOD * (
+            self.config.evaluation.periods or (20 if self.sea.is_regular else 27)
+        )
+
+    def require_record(self, steps: int, keys: str) -> None:
+        """A measured record must last for all that is asked of it."""
+        if (steps - 1) * self.tank.interval > self.sea.duration:
+            raise jaxsph.SetupError(
+                f"The record lasts {self.sea.duration:.1f} s in the tank, and this run needs "
+                f"{steps * self.tank.interval:.1f} s. Use a longer record, or lower {keys}."
+            )
+
+    def in_sea(self, tank: jaxsph.Tank, seed: int) -> jaxsph.Tank:
+        if not self.seas.are_random:
+            return tank
+        maker = self.seas.draw(seed).wavemaker(self.config.tank.depth)
+        return tank.replace(
+            wavemaker=jax.tree.map(
+                lambda x: jnp.asarray(np.asarray(x, self.config.precision)), maker
+            )
+        )
+
+    def env(self, plant: Any, start: Any, elevation_before: Any = None) -> WaveEnv:
+        config = self.config
+        # A piston file states no wave height, so its stroke stands in for one.
+        height = (
+            np.nan_to_num(self.sea.height, nan=2 * self.sea.peak_stroke(config.tank.depth)) or 1.0
+        )
+        numbers = {
+            "elevation_before_start": start.reading.elevation
+            if elevation_before is None
+            else elevation_before,
+            "base_damping": self.base_damping,
+            "damping_range": config.pto.range,
+            "efficiency": self.efficiency,
+            "cooperation": config.train.cooperation,
+            "amplitude": height / 2,
+            "omega": 2 * np.pi / self.sea.period,
+            "noise": config.sensors.noise,
+            "dropout": config.sensors.dropout,
+        }
+        arrays = jax.device_put(
+            {name: np.asarray(value, config.precision) for name, value in numbers.items()}
+        )
+        return WaveEnv(
+            plant,
+            start,
+            **arrays,
+            delay=config.sensors.delay,
+            episode_steps=self.episode_steps,
+            observe=self.observe,
+            reward=self.reward,
+        )

@@ -1,0 +1,95 @@
+"""The sea that the settings ask for, at the tank's scale, and a tank long enough for it."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+import jaxsph
+from jaxmarl_wec.config.keys import Config
+
+_WORKING_LENGTH = 8.5  # Ahead of the damping zone, in the paper's tank.
+_DAMPING_LENGTHS = (3.5, 12.0)
+_SCALES = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 150, 200, 300, 500)
+
+
+class Lengths(NamedTuple):
+    tank: float
+    damping_zone: float
+
+
+def lengths(config: Config, sea: jaxsph.Sea) -> Lengths:
+    """The paper's 12 m and 3.5 m, unless longer waves need a longer damping zone."""
+    tank, zone = config.tank.length, config.tank.damping_length
+    if zone is None:
+        wavelength = math.floor(2 * jaxsph.waves.wavelength(sea.period, config.tank.depth)) / 2
+        zone = max(
+            _DAMPING_LENGTHS[0],
+            min(wavelength, _DAMPING_LENGTHS[1], (tank or math.inf) - _WORKING_LENGTH),
+        )
+    return Lengths(tank or _WORKING_LENGTH + (zone or _DAMPING_LENGTHS[0]), zone)
+
+
+class Seas:
+    """Seas of one kind. Those drawn from a spectrum differ by seed."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, waves = config, config.waves
+        self.record = None
+        if waves.file is not None:
+            self.record = jaxsph.io.read_sea(
+                waves.file, kind=waves.kind, record=waves.record, column=waves.column
+            )
+        self.are_random = self.record.kind == "spectrum" if self.record else waves.type == "jonswap"
+        self.seed = config.seed if waves.seed is None else waves.seed
+
+    def draw(self, seed: int, scale: float | None = None) -> jaxsph.Sea:
+        waves, floats = self._config.waves, self._config.floats
+        scale = scale or waves.scale
+        if self.record is not None:
+            at = floats.first_x if waves.at is None else waves.at
+            return self.record.sea(scale, at=at, seed=seed, components=waves.components)
+        height, period = waves.height / scale, waves.period / math.sqrt(scale)
+        if waves.type == "regular":
+            return jaxsph.Sea.regular(height, period, second_order=waves.second_order)
+        return jaxsph.Sea.jonswap(
+            height, period, gamma=waves.gamma, components=waves.components, seed=seed
+        )
+
+    def training_seed(self, number: int) -> int:
+        return self.seed + number * 2**32
+
+    @staticmethod
+    def evaluation_seed(number: int) -> int:
+        """Beyond every seed that training can use, and the same for every policy."""
+        return 2**62 + number
+
+    def _why_not(self, sea: jaxsph.Sea) -> str | None:
+        tank = self._config.tank
+        return jaxsph.why_not(
+            sea,
+            depth=tank.depth,
+            length=lengths(self._config, sea).tank,
+            dp=self._config.sph.dp or 0,
+        )
+
+    @functools.cached_property
+    def first(self) -> jaxsph.Sea:
+        """The sea of the run's own seed. One that the tank cannot make is refused."""
+        sea = self.draw(self.seed)
+        if (reason := self._why_not(sea)) is None:
+            return sea
+        if self.record is not None or self._config.waves.scale != 1:
+            drawn = {scale: self.draw(self.seed, scale) for scale in _SCALES}
+            working = [scale for scale, scaled in drawn.items() if self._why_not(scaled) is None]
+            wanted = 1.5 * math.sqrt(self._config.tank.depth / 1.1)
+            best = min(
+                working, key=lambda scale: abs(np.log(drawn[scale].period / wanted)), default=None
+            )
+            reason += (
+                " No scale fits this tank and dp."
+                if best is None
+                else f" This sea fits the tank with waves.scale={best}."
+            )
+        raise jaxsph.SetupError(reason)

@@ -1,0 +1,51 @@
+"""`jaxwec simulate`: the tank under constant damping."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxmarl_wec.workflows.evaluation import MeasuredControl
+from jaxmarl_wec.workflows.results import Results, Work
+from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
+from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
+
+
+def steps_from_rest(scenario: Scenario) -> int:
+    whole_record = np.isfinite(scenario.sea.duration)
+    default = (
+        int(scenario.sea.duration / scenario.tank.interval)
+        if whole_record
+        else scenario.startup + PER_PERIOD * (14 if scenario.sea.is_regular else 40)
+    )
+    steps = scenario.steps(scenario.config.duration, default)
+    if scenario.seas.record is not None and scenario.seas.record.kind == "elevation":
+        scenario.require_record(steps, "duration")
+    return steps
+
+
+def run_from_rest(
+    runner: ResumableRunner, name: str, damping: np.ndarray, steps: int, on_step: Any = None
+) -> MeasuredControl:
+    """A run from rest, of which the whole periods after the start-up count; at least the last."""
+    scenario = runner.scenario
+    record = runner.record(
+        name, InitialCondition(scenario.seas.seed, scenario.rest), steps, damping[None], on_step
+    )
+    return MeasuredControl(
+        [record], max(0, steps - PER_PERIOD * max(1, (steps - scenario.startup) // PER_PERIOD))
+    )
+
+
+def simulate(scenario: Scenario) -> Work:
+    steps = steps_from_rest(scenario)
+
+    def work(runner: ResumableRunner) -> Results:
+        with runner.running(steps):
+            trial = run_from_rest(
+                runner, "simulation", scenario.base_damping, steps, runner.on_frame
+            )
+        return Results(
+            {"constant": trial}, "constant", {"settled": trial.skipped >= scenario.startup}
+        )
+
+    return work

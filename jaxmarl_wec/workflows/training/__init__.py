@@ -1,0 +1,1 @@
+"""The host's side of training. The episodes themselves are in `jaxmarl_wec.agents`."""

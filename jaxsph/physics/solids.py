@@ -1,0 +1,92 @@
+"""The particles of walls, piston and hulls: where they are, and the loads on the bodies."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from flax import struct
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxsph.pairs.interface import Fields
+from jaxsph.physics.bodies import Bodies, Motion, rotated
+
+
+class Solids(struct.PyTreeNode):
+    """Hull particles first, then the piston's, then the walls'. Each part fills whole blocks."""
+
+    position: Float[Array, "dim solids"]  # At the start.
+    volume: Float[Array, " solids"]  # Zero for the particles that fill out a block.
+    owner: Int[Array, " hull"]  # The body of each hull particle.
+    piston_end: int = struct.field(pytree_node=False)
+
+
+class Piston(NamedTuple):
+    displacement: Array
+    velocity: Array
+    acceleration: Array
+
+
+def _axes(dim: int) -> slice:
+    return slice(0, 3, 2 if dim == 2 else 1)
+
+
+def _in_space(vectors: Float[Array, "dim n"]) -> Float[Array, "n 3"]:
+    rows = (vectors[0], jnp.zeros_like(vectors[0]), vectors[1]) if len(vectors) == 2 else vectors
+    return jnp.stack(list(rows), axis=1)
+
+
+def _arms(solids: Solids, bodies: Bodies, motion: Motion) -> tuple[Array, Array]:
+    """From its body's centre to each hull particle, at the start and now."""
+    start = _in_space(solids.position[:, : len(solids.owner)]) - bodies.centre[solids.owner]
+    return start, rotated(motion.orientation[solids.owner], start)
+
+
+def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fields:
+    """The position, velocity and acceleration of every solid particle."""
+    dim = len(solids.position)
+    hull, moving = len(solids.owner), solids.piston_end
+    shift, velocity, acceleration = (
+        value[solids.owner] for value in (motion.displacement, motion.velocity, motion.acceleration)
+    )
+    if bodies.rotate:
+        start, arm = _arms(solids, bodies, motion)
+        spin = motion.spin[solids.owner]
+        swing = jnp.cross(spin, arm)
+        shift, velocity = shift + (arm - start), velocity + swing
+        acceleration += jnp.cross(motion.spin_rate[solids.owner], arm) + jnp.cross(spin, swing)
+    along_x = np.broadcast_to(np.eye(dim, 1, dtype=solids.position.dtype), (dim, moving - hull))
+    shift, velocity, acceleration = (
+        jnp.hstack([of_hull.T[_axes(dim)], of_piston * along_x])
+        for of_hull, of_piston in zip((shift, velocity, acceleration), piston, strict=True)
+    )
+    # Walls never move, so each step only writes over the head of these arrays.
+    rest = jnp.zeros_like(solids.position)
+    return {
+        "position": lax.dynamic_update_slice(
+            solids.position, solids.position[:, :moving] + shift, (0, 0)
+        ),
+        "velocity": lax.dynamic_update_slice(rest, velocity, (0, 0)),
+        "acceleration": lax.dynamic_update_slice(rest, acceleration, (0, 0)),
+        "volume": solids.volume,
+    }
+
+
+def loads(
+    solids: Solids,
+    bodies: Bodies,
+    motion: Motion,
+    force: Float[Array, "dim solids"],
+    mirrored: bool,
+) -> tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]:
+    """The water's force and torque on each body, given its force on each particle."""
+    on_hull = _in_space(force[:, : len(solids.owner)])
+    belongs = solids.owner[None, :, None] == jnp.arange(len(bodies.mass))[:, None, None]
+
+    def total(values: Float[Array, "hull 3"]) -> Float[Array, "bodies 3"]:
+        # Doubling is right for surge, heave and pitch; a half tank locks the other motions.
+        return (2 if mirrored else 1) * jnp.where(belongs, values[None], 0).sum(axis=1)
+
+    if not bodies.rotate:
+        return total(on_hull), jnp.zeros_like(motion.spin)
+    return total(on_hull), total(jnp.cross(_arms(solids, bodies, motion)[1], on_hull))

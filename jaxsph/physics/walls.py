@@ -1,0 +1,44 @@
+"""The pressure of solid particles (Adami, Hu and Adams 2012), and the water's force on them."""
+
+import jax
+
+from jaxsph.constants import GRAVITY
+from jaxsph.pairs.interface import Particle, Values
+from jaxsph.physics import fluid, kernel
+from jaxsph.physics.scheme import Scheme
+
+
+def wall_terms(scheme: Scheme, solid: Particle, water: Particle) -> Values:
+    gap = kernel.separation(solid.position, water.position, scheme.h)
+    weight = gap.weight * water.volume
+    head = fluid.density(water) * solid.acceleration.raised(GRAVITY).dot(gap.vector)
+    # The reaction is linear in the solid's own pressure, so the same pass can sum it.
+    gradient = gap.vector * gap.slope(water.volume)
+    added = fluid.impact_pressure(scheme, solid, water, gap) + fluid.contact_pressure(scheme, gap)
+    return {
+        "weight": weight,
+        "weighted_pressure": weight * (water.pressure - head),
+        "gradient": gradient,
+        "push": gradient * (water.pressure + added),
+    }
+
+
+def wall_pressure(scheme: Scheme, with_force: bool, solid: Particle, sums: Particle) -> Values:
+    """Pressure is clipped at zero: suction would glue the free surface to the wall."""
+    dim = len(solid.position)
+    pressure = jax.nn.relu(sums.weighted_pressure / (sums.weight + 1e-7 * scheme.dp**dim))
+    if not with_force:
+        return {"pressure": pressure}
+    push = sums.push + sums.gradient * pressure
+    if scheme.correction:
+        push += solid.lattice_push
+    return {
+        "pressure": pressure,
+        "force": push * (-kernel.slope_scale(scheme.h, dim) * solid.volume),
+    }
+
+
+def burial_terms(scheme: Scheme, i: Particle, solid: Particle) -> Values:
+    """Sums to the share of a point's kernel that lies in solids: a half on a flat wall."""
+    gap = kernel.separation(i.position, solid.position, scheme.h)
+    return {"burial": gap.weight * (solid.volume * kernel.normalisation(scheme.h, len(i.position)))}

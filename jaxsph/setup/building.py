@@ -1,0 +1,169 @@
+"""`build_tank`: water in an open container, with obstacles, bodies, gauges and a piston."""
+
+# The pytrees are filled with NumPy values here, and go to the device in one transfer.
+# mypy: disable-error-code="arg-type"
+
+import logging
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxsph import pairs
+from jaxsph.constants import GRAVITY, WATER_DENSITY
+from jaxsph.errors import require, require_positive
+from jaxsph.pairs.interface import Grid
+from jaxsph.pairs.neighbours import Search, estimate_capacities
+from jaxsph.physics import correction, tait
+from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.solids import Solids
+from jaxsph.setup import particles
+from jaxsph.setup.body import Body, body_properties, check_bodies
+from jaxsph.setup.geometry import Box, Lattice
+from jaxsph.setup.initial_state import state_at_rest
+from jaxsph.setup.particles import Cloud, Shape
+from jaxsph.setup.probes import gauge_probes
+from jaxsph.solver.gauges import Gauges
+from jaxsph.solver.state import State
+from jaxsph.solver.tank import DampingZone, Tank
+from jaxsph.waves import absorption
+from jaxsph.waves.seas import Sea
+
+_SOFTEST = 6  # A sound speed, over sqrt(g depth). The 3-D flume rings at 4.9, and not at 6.3.
+
+
+def on_device(tree: Any, dtype: Any) -> Any:
+    """NumPy leaves as JAX arrays, with reals of the given type and 32-bit integers."""
+    return jax.device_put(
+        jax.tree.map(
+            lambda x: np.asarray(x, dtype if np.asarray(x).dtype.kind == "f" else np.int32), tree
+        )
+    )
+
+
+def build_tank(
+    *,
+    container: Box,
+    water: Box,
+    scheme: Scheme,
+    obstacles: Sequence[Shape] = (),
+    bodies: Sequence[Body] = (),
+    gauges: Sequence[float | Sequence[float]] = (),
+    sea: Sea | None = None,
+    absorb: bool = False,
+    damping_zone: DampingZone | None = None,
+    symmetric: bool = False,
+    interval: float = 0.1,
+    backend: str = "auto",
+    dtype: Any = "float32",
+) -> tuple[Tank, State]:
+    """A tank, and its water at rest under hydrostatic pressure.
+
+    Args:
+        container: The inside of the walls. The top is open.
+        water: Where the water starts, less any obstacle or body there.
+        obstacles: Fixed solids, such as a `Bed`.
+        gauges: The x, or in 3-D the (x, y), of each surface gauge.
+        sea: If given, the left wall is a piston that makes this sea.
+        absorb: Whether the piston also absorbs the waves that return to it.
+        symmetric: Simulate only y > 0 of a 3-D tank that is symmetric about y = 0.
+        interval: The time (s) that one `step` covers.
+        backend: "native", "xla", or "auto" for the faster one that can run here.
+        dtype: "float32", or "float64" once `jax_enable_x64` is set.
+    """
+    dim, level, depth = len(container.lower), water.upper[-1], float(water.size[-1])
+    require(len(water.lower) == dim, "The water and its container must have the same dimension.")
+    require(
+        np.all(container.distance(np.array([water.lower, water.upper])) < 1e-9),
+        "The water must lie inside the container.",
+    )
+    require(
+        str(np.dtype(dtype)) in ("float32", "float64"),
+        f"dtype must be float32 or float64, not {dtype}.",
+    )
+    require(
+        jax.dtypes.canonicalize_dtype(dtype) == np.dtype(dtype),
+        'float64 needs jax.config.update("jax_enable_x64", True) first.',
+    )
+    require(
+        not symmetric or (dim == 3 and abs(container.centre[1]) + abs(water.centre[1]) < 1e-9),
+        "A half tank must be 3-D, with its container and water centred on y = 0.",
+    )
+    require(
+        water.size.min() >= 3.95 * scheme.dp,
+        f"dp = {scheme.dp:g} m is too large for water {water.size.min():g} m across. Use dp of "
+        f"{water.size.min() / 4:.3g} m or less.",
+    )
+    require(sea is not None or not absorb, "Absorption needs a piston: give a sea.")
+    require_positive(interval=interval)
+    scheme = scheme.for_depth(depth)
+    if scheme.c < _SOFTEST * math.sqrt(GRAVITY * depth):
+        logging.getLogger("jaxsph").warning(
+            "At a sound speed of %g m/s, water this deep can ring with acoustic waves, which spoil "
+            "motions and power. Raise sound_speed, or leave it unset.",
+            scheme.c,
+        )
+    check_bodies(bodies, container, scheme, symmetric)
+    room, wet = particles.upper_half(container, symmetric), particles.upper_half(water, symmetric)
+    particles.check_size(wet, scheme.dp, np.dtype(dtype).itemsize)
+    sensors, absorber = np.zeros(0), None
+    if sea and absorb:
+        ends = [body.shape.bounds.lower[0] - 2 * scheme.h for body in bodies]
+        clear = min([*ends, damping_zone.start if damping_zone else container.upper[0]])
+        sensors = absorption.sensor_positions(sea.period, depth, clear - container.lower[0])
+        absorber = absorption.design_filter(sensors, sea.period, depth, interval)
+    probes = gauge_probes(
+        [*gauges, *(container.lower[0] + sensors)],
+        container,
+        obstacles,
+        scheme.dp,
+        level,
+        symmetric,
+    )
+    backend = pairs.choose_backend(backend)
+
+    lattice = Lattice.fitted_to(wet, scheme.dp)
+    fluid = particles.fill_water(lattice, wet, [*obstacles, *(body.shape for body in bodies)])
+    require(len(fluid.volume), "Obstacles and bodies leave no room for water.")
+    hulls = [particles.fill_hull(body.shape, scheme, level, symmetric) for body in bodies]
+    travel = sea.piston_travel(depth) if sea else None
+    moving = [shell for shell, _ in hulls] + (
+        [particles.fill_piston(lattice, room, scheme)] if sea else []
+    )
+    walls = particles.fill_walls(lattice, room, obstacles, scheme, travel, symmetric)
+    solid = Cloud(*(np.concatenate(parts) for parts in zip(*moving, walls, strict=True)))
+    owner = np.repeat(np.arange(len(bodies)), [len(shell.volume) for shell, _ in hulls])
+
+    lower = (room.lower[0] - (travel or 0.0), *room.lower[1:])
+    radius = 2 * scheme.h + scheme.skin
+    groups = {
+        "fluid": fluid.position.T,
+        "solid": solid.position.T,
+        "probe": probes.reshape(dim, -1),
+    }
+    compression = tait.hydrostatic_compression(level - fluid.position[:, -1], scheme.c)
+    tank = Tank(
+        mass=WATER_DENSITY * (1 + compression) * fluid.volume,
+        solids=Solids(solid.position.T, solid.volume, owner, len(solid.volume) - len(walls.volume)),
+        bodies=body_properties(
+            bodies, [hull.volume for _, hull in hulls], dim, dim == 2 or symmetric
+        ),
+        gauges=Gauges(probes, float(level)),
+        wavemaker=sea.wavemaker(depth) if sea else None,
+        absorber=absorber,
+        scheme=scheme,
+        search=Search(
+            backend,
+            Grid.covering(lower, room.upper, radius),
+            estimate_capacities(groups, radius, scheme.dp, symmetric),
+        ),
+        lower=tuple(map(float, lower)),
+        upper=tuple(map(float, room.upper)),
+        damping_zone=damping_zone,
+        hulls=tuple(hull for _, hull in hulls),
+        interval=float(interval),
+        crowding_rate=correction.crowding_rate(scheme, depth),
+    )
+    return on_device((tank, state_at_rest(tank, fluid.position.T, compression, len(gauges))), dtype)

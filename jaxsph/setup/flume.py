@@ -1,0 +1,231 @@
+"""`build_flume`: the paper's wave tank, with a piston, heaving floats and a damping zone."""
+
+import dataclasses
+import itertools
+import logging
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxsph.constants import WATER_DENSITY
+from jaxsph.errors import require, require_not_negative, require_positive
+from jaxsph.physics.scheme import Scheme
+from jaxsph.setup.body import Body
+from jaxsph.setup.building import build_tank
+from jaxsph.setup.geometry import Box, Cylinder
+from jaxsph.solver.state import State
+from jaxsph.solver.tank import DampingZone, Tank
+from jaxsph.waves import absorption, theory
+from jaxsph.waves.seas import Sea
+
+INTERVALS_PER_PERIOD = 15
+_PARTICLES_PER_WAVE = 8  # Shorter waves are not carried at all.
+_LOST_VARIANCE = 0.1  # The most of a sea that may lie in such waves: 5 % of its height.
+
+
+@dataclasses.dataclass(frozen=True)
+class Float:
+    """A float at its resting draft: a box in 2-D, and an upright cylinder in 3-D.
+
+    `options` are passed to `Body`: the motions left free, drag, and the rest of the PTO.
+    """
+
+    x: float
+    y: float = 0.0
+    _: dataclasses.KW_ONLY
+    diameter: float = 0.5
+    height: float = 0.22
+    density: float = 500.0
+    damping: float = 0.0
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_positive(diameter=self.diameter, height=self.height, density=self.density)
+        require(
+            math.isfinite(self.x + self.y),
+            f"A float's position must be finite, not ({self.x}, {self.y}).",
+        )
+        require(
+            self.density < WATER_DENSITY,
+            f"A float of density {self.density:g} kg/m^3 would sink; it must be under "
+            f"{WATER_DENSITY:g}.",
+        )
+
+    @property
+    def draft(self) -> float:
+        return self.height * self.density / WATER_DENSITY
+
+    def body(self, depth: float, dim: int) -> Body:
+        bottom, radius = depth - self.draft, self.diameter / 2
+        shape: Box | Cylinder = Cylinder(
+            (self.x, self.y, bottom + self.height / 2), self.diameter, self.height
+        )
+        if dim == 2:
+            shape = Box((self.x - radius, bottom), (self.x + radius, bottom + self.height))
+        return Body(shape, density=self.density, damping=self.damping, **self.options)
+
+
+def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
+    """The reason that a flume cannot make this sea, or None if it can."""
+    limit = theory.breaking_height(sea.period, depth) * (1 if sea.is_regular else 0.6)
+    if sea.height > limit:
+        return (
+            f"Waves {sea.height:.3g} m high with a period of {sea.period:.3g} s are too steep to "
+            "exist in "
+            f"{depth:g} m of water: they break above {limit:.3g} m. Lower the height or lengthen "
+            "the period."
+        )
+    wavelength = theory.wavelength(sea.period, depth)
+    if wavelength > length:
+        return (
+            f"Waves with a period of {sea.period:.3g} s are {wavelength:.3g} m long, longer than "
+            f"the {length:g} m tank. Shorten the period or lengthen the tank."
+        )
+    if (stroke := sea.peak_stroke(depth)) > min(depth, length / 8):
+        return (
+            f"The piston would travel {stroke:.3g} m either way, too far for this tank. Lower the "
+            "waves, or check the units."
+        )
+    variance = sea.amplitude**2
+    short = 2 * np.pi / theory.wavenumber(sea.omega, depth) < _PARTICLES_PER_WAVE * dp
+    if (
+        variance[short].sum() > _LOST_VARIANCE * variance.sum()
+        or wavelength < 1.5 * _PARTICLES_PER_WAVE * dp
+    ):
+        return (
+            f"Waves with a period of {sea.period:.3g} s are too short for particles dp = {dp:g} m "
+            "apart. Use a smaller dp or a longer period."
+        )
+    return None
+
+
+def _check_floats(
+    floats: Sequence[Float], first: float, zone: float, width: float | None, depth: float, dp: float
+) -> None:
+    for number, one in enumerate(floats, start=1):
+        radius, name = one.diameter / 2, f"Float {number} at x = {one.x:g} m"
+        require(
+            one.x - radius >= first,
+            f"{name} is in the wall, or in the way of the piston and its gauges. Move it to x = "
+            f"{math.ceil(100 * (first + radius)) / 100:g} m or beyond.",
+        )
+        require(
+            one.x + radius <= zone,
+            f"{name} is in or beyond the damping zone, which starts at {zone:g} m. Move it nearer, "
+            "or lengthen the tank.",
+        )
+        require(
+            one.draft + 2 * dp <= depth,
+            f"{name} has a draft of {one.draft:g} m, and is on the bed in {depth:g} m of water. "
+            "Deepen the tank.",
+        )
+        require(
+            one.draft >= 0.6 * dp,
+            f"dp = {dp:g} m is too large for the {one.draft:.3g} m draft of float {number}. Use dp "
+            f"of {one.draft / 2:.2g} m or less, or a heavier float.",
+        )
+        if width is None:
+            require(one.y == 0, f"{name} has y = {one.y:g} m, but the tank is 2-D. Use a 3-D case.")
+        else:
+            require(
+                abs(one.y) + radius + dp <= width / 2,
+                f"{name} is in a side wall of the {width:g} m wide tank. Widen the tank.",
+            )
+    for (a, one), (b, other) in itertools.combinations(enumerate(floats, start=1), 2):
+        apart, needed = (
+            math.hypot(one.x - other.x, one.y - other.y),
+            (one.diameter + other.diameter) / 2 + dp,
+        )
+        require(
+            apart >= needed,
+            f"Floats {a} and {b} overlap or touch: their centres are {apart:g} m apart, and need "
+            f"{needed:.3g} m. Space them further apart.",
+        )
+
+
+def build_flume(
+    sea: Sea,
+    floats: Sequence[Float] = (),
+    *,
+    scheme: Scheme,
+    length: float = 12.0,
+    depth: float = 1.1,
+    width: float | None = None,
+    damping_length: float = 3.5,
+    gauges: Sequence[float | Sequence[float]] = (),
+    absorb: bool = True,
+    symmetric: bool | None = None,
+    backend: str = "auto",
+    dtype: Any = "float32",
+) -> tuple[Tank, State]:
+    """A flume at rest, whose `step` covers a fifteenth of the sea's period.
+
+    Args:
+        width: Of a 3-D flume, centred on y = 0. None gives a 2-D one.
+        damping_length: Of the zone at the far end. 0 leaves a reflecting wall.
+        absorb: Whether the piston absorbs the waves that return to it.
+        symmetric: Whether to simulate half of a 3-D flume. By default, when the floats allow it.
+
+    The other arguments are as for `build_tank`.
+    """
+    require_positive(length=length, depth=depth, width=1.0 if width is None else width)
+    require_not_negative(damping_length=damping_length)
+    require(
+        damping_length < length,
+        f"The damping zone of {damping_length:g} m fills the {length:g} m tank. Shorten it, or "
+        "lengthen the tank.",
+    )
+    for number, one in enumerate(floats, start=1):
+        thinnest = min(one.height, one.diameter)
+        require(
+            thinnest >= 2.95 * scheme.dp,
+            f"dp = {scheme.dp:g} m is too large for float {number}, which needs three particles "
+            f"across its {thinnest:g} m. Use dp of {thinnest / 3:.2g} m or less.",
+        )
+    reason = why_not(sea, depth=depth, length=length, dp=scheme.dp)
+    require(reason is None, str(reason))
+    zone, sensors = length - damping_length, absorption.sensor_positions(sea.period, depth, room=0)
+    clear = max(sea.peak_stroke(depth), sensors[-1] if absorb else 0) + 2 * scheme.h
+    require(
+        clear < zone,
+        f"The piston and its gauges need {clear:.3g} m before the damping zone. Lengthen the tank.",
+    )
+    _check_floats(floats, clear, zone, width, depth, scheme.dp)
+    for place in gauges:
+        x, y = (*np.atleast_1d(place), 0.0)[:2]
+        for number, one in enumerate(floats, start=1):
+            require(
+                math.hypot(x - one.x, y - one.y) > one.diameter / 2,
+                f"The gauge at {place} m is inside float {number}. Move it, or use an empty tank.",
+            )
+    wavelength = theory.wavelength(sea.period, depth)
+    if 0 < damping_length < 0.6 * wavelength:
+        logging.getLogger("jaxsph").warning(
+            "The damping zone is short for waves %.1f m long, and will reflect them. Lengthen it "
+            "and the tank.",
+            wavelength,
+        )
+
+    dim, sides = (2, []) if width is None else (3, [width / 2])
+    bodies = [one.body(depth, dim) for one in floats]
+    if symmetric is None:
+        planar = all(set(body.motions(False)) <= {"surge", "heave", "pitch"} for body in bodies)
+        symmetric = dim == 3 and planar and all(one.y == 0 for one in floats)
+    freeboard = max(0.4 * depth, 2.5 * np.nan_to_num(sea.height, nan=2 * sea.peak_stroke(depth)))
+    corner = (0.0, *(-side for side in sides), 0.0)
+    return build_tank(
+        container=Box(corner, (length, *sides, depth + freeboard)),
+        water=Box(corner, (length, *sides, depth)),
+        scheme=scheme,
+        bodies=bodies,
+        gauges=gauges,
+        sea=sea,
+        absorb=absorb,
+        damping_zone=DampingZone(zone, length, 12 / sea.period) if damping_length else None,
+        symmetric=symmetric,
+        interval=sea.period / INTERVALS_PER_PERIOD,
+        backend=backend,
+        dtype=dtype,
+    )

@@ -1,0 +1,53 @@
+"""The state of a tank at time 0."""
+
+# The pytrees are filled with NumPy values here, and go to the device in one transfer.
+# mypy: disable-error-code="arg-type"
+
+import numpy as np
+
+from jaxsph.physics.bodies import Motion
+from jaxsph.solver.state import SAMPLES, Fluid, Reading, State
+from jaxsph.solver.status import Status
+from jaxsph.solver.tank import Tank
+from jaxsph.waves import absorption
+
+
+def state_at_rest(tank: Tank, position: np.ndarray, compression: np.ndarray, gauges: int) -> State:
+    bodies, scheme, zeros = len(tank.hulls), tank.scheme, np.zeros_like(compression)
+    samples, vectors = np.zeros((SAMPLES, bodies)), np.zeros((bodies, 3))
+    return State(
+        count=np.int32(0),
+        fluid=Fluid(
+            position,
+            np.zeros_like(position),
+            compression,
+            zeros if scheme.hpdc else None,
+            zeros if scheme.vem else None,
+        ),
+        motion=Motion(
+            vectors, vectors, vectors, np.tile(np.eye(4)[0], (bodies, 1)), vectors, vectors
+        ),
+        absorption=absorption.Absorption(
+            np.zeros((0, 0) if tank.absorber is None else tank.absorber.shape), np.zeros(4)
+        ),
+        reading=Reading(
+            time=0.0,
+            elevation=np.zeros(gauges),
+            piston=0.0,
+            heave=samples,
+            velocity=samples,
+            damping=samples + tank.bodies.pto.damping,
+            force=samples,
+            power=samples[0],
+            peak_force=samples[0],
+            displacement=vectors,
+            angles=vectors,
+        ),
+        status=Status(
+            np.int32(0),
+            0.0,
+            np.zeros(tank.dim),
+            np.zeros(len(tank.search.capacities), np.int32),
+            0.0,
+        ),
+    )

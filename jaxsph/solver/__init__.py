@@ -1,0 +1,1 @@
+"""The tank and its state, and what advances, reads and checks them."""

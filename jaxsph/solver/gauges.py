@@ -1,0 +1,54 @@
+"""Surface gauges: upright lines of probes, on which the water's kernel sum falls through a half."""
+
+import functools
+
+import jax.numpy as jnp
+from flax import struct
+from jaxtyping import Array, Float
+
+from jaxsph.pairs.interface import Fields, Particle, Values
+from jaxsph.pairs.neighbours import Lists, Search
+from jaxsph.physics import walls
+from jaxsph.physics.scheme import Scheme
+
+
+class Gauges(struct.PyTreeNode):
+    probes: Float[Array, "dim gauges heights"]  # Each line runs upwards.
+    level: Float[Array, ""]  # Of still water.
+
+
+def _water_terms(scheme: Scheme, probe: Particle, water: Particle) -> Values:
+    return {"water": walls.burial_terms(scheme, probe, water)["burial"]}
+
+
+def _wetness(_: Particle, sums: Particle) -> Values:
+    # As a share of the room that solids leave, so that a gauge beside one still reads true.
+    return {"wetness": sums.water / jnp.maximum(1 - sums.burial, 0.2)}
+
+
+def read(
+    gauges: Gauges, scheme: Scheme, search: Search, water: Fields, solid: Fields
+) -> tuple[Float[Array, " gauges"], Lists]:
+    """The elevation at each gauge, and the neighbour lists that it took."""
+    dim, count, _ = gauges.probes.shape
+    if count == 0:
+        return jnp.zeros(0, gauges.probes.dtype), {}
+    probes = gauges.probes.reshape(dim, -1)
+    positions = {"probe": probes, "fluid": water["position"], "solid": solid["position"]}
+    lists = search.find(positions, involving="probe")
+    wetness = search.sweep(
+        lists,
+        "probe",
+        {"position": probes},
+        _wetness,
+        fluid=(functools.partial(_water_terms, scheme), water),
+        solid=(functools.partial(walls.burial_terms, scheme), solid),
+    )["wetness"].reshape(count, -1)
+
+    dry = (wetness < 0.5).at[:, -1].set(True)
+    above = jnp.maximum(jnp.argmax(dry, axis=1), 1)
+    line, heights = jnp.arange(count), gauges.probes[-1]
+    lower, upper = wetness[line, above - 1], wetness[line, above]
+    share = jnp.clip((lower - 0.5) / jnp.maximum(lower - upper, 1e-6), 0, 1)
+    surface = (1 - share) * heights[line, above - 1] + share * heights[line, above]
+    return surface - gauges.level, lists

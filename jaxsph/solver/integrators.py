@@ -1,0 +1,221 @@
+"""One time step of water and bodies together, by either integrator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxsph.constants import GRAVITY
+from jaxsph.pairs.interface import Fields, Formula, Particle, Values, keep_sums
+from jaxsph.pairs.neighbours import Lists
+from jaxsph.pairs.vector import Vec
+from jaxsph.physics import bodies, correction, fluid, solids, walls
+from jaxsph.physics.bodies import Motion
+from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.solids import Piston
+
+if TYPE_CHECKING:
+    from jaxsph.solver.tank import Tank
+
+
+class Drive(NamedTuple):
+    """What is imposed during one time step."""
+
+    start: Piston
+    middle: Piston
+    damping: Float[Array, " bodies"]
+
+
+class Held(NamedTuple):
+    """Fields that stay fixed over several time steps."""
+
+    fluid: Fields
+    solid: Fields
+
+
+class Outcome(NamedTuple):
+    water: Fields
+    motion: Motion
+    resistance: Float[Array, " bodies"]
+    pace: Float[Array, " fluid"]
+
+
+def _over_all(
+    tank: Tank, lists: Lists, water: Fields, solid: Fields, finish: Formula, *terms: Callable
+) -> Fields:
+    """Sums each of `terms` over the water's fluid and solid neighbours, in one pass."""
+
+    def formula(from_fluid: bool, i: Particle, j: Particle) -> Values:
+        return {
+            name: x for term in terms for name, x in term(tank.scheme, from_fluid, i, j).items()
+        }
+
+    groups = {"fluid": (partial(formula, True), water), "solid": (partial(formula, False), solid)}
+    return tank.search.sweep(lists, "fluid", water, finish, **groups)
+
+
+def slow_corrections(tank: Tank, lists: Lists, water: Fields, solid: Fields) -> Held:
+    scheme = tank.scheme
+    if not (scheme.correction or scheme.volume_control):
+        return Held({}, {})
+    held = _over_all(
+        tank,
+        lists,
+        water,
+        solid,
+        partial(correction.corrections, scheme, tank.crowding_rate),
+        lambda scheme, _, i, j: correction.arrangement_terms(scheme, i, j),
+    )
+    if not scheme.correction:
+        return Held(held, {})
+    water = water | {"stress": held.pop("stress")}
+    held |= _over_all(
+        tank,
+        lists,
+        water,
+        solid,
+        keep_sums,
+        lambda scheme, *rest: correction.stress_terms(scheme, True, *rest),
+    )
+    if not tank.hulls:
+        return Held(held, {})
+    reaction = partial(correction.stress_terms, scheme, False, True)
+    return Held(held, tank.search.sweep(lists, "solid", solid, keep_sums, fluid=(reaction, water)))
+
+
+def _wet_solids(
+    tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion, piston: Piston
+) -> tuple[Fields, tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]]:
+    """The solids with their pressure, and the water's force and torque on each body."""
+    solid = solids.place(tank.solids, tank.bodies, motion, piston) | held.solid
+    finish = partial(walls.wall_pressure, tank.scheme, bool(tank.hulls))
+    terms = partial(walls.wall_terms, tank.scheme)
+    solid |= tank.search.sweep(lists, "solid", solid, finish, fluid=(terms, water))
+    if not tank.hulls:
+        return solid, (motion.velocity, motion.spin)  # Both are empty.
+    return solid, solids.loads(
+        tank.solids, tank.bodies, motion, solid["force"], tank.search.mirrored
+    )
+
+
+def _damped(tank: Tank, position: Vec, velocity: Vec) -> Vec:
+    if (zone := tank.damping_zone) is None:
+        return velocity
+    into = jnp.clip((position[0] - zone.start) * (1 / (zone.end - zone.start)), 0.0, 1.0)
+    return velocity * (1 - min(tank.dt * zone.rate, 1.0) * into**2)
+
+
+def _settled(tank: Tank, i: Particle, moved: Vec, compression: Array) -> Values:
+    # Small moves add up apart from the position, where float32 would round them away.
+    position = i.anchor + moved
+    state = {"moved": moved, "position": position, "compression": compression}
+    return state | fluid.thermodynamics(tank.scheme, i.mass, compression, position)
+
+
+def _vem_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Values:
+    return fluid.vem_terms(scheme, i, j) if scheme.vem and from_fluid else {}
+
+
+def leapfrog(
+    tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
+) -> Outcome:
+    """Forces, kick, half drift, continuity with the new velocities, half drift."""
+    scheme, dt = tank.scheme, tank.dt
+
+    def kick(i: Particle, sums: Particle) -> Values:
+        rate = fluid.acceleration(scheme, i, sums)
+        rate = fluid.with_vem(scheme, i, sums.vem_push, rate) if scheme.vem else rate
+        rate = rate.raised(-GRAVITY)
+        velocity = _damped(tank, i.position, i.velocity + rate * dt)
+        position = i.position + velocity * (dt / 2)
+        return {
+            "velocity": velocity,
+            "position": position,
+            "pace": fluid.pace(scheme, velocity, rate),
+        }
+
+    def compress(i: Particle, sums: Particle) -> Values:
+        growth = dt * (1 + i.compression) * fluid.compression_rate(scheme, i, sums)
+        values = _settled(tank, i, i.moved + i.velocity * dt, i.compression + growth)
+        if scheme.hpdc:
+            # The decay is faster than a step, so it takes the trapezoid rule.
+            decay = dt / 2 * fluid.cleaning_decay(scheme)
+            source = dt * fluid.cleaning_source(scheme, i, sums)
+            values["cleaning"] = (i.cleaning * (1 - decay) + source) * (1 / (1 + decay))
+        if scheme.vem:
+            values["vem_pressure"] = fluid.vem_pressure(scheme, dt, i, sums)
+        return values
+
+    solid, loads = _wet_solids(tank, lists, held, water, motion, drive.start)
+    kicked = _over_all(
+        tank, lists, water | held.fluid, solid, kick, fluid.momentum_terms, _vem_terms
+    )
+    pace, water = kicked.pop("pace"), water | kicked
+    motion, resistance = bodies.kick(tank.bodies, motion, *loads, drive.damping, dt)
+    motion = bodies.drift(tank.bodies, motion, motion, dt / 2)
+    solid = solids.place(tank.solids, tank.bodies, motion, drive.middle)
+    water |= _over_all(tank, lists, water | held.fluid, solid, compress, fluid.continuity_terms)
+    return Outcome(water, bodies.drift(tank.bodies, motion, motion, dt / 2), resistance, pace)
+
+
+def symplectic(
+    tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
+) -> Outcome:
+    """The paper's predictor and corrector, with the rates at the start and at the middle."""
+    scheme, dt = tank.scheme, tank.dt
+    both = fluid.momentum_terms, fluid.continuity_terms
+
+    def cleaning_rate(i: Particle, sums: Particle) -> Array:
+        return fluid.cleaning_source(scheme, i, sums) - fluid.cleaning_decay(scheme) * i.cleaning
+
+    def predict(i: Particle, sums: Particle) -> Values:
+        growth = dt / 2 * (1 + i.compression) * fluid.compression_rate(scheme, i, sums)
+        values = _settled(tank, i, i.moved + i.velocity * (dt / 2), i.compression + growth)
+        del values["moved"]
+        values["velocity"] = i.velocity + fluid.acceleration(scheme, i, sums).raised(-GRAVITY) * (
+            dt / 2
+        )
+        if scheme.hpdc:
+            values["cleaning"] = i.cleaning + dt / 2 * cleaning_rate(i, sums)
+        if scheme.vem:
+            values["vem_pressure"] = fluid.vem_pressure(scheme, dt, i, sums)
+        return values
+
+    def correct(i: Particle, sums: Particle) -> Values:
+        rate = fluid.acceleration(scheme, i, sums)
+        rate = fluid.with_vem(scheme, i, i.vem_push, rate) if scheme.vem else rate
+        rate = rate.raised(-GRAVITY)
+        velocity = i.start_velocity + rate * dt
+        # rho (2 - eps) / (2 + eps), written for the small compression.
+        epsilon = -dt * fluid.compression_rate(scheme, i, sums)
+        compression = i.start_compression - (1 + i.start_compression) * 2 * epsilon / (2 + epsilon)
+        values = _settled(tank, i, i.moved + (i.start_velocity + velocity) * (dt / 2), compression)
+        values["velocity"] = _damped(tank, i.position, velocity)
+        if scheme.hpdc:
+            values["cleaning"] = i.start_cleaning + dt * cleaning_rate(i, sums)
+        return values | {"pace": fluid.pace(scheme, velocity, rate)}
+
+    solid, loads = _wet_solids(tank, lists, held, water, motion, drive.start)
+    middle = water | held.fluid | _over_all(tank, lists, water | held.fluid, solid, predict, *both)
+    if scheme.vem:
+        start = water | {"vem_pressure": middle["vem_pressure"]}
+        middle |= _over_all(tank, lists, start, solid, keep_sums, _vem_terms)
+    halfway = bodies.kick(tank.bodies, motion, *loads, drive.damping, dt / 2)[0]
+    halfway = bodies.drift(tank.bodies, halfway, motion, dt / 2)
+
+    solid, loads = _wet_solids(tank, lists, held, middle, halfway, drive.middle)
+    middle |= {f"start_{name}": field for name, field in water.items()}
+    finished = _over_all(tank, lists, middle, solid, correct, *both)
+    halfway = halfway.replace(velocity=motion.velocity, spin=motion.spin)
+    motion, resistance = bodies.kick(tank.bodies, halfway, *loads, drive.damping, dt)
+    pace = finished.pop("pace")
+    return Outcome(
+        water | finished, bodies.drift(tank.bodies, motion, motion, dt / 2), resistance, pace
+    )
+
+
+INTEGRATORS = {"leapfrog": leapfrog, "symplectic": symplectic}

@@ -1,0 +1,70 @@
+"""Derivatives that outlast the chaos of single particles."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+
+from jaxsph.pairs.interface import Fields, Particle, Values
+from jaxsph.physics import kernel
+from jaxsph.physics.scheme import Scheme
+from jaxsph.solver.state import State
+from jaxsph.solver.stepping import gather_water
+
+if TYPE_CHECKING:
+    from jaxsph.solver.tank import Tank
+
+_FILTERED = ("position", "velocity", "compression")
+
+
+def _mean_terms(scheme: Scheme, i: Particle, j: Particle) -> Values:
+    weight = kernel.separation(i.at, j.at, scheme.h).weight * j.volume
+    return {"weight": weight} | {name: getattr(j, name) * weight for name in _FILTERED}
+
+
+def _mean(i: Particle, sums: Particle) -> Values:
+    means = {name: getattr(sums, name) * (1 / sums.weight) for name in _FILTERED}
+    # Velocity goes only halfway. Its full mean drags on hulls like a viscosity, and makes the
+    # best damping look a third too heavy.
+    return means | {"velocity": (means["velocity"] + i.velocity) * 0.5}
+
+
+@jax.custom_jvp
+def smooth_derivatives(tank: Tank, state: State) -> State:
+    """The same state, with the water's derivatives drawn towards their local kernel mean.
+
+    Particles beside a hull jostle chaotically, so an exact derivative grows a thousandfold in a
+    wave period and soon says nothing of the waves. Call this after each `step` to keep the part
+    that a finite change would show. It costs nothing unless it is differentiated.
+    """
+    return state
+
+
+@smooth_derivatives.defjvp
+def _smoothed(primals: tuple[Tank, State], tangents: tuple[Tank, State]) -> tuple[State, State]:
+    (tank, state), change = primals, tangents[1]
+    water, _, place = gather_water(tank, state.fluid)
+    order = (
+        jnp.zeros(len(water["volume"]), jnp.int32)
+        .at[place]
+        .set(jnp.arange(len(place), dtype=jnp.int32))
+    )
+    lists = tank.search.find({"fluid": water["position"]}, involving="fluid")
+    terms = functools.partial(_mean_terms, tank.scheme)
+
+    def local_mean(values: Fields) -> Fields:
+        fields = {name: field[..., order] for name, field in values.items()}
+        fields |= {"at": water["position"], "volume": water["volume"]}
+        means = tank.search.sweep(lists, "fluid", fields, _mean, fluid=(terms, fields))
+        return {name: field[..., place] for name, field in means.items()}
+
+    values, changes = (
+        {name: getattr(x.fluid, name) for name in _FILTERED} for x in (state, change)
+    )
+    # The mean is linear, so its derivative is itself, in a form that JAX can transpose.
+    return state, change.replace(
+        fluid=change.fluid.replace(**jax.jvp(local_mean, (values,), (changes,))[1])
+    )

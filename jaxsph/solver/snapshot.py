@@ -1,0 +1,41 @@
+"""Every particle of a state as NumPy arrays, for pictures and files."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxsph.physics import solids
+from jaxsph.solver.state import State
+from jaxsph.solver.tank import Tank
+
+
+class Snapshot(NamedTuple):
+    """Water first. `kind` is 0 for water, 1 for a hull, 2 for the piston and 3 for a wall."""
+
+    position: Float[np.ndarray, "particles dim"]
+    velocity: Float[np.ndarray, "particles dim"]  # Not given for the piston.
+    pressure: Float[np.ndarray, " particles"]  # Given for water only.
+    kind: Int[np.ndarray, " particles"]
+
+
+@jax.jit
+def _fields(tank: Tank, state: State) -> tuple[jax.Array, ...]:
+    still = jnp.zeros_like(state.reading.piston)
+    solid = solids.place(
+        tank.solids, tank.bodies, state.motion, solids.Piston(state.reading.piston, still, still)
+    )
+    return (
+        jnp.hstack([state.fluid.position, solid["position"]]).T,
+        jnp.hstack([state.fluid.velocity, solid["velocity"]]).T,
+        jnp.pad(tank.pressure(state), (0, len(tank.solids.volume))),
+    )
+
+
+def snapshot(tank: Tank, state: State) -> Snapshot:
+    ends = [0, len(tank.solids.owner), tank.solids.piston_end, len(tank.solids.volume)]
+    kind = np.repeat(np.arange(4), [len(tank.mass), *np.diff(ends)])
+    real = np.r_[np.ones(len(tank.mass), bool), np.asarray(tank.solids.volume) > 0]
+    return Snapshot(*(np.asarray(field)[real] for field in (*_fields(tank, state), kind)))

@@ -1,0 +1,282 @@
+"""`step`: one interval of the tank, with its time steps, neighbour lists, readings and checks."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from jaxsph.pairs.interface import Fields, keep_sums
+from jaxsph.pairs.neighbours import Lists, block_order
+from jaxsph.physics import fluid, solids, walls
+from jaxsph.physics.bodies import Motion
+from jaxsph.physics.solids import Piston
+from jaxsph.solver import gauges
+from jaxsph.solver.integrators import INTEGRATORS, Drive, Held, slow_corrections
+from jaxsph.solver.state import SAMPLES, Fluid, Reading, State
+from jaxsph.solver.status import Fault, Status, first_fault
+from jaxsph.waves import absorption, wavemaker
+
+if TYPE_CHECKING:
+    from jaxsph.solver.tank import Tank
+
+_BURIED = 0.9  # A particle that touches a corner of three walls reaches 0.875.
+_RESIDUAL_BUDGET = 5e6  # Particle-steps whose residuals a gradient may keep at once.
+
+
+class _Carry(NamedTuple):
+    water: Fields
+    motion: Motion
+    lists: Lists
+    travel: Float[Array, ""]  # No particle has moved further since the lists were made.
+    speed: Float[Array, ""]
+    top_speed: Float[Array, ""]
+    lengths: Int[Array, " links"]
+
+
+class _Trace(NamedTuple):
+    heave: Float[Array, "*steps bodies"]
+    velocity: Float[Array, "*steps bodies"]
+    resistance: Float[Array, "*steps bodies"]
+
+
+def gather_water(tank: Tank, state: Fluid) -> tuple[Fields, Fields, Int[Array, " fluid"]]:
+    """The water in blocks: changing fields, fixed fields, and each particle's place in them."""
+    count = len(tank.mass)
+    order = block_order(lax.stop_gradient(state.position), tank.search, tank.scheme.dp)
+    water = {name: field[..., order] for name, field in vars(state).items() if field is not None}
+    # The last block is filled out with massless copies of a particle, which simply follow it.
+    mass = jnp.where(jnp.arange(len(order)) < count, tank.mass[order], 0)
+    water |= fluid.thermodynamics(tank.scheme, mass, water["compression"], water["position"])
+    water["moved"] = jnp.zeros_like(water["position"])
+    place = jnp.zeros(count, jnp.int32).at[order[:count]].set(jnp.arange(count, dtype=jnp.int32))
+    return water, {"mass": mass, "anchor": water["position"]}, place
+
+
+def _scatter_water(tank: Tank, water: Fields, place: Int[Array, " fluid"], like: Fluid) -> Fluid:
+    result = like.replace(**{name: water[name][..., place] for name in vars(like) if name in water})
+    if not tank.search.mirrored:
+        return result
+    # A particle that crossed the symmetry plane changes places with its image.
+    flip = jnp.ones_like(result.position).at[1].set(jnp.where(result.position[1] < 0, -1, 1))
+    return result.replace(position=flip * result.position, velocity=flip * result.velocity)
+
+
+def _drives(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> tuple[Drive, Piston]:
+    """What is imposed on each time step, and the piston at the interval's end."""
+    steps, dtype = tank.substeps, tank.mass.dtype
+    elapsed = jnp.arange(2 * steps + 1, dtype=dtype) * (tank.dt / 2)
+    if tank.wavemaker is None:
+        piston = Piston(*[jnp.zeros_like(elapsed)] * 3)
+    else:
+        knots, now = state.absorption.knots, state.reading.time
+        piston = Piston(*wavemaker.kinematics(tank.wavemaker, knots, now, tank.interval, elapsed))
+    before = state.reading.damping[-1]
+    drives = Drive(
+        Piston(*(value[:-1:2] for value in piston)),
+        Piston(*(value[1::2] for value in piston)),
+        before[None] + (elapsed[1::2, None] / tank.interval) * (damping - before)[None],
+    )
+    return drives, Piston(*(value[-1] for value in piston))
+
+
+def _top_speed(velocity: Float[Array, "dim n"]) -> Float[Array, ""]:
+    return jnp.sqrt(jnp.max(sum(part**2 for part in lax.stop_gradient(velocity))))
+
+
+def _solid_speed(tank: Tank, motion: Motion, piston: Piston) -> Float[Array, ""]:
+    if tank.bodies.rotate:
+        return _top_speed(solids.place(tank.solids, tank.bodies, motion, piston)["velocity"])
+    bound = jnp.max(jnp.abs(motion.velocity).sum(axis=1), initial=0)
+    return lax.stop_gradient(jnp.maximum(bound, jnp.abs(piston.velocity)))
+
+
+def _find_lists(
+    tank: Tank, position: Float[Array, "dim n"], motion: Motion, piston: Piston
+) -> Lists:
+    solid = solids.place(tank.solids, tank.bodies, motion, piston)
+    return tank.search.find({"fluid": position, "solid": solid["position"]}, involving="fluid")
+
+
+def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Carry, _Trace]:
+    integrator = INTEGRATORS[tank.scheme.integrator]
+    outcome = integrator(tank, carry.lists, held, carry.water, carry.motion, drive)
+    motion = outcome.motion
+    speed = jnp.sqrt(lax.stop_gradient(outcome.pace).max())
+    speed = jnp.maximum(speed, _solid_speed(tank, motion, drive.middle))
+    travel = carry.travel + tank.dt * speed
+    carry = _Carry(
+        outcome.water,
+        motion,
+        carry.lists,
+        travel,
+        speed,
+        jnp.fmax(carry.top_speed, speed),
+        carry.lengths,
+    )
+    return carry, _Trace(motion.displacement[:, 2], motion.velocity[:, 2], outcome.resistance)
+
+
+def _with_fresh_lists(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
+    """Searches again if two particles could close the skin during the coming step."""
+    fixed, *moving = lax.stop_gradient((tank, carry.water["position"], carry.motion, piston))
+
+    def stale(listed: tuple[Lists, Array, Array]) -> Array:
+        travel = listed[1]
+        return (travel > 0) & (2 * (travel + tank.dt * carry.speed) > tank.scheme.skin)
+
+    def renew(listed: tuple[Lists, Array, Array]) -> tuple[Lists, Array, Array]:
+        # Tied to the loop's state, or XLA would hoist the search out and run it every step.
+        lists = _find_lists(fixed, *jax.tree.map(lambda x: jnp.where(listed[1] > 0, x, 0), moving))
+        return lists, jnp.zeros_like(listed[1]), jnp.maximum(listed[2], tank.search.lengths(lists))
+
+    # Unlike cond, a loop of at most one turn works in place, and is still skipped under vmap.
+    lists, travel, lengths = lax.while_loop(
+        stale, renew, (carry.lists, carry.travel, carry.lengths)
+    )
+    return carry._replace(lists=lists, travel=travel, lengths=lengths)
+
+
+def _advance(
+    tank: Tank, water: Fields, fixed: Fields, motion: Motion, drives: Drive
+) -> tuple[_Carry, _Trace]:
+    def stage(carry: _Carry, drives: Drive) -> tuple[_Carry, _Trace]:
+        solid = solids.place(
+            tank.solids, tank.bodies, carry.motion, Piston(*(x[0] for x in drives.start))
+        )
+        held = slow_corrections(tank, carry.lists, carry.water, solid)
+        held = held._replace(fluid=held.fluid | fixed)
+
+        def substep(carry: _Carry, drive: Drive) -> tuple[_Carry, _Trace]:
+            return _time_step(tank, held, _with_fresh_lists(tank, carry, drive.start), drive)
+
+        return lax.scan(substep, carry, drives)
+
+    piston = Piston(*(value[0] for value in drives.start))
+    lists = _find_lists(tank, water["position"], motion, piston)
+    zero = jnp.zeros((), tank.mass.dtype)
+    start = _Carry(water, motion, lists, zero, zero, zero, tank.search.lengths(lists))
+    shape = (tank.stages, tank.substeps // tank.stages)
+    staged = jax.tree.map(lambda values: values.reshape(*shape, *values.shape[1:]), drives)
+    large = tank.particles * tank.substeps > _RESIDUAL_BUDGET
+    carry, trace = lax.scan(jax.checkpoint(stage) if large else stage, start, staged)
+    return carry, _Trace(*(values.reshape(tank.substeps, len(tank.hulls)) for values in trace))
+
+
+def _sampled(
+    tank: Tank, values: Float[Array, "steps bodies"], lag: float
+) -> Float[Array, "samples bodies"]:
+    """Values that hold `lag` steps before each step's end, at evenly spaced times."""
+    steps = tank.substeps
+    at = np.arange(1, SAMPLES + 1) * steps / SAMPLES - 1 + lag
+    below = np.clip(np.floor(at).astype(int), 0, max(steps - 2, 0))
+    share = jnp.asarray(at - below, values.dtype)[:, None]
+    return (1 - share) * values[below] + share * values[np.minimum(below + 1, steps - 1)]
+
+
+def _reading(
+    tank: Tank, before: Reading, trace: _Trace, motion: Motion, damping: Float[Array, " bodies"]
+) -> Reading:
+    earlier = jnp.vstack([before.velocity[-1:], trace.velocity[:-1]])
+    share = jnp.arange(1, SAMPLES + 1, dtype=damping.dtype)[:, None] / SAMPLES
+    return before.replace(
+        heave=_sampled(tank, trace.heave, 0),
+        velocity=_sampled(tank, trace.velocity, 0),
+        force=-_sampled(tank, trace.resistance, 0.5),
+        damping=(1 - share) * before.damping[-1:] + share * damping[None],
+        power=jnp.mean(trace.resistance * (earlier + trace.velocity) / 2, axis=0),
+        peak_force=jnp.abs(trace.resistance).max(axis=0),
+        displacement=motion.displacement,
+        angles=motion.angles,
+    )
+
+
+def _check(
+    tank: Tank, carry: _Carry, anchor: Float[Array, "dim n"], solid: Fields, time: Array
+) -> Status:
+    scheme, water = tank.scheme, carry.water
+    terms = functools.partial(walls.burial_terms, scheme)
+    burial = tank.search.sweep(carry.lists, "fluid", water, keep_sums, solid=(terms, solid))[
+        "burial"
+    ]
+
+    def outside(points: Float[Array, "dim n"], margin: float) -> Array:
+        lower, upper = np.array(tank.lower) - margin, np.array(tank.upper) + margin
+        upper[-1] = np.inf  # Spray may fly as high as it likes.
+        if tank.search.mirrored:
+            lower[1] = -upper[1]
+        return jnp.any(
+            (points < lower[:, None].astype(points.dtype))
+            | (points > upper[:, None].astype(points.dtype)),
+            axis=0,
+        )
+
+    haste = tank.dt * 10 * carry.top_speed / (scheme.courant * scheme.h)
+    fastest = anchor[:, jnp.argmax(sum(part**2 for part in water["velocity"])), None]
+    hull = solid["position"][:, : len(tank.solids.owner)]
+    total = water["compression"] + water["position"].sum(0) + carry.motion.velocity.sum()
+    fault, place = first_fault(
+        {
+            Fault.OVERFLOW: (tank.search.overflowed(carry.lengths)[None], fastest),
+            Fault.TOO_FAST: ((haste > 1)[None], fastest),
+            Fault.NOT_FINITE: (~jnp.isfinite(total), anchor),
+            Fault.BODY_ESCAPED: (
+                outside(hull, 0) | (hull[-1] > 2 * tank.upper[-1] - tank.lower[-1]),
+                hull,
+            ),
+            Fault.BEHIND_WALL: (
+                outside(water["position"], scheme.h) | (burial > _BURIED),
+                water["position"],
+            ),
+        }
+    )
+    return Status(fault, time, place, carry.lengths, haste)
+
+
+@jax.checkpoint
+def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
+    water, fixed, place = gather_water(tank, state.fluid)
+    drives, piston = _drives(tank, state, damping)
+    carry, trace = _advance(tank, water, fixed, state.motion, drives)
+
+    solid = solids.place(tank.solids, tank.bodies, carry.motion, piston)
+    elevation, probe_lists = gauges.read(tank.gauges, tank.scheme, tank.search, carry.water, solid)
+    carry = carry._replace(lengths=jnp.maximum(carry.lengths, tank.search.lengths(probe_lists)))
+    shown, absorbing = len(state.reading.elevation), state.absorption
+    if tank.absorber is not None:
+        sensed = jnp.append(elevation[shown:], piston.displacement)
+        absorbing = absorption.absorb(tank.absorber, absorbing, sensed)
+
+    count = state.count + 1
+    time = count.astype(damping.dtype) * tank.interval
+    reading = _reading(tank, state.reading, trace, carry.motion, damping)
+    status = _check(*lax.stop_gradient((tank, carry, fixed["anchor"], solid, time)))
+    return State(
+        count,
+        _scatter_water(tank, carry.water, place, state.fluid),
+        carry.motion,
+        absorbing,
+        reading.replace(time=time, elevation=elevation[:shown], piston=piston.displacement),
+        state.status.followed_by(status),
+    )
+
+
+@jax.jit
+def step(tank: Tank, state: State, damping: ArrayLike | None = None) -> State:
+    """Advances the tank by `tank.interval`. Pure: `scan`, `vmap`, `grad` and `jvp` all apply.
+
+    Each body's PTO damping goes linearly from its present value to `damping`. Without that, it is
+    `tank.bodies.pto.damping` throughout. Faults are recorded in `state.status`: see `recover`.
+    """
+    if damping is None:
+        damping = tank.bodies.pto.damping
+        held = jnp.broadcast_to(damping, state.reading.damping.shape).astype(tank.mass.dtype)
+        state = state.replace(reading=state.reading.replace(damping=held))
+    return _step(
+        tank, state, jnp.broadcast_to(jnp.asarray(damping, tank.mass.dtype), (len(tank.hulls),))
+    )

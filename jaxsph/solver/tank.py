@@ -1,0 +1,95 @@
+"""`Tank`: all that stays fixed in a run, as a frozen pytree."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from flax import struct
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxsph.pairs.neighbours import Search
+from jaxsph.physics import tait
+from jaxsph.physics.bodies import Bodies
+from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.solids import Solids
+from jaxsph.solver import sensitivity, stepping
+from jaxsph.solver.gauges import Gauges
+from jaxsph.solver.state import State
+from jaxsph.waves.wavemaker import Wavemaker
+
+_STAGE = 6  # Acoustic times h/c for which the slow corrections are held.
+
+
+class DampingZone(NamedTuple):
+    """Velocity decays at a rate that grows quadratically from `start` to `rate` (1/s) at `end`."""
+
+    start: float
+    end: float
+    rate: float = 10.0
+
+
+class Hull(NamedTuple):
+    """What a body's particles add up to; per metre of width in 2-D."""
+
+    volume: float
+    waterplane: float
+
+
+class Tank(struct.PyTreeNode):
+    """All that stays fixed in a run. Arrays can be replaced, mapped over and differentiated."""
+
+    mass: Float[Array, " fluid"]
+    solids: Solids
+    bodies: Bodies
+    gauges: Gauges  # The user's, then those of the absorber.
+    wavemaker: Wavemaker | None
+    absorber: Float[Array, "taps inputs"] | None
+    scheme: Scheme = struct.field(pytree_node=False)
+    search: Search = struct.field(pytree_node=False)
+    lower: tuple[float, ...] = struct.field(pytree_node=False)  # The piston's travel included.
+    upper: tuple[float, ...] = struct.field(pytree_node=False)
+    damping_zone: DampingZone | None = struct.field(pytree_node=False)
+    hulls: tuple[Hull, ...] = struct.field(pytree_node=False)
+    interval: float = struct.field(pytree_node=False)  # The time that one `step` covers.
+    refinement: float = struct.field(pytree_node=False, default=1.0)  # Divides the time step.
+    crowding_rate: float = struct.field(pytree_node=False, default=0.0)  # Of volume control.
+
+    @property
+    def dim(self) -> int:
+        return len(self.lower)
+
+    @property
+    def backend(self) -> str:
+        return self.search.backend
+
+    @property
+    def particles(self) -> int:
+        return self.mass.shape[-1] + self.solids.volume.shape[-1]
+
+    @property
+    def stages(self) -> int:
+        """How often in an interval the slow corrections are refreshed."""
+        return math.ceil(self.interval * self.refinement * self.scheme.c / (_STAGE * self.scheme.h))
+
+    @property
+    def substeps(self) -> int:
+        """Time steps in an interval."""
+        needed = self.interval * self.refinement / self.scheme.largest_step
+        return self.stages * math.ceil(needed / self.stages)
+
+    @property
+    def dt(self) -> float:
+        return self.interval / self.substeps
+
+    def step(self, state: State, damping: ArrayLike | None = None) -> State:
+        """The same as `jaxsph.step`."""
+        return stepping.step(self, state, damping)
+
+    def smooth_derivatives(self, state: State) -> State:
+        """The same as `jaxsph.smooth_derivatives`."""
+        return sensitivity.smooth_derivatives(self, state)
+
+    def pressure(self, state: State) -> Float[Array, " fluid"]:
+        """Of each particle of water (Pa)."""
+        return tait.pressure(state.fluid.compression, self.scheme.c)
