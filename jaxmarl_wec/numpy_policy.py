@@ -29,6 +29,8 @@ def read(path: str | os.PathLike[str]) -> tuple[list[Layer], dict[str, Any]]:
                 count = sum(name.startswith("kernel_") for name in file.files)
                 layers = [(file[f"kernel_{n}"], file[f"bias_{n}"]) for n in range(max(count, 1))]
                 return layers, json.loads(str(file["settings"]))
+    except PermissionError:
+        raise ValueError(f"Cannot read {path}. Check its permissions.") from None
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
         raise ValueError(
             f"{path} is missing, damaged, or not a policy file. Use the policy.npz of a finished "

@@ -34,3 +34,9 @@ def data():
     if not folder.is_dir():
         pytest.skip("the measurements are absent: set JAXSPH_DATA (see docs/validation.md)")
     return folder
+
+
+@pytest.fixture
+def elsewhere(tmp_path, monkeypatch):
+    """Runs without an `out` land in the working folder."""
+    monkeypatch.chdir(tmp_path)

@@ -1,11 +1,21 @@
 """Small tanks, and the command as a real process."""
 
+import dataclasses
 import functools
 import subprocess
 import sys
+import time
+from pathlib import Path
 
+import chex
+import jax.numpy as jnp
+import xarray
+
+import jaxmarl_wec
 import jaxsph
 
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
 # A 5 m flume of about 800 particles, with short episodes and a small network.
 TINY = [
     "tank.length=5",
@@ -26,6 +36,7 @@ QUICK = [
     "twin.duration=9",
     "evaluation.periods=2",
 ]
+BOX = jaxsph.Body(jaxsph.Box((0.25, 0.33), (0.55, 0.53)), free="all")
 
 
 def tiny_flume(height=0.08, scheme=None, **options):
@@ -60,3 +71,33 @@ def command(*words):
 
 def jaxwec(*words, **options):
     return subprocess.run(command(*words), capture_output=True, text=True, timeout=600, **options)
+
+
+def on_xla(tank):
+    return tank.replace(search=dataclasses.replace(tank.search, backend="xla"))
+
+
+def stirred(state):
+    swirl = 0.2 * jnp.sin(9 * state.fluid.position[::-1])
+    return state.replace(fluid=state.fluid.replace(velocity=swirl))
+
+
+def start(*words, **options):
+    return subprocess.Popen(
+        command(*words), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def wait_for(process, condition):
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.002)
+
+
+def saved(folder):
+    return sorted(int(path.name) for path in folder.glob("checkpoints/*") if path.name.isdecimal())
+
+
+def assert_same_bits(folder, other):
+    chex.assert_trees_all_equal(*(jaxmarl_wec.load_policy(each).actors for each in (folder, other)))
+    xarray.testing.assert_equal(*(jaxmarl_wec.load_run(each).series for each in (folder, other)))

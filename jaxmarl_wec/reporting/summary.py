@@ -11,7 +11,7 @@ from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
 from jaxmarl_wec.storage.run_folder import FORMAT_VERSION
 from jaxmarl_wec.workflows.evaluation import MeasuredControl
 from jaxmarl_wec.workflows.results import Results
-from jaxmarl_wec.workflows.runner import ResumableRunner
+from jaxmarl_wec.workflows.runner import ResumableRunner, device
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
 
 
@@ -81,6 +81,7 @@ def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[s
         "format_version": FORMAT_VERSION,
         "release": importlib.metadata.version("jaxsph"),
         "command": command,
+        "device": device(),
         "backend": runner.tank.backend,
         "dp": runner.tank.scheme.dp,
         "time_step": runner.tank.dt,

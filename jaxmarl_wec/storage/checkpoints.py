@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -12,11 +13,15 @@ import jax
 import numpy as np
 from flax import traverse_util
 
-from jaxsph import SetupError
+from jaxsph import SetupError, TankError
 
 FORMAT_VERSION = 1
 _KEPT = 2
 _OVERHEAD = 2**18  # Bytes, for Orbax's own files.
+# TensorStore reports every failure as a ValueError, with one of these if the system caused it.
+_SYSTEM_FAILURE = re.compile(
+    r"PERMISSION_DENIED|UNAVAILABLE|RESOURCE_EXHAUSTED|DEADLINE_EXCEEDED|OS error (?!2:)\d+"
+)
 
 Store = dict[str, dict[str, np.ndarray]]  # The parts of a run, each with its arrays by path.
 
@@ -60,15 +65,44 @@ def _unpacked(packed: dict[str, np.ndarray]) -> Store:
     return dict(traverse_util.unflatten_dict(flat))
 
 
+def _may_pass(error: BaseException | None) -> bool:
+    """Whether the system, and not the checkpoint's content, is behind an error."""
+    while error is not None:
+        missing = isinstance(error, FileNotFoundError | NotADirectoryError | IsADirectoryError)
+        if isinstance(error, OSError | MemoryError) and not missing:
+            return True
+        if _SYSTEM_FAILURE.search(str(error)):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
+def _read_through(folder: Path) -> None:
+    """Raises the system's own error for a file that cannot be read. Orbax may call it missing."""
+    for path in folder.iterdir():
+        _read_through(path) if path.is_dir() else path.read_bytes()
+
+
+def _unreadable(path: Path, error: Exception) -> TankError:
+    reason = getattr(error, "strerror", None) or str(error).split(" [")[0] or "out of memory"
+    return TankError(
+        f"Cannot read {path}: {reason}. It is left as it was. Check the disk and the permissions, "
+        "then repeat the command."
+    )
+
+
 class Checkpoints:
     def __init__(self, folder: Path) -> None:
         self._folder = folder.absolute()
 
     def _saved(self) -> list[Path]:
-        return sorted(
-            (path for path in self._folder.glob("*") if path.name.isdecimal()),
-            key=lambda path: int(path.name),
-        )
+        try:
+            numbered = [path for path in self._folder.iterdir() if path.name.isdecimal()]
+        except FileNotFoundError:
+            return []
+        except OSError as error:  # Taking it for empty would start the run again.
+            raise _unreadable(self._folder, error) from None
+        return sorted(numbered, key=lambda path: int(path.name))
 
     @staticmethod
     def _checkpointer() -> Any:
@@ -105,23 +139,36 @@ class Checkpoints:
         for old in self._saved()[:-_KEPT]:
             shutil.rmtree(old, ignore_errors=True)
 
-    def latest(self) -> Store:
-        """The newest whole checkpoint, or nothing. Damaged ones are set aside, not deleted."""
-        for path in reversed(self._saved()):
-            checkpointer = self._checkpointer()
-            try:
-                packed = checkpointer.restore(path)
-                if (version := int(packed["format_version"][0])) <= FORMAT_VERSION:
-                    return _unpacked(packed)
-            except Exception:  # Damage surfaces as almost any error from Orbax or TensorStore.
-                logging.getLogger("jaxwec").warning(
-                    "The checkpoint %s is damaged. Going back to the one before, or to the start.",
-                    path,
-                )
-                if jax.process_index() == 0:
-                    path.rename(path.with_name(f"damaged-{path.name}-{path.stat().st_mtime_ns}"))
-                continue
+    def _restore(self, path: Path) -> Store:
+        packed = self._checkpointer().restore(path)
+        if (version := int(packed["format_version"][0])) > FORMAT_VERSION:
             raise SetupError(
                 f"{path} has format {version}, from a newer release. Upgrade to resume this run."
             )
+        return _unpacked(packed)
+
+    def _load(self, path: Path) -> Store | None:
+        """None if it is damaged: every file can be read, and it still fails a second time."""
+        self._checkpointer()  # A broken installation is not damage.
+        for _ in range(2):
+            try:
+                _read_through(path)
+                return self._restore(path)
+            except SetupError:
+                raise
+            except Exception as error:  # Damage surfaces as almost any error from Orbax.
+                if _may_pass(error):
+                    raise _unreadable(path, error) from None
+        return None
+
+    def latest(self) -> Store:
+        """The newest whole checkpoint, or nothing. Damaged ones are set aside, not deleted."""
+        for path in reversed(self._saved()):
+            if (store := self._load(path)) is not None:
+                return store
+            logging.getLogger("jaxwec").warning(
+                "The checkpoint %s is damaged. Going back to the one before, or to the start.", path
+            )
+            if jax.process_index() == 0:
+                path.rename(path.with_name(f"damaged-{path.name}-{path.stat().st_mtime_ns}"))
         return {}

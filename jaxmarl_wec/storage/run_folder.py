@@ -44,10 +44,14 @@ def _read(path: Path, parse: Any) -> dict[str, Any]:
     try:
         content = parse(path.read_text(encoding="utf-8"))
         newer = content["format_version"] > FORMAT_VERSION
-    except (OSError, ValueError, KeyError, TypeError, yaml.YAMLError):
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError, yaml.YAMLError):
         raise SetupError(
             f"{path} is missing or damaged, so {path.parent} is not a whole run folder. Check the "
             "path."
+        ) from None
+    except OSError as error:
+        raise SetupError(
+            f"Cannot read {path}: {error.strerror}. Check the disk and the permissions."
         ) from None
     if newer:
         raise SetupError(

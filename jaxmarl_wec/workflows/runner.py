@@ -45,6 +45,11 @@ class InitialCondition(NamedTuple):
     elevation_before: np.ndarray | None = None
 
 
+def device() -> str:
+    kind, count = jax.devices()[0].device_kind, jax.device_count()
+    return kind if count == 1 else f"{count} x {kind}"
+
+
 @jax.jit
 def _advance(env: WaveEnv, state: EnvState, damping: Any, seed: Any) -> EnvState:
     return env.advance(jax.random.fold_in(jax.random.key(seed), state.steps), state, damping)[0]
@@ -157,6 +162,9 @@ class ResumableRunner:
             for n in (signal.SIGINT, signal.SIGTERM)
             if in_main
         }
+        if self.writes:
+            threads = "" if self.tank.threads is None else f" Threads: {self.tank.threads}."
+            print(f"Device: {device()}. Back end: {self.tank.backend}.{threads}", file=sys.stderr)
         pace = 0.2 if sys.stderr.isatty() else 10
         self._bar = tqdm(
             total=units, bar_format=_BAR, mininterval=pace, smoothing=0.02, disable=not self.writes

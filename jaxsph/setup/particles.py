@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 from jaxtyping import Float
 
 from jaxsph.errors import require
+from jaxsph.machine import usable_memory
 from jaxsph.pairs.interface import BLOCK
 from jaxsph.pairs.neighbours import padded
 from jaxsph.physics.scheme import Scheme
@@ -53,9 +53,9 @@ def check_size(water: Box, dp: float, itemsize: int) -> None:
     """Refuses at once a tank that could not be run."""
     dim = len(water.size)
     count = float(np.prod(water.size / dp + 8))
-    memory = psutil.virtual_memory().total
+    memory = usable_memory()
     most = min(MOST_PARTICLES, memory / (_BYTES_PER_PARTICLE[dim] * itemsize / 4))
-    limit = "the limit" if most == MOST_PARTICLES else f"what {memory / 1e9:.0f} GB of memory holds"
+    limit = "the limit" if most == MOST_PARTICLES else f"what {memory / 1e9:.3g} GB of memory holds"
     require(
         count <= most,
         f"This tank needs about {count:.3g} particles, and {limit} is {most:.3g}. Use dp of "

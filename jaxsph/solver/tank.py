@@ -8,6 +8,7 @@ from typing import NamedTuple
 from flax import struct
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxsph.pairs import native
 from jaxsph.pairs.neighbours import Search
 from jaxsph.physics import tait
 from jaxsph.physics.bodies import Bodies
@@ -62,6 +63,11 @@ class Tank(struct.PyTreeNode):
     @property
     def backend(self) -> str:
         return self.search.backend
+
+    @property
+    def threads(self) -> int | None:
+        """Of the native back end. XLA manages its own."""
+        return native.thread_count() if self.backend == "native" else None
 
     @property
     def particles(self) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxsph.errors import require
+from jaxsph.machine import usable_cores
 from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, NeighbourList
 from jaxsph.pairs.native import compiler
 from jaxsph.pairs.native.kernel import write_kernel
@@ -23,7 +24,7 @@ def thread_count() -> int:
             f"JAXSPH_THREADS must be a whole number from 1 to 1024, not {chosen!r}.",
         )
         return int(chosen)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
 
 
 @functools.cache

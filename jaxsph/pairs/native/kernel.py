@@ -81,12 +81,12 @@ class _Writer:
         return [
             f"{{ const int* starts = (int*)buffers[{starts}] + block;",
             f"const int* indices = (int*)buffers[{indices}];",
-            f"const long end = minimum<long>(starts[1], lengths[{indices}]);",
+            f"const long end = smaller<long>(starts[1], lengths[{indices}]);",
             "if (starts[0] < end) {",
             *before,
             "for (long k = starts[0]; k < end; ++k) { const long j = indices[k];",
             *body,
-            *(f"{total} += {term};" for total, term in terms),
+            *(f"{total} = {total} + {term};" for total, term in terms),
             "} } }",
         ]
 

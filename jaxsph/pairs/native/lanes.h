@@ -2,61 +2,118 @@
 // No standard header is included, so that a kernel compiles in a fraction of a second.
 #pragma once
 
+#define INLINE inline __attribute__((always_inline))
+#define EACH_PART _Pragma("GCC unroll 4") for (int k = 0; k < kParts<Real>; ++k)
+#ifndef __has_builtin
+#define __has_builtin(name) 0
+#endif
+
 constexpr int kBlock = 8;
 
-typedef float Floats __attribute__((vector_size(kBlock * sizeof(float))));
-typedef double Doubles __attribute__((vector_size(kBlock * sizeof(double))));
+// The lanes are held in parts of one register each. Given a wider vector, GCC would compare and
+// select one lane at a time.
+#ifdef __AVX__
+constexpr int kRegisterBytes = 32;
+#else
+constexpr int kRegisterBytes = 16;
+#endif
+template <class Real> constexpr int kParts = kBlock * sizeof(Real) / kRegisterBytes;
+template <class Real> constexpr int kWidth = kRegisterBytes / sizeof(Real);
 
-template <class Real> struct LanesOf;
-template <> struct LanesOf<float> { using type = Floats; };
-template <> struct LanesOf<double> { using type = Doubles; };
-template <class Real> using Lanes = typename LanesOf<Real>::type;
+typedef float Floats __attribute__((vector_size(kRegisterBytes)));
+typedef double Doubles __attribute__((vector_size(kRegisterBytes)));
+template <class Real> struct RegisterOf;
+template <> struct RegisterOf<float> { using type = Floats; };
+template <> struct RegisterOf<double> { using type = Doubles; };
+template <class Real> using Register = typename RegisterOf<Real>::type;
 
-#define INLINE inline __attribute__((always_inline))
+template <class Real> struct Lanes {
+  Register<Real> part[kParts<Real>];
+  INLINE Real operator[](int lane) const { return part[lane / kWidth<Real>][lane % kWidth<Real>]; }
+};
 
-template <class Real> INLINE Lanes<Real> splat(Real x) {
-  return Lanes<Real>{x, x, x, x, x, x, x, x};
+// A truth value for each lane.
+template <class Real> struct Mask {
+  decltype(Register<Real>{} < Register<Real>{}) part[kParts<Real>];
+};
+
+template <class R> INLINE R larger(R a, R b) { return a > b ? a : b; }
+template <class R> INLINE R smaller(R a, R b) { return a < b ? a : b; }
+
+template <class R> INLINE R square_root(R x) {
+#if __has_builtin(__builtin_elementwise_sqrt)
+  return __builtin_elementwise_sqrt(x);
+#else
+  for (unsigned lane = 0; lane < sizeof x / sizeof x[0]; ++lane)
+    x[lane] = sizeof x[0] == sizeof(float) ? __builtin_sqrtf(x[lane]) : __builtin_sqrt(x[lane]);
+  return x;
+#endif
 }
+
+// Clang finds these instructions by itself, and drops such builtins from release to release.
+#if defined(__AVX__) && !defined(__clang__)
+INLINE Floats larger(Floats a, Floats b) { return __builtin_ia32_maxps256(a, b); }
+INLINE Floats smaller(Floats a, Floats b) { return __builtin_ia32_minps256(a, b); }
+INLINE Floats square_root(Floats x) { return __builtin_ia32_sqrtps256(x); }
+#endif
+
+#define LANEWISE(Result, name, parameters, expression)  \
+  template <class Real> INLINE Result<Real> name parameters { \
+    Result<Real> result;                                \
+    EACH_PART result.part[k] = expression;              \
+    return result;                                      \
+  }
+#define OPERATOR(Result, Operand, sign) \
+  LANEWISE(Result, operator sign, (Operand<Real> a, Operand<Real> b), a.part[k] sign b.part[k])
+
+OPERATOR(Lanes, Lanes, +)
+OPERATOR(Lanes, Lanes, -)
+OPERATOR(Lanes, Lanes, *)
+OPERATOR(Lanes, Lanes, /)
+OPERATOR(Mask, Lanes, <)
+OPERATOR(Mask, Lanes, <=)
+OPERATOR(Mask, Lanes, >)
+OPERATOR(Mask, Lanes, >=)
+OPERATOR(Mask, Lanes, ==)
+OPERATOR(Mask, Lanes, !=)
+OPERATOR(Mask, Mask, &)
+OPERATOR(Mask, Mask, |)
+OPERATOR(Mask, Mask, ^)
+LANEWISE(Mask, operator~, (Mask<Real> a), ~a.part[k])
+LANEWISE(Lanes, operator-, (Lanes<Real> a), -a.part[k])
+LANEWISE(Lanes, splat, (Real x), x - Register<Real>{})
+LANEWISE(Lanes, root, (Lanes<Real> a), square_root(a.part[k]))
+LANEWISE(Lanes, maximum, (Lanes<Real> a, Lanes<Real> b), larger(a.part[k], b.part[k]))
+LANEWISE(Lanes, minimum, (Lanes<Real> a, Lanes<Real> b), smaller(a.part[k], b.part[k]))
+LANEWISE(Lanes, where, (Mask<Real> is, Lanes<Real> a, Lanes<Real> b),
+         is.part[k] ? a.part[k] : b.part[k])
 
 template <class Real> INLINE Lanes<Real> load(const Real* from) {
   Lanes<Real> lanes;
-  __builtin_memcpy(&lanes, from, sizeof lanes);
+  EACH_PART {
+    Register<Real> part;
+    __builtin_memcpy(&part, from + k * kWidth<Real>, sizeof part);
+    lanes.part[k] = part;
+  }
   return lanes;
 }
 
 template <class Real> INLINE void store(Real* to, Lanes<Real> lanes) {
-  __builtin_memcpy(to, &lanes, sizeof lanes);
+  EACH_PART {
+    const Register<Real> part = lanes.part[k];
+    __builtin_memcpy(to + k * kWidth<Real>, &part, sizeof part);
+  }
 }
 
-template <class V> INLINE V maximum(V a, V b) { return a > b ? a : b; }
-template <class V> INLINE V minimum(V a, V b) { return a < b ? a : b; }
-
-INLINE Floats root(Floats x) {
-#ifdef __AVX__
-  return __builtin_ia32_sqrtps256(x);
+template <class Real> INLINE bool any(Mask<Real> mask) {
+  auto merged = mask.part[0];
+  EACH_PART merged |= mask.part[k];
+#if defined(__AVX__) && __has_builtin(__builtin_ia32_movmskps256)
+  return __builtin_ia32_movmskps256((Floats)merged) != 0;
 #else
-  for (int lane = 0; lane < kBlock; ++lane) x[lane] = __builtin_sqrtf(x[lane]);
-  return x;
+  typedef unsigned long long Words __attribute__((vector_size(kRegisterBytes)));
+  unsigned long long bits = 0;
+  for (int word = 0; word < kRegisterBytes / 8; ++word) bits |= ((Words)merged)[word];
+  return bits != 0;
 #endif
 }
-
-INLINE Doubles root(Doubles x) {
-  for (int lane = 0; lane < kBlock; ++lane) x[lane] = __builtin_sqrt(x[lane]);
-  return x;
-}
-
-template <class V> INLINE bool any_within(V x, V limit) {
-  auto within = x <= limit;
-  bool any = false;
-  for (int lane = 0; lane < kBlock; ++lane) any |= within[lane] != 0;
-  return any;
-}
-
-#ifdef __AVX__
-INLINE Floats maximum(Floats a, Floats b) { return __builtin_ia32_maxps256(a, b); }
-INLINE Floats minimum(Floats a, Floats b) { return __builtin_ia32_minps256(a, b); }
-
-INLINE bool any_within(Floats x, Floats limit) {
-  return __builtin_ia32_movmskps256((Floats)(x <= limit)) != 0;
-}
-#endif

@@ -60,11 +60,11 @@ template <class Real, int Dim> class CellList {
         for (long k = first; k < last; ++k) {
           Lanes<Real> squared{};
           for (int axis = 0; axis < Dim; ++axis) {
-            const Lanes<Real> gap = members[axis] - sorted_[k].at[axis];
-            squared += gap * gap;
+            const Lanes<Real> gap = members[axis] - splat(sorted_[k].at[axis]);
+            squared = squared + gap * gap;
           }
           out[used] = sorted_[k].index;
-          used += any_within(squared, limit);
+          used += any(squared <= limit);
         }
       }
     }

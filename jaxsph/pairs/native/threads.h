@@ -67,7 +67,9 @@ class Pool {
   static void Relax(long spins) {
     if (spins % 64 == 63) return std::this_thread::yield();
 #if defined(__x86_64__)
-    __builtin_ia32_pause();
+    asm volatile("pause");
+#elif defined(__aarch64__)
+    asm volatile("yield");
 #endif
   }
 

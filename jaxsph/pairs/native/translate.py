@@ -20,18 +20,10 @@ _EXPRESSIONS = {
     "max": "maximum({0}, {1})",
     "min": "minimum({0}, {1})",
     "sqrt": "root({0})",
-    "rsqrt": "1 / root({0})",
-    "lt": "{0} < {1}",
-    "le": "{0} <= {1}",
-    "gt": "{0} > {1}",
-    "ge": "{0} >= {1}",
-    "eq": "{0} == {1}",
-    "ne": "{0} != {1}",
-    "and": "{0} & {1}",
-    "or": "{0} | {1}",
-    "not": "~{0}",
-    "select_n": "{0} ? {2} : {1}",
+    "rsqrt": "splat<Real>(1) / root({0})",
 }
+_COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
+_LOGIC = {"and": "{0} & {1}", "or": "{0} | {1}", "xor": "{0} ^ {1}", "not": "~{0}"}
 # Every value is a scalar, so these change nothing.
 _IDENTITIES = {
     "broadcast_in_dim",
@@ -53,17 +45,26 @@ class Statement(NamedTuple):
         return f"const auto {self.name} = {self.template.format(*self.operands)};"
 
 
+def _is_truth(atom: Any) -> bool:
+    return bool(atom.aval.dtype == bool)
+
+
+def _is_whole(atom: Any) -> bool:
+    return bool(np.issubdtype(atom.aval.dtype, np.integer))
+
+
 def _constant(value: Any) -> str:
     if np.asarray(value).dtype == bool:
         return "(V{} == V{})" if value else "(V{} != V{})"
-    return f"splat<Real>({float(value).hex()})"
+    digits = float(value).hex().replace("inf", "__builtin_inf()")
+    return f"""splat<Real>({digits.replace("nan", '__builtin_nan("")')})"""
 
 
 def _template(equation: Any) -> str:
     if equation.primitive.name == "integer_pow":
         exponent = equation.params["y"]
         product = " * ".join(["{0}"] * abs(exponent)) or _constant(1.0)
-        return product if exponent >= 0 else f"1 / ({product})"
+        return product if exponent >= 0 else f"splat<Real>(1) / ({product})"
     if equation.primitive.name not in _EXPRESSIONS:
         raise NotImplementedError(f"pair formulas cannot use {equation.primitive.name}")
     return _EXPRESSIONS[equation.primitive.name]
@@ -87,7 +88,8 @@ class Translator:
         scalars = jax.tree.map(lambda _: self._scalar, arguments)
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*scalars)
         results = self._inline(traced.jaxpr, traced.consts, jax.tree.leaves(arguments))
-        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+        numbers = map(self._as_number, traced.jaxpr.outvars, results)
+        return jax.tree.unflatten(jax.tree.structure(shapes), numbers)
 
     def needed_for(self, results: Iterable[str]) -> list[Statement]:
         live, needed = set(results), []
@@ -96,6 +98,31 @@ class Translator:
                 live.update(statement.operands)
                 needed.append(statement)
         return needed[::-1]
+
+    def _as_number(self, atom: Any, name: str) -> str:
+        """Truth values are masks in C++, and count as 1 and 0 in arithmetic."""
+        if not _is_truth(atom):
+            return name
+        return self.define("where({0}, {1}, {2})", name, _constant(1.0), _constant(0.0))
+
+    def _apply(self, equation: Any, operands: Sequence[str]) -> str:
+        name, inputs, (output,) = equation.primitive.name, equation.invars, equation.outvars
+        if _is_truth(output) and name in _LOGIC:
+            return self.define(_LOGIC[name], *operands)
+        # Whole numbers are held as reals, which is exact until something has to round.
+        from_real = not all(_is_whole(atom) or _is_truth(atom) for atom in inputs)
+        if _is_whole(output) and (name == "div" or from_real):
+            raise NotImplementedError("pair formulas cannot round to whole numbers")
+        numbers = list(map(self._as_number, inputs, operands))
+        if name in _COMPARISONS:
+            return self.define(f"{{0}} {_COMPARISONS[name]} {{1}}", *numbers)
+        if name in _IDENTITIES:
+            result = numbers[0]
+        elif name == "select_n" and _is_truth(inputs[0]):
+            result = self.define("where({0}, {2}, {1})", operands[0], *numbers[1:])
+        else:
+            result = self.define(_template(equation), *numbers)
+        return self.define("{0} != {1}", result, _constant(0.0)) if _is_truth(output) else result
 
     def _inline(self, jaxpr: Jaxpr, constants: Sequence[Any], inputs: Sequence[str]) -> list[str]:
         names = dict(zip(jaxpr.invars, inputs, strict=True))
@@ -109,9 +136,7 @@ class Translator:
             inner = equation.params.get("jaxpr") or equation.params.get("call_jaxpr")
             if inner is not None:
                 results = self._inline(inner.jaxpr, inner.consts, operands)
-            elif equation.primitive.name in _IDENTITIES:
-                results = operands
             else:
-                results = [self.define(_template(equation), *operands)]
+                results = [self._apply(equation, operands)]
             names.update(zip(equation.outvars, results, strict=True))
         return [read(atom) for atom in jaxpr.outvars]

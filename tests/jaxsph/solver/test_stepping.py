@@ -5,32 +5,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import pool, tiny_flume, tiny_flume_in_waves
+from helpers import BOX, on_xla, pool, stirred, tiny_flume, tiny_flume_in_waves
 
 import jaxsph
-from jaxsph.pairs.interface import Particle
-from jaxsph.pairs.vector import Vec
-from jaxsph.physics import fluid, tait
-from jaxsph.solver.status import Fault
 
 CYLINDER = jaxsph.Body(jaxsph.Cylinder((0.4, 0, 0.43), 0.3, 0.2), damping=50)
-BOX = jaxsph.Body(jaxsph.Box((0.25, 0.33), (0.55, 0.53)), free="all")
-
-
-def on_xla(tank):
-    return tank.replace(search=dataclasses.replace(tank.search, backend="xla"))
-
-
-def stirred(state):
-    swirl = 0.2 * jnp.sin(9 * state.fluid.position[::-1])
-    return state.replace(fluid=state.fluid.replace(velocity=swirl))
 
 
 @pytest.mark.parametrize(
     ("dim", "body", "options"),
     [
         (2, BOX, {}),
-        (2, BOX, {"scheme": dataclasses.replace(jaxsph.Scheme.paper(0.05), viscosity=1e-3)}),
+        pytest.param(
+            2,
+            BOX,
+            {"scheme": dataclasses.replace(jaxsph.Scheme.paper(0.05), viscosity=1e-3)},
+            marks=pytest.mark.slow,
+        ),
         pytest.param(3, CYLINDER, {"symmetric": True}, marks=pytest.mark.slow),
     ],
 )
@@ -60,25 +51,6 @@ def test_back_ends_agree_to_round_off_on_one_time_step(dim, body, options, unopt
         atol=2e-6,
     )
     chex.assert_trees_all_equal(native.status.list_lengths, xla.status.list_lengths)
-
-
-def test_tait_pressure_keeps_its_digits():
-    compression = np.float32([1e-7, 1e-4, 1e-2, -1e-2])
-    exact = 1000 * 33**2 / 7 * ((1 + compression.astype(float)) ** 7 - 1)
-    np.testing.assert_allclose(tait.pressure(compression, 33.0), exact, rtol=1e-6)
-
-
-def test_only_approaching_pairs_dissipate():
-    scheme = jaxsph.Scheme(dp=0.1, limiter=3).for_depth(1)
-
-    def push(speed):
-        i = Particle(position=Vec([0.0, 0.0]), velocity=Vec([speed, 0.0]), pressure=0.0)
-        j = Particle(position=Vec([0.1, 0.0]), velocity=Vec([0.0, 0.0]), pressure=0.0, volume=1.0)
-        return float(fluid.momentum_terms(scheme, True, i, j)["push"][0])
-
-    assert push(-1.0) == 0
-    assert push(2.0) == pytest.approx(4 * push(1.0)) and push(1.0) < 0
-    assert push(200.0) == pytest.approx(2 * push(100.0))  # Capped at the speed of sound.
 
 
 def sloshing(scheme):
@@ -123,6 +95,7 @@ def test_viscosity_damps_sloshing_at_lambs_rate():
     assert 0.4 < (inviscid - viscous).real / (2 * 5e-3 * k**2) < 1.1
 
 
+@pytest.mark.slow
 def test_cleaning_is_stable_beside_the_gradient_correction():
     tank, state, _ = jaxsph.simulate(*tiny_flume(0.12, jaxsph.Scheme(dp=0.07, hpdc=True)), 12)
     assert tank.refinement == 1 and np.abs(state.fluid.velocity).max() < 1
@@ -150,39 +123,6 @@ def test_a_film_of_water_does_not_seep_into_a_deck():
     assert deck.distance(np.asarray(state.fluid.position).T).min() > -0.01
 
 
-def with_room(tank, link, room):
-    rooms = [
-        room if index == link else old for index, (_, old) in enumerate(tank.search.capacities)
-    ]
-    return tank.replace(search=tank.search.with_room(rooms))
-
-
-def test_each_overflow_is_caught_inside_scan_and_vmap(unoptimised):
-    tank, state = pool(2, BOX, gauges=[0.1, 0.7])
-    needed = jaxsph.step(tank, state).status.list_lengths
-    assert np.all(needed > 8)
-    for link in range(len(needed)):
-        assert with_room(tank, link, int(needed[link]) - 1).search.overflowed(needed)
-    assert not tank.search.overflowed(needed)
-    batch = jax.tree.map(lambda *leaves: jnp.stack(leaves), state, stirred(state))
-    for backend in (tank, on_xla(tank)):
-        cramped = backend.replace(search=backend.search.with_room([8] * len(needed)))
-        status = jax.vmap(lambda start, small=cramped: jaxsph.rollout(small, start, 2)[0].status)(
-            batch
-        )
-        assert status.fault.tolist() == [Fault.OVERFLOW] * 2 and np.allclose(status.time, 0.1)
-        assert all(room > 8 for _, room in jaxsph.recover(cramped, status).search.capacities[:3])
-
-
-def test_overflow_is_repaired_without_changing_the_result():
-    tank, state = tiny_flume_in_waves()
-    repaired, plain = (
-        jaxsph.simulate(each, state, 0.3) for each in (with_room(tank, 0, 3000), tank)
-    )
-    assert repaired.tank.search.capacities[0][1] > 3000
-    chex.assert_trees_all_equal(repaired.state.fluid, plain.state.fluid)
-
-
 def test_vmap_equals_separate_runs():
     tank, state = tiny_flume_in_waves()
     dampings = jnp.array([[100.0], [1000.0]])
@@ -199,35 +139,3 @@ def test_power_is_the_dampers_work_and_damping_ramps_linearly():
     np.testing.assert_allclose(
         jaxsph.step(tank, state, 900.0).reading.damping[:, 0], [500, 600, 700, 800, 900], rtol=1e-6
     )
-
-
-def test_a_flow_that_outruns_the_step_gets_a_shorter_one():
-    tank, state = pool(2, interval=0.02)
-    thrown = state.replace(fluid=state.fluid.replace(velocity=state.fluid.velocity.at[1].set(3.0)))
-    assert jaxsph.step(tank, thrown).status.fault == Fault.TOO_FAST
-    result = jaxsph.simulate(tank, thrown, 0.02)
-    assert result.state.status.ok and result.tank.dt < 1.2 * tank.scheme.h / 30
-
-
-def test_other_faults_raise_with_time_place_and_fix():
-    tank, state = pool(2, interval=0.02)
-    lost = state.replace(
-        fluid=state.fluid.replace(position=state.fluid.position.at[0, 5].set(-0.5))
-    )
-    with pytest.raises(
-        jaxsph.SimulationError, match=r"behind a wall.*t = 0.02 s, near \(-0.50.*sph.dp"
-    ):
-        jaxsph.simulate(tank, lost, 0.1)
-    broken = state.replace(
-        fluid=state.fluid.replace(compression=state.fluid.compression.at[5].set(np.nan))
-    )
-    status = jaxsph.step(tank, broken).status
-    with pytest.raises(jaxsph.SimulationError, match="stopped being finite"):
-        jaxsph.recover(tank.replace(refinement=8.0), status)
-
-
-def test_a_body_that_leaves_the_tank_is_reported():
-    tank, state = pool(2, BOX, gauges=[0.1, 0.7])
-    gone = state.replace(motion=state.motion.replace(displacement=jnp.array([[0.0, 0, 3]])))
-    with pytest.raises(jaxsph.SimulationError, match="body left the tank"):
-        jaxsph.simulate(tank, gone, 0.1)

@@ -1,12 +1,10 @@
 import gzip
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import tiny_flume_in_waves
 
 import jaxsph
-from jaxsph.io import read_sea, text, write_frame
+from jaxsph.io import read_sea, text
 
 TIME = np.arange(60) * 0.25
 ETA = np.round(0.5 * np.sin(2.1 * TIME), 4)
@@ -186,28 +184,3 @@ def test_a_real_weather_summary_and_a_piston_file_with_repeated_times(data):
     assert np.all(
         np.diff(read_sea(data / "ciemito_piston" / "Mov_piston.dat", kind="piston").along) > 0
     )
-
-
-def test_vtk_reads_the_frames_back(tmp_path):
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-    from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
-
-    tank, state = tiny_flume_in_waves()
-    write_frame(tmp_path, tank, jaxsph.step(tank, state))
-    entries = list(ElementTree.parse(write_frame(tmp_path, tank, state)).iter("DataSet"))
-    assert [float(entry.get("timestep")) for entry in entries] == [6.0, 6.1]
-    reader = vtkXMLPolyDataReader()
-    reader.SetFileName(str(tmp_path / entries[0].get("file")))
-    reader.Update()
-    frame = reader.GetOutput()
-    fields = {
-        name: vtk_to_numpy(frame.GetPointData().GetArray(name))
-        for name in ("kind", "velocity", "pressure")
-    }
-    water = fields["kind"] == 0
-    assert frame.GetNumberOfVerts() == len(water) and set(fields["kind"]) == {0, 1, 2, 3}
-    np.testing.assert_array_equal(
-        vtk_to_numpy(frame.GetPoints().GetData())[water][:, ::2].T, state.fluid.position
-    )
-    np.testing.assert_array_equal(fields["velocity"][water][:, ::2].T, state.fluid.velocity)
-    np.testing.assert_allclose(fields["pressure"][water], tank.pressure(state), atol=0.1)

@@ -18,6 +18,7 @@ def test_every_run_of_the_study_has_valid_settings():
         assert config.floats.count >= 1
 
 
+@pytest.mark.slow
 def test_the_study_reports_every_finished_seed_and_repeats_no_work(tmp_path, capsys):
     keys = [*QUICK, "train.episodes=12"]
 

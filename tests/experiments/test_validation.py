@@ -23,6 +23,7 @@ def test_regular_wave_keeps_its_height():
     assert abs(found["Height at mid-tank (m)"].error) < 0.05
 
 
+@pytest.mark.slow
 def test_jonswap_at_coarse_keeps_its_peak_and_most_of_its_height():
     found = rows(waves.jonswap, [0.055], duration=40)
     # So short a record departs from its spectrum, so it is held to theory for the same waves.
@@ -44,6 +45,7 @@ def test_absorption_makes_power_independent_of_position():
     assert found["Power's largest departure from its mean, plain piston"].value > 0.15
 
 
+@pytest.mark.slow
 def test_level_and_power_stay_steady():
     found = rows(floats.long_run, duration=45)
     assert found["Largest mean level, over dp"].value < 0.1
@@ -58,10 +60,12 @@ def test_heave_follows_linear_theory():
         assert 0 < found[f"Share of incident power unaccounted for at k = {damping}"].value < 0.2
 
 
+@pytest.mark.slow
 def test_float32_is_enough():
     assert abs(rows(numerics.precision, dp=0.11, duration=18).popitem()[1].error) < 0.01
 
 
+@pytest.mark.slow
 def test_free_box(data):
     found = rows(measured.free_box, data, 0.02)
     assert abs(found["Heave amplitude (m)"].error) < 0.1

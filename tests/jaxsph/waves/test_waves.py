@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
@@ -88,3 +89,29 @@ def test_the_absorber_covers_the_band_in_linear_theory(period, depth):
     omega = 2 * np.pi / period * np.array([0.8, 1, 1.3, 1.7])
     assert absorption.predicted_reflection(taps, omega, x, depth, period / 15).max() < 0.12
     np.testing.assert_allclose(taps.sum(axis=0), 0, atol=1e-2)
+
+
+@pytest.mark.parametrize(("direction", "share"), [(1, -1), (-1, 0)])
+def test_the_running_absorber_cancels_a_returning_wave_and_spares_an_outgoing_one(direction, share):
+    """The filter, its spline and the piston in a loop, with gauges that follow linear theory."""
+    omega, depth, interval = 2 * np.pi / 1.5, 1.1, 0.1
+    x = absorption.sensor_positions(1.5, depth, room=np.inf)
+    taps = jnp.float32(absorption.design_filter(x, 1.5, depth, interval))
+    k, gain = theory.wavenumber(omega, depth), theory.piston_gain(omega, depth)
+    stroke = share / (1j * gain)  # What sends out `share` of the wave that met the piston.
+    waves = np.exp(1j * direction * k * x) + (direction == 1) * np.exp(-1j * k * x)
+    waves += stroke * np.array(
+        [theory.piston_response(np.array([omega]), depth, at)[0] for at in x]
+    )
+    time = interval * np.arange(1, 106)
+    sensed = np.real(np.exp(1j * omega * time)[:, None] * np.r_[waves, stroke])
+    still = jax.device_put(jaxsph.Sea.regular(0, 1.5).wavemaker(depth))
+
+    def advance(state, row):
+        moved = wavemaker.kinematics(still, state.knots, 0.0, interval, jnp.array([interval]))[0]
+        return absorption.absorb(taps, state, row), moved[0]
+
+    start = absorption.Absorption(jnp.zeros_like(taps), jnp.zeros(4))
+    piston = jax.lax.scan(advance, start, jnp.float32(sensed))[1]
+    found = jaxsph.waves.harmonics(time[60:], piston[60:], 1.5)[1]
+    assert abs(found - stroke) * gain < 0.05

@@ -11,6 +11,7 @@ from jaxmarl_wec.agents import parallel
 from jaxmarl_wec.agents.masac import episode, losses
 from jaxmarl_wec.agents.masac.replay import Replay, Transition
 from jaxmarl_wec.agents.masac.settings import Masac
+from jaxmarl_wec.agents.masac.update import new_learner, update
 from jaxmarl_wec.agents.networks import sample_action
 from jaxmarl_wec.agents.policy import new_policy
 
@@ -56,7 +57,14 @@ def trained(episodes, settings, **options):
     return training
 
 
-@pytest.mark.parametrize("options", [{}, {"shared": True}, {"central": True}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        pytest.param({"shared": True}, marks=pytest.mark.slow),
+        pytest.param({"central": True}, marks=pytest.mark.slow),
+    ],
+)
 def test_two_agents_find_the_cooperative_optimum(options):
     policy = trained(50, Masac(discount=0.5, min_replay=128), **options).policy
     numbers = np.random.default_rng(0).uniform(-1, 1, (200, 2))
@@ -119,3 +127,59 @@ def test_replay_keeps_the_newest_and_samples_only_what_was_added():
         cell = jnp.full((1, 1, 1), value)
         replay = replay.add(Transition(cell, cell, cell[0], cell))
         assert set(replay.sample(jax.random.key(0), 64).reward.ravel().tolist()) == expected
+
+
+def test_critics_learn_the_known_soft_value_of_a_delayed_reward():
+    """Three states follow each other in a ring, and only the last pays, whatever is done.
+
+    So the best actors are as random as can be, and each later step is also worth their entropy.
+    """
+    discount, alpha, agents = 0.7, 0.2, 2
+    settings = Masac(discount=discount, initial_alpha=alpha, alpha_rate=0, tau=0.05)
+    policy = new_policy(jax.random.key(0), agents, 3, (16,))
+    state = np.tile(np.arange(48)[:, None] % 3, agents)
+    seen, following = jnp.eye(3)[state], jnp.eye(3)[(state + 1) % 3]
+
+    def learn(learner, key):
+        action = jax.random.uniform(jax.random.fold_in(key, 1), (48, agents, 1), minval=-1)
+        batch = Transition(seen, action, jnp.float32(state == 2), following)
+        return update(key, settings, learner, batch), None
+
+    @jax.jit
+    def values():
+        start = new_learner(jax.random.key(1), settings, policy, agents, True)
+        critics = jax.lax.scan(learn, start, jax.random.split(jax.random.key(2), 2000))[0].critics
+        return losses.q_values(critics, seen[:3], jnp.zeros((3, agents, 1)), True)
+
+    from_reward = discount ** np.array([2, 1, 0]) / (1 - discount**3)
+    from_entropy = discount / (1 - discount) * agents * alpha * np.log(2)  # Uniform on [-1, 1].
+    expected = np.broadcast_to((from_reward + from_entropy)[:, None, None], (3, agents, 2))
+    np.testing.assert_allclose(values(), expected, rtol=0.05)
+
+
+def test_the_lower_of_two_critics_counts_in_the_target_and_for_the_actor():
+    key, policy = jax.random.key(0), new_policy(jax.random.key(0), 2, 1, (4,))
+    critics = jax.tree.map(jnp.zeros_like, new_learner(key, Masac(), policy, 2, True).critics)
+    critics["layer_1"]["bias"] = jnp.array([[[3.0], [7.0]], [[6.0], [2.0]]])
+    zeros = jnp.zeros((1, 2, 1))
+    batch, no_entropy = Transition(zeros, zeros, jnp.ones((1, 2)), zeros), jnp.zeros(2)
+    target = losses.soft_targets(key, policy.actors, critics, no_entropy, batch, 0.5, True)
+    np.testing.assert_allclose(target, [[1 + 3 / 2, 1 + 2 / 2]])
+    assert losses.actor_loss(policy.actors, key, critics, no_entropy, batch, True)[0] == -(3 + 2)
+
+
+@pytest.mark.parametrize(("wanted", "direction"), [(5.0, 1), (-5.0, -1)])
+def test_an_update_moves_the_temperature_and_aims_at_the_target_critics(wanted, direction):
+    key, settings = jax.random.key(0), Masac(target_entropy=wanted, tau=0.25)
+    learner = new_learner(key, settings, new_policy(key, 1, 1, (4,)), 1, True)
+    # Far below the critics, so that only a target made from these can pull them down.
+    targets = jax.tree.map(jnp.zeros_like, learner.targets)
+    targets["layer_1"]["bias"] -= 100
+    zeros = jnp.zeros((32, 1, 1))
+    batch = Transition(zeros, zeros, jnp.ones((32, 1)), zeros)
+    after = jax.jit(update, static_argnums=1)(
+        key, settings, learner.replace(targets=targets), batch
+    )
+    assert np.sign(after.log_alpha - learner.log_alpha) == direction
+    assert np.all(after.critics["layer_1"]["bias"] < 0)
+    np.testing.assert_allclose(after.targets["layer_1"]["bias"], -75, atol=0.01)

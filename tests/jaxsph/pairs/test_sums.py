@@ -1,7 +1,4 @@
 import functools
-import os
-import subprocess
-import sys
 
 import chex
 import jax
@@ -114,29 +111,27 @@ def test_gradient_of_a_batch(backend):
     chex.assert_trees_all_close(ours, gradient(brute_force), rtol=1e-4, atol=5e-5)
 
 
-def python(code, **environment):
-    return subprocess.Popen(
-        [sys.executable, "-c", code],
-        env=os.environ | environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
+TRUTHS = {
+    "as_factor": lambda x, y: (x < 0.1) * y,
+    "as_count": lambda x, y: (x > y) * 2 + (x < 0) - 0.5 * y,
+    "combined": lambda x, y: jnp.where((x < 0) ^ ~(y > 0.2) | (x == y), x, -y),
+    "ordered": lambda x, y: jnp.maximum(x < 0, y < 0) * y + ((x < 0) > (y < 0)),
+    "chosen": lambda x, y: jnp.where(x < y, x < 0, y > 0.1).astype(x.dtype),
+    "from_number": lambda x, y: jnp.where(jax.nn.relu(x).astype(bool), y, 0),
+    "unbounded": lambda x, y: jnp.clip(x, -np.inf, y),
+}
 
 
-def test_without_a_compiler_auto_says_so_once_and_uses_xla():
-    code = "from jaxsph.pairs import choose_backend as c; print(c('auto'), c('auto')); c('native')"
-    out, errors = python(code, CXX="no-such-compiler").communicate()
-    assert out.split() == ["xla", "xla"]
-    assert errors.count("Using the slower XLA back end") == 1
-    assert "SetupError: No C++ compiler" in errors
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_truth_values_and_infinities_work_in_formulas(backend):
+    def terms(i, j):
+        near = kernel.separation(i.position, j.position, RADIUS / 2).taper > 0
+        return {name: near * f(i.position[0], j.position[1]) for name, f in TRUTHS.items()}
 
-
-def test_racing_processes_share_one_build_and_a_damaged_one_is_rebuilt(tmp_path):
-    code = """from jaxsph.pairs.native.compiler import load
-print(load('extern "C" int answer() { return 42; }').answer())"""
-    racers = [python(code, JAXSPH_CACHE=str(tmp_path)) for _ in range(2)]
-    assert [racer.communicate()[0].strip() for racer in racers] == ["42", "42"]
-    (library,) = tmp_path.iterdir()
-    library.write_bytes(b"")
-    assert python(code, JAXSPH_CACHE=str(tmp_path)).communicate()[0].strip() == "42"
+    position = cloud(2)[0]
+    fields, listed = {"position": position}, search(backend, position, position, grid(2), 4000)
+    sums = pairs.sweep(backend, fields, [Interaction(terms, fields, listed)], lambda _, s: vars(s))
+    near = np.linalg.norm(position[:, :, None] - position[:, None], axis=0) < RADIUS
+    for name, function in TRUTHS.items():
+        expected = (near * function(position[0][:, None], position[1][None])).sum(axis=1)
+        np.testing.assert_allclose(sums[name], expected, atol=1e-5, err_msg=name)

@@ -3,27 +3,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import pool, tiny_flume_in_waves
-from hypothesis import given
-from hypothesis import strategies as st
 
 import jaxsph
 from jaxsph.physics import bodies
-from jaxsph.setup import particles
-
-
-@given(dp=st.floats(0.02, 0.07), half=st.booleans())
-def test_a_hull_has_its_true_volume_and_waterplane_at_any_spacing(dp, half):
-    hull = particles.fill_hull(
-        jaxsph.Cylinder((1, 0, 1.1), 0.5, 0.22), jaxsph.Scheme(dp=dp), 1.1, half
-    )[1]
-    assert hull.waterplane == pytest.approx(np.pi * 0.25**2, rel=0.01)
-    assert hull.volume == pytest.approx(np.pi * 0.25**2 * 0.22, rel=0.01)
-
-
-def test_water_over_a_sloping_bed_has_its_true_volume():
-    tank, state = pool(2, dp=0.03, obstacles=[jaxsph.Bed((0.2, 0.8), (0, 0.3))])
-    volume = np.sum(tank.mass / (1000 * (1 + state.fluid.compression)))
-    assert volume == pytest.approx(0.8 * 0.4 - 0.6 * 0.3 / 2, rel=2e-3)
 
 
 @pytest.mark.parametrize(("dim", "dp"), [(2, 0.055), (2, 0.023), (3, 0.055)])
@@ -116,7 +98,19 @@ def test_spring_force_limit_and_end_stops():
     _, motion, _ = in_vacuum(
         jaxsph.Body(BRICK, stroke=0.1, stop_stiffness=7.5e4), velocity=[0, 0, 1]
     )
-    assert motion.displacement.max() == pytest.approx(0.1 + 1 / 100, abs=5e-4)
+    heave = motion.displacement[:, 0, 2]
+    assert (heave.max(), heave.min()) == pytest.approx((0.11, -0.11), abs=5e-4)
+    resistance = in_vacuum(jaxsph.Body(BRICK, damping=1e4, force_limit=3), velocity=[0, 0, -1])[2]
+    assert resistance.min() == -3
+
+
+@pytest.mark.parametrize("damping", [15.0, 3e4])
+def test_a_damper_takes_exactly_the_energy_that_the_body_loses(damping):
+    _, motion, resistance = in_vacuum(jaxsph.Body(BRICK, damping=damping), velocity=[0, 0, -1])
+    velocity = np.r_[-1, motion.velocity[:, 0, 2]]
+    mean = (velocity[1:] + velocity[:-1]) / 2
+    np.testing.assert_allclose(resistance[:, 0], damping * mean, rtol=1e-4, atol=1e-3)
+    assert 5e-4 * resistance[:, 0] @ mean == pytest.approx(3.75 * (1 - velocity[-1] ** 2), rel=1e-4)
 
 
 def test_a_very_stiff_damper_is_stable():

@@ -1,25 +1,13 @@
-import json
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from helpers import QUICK, TINY, jaxwec
+from helpers import TINY, jaxwec
 from PIL import Image
 
 import jaxmarl_wec
-from jaxmarl_wec.api import settings_for
 from jaxmarl_wec.cli import main
 from jaxmarl_wec.cli.help import COMMANDS
-from jaxmarl_wec.storage.policy_files import SHIPPED
-from jaxmarl_wec.workflows.evaluate import suited_policy
-from jaxmarl_wec.workflows.runner import ResumableRunner
-from jaxmarl_wec.workflows.scenario import Scenario
 
-
-@pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("elsewhere")
 
 
 @pytest.mark.parametrize(
@@ -82,7 +70,7 @@ def test_help_shows_examples_that_parse(name, capsys):
     assert "resolution: coarse" in capsys.readouterr().out
 
 
-def test_simulate_writes_a_whole_run_folder(tmp_path):
+def test_simulate_writes_a_whole_run_folder(tmp_path, capsys):
     out = tmp_path / "my run (é) <b>"
     main(
         [
@@ -95,6 +83,7 @@ def test_simulate_writes_a_whole_run_folder(tmp_path):
             f"out={out.name}",
         ]
     )
+    assert "Device: cpu. Back end: native." in capsys.readouterr().err
     run = jaxmarl_wec.load_run(out)
     series, summary = run.series, run.summary
     assert summary["steps"] * summary["time_step"] == pytest.approx(11.5)
@@ -137,85 +126,3 @@ def test_a_sweep_of_jobs_reads_a_relative_file_and_reports_both_scales(tmp_path,
     assert first["full_scale"]["mean_power"][0] == pytest.approx(first["mean_power"][0] * 30**2.5)
     main(words)
     assert capsys.readouterr().out.count("Already finished") == 2
-
-
-@pytest.mark.slow
-def test_the_sweep_peaks_near_the_papers_damping():
-    summary = jaxmarl_wec.run("sweep", "sweep.damping=[200,700,1800]", "duration=19").summary
-    assert summary["best_damping"] == 700 and 10.5 < summary["mean_power"][0] < 15
-
-
-def test_unlike_floats_side_by_side_in_3d():
-    words = (
-        "case=irregular_3d tank.width=1.2 floats.x=[2,2] floats.y=[-0.3,0.3] "
-        "floats.diameter=[0.3,0.4] duration=0.3 pto.force_limit=1"
-    )
-    summary = jaxmarl_wec.run("simulate", *TINY, *words.split()).summary
-    assert [hull["waterplane"] for hull in summary["hulls"]] == pytest.approx(
-        [np.pi * 0.15**2, np.pi * 0.2**2], rel=0.02
-    )
-    assert summary["units"]["power"] == "W" and 0 < max(summary["peak_force"]) <= 1
-
-
-def test_optimize_climbs_towards_the_best_constant():
-    summary = jaxmarl_wec.run(
-        "optimize", *QUICK, "pto.damping=100", "optimize.iterations=6"
-    ).summary
-    assert summary["best_damping"][0] > 200 and summary["gain"] > 0.2
-
-
-def test_pretraining_on_the_twin_then_gradients_in_sph_beat_the_baseline():
-    settings = (
-        "train.method=gradient train.pretrain=twin train.episodes=1 twin.duration=45 "
-        "twin.episodes=60 twin.tanks=4 train.episode_duration=4 evaluation.periods=6 "
-        "gradient.rate=0.01"
-    )
-    run = jaxmarl_wec.run("train", *QUICK, *settings.split(), "train.evaluate_at=[0]")
-    before, after = run.summary["learning"]
-    assert before["gain"] > 0.08 and after["gain"] > 0.08 and after["gain"] != before["gain"]
-    assert (before["sph_seconds"], after["sph_seconds"]) == pytest.approx((49, 53))
-
-
-def test_an_episode_that_needs_a_shorter_step_does_not_slow_the_rest(monkeypatch):
-    guarded, refinements = ResumableRunner.guarded, []
-
-    def faulty_episodes(job, program, arguments, status, intervals):
-        refinements.append(job.tank.refinement)
-        result = guarded(job, program, arguments, status, intervals)
-        if intervals > 1:
-            job.tank = job.tank.replace(refinement=2.0)  # As recovery from a fault leaves it.
-        return result
-
-    monkeypatch.setattr(ResumableRunner, "guarded", faulty_episodes)
-    jaxmarl_wec.run("train", *QUICK, "train.episodes=2")
-    assert set(refinements) == {1}
-
-
-def test_a_policy_runs_with_numpy_alone_and_matches_the_actor():
-    scaled = np.random.default_rng(0).normal(0, 0.5, (3, 11))
-    omega = 2 * np.pi / 1.5
-    raw = (0.08 * scaled * np.array([1] * 4 + [omega] * 5 + [1, omega**2]))[1].tolist()
-    code = f"""import sys; sys.modules.update(jax=None, flax=None)
-from jaxmarl_wec.numpy_policy import FloatController
-x, controller = {raw}, FloatController({str(SHIPPED / "regular_2d_3.npz")!r}, 1)
-print(controller(x[:4], x[4:8], *x[8:]))"""
-    damping = json.loads(subprocess.check_output([sys.executable, "-c", code]))
-    assert damping == pytest.approx(
-        700 * (1 + 0.9 * float(jaxmarl_wec.load_policy("regular_2d_3")(scaled)[1])), rel=1e-4
-    )
-
-
-@pytest.mark.parametrize("name", sorted(path.stem for path in SHIPPED.glob("*.npz")))
-def test_a_case_finds_its_shipped_policy_and_needs_no_new_twin(name):
-    case, _, floats = name.rpartition("_")
-    config = settings_for("evaluate", [f"case={case}", f"floats.count={floats}"])
-    _, tuning = suited_policy(SHIPPED / f"{name}.npz", Scenario(config))
-    assert config.run == name
-    assert len(tuning.damping) == int(floats)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("floats", [1, 2, 3])
-def test_shipped_policies_beat_the_baseline(floats):
-    run = jaxmarl_wec.run("evaluate", f"floats.count={floats}", "evaluation.periods=20")
-    assert run.summary["gain"] > 0.092  # The paper's gain for one float.

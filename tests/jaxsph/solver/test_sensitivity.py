@@ -96,6 +96,7 @@ def test_smoothing_leaves_a_uniform_change_whole_and_halves_jostling_in_velocity
     assert 0.5 < tangent(jostle).std() < 0.7
 
 
+@pytest.mark.slow
 def test_forward_mode_agrees_between_back_ends_and_stops_at_the_horizon(unoptimised):
     tank, state = pool(2, jaxsph.Body(jaxsph.Box((0.25, 0.33), (0.55, 0.53))), interval=0.02)
     state = state.replace(

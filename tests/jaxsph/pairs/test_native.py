@@ -1,0 +1,106 @@
+import importlib.util
+import os
+import platform
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxsph.pairs.interface import Interaction, NeighbourList
+from jaxsph.pairs.native import compiler
+from jaxsph.pairs.native.kernel import write_kernel
+
+
+def python(code, **environment):
+    return subprocess.Popen(
+        [sys.executable, "-c", code],
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def test_without_a_compiler_auto_says_so_once_and_uses_xla():
+    code = "from jaxsph.pairs import choose_backend as c; print(c('auto'), c('auto')); c('native')"
+    out, errors = python(code, CXX="no-such-compiler").communicate()
+    assert out.split() == ["xla", "xla"]
+    assert errors.count("Using the slower XLA back end") == 1
+    assert "SetupError: No C++ compiler" in errors
+
+
+def test_racing_processes_share_one_build_and_a_damaged_one_is_rebuilt(tmp_path):
+    code = """from jaxsph.pairs.native.compiler import load
+print(load('extern "C" int answer() { return 42; }').answer())"""
+    racers = [python(code, JAXSPH_CACHE=str(tmp_path)) for _ in range(2)]
+    assert [racer.communicate()[0].strip() for racer in racers] == ["42", "42"]
+    (library,) = tmp_path.iterdir()
+    library.write_bytes(b"")
+    assert python(code, JAXSPH_CACHE=str(tmp_path)).communicate()[0].strip() == "42"
+
+
+def kernel_source(formula):
+    fields = {"x": np.zeros(8, np.float32)}
+    listed = NeighbourList(np.zeros(2, np.int32), np.zeros(8, np.int32))
+    return write_kernel(fields, [Interaction(formula, fields, listed)], lambda _, s: vars(s)).source
+
+
+def test_a_formula_that_rounds_is_refused_and_not_miscomputed():
+    with pytest.raises(NotImplementedError, match="cannot round"):
+        kernel_source(lambda i, j: {"y": i.x.astype(int) * j.x})
+
+
+@pytest.mark.parametrize(
+    ("command", "scalar", "vector"),
+    [
+        ("x86_64-linux-gnu-g++ -march=x86-64", r"comiss|cmp\w+ss|maxss|sqrtss", "sqrtps"),
+        ("x86_64-linux-gnu-g++ -march=haswell", r"comiss|cmp\w+ss|maxss|sqrtss", "sqrtps.*ymm"),
+        ("aarch64-linux-gnu-g++", r"fc?cmpe?\s|fsqrt\ss", r"fsqrt\sv"),
+    ],
+)
+def test_gcc_keeps_comparisons_in_vector_registers(command, scalar, vector):
+    if not shutil.which(command.split()[0]):
+        pytest.skip("this compiler is not installed")
+    source = kernel_source(lambda i, j: {"y": (i.x < j.x) * jnp.sqrt(jnp.maximum(i.x - j.x, 0))})
+    words = [*command.split(), *compiler._FLAGS, f"-I{compiler.SOURCES}", "-xc++", "-S", "-o-", "-"]
+    assembly = subprocess.check_output(words, input=source, text=True)
+    assert re.search(vector, assembly) and not re.search(scalar, assembly)
+
+
+def test_results_do_not_depend_on_the_number_of_threads():
+    """The tank is large enough for every loop to be shared out, and the pool must do so."""
+    code = """import hashlib, os, jaxsph
+from jaxsph.pairs import native
+before = set(os.listdir("/proc/self/task"))
+native.runtime()
+workers = set(os.listdir("/proc/self/task")) - before
+sea, scheme = jaxsph.Sea.regular(0.16, 1.5), jaxsph.Scheme(dp=0.055)
+state = jaxsph.simulate(*jaxsph.build_flume(sea, [jaxsph.Float(3.5)], scheme=scheme), 3).state
+ticks = [int(open(f"/proc/self/task/{n}/stat").read().split()[13]) for n in workers]
+print(hashlib.sha256(state.fluid.velocity.tobytes()).hexdigest(), sum(map(bool, ticks)))"""
+    outputs = [python(code, JAXSPH_THREADS=count).communicate() for count in "123"]
+    assert all(out for out, _ in outputs), outputs
+    digests, busy = zip(*(out.split() for out, _ in outputs), strict=True)
+    assert len(set(digests)) == 1 and busy == ("0", "1", "2")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("build", ["clang", "without AVX"])
+def test_other_builds_pass_the_tests_of_sums_and_steps(build):
+    if build == "clang" and importlib.util.find_spec("ziglang"):
+        setting = {"CXX": shlex.join([sys.executable, "-m", "ziglang", "c++"])}
+    elif build == "without AVX" and platform.machine() == "x86_64":
+        setting = {"JAXSPH_CXXFLAGS": "-march=x86-64"}
+    else:
+        pytest.skip("Clang comes with the dev extra, and AVX with x86")
+    here = Path(__file__).parent
+    files = here / "test_sums.py", here.parent / "solver" / "test_stepping.py"
+    words = sys.executable, "-m", "pytest", *files, "-k", "native or back_ends_agree"
+    result = subprocess.run(words, env=os.environ | setting, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout

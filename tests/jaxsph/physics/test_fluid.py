@@ -1,0 +1,153 @@
+import functools
+
+import jax
+import numpy as np
+import pytest
+
+import jaxsph
+from jaxsph.pairs.interface import Particle
+from jaxsph.pairs.vector import Vec
+from jaxsph.physics import correction, fluid, tait, walls
+
+
+def test_tait_pressure_keeps_its_digits():
+    compression = np.float32([1e-7, 1e-4, 1e-2, -1e-2])
+    exact = 1000 * 33**2 / 7 * ((1 + compression.astype(float)) ** 7 - 1)
+    np.testing.assert_allclose(tait.pressure(compression, 33.0), exact, rtol=1e-6)
+
+
+def test_only_approaching_pairs_dissipate():
+    scheme = jaxsph.Scheme(dp=0.1, limiter=3).for_depth(1)
+
+    def push(speed):
+        i = Particle(position=Vec([0.0, 0.0]), velocity=Vec([speed, 0.0]), pressure=0.0)
+        j = Particle(position=Vec([0.1, 0.0]), velocity=Vec([0.0, 0.0]), pressure=0.0, volume=1.0)
+        return float(fluid.momentum_terms(scheme, True, i, j)["push"][0])
+
+    assert push(-1.0) == 0
+    assert push(2.0) == pytest.approx(4 * push(1.0)) and push(1.0) < 0
+    assert push(200.0) == pytest.approx(2 * push(100.0))  # Capped at the speed of sound.
+
+
+# The formulas are elementwise, so they also run on a whole lattice of neighbours at once. Their
+# sums at its centre must be the derivatives that they stand for.
+DP, C = 0.05, 30.0
+
+
+def scheme_with(**options):
+    plain = {"correction": False, "volume_control": False, "limiter": 0}
+    return jaxsph.Scheme(dp=DP, sound_speed=C, **plain | options)
+
+
+def lattice(dim, stretch=1.0):
+    """Cells of equal volume, `stretch` times as long in x. The origin comes first."""
+    points = np.mgrid[(slice(-7, 8),) * dim].reshape(dim, -1) * DP
+    points[0], points[-1] = points[0] * stretch, points[-1] / stretch
+    return points[:, np.argsort(np.abs(points).sum(axis=0), kind="stable")]
+
+
+def at_centre(terms, position, **fields):
+    """The particle at the origin, and the sums of `terms` over its neighbours."""
+    dim, count = position.shape
+    fields = {
+        "position": position,
+        "velocity": np.zeros_like(position),
+        "volume": np.full(count, DP**dim),
+        **dict.fromkeys(("pressure", "compression", "head"), np.zeros(count)),
+    } | fields
+    j = {name: Vec(x) if x.ndim == 2 else x for name, x in fields.items()}
+    i = Particle(**jax.tree.map(lambda values: values[0], j))
+    return i, Particle(**jax.tree.map(np.sum, terms(i, Particle(**j))))
+
+
+def acceleration(scheme, position, **fields):
+    i, sums = at_centre(functools.partial(fluid.momentum_terms, scheme, True), position, **fields)
+    return np.array(fluid.acceleration(scheme, i, sums).parts)
+
+
+def compression_rate(scheme, position, held=None, **fields):
+    def terms(i, j):
+        vars(i).update(held or {})
+        return fluid.continuity_terms(scheme, True, i, j)
+
+    return fluid.compression_rate(scheme, *at_centre(terms, position, **fields))
+
+
+def slow_corrections(scheme, position, pressure):
+    terms = functools.partial(correction.arrangement_terms, scheme)
+    i, sums = at_centre(terms, position, pressure=np.full(position.shape[1], pressure))
+    return correction.corrections(scheme, 5.0, i, sums)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_pressure_accelerates_water_down_its_gradient(dim):
+    x, slope = lattice(dim), np.array([300.0, -700, 500])[:dim]
+    fields = {"pressure": 2000 + slope @ x, "compression": np.full(x.shape[1], 0.05)}
+    np.testing.assert_allclose(acceleration(scheme_with(), x, **fields), -slope / 1050, rtol=0.01)
+
+
+def test_a_pair_pushes_equally_both_ways():
+    scheme = scheme_with(limiter=3)
+    one = Particle(position=Vec([0.0, 0]), velocity=Vec([1.0, 0]), pressure=900.0, volume=1.0)
+    other = Particle(position=Vec([0.05, 0.02]), velocity=Vec([0.0, 0]), pressure=50.0, volume=1.0)
+    forth, back = (fluid.momentum_terms(scheme, True, *two) for two in ((one, other), (other, one)))
+    np.testing.assert_allclose(forth["push"].parts, (-back["push"]).parts, rtol=1e-6)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_viscosity_is_the_laplacian_of_velocity(dim):
+    x = lattice(dim)
+    velocity = np.eye(dim, 1) * x[-1] ** 2
+    found = acceleration(scheme_with(viscosity=0.1), x, velocity=velocity)
+    np.testing.assert_allclose(found, 0.2 * np.eye(dim)[0], atol=0.004)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_water_is_compressed_by_its_convergence(dim):
+    x, gradient = lattice(dim), np.random.default_rng(1).normal(size=(dim, dim))
+    rate = compression_rate(scheme_with(), x, velocity=gradient @ x + 3)
+    assert rate == pytest.approx(-np.trace(gradient), rel=0.01)
+
+
+def test_the_correction_mends_the_divergence_among_stretched_particles():
+    x, scheme = lattice(2, stretch=1.9), scheme_with(correction=True)
+    velocity = x * [[1], [-1]]
+    plain = compression_rate(scheme_with(), x, velocity=velocity)
+    mended = compression_rate(scheme, x, slow_corrections(scheme, x, 5000.0), velocity=velocity)
+    assert abs(plain) > 0.02 and abs(mended) < 0.15 * abs(plain)
+
+
+def test_density_diffuses_only_where_it_departs_from_hydrostatic():
+    x, scheme = lattice(2), scheme_with(diffusion=0.1)
+    x = x[:, x[-1] <= 0]  # The centre is at the surface, where any error in the head would show.
+    still = tait.hydrostatic_compression(-x[-1], C)
+    for bump, expected in ((0, 0), (1e-3, 0.1 * scheme.h * C * 1e-3)):
+        compression = still + bump * x[0] ** 2
+        head = fluid.thermodynamics(scheme, 1.0, compression, Vec(x))["head"]
+        rate = compression_rate(scheme, x, head=head)
+        # Half a kernel, and the centre's own row, give a little over half of the Laplacian.
+        assert expected - 1e-7 < rate < 1.7 * expected + 1e-7
+
+
+@pytest.mark.parametrize(
+    ("packing", "pressure", "rate"), [(1.05, 0, 0.25), (0.95, 0, 0), (0.95, 9e3, -0.25)]
+)
+def test_volume_control_resists_crowding_and_below_the_surface_voids(packing, pressure, rate):
+    x, scheme = lattice(2) / np.sqrt(packing), scheme_with(volume_control=True)
+    found = compression_rate(scheme, x, slow_corrections(scheme, x, float(pressure)))
+    assert found == pytest.approx(rate, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("lift", "surface", "expected"), [(0, 0.3, 2943), (2, 0.3, 3543), (0, -0.3, 0)]
+)
+def test_a_wall_takes_the_pressure_of_the_water_that_it_accelerates(lift, surface, expected):
+    x, scheme = lattice(2), scheme_with()
+    fields = {
+        "volume": DP**2 * (x[-1] > 0),
+        "pressure": 1000 * (9.81 + lift) * (surface - x[-1]),
+        "acceleration": np.ones_like(x) * [[0], [lift]],
+    }
+    wall, sums = at_centre(functools.partial(walls.wall_terms, scheme), x, **fields)
+    found = walls.wall_pressure(scheme, False, wall, sums)["pressure"]
+    assert found == pytest.approx(expected, rel=1e-3)

@@ -1,0 +1,75 @@
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from helpers import BOX, on_xla, pool, stirred, tiny_flume_in_waves
+
+import jaxsph
+from jaxsph.solver.status import Fault
+
+
+def with_room(tank, link, room):
+    rooms = [
+        room if index == link else old for index, (_, old) in enumerate(tank.search.capacities)
+    ]
+    return tank.replace(search=tank.search.with_room(rooms))
+
+
+@pytest.mark.slow
+def test_each_overflow_is_caught_inside_scan_and_vmap(unoptimised):
+    tank, state = pool(2, BOX, gauges=[0.1, 0.7])
+    needed = jaxsph.step(tank, state).status.list_lengths
+    assert np.all(needed > 8)
+    for link in range(len(needed)):
+        assert with_room(tank, link, int(needed[link]) - 1).search.overflowed(needed)
+    assert not tank.search.overflowed(needed)
+    batch = jax.tree.map(lambda *leaves: jnp.stack(leaves), state, stirred(state))
+    for backend in (tank, on_xla(tank)):
+        cramped = backend.replace(search=backend.search.with_room([8] * len(needed)))
+        status = jax.vmap(lambda start, small=cramped: jaxsph.rollout(small, start, 2)[0].status)(
+            batch
+        )
+        assert status.fault.tolist() == [Fault.OVERFLOW] * 2 and np.allclose(status.time, 0.1)
+        assert all(room > 8 for _, room in jaxsph.recover(cramped, status).search.capacities[:3])
+
+
+def test_overflow_is_repaired_without_changing_the_result():
+    tank, state = tiny_flume_in_waves()
+    repaired, plain = (
+        jaxsph.simulate(each, state, 0.3) for each in (with_room(tank, 0, 3000), tank)
+    )
+    assert repaired.tank.search.capacities[0][1] > 3000
+    chex.assert_trees_all_equal(repaired.state.fluid, plain.state.fluid)
+
+
+def test_a_flow_that_outruns_the_step_gets_a_shorter_one():
+    tank, state = pool(2, interval=0.02)
+    thrown = state.replace(fluid=state.fluid.replace(velocity=state.fluid.velocity.at[1].set(3.0)))
+    assert jaxsph.step(tank, thrown).status.fault == Fault.TOO_FAST
+    result = jaxsph.simulate(tank, thrown, 0.02)
+    assert result.state.status.ok and result.tank.dt < 1.2 * tank.scheme.h / 30
+
+
+def test_other_faults_raise_with_time_place_and_fix():
+    tank, state = pool(2, interval=0.02)
+    lost = state.replace(
+        fluid=state.fluid.replace(position=state.fluid.position.at[0, 5].set(-0.5))
+    )
+    with pytest.raises(
+        jaxsph.SimulationError, match=r"behind a wall.*t = 0.02 s, near \(-0.50.*sph.dp"
+    ):
+        jaxsph.simulate(tank, lost, 0.1)
+    broken = state.replace(
+        fluid=state.fluid.replace(compression=state.fluid.compression.at[5].set(np.nan))
+    )
+    status = jaxsph.step(tank, broken).status
+    with pytest.raises(jaxsph.SimulationError, match="stopped being finite"):
+        jaxsph.recover(tank.replace(refinement=8.0), status)
+
+
+def test_a_body_that_leaves_the_tank_is_reported():
+    tank, state = pool(2, BOX, gauges=[0.1, 0.7])
+    gone = state.replace(motion=state.motion.replace(displacement=jnp.array([[0.0, 0, 3]])))
+    with pytest.raises(jaxsph.SimulationError, match="body left the tank"):
+        jaxsph.simulate(tank, gone, 0.1)
