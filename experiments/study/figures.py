@@ -44,11 +44,17 @@ def _rewards(runs: Runs) -> Figure:
     return figure
 
 
+def report_pictures(run: Run) -> dict[str, bytes]:
+    """The PNG files in a run's report, by title."""
+    found = _PICTURE.findall((run.folder / "report.html").read_text("utf-8"))
+    return {title: base64.b64decode(picture) for title, picture in found}
+
+
 def _copy_pictures(run: Run, folder: Path) -> None:
     """From the run's report: power against damping, energy, time histories and flow fields."""
     folder.mkdir(parents=True, exist_ok=True)
-    for title, picture in _PICTURE.findall((run.folder / "report.html").read_text("utf-8")):
-        (folder / f"{title.lower().replace(' ', '_')}.png").write_bytes(base64.b64decode(picture))
+    for title, picture in report_pictures(run).items():
+        (folder / f"{title.lower().replace(' ', '_')}.png").write_bytes(picture)
 
 
 def write_figures(runs: Runs, folder: Path) -> None:
