@@ -18,8 +18,16 @@ from jaxmarl_wec.config.overrides import compose, from_stored
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
 from jaxmarl_wec.reporting import outputs
 from jaxmarl_wec.storage import policy_files, run_folder
-from jaxmarl_wec.workflows import evaluate, evaluation, optimize, simulate, sweep, train
-from jaxmarl_wec.workflows.results import Work
+from jaxmarl_wec.workflows import (
+    calibration,
+    evaluate,
+    evaluation,
+    optimize,
+    simulate,
+    sweep,
+    train,
+)
+from jaxmarl_wec.workflows.results import Results, Work
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
 
@@ -75,6 +83,8 @@ def make_env(*overrides: str, observe: OfSignals = None, reward: OfSignals = Non
     if not scenario.floats:
         raise jaxsph.SetupError("An environment needs a float. Set floats.count to 1 or more.")
     runner = ResumableRunner(scenario, None)
+    if scenario.config.waves.calibrate:
+        calibration.calibrate(runner, _calibration_steps("train", scenario))
     return runner.env(evaluation.first_start(runner))
 
 
@@ -106,6 +116,28 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
+def _calibration_steps(command: str, scenario: Scenario) -> int:
+    from_rest = command in ("simulate", "sweep")
+    run = (
+        simulate.steps_from_rest(scenario)
+        if from_rest
+        else scenario.warmup + scenario.evaluation_steps
+    )
+    return calibration.calibration_steps(scenario, run)
+
+
+def _after_calibration(command: str, scenario: Scenario, work: Work) -> Work:
+    if not scenario.config.waves.calibrate:
+        return work
+    steps = _calibration_steps(command, scenario)
+
+    def both(runner: ResumableRunner) -> Results:
+        calibration.calibrate(runner, steps)
+        return work(runner)
+
+    return both
+
+
 def plan(
     command: str, config: Config, observe: OfSignals = None, reward: OfSignals = None
 ) -> tuple[Scenario, Work, dict[str, str]]:
@@ -118,7 +150,7 @@ def plan(
     }
     if record := scenario.seas.record:
         inputs["waves_file_content"] = _digest(record.along.tobytes() + record.values.tobytes())
-    work = COMMANDS[command](scenario)
+    work = _after_calibration(command, scenario, COMMANDS[command](scenario))
     if command == "evaluate":
         inputs["policy_content"] = _digest(policy_files.locate(config.run, config).read_bytes())
     return scenario, work, inputs

@@ -11,7 +11,7 @@ from jaxsph.setup.geometry import Bed, Box, Cylinder
 from jaxsph.solver.running import Simulation, guarded, recover, rollout, simulate
 from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.snapshot import snapshot
-from jaxsph.solver.state import Reading, State
+from jaxsph.solver.state import EnergyBudget, Reading, State
 from jaxsph.solver.status import Status
 from jaxsph.solver.stepping import step
 from jaxsph.solver.tank import DampingZone, Tank
@@ -24,6 +24,7 @@ __all__ = [
     "Box",
     "Cylinder",
     "DampingZone",
+    "EnergyBudget",
     "Float",
     "Reading",
     "Scheme",

@@ -1,12 +1,17 @@
 """The validation cases. Each runs the tank, draws on a figure, and returns rows for the table."""
 
-from validation import floats, gradients, measured, numerics, waves
+from validation import floats, gradients, measured, numerics, sloshing, violent, waves
 
 CASES = {
     "regular": waves.regular,
+    "regular_3d": waves.regular_3d,
     "jonswap": waves.jonswap,
     "reflection": waves.reflection,
+    "standing": sloshing.standing,
     "still_water": floats.still_water,
+    "stirring": floats.stirring,
+    "small_hull": floats.small_hull,
+    "losses": floats.losses,
     "positions": floats.positions,
     "long_run": floats.long_run,
     "small_wave": floats.small_wave,
@@ -14,8 +19,10 @@ CASES = {
     "free_box": measured.free_box,
     "ciemito": measured.ciemito,
     "dam_break": measured.dam_break,
+    "thin_front": violent.thin_front,
+    "flap": measured.flap,
     "precision": numerics.precision,
     "switches": numerics.switches,
     "horizon": gradients.horizon,
 }
-NEED_DATA = ("free_box", "ciemito", "dam_break")
+NEED_DATA = ("free_box", "ciemito", "dam_break", "flap")

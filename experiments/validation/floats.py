@@ -11,6 +11,7 @@ from validation.common import (
     COARSE,
     DEPTH,
     HEIGHT,
+    MEDIUM,
     PER_PERIOD,
     PERIOD,
     Row,
@@ -56,6 +57,52 @@ def still_water(figure: Figure, dp: float = COARSE, duration: float = 20) -> lis
     ]
 
 
+def stirring(figure: Figure, dp: float = COARSE, duration: float = 120) -> list[Row]:
+    """The RMS speed of water that should be still, as a mean over each quarter of the run."""
+    axes, rows = figure.subplots(), []
+    for label, floats in (("empty", []), ("with a float", [jaxsph.Float(3.5, damping=700)])):
+        speeds: list[float] = []
+
+        def watch(_: jaxsph.Tank, now: jaxsph.State, speeds: list[float] = speeds) -> None:
+            speeds.append(1000 * np.sqrt(np.mean(np.sum(np.square(now.fluid.velocity), axis=0))))
+
+        built = jaxsph.build_flume(
+            jaxsph.Sea.regular(0, PERIOD), floats, scheme=jaxsph.Scheme(dp=dp)
+        )
+        axes.plot(
+            jaxsph.simulate(*built, duration, on_step=watch).readings.time, speeds, label=label
+        )
+        rows += [
+            reported(f"RMS speed in quarter {number}, {label} (mm/s)", part.mean(), dp)
+            for number, part in enumerate(np.array_split(np.array(speeds), 4), start=1)
+        ]
+    axes.set(xlabel="time (s)", ylabel="RMS speed (mm/s)", ylim=0)
+    return rows
+
+
+def small_hull(figure: Figure, dp: float = 0.05) -> list[Row]:
+    """A 3-D cylinder six particles across, against Archimedes, at three densities."""
+    axes, rows = figure.subplots(), []
+    for density in (350, 500, 700):
+        one = jaxsph.Float(0.6, diameter=6 * dp, height=4 * dp, density=density, damping=60)
+        tank, state = jaxsph.build_tank(
+            container=jaxsph.Box((0, -0.5, 0), (1.2, 0.5, 0.8)),
+            water=jaxsph.Box((0, -0.5, 0), (1.2, 0.5, 0.5)),
+            bodies=[one.body(0.5, 3)],
+            scheme=jaxsph.Scheme(dp=dp),
+            symmetric=True,
+        )
+        readings = jaxsph.simulate(tank, state, 8).readings
+        axes.plot(readings.time, readings.heave[:, -1, 0] / dp, label=f"{density} kg/m³")
+        rows.append(
+            reported(
+                f"Draft error at {density} kg/m³, over dp", -readings.heave[-30:].mean() / dp, dp
+            )
+        )
+    axes.set(xlabel="time (s)", ylabel="heave over dp")
+    return rows
+
+
 def positions(
     figure: Figure, dp: float = COARSE, places: Sequence[float] = (3.5, 3.9, 4.3, 4.7)
 ) -> list[Row]:
@@ -87,6 +134,9 @@ def long_run(figure: Figure, dp: float = COARSE, duration: float = 120) -> list[
         values.reshape(-1, 10 * PER_PERIOD).mean(axis=1)[1:]
         for values in (readings.elevation.mean(axis=1), readings.power.sum(axis=1), readings.time)
     )
+    each = readings.power.sum(axis=1).reshape(-1, PER_PERIOD).mean(axis=1)[10:]
+    trend = np.polyfit(np.arange(len(each)), each, 1)
+    scatter = np.std(each - np.polyval(trend, np.arange(len(each))))
     left, right = figure.subplots(1, 2)
     left.plot(time, 1000 * level, "o-", label="mean of ten periods")
     left.set(xlabel="time (s)", ylabel="mean level (mm)", ylim=(-100 * dp, 100 * dp))
@@ -99,30 +149,53 @@ def long_run(figure: Figure, dp: float = COARSE, duration: float = 120) -> list[
         reported(
             "Power's largest departure from its mean", np.abs(power / power.mean() - 1).max(), dp
         ),
+        reported(
+            "Power's trend over the run, over its mean", trend[0] * len(each) / each.mean(), dp
+        ),
+        reported("Power's scatter from period to period", scatter / each.mean(), dp),
         reported("Particles lost", lost.sum(), dp),
     ]
+
+
+def _power_shares(dp: float, height: float, damping: float) -> tuple[list[float], float]:
+    """The reflected, transmitted and absorbed share of the incident power, and the heave."""
+    front, back = np.linspace(1.0, 2.7, 10), np.linspace(4.4, 7.8, 18)
+    floats = [jaxsph.Float(3.5, damping=damping)]
+    readings = run_flume(30, dp, floats, height, gauges=[*front, *back]).readings
+    amplitude = first_harmonic(readings, readings.elevation, 10)
+    incident, reflected = np.abs(
+        waves.split_directions(front, amplitude[: len(front)], PERIOD, DEPTH)
+    )
+    transmitted = abs(waves.split_directions(back, amplitude[len(front) :], PERIOD, DEPTH)[0])
+    power = readings.power[-10 * PER_PERIOD :].mean()
+    absorbed = power / waves.energy_flux(2 * incident, PERIOD, DEPTH)
+    shares = [(reflected / incident) ** 2, (transmitted / incident) ** 2, absorbed]
+    return shares, float(abs(first_harmonic(readings, readings.heave[:, -1, 0], 10)))
+
+
+def losses(figure: Figure, spacings: Sequence[float] = (COARSE, MEDIUM)) -> list[Row]:
+    """The incident power that is not reflected, transmitted or absorbed at k = 700."""
+    axes, rows = figure.subplots(), []
+    for height in (HEIGHT, HEIGHT / 4):
+        lost = [1 - sum(_power_shares(dp, height, 700)[0]) for dp in spacings]
+        axes.plot(spacings, lost, "o-", label=f"H = {height} m")
+        rows += [
+            reported(f"Share of incident power lost, H = {height} m", share, dp)
+            for share, dp in zip(lost, spacings, strict=True)
+        ]
+    axes.set(xlabel="dp (m)", ylabel="share of incident power lost", xlim=0, ylim=0)
+    return rows
 
 
 def small_wave(
     figure: Figure, dp: float = COARSE, dampings: Sequence[int] = tuple(BOX_HEAVE)
 ) -> list[Row]:
     """H = 0.04 m, over ten periods from 15 s."""
-    height, front, back = HEIGHT / 4, np.linspace(1.0, 2.7, 10), np.linspace(4.4, 7.8, 18)
     rows, heaves, shares = [], [], []
     for damping in dampings:
-        readings = run_flume(
-            30, dp, [jaxsph.Float(3.5, damping=damping)], height, gauges=[*front, *back]
-        ).readings
-        amplitude = first_harmonic(readings, readings.elevation, 10)
-        incident, reflected = np.abs(
-            waves.split_directions(front, amplitude[: len(front)], PERIOD, DEPTH)
-        )
-        transmitted = abs(waves.split_directions(back, amplitude[len(front) :], PERIOD, DEPTH)[0])
-        absorbed = readings.power[-10 * PER_PERIOD :].mean() / waves.energy_flux(
-            2 * incident, PERIOD, DEPTH
-        )
-        shares.append([(reflected / incident) ** 2, (transmitted / incident) ** 2, absorbed])
-        heaves.append(abs(first_harmonic(readings, readings.heave[:, -1, 0], 10)))
+        share, heave = _power_shares(dp, HEIGHT / 4, damping)
+        shares.append(share)
+        heaves.append(heave)
         rows += [
             compared(f"Heave at k = {damping} (m)", heaves[-1], BOX_HEAVE[damping] / 4, dp),
             reported(

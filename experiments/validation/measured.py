@@ -1,5 +1,6 @@
 """Laboratory measurements, read from the data folder that docs/validation.md describes."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -108,6 +109,7 @@ def dam_break(figure: Figure, data: Path, dp: float = 0.00365) -> list[Row]:
         water=jaxsph.Box((0, 0), (width, 2 * width)),
         scheme=jaxsph.Scheme(dp=dp),
         interval=0.01,
+        energy_budget=True,
     )
     left, right = figure.subplots(1, 2)
 
@@ -116,7 +118,9 @@ def dam_break(figure: Figure, data: Path, dp: float = 0.00365) -> list[Row]:
         if int(now.count) == 40:
             right.scatter(*np.asarray(now.fluid.position), c=np.hypot(*now.fluid.velocity), s=1)
 
-    final = jaxsph.simulate(tank, state, 1.0, on_step=watch).state
+    _, final, readings = jaxsph.simulate(tank, state, 1.0, on_step=watch)
+    assert readings.energy is not None
+    lost = readings.energy.remainder[:24].sum() / (9810 * 2 * width**3)
     time, measured = np.loadtxt(data / "dambreak" / "pysph_ko_experiment.txt").T
     scaled = 0.01 * np.arange(len(fronts)) * np.sqrt(2 * 9.81 / width)
     ours = np.interp(time, scaled, fronts)
@@ -128,6 +132,7 @@ def dam_break(figure: Figure, data: Path, dp: float = 0.00365) -> list[Row]:
     return [
         compared("Front over L, at its worst point", ours[worst], measured[worst], dp),
         reported("Front's mean error", np.mean(np.abs(ours / measured - 1)[1:]), dp),
+        reported("Share of the energy lost before the impact", lost, dp),
         reported(
             "Particles outside the tank at 1 s",
             np.sum(
@@ -137,3 +142,75 @@ def dam_break(figure: Figure, data: Path, dp: float = 0.00365) -> list[Row]:
             dp,
         ),
     ]
+
+
+# Empty-flume runs, and their periods (s).
+FLAP_RUNS = {
+    "1012_1": 1.516,
+    "1061_1": 1.158,
+    "1062_1": 1.158,
+    "1102_1": 0.897,
+    "1122_1": 0.733,
+    "1142_1": 0.634,
+}
+
+
+def _amplitudes(time: Any, columns: Any, starts: np.ndarray, period: float) -> np.ndarray:
+    """The first harmonic of each column, over four periods from its own start."""
+    windows = ((time > start) & (time <= start + 4 * period) for start in starts)
+    fits = (
+        jaxsph.waves.harmonics(time[window], column[window], period)[1]
+        for window, column in zip(windows, columns.T, strict=True)
+    )
+    return np.abs(list(fits))
+
+
+def flap(figure: Figure, data: Path, runs: Sequence[str] = tuple(FLAP_RUNS)) -> list[Row]:
+    """Sundsdal, Greco, Hanssen and Lugni (2025), from their paddle, at 30 particles a wavelength.
+
+    The record is said to be the flap's travel 1.5 m above its hinge, but the measured waves are
+    then 1.5 to 1.8 times as high as theory allows. So it is taken as the travel at the surface.
+    Theory is still up to 11 % off the measurements, so the tank is compared with both.
+
+    First harmonics are over four periods, once the five periods of the ramp have passed each gauge.
+    """
+    depth, hinge, places = 1.0, 0.1, [3.0, 4.95, 5.2, 5.5, 8.5]
+    panels, rows = figure.subplots(1, 2, sharey=True), []
+    for name in runs:
+        period = FLAP_RUNS[name]
+        record = np.loadtxt(data / "ntnu_section" / f"{name}.csv", delimiter=",", skiprows=1)
+        moving = np.abs(record[:, 1]) > 0.05 * np.abs(record[:, 1]).max()
+        record = record[max(0, np.argmax(moving) - round(80 * period)) :]
+        time, stroke = record[:, 0] - record[0, 0], record[:, 1]
+        length = jaxsph.waves.wavelength(period, depth)
+        speed = jaxsph.waves.group_velocity(2 * np.pi / period, depth)
+        starts = 8 * period + np.array([0, *places]) / speed
+        built = jaxsph.build_flume(
+            jaxsph.Sea.from_piston(time, stroke).by_flap(hinge),
+            scheme=jaxsph.Scheme(dp=length / 30),
+            length=9 + 1.5 * length,
+            depth=depth,
+            damping_length=1.5 * length,
+            gauges=places,
+            absorb=False,
+        )
+        readings = jaxsph.simulate(*built, starts[-1] + 4 * period).readings
+        ours = _amplitudes(readings.time, readings.elevation, starts[1:], period)
+        travel, *theirs = _amplitudes(time, record[:, 1:], starts, period)
+        linear = travel * jaxsph.waves.piston_gain(2 * np.pi / period, depth, hinge)
+        label = f"T = {period} s, H = {2 * np.mean(theirs):.3f} m"
+        for panel, (source, reference) in zip(
+            panels, (("measured", np.array(theirs)), ("theory", np.full(5, linear))), strict=True
+        ):
+            panel.plot(
+                places,
+                100 * (ours / reference - 1),
+                "o-",
+                label=label if source == "theory" else None,
+            )
+            panel.set(xlabel="distance from the flap (m)", ylabel=f"amplitude over {source} (%)")
+            rows += [
+                compared(f"Amplitude at {x} m, {label}, {source} (m)", one, other, length / 30)
+                for x, one, other in zip(places, ours, reference, strict=True)
+            ]
+    return rows

@@ -61,6 +61,15 @@ def regular(figure: Figure, spacings: Sequence[float] = (COARSE, MEDIUM, PAPER))
     return rows
 
 
+def regular_3d(figure: Figure, dp: float = COARSE) -> list[Row]:
+    """The middle of the empty 3-D flume, over the four periods from 12 s."""
+    readings, axes = run_flume(18, dp, width=1.0, gauges=[6.0]).readings, figure.subplots()
+    axes.plot(readings.time, readings.elevation)
+    axes.set(xlabel="time (s)", ylabel="elevation at 6 m (m)")
+    extremes = waves.crests_and_troughs(readings.elevation[-4 * PER_PERIOD :, 0], PER_PERIOD)
+    return [compared("Height at mid-tank (m)", np.subtract(*extremes).mean(), HEIGHT, dp)]
+
+
 def jonswap(
     figure: Figure, spacings: Sequence[float] = (COARSE, MEDIUM), duration: float = 200
 ) -> list[Row]:

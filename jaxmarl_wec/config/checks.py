@@ -33,6 +33,17 @@ def _check_value(key: str, value: Any) -> None:
         raise SetupError(f"{key} must be at most {limits.most}, not {value}.")
 
 
+def _numbers(key: str, item: Any, dim: int) -> list[Any]:
+    """An item's coordinates if it is a point, and otherwise the item itself."""
+    if key == "tank.pressure_sensors":
+        if not isinstance(item, list) or len(item) != dim:
+            example = "[[12,0.5]]" if dim == 2 else "[[12,0,0.5]]"
+            raise SetupError(f"{key} must be a list of {dim}-D points, as in {key}={example}.")
+        return item
+    is_point = key == "tank.gauges" and dim == 3 and isinstance(item, list) and len(item) == 2
+    return item if is_point else [item]
+
+
 def resolve(config: Config) -> Config:
     """Checks the settings, and fills in those that follow from others."""
     if config.train.pretrain in ("none", "None"):
@@ -51,18 +62,14 @@ def resolve(config: Config) -> Config:
                 "or one for each (floats.count)."
             )
         for item in value if isinstance(value, list) else [value]:
-            is_point = (
-                key == "tank.gauges"
-                and isinstance(item, list)
-                and len(item) == 2
-                and config.tank.width
-            )
-            for number in item if is_point else [item]:
+            for number in _numbers(key, item, 2 if config.tank.width is None else 3):
                 _check_value(key, number)
     if config.gradient.tail >= config.gradient.window:
         raise SetupError("gradient.tail must be shorter than gradient.window.")
     if config.sweep.damping == [] or not config.train.hidden:
         raise SetupError("sweep.damping and train.hidden need at least one value.")
+    if config.tank.hinge and config.tank.wavemaker != "flap":
+        raise SetupError("tank.hinge is for a flap. Add tank.wavemaker=flap.")
     if config.sph.dp is None:
         config.sph.dp = SPACINGS[config.resolution][config.tank.width is not None]
     waves = config.waves

@@ -34,7 +34,20 @@ class TankConfig:
     gauges: list[Any] = key(
         [], "m", "Where to record the surface: a list of x, or of `[x,y]` in 3-D.", sign="any"
     )
-    absorption: bool = key(True, "", "Whether the piston absorbs the waves that return to it.")
+    pressure_sensors: list[Any] = key(
+        [],
+        "m",
+        "Where to record the pressure: a list of `[x,z]`, or of `[x,y,z]` in 3-D, with z up from "
+        "the bed. Each must lie on a wall, the paddle or a hull at rest, and then moves with it.",
+        sign="any",
+    )
+    wavemaker: str = choice(
+        "piston",
+        "piston flap",
+        "The paddle that makes the waves. A flap suits waves that are short beside the depth.",
+    )
+    hinge: float = not_negative(0.0, "m", "The height of a flap's hinge above the bed.")
+    absorption: bool = key(True, "", "Whether the paddle absorbs the waves that return to it.")
     symmetric: bool | None = key(
         None,
         "",
@@ -63,6 +76,12 @@ class WavesConfig:
     )
     second_order: bool = key(
         True, "", "Whether the piston cancels the free second harmonic of regular waves."
+    )
+    calibrate: bool = key(
+        False,
+        "",
+        "Whether to [correct the paddle's motion](seas.md#calibration) in the empty tank first, "
+        "until the waves at the first float's place are within 2 % of those asked for.",
     )
     file: str | None = key(
         None, "", "The path of a measured sea, which then takes the place of the keys above."
@@ -216,6 +235,17 @@ class SphConfig:
     )
     correction: bool | None = key(
         None, "", "Whether to correct the kernel's gradient, which keeps waves from losing height."
+    )
+    jostle_damping: float | None = not_negative(
+        None,
+        "",
+        "How fast motion as fine as the particles decays. It acts only with the correction.",
+    )
+    eddy_viscosity: float | None = not_negative(
+        None,
+        "",
+        "A viscosity that acts on slow vorticity alone, over the sound speed and smoothing length. "
+        "It acts only with the correction.",
     )
     volume_control: bool | None = key(
         None,
@@ -387,6 +417,9 @@ class OutputConfig:
         None, "s", "The simulated time between frames for ParaView. If unset, none are written."
     )
     animation: bool = key(False, "", "Whether to write `animation.gif`, of up to 300 frames.")
+    energy_budget: bool = key(
+        False, "", "Whether to record [where the energy goes](runs.md#the-energy-budget)."
+    )
     checkpoint_seconds: float = not_negative(15.0, "s", "The wall time between checkpoints.")
 
 

@@ -220,6 +220,29 @@ def gauges(series: xarray.Dataset, trial: str) -> Figure:
     return figure
 
 
+def pressures(series: xarray.Dataset, trial: str) -> Figure:
+    figure, one = _figure(2.8), series.isel(sea=0).sel(trial=trial)
+    axes = figure.subplots()
+    for sensor in one["sensor"].values:
+        label = (
+            f"x = {float(one['sensor_x'][sensor]):g} m, z = {float(one['sensor_z'][sensor]):g} m"
+        )
+        axes.plot(one["fine_time"], one["pressure"][:, sensor], linewidth=1, label=label)
+    axes.set(xlabel="time (s)", ylabel="pressure (Pa)")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def energy_budget(series: xarray.Dataset, trial: str, terms: dict[str, str], unit: str) -> Figure:
+    figure, one = _figure(3.2), series.isel(sea=0).sel(trial=trial)
+    axes = figure.subplots()
+    for term, words in terms.items():
+        axes.plot(one["time"], one[f"energy_{term}"].cumsum(), linewidth=1, label=words)
+    axes.set(xlabel="time (s)", ylabel=f"energy since the start ({unit})")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
 def power_curve(x: Any, power: Any, label: str, unit: str) -> Figure:
     figure, by_float = _figure(3), np.asarray(power)
     axes = figure.subplots()

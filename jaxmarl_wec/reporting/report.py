@@ -11,7 +11,7 @@ import xarray
 from matplotlib.figure import Figure
 
 from jaxmarl_wec.reporting import plots
-from jaxmarl_wec.reporting.summary import headlines
+from jaxmarl_wec.reporting.summary import ENERGY_TERMS, headlines
 from jaxmarl_wec.workflows.results import Results
 from jaxmarl_wec.workflows.scenario import Scenario
 
@@ -40,6 +40,13 @@ def _sections(
         yield "Energy against the baselines", plots.energy(series, summary)
     if scenario.config.tank.gauges or not scenario.floats:
         yield "Waves", plots.gauges(series, results.main)
+    if "pressure" in series:
+        yield "Pressure", plots.pressures(series, results.main)
+    if "energy_budget" in summary:
+        yield (
+            "Energy budget",
+            plots.energy_budget(series, results.main, ENERGY_TERMS, unit["energy"]),
+        )
     for number, efficiency in enumerate(scenario.efficiency, start=1):
         yield (
             f"Float {number} over three periods",

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import xarray
 
-from jaxmarl_wec.reporting.summary import units
+from jaxmarl_wec.reporting.summary import ENERGY_TERMS, units
 from jaxmarl_wec.storage.run_folder import FORMAT_VERSION
 from jaxmarl_wec.workflows.results import Results
 from jaxmarl_wec.workflows.scenario import Scenario
@@ -31,7 +31,7 @@ def series(scenario: Scenario, results: Results) -> xarray.Dataset:
 
     def variable(dims: str, values: np.ndarray, unit: str, meaning: str) -> tuple[Any, ...]:
         if dims.startswith("fine_time"):
-            values = values.reshape(trials, seas, steps * samples, floats)
+            values = values.reshape(trials, seas, steps * samples, values.shape[-1])
         return ("trial", "sea", *dims.split()), values, {"units": unit, "long_name": meaning}
 
     variables = {
@@ -65,6 +65,16 @@ def series(scenario: Scenario, results: Results) -> xarray.Dataset:
         "gauge_x": ("gauge", np.array([x for x, _ in scenario.gauges], float), {"units": "m"}),
         "gauge_y": ("gauge", np.array([y for _, y in scenario.gauges], float), {"units": "m"}),
     }
+    if readings.pressure is not None:
+        meaning = "pressure, mean since the sample before"
+        variables["pressure"] = variable("fine_time sensor", readings.pressure, "Pa", meaning)
+        places = np.array(scenario.config.tank.pressure_sensors, float).T
+        for axis, values in zip("xz" if len(places) == 2 else "xyz", places, strict=True):
+            coordinates[f"sensor_{axis}"] = "sensor", values, {"units": "m"}
+    for term, words in ENERGY_TERMS.items() if readings.energy is not None else ():
+        meaning = f"{words} in the interval that ends here"
+        values = getattr(readings.energy, term)
+        variables[f"energy_{term}"] = variable("time", values, unit["energy"], meaning)
     for name, curve in results.curves.items():
         coordinates[f"{name}_episode"] = np.arange(1, len(curve.power) + 1)
         for quantity, label in (

@@ -8,11 +8,22 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
+from jaxmarl_wec.reporting.arrival import arrival
 from jaxmarl_wec.storage.run_folder import FORMAT_VERSION
 from jaxmarl_wec.workflows.evaluation import MeasuredControl
 from jaxmarl_wec.workflows.results import Results
 from jaxmarl_wec.workflows.runner import ResumableRunner, device
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
+
+ENERGY_TERMS = {
+    "piston": "work of the paddle",
+    "pto": "work of the PTOs",
+    "drag": "work of the floats' drag",
+    "damping_zone": "loss in the damping zone",
+    "water": "rise in the water's energy",
+    "bodies": "rise in the floats' energy",
+    "remainder": "remainder",
+}
 
 
 def units(scenario: Scenario) -> dict[str, str]:
@@ -35,7 +46,15 @@ def _figures(scenario: Scenario, trial: MeasuredControl) -> dict[str, Any]:
     readings, floats = trial.measured, len(scenario.floats)
     steps, samples, _ = readings.heave.shape
     heave, power = readings.heave.reshape(steps * samples, floats), trial.power(scenario)
-    return {
+    asked_for: dict[str, Any] = {}
+    if readings.peak_pressure is not None:
+        asked_for["mean_pressure"] = readings.pressure.mean(axis=(0, 1), dtype=float).tolist()
+        asked_for["peak_pressure"] = readings.peak_pressure.max(axis=0).tolist()
+    if readings.energy is not None:
+        asked_for["energy_budget"] = {
+            term: float(getattr(readings.energy, term).sum(dtype=float)) for term in ENERGY_TERMS
+        }
+    return asked_for | {
         "mean_power": power.tolist(),
         "energy": (power * steps * scenario.tank.interval).tolist(),
         "heave_amplitude": [
@@ -60,6 +79,9 @@ def _full_scale(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
         "target_period": 0.5,
     }
     powers |= dict.fromkeys(("heave_amplitude", "stroke", "wave_height", "target_height"), 1)
+    powers |= dict.fromkeys(
+        summary.keys() & {"reached_height", "mean_pressure", "peak_pressure"}, 1
+    )
     return {"scale": scale} | {
         key: np.multiply(summary[key], scale**power).tolist() for key, power in powers.items()
     }
@@ -93,6 +115,7 @@ def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[s
         "units": units(scenario),
         "target_height": scenario.sea.height,
         "target_period": scenario.sea.period,
+        **arrival(scenario),
         "sea": {"kind": record.kind, "date": record.date}
         if record
         else {"kind": scenario.config.waves.type},
@@ -142,6 +165,21 @@ def headlines(summary: dict[str, Any]) -> list[str]:
             )
         if figures and figures["wave_height"]:
             lines.append(f"Wave height at the gauges{scale}: {listed(figures['wave_height'])} m.")
+    if "reached_height" in summary:
+        how = (
+            "measured in the empty tank"
+            if "calibration" in summary
+            else "estimated from the tank's validated loss; waves.calibrate=true makes it up"
+        )
+        lines.append(
+            f"Wave height at {summary['reached_at']:g} m: {summary['reached_height']:.3g} m of the "
+            f"{summary['target_height']:.3g} m asked for ({how})."
+        )
+    if "peak_pressure" in summary:
+        lines.append(f"Peak pressure at the sensors: {listed(summary['peak_pressure'])} Pa.")
+    if budget := summary.get("energy_budget"):
+        terms = "; ".join(f"{words} {budget[term]:.4g}" for term, words in ENERGY_TERMS.items())
+        lines.append(f"Energy in {summary['measured_seconds']:.3g} s ({unit['energy']}): {terms}.")
     if summary.get("settled") is False:
         lines.append(
             "The run ended before the waves had settled, so these figures are not steady. Raise "

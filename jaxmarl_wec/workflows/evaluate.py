@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jaxmarl_wec.agents.policy import Policy
 from jaxmarl_wec.config.keys import flattened
+from jaxmarl_wec.config.overrides import from_stored
 from jaxmarl_wec.storage import policy_files
 from jaxmarl_wec.storage.policy_files import Tuning
 from jaxmarl_wec.workflows import checks, evaluation, twin_fitting
@@ -45,7 +46,11 @@ def suited_policy(path: Path, scenario: Scenario) -> tuple[Policy, Tuning | None
             "The policy was trained on another observation. Pass the same observe function, or "
             "none, to jaxmarl_wec.run."
         )
-    then, now = flattened(settings["config"]), flattened(dataclasses.asdict(scenario.config))
+    # Keys that are newer than the policy had their defaults.
+    then, now = (
+        flattened(dataclasses.asdict(from_stored(settings["config"]))),
+        flattened(dataclasses.asdict(scenario.config)),
+    )
     same = all(now.get(key) == value for key, value in then.items() if key.startswith(_SAME_TANK))
     return policy, Tuning(**settings["tuning"]) if same else None
 

@@ -1,6 +1,7 @@
 """A command at work: its progress, what it has done so far, and how it stops and resumes."""
 
 import contextlib
+import logging
 import operator
 import signal
 import sys
@@ -23,6 +24,7 @@ from jaxmarl_wec.workflows.scenario import Scenario
 
 # A policy, or the damping at the end of each interval. A short schedule repeats.
 Control = Policy | Float[np.ndarray, "rows floats"]
+_SOLVER = 2  # Raised whenever the default scheme's results change.
 _BAR = "{desc:<24} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
 
 
@@ -89,6 +91,9 @@ class ResumableRunner:
             "loop_seconds": 0.0,
             "earlier_seconds": 0.0,
         }
+        if self.writes:
+            threads = "" if self.tank.threads is None else f" Threads: {self.tank.threads}."
+            print(f"Device: {device()}. Back end: {self.tank.backend}.{threads}", file=sys.stderr)
         if "job" in self._store:
             self.totals, refinement, capacities = jax.tree.map(
                 np.ndarray.tolist, self.recall("job", self._progress())
@@ -97,6 +102,13 @@ class ResumableRunner:
                 refinement=refinement, search=self.tank.search.with_room(capacities)
             )
             print(f"Resuming {folder}.", file=sys.stderr)
+        # Checkpoints from before this part existed were made by the first solver.
+        self._solver = int(self.recall("solver", 1 if self._store else _SOLVER))
+        if self._solver != _SOLVER and self.tank.scheme.correction:
+            logging.getLogger("jaxwec").warning(
+                "This run was begun with an earlier solver, and goes on with the present one. If "
+                "it had begun to measure a gain, measure that again with jaxwec evaluate."
+            )
 
     def _progress(self) -> Any:
         totals = self.totals | {"earlier_seconds": self.wall_seconds}
@@ -142,7 +154,10 @@ class ResumableRunner:
         if self.writes and self._checkpoints:
             self._store |= {name: as_arrays(part) for name, part in self._live.items()}
             self._live.clear()
-            self._checkpoints.save(self._store | {"job": as_arrays(self._progress())})
+            self._checkpoints.save(
+                self._store
+                | {"job": as_arrays(self._progress()), "solver": as_arrays(self._solver)}
+            )
         self._saved_at = time.monotonic()
 
     @contextlib.contextmanager
@@ -162,9 +177,6 @@ class ResumableRunner:
             for n in (signal.SIGINT, signal.SIGTERM)
             if in_main
         }
-        if self.writes:
-            threads = "" if self.tank.threads is None else f" Threads: {self.tank.threads}."
-            print(f"Device: {device()}. Back end: {self.tank.backend}.{threads}", file=sys.stderr)
         pace = 0.2 if sys.stderr.isatty() else 10
         self._bar = tqdm(
             total=units, bar_format=_BAR, mininterval=pace, smoothing=0.02, disable=not self.writes

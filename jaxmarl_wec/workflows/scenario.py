@@ -29,30 +29,38 @@ class Scenario:
         reward: Callable[[Signals], Any] | None = None,
     ) -> None:
         self.config, self.observe, self.reward = config, observe, reward
-        self.seas, self.floats, scheme = Seas(config), floats_of(config), scheme_of(config)
+        self.seas, self.floats, self._scheme = Seas(config), floats_of(config), scheme_of(config)
         self.sea, tank = self.seas.first, config.tank
         self.gauges = [
             *gauges_beside(self.floats),
             *((tuple(place) if isinstance(place, list) else (place, 0.0)) for place in tank.gauges),
         ]
-        length, zone = lengths(config, self.sea)
-        self.tank, self.rest = jaxsph.build_flume(
-            self.sea,
+        self.tank, self.rest = self.flume(
             self.floats,
-            scheme=scheme,
-            length=length,
-            depth=tank.depth,
-            width=tank.width,
-            damping_length=zone,
             gauges=[place if place[1] else place[0] for place in self.gauges],
-            absorb=tank.absorption,
+            pressure_sensors=tank.pressure_sensors,
+            energy_budget=config.output.energy_budget,
             symmetric=tank.symmetric,
-            backend=config.backend,
-            dtype=config.precision,
         )
         self.base_damping: Float[np.ndarray, " floats"] = np.asarray(self.tank.bodies.pto.damping)
         self.efficiency = np.array(per_float(config, config.pto.efficiency), config.precision)
         self._check_functions()
+
+    def flume(self, floats: list[jaxsph.Float], **options: Any) -> tuple[jaxsph.Tank, jaxsph.State]:
+        tank, (length, zone) = self.config.tank, lengths(self.config, self.sea)
+        return jaxsph.build_flume(
+            self.sea,
+            floats,
+            scheme=self._scheme,
+            length=length,
+            depth=tank.depth,
+            width=tank.width,
+            damping_length=zone,
+            absorb=tank.absorption,
+            backend=self.config.backend,
+            dtype=self.config.precision,
+            **options,
+        )
 
     def _check_functions(self) -> None:
         count = len(self.floats)
@@ -72,6 +80,13 @@ class Scenario:
                         f"{name} must return one {'row' if name == 'observe' else 'value'} for "
                         f"each of the {count} floats, not the shape {shape}."
                     )
+
+    @property
+    def wave_place(self) -> float:
+        """Where the sea is meant to be as it was asked for: at the first float, as a rule (m)."""
+        if self.seas.record is not None and self.seas.record.kind == "elevation":
+            return self.seas.at
+        return min((one.x for one in self.floats), default=self.config.floats.first_x)
 
     def steps(self, seconds: float | None, default: int) -> int:
         return default if seconds is None else max(1, round(seconds / self.tank.interval))
@@ -109,9 +124,12 @@ class Scenario:
             )
 
     def in_sea(self, tank: jaxsph.Tank, seed: int) -> jaxsph.Tank:
-        if not self.seas.are_random:
+        if not (self.seas.are_random or self.config.waves.calibrate):
             return tank
-        maker = self.seas.draw(seed).wavemaker(self.config.tank.depth)
+        return self.making(tank, self.seas.draw(seed))
+
+    def making(self, tank: jaxsph.Tank, sea: jaxsph.Sea) -> jaxsph.Tank:
+        maker = sea.wavemaker(self.config.tank.depth)
         return tank.replace(
             wavemaker=jax.tree.map(
                 lambda x: jnp.asarray(np.asarray(x, self.config.precision)), maker

@@ -14,6 +14,20 @@ _DAMPING_LENGTHS = (3.5, 12.0)
 _SCALES = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 150, 200, 300, 500)
 
 
+class Calibration(NamedTuple):
+    """A correction of the paddle's stroke, and what the empty tank showed with it."""
+
+    omega: np.ndarray
+    factor: np.ndarray  # What the tank loses at those frequencies, in any sea.
+    own_factor: float  # Makes up for how the run's own record happens to differ from its spectrum.
+    height: float
+    period_error: float
+    runs: int
+
+    def applied(self, sea: jaxsph.Sea, own: bool) -> jaxsph.Sea:
+        return sea.boosted(self.omega, self.factor * (self.own_factor if own else 1))
+
+
 class Lengths(NamedTuple):
     tank: float
     damping_zone: float
@@ -43,13 +57,21 @@ class Seas:
             )
         self.are_random = self.record.kind == "spectrum" if self.record else waves.type == "jonswap"
         self.seed = config.seed if waves.seed is None else waves.seed
+        self.at = config.floats.first_x if waves.at is None else waves.at
+        self.calibration: Calibration | None = None
 
     def draw(self, seed: int, scale: float | None = None) -> jaxsph.Sea:
-        waves, floats = self._config.waves, self._config.floats
+        sea, tank = self._waves(seed, scale), self._config.tank
+        sea = sea.by_flap(tank.hinge) if tank.wavemaker == "flap" else sea
+        if self.calibration is None:
+            return sea
+        return self.calibration.applied(sea, own=seed == self.seed or not self.are_random)
+
+    def _waves(self, seed: int, scale: float | None) -> jaxsph.Sea:
+        waves = self._config.waves
         scale = scale or waves.scale
         if self.record is not None:
-            at = floats.first_x if waves.at is None else waves.at
-            return self.record.sea(scale, at=at, seed=seed, components=waves.components)
+            return self.record.sea(scale, at=self.at, seed=seed, components=waves.components)
         height, period = waves.height / scale, waves.period / math.sqrt(scale)
         if waves.type == "regular":
             return jaxsph.Sea.regular(height, period, second_order=waves.second_order)

@@ -26,8 +26,8 @@ Link = tuple[str, str, bool]  # A group, the group that it looks at, and whether
 Lists = dict[Link, NeighbourList]
 
 # The components that change sign across the plane y = 0, by the length of a 3-D field: y of a
-# vector, and xy and yz of a symmetric matrix stored as xx, xy, xz, yy, yz, zz.
-_ODD_COMPONENTS = {3: (1,), 6: (1, 4)}
+# vector, and the entries with one y of a symmetric and of a whole matrix, stored row by row.
+_ODD_COMPONENTS = {3: (1,), 6: (1, 4), 9: (1, 3, 5, 7)}
 
 
 def padded(count: int) -> int:

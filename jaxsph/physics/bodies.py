@@ -32,6 +32,10 @@ class PowerTakeOff(struct.PyTreeNode):
         overshoot = heave - jnp.clip(heave, -self.stroke, self.stroke)
         return -self.stiffness * heave - self.stop_stiffness * overshoot
 
+    def elastic_energy(self, heave: Float[Array, " bodies"]) -> Float[Array, " bodies"]:
+        overshoot = heave - jnp.clip(heave, -self.stroke, self.stroke)
+        return (self.stiffness * heave**2 + self.stop_stiffness * overshoot**2) / 2
+
 
 class Bodies(struct.PyTreeNode):
     """The properties of every body in a tank."""
@@ -68,6 +72,18 @@ def rotated(
 ) -> Float[Array, "*n 3"]:
     twice = 2 * jnp.cross(orientation[..., 1:], vector)
     return vector + orientation[..., :1] * twice + jnp.cross(orientation[..., 1:], twice)
+
+
+def mechanical_energy(bodies: Bodies, motion: Motion) -> Float[Array, " bodies"]:
+    """Kinetic, potential and elastic, counted from rest at the start."""
+    own_spin = rotated(motion.orientation * jnp.array([[1, -1, -1, -1]]), motion.spin)
+    kinetic = jnp.sum(motion.velocity**2 + bodies.gyration * own_spin**2, axis=1) / 2
+    heave = motion.displacement[:, 2]
+    return bodies.mass * (kinetic + GRAVITY * heave) + bodies.pto.elastic_energy(heave)
+
+
+def drag_power(bodies: Bodies, motion: Motion) -> Float[Array, " bodies"]:
+    return jnp.sum(bodies.drag * jnp.hstack([motion.velocity, motion.spin]) ** 2, axis=1)
 
 
 def _spin_rate(

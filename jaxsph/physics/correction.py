@@ -6,16 +6,26 @@ a weak plastic solid that drains waves at any resolution. Both are corrected to 
 I - A, which needs no inverse and stays bounded in spray.
 """
 
+import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.pairs.interface import Particle, Values
 from jaxsph.pairs.vector import Vec
-from jaxsph.physics import kernel
+from jaxsph.physics import eddies, kernel, matrices
 from jaxsph.physics.scheme import Scheme
 
-# A symmetric matrix is a Vec of its upper triangle, row by row.
-_ROWS = {2: ((0, 1), (1, 2)), 3: ((0, 1, 2), (1, 3, 4), (2, 4, 5))}
+# Near the surface A shrinks, and its shear part is a larger share of it. Making up for all of that
+# would drive currents beside hulls, and making up for none drains short waves.
+_SURFACE_BOOST = 0.4
+# The surface's stress fades with depth, though pressure grows, and so must that of its image in a
+# wall. This slope is the one that leaves still water calmest beside a hull.
+_IMAGE_SLOPE = -0.7
+_LARGEST_RISE = 7.0  # Of the water's own pressure, so that a film with none has no stress.
+# At the surface no pressure keeps particles apart, and they would gather into a dense skin that
+# outruns the time step. So closer than this many spacings they repel, with a stiffness in rho g h.
+_PERSONAL_SPACE, _REPULSION = 0.7, 4.0
 _CROWDING_CAP = 0.15  # Beyond it, a void or a free surface is the likelier cause.
 # In units of g/c: 6/s in the paper's tank. At 1/s, water that crowds at a hull's waterline sinks
 # as a plume, and drives a circulation as fast as the waves.
@@ -31,49 +41,72 @@ def crowding_rate(scheme: Scheme, depth: float) -> float:
     return _CROWDING_RATE * GRAVITY / scheme.c * min(1.0, (scheme.c / usual) ** 2)
 
 
-def symmetric_product(matrix: Vec, vector: Vec) -> Vec:
-    return Vec(Vec(matrix[k] for k in row).dot(vector) for row in _ROWS[len(vector)])
-
-
-def _diagonal(dim: int) -> list[int]:
-    return [row[axis] for axis, row in enumerate(_ROWS[dim])]
-
-
-def _plus_identity(matrix: Vec, factor: object, dim: int) -> Vec:
-    return Vec(part + factor if k in _diagonal(dim) else part for k, part in enumerate(matrix))
-
-
-def arrangement_terms(scheme: Scheme, i: Particle, j: Particle) -> Values:
+def arrangement_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Values:
     gap = kernel.separation(i.position, j.position, scheme.h)
+    terms = {"fullness": gap.weight * j.volume}
+    if not scheme.correction:
+        return terms
     weighted, dim = gap.vector * gap.slope(j.volume), len(gap.vector)
     moment = Vec(weighted[a] * gap.vector[b] for a in range(dim) for b in range(a, dim))
-    return {"moment": moment, "fullness": gap.weight * j.volume}
+    if from_fluid:
+        return terms | {"water_moment": moment} | eddies.fit_terms(i, j, gap)
+    return terms | {"solid_moment": moment, "solid_offset": weighted}
 
 
 def corrections(scheme: Scheme, rate: float, i: Particle, sums: Particle) -> Values:
     dim = len(i.position)
     values: Values = {}
-    # Pressure tells how many smoothing lengths deep a particle is, with no surface detection.
-    depth = i.pressure * (1 / (WATER_DENSITY * GRAVITY * scheme.h))
     if scheme.correction:
-        minus_moment = sums.moment * kernel.slope_scale(scheme.h, dim)
-        values["correction"] = _plus_identity(minus_moment, 2.0, dim)
-        # The isotropic part stays, as it keeps particles evenly spaced. At the surface the
-        # correction fades out: there it would drive currents in still water.
-        mean = sum(minus_moment[k] for k in _diagonal(dim)) * (1 / dim)
-        shear = _plus_identity(minus_moment, -mean, dim)
-        values["stress"] = shear * (i.pressure * jnp.clip(depth - 0.5, 0.0, 1.0))
+        scale = kernel.slope_scale(scheme.h, dim)
+        moment = (sums.water_moment + sums.solid_moment) * -scale
+        shortfall = 1 - matrices.mean_of_diagonal(moment)
+        # Momentum takes only the shear part, as the isotropic one keeps particles evenly spaced.
+        shear = matrices.deviator(moment) * (
+            -1 / (1 - _SURFACE_BOOST * jnp.minimum(shortfall, 0.5))
+        )
+        values["shear_correction"] = shear
+        values["correction"] = matrices.plus_identity(shear, 1 + shortfall)
+        # Away from solids, and midway between two, it shrinks to nothing.
+        away = sums.solid_offset * (-scale * scheme.h)
+        values["wall_normal"] = away * lax.rsqrt(away.dot(away) + 1e-8)
+        values |= eddies.damping(scheme, sums)
+        values["stress"] += matrices.from_rows(matrices.symmetric_rows(shear * i.pressure))
     if scheme.volume_control:
         fullness = sums.fullness * kernel.normalisation(scheme.h, dim)
         excess = fullness - kernel.lattice_sum(scheme.smoothing_ratio, dim)
+        # Pressure tells how many smoothing lengths deep a particle is, with no surface detection.
+        depth = i.pressure * (1 / (WATER_DENSITY * GRAVITY * scheme.h))
         # Within reach of the surface a sum falls short anyway, so only crowding counts.
         excess = jnp.where(excess > 0, excess, excess * jnp.clip(depth - 2, 0.0, 1.0))
         values["crowding_rate"] = rate * jnp.clip(excess, -_CROWDING_CAP, _CROWDING_CAP)
     return values
 
 
+def _stress_at_solid(water: Particle, outward: Vec) -> Vec:
+    """The water's stress plus its mirror image, so that no shear acts across the solid's face."""
+
+    def reflected(one: Vec) -> Vec:
+        return one - water.wall_normal * (2 * one.dot(water.wall_normal))
+
+    own = matrices.symmetric_product(water.shear_correction, outward)
+    image = reflected(matrices.symmetric_product(water.shear_correction, reflected(outward)))
+    pressure = jax.nn.relu(water.pressure)
+    rise = jnp.maximum(WATER_DENSITY * GRAVITY * outward[-1], -pressure)
+    rise = jnp.minimum(rise, _LARGEST_RISE * pressure)
+    return own * water.pressure + image * (water.pressure + _IMAGE_SLOPE * rise)
+
+
+def _repulsion(scheme: Scheme, gap: kernel.Separation) -> Vec:
+    overlap = jax.nn.relu(_PERSONAL_SPACE * scheme.dp - gap.distance)
+    softened = gap.distance + 0.05 * scheme.dp
+    return gap.vector * (overlap / softened * (_REPULSION * WATER_DENSITY * GRAVITY * scheme.h))
+
+
 def stress_terms(scheme: Scheme, i_fluid: bool, j_fluid: bool, i: Particle, j: Particle) -> Values:
-    """Antisymmetric in the pair, so momentum is kept. A solid takes the fluid's stress."""
+    """Antisymmetric in the pair, so momentum is kept."""
     gap = kernel.separation(i.position, j.position, scheme.h)
-    stress = (i if i_fluid else j).stress + (j if j_fluid else i).stress
-    return {"lattice_push": symmetric_product(stress, gap.vector) * gap.slope(j.volume)}
+    if i_fluid and j_fluid:
+        push = eddies.push(i, j, gap) + _repulsion(scheme, gap)
+    else:
+        push = _stress_at_solid(i, gap.vector) if i_fluid else -_stress_at_solid(j, -gap.vector)
+    return {"lattice_push": push * gap.slope(j.volume)}

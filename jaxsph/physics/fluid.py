@@ -11,9 +11,10 @@ from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.pairs.interface import Particle, Values
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics import kernel, tait
-from jaxsph.physics.correction import symmetric_product
+from jaxsph.physics.matrices import symmetric_product
 from jaxsph.physics.scheme import Scheme
 
+_WALL_LIMITER = 5.0  # Times the water's own, as a wall must stop a jet within a particle or two.
 _VEM_CAP = 0.1  # Of the acceleration from pressure.
 _CONTACT_RANGE = 0.8  # In particle spacings, so water at rest is not in contact.
 _CONTACT_STIFFNESS = 0.3  # In units of rho c^2; well within what the time step resolves.
@@ -36,33 +37,54 @@ def thermodynamics(scheme: Scheme, mass: Array, compression: Array, position: Ve
     }
 
 
-def impact_pressure(scheme: Scheme, i: Particle, j: Particle, gap: kernel.Separation) -> Array:
+def _riemann_pressure(scheme: Scheme, closing: Array, limiter: float) -> Array:
     """What the Riemann solver adds to p_i + p_j, with the limiter of Zhang, Hu and Adams (2017)."""
-    closing = jax.nn.relu((j.velocity - i.velocity).dot(gap.vector) / gap.distance)
-    if not scheme.limiter:
+    if not limiter:
         return 0 * closing
-    return (
-        jnp.minimum(closing, scheme.c / scheme.limiter) * closing * (WATER_DENSITY * scheme.limiter)
-    )
+    closing = jax.nn.relu(closing)
+    return jnp.minimum(closing, scheme.c / limiter) * closing * (WATER_DENSITY * limiter)
 
 
-def contact_pressure(scheme: Scheme, gap: kernel.Separation) -> Array:
+def impact_pressure(scheme: Scheme, i: Particle, j: Particle, gap: kernel.Separation) -> Array:
+    """With the correction, a pair may close as fast as the smooth flow around it can explain."""
+    closing = (j.velocity - i.velocity).dot(gap.vector) / gap.distance
+    if scheme.correction:
+        closing -= (i.shear_rate + j.shear_rate) * (0.5 * gap.distance)
+    return _riemann_pressure(scheme, closing, scheme.limiter)
+
+
+def _contact_pressure(scheme: Scheme, gap: kernel.Separation) -> Array:
     """Stops a thin film, which has no pressure of its own, from seeping into a solid."""
     overlap = jax.nn.relu(gap.taper - (1 - _CONTACT_RANGE / (2 * scheme.smoothing_ratio)))
     stiffness = _CONTACT_STIFFNESS * WATER_DENSITY * scheme.c**2
     return overlap * (stiffness * 2 * scheme.smoothing_ratio / _CONTACT_RANGE)
 
 
+def solid_impact(scheme: Scheme, water: Particle, solid: Particle, gap: kernel.Separation) -> Vec:
+    """In the place of pressure times separation, for `gap` from the solid to the water.
+
+    Only motion along the wall's normal counts. Any other would be a drag on water that slides.
+    """
+    relative, contact = solid.velocity - water.velocity, _contact_pressure(scheme, gap)
+    if not scheme.correction:  # Which finds the normal.
+        closing = relative.dot(gap.vector) / gap.distance
+        return gap.vector * (contact + _riemann_pressure(scheme, closing, scheme.limiter))
+    height = gap.vector.dot(water.wall_normal)
+    closing = relative.dot(water.wall_normal) * height / gap.distance
+    closing -= water.shear_rate * (0.5 * gap.distance)
+    pressure = _riemann_pressure(scheme, closing, _WALL_LIMITER * scheme.limiter)
+    return gap.vector * contact + water.wall_normal * (height * pressure)
+
+
 def momentum_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Values:
     gap = kernel.separation(i.position, j.position, scheme.h)
-    slope = gap.slope(j.volume)
-    pressure = i.pressure + j.pressure + impact_pressure(scheme, i, j, gap)
-    if not from_fluid:
-        pressure += contact_pressure(scheme, gap)
+    slope, pressure = gap.slope(j.volume), i.pressure + j.pressure
     if scheme.hpdc:
         pressure += density(i) * (j.cleaning - i.cleaning if from_fluid else -i.cleaning)
-    terms = {"push": gap.vector * (slope * pressure)}
-    if scheme.viscosity and from_fluid:
+    if not from_fluid:
+        return {"push": (gap.vector * pressure + solid_impact(scheme, i, j, gap)) * slope}
+    terms = {"push": gap.vector * (slope * (pressure + impact_pressure(scheme, i, j, gap)))}
+    if scheme.viscosity:
         terms["shear"] = (i.velocity - j.velocity) * slope
     return terms
 
@@ -78,9 +100,16 @@ def acceleration(scheme: Scheme, i: Particle, sums: Particle) -> Vec:
 def continuity_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Values:
     gap = kernel.separation(i.position, j.position, scheme.h)
     slope = gap.slope(j.volume)
+    direction = gap.vector
     # HPDC goes unstable at the free surface if it is fed the corrected divergence.
-    corrected = scheme.correction and not scheme.hpdc
-    direction = symmetric_product(i.correction, gap.vector) if corrected else gap.vector
+    if scheme.correction and not scheme.hpdc:
+        # Against a solid the correction may only scale. Turned, the sum would take sliding for
+        # compression, and a fast front would blow up.
+        normal = i.wall_normal
+        stretch = 1 + normal.dot(symmetric_product(i.correction, normal) - normal)
+        direction = (
+            symmetric_product(i.correction, direction) if from_fluid else direction * stretch
+        )
     squeeze = slope * (i.velocity - j.velocity).dot(direction)
     terms = {"squeeze": squeeze}
     if from_fluid:

@@ -10,6 +10,8 @@ from jaxsph.errors import require, require_not_negative, require_positive
 
 _CFL = {"leapfrog": 1.2, "symplectic": 0.2}
 _LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
+# These are held for several time steps, and would overshoot if they were stronger.
+_STRONGEST = {"jostle_damping": 0.3, "eddy_viscosity": 0.05}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,9 @@ class Scheme:
         limiter: The Riemann limiter's constant, eta.
         diffusion: The density diffusion's constant, delta.
         correction: Whether to correct the kernel gradient, which keeps waves from losing height.
+            It also makes walls free of drag, and the next two act only with it.
+        jostle_damping: The rate, in units of c/h, at which motion as fine as the particles decays.
+        eddy_viscosity: A viscosity that acts on slow vorticity alone, in units of c h.
         volume_control: Whether to pull each particle's volume towards the room that it takes up,
             which keeps the mean level from drifting.
         vem: Whether to add velocity-divergence error mitigation.
@@ -41,6 +46,8 @@ class Scheme:
     limiter: float = 1.5
     diffusion: float = 0.05
     correction: bool = True
+    jostle_damping: float = 0.1
+    eddy_viscosity: float = 0.012
     volume_control: bool = True
     vem: bool = False
     hpdc: bool = False
@@ -64,6 +71,9 @@ class Scheme:
             f"cfl must lie above 0 and, for the {self.integrator} integrator to be stable, at "
             f"most {_LARGEST_CFL[self.integrator]}; it is {self.cfl}.",
         )
+        for name, most in _STRONGEST.items():
+            value = getattr(self, name)
+            require(0 <= value <= most, f"{name} must lie between 0 and {most}, not {value}.")
         if self.sound_speed is not None:
             require_positive(sound_speed=self.sound_speed)
 

@@ -19,6 +19,9 @@ class Solids(struct.PyTreeNode):
     volume: Float[Array, " solids"]  # Zero for the particles that fill out a block.
     owner: Int[Array, " hull"]  # The body of each hull particle.
     piston_end: int = struct.field(pytree_node=False)
+    # For a flap, the share of its displacement that each of its particles takes. Water slips along
+    # the face, so leaning by shear is as good as turning.
+    lean: Float[Array, " piston"] | None = None
 
 
 class Piston(NamedTuple):
@@ -55,7 +58,9 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
         swing = jnp.cross(spin, arm)
         shift, velocity = shift + (arm - start), velocity + swing
         acceleration += jnp.cross(motion.spin_rate[solids.owner], arm) + jnp.cross(spin, swing)
-    along_x = np.broadcast_to(np.eye(dim, 1, dtype=solids.position.dtype), (dim, moving - hull))
+    along_x = jnp.broadcast_to(np.eye(dim, 1, dtype=solids.position.dtype), (dim, moving - hull))
+    if solids.lean is not None:
+        along_x = along_x * solids.lean[None]
     shift, velocity, acceleration = (
         jnp.hstack([of_hull.T[_axes(dim)], of_piston * along_x])
         for of_hull, of_piston in zip((shift, velocity, acceleration), piston, strict=True)

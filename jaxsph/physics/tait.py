@@ -25,5 +25,10 @@ def enthalpy(compression: Any, c: float) -> Any:
     return c**2 / 6 * _power_less_one(compression, 6)
 
 
+def internal_energy(compression: Any, c: float) -> Any:
+    """The work that compressed each kilogram: its enthalpy less p/rho."""
+    return enthalpy(compression, c) - pressure(compression, c) / (WATER_DENSITY * (1 + compression))
+
+
 def hydrostatic_compression(depth: Any, c: float) -> Any:
     return (1 + 6 * GRAVITY * depth / c**2) ** (1 / 6) - 1

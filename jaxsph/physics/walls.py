@@ -14,12 +14,12 @@ def wall_terms(scheme: Scheme, solid: Particle, water: Particle) -> Values:
     head = fluid.density(water) * solid.acceleration.raised(GRAVITY).dot(gap.vector)
     # The reaction is linear in the solid's own pressure, so the same pass can sum it.
     gradient = gap.vector * gap.slope(water.volume)
-    added = fluid.impact_pressure(scheme, solid, water, gap) + fluid.contact_pressure(scheme, gap)
+    impact = fluid.solid_impact(scheme, water, solid, gap._replace(vector=-gap.vector))
     return {
         "weight": weight,
         "weighted_pressure": weight * (water.pressure - head),
         "gradient": gradient,
-        "push": gradient * (water.pressure + added),
+        "push": gradient * water.pressure - impact * gap.slope(water.volume),
     }
 
 

@@ -12,19 +12,20 @@ import jax
 import numpy as np
 
 from jaxsph import pairs
-from jaxsph.constants import GRAVITY, WATER_DENSITY
+from jaxsph.constants import GRAVITY
 from jaxsph.errors import require, require_positive
 from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search, estimate_capacities
-from jaxsph.physics import correction, tait
+from jaxsph.physics import correction
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import particles
+from jaxsph.setup import probes as instruments
 from jaxsph.setup.body import Body, body_properties, check_bodies
 from jaxsph.setup.geometry import Box, Lattice
-from jaxsph.setup.initial_state import state_at_rest
+from jaxsph.setup.initial_state import initial_state
 from jaxsph.setup.particles import Cloud, Shape
-from jaxsph.setup.probes import gauge_probes
+from jaxsph.setup.water import OfCoordinates, fill_water
 from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import DampingZone, Tank
@@ -51,6 +52,10 @@ def build_tank(
     obstacles: Sequence[Shape] = (),
     bodies: Sequence[Body] = (),
     gauges: Sequence[float | Sequence[float]] = (),
+    pressure_sensors: Sequence[Sequence[float]] = (),
+    energy_budget: bool = False,
+    surface: OfCoordinates | None = None,
+    velocity: OfCoordinates | None = None,
     sea: Sea | None = None,
     absorb: bool = False,
     damping_zone: DampingZone | None = None,
@@ -59,14 +64,21 @@ def build_tank(
     backend: str = "auto",
     dtype: Any = "float32",
 ) -> tuple[Tank, State]:
-    """A tank, and its water at rest under hydrostatic pressure.
+    """A tank, and its water under hydrostatic pressure, which is level and at rest by default.
 
     Args:
         container: The inside of the walls. The top is open.
         water: Where the water starts, less any obstacle or body there.
         obstacles: Fixed solids, such as a `Bed`.
         gauges: The x, or in 3-D the (x, y), of each surface gauge.
-        sea: If given, the left wall is a piston that makes this sea.
+        pressure_sensors: Points on walls, obstacles, the paddle or hulls, as they stand at the
+            start. Each moves with its solid, and is read into `Reading.pressure`.
+        energy_budget: Whether to fill in `Reading.energy`, which costs a little time.
+        surface: The starting elevation (m) above the top of `water`, as a function of the array x,
+            or in 3-D of x and y.
+        velocity: The starting velocity (m/s). It takes the arrays x and z, or x, y and z, and
+            returns one component for each.
+        sea: If given, the left wall is a paddle that makes this sea.
         absorb: Whether the piston also absorbs the waves that return to it.
         symmetric: Simulate only y > 0 of a 3-D tank that is symmetric about y = 0.
         interval: The time (s) that one `step` covers.
@@ -113,8 +125,8 @@ def build_tank(
         ends = [body.shape.bounds.lower[0] - 2 * scheme.h for body in bodies]
         clear = min([*ends, damping_zone.start if damping_zone else container.upper[0]])
         sensors = absorption.sensor_positions(sea.period, depth, clear - container.lower[0])
-        absorber = absorption.design_filter(sensors, sea.period, depth, interval)
-    probes = gauge_probes(
+        absorber = absorption.design_filter(sensors, sea.period, depth, interval, sea.hinge)
+    probes = instruments.gauge_probes(
         [*gauges, *(container.lower[0] + sensors)],
         container,
         obstacles,
@@ -125,8 +137,10 @@ def build_tank(
     backend = pairs.choose_backend(backend)
 
     lattice = Lattice.fitted_to(wet, scheme.dp)
-    fluid = particles.fill_water(lattice, wet, [*obstacles, *(body.shape for body in bodies)])
-    require(len(fluid.volume), "Obstacles and bodies leave no room for water.")
+    shapes = [body.shape for body in bodies]
+    fluid = fill_water(
+        lattice, wet, [*obstacles, *shapes], scheme.c, container.upper[-1], surface, velocity
+    )
     hulls = [particles.fill_hull(body.shape, scheme, level, symmetric) for body in bodies]
     travel = sea.piston_travel(depth) if sea else None
     moving = [shell for shell, _ in hulls] + (
@@ -136,17 +150,23 @@ def build_tank(
     solid = Cloud(*(np.concatenate(parts) for parts in zip(*moving, walls, strict=True)))
     owner = np.repeat(np.arange(len(bodies)), [len(shell.volume) for shell, _ in hulls])
 
+    lean = None
+    if sea and sea.hinge is not None:
+        above_hinge = moving[-1].position[:, -1] - (water.lower[-1] + sea.hinge)
+        lean = np.maximum(above_hinge, 0) / (depth - sea.hinge)
     lower = (room.lower[0] - (travel or 0.0), *room.lower[1:])
     radius = 2 * scheme.h + scheme.skin
     groups = {
-        "fluid": fluid.position.T,
+        "fluid": fluid.position,
         "solid": solid.position.T,
         "probe": probes.reshape(dim, -1),
     }
-    compression = tait.hydrostatic_compression(level - fluid.position[:, -1], scheme.c)
+    solids = Solids(
+        solid.position.T, solid.volume, owner, len(solid.volume) - len(walls.volume), lean
+    )
     tank = Tank(
-        mass=WATER_DENSITY * (1 + compression) * fluid.volume,
-        solids=Solids(solid.position.T, solid.volume, owner, len(solid.volume) - len(walls.volume)),
+        mass=fluid.mass,
+        solids=solids,
         bodies=body_properties(
             bodies, [hull.volume for _, hull in hulls], dim, dim == 2 or symmetric
         ),
@@ -165,5 +185,9 @@ def build_tank(
         hulls=tuple(hull for _, hull in hulls),
         interval=float(interval),
         crowding_rate=correction.crowding_rate(scheme, depth),
+        pressure_sensors=instruments.pressure_sensors(
+            pressure_sensors, solids, [*shapes, container, *obstacles], scheme.dp, symmetric
+        ),
+        energy_budget=bool(energy_budget),
     )
-    return on_device((tank, state_at_rest(tank, fluid.position.T, compression, len(gauges))), dtype)
+    return on_device((tank, initial_state(tank, fluid, len(gauges))), dtype)

@@ -83,9 +83,10 @@ def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
             f"Waves with a period of {sea.period:.3g} s are {wavelength:.3g} m long, longer than "
             f"the {length:g} m tank. Shorten the period or lengthen the tank."
         )
-    if (stroke := sea.peak_stroke(depth)) > min(depth, length / 8):
+    room = depth if sea.hinge is None else (depth - sea.hinge) / 2
+    if (stroke := sea.peak_stroke(depth)) > min(room, length / 8):
         return (
-            f"The piston would travel {stroke:.3g} m either way, too far for this tank. Lower the "
+            f"The paddle would travel {stroke:.3g} m either way, too far for this tank. Lower the "
             "waves, or check the units."
         )
     variance = sea.amplitude**2
@@ -155,6 +156,8 @@ def build_flume(
     width: float | None = None,
     damping_length: float = 3.5,
     gauges: Sequence[float | Sequence[float]] = (),
+    pressure_sensors: Sequence[Sequence[float]] = (),
+    energy_budget: bool = False,
     absorb: bool = True,
     symmetric: bool | None = None,
     backend: str = "auto",
@@ -221,6 +224,8 @@ def build_flume(
         scheme=scheme,
         bodies=bodies,
         gauges=gauges,
+        pressure_sensors=pressure_sensors,
+        energy_budget=energy_budget,
         sea=sea,
         absorb=absorb,
         damping_zone=DampingZone(zone, length, 12 / sea.period) if damping_length else None,

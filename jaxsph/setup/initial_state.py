@@ -6,21 +6,23 @@
 import numpy as np
 
 from jaxsph.physics.bodies import Motion
-from jaxsph.solver.state import SAMPLES, Fluid, Reading, State
+from jaxsph.setup.water import Water
+from jaxsph.solver.state import SAMPLES, EnergyBudget, Fluid, Reading, State
 from jaxsph.solver.status import Status
 from jaxsph.solver.tank import Tank
 from jaxsph.waves import absorption
 
 
-def state_at_rest(tank: Tank, position: np.ndarray, compression: np.ndarray, gauges: int) -> State:
-    bodies, scheme, zeros = len(tank.hulls), tank.scheme, np.zeros_like(compression)
+def initial_state(tank: Tank, water: Water, gauges: int) -> State:
+    bodies, scheme, zeros = len(tank.hulls), tank.scheme, np.zeros_like(water.compression)
     samples, vectors = np.zeros((SAMPLES, bodies)), np.zeros((bodies, 3))
+    peak = None if tank.pressure_sensors is None else np.zeros(len(tank.pressure_sensors.body))
     return State(
         count=np.int32(0),
         fluid=Fluid(
-            position,
-            np.zeros_like(position),
-            compression,
+            water.position,
+            water.velocity,
+            water.compression,
             zeros if scheme.hpdc else None,
             zeros if scheme.vem else None,
         ),
@@ -42,6 +44,9 @@ def state_at_rest(tank: Tank, position: np.ndarray, compression: np.ndarray, gau
             peak_force=samples[0],
             displacement=vectors,
             angles=vectors,
+            pressure=None if peak is None else np.tile(peak, (SAMPLES, 1)),
+            peak_pressure=peak,
+            energy=EnergyBudget(*np.zeros(6)) if tank.energy_budget else None,
         ),
         status=Status(
             np.int32(0),

@@ -79,10 +79,6 @@ def _within(box: Box, inside: Sequence[Distance] = (), outside: Sequence[Shape] 
     )
 
 
-def fill_water(lattice: Lattice, water: Box, solids: Sequence[Shape]) -> Cloud:
-    return Cloud(*lattice.fill(water, _within(water, outside=solids)))
-
-
 def fill_hull(
     shape: Box | Cylinder, scheme: Scheme, level: float, symmetric: bool
 ) -> tuple[Cloud, Hull]:

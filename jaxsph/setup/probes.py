@@ -1,4 +1,4 @@
-"""Places the lines of probes on which gauges find the surface."""
+"""Places the instruments: gauges' lines of probes, and pressure sensors."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,12 @@ from jaxtyping import Float
 
 from jaxsph.errors import require
 from jaxsph.pairs.neighbours import padded
+from jaxsph.physics.solids import Solids
 from jaxsph.setup.geometry import Box
 from jaxsph.setup.particles import Shape
+from jaxsph.solver.pressure_sensors import PressureSensors
+
+_SENSOR_RADIUS = 1.4  # In particle spacings, which takes in the first layer only.
 
 
 def gauge_probes(
@@ -36,3 +40,43 @@ def gauge_probes(
         line[:, -1] = np.linspace(line[inside, -1].min(), top, count)
         line[:, 1] = np.abs(line[:, 1]) if symmetric else line[:, 1]
     return lines.transpose(2, 0, 1)
+
+
+def pressure_sensors(
+    places: Sequence[Sequence[float]],
+    solids: Solids,
+    surfaces: Sequence[Shape],
+    dp: float,
+    symmetric: bool,
+) -> PressureSensors | None:
+    """`surfaces` are the bodies' shapes, and then the container and the obstacles."""
+    if not len(places):
+        return None
+    dim, count = solids.position.shape
+    bodies = int(np.max(solids.owner, initial=-1)) + 1
+    # A sensor must not mix particles of solids that move apart.
+    part = np.full(count, bodies + 1)
+    part[: solids.piston_end], part[: len(solids.owner)] = bodies, solids.owner
+    rows = []
+    for place in places:
+        point = np.array(place, float)
+        require(
+            point.shape == (dim,),
+            f"A pressure sensor needs {'(x, z)' if dim == 2 else '(x, y, z)'}, not {place}.",
+        )
+        off = min(abs(surface.distance(point[None])[0]) for surface in surfaces)
+        point[1] = abs(point[1]) if symmetric else point[1]
+        reach = point - solids.position.T
+        distance = np.where(solids.volume > 0, np.linalg.norm(reach, axis=1), np.inf)
+        require(
+            off <= dp / 2 and distance.min() < _SENSOR_RADIUS * dp,
+            f"The pressure sensor at {list(place)} m is not on a wall, an obstacle or a hull. Put "
+            "it on the surface of one, where that stands at the start.",
+        )
+        own = part[np.argmin(distance)]
+        near = np.argsort(np.where(part == own, distance, np.inf))[: 3 ** (dim - 1)]
+        weights = np.maximum(_SENSOR_RADIUS * dp - distance[near], 0) * (part[near] == own)
+        spatial = np.insert(reach[near], 1, 0, axis=1) if dim == 2 else reach[near]
+        rows.append((near, weights / weights.sum(), spatial, min(own, bodies)))
+    columns: Any = map(np.array, zip(*rows, strict=True))
+    return PressureSensors(*columns)

@@ -21,6 +21,8 @@ from jaxsph.physics.solids import Piston
 if TYPE_CHECKING:
     from jaxsph.solver.tank import Tank
 
+_SPENT = ("shear_correction", "stress", "jostle")  # Only the push that they give is held.
+
 
 class Drive(NamedTuple):
     """What is imposed during one time step."""
@@ -42,6 +44,8 @@ class Outcome(NamedTuple):
     motion: Motion
     resistance: Float[Array, " bodies"]
     pace: Float[Array, " fluid"]
+    solid: Fields  # With the pressure and force that drove the step.
+    damped: Float[Array, " fluid"] | None  # The energy that the damping zone took.
 
 
 def _over_all(
@@ -68,11 +72,12 @@ def slow_corrections(tank: Tank, lists: Lists, water: Fields, solid: Fields) -> 
         water,
         solid,
         partial(correction.corrections, scheme, tank.crowding_rate),
-        lambda scheme, _, i, j: correction.arrangement_terms(scheme, i, j),
+        correction.arrangement_terms,
     )
     if not scheme.correction:
         return Held(held, {})
-    water = water | {"stress": held.pop("stress")}
+    water = water | held
+    held = {name: field for name, field in held.items() if name not in _SPENT}
     held |= _over_all(
         tank,
         lists,
@@ -81,7 +86,7 @@ def slow_corrections(tank: Tank, lists: Lists, water: Fields, solid: Fields) -> 
         keep_sums,
         lambda scheme, *rest: correction.stress_terms(scheme, True, *rest),
     )
-    if not tank.hulls:
+    if not tank.needs_forces:
         return Held(held, {})
     reaction = partial(correction.stress_terms, scheme, False, True)
     return Held(held, tank.search.sweep(lists, "solid", solid, keep_sums, fluid=(reaction, water)))
@@ -92,7 +97,7 @@ def _wet_solids(
 ) -> tuple[Fields, tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]]:
     """The solids with their pressure, and the water's force and torque on each body."""
     solid = solids.place(tank.solids, tank.bodies, motion, piston) | held.solid
-    finish = partial(walls.wall_pressure, tank.scheme, bool(tank.hulls))
+    finish = partial(walls.wall_pressure, tank.scheme, tank.needs_forces)
     terms = partial(walls.wall_terms, tank.scheme)
     solid |= tank.search.sweep(lists, "solid", solid, finish, fluid=(terms, water))
     if not tank.hulls:
@@ -102,11 +107,14 @@ def _wet_solids(
     )
 
 
-def _damped(tank: Tank, position: Vec, velocity: Vec) -> Vec:
-    if (zone := tank.damping_zone) is None:
-        return velocity
-    into = jnp.clip((position[0] - zone.start) * (1 / (zone.end - zone.start)), 0.0, 1.0)
-    return velocity * (1 - min(tank.dt * zone.rate, 1.0) * into**2)
+def _damped(tank: Tank, i: Particle, velocity: Vec) -> Values:
+    slowed = velocity
+    if (zone := tank.damping_zone) is not None:
+        into = jnp.clip((i.position[0] - zone.start) * (1 / (zone.end - zone.start)), 0.0, 1.0)
+        slowed = velocity * (1 - min(tank.dt * zone.rate, 1.0) * into**2)
+    if not tank.energy_budget:
+        return {"velocity": slowed}
+    return {"velocity": slowed, "damped": (velocity - slowed).dot(velocity + slowed) * (i.mass / 2)}
 
 
 def _settled(tank: Tank, i: Particle, moved: Vec, compression: Array) -> Values:
@@ -130,13 +138,9 @@ def leapfrog(
         rate = fluid.acceleration(scheme, i, sums)
         rate = fluid.with_vem(scheme, i, sums.vem_push, rate) if scheme.vem else rate
         rate = rate.raised(-GRAVITY)
-        velocity = _damped(tank, i.position, i.velocity + rate * dt)
-        position = i.position + velocity * (dt / 2)
-        return {
-            "velocity": velocity,
-            "position": position,
-            "pace": fluid.pace(scheme, velocity, rate),
-        }
+        values = _damped(tank, i, i.velocity + rate * dt)
+        position = i.position + values["velocity"] * (dt / 2)
+        return values | {"position": position, "pace": fluid.pace(scheme, values["velocity"], rate)}
 
     def compress(i: Particle, sums: Particle) -> Values:
         growth = dt * (1 + i.compression) * fluid.compression_rate(scheme, i, sums)
@@ -150,16 +154,19 @@ def leapfrog(
             values["vem_pressure"] = fluid.vem_pressure(scheme, dt, i, sums)
         return values
 
-    solid, loads = _wet_solids(tank, lists, held, water, motion, drive.start)
+    solid, loads = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
     kicked = _over_all(
         tank, lists, water | held.fluid, solid, kick, fluid.momentum_terms, _vem_terms
     )
-    pace, water = kicked.pop("pace"), water | kicked
+    pace, damped = kicked.pop("pace"), kicked.pop("damped", None)
+    water = water | kicked
     motion, resistance = bodies.kick(tank.bodies, motion, *loads, drive.damping, dt)
     motion = bodies.drift(tank.bodies, motion, motion, dt / 2)
-    solid = solids.place(tank.solids, tank.bodies, motion, drive.middle)
-    water |= _over_all(tank, lists, water | held.fluid, solid, compress, fluid.continuity_terms)
-    return Outcome(water, bodies.drift(tank.bodies, motion, motion, dt / 2), resistance, pace)
+    midway = solids.place(tank.solids, tank.bodies, motion, drive.middle)
+    water |= _over_all(tank, lists, water | held.fluid, midway, compress, fluid.continuity_terms)
+    return Outcome(
+        water, bodies.drift(tank.bodies, motion, motion, dt / 2), resistance, pace, solid, damped
+    )
 
 
 def symplectic(
@@ -194,12 +201,12 @@ def symplectic(
         epsilon = -dt * fluid.compression_rate(scheme, i, sums)
         compression = i.start_compression - (1 + i.start_compression) * 2 * epsilon / (2 + epsilon)
         values = _settled(tank, i, i.moved + (i.start_velocity + velocity) * (dt / 2), compression)
-        values["velocity"] = _damped(tank, i.position, velocity)
+        values |= _damped(tank, i, velocity)
         if scheme.hpdc:
             values["cleaning"] = i.start_cleaning + dt * cleaning_rate(i, sums)
         return values | {"pace": fluid.pace(scheme, velocity, rate)}
 
-    solid, loads = _wet_solids(tank, lists, held, water, motion, drive.start)
+    solid, loads = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
     middle = water | held.fluid | _over_all(tank, lists, water | held.fluid, solid, predict, *both)
     if scheme.vem:
         start = water | {"vem_pressure": middle["vem_pressure"]}
@@ -212,9 +219,14 @@ def symplectic(
     finished = _over_all(tank, lists, middle, solid, correct, *both)
     halfway = halfway.replace(velocity=motion.velocity, spin=motion.spin)
     motion, resistance = bodies.kick(tank.bodies, halfway, *loads, drive.damping, dt)
-    pace = finished.pop("pace")
+    pace, damped = finished.pop("pace"), finished.pop("damped", None)
     return Outcome(
-        water | finished, bodies.drift(tank.bodies, motion, motion, dt / 2), resistance, pace
+        water | finished,
+        bodies.drift(tank.bodies, motion, motion, dt / 2),
+        resistance,
+        pace,
+        solid,
+        damped,
     )
 
 

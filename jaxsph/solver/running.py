@@ -19,15 +19,6 @@ from jaxsph.solver.stepping import step
 from jaxsph.solver.tank import Tank
 
 _MOST_REFINEMENT = 8.0
-_SHORTER_STEP = "Lower the CFL number (sph.cfl), or raise the sound speed (sph.sound_speed)."
-_ADVICE = {
-    Fault.TOO_FAST: f"The flow outran even a much shorter time step|{_SHORTER_STEP}",
-    Fault.NOT_FINITE: f"The solution stopped being finite|{_SHORTER_STEP}",
-    Fault.BODY_ESCAPED: "A body left the tank or hit its bed or wall|Check its mass, use a "
-    "larger tank, or lower the waves (waves.height).",
-    Fault.BEHIND_WALL: "Water got behind a wall or over its top|Use a smaller particle spacing "
-    "(sph.dp), higher walls, or lower waves (waves.height).",
-}
 
 Result = TypeVar("Result")
 
@@ -68,6 +59,32 @@ def rollout(
     return lax.scan(advance, state, (jnp.arange(intervals), schedule))
 
 
+def _cause_and_fix(tank: Tank, fault: Fault, place: np.ndarray, haste: float) -> tuple[str, str]:
+    if fault == Fault.BODY_ESCAPED:
+        fix = "Check its mass, use a larger tank, or lower the waves (waves.height)."
+        return "A body left the tank or hit its bed or wall", fix
+    if fault == Fault.BEHIND_WALL and place[-1] > (float(tank.gauges.level) + tank.upper[-1]) / 2:
+        fix = "Raise the container's walls, or lower the waves (waves.height)."
+        return "Water went over the top of a wall", fix
+    if fault == Fault.BEHIND_WALL:
+        # Walls are as stiff as the water, so they hold any flow that is slow beside its sound.
+        speed = haste * tank.scheme.courant * tank.scheme.h / (10 * tank.dt)
+        needed = max(10 * speed, 2 * tank.scheme.c)
+        return "Water got behind a wall", (
+            f"Stiffen the water and its walls: raise the sound speed (sph.sound_speed) from "
+            f"{tank.scheme.c:.3g} to {needed:.3g} m/s."
+        )
+    cause = (
+        "The flow outran even a much shorter time step"
+        if fault == Fault.TOO_FAST
+        else "The solution stopped being finite"
+    )
+    return cause, (
+        f"Raise the sound speed (sph.sound_speed) from {tank.scheme.c:.3g} m/s to ten times the "
+        "speed of the fastest water, and leave the other sph keys at their defaults."
+    )
+
+
 def recover(tank: Tank, status: Status) -> Tank:
     """A tank in which to repeat a faulty run from its last good state. `status` may be batched.
 
@@ -90,9 +107,10 @@ def recover(tank: Tank, status: Status) -> Tank:
         refinement = float(factor * tank.scheme.largest_step / tank.dt)
         log.info("The flow outran the time step at %.2f s; repeating with a shorter one.", time)
         return tank.replace(refinement=refinement)
-    place = ", ".join(f"{x:.2f}" for x in np.reshape(status.place, (len(faults), -1))[worst])
-    cause, fix = _ADVICE[fault].split("|")
-    raise SimulationError(f"{cause} by t = {time:.2f} s, near ({place}) m. {fix}")
+    place = np.reshape(status.place, (len(faults), -1))[worst]
+    cause, fix = _cause_and_fix(tank, fault, place, float(haste))
+    where = ", ".join(f"{x:.2f}" for x in place)
+    raise SimulationError(f"{cause} by t = {time:.2f} s, near ({where}) m. {fix}")
 
 
 def guarded(tank: Tank, attempt: Callable[[Tank], tuple[Result, Status]]) -> tuple[Tank, Result]:

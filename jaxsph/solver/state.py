@@ -22,6 +22,22 @@ class Fluid(struct.PyTreeNode):
     vem_pressure: Float[Array, " fluid"] | None
 
 
+class EnergyBudget(struct.PyTreeNode):
+    """Where energy came from and went in one interval (J, or J/m in 2-D). Sum it over a run."""
+
+    piston: Float[Array, ""]  # The work that the paddle did on the water.
+    pto: Float[Array, ""]  # What the dampers took.
+    drag: Float[Array, ""]  # What the bodies' linear drag took.
+    damping_zone: Float[Array, ""]  # What it took.
+    water: Float[Array, ""]  # The rise in its kinetic, potential and internal energy.
+    bodies: Float[Array, ""]  # The rise in their kinetic, potential and elastic energy.
+
+    @property
+    def remainder(self) -> Float[Array, ""]:
+        """What the flow lost to impacts, eddies and the scheme. Below zero, the scheme added it."""
+        return self.piston - self.pto - self.drag - self.damping_zone - self.water - self.bodies
+
+
 class Reading(struct.PyTreeNode):
     """What the instruments showed in one interval. The last sample is at its end."""
 
@@ -36,6 +52,10 @@ class Reading(struct.PyTreeNode):
     peak_force: Float[Array, " bodies"]
     displacement: Float[Array, "bodies 3"]
     angles: Float[Array, "bodies 3"]
+    # These are None unless the tank was built with them, so states without them are stored as ever.
+    pressure: Float[Array, "samples sensors"] | None = None  # The mean since the sample before.
+    peak_pressure: Float[Array, " sensors"] | None = None  # Over every time step.
+    energy: EnergyBudget | None = None
 
 
 class State(struct.PyTreeNode):

@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-import functools
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxsph.pairs.interface import Fields, keep_sums
+from jaxsph.pairs.interface import Fields
 from jaxsph.pairs.neighbours import Lists, block_order
-from jaxsph.physics import fluid, solids, walls
+from jaxsph.physics import fluid, solids
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.solids import Piston
-from jaxsph.solver import gauges
+from jaxsph.solver import energy, gauges, pressure_sensors
+from jaxsph.solver.inspection import inspect
 from jaxsph.solver.integrators import INTEGRATORS, Drive, Held, slow_corrections
-from jaxsph.solver.state import SAMPLES, Fluid, Reading, State
-from jaxsph.solver.status import Fault, Status, first_fault
+from jaxsph.solver.readings import Trace, reading_of
+from jaxsph.solver.state import Fluid, State
 from jaxsph.waves import absorption, wavemaker
 
 if TYPE_CHECKING:
     from jaxsph.solver.tank import Tank
 
-_BURIED = 0.9  # A particle that touches a corner of three walls reaches 0.875.
 _RESIDUAL_BUDGET = 5e6  # Particle-steps whose residuals a gradient may keep at once.
 
 
@@ -37,12 +35,6 @@ class _Carry(NamedTuple):
     speed: Float[Array, ""]
     top_speed: Float[Array, ""]
     lengths: Int[Array, " links"]
-
-
-class _Trace(NamedTuple):
-    heave: Float[Array, "*steps bodies"]
-    velocity: Float[Array, "*steps bodies"]
-    resistance: Float[Array, "*steps bodies"]
 
 
 def gather_water(tank: Tank, state: Fluid) -> tuple[Fields, Fields, Int[Array, " fluid"]]:
@@ -103,7 +95,7 @@ def _find_lists(
     return tank.search.find({"fluid": position, "solid": solid["position"]}, involving="fluid")
 
 
-def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Carry, _Trace]:
+def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Carry, Trace]:
     integrator = INTEGRATORS[tank.scheme.integrator]
     outcome = integrator(tank, carry.lists, held, carry.water, carry.motion, drive)
     motion = outcome.motion
@@ -119,7 +111,16 @@ def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Ca
         jnp.fmax(carry.top_speed, speed),
         carry.lengths,
     )
-    return carry, _Trace(motion.displacement[:, 2], motion.velocity[:, 2], outcome.resistance)
+    sensors, solid = tank.pressure_sensors, outcome.solid
+    return carry, Trace(
+        motion.displacement[:, 2],
+        motion.velocity[:, 2],
+        outcome.resistance,
+        None if sensors is None else pressure_sensors.read(sensors, solid, motion),
+        None
+        if outcome.damped is None
+        else energy.work_in_step(tank, solid, outcome.damped, motion),
+    )
 
 
 def _with_fresh_lists(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
@@ -144,15 +145,15 @@ def _with_fresh_lists(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
 
 def _advance(
     tank: Tank, water: Fields, fixed: Fields, motion: Motion, drives: Drive
-) -> tuple[_Carry, _Trace]:
-    def stage(carry: _Carry, drives: Drive) -> tuple[_Carry, _Trace]:
+) -> tuple[_Carry, Trace]:
+    def stage(carry: _Carry, drives: Drive) -> tuple[_Carry, Trace]:
         solid = solids.place(
             tank.solids, tank.bodies, carry.motion, Piston(*(x[0] for x in drives.start))
         )
         held = slow_corrections(tank, carry.lists, carry.water, solid)
         held = held._replace(fluid=held.fluid | fixed)
 
-        def substep(carry: _Carry, drive: Drive) -> tuple[_Carry, _Trace]:
+        def substep(carry: _Carry, drive: Drive) -> tuple[_Carry, Trace]:
             return _time_step(tank, held, _with_fresh_lists(tank, carry, drive.start), drive)
 
         return lax.scan(substep, carry, drives)
@@ -165,77 +166,7 @@ def _advance(
     staged = jax.tree.map(lambda values: values.reshape(*shape, *values.shape[1:]), drives)
     large = tank.particles * tank.substeps > _RESIDUAL_BUDGET
     carry, trace = lax.scan(jax.checkpoint(stage) if large else stage, start, staged)
-    return carry, _Trace(*(values.reshape(tank.substeps, len(tank.hulls)) for values in trace))
-
-
-def _sampled(
-    tank: Tank, values: Float[Array, "steps bodies"], lag: float
-) -> Float[Array, "samples bodies"]:
-    """Values that hold `lag` steps before each step's end, at evenly spaced times."""
-    steps = tank.substeps
-    at = np.arange(1, SAMPLES + 1) * steps / SAMPLES - 1 + lag
-    below = np.clip(np.floor(at).astype(int), 0, max(steps - 2, 0))
-    share = jnp.asarray(at - below, values.dtype)[:, None]
-    return (1 - share) * values[below] + share * values[np.minimum(below + 1, steps - 1)]
-
-
-def _reading(
-    tank: Tank, before: Reading, trace: _Trace, motion: Motion, damping: Float[Array, " bodies"]
-) -> Reading:
-    earlier = jnp.vstack([before.velocity[-1:], trace.velocity[:-1]])
-    share = jnp.arange(1, SAMPLES + 1, dtype=damping.dtype)[:, None] / SAMPLES
-    return before.replace(
-        heave=_sampled(tank, trace.heave, 0),
-        velocity=_sampled(tank, trace.velocity, 0),
-        force=-_sampled(tank, trace.resistance, 0.5),
-        damping=(1 - share) * before.damping[-1:] + share * damping[None],
-        power=jnp.mean(trace.resistance * (earlier + trace.velocity) / 2, axis=0),
-        peak_force=jnp.abs(trace.resistance).max(axis=0),
-        displacement=motion.displacement,
-        angles=motion.angles,
-    )
-
-
-def _check(
-    tank: Tank, carry: _Carry, anchor: Float[Array, "dim n"], solid: Fields, time: Array
-) -> Status:
-    scheme, water = tank.scheme, carry.water
-    terms = functools.partial(walls.burial_terms, scheme)
-    burial = tank.search.sweep(carry.lists, "fluid", water, keep_sums, solid=(terms, solid))[
-        "burial"
-    ]
-
-    def outside(points: Float[Array, "dim n"], margin: float) -> Array:
-        lower, upper = np.array(tank.lower) - margin, np.array(tank.upper) + margin
-        upper[-1] = np.inf  # Spray may fly as high as it likes.
-        if tank.search.mirrored:
-            lower[1] = -upper[1]
-        return jnp.any(
-            (points < lower[:, None].astype(points.dtype))
-            | (points > upper[:, None].astype(points.dtype)),
-            axis=0,
-        )
-
-    haste = tank.dt * 10 * carry.top_speed / (scheme.courant * scheme.h)
-    fastest = anchor[:, jnp.argmax(sum(part**2 for part in water["velocity"])), None]
-    hull = solid["position"][:, : len(tank.solids.owner)]
-    total = water["compression"] + water["position"].sum(0) + carry.motion.velocity.sum()
-    fault, place = first_fault(
-        {
-            Fault.OVERFLOW: (tank.search.overflowed(carry.lengths)[None], fastest),
-            Fault.TOO_FAST: ((haste > 1)[None], fastest),
-            Fault.NOT_FINITE: (~jnp.isfinite(total), anchor),
-            Fault.BODY_ESCAPED: (
-                outside(hull, 0) | (hull[-1] > 2 * tank.upper[-1] - tank.lower[-1]),
-                hull,
-            ),
-            Fault.BEHIND_WALL: (
-                outside(water["position"], scheme.h) | (burial > _BURIED),
-                water["position"],
-            ),
-        }
-    )
-    return Status(fault, time, place, carry.lengths, haste)
+    return carry, jax.tree.map(lambda x: x.reshape(tank.substeps, *x.shape[2:]), trace)
 
 
 @jax.checkpoint
@@ -254,9 +185,10 @@ def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
 
     count = state.count + 1
     time = count.astype(damping.dtype) * tank.interval
-    reading = _reading(tank, state.reading, trace, carry.motion, damping)
-    status = _check(*lax.stop_gradient((tank, carry, fixed["anchor"], solid, time)))
-    return State(
+    reading = reading_of(tank, state.reading, trace, carry.motion, damping)
+    seen = carry.water | fixed, solid, carry.lists, carry.motion, carry.lengths, carry.top_speed
+    status = inspect(*lax.stop_gradient((tank, *seen, time)))
+    after = State(
         count,
         _scatter_water(tank, carry.water, place, state.fluid),
         carry.motion,
@@ -264,6 +196,10 @@ def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
         reading.replace(time=time, elevation=elevation[:shown], piston=piston.displacement),
         state.status.followed_by(status),
     )
+    if trace.work is None:
+        return after
+    spent = energy.budget(tank, state, after, trace.work)
+    return after.replace(reading=after.reading.replace(energy=spent))
 
 
 @jax.jit

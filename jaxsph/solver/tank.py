@@ -16,6 +16,7 @@ from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.solids import Solids
 from jaxsph.solver import sensitivity, stepping
 from jaxsph.solver.gauges import Gauges
+from jaxsph.solver.pressure_sensors import PressureSensors
 from jaxsph.solver.state import State
 from jaxsph.waves.wavemaker import Wavemaker
 
@@ -55,10 +56,17 @@ class Tank(struct.PyTreeNode):
     interval: float = struct.field(pytree_node=False)  # The time that one `step` covers.
     refinement: float = struct.field(pytree_node=False, default=1.0)  # Divides the time step.
     crowding_rate: float = struct.field(pytree_node=False, default=0.0)  # Of volume control.
+    pressure_sensors: PressureSensors | None = None
+    energy_budget: bool = struct.field(pytree_node=False, default=False)
 
     @property
     def dim(self) -> int:
         return len(self.lower)
+
+    @property
+    def needs_forces(self) -> bool:
+        """Whether the water's force on solid particles is used."""
+        return bool(self.hulls) or self.energy_budget
 
     @property
     def backend(self) -> str:

@@ -61,10 +61,13 @@ def _wave_per_tap(
     depth: float,
     taps: int,
     interval: float,
+    hinge: float | None,
 ) -> dict[str, Complex[np.ndarray, "n taps_times_inputs"]]:
     """The wave that each tap sends out, for each kind of unit wave at the gauges."""
-    k, gain = theory.wavenumber(omega, depth), theory.piston_gain(omega, depth)
-    made = np.stack([*(theory.piston_response(omega, depth, at) for at in x), np.ones_like(k)], 1)
+    k, gain = theory.wavenumber(omega, depth), theory.piston_gain(omega, depth, hinge)
+    made = np.stack(
+        [*(theory.piston_response(omega, depth, at, hinge) for at in x), np.ones_like(k)], 1
+    )
     patterns = {"made": made / (1j * gain[:, None])}
     for name, number in (
         ("returning", k),
@@ -79,14 +82,18 @@ def _wave_per_tap(
 
 
 def design_filter(
-    x: Float[np.ndarray, " sensors"], period: float, depth: float, interval: float
+    x: Float[np.ndarray, " sensors"],
+    period: float,
+    depth: float,
+    interval: float,
+    hinge: float | None = None,
 ) -> Float[np.ndarray, "taps sensors_plus_1"]:
     taps = round(_MEMORY_PERIODS * period / interval)
     omega = np.linspace(0, np.pi / interval, 8 * taps)[1:]
     relative = omega * period / (2 * np.pi)
     band = np.exp(-((np.log(relative / 1.1) / 0.65) ** 4))
     band *= 1 + 3 * np.exp(-(((relative - 1) / 0.1) ** 2))  # Regular waves lie at the peak.
-    waves = _wave_per_tap(omega, x, depth, taps, interval)
+    waves = _wave_per_tap(omega, x, depth, taps, interval, hinge)
     aims = [
         (waves["returning"], -1, band + 0.3 * (relative < 1) + 0.02),
         (waves["outgoing"], 0, band + 0.2),
@@ -109,8 +116,9 @@ def predicted_reflection(
     x: Float[np.ndarray, " sensors"],
     depth: float,
     interval: float,
+    hinge: float | None = None,
 ) -> Float[np.ndarray, " n"]:
     """The closed loop's amplitude reflection in linear theory."""
-    waves = _wave_per_tap(omega, x, depth, len(taps), interval)
+    waves = _wave_per_tap(omega, x, depth, len(taps), interval, hinge)
     sent = {name: wave @ taps.ravel() for name, wave in waves.items()}
     return np.abs(1 + (sent["returning"] + sent["outgoing"]) / (1 - sent["made"]))

@@ -61,6 +61,7 @@ class Sea:
         height: The wave height (m), or Hm0 of an irregular sea; NaN for a piston's motion.
         period: The period (s), or the peak period of an irregular sea.
         duration: How long a measured record lasts (s).
+        hinge: The height above the bed (m) of a flap's hinge, or None for a piston. See `by_flap`.
     """
 
     height: float
@@ -71,7 +72,9 @@ class Sea:
     amplitude: Series = dataclasses.field(default_factory=_no_values)
     omega: Series = dataclasses.field(default_factory=_no_values)
     phase: Series = dataclasses.field(default_factory=_no_values)
-    _stroke_table: Callable[[float], Series] | None = None  # The piston's positions, given a depth.
+    hinge: float | None = None
+    _stroke_table: Callable[[Sea, float], Series] | None = None  # The paddle's, given a depth.
+    _boost: Callable[[Series], Series] = np.ones_like  # Of the stroke, at each frequency.
 
     @classmethod
     def regular(cls, height: float, period: float, *, second_order: bool = True) -> Sea:
@@ -181,7 +184,7 @@ class Sea:
             height=math.nan,
             period=period,
             duration=times[-1] - times[0],
-            _stroke_table=lambda _: table,
+            _stroke_table=lambda *_: table,
         )
 
     @classmethod
@@ -205,11 +208,9 @@ class Sea:
             4 * (1.25 - relative / _MEASURED_BAND[1]), 0, 1
         )
 
-        def stroke_table(depth: float) -> Series:
+        def stroke_table(sea: Sea, depth: float) -> Series:
             response = (
-                1j
-                * theory.piston_gain(omega, depth)
-                * np.exp(-1j * theory.wavenumber(omega, depth) * at)
+                1j * sea._gain(omega, depth) * np.exp(-1j * theory.wavenumber(omega, depth) * at)
             )
             table = fft.irfft(np.pad(kept * spectrum / response, (1, 0)), size)[: len(record)]
             ramp = np.hanning(2 * int(_RAMP_PERIODS * _KNOTS_PER_PERIOD))
@@ -228,25 +229,52 @@ class Sea:
             _stroke_table=stroke_table,
         )
 
+    def by_flap(self, hinge: float = 0.0) -> Sea:
+        """The same sea, made by a flap that is hinged `hinge` metres above the bed.
+
+        A flap's displacement, measured ones included, is that at the still surface. It makes waves
+        to first order only.
+        """
+        require_not_negative(hinge=hinge)
+        return dataclasses.replace(self, hinge=float(hinge))
+
+    def boosted(self, omega: ArrayLike, factor: ArrayLike) -> Sea:
+        """The same sea, with the paddle's stroke scaled to make up for a tank's losses.
+
+        `factor` is interpolated between the increasing frequencies `omega` (rad/s). A measured
+        paddle motion is left as it is.
+        """
+        knots, values = np.asarray(omega, float), np.asarray(factor, float)
+        require(
+            knots.ndim == 1 and knots.shape == values.shape and np.all(np.diff(knots) > 0),
+            "Give one factor for each frequency, with the frequencies increasing.",
+        )
+        require_positive(factor=float(values.min()))
+        return dataclasses.replace(self, _boost=lambda at: np.interp(at, knots, values))
+
+    def _gain(self, omega: Series, depth: float) -> Series:
+        return theory.piston_gain(omega, depth, self.hinge) / self._boost(omega)
+
     def wavemaker(self, depth: float) -> Wavemaker:
         """The piston's motion in water of this depth. Swap it into a tank to change the sea."""
         made = slice(0 if self._stroke_table else None)
         table, second = _no_values(), 0j
         if self._stroke_table:
             table = np.pad(
-                ndimage.spline_filter1d(self._stroke_table(depth), 3, mode="nearest"),
+                ndimage.spline_filter1d(self._stroke_table(self, depth), 3, mode="nearest"),
                 (1, 0),
                 mode="edge",
             )
         wavelength = theory.wavelength(self.period, depth)
         # Stokes's theory fails at large Ursell numbers, where its harmonic would outgrow the wave.
-        if self.second_order and self.height * wavelength**2 / depth**3 < 8 * np.pi**2 / 3:
+        stokes = self.height * wavelength**2 / depth**3 < 8 * np.pi**2 / 3
+        if self.second_order and stokes and self.hinge is None:
             second = theory.second_order_stroke(self.period, depth)
         return Wavemaker(
             amplitude=self.amplitude[made],
             omega=self.omega[made],
             phase=self.phase,
-            gain=theory.piston_gain(self.omega[made], depth),
+            gain=self._gain(self.omega[made], depth),
             second_order=np.array([second.real, -second.imag]),
             ramp=_RAMP_PERIODS * float(self.period),
             table=table,
@@ -255,9 +283,14 @@ class Sea:
 
     def peak_stroke(self, depth: float) -> float:
         """About the furthest that the piston goes from its middle (m)."""
+        require(
+            self.hinge is None or self.hinge <= 0.8 * depth,
+            f"A flap hinged {self.hinge} m above the bed has too little of the {depth:g} m of "
+            f"water to push. Put the hinge at {0.8 * depth:.3g} m or lower.",
+        )
         if self._stroke_table:
-            return float(np.abs(self._stroke_table(depth)).max())
-        strokes = self.amplitude / theory.piston_gain(self.omega, depth)
+            return float(np.abs(self._stroke_table(self, depth)).max())
+        strokes = self.amplitude / self._gain(self.omega, depth)
         return float(min(strokes.sum(), 4 * np.sqrt(strokes @ strokes / 2)))
 
     def piston_travel(self, depth: float) -> float:

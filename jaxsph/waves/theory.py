@@ -1,4 +1,4 @@
-"""Linear and second-order theory of water waves, and of the piston that makes them."""
+"""Linear and second-order theory of water waves, and of the piston or flap that makes them."""
 
 from typing import Any
 
@@ -34,29 +34,44 @@ def energy_flux(height: Values, period: Values, depth: float) -> Values:
     return WATER_DENSITY * GRAVITY * height**2 / 8 * group_velocity(2 * np.pi / period, depth)
 
 
-def piston_gain(omega: Values, depth: float) -> Values:
-    """Wave height over piston stroke (Biésel)."""
-    kd = np.minimum(wavenumber(omega, depth) * depth, 50)
-    return 2 * np.sinh(kd) ** 2 / (np.sinh(kd) * np.cosh(kd) + kd)
+def _paddle_share(k: Values, depth: float, hinge: float | None) -> Values:
+    """How strongly a flap drives the mode cosh(k z), over a piston with the same stroke."""
+    if hinge is None:
+        return 1.0
+    return 1 - (np.cosh(k * depth) - np.cosh(k * hinge)) / (
+        k * (depth - hinge) * np.sinh(k * depth)
+    )
+
+
+def piston_gain(omega: Values, depth: float, hinge: float | None = None) -> Values:
+    """Wave height over stroke (Biésel).
+
+    With a `hinge`, it is that of a flap hinged so far above the bed, for its stroke at the surface.
+    """
+    k = wavenumber(omega, depth)
+    kd, deep = np.minimum(k * depth, 50), np.minimum(k, 500 / depth)
+    piston = 2 * np.sinh(kd) ** 2 / (np.sinh(kd) * np.cosh(kd) + kd)
+    return piston * _paddle_share(deep, depth, hinge)
 
 
 def _near_field(
-    omega: Values, depth: float
+    omega: Values, depth: float, hinge: float | None = None
 ) -> tuple[Float[np.ndarray, "modes n"], Float[np.ndarray, "modes n"]]:
     """The decay rate (1/m) of each evanescent mode, and its elevation per unit of stroke."""
     order = np.arange(1, 41)[:, None] * np.pi
     kd = order * np.ones_like(omega)
     for _ in range(40):
         kd = order - np.arctan(omega**2 * depth / GRAVITY / kd)
-    return kd / depth, 2 * np.sin(kd) ** 2 / (np.sin(kd) * np.cos(kd) + kd)
+    piston = 2 * np.sin(kd) ** 2 / (np.sin(kd) * np.cos(kd) + kd)
+    return kd / depth, piston * np.real(_paddle_share(1j * kd / depth, depth, hinge))
 
 
 def piston_response(
-    omega: Float[np.ndarray, " n"], depth: float, x: float
+    omega: Float[np.ndarray, " n"], depth: float, x: float, hinge: float | None = None
 ) -> Complex[np.ndarray, " n"]:
     """Complex elevation at x for the displacement exp(i omega t), with the piston's near field."""
-    decay, share = _near_field(omega, depth)
-    travelling = 1j * piston_gain(omega, depth) * np.exp(-1j * wavenumber(omega, depth) * x)
+    decay, share = _near_field(omega, depth, hinge)
+    travelling = 1j * piston_gain(omega, depth, hinge) * np.exp(-1j * wavenumber(omega, depth) * x)
     return travelling + np.sum(share * np.exp(-decay * x), axis=0)
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 from matplotlib.figure import Figure
-from validation import floats, measured, numerics, waves
+from validation import floats, measured, numerics, sloshing, violent, waves
 
 
 def rows(case, *arguments, **options):
@@ -28,7 +28,7 @@ def test_jonswap_at_coarse_keeps_its_peak_and_most_of_its_height():
     found = rows(waves.jonswap, [0.055], duration=40)
     # So short a record departs from its spectrum, so it is held to theory for the same waves.
     assert abs(found["Tp (s)"].value / found["Tp of linear theory's record (s)"].value - 1) < 0.05
-    assert 0.75 < found["Hs (m)"].value / found["Hs of linear theory's record (m)"].value < 1
+    assert 0.9 < found["Hs (m)"].value / found["Hs of linear theory's record (m)"].value < 1
 
 
 def test_reflection():
@@ -81,5 +81,42 @@ def test_ciemito(data):
 
 def test_dam_break(data):
     found = rows(measured.dam_break, data, 0.0073)
-    assert abs(found["Front over L, at its worst point"].error) < 0.15
+    # Water that slips freely and keeps its energy runs ahead of the laboratory's, by a fifth.
+    assert 0 < found["Front over L, at its worst point"].error < 0.23
+    assert 0 < found["Share of the energy lost before the impact"].value < 0.015
     assert found["Particles outside the tank at 1 s"].value == 0
+
+
+@pytest.mark.parametrize(
+    ("particles", "steepness"),
+    [
+        (25, 0.03),
+        pytest.param(50, 0.03, marks=pytest.mark.slow),
+        pytest.param(50, 0.15, marks=pytest.mark.slow),
+    ],
+)
+def test_a_standing_wave_keeps_its_period_and_never_grows(particles, steepness):
+    amplitude, error = sloshing.standing_wave(particles, steepness)
+    assert 0 < sloshing.loss_per_period(amplitude) < 0.01 and amplitude.max() < 1.03 * amplitude[0]
+    assert abs(error) < 0.015
+
+
+@pytest.mark.slow
+def test_still_water_stays_still():
+    found = rows(floats.stirring)
+    for tank in ("empty", "with a float"):
+        first, last = (found[f"RMS speed in quarter {n}, {tank} (mm/s)"].value for n in (1, 4))
+        assert last < min(first, 4)
+
+
+@pytest.mark.slow
+def test_a_thin_front_finishes_at_a_speed_that_resolution_does_not_set():
+    coarse, fine = (violent.column_front(across)[-1] for across in (20, 40))
+    assert 14 < coarse < 17 and coarse == pytest.approx(fine, rel=0.05)
+
+
+@pytest.mark.slow
+def test_flap(data):
+    found = rows(measured.flap, data, ["1012_1", "1062_1"])
+    assert max(abs(row.error) for name, row in found.items() if "theory" in name) < 0.08
+    assert max(abs(row.error) for name, row in found.items() if "1.516" in name) < 0.08

@@ -42,6 +42,12 @@ pytestmark = pytest.mark.usefixtures("elsewhere")
         ("train duration=5", "duration is for simulate"),
         ("evaluate run=nowhere", "no run folder"),
         ("optimize case=irregular_2d optimize.target=schedule", "needs regular waves"),
+        ("simulate tank.hinge=0.2", "Add tank.wavemaker=flap"),
+        ("simulate tank.wavemaker=flap tank.hinge=1", "Put the hinge at 0.88 m or lower"),
+        ("simulate tank.pressure_sensors=[12,0.5]", "list of 2-D points"),
+        ("simulate tank.pressure_sensors=[[6,0.5]]", "not on a wall"),
+        ("simulate waves.height=0 waves.calibrate=true", "needs a wave height"),
+        ("simulate sph.jostle_damping=2", "between 0 and 0.3"),
         ("fly", "no command"),
     ],
 )

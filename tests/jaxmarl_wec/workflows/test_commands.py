@@ -3,6 +3,7 @@ import pytest
 from helpers import QUICK, TINY
 
 import jaxmarl_wec
+import jaxsph
 from jaxmarl_wec.workflows.runner import ResumableRunner
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
@@ -60,3 +61,20 @@ def test_an_episode_that_needs_a_shorter_step_does_not_slow_the_rest(monkeypatch
     monkeypatch.setattr(ResumableRunner, "guarded", faulty_episodes)
     jaxmarl_wec.run("train", *QUICK, "train.episodes=2")
     assert set(refinements) == {1}
+
+
+def test_a_flap_sensors_and_the_energy_budget_reach_the_results():
+    keys = "tank.wavemaker=flap tank.pressure_sensors=[[5,0.1],[2,0.44]] output.energy_budget=true"
+    run = jaxmarl_wec.run("simulate", *TINY, *keys.split(), "duration=13", "pto.efficiency=0.5")
+    summary, series = run.summary, run.series.squeeze()
+    budget = summary["energy_budget"]
+    assert budget["pto"] == pytest.approx(2 * summary["energy"][0], rel=1e-4)
+    assert 2 * budget["piston"] == pytest.approx(sum(budget.values()), rel=1e-4)
+    assert series["energy_pto"][-30:].sum() == pytest.approx(budget["pto"], rel=1e-4)
+    assert summary["mean_pressure"] == pytest.approx([9810 * 0.45, 9810 * 0.11], rel=0.1)
+    assert series["pressure"].shape == (650, 2) and series["sensor_z"].values.tolist() == [
+        0.1,
+        0.44,
+    ]
+    stroke = 0.08 / jaxsph.waves.piston_gain(2 * np.pi / 1.5, 0.55, hinge=0)
+    assert np.ptp(series["piston"].values[25:45]) == pytest.approx(stroke, rel=0.15)

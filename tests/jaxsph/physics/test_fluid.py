@@ -17,7 +17,7 @@ def test_tait_pressure_keeps_its_digits():
 
 
 def test_only_approaching_pairs_dissipate():
-    scheme = jaxsph.Scheme(dp=0.1, limiter=3).for_depth(1)
+    scheme = jaxsph.Scheme(dp=0.1, limiter=3, correction=False).for_depth(1)
 
     def push(speed):
         i = Particle(position=Vec([0.0, 0.0]), velocity=Vec([speed, 0.0]), pressure=0.0)
@@ -74,8 +74,9 @@ def compression_rate(scheme, position, held=None, **fields):
 
 
 def slow_corrections(scheme, position, pressure):
-    terms = functools.partial(correction.arrangement_terms, scheme)
+    terms = functools.partial(correction.arrangement_terms, scheme, True)
     i, sums = at_centre(terms, position, pressure=np.full(position.shape[1], pressure))
+    vars(sums).update(solid_moment=Vec([0.0] * 3), solid_offset=Vec([0.0] * 2))
     return correction.corrections(scheme, 5.0, i, sums)
 
 
@@ -151,3 +152,54 @@ def test_a_wall_takes_the_pressure_of_the_water_that_it_accelerates(lift, surfac
     wall, sums = at_centre(functools.partial(walls.wall_terms, scheme), x, **fields)
     found = walls.wall_pressure(scheme, False, wall, sums)["pressure"]
     assert found == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_riemann_term_spares_smooth_strain_and_not_an_impact():
+    x, scheme = lattice(2), scheme_with(correction=True, limiter=1.5)
+    rate = np.full(x.shape[1], 3.0)
+
+    def push(velocity):
+        terms = functools.partial(fluid.momentum_terms, scheme, True)
+        fields = {"velocity": velocity, "shear_rate": rate, "volume": DP**2 * (x[0] > 0)}
+        return at_centre(terms, x, **fields)[1].push[0]
+
+    assert push(2.99 * x * [[-1], [1]]) == 0 > push(9 * x * [[-1], [1]])
+
+
+@pytest.mark.parametrize(("velocity", "felt"), [((5.0, 0.0), False), ((0.0, -1.0), True)])
+def test_a_wall_feels_water_that_approaches_it_and_not_water_that_slides(velocity, felt):
+    x, scheme = lattice(2), scheme_with(correction=True, limiter=1.5)
+    held = {"wall_normal": Vec([0.0, 1.0]), "shear_rate": 0.0, "correction": Vec([1.1, 0.3, 1.2])}
+
+    def terms(i, j):
+        vars(i).update(held, velocity=Vec(velocity))
+        both = fluid.momentum_terms, fluid.continuity_terms
+        return {name: value for f in both for name, value in f(scheme, False, i, j).items()}
+
+    sums = at_centre(terms, x, volume=DP**2 * (x[1] < 0))[1]
+    assert abs(sums.push[0]) < 1e-9
+    assert (sums.push[1] > 1e-4, sums.squeeze < -1e-6) == (felt, felt)
+    assert felt or abs(sums.squeeze) < 1e-9
+
+
+def test_the_correction_cancels_the_shear_stress_of_stretched_particles():
+    """Pressure that rises along x must push the same, however the particles are arranged."""
+    x, scheme = lattice(2, stretch=1.4), scheme_with(correction=True)
+    stress = np.array(slow_corrections(scheme, x, 5e3)["stress"].parts)
+    fields = {
+        "pressure": 5e3 + 1000 * x[0],
+        "stress": np.outer(stress, 1 + x[0] / 5),
+        "jostle": np.zeros_like(x),
+    }
+    i, sums = at_centre(functools.partial(correction.stress_terms, scheme, True, True), x, **fields)
+    plain = acceleration(scheme_with(), x, **fields)
+    mended = plain + fluid.acceleration(scheme_with(), i, Particle(push=sums.lattice_push)).parts
+    assert abs(mended[0] + 1) < 0.4 * abs(plain[0] + 1)
+
+
+@pytest.mark.parametrize(("spacings", "repelled"), [(0.4, True), (0.9, False)])
+def test_particles_without_pressure_keep_apart(spacings, repelled):
+    calm = {"stress": Vec([0.0] * 4), "jostle": Vec([0.0] * 2), "volume": 1.0}
+    i, j = (Particle(position=Vec([x, 0.0]), **calm) for x in (spacings * DP, 0.0))
+    push = correction.stress_terms(scheme_with(correction=True), True, True, i, j)["lattice_push"]
+    assert np.sign(push[0]) == repelled

@@ -1,9 +1,13 @@
+import re
+
 import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import BOX, on_xla, pool, stirred, tiny_flume_in_waves
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import jaxsph
 from jaxsph.solver.status import Fault
@@ -57,7 +61,7 @@ def test_other_faults_raise_with_time_place_and_fix():
         fluid=state.fluid.replace(position=state.fluid.position.at[0, 5].set(-0.5))
     )
     with pytest.raises(
-        jaxsph.SimulationError, match=r"behind a wall.*t = 0.02 s, near \(-0.50.*sph.dp"
+        jaxsph.SimulationError, match=r"behind a wall.*t = 0.02 s, near \(-0.50.*sph.sound_speed"
     ):
         jaxsph.simulate(tank, lost, 0.1)
     broken = state.replace(
@@ -73,3 +77,63 @@ def test_a_body_that_leaves_the_tank_is_reported():
     gone = state.replace(motion=state.motion.replace(displacement=jnp.array([[0.0, 0, 3]])))
     with pytest.raises(jaxsph.SimulationError, match="body left the tank"):
         jaxsph.simulate(tank, gone, 0.1)
+
+
+def slug(wall_height=3.0, **scheme):
+    """Water thrown at a wall far faster than it could fall."""
+    return jaxsph.build_tank(
+        container=jaxsph.Box((0, 0), (1, wall_height)),
+        water=jaxsph.Box((0.2, 0), (0.8, 0.2)),
+        velocity=lambda x, z: (3, 0),
+        scheme=jaxsph.Scheme(dp=0.02, **scheme),
+        interval=0.02,
+    )
+
+
+@pytest.mark.slow
+def test_the_advice_of_a_fault_works():
+    with pytest.raises(jaxsph.SimulationError, match="behind a wall") as fault:
+        jaxsph.simulate(*slug(sound_speed=4), 0.4)
+    advised = float(re.search(r"to ([\d.]+) m/s", str(fault.value))[1])
+    assert jaxsph.simulate(*slug(sound_speed=advised), 0.4).state.status.ok
+    with pytest.raises(jaxsph.SimulationError, match=r"over the top.*Raise the container"):
+        jaxsph.simulate(*slug(0.4, sound_speed=advised), 0.4)
+
+
+def test_a_sheet_slides_along_the_bed_without_drag():
+    built = jaxsph.build_tank(
+        container=jaxsph.Box((0, 0), (3, 0.3)),
+        water=jaxsph.Box((0.5, 0), (1, 0.04)),
+        velocity=lambda x, z: (2, 0),
+        scheme=jaxsph.Scheme(dp=0.01, sound_speed=35),
+    )
+    state = jaxsph.simulate(*built, 0.5).state
+    assert state.fluid.velocity[0].mean() == pytest.approx(2, rel=0.01)
+
+
+@pytest.mark.slow
+@settings(max_examples=9)
+@given(st.integers(0, 2**31))
+def test_violent_flows_finish(seed):
+    """A front that hits a wall or a block, or sloshing that slams into a lid."""
+    random = np.random.default_rng(seed)
+    length, count, kind = random.uniform(0.3, 3), random.integers(14, 36), random.integers(3)
+    width = length * (1 if kind == 2 else random.uniform(0.15, 0.4))
+    height = width * (random.uniform(0.1, 0.3) if kind == 2 else random.uniform(1, 2.5))
+    speed, k = (kind == 2) * random.uniform(0.5, 1.2) * np.sqrt(9.81 * height), np.pi / length
+    block = jaxsph.Box((0.7 * length, 0), (0.7 * length + 0.2 * width, 0.4 * width))
+    lid = jaxsph.Box((0, 1.8 * height), (length, 2.4 * height))
+    beat = np.sqrt(height / 9.81)
+    built = jaxsph.build_tank(
+        container=jaxsph.Box((0, 0), (length, 20 * height)),
+        water=jaxsph.Box((0, 0), (width, height)),
+        velocity=lambda x, z: (speed * np.sin(k * x), -speed * k * z * np.cos(k * x)),
+        obstacles=[[], [block], [lid]][kind],
+        scheme=jaxsph.Scheme(dp=min(width, height) / count),
+        interval=0.1 * beat,
+    )
+    x, z = np.asarray(
+        jaxsph.simulate(*built, (20 if kind == 2 else 10) * beat).state.fluid.position
+    )
+    margin = built[0].scheme.dp / 2
+    assert z.min() > -margin and -margin < x.min() and x.max() < length + margin

@@ -115,3 +115,30 @@ def test_the_running_absorber_cancels_a_returning_wave_and_spares_an_outgoing_on
     piston = jax.lax.scan(advance, start, jnp.float32(sensed))[1]
     found = jaxsph.waves.harmonics(time[60:], piston[60:], 1.5)[1]
     assert abs(found - stroke) * gain < 0.05
+
+
+@given(period=st.floats(0.6, 4), hinge=st.floats(0, 0.8))
+def test_a_flaps_gain_is_the_projection_of_its_shape_on_the_wave(period, hinge):
+    omega, z = 2 * np.pi / period, np.linspace(0, 1, 4001)
+    k = theory.wavenumber(omega, 1.0)
+    shape, mode = np.maximum(z - hinge, 0) / (1 - hinge), np.cosh(k * z)
+    expected = np.sinh(k) * np.trapezoid(shape * mode, z) / np.trapezoid(mode**2, z)
+    assert theory.piston_gain(omega, 1.0, hinge) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_flaps_near_field_adds_up_to_its_shape():
+    omega, z = np.array([4.0]), np.array([0.1, 0.5, 0.8])
+    k, (decay, share) = theory.wavenumber(omega, 1.0), theory._near_field(omega, 1.0, 0.3)
+    travelling = theory.piston_gain(omega, 1.0, 0.3) * np.cosh(k * z) / np.sinh(k)
+    near = np.sum(share * np.cos(decay * z) / np.sin(decay), axis=0)
+    np.testing.assert_allclose(travelling + near, np.maximum(z - 0.3, 0) / 0.7, atol=0.01)
+
+
+def test_a_flap_makes_its_wave_and_absorbs_what_an_end_wall_returns():
+    x, sea = np.linspace(1.5, 4.2, 16), jaxsph.Sea.regular(0.05, 1.2).by_flap(0.2)
+    options = {"length": 4.9, "depth": 0.88, "damping_length": 0, "gauges": x}
+    built = jaxsph.build_flume(sea, scheme=jaxsph.Scheme(dp=0.055), **options)
+    readings = jaxsph.simulate(*built, 30).readings
+    amplitude = jaxsph.waves.harmonics(readings.time[-90:], readings.elevation[-90:], 1.2)[1]
+    forward, backward = np.abs(jaxsph.waves.split_directions(x, amplitude, 1.2, 0.88))
+    assert forward == pytest.approx(0.025, rel=0.1) and backward > 0.8 * forward

@@ -1,0 +1,37 @@
+"""How high the waves are by the time that they reach the first float."""
+
+from typing import Any
+
+import numpy as np
+
+import jaxsph
+from jaxmarl_wec.workflows.scenario import Scenario
+
+# The share of its amplitude that a component keeps, against its wavenumber times the particle
+# spacing. It is fitted to the `jonswap` validation case, at 3.5 and 6 m.
+_COARSENESS = (0.0, 0.1, 0.17, 0.3, 0.5, 0.8)
+_KEPT = (1.0, 0.97, 0.92, 0.85, 0.65, 0.0)
+
+
+def estimated_height(sea: jaxsph.Sea, depth: float, dp: float) -> float:
+    kept = np.interp(dp * jaxsph.waves.wavenumber(sea.omega, depth), _COARSENESS, _KEPT)
+    return float(sea.height * np.linalg.norm(kept * sea.amplitude) / np.linalg.norm(sea.amplitude))
+
+
+def arrival(scenario: Scenario) -> dict[str, Any]:
+    """For the summary of a calibrated run, and of any run in irregular waves of known height."""
+    sea, found = scenario.sea, scenario.seas.calibration
+    if found is not None:
+        details = {"runs": int(found.runs), "period_error": float(found.period_error)}
+        height, more = float(found.height), {"calibration": details}
+    elif not sea.is_regular and sea.height > 0:
+        height = estimated_height(sea, scenario.config.tank.depth, scenario.tank.scheme.dp)
+        more = {}
+    else:
+        return {}
+    source = "estimated" if found is None else "measured"
+    return {
+        "reached_height": height,
+        "reached_at": scenario.wave_place,
+        "reached_source": source,
+    } | more

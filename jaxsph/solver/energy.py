@@ -1,0 +1,62 @@
+"""The terms of the energy budget. They are only computed in a tank that was built with it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxsph.constants import GRAVITY
+from jaxsph.pairs.interface import Fields
+from jaxsph.physics import bodies, tait
+from jaxsph.physics.bodies import Motion
+from jaxsph.solver.state import EnergyBudget, Fluid, State
+
+if TYPE_CHECKING:
+    from jaxsph.solver.tank import Tank
+
+
+class Work(NamedTuple):
+    """Done in each time step."""
+
+    piston: Float[Array, "*steps"]
+    damping_zone: Float[Array, "*steps"]
+    drag: Float[Array, "*steps"]
+
+
+def _copies(tank: Tank) -> int:
+    return 2 if tank.search.mirrored else 1
+
+
+def work_in_step(tank: Tank, solid: Fields, damped: Float[Array, " fluid"], motion: Motion) -> Work:
+    paddle = slice(len(tank.solids.owner), tank.solids.piston_end)
+    power = -jnp.sum(solid["force"][0, paddle] * solid["velocity"][0, paddle])
+    return Work(
+        _copies(tank) * tank.dt * power,
+        _copies(tank) * damped.sum(),
+        tank.dt * bodies.drag_power(tank.bodies, motion).sum(),
+    )
+
+
+def _rise_in_water(tank: Tank, before: Fluid, after: Fluid) -> Float[Array, ""]:
+    """Particle by particle, as the totals are too large for float32 to tell apart."""
+
+    def specific(water: Fluid) -> Float[Array, " fluid"]:
+        kinetic = jnp.sum(water.velocity**2, axis=0) / 2
+        return kinetic + tait.internal_energy(water.compression, tank.scheme.c)
+
+    lift = GRAVITY * (after.position[-1] - before.position[-1])
+    return _copies(tank) * jnp.sum(tank.mass * (specific(after) - specific(before) + lift))
+
+
+def budget(tank: Tank, before: State, after: State, work: Work) -> EnergyBudget:
+    then, now = (bodies.mechanical_energy(tank.bodies, each.motion) for each in (before, after))
+    return EnergyBudget(
+        piston=work.piston.sum(),
+        pto=after.reading.power.sum() * tank.interval,
+        drag=work.drag.sum(),
+        damping_zone=work.damping_zone.sum(),
+        water=_rise_in_water(tank, before.fluid, after.fluid),
+        bodies=jnp.sum(now - then),
+    )

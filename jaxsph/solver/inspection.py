@@ -1,0 +1,68 @@
+"""Looks for faults at the end of an interval."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxsph.pairs.interface import Fields, keep_sums
+from jaxsph.pairs.neighbours import Lists
+from jaxsph.physics import walls
+from jaxsph.physics.bodies import Motion
+from jaxsph.solver.status import Fault, Status, first_fault
+
+if TYPE_CHECKING:
+    from jaxsph.solver.tank import Tank
+
+_BURIED = 0.9  # A particle that touches a corner of three walls reaches 0.875.
+
+
+def inspect(
+    tank: Tank,
+    water: Fields,
+    solid: Fields,
+    lists: Lists,
+    motion: Motion,
+    lengths: Int[Array, " links"],
+    top_speed: Float[Array, ""],
+    time: Float[Array, ""],
+) -> Status:
+    scheme, anchor = tank.scheme, water["anchor"]
+    terms = functools.partial(walls.burial_terms, scheme)
+    burial = tank.search.sweep(lists, "fluid", water, keep_sums, solid=(terms, solid))["burial"]
+
+    def outside(points: Float[Array, "dim n"], margin: float) -> Array:
+        lower, upper = np.array(tank.lower) - margin, np.array(tank.upper) + margin
+        upper[-1] = np.inf  # Spray may fly as high as it likes.
+        if tank.search.mirrored:
+            lower[1] = -upper[1]
+        return jnp.any(
+            (points < lower[:, None].astype(points.dtype))
+            | (points > upper[:, None].astype(points.dtype)),
+            axis=0,
+        )
+
+    haste = tank.dt * 10 * top_speed / (scheme.courant * scheme.h)
+    fastest = anchor[:, jnp.argmax(sum(part**2 for part in water["velocity"])), None]
+    hull = solid["position"][:, : len(tank.solids.owner)]
+    total = water["compression"] + water["position"].sum(0) + motion.velocity.sum()
+    fault, place = first_fault(
+        {
+            Fault.OVERFLOW: (tank.search.overflowed(lengths)[None], fastest),
+            Fault.TOO_FAST: ((haste > 1)[None], fastest),
+            Fault.NOT_FINITE: (~jnp.isfinite(total), anchor),
+            Fault.BODY_ESCAPED: (
+                outside(hull, 0) | (hull[-1] > 2 * tank.upper[-1] - tank.lower[-1]),
+                hull,
+            ),
+            Fault.BEHIND_WALL: (
+                outside(water["position"], scheme.h) | (burial > _BURIED),
+                water["position"],
+            ),
+        }
+    )
+    return Status(fault, time, place, lengths, haste)

@@ -1,0 +1,65 @@
+"""From the values of every time step to the `Reading` of an interval."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsph.physics.bodies import Motion
+from jaxsph.solver import energy
+from jaxsph.solver.state import SAMPLES, Reading
+
+if TYPE_CHECKING:
+    from jaxsph.solver.tank import Tank
+
+
+class Trace(NamedTuple):
+    heave: Float[Array, "*steps bodies"]
+    velocity: Float[Array, "*steps bodies"]
+    resistance: Float[Array, "*steps bodies"]
+    pressure: Float[Array, "*steps sensors"] | None
+    work: energy.Work | None
+
+
+def _averaged(tank: Tank, values: Float[Array, "steps n"]) -> Float[Array, "samples n"]:
+    """The mean between samples. Single values would alias sound waves."""
+    edges, steps = (
+        np.arange(SAMPLES + 1)[:, None] * tank.substeps / SAMPLES,
+        np.arange(tank.substeps),
+    )
+    overlap = np.diff(np.clip(edges - steps, 0, 1), axis=0)
+    return jnp.asarray(overlap * SAMPLES / tank.substeps, values.dtype) @ values
+
+
+def _sampled(
+    tank: Tank, values: Float[Array, "steps bodies"], lag: float
+) -> Float[Array, "samples bodies"]:
+    """Values that hold `lag` steps before each step's end, at evenly spaced times."""
+    steps = tank.substeps
+    at = np.arange(1, SAMPLES + 1) * steps / SAMPLES - 1 + lag
+    below = np.clip(np.floor(at).astype(int), 0, max(steps - 2, 0))
+    share = jnp.asarray(at - below, values.dtype)[:, None]
+    return (1 - share) * values[below] + share * values[np.minimum(below + 1, steps - 1)]
+
+
+def reading_of(
+    tank: Tank, before: Reading, trace: Trace, motion: Motion, damping: Float[Array, " bodies"]
+) -> Reading:
+    earlier = jnp.vstack([before.velocity[-1:], trace.velocity[:-1]])
+    share = jnp.arange(1, SAMPLES + 1, dtype=damping.dtype)[:, None] / SAMPLES
+    if trace.pressure is not None:
+        pressure, peak = _averaged(tank, trace.pressure), trace.pressure.max(axis=0)
+        before = before.replace(pressure=pressure, peak_pressure=peak)
+    return before.replace(
+        heave=_sampled(tank, trace.heave, 0),
+        velocity=_sampled(tank, trace.velocity, 0),
+        force=-_sampled(tank, trace.resistance, 0.5),
+        damping=(1 - share) * before.damping[-1:] + share * damping[None],
+        power=jnp.mean(trace.resistance * (earlier + trace.velocity) / 2, axis=0),
+        peak_force=jnp.abs(trace.resistance).max(axis=0),
+        displacement=motion.displacement,
+        angles=motion.angles,
+    )
