@@ -98,7 +98,7 @@ def calibrate(runner: ResumableRunner, steps: int) -> None:
                 scenario.making(tank, trying.applied(sea, own=True)),
                 rest,
                 steps * tank.interval,
-                on_step=lambda *_, part=(best, trying): runner.keep("calibration", part, 1),  # type: ignore[misc]
+                on_step=lambda *_, part=(best, trying): runner.keep("calibration", part, 1),
             )
             time, surface = (
                 np.asarray(x[counted], float) for x in (readings.time, readings.elevation[:, 0])

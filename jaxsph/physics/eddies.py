@@ -54,8 +54,8 @@ def damping(scheme: Scheme, sums: Particle) -> Values:
     lever = matrices.symmetric_product(inverse, sums.water_offset)
     spin = [Vec(gradient[b][a] - gradient[a][b] for b in range(dim)) for a in range(dim)]
     fast = sum(row.dot(row) for row in spin) * (0.5 * (scheme.c / (_SLOW_SPIN * GRAVITY)) ** 2)
-    viscosity = WATER_DENSITY * scheme.eddy_viscosity * scheme.c * scheme.h / scale
-    viscosity *= interior * lax.rsqrt(1 + fast)
+    slow_viscosity = WATER_DENSITY * scheme.eddy_viscosity * scheme.c * scheme.h / scale
+    viscosity = slow_viscosity * (interior * lax.rsqrt(1 + fast))
     stress = (
         lever * part + matrices.symmetric_product(inverse, row) * viscosity
         for part, row in zip(jostle, spin, strict=True)

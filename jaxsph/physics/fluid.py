@@ -17,6 +17,7 @@ from jaxsph.physics.scheme import Scheme
 _WALL_LIMITER = 5.0  # Times the water's own, as a wall must stop a jet within a particle or two.
 _VEM_CAP = 0.1  # Of the acceleration from pressure.
 _CONTACT_RANGE = 0.8  # In particle spacings, so water at rest is not in contact.
+_CONTACT_LEVER = 0.55  # The usual distance of a contact, in particle spacings.
 _CONTACT_STIFFNESS = 0.3  # In units of rho c^2; well within what the time step resolves.
 
 
@@ -73,7 +74,8 @@ def solid_impact(scheme: Scheme, water: Particle, solid: Particle, gap: kernel.S
     closing = relative.dot(water.wall_normal) * height / gap.distance
     closing -= water.shear_rate * (0.5 * gap.distance)
     pressure = _riemann_pressure(scheme, closing, _WALL_LIMITER * scheme.limiter)
-    return gap.vector * contact + water.wall_normal * (height * pressure)
+    # Contact pushes outwards even from behind, or a particle could lodge between two layers.
+    return water.wall_normal * (height * pressure + _CONTACT_LEVER * scheme.dp * contact)
 
 
 def momentum_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Values:

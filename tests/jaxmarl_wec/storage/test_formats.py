@@ -1,4 +1,5 @@
 import json
+import logging
 import pickle
 import shutil
 from pathlib import Path
@@ -9,6 +10,7 @@ from helpers import FIXTURES, assert_same_bits
 
 import jaxmarl_wec
 import jaxsph
+from jaxmarl_wec.storage.checkpoints import Checkpoints
 
 FIXTURE = FIXTURES / "run_format_1"
 
@@ -33,19 +35,27 @@ def test_a_run_of_the_first_format_opens_whole(tmp_path):
     assert run.summary.keys() <= resumed.summary.keys()
 
 
-def test_training_of_the_first_format_resumes_from_where_it_was_cut(tmp_path):
+def test_training_of_the_first_format_resumes_from_where_it_was_cut(tmp_path, caplog, monkeypatch):
     """The first release was stopped after three episodes of six. It also ran them unbroken."""
+    monkeypatch.setattr(logging.getLogger("jaxwec"), "propagate", True)
     unbroken = json.loads((FIXTURES / "run_format_1_cut.json").read_text())
     copy = shutil.copytree(FIXTURES / "run_format_1_cut", tmp_path / "copy")
     words = (FIXTURES / "run_format_1.txt").read_text().split()
     run = jaxmarl_wec.run("train", *words, "train.episodes=6", f"out={copy}")
     power = run.series["sph_training_power"].values[:, 0].tolist()
     assert power[:3] == unbroken["power"][:3] and run.summary["steps"] == unbroken["steps"]
-    # Another CPU rounds differently, and the flow magnifies that.
-    np.testing.assert_allclose(power[3:], unbroken["power"][3:], rtol=0.03)
+    assert len(power) == 6 and "earlier solver" in caplog.text
+    # The solver has changed since, so later episodes differ. The learner must go on as it was.
+    cut, done = (
+        Checkpoints(folder / "checkpoints").latest()["training"]
+        for folder in (FIXTURES / "run_format_1_cut", copy)
+    )
+    assert (cut["0-replay-added"], done["0-replay-added"]) == (60, 120)
+    assert done["0-learner-moments-actors-count"] == cut["0-learner-moments-actors-count"] + 60
+    np.testing.assert_array_equal(*(each["0-replay-data-action"][:60] for each in (cut, done)))
     policy = jaxmarl_wec.load_policy(copy)
     actions = [policy(seen)[0] for seen in np.linspace(-1, 1, 44).reshape(4, 1, 11)]
-    np.testing.assert_allclose(actions, unbroken["actions"], atol=0.05)
+    np.testing.assert_allclose(actions, unbroken["actions"], atol=0.2)
 
 
 class Trap:

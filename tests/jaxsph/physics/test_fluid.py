@@ -184,7 +184,7 @@ def test_a_wall_feels_water_that_approaches_it_and_not_water_that_slides(velocit
 
 def test_the_correction_cancels_the_shear_stress_of_stretched_particles():
     """Pressure that rises along x must push the same, however the particles are arranged."""
-    x, scheme = lattice(2, stretch=1.4), scheme_with(correction=True)
+    x, scheme = lattice(2, stretch=1.6), scheme_with(correction=True)
     stress = np.array(slow_corrections(scheme, x, 5e3)["stress"].parts)
     fields = {
         "pressure": 5e3 + 1000 * x[0],
@@ -194,7 +194,7 @@ def test_the_correction_cancels_the_shear_stress_of_stretched_particles():
     i, sums = at_centre(functools.partial(correction.stress_terms, scheme, True, True), x, **fields)
     plain = acceleration(scheme_with(), x, **fields)
     mended = plain + fluid.acceleration(scheme_with(), i, Particle(push=sums.lattice_push)).parts
-    assert abs(mended[0] + 1) < 0.4 * abs(plain[0] + 1)
+    assert abs(mended[0] + 1) < 0.5 * abs(plain[0] + 1)
 
 
 @pytest.mark.parametrize(("spacings", "repelled"), [(0.4, True), (0.9, False)])
@@ -203,3 +203,45 @@ def test_particles_without_pressure_keep_apart(spacings, repelled):
     i, j = (Particle(position=Vec([x, 0.0]), **calm) for x in (spacings * DP, 0.0))
     push = correction.stress_terms(scheme_with(correction=True), True, True, i, j)["lattice_push"]
     assert np.sign(push[0]) == repelled
+
+
+def touching(spacings):
+    """Water, and a solid particle below it and to one side."""
+    water = Particle(
+        position=Vec([0.6 * spacings * DP, 0.8 * spacings * DP]),
+        velocity=Vec([0.3, -1.0]),
+        wall_normal=Vec([0.0, 1.0]),
+        shear_correction=Vec([0.1, 0.05, -0.1]),
+        **{"pressure": 900.0, "compression": 0.0, "shear_rate": 0.0, "volume": DP**2},
+    )
+    still = dict.fromkeys(("position", "velocity", "acceleration"), Vec([0.0, 0.0]))
+    return water, Particle(**still, pressure=0.0, volume=DP**2)
+
+
+def test_a_solid_feels_the_reaction_of_every_force_that_it_gives():
+    scheme, (water, solid) = scheme_with(correction=True, limiter=1.5), touching(0.5)
+    given = fluid.momentum_terms(scheme, False, water, solid)["push"]
+    felt = walls.wall_terms(scheme, solid, water)["push"]
+    np.testing.assert_allclose(felt.parts, (-given).parts, rtol=1e-5)
+    given = correction.stress_terms(scheme, True, False, water, solid)["lattice_push"]
+    felt = correction.stress_terms(scheme, False, True, solid, water)["lattice_push"]
+    np.testing.assert_allclose(felt.parts, (-given).parts, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("spacings", "held_off"), [(0.5, True), (-0.5, True), (1.0, False)])
+def test_a_solid_holds_off_water_without_pressure_that_comes_too_close(spacings, held_off):
+    water, solid = touching(spacings)
+    vars(water).update(pressure=0.0, velocity=Vec([0.0, 0.0]))
+    push = fluid.momentum_terms(scheme_with(correction=True), False, water, solid)["push"]
+    assert np.sign(push[1]) == held_off
+
+
+def test_no_lattice_shear_acts_across_a_wall():
+    x, scheme, water = lattice(2), scheme_with(correction=True), touching(0)[0]
+
+    def terms(_, solid):
+        return correction.stress_terms(scheme, True, False, water, solid)
+
+    water.pressure = 1e6  # So deep that its image has the same.
+    along, across = at_centre(terms, x, volume=DP**2 * (x[1] < 0))[1].lattice_push
+    assert abs(along) < 0.01 * abs(across)

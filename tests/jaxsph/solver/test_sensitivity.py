@@ -78,7 +78,10 @@ def energy(tank, state, damping, **options):
 @pytest.mark.slow
 def test_smoothed_gradient_matches_a_finite_change_over_two_periods():
     tank, state = tiny_flume_in_waves()
-    slope = (energy(tank, state, 220.0) - energy(tank, state, 180.0)) / 40
+    # One difference would be partly chance.
+    changes = [15.0, 20.0, 25.0, 30.0, 35.0, 40.0]
+    rises = (energy(tank, state, 200 + k) - energy(tank, state, 200 - k) for k in changes)
+    slope = sum(rises) / (2 * sum(changes))
     reverse = jax.grad(lambda k: energy(tank, state, k, smooth=True))(200.0)
     np.testing.assert_allclose(reverse, slope, rtol=0.1)
 

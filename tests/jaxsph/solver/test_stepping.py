@@ -136,6 +136,7 @@ def test_power_is_the_dampers_work_and_damping_ramps_linearly():
     tank, state = tiny_flume_in_waves()
     readings = jaxsph.simulate(tank, state, 3).readings
     assert readings.power.mean() == pytest.approx(400 * np.mean(readings.velocity**2), rel=0.02)
+    np.testing.assert_allclose(readings.force, -400 * readings.velocity, atol=1)
     np.testing.assert_allclose(
         jaxsph.step(tank, state, 900.0).reading.damping[:, 0], [500, 600, 700, 800, 900], rtol=1e-6
     )
