@@ -26,6 +26,7 @@ _LARGEST_RISE = 7.0  # Of the water's own pressure, so that a film with none has
 # At the surface no pressure keeps particles apart, and they would gather into a dense skin that
 # outruns the time step. So closer than this many spacings they repel, with a stiffness in rho g h.
 _PERSONAL_SPACE, _REPULSION = 0.7, 4.0
+_MOST_STIFFENING = 0.2  # With more, a sharp crest rings faster than the time step.
 _CROWDING_CAP = 0.15  # Beyond it, a void or a free surface is the likelier cause.
 # In units of g/c: 6/s in the paper's tank. At 1/s, water that crowds at a hull's waterline sinks
 # as a plume, and drives a circulation as fast as the waves.
@@ -65,7 +66,9 @@ def corrections(scheme: Scheme, rate: float, i: Particle, sums: Particle) -> Val
             -1 / (1 - _SURFACE_BOOST * jnp.minimum(shortfall, 0.5))
         )
         values["shear_correction"] = shear
-        values["correction"] = matrices.plus_identity(shear, 1 + shortfall)
+        values["correction"] = matrices.plus_identity(
+            shear, 1 + jnp.minimum(shortfall, _MOST_STIFFENING)
+        )
         # Away from solids, and midway between two, it shrinks to nothing.
         away = sums.solid_offset * (-scale * scheme.h)
         values["wall_normal"] = away * lax.rsqrt(away.dot(away) + 1e-8)

@@ -64,18 +64,20 @@ def _contact_pressure(scheme: Scheme, gap: kernel.Separation) -> Array:
 def solid_impact(scheme: Scheme, water: Particle, solid: Particle, gap: kernel.Separation) -> Vec:
     """In the place of pressure times separation, for `gap` from the solid to the water.
 
-    Only motion along the wall's normal counts. Any other would be a drag on water that slides.
+    Against a wall only motion along its normal counts, as any other would be a drag on water that
+    slides. A hull keeps that drag: without it, bodies pitch a quarter more than measured ones.
     """
     relative, contact = solid.velocity - water.velocity, _contact_pressure(scheme, gap)
+    plain = _riemann_pressure(scheme, relative.dot(gap.vector) / gap.distance, scheme.limiter)
     if not scheme.correction:  # Which finds the normal.
-        closing = relative.dot(gap.vector) / gap.distance
-        return gap.vector * (contact + _riemann_pressure(scheme, closing, scheme.limiter))
+        return gap.vector * (contact + plain)
     height = gap.vector.dot(water.wall_normal)
     closing = relative.dot(water.wall_normal) * height / gap.distance
     closing -= water.shear_rate * (0.5 * gap.distance)
     pressure = _riemann_pressure(scheme, closing, _WALL_LIMITER * scheme.limiter)
     # Contact pushes outwards even from behind, or a particle could lodge between two layers.
-    return water.wall_normal * (height * pressure + _CONTACT_LEVER * scheme.dp * contact)
+    outwards = height * pressure + _CONTACT_LEVER * scheme.dp * contact
+    return water.wall_normal * outwards + gap.vector * (solid.is_hull * plain)
 
 
 def momentum_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Values:

@@ -74,6 +74,7 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
         "velocity": lax.dynamic_update_slice(rest, velocity, (0, 0)),
         "acceleration": lax.dynamic_update_slice(rest, acceleration, (0, 0)),
         "volume": solids.volume,
+        "is_hull": jnp.asarray(np.arange(len(solids.volume)) < hull, solids.volume.dtype),
     }
 
 
