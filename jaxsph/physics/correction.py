@@ -25,7 +25,8 @@ _IMAGE_SLOPE = -0.7
 _LARGEST_RISE = 7.0  # Of the water's own pressure, so that a film with none has no stress.
 # At the surface no pressure keeps particles apart, and they would gather into a dense skin that
 # outruns the time step. So closer than this many spacings they repel, with a stiffness in rho g h.
-_PERSONAL_SPACE, _REPULSION = 0.7, 4.0
+_PERSONAL_SPACE, _REPULSION = 0.7, 1.5
+_LOOK_AHEAD = 12.0  # In units of h/c.
 _MOST_STIFFENING = 0.2  # With more, a sharp crest rings faster than the time step.
 _CROWDING_CAP = 0.15  # Beyond it, a void or a free surface is the likelier cause.
 # In units of g/c: 6/s in the paper's tank. At 1/s, water that crowds at a hull's waterline sinks
@@ -85,11 +86,14 @@ def corrections(scheme: Scheme, rate: float, i: Particle, sums: Particle) -> Val
     return values
 
 
-def _stress_at_solid(water: Particle, outward: Vec) -> Vec:
-    """The water's stress plus its mirror image, so that no shear acts across the solid's face."""
+def _stress_at_solid(water: Particle, solid: Particle, outward: Vec) -> Vec:
+    """The water's stress plus its mirror image, so that no shear acts across a wall.
+
+    A hull takes it unmirrored. At its corners a mirror would drive a current round them.
+    """
 
     def reflected(one: Vec) -> Vec:
-        return one - water.wall_normal * (2 * one.dot(water.wall_normal))
+        return one - water.wall_normal * (2 * (1 - solid.is_hull) * one.dot(water.wall_normal))
 
     own = matrices.symmetric_product(water.shear_correction, outward)
     image = reflected(matrices.symmetric_product(water.shear_correction, reflected(outward)))
@@ -99,17 +103,23 @@ def _stress_at_solid(water: Particle, outward: Vec) -> Vec:
     return own * water.pressure + image * (water.pressure + _IMAGE_SLOPE * rise)
 
 
-def _repulsion(scheme: Scheme, gap: kernel.Separation) -> Vec:
-    overlap = jax.nn.relu(_PERSONAL_SPACE * scheme.dp - gap.distance)
-    softened = gap.distance + 0.05 * scheme.dp
-    return gap.vector * (overlap / softened * (_REPULSION * WATER_DENSITY * GRAVITY * scheme.h))
+def _repulsion(scheme: Scheme, i: Particle, j: Particle, gap: kernel.Separation) -> Vec:
+    # It looks ahead, as a spring that is held for several steps would otherwise feed jostle.
+    ahead = gap.vector + (i.velocity - j.velocity) * (_LOOK_AHEAD * scheme.h / scheme.c)
+    per_length = 1 / (gap.distance + 0.05 * scheme.dp)
+    overlap = jax.nn.relu(_PERSONAL_SPACE * scheme.dp - ahead.dot(gap.vector) * per_length)
+    near = gap.distance < _PERSONAL_SPACE * scheme.dp
+    stiffness = _REPULSION * WATER_DENSITY * GRAVITY * scheme.h
+    return gap.vector * (near * overlap * per_length * stiffness)
 
 
 def stress_terms(scheme: Scheme, i_fluid: bool, j_fluid: bool, i: Particle, j: Particle) -> Values:
     """Antisymmetric in the pair, so momentum is kept."""
     gap = kernel.separation(i.position, j.position, scheme.h)
     if i_fluid and j_fluid:
-        push = eddies.push(i, j, gap) + _repulsion(scheme, gap)
+        push = eddies.push(i, j, gap) + _repulsion(scheme, i, j, gap)
     else:
-        push = _stress_at_solid(i, gap.vector) if i_fluid else -_stress_at_solid(j, -gap.vector)
+        push = (
+            _stress_at_solid(i, j, gap.vector) if i_fluid else -_stress_at_solid(j, i, -gap.vector)
+        )
     return {"lattice_push": push * gap.slope(j.volume)}

@@ -17,8 +17,8 @@ from jaxsph.physics.scheme import Scheme
 _RIDGE = 0.05  # Keeps the fit bounded in spray and thin sheets.
 # Beside the surface or a solid the fit is one-sided, and mistakes a little of a wave for an eddy.
 # So the viscosity fades out as the water's share of the moment falls from the second to the first.
-_INTERIOR = (0.85, 0.99)
-_EDGE_SHARE = 0.35  # What is left there of the damping of jostle.
+_INTERIOR = (0.75, 0.97)
+_EDGE_SHARE = 0.5  # What is left there of the damping of jostle.
 # In units of g/c. Above this vorticity the stress levels off: errors of pressure drive slow
 # currents with a bounded stress, and the vortices that a hull sheds are real.
 _SLOW_SPIN = 2.0

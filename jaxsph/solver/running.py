@@ -19,6 +19,11 @@ from jaxsph.solver.stepping import step
 from jaxsph.solver.tank import Tank
 
 _MOST_REFINEMENT = 8.0
+_TOO_SOFT = {
+    Fault.TOO_FAST: "The flow outran even a much shorter time step",
+    Fault.NOT_FINITE: "The solution stopped being finite",
+    Fault.BEHIND_WALL: "Water got behind a wall",
+}
 
 Result = TypeVar("Result")
 
@@ -66,23 +71,12 @@ def _cause_and_fix(tank: Tank, fault: Fault, place: np.ndarray, haste: float) ->
     if fault == Fault.BEHIND_WALL and place[-1] > (float(tank.gauges.level) + tank.upper[-1]) / 2:
         fix = "Raise the container's walls, or lower the waves (waves.height)."
         return "Water went over the top of a wall", fix
-    if fault == Fault.BEHIND_WALL:
-        # Walls are as stiff as the water, so they hold any flow that is slow beside its sound.
-        speed = haste * tank.scheme.courant * tank.scheme.h / (10 * tank.dt)
-        needed = max(10 * speed, 2 * tank.scheme.c)
-        return "Water got behind a wall", (
-            f"Stiffen the water and its walls: raise the sound speed (sph.sound_speed) from "
-            f"{tank.scheme.c:.3g} to {needed:.3g} m/s."
-        )
-    cause = (
-        "The flow outran even a much shorter time step"
-        if fault == Fault.TOO_FAST
-        else "The solution stopped being finite"
-    )
-    return cause, (
-        f"Raise the sound speed (sph.sound_speed) from {tank.scheme.c:.3g} m/s to ten times the "
-        "speed of the fastest water, and leave the other sph keys at their defaults."
-    )
+    # The water and its walls hold any flow that is slow beside their sound. After a blow-up the
+    # speed means nothing, hence the upper bound.
+    now, speed = tank.scheme.c, haste * tank.scheme.courant * tank.scheme.h / (10 * tank.dt)
+    needed = np.clip(np.nan_to_num(10 * speed, nan=np.inf), 2 * now, 2 * _MOST_REFINEMENT * now)
+    fix = f"Raise the sound speed (sph.sound_speed) from {now:.3g} to {needed:.0f} m/s."
+    return _TOO_SOFT[fault], fix
 
 
 def recover(tank: Tank, status: Status) -> Tank:

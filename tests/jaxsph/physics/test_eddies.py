@@ -83,3 +83,10 @@ def test_the_rate_of_shear_is_that_of_the_flow_up_to_its_edges():
     position = block(2, 12, seed=0)
     rate = acceleration(position, np.array([[3, 4], [4, -3]]) @ position)[1]
     np.testing.assert_allclose(rate, 5, rtol=0.2)
+
+
+def test_the_damping_of_jostle_is_its_own_adjoint():
+    position = block(2, 10, seed=0)
+    one, other = np.random.default_rng(1).normal(size=(2, *position.shape))
+    on_one, on_other = (acceleration(position, u, eddy_viscosity=0)[0] for u in (one, other))
+    assert np.sum(on_one * other) == pytest.approx(np.sum(on_other * one), rel=1e-3)

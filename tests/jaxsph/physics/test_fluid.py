@@ -193,13 +193,19 @@ def test_the_correction_cancels_the_shear_stress_of_stretched_particles():
     }
     i, sums = at_centre(functools.partial(correction.stress_terms, scheme, True, True), x, **fields)
     plain = acceleration(scheme_with(), x, **fields)
-    mended = plain + fluid.acceleration(scheme_with(), i, Particle(push=sums.lattice_push)).parts
+    i.lattice_push = sums.lattice_push
+    mended = plain + fluid.acceleration(scheme, i, Particle(push=Vec([0.0, 0.0]))).parts
     assert abs(mended[0] + 1) < 0.5 * abs(plain[0] + 1)
 
 
 @pytest.mark.parametrize(("spacings", "repelled"), [(0.4, True), (0.9, False)])
 def test_particles_without_pressure_keep_apart(spacings, repelled):
-    calm = {"stress": Vec([0.0] * 4), "jostle": Vec([0.0] * 2), "volume": 1.0}
+    calm = {
+        "velocity": Vec([0.0] * 2),
+        "stress": Vec([0.0] * 4),
+        "jostle": Vec([0.0] * 2),
+        "volume": 1.0,
+    }
     i, j = (Particle(position=Vec([x, 0.0]), **calm) for x in (spacings * DP, 0.0))
     push = correction.stress_terms(scheme_with(correction=True), True, True, i, j)["lattice_push"]
     assert np.sign(push[0]) == repelled

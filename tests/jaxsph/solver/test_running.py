@@ -92,7 +92,7 @@ def slug(wall_height=3.0, **scheme):
 
 @pytest.mark.slow
 def test_the_advice_of_a_fault_works():
-    with pytest.raises(jaxsph.SimulationError, match="behind a wall") as fault:
+    with pytest.raises(jaxsph.SimulationError, match="Raise the sound speed") as fault:
         jaxsph.simulate(*slug(sound_speed=4), 0.4)
     advised = float(re.search(r"to ([\d.]+) m/s", str(fault.value))[1])
     assert jaxsph.simulate(*slug(sound_speed=advised), 0.4).state.status.ok
