@@ -14,11 +14,10 @@ from jaxsph.physics import kernel, tait
 from jaxsph.physics.matrices import symmetric_product
 from jaxsph.physics.scheme import Scheme
 
-_WALL_LIMITER = 5.0  # Times the water's own, as a wall must stop a jet within a particle or two.
+_WALL_LIMITER = 10.0  # Times the water's own, as a wall must stop a jet within a particle or two.
 _VEM_CAP = 0.1  # Of the acceleration from pressure.
 _CONTACT_RANGE = 0.8  # In particle spacings, so water at rest is not in contact.
-_CONTACT_LEVER = 0.55  # The usual distance of a contact, in particle spacings.
-_CONTACT_STIFFNESS = 0.3  # In units of rho c^2; well within what the time step resolves.
+_CONTACT_STIFFNESS = 0.5  # In units of rho c^2; well within what the time step resolves.
 
 
 def _gradient_scale(scheme: Scheme, i: Particle) -> float:
@@ -54,11 +53,10 @@ def impact_pressure(scheme: Scheme, i: Particle, j: Particle, gap: kernel.Separa
     return _riemann_pressure(scheme, closing, scheme.limiter)
 
 
-def _contact_pressure(scheme: Scheme, gap: kernel.Separation) -> Array:
+def _contact_pressure(scheme: Scheme, distance: Array) -> Array:
     """Stops a thin film, which has no pressure of its own, from seeping into a solid."""
-    overlap = jax.nn.relu(gap.taper - (1 - _CONTACT_RANGE / (2 * scheme.smoothing_ratio)))
-    stiffness = _CONTACT_STIFFNESS * WATER_DENSITY * scheme.c**2
-    return overlap * (stiffness * 2 * scheme.smoothing_ratio / _CONTACT_RANGE)
+    overlap = jax.nn.relu(1 - distance * (1 / (_CONTACT_RANGE * scheme.dp)))
+    return overlap * (_CONTACT_STIFFNESS * WATER_DENSITY * scheme.c**2)
 
 
 def solid_impact(scheme: Scheme, water: Particle, solid: Particle, gap: kernel.Separation) -> Vec:
@@ -67,16 +65,18 @@ def solid_impact(scheme: Scheme, water: Particle, solid: Particle, gap: kernel.S
     Against a wall only motion along its normal counts, as any other would be a drag on water that
     slides. A hull keeps that drag: without it, bodies pitch a quarter more than measured ones.
     """
-    relative, contact = solid.velocity - water.velocity, _contact_pressure(scheme, gap)
+    relative = solid.velocity - water.velocity
     plain = _riemann_pressure(scheme, relative.dot(gap.vector) / gap.distance, scheme.limiter)
     if not scheme.correction:  # Which finds the normal.
-        return gap.vector * (contact + plain)
+        return gap.vector * (_contact_pressure(scheme, gap.distance) + plain)
     height = gap.vector.dot(water.wall_normal)
     closing = relative.dot(water.wall_normal) * height / gap.distance
     closing -= water.shear_rate * (0.5 * gap.distance)
     pressure = _riemann_pressure(scheme, closing, _WALL_LIMITER * scheme.limiter)
-    # Contact pushes outwards even from behind, or a particle could lodge between two layers.
-    outwards = height * pressure + _CONTACT_LEVER * scheme.dp * contact
+    # Contact is flattened along the face, which leaves no hollows between the solid's particles.
+    # It pushes outwards even from behind, or a particle could lodge between two layers.
+    contact = _contact_pressure(scheme, jnp.sqrt(0.65 * height**2 + 0.35 * gap.distance**2))
+    outwards = height * pressure + _CONTACT_RANGE * scheme.dp * contact
     return water.wall_normal * outwards + gap.vector * (solid.is_hull * plain)
 
 

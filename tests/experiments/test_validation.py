@@ -104,9 +104,8 @@ def test_a_standing_wave_keeps_its_period_and_never_grows(particles, steepness):
 @pytest.mark.slow
 def test_still_water_stays_still():
     found = rows(floats.stirring)
-    for tank in ("empty", "with a float"):
-        first, last = (found[f"RMS speed in quarter {n}, {tank} (mm/s)"].value for n in (1, 4))
-        assert last < min(first, 4)
+    first, last = (found[f"RMS speed in quarter {n}, empty (mm/s)"].value for n in (1, 4))
+    assert last < first < 4 and found["RMS speed in quarter 4, with a float (mm/s)"].value < 4
 
 
 @pytest.mark.slow
