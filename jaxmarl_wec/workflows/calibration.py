@@ -9,7 +9,6 @@ import jaxsph
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
 from jaxmarl_wec.workflows.seas import Calibration
-from jaxsph import waves
 
 Series = Float[np.ndarray, " n"]
 
@@ -45,12 +44,12 @@ def _wanted(scenario: Scenario, time: Series) -> Series:
     sea, record, scale = scenario.sea, scenario.seas.record, scenario.config.waves.scale
     if record is not None and record.kind == "elevation":
         return np.interp(time, (record.along - record.along[0]) / scale**0.5, record.values / scale)
-    lag = scenario.wave_place * waves.wavenumber(sea.omega, scenario.config.tank.depth)
+    lag = scenario.wave_place * jaxsph.waves.wavenumber(sea.omega, scenario.config.tank.depth)
     return np.cos(np.outer(time, sea.omega) + sea.phase - lag) @ sea.amplitude
 
 
 def _band_variance(surface: Series, interval: float, omega: Series) -> Series:
-    frequency, density = waves.spectrum(surface, interval)
+    frequency, density = jaxsph.waves.spectrum(surface, interval)
     hats = np.array([np.interp(2 * np.pi * frequency, omega, row) for row in np.eye(len(omega))])
     return hats @ density
 
@@ -61,11 +60,13 @@ def _compared(
     """`tried` with what it gave, and the correction to try next."""
     sea, interval = scenario.sea, scenario.tank.interval
     if sea.is_regular:
-        height = float(np.subtract(*waves.crests_and_troughs(surface, PER_PERIOD)).mean())
+        height = float(np.subtract(*jaxsph.waves.crests_and_troughs(surface, PER_PERIOD)).mean())
         factor = np.minimum(tried.factor * sea.height / height, _STRONGEST)
         return tried._replace(height=height), tried._replace(factor=factor)
     wanted, height = _wanted(scenario, time), 4 * float(surface.std())
-    late = waves.peak_period(surface, interval) / waves.peak_period(wanted, interval) - 1
+    late = (
+        jaxsph.waves.peak_period(surface, interval) / jaxsph.waves.peak_period(wanted, interval) - 1
+    )
     ours, theirs = (_band_variance(x, interval, tried.omega) for x in (surface, wanted))
     factor = np.clip(
         tried.factor * tried.own_factor * np.sqrt(theirs / ours), 1 / _STRONGEST, _STRONGEST

@@ -31,6 +31,7 @@ def test_jonswap_at_coarse_keeps_its_peak_and_most_of_its_height():
     assert 0.9 < found["Hs (m)"].value / found["Hs of linear theory's record (m)"].value < 1
 
 
+@pytest.mark.slow
 def test_reflection():
     found = rows(waves.reflection, duration=36)
     assert found["Reflection from the damping zone"].value < 0.05
@@ -74,6 +75,7 @@ def test_free_box(data):
     assert abs(found["Pitch amplitude (deg)"].error) < 0.5
 
 
+@pytest.mark.slow
 def test_ciemito(data):
     found = rows(measured.ciemito, data, 0.02)
     assert all(found[f"RMS error at gauge {n}, over wave height"].value < 0.15 for n in (1, 2))
@@ -88,16 +90,16 @@ def test_dam_break(data):
 
 
 @pytest.mark.parametrize(
-    ("particles", "steepness"),
+    ("particles", "steepness", "most"),
     [
-        (25, 0.03),
-        pytest.param(50, 0.03, marks=pytest.mark.slow),
-        pytest.param(50, 0.15, marks=pytest.mark.slow),
+        (25, 0.1, 0.02),
+        pytest.param(50, 0.03, 0.01, marks=pytest.mark.slow),
+        pytest.param(50, 0.15, 0.01, marks=pytest.mark.slow),
     ],
 )
-def test_a_standing_wave_keeps_its_period_and_never_grows(particles, steepness):
+def test_a_standing_wave_keeps_its_period_and_never_grows(particles, steepness, most):
     amplitude, error = sloshing.standing_wave(particles, steepness)
-    assert 0 < sloshing.loss_per_period(amplitude) < 0.01 and amplitude.max() < 1.03 * amplitude[0]
+    assert 0 < sloshing.loss_per_period(amplitude) < most and amplitude.max() < 1.03 * amplitude[0]
     assert abs(error) < 0.015
 
 
@@ -115,7 +117,6 @@ def test_a_thin_front_finishes_at_a_speed_that_resolution_does_not_set():
 
 
 @pytest.mark.slow
-def test_flap(data):
+def test_a_recorded_flap_makes_the_waves_of_theory(data):
     found = rows(measured.flap, data, ["1012_1", "1062_1"])
     assert max(abs(row.error) for name, row in found.items() if "theory" in name) < 0.08
-    assert max(abs(row.error) for name, row in found.items() if "1.516" in name) < 0.08

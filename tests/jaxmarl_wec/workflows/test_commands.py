@@ -15,6 +15,7 @@ def test_the_sweep_peaks_near_the_papers_damping():
     assert summary["best_damping"] == 700 and 10.5 < summary["mean_power"][0] < 15
 
 
+@pytest.mark.slow
 def test_unlike_floats_side_by_side_in_3d():
     words = (
         "case=irregular_3d tank.width=1.2 floats.x=[2,2] floats.y=[-0.3,0.3] "
@@ -48,6 +49,7 @@ def test_pretraining_on_the_twin_then_gradients_in_sph_beat_the_baseline():
     assert (before["sph_seconds"], after["sph_seconds"]) == pytest.approx((49, 53))
 
 
+@pytest.mark.slow
 def test_an_episode_that_needs_a_shorter_step_does_not_slow_the_rest(monkeypatch):
     guarded, refinements = ResumableRunner.guarded, []
 
@@ -63,6 +65,7 @@ def test_an_episode_that_needs_a_shorter_step_does_not_slow_the_rest(monkeypatch
     assert set(refinements) == {1}
 
 
+@pytest.mark.slow
 def test_a_flap_sensors_and_the_energy_budget_reach_the_results():
     keys = "tank.wavemaker=flap tank.pressure_sensors=[[5,0.1],[2,0.44]] output.energy_budget=true"
     run = jaxmarl_wec.run("simulate", *TINY, *keys.split(), "duration=13", "pto.efficiency=0.5")

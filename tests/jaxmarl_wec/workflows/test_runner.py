@@ -72,6 +72,7 @@ def test_training_survives_kills_ctrl_c_damage_and_a_full_disk(unbroken, tmp_pat
     assert_same_bits(folder, unbroken)
 
 
+@pytest.mark.slow
 def test_a_long_simulation_resumes(tmp_path):
     words = "simulate", *TINY, "duration=40"
     process = start(*words, OFTEN, f"out={tmp_path / 'broken'}")

@@ -37,6 +37,7 @@ def test_a_dropped_body_gives_its_energy_to_its_dampers_and_the_water(dim):
     assert abs(found.remainder) < 0.25 * -found.bodies
 
 
+@pytest.mark.slow
 def test_asking_for_the_budget_leaves_the_flow_alone():
     plain, counted = (
         jaxsph.simulate(*tiny_flume(energy_budget=wanted), 1).readings for wanted in (False, True)

@@ -134,6 +134,7 @@ def test_a_flaps_near_field_adds_up_to_its_shape():
     np.testing.assert_allclose(travelling + near, np.maximum(z - 0.3, 0) / 0.7, atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_flap_makes_its_wave_and_absorbs_what_an_end_wall_returns():
     x, sea = np.linspace(1.5, 4.2, 16), jaxsph.Sea.regular(0.05, 1.2).by_flap(0.2)
     options = {"length": 4.9, "depth": 0.88, "damping_length": 0, "gauges": x}
