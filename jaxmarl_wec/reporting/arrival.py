@@ -8,14 +8,18 @@ import jaxsph
 from jaxmarl_wec.workflows.scenario import Scenario
 
 # The share of its amplitude that a component keeps, against its wavenumber times the particle
-# spacing. It is fitted to the `jonswap` validation case, at 3.5 and 6 m.
-_COARSENESS = (0.0, 0.1, 0.17, 0.3, 0.5, 0.8)
-_KEPT = (1.0, 0.97, 0.92, 0.85, 0.65, 0.0)
+# spacing. A steep sea loses more at any spacing, at the paddle and by breaking. Both are fitted to
+# the `jonswap` and `flap` validation cases.
+_COARSENESS = (0.0, 0.1, 0.2, 0.3, 0.5, 0.8)
+_KEPT = (1.0, 0.99, 0.96, 0.9, 0.65, 0.0)
+_LOSS_BY_STEEPNESS = 2.3  # Times the square of k Hs / 2.
 
 
 def estimated_height(sea: jaxsph.Sea, depth: float, dp: float) -> float:
     kept = np.interp(dp * jaxsph.waves.wavenumber(sea.omega, depth), _COARSENESS, _KEPT)
-    return float(sea.height * np.linalg.norm(kept * sea.amplitude) / np.linalg.norm(sea.amplitude))
+    carried = np.linalg.norm(kept * sea.amplitude) / np.linalg.norm(sea.amplitude)
+    steepness = np.pi * sea.height / jaxsph.waves.wavelength(sea.period, depth)
+    return float(sea.height * carried * (1 - _LOSS_BY_STEEPNESS * steepness**2))
 
 
 def arrival(scenario: Scenario) -> dict[str, Any]:
