@@ -20,7 +20,7 @@ from jaxsph.physics.scheme import Scheme
 # would drive currents beside hulls, and making up for none drains short waves.
 _SURFACE_BOOST = 0.4
 # The surface's stress fades with depth, though pressure grows, and so must that of its image in a
-# wall. This slope is the one that leaves still water calmest beside a hull.
+# wall. The slope is fitted, for calm still water and the least loss of standing waves.
 _IMAGE_SLOPE = -0.7
 _LARGEST_RISE = 7.0  # Of the water's own pressure, so that a film with none has no stress.
 # At the surface no pressure keeps particles apart, and they would gather into a dense skin that
