@@ -73,7 +73,7 @@ def standing(
         axes.set(
             title=f"{count} particles a wavelength",
             xlabel="periods",
-            ylabel="amplitude",
-            ylim=(0, 1.1),
+            ylabel="amplitude over that asked for",
+            ylim=(0, 1.8),
         )
     return rows
