@@ -3,6 +3,7 @@ import pytest
 from helpers import TINY
 
 import jaxmarl_wec
+import jaxsph
 from jaxmarl_wec.workflows.runner import ResumableRunner
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
@@ -20,7 +21,11 @@ SEA = [
 def test_calibration_brings_the_sea_to_its_height_and_survives_a_stop(monkeypatch):
     plain = jaxmarl_wec.run("simulate", *SEA).summary
     assert plain["reached_source"] == "estimated" and plain["wave_height"][0] < 0.96 * 0.08
-    assert plain["reached_height"] == pytest.approx(plain["wave_height"][0], rel=0.08)
+    # The estimate is for the spectrum, from which so short a record departs by itself.
+    sea, time = jaxsph.Sea.jonswap(0.08, 1.2), np.arange(45 - plain["measured_seconds"], 45, 0.08)
+    phase = np.outer(time, sea.omega) + sea.phase - 2 * jaxsph.waves.wavenumber(sea.omega, 0.55)
+    luck = 4 * np.std(np.cos(phase) @ sea.amplitude) / 0.08
+    assert luck * plain["reached_height"] == pytest.approx(plain["wave_height"][0], rel=0.08)
 
     keep, words = ResumableRunner.keep, (*SEA, "waves.calibrate=true")
 
