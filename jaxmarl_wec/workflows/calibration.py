@@ -31,7 +31,7 @@ def calibration_steps(scenario: Scenario, run_steps: int) -> int:
     steps = scenario.startup + int(
         np.clip(run_steps - scenario.startup, _LEAST_PERIODS * PER_PERIOD, most * PER_PERIOD)
     )
-    if (steps - 1) * scenario.tank.interval > scenario.sea.duration:
+    if scenario.outlasts_record(steps):
         raise jaxsph.SetupError(
             f"waves.calibrate needs {steps * scenario.tank.interval:.1f} s of the record, which "
             f"lasts {scenario.sea.duration:.1f} s in the tank. Use a longer one, or leave it out."

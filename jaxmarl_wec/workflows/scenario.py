@@ -115,9 +115,12 @@ class Scenario:
             self.config.evaluation.periods or (20 if self.sea.is_regular else 27)
         )
 
+    def outlasts_record(self, steps: int) -> bool:
+        return (steps - 1) * self.tank.interval > self.sea.duration
+
     def require_record(self, steps: int, keys: str) -> None:
         """A measured record must last for all that is asked of it."""
-        if (steps - 1) * self.tank.interval > self.sea.duration:
+        if self.outlasts_record(steps):
             raise jaxsph.SetupError(
                 f"The record lasts {self.sea.duration:.1f} s in the tank, and this run needs "
                 f"{steps * self.tank.interval:.1f} s. Use a longer record, or lower {keys}."
