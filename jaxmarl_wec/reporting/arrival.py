@@ -11,8 +11,8 @@ from jaxmarl_wec.workflows.scenario import Scenario
 # spacing. A steep sea loses more at any spacing, at the paddle and by breaking. Both are fitted to
 # the `jonswap` and `flap` validation cases.
 _COARSENESS = (0.0, 0.1, 0.2, 0.3, 0.5, 0.8)
-_KEPT = (1.0, 0.99, 0.96, 0.9, 0.65, 0.0)
-_LOSS_BY_STEEPNESS = 2.3  # Times the square of k Hs / 2.
+_KEPT = (1.0, 0.995, 0.98, 0.94, 0.72, 0.0)
+_LOSS_BY_STEEPNESS = 2.15  # Times the square of k Hs / 2.
 
 
 def estimated_height(sea: jaxsph.Sea, depth: float, dp: float) -> float:

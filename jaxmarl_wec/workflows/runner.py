@@ -24,7 +24,7 @@ from jaxmarl_wec.workflows.scenario import Scenario
 
 # A policy, or the damping at the end of each interval. A short schedule repeats.
 Control = Policy | Float[np.ndarray, "rows floats"]
-_SOLVER = 2  # Raised whenever the default scheme's results change.
+_SOLVER = 3  # Raised whenever the default scheme's results change.
 _BAR = "{desc:<24} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
 
 

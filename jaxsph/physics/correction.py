@@ -100,7 +100,9 @@ def _stress_at_solid(water: Particle, solid: Particle, outward: Vec) -> Vec:
     pressure = jax.nn.relu(water.pressure)
     rise = jnp.maximum(WATER_DENSITY * GRAVITY * outward[-1], -pressure)
     rise = jnp.minimum(rise, _LARGEST_RISE * pressure)
-    return own * water.pressure + image * (water.pressure + _IMAGE_SLOPE * rise)
+    return own * water.pressure + image * (
+        water.pressure + _IMAGE_SLOPE * (1 - solid.is_hull) * rise
+    )
 
 
 def _repulsion(scheme: Scheme, i: Particle, j: Particle, gap: kernel.Separation) -> Vec:

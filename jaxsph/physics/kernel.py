@@ -48,6 +48,11 @@ def slope_scale(h: float, dim: int) -> float:
     return -5 * normalisation(h, dim) / h**2
 
 
+def radial_moment(power: int) -> float:
+    """The integral of `Separation.weight` times s^power, over s = r/2h from 0 to 1."""
+    return 24 * (5 * power + 10) * math.factorial(power) / math.factorial(power + 6)
+
+
 def lattice_sum(smoothing_ratio: float, dim: int) -> float:
     """The sum of V_j W on a square lattice, which would be 1 for an exact quadrature."""
     span = range(-math.ceil(2 * smoothing_ratio), math.ceil(2 * smoothing_ratio) + 1)

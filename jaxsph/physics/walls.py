@@ -1,6 +1,7 @@
 """The pressure of solid particles (Adami, Hu and Adams 2012), and the water's force on them."""
 
 import jax
+import jax.numpy as jnp
 
 from jaxsph.constants import GRAVITY
 from jaxsph.pairs.interface import Particle, Values
@@ -15,18 +16,25 @@ def wall_terms(scheme: Scheme, solid: Particle, water: Particle) -> Values:
     # The reaction is linear in the solid's own pressure, so the same pass can sum it.
     gradient = gap.vector * gap.slope(water.volume)
     impact = fluid.solid_impact(scheme, water, solid, gap._replace(vector=-gap.vector))
+    upright = 1 - water.wall_normal[-1] ** 2 if scheme.correction else 0.0
     return {
         "weight": weight,
         "weighted_pressure": weight * (water.pressure - head),
+        "weighted_rise": weight * head * upright,
         "gradient": gradient,
         "push": gradient * water.pressure - impact * gap.slope(water.volume),
     }
 
 
 def wall_pressure(scheme: Scheme, with_force: bool, solid: Particle, sums: Particle) -> Values:
-    """Pressure is clipped at zero: suction would glue the free surface to the wall."""
+    """Pressure is clipped at zero: suction would glue the free surface to the wall.
+
+    Up a hull's side it goes on falling hydrostatically above the surface. Clipped there, it would
+    leave a lift along the waterline, and a small hull would float a quarter of a spacing high.
+    """
     dim = len(solid.position)
-    pressure = jax.nn.relu(sums.weighted_pressure / (sums.weight + 1e-7 * scheme.dp**dim))
+    least = -solid.is_hull * jax.nn.relu(sums.weighted_rise)
+    pressure = jnp.maximum(sums.weighted_pressure, least) / (sums.weight + 1e-7 * scheme.dp**dim)
     if not with_force:
         return {"pressure": pressure}
     push = sums.push + sums.gradient * pressure

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxsph.pairs.interface import Fields, Particle, Values
 from jaxsph.pairs.neighbours import Lists, Search
-from jaxsph.physics import walls
+from jaxsph.physics import kernel, walls
 from jaxsph.physics.scheme import Scheme
 
 
@@ -17,8 +17,18 @@ class Gauges(struct.PyTreeNode):
     level: Float[Array, ""]  # Of still water.
 
 
-def _water_terms(scheme: Scheme, probe: Particle, water: Particle) -> Values:
-    return {"water": walls.burial_terms(scheme, probe, water)["burial"]}
+def _share_terms(scheme: Scheme, name: str, probe: Particle, other: Particle) -> Values:
+    """Sums to the share of the room round a probe that the others fill.
+
+    The plain kernel would average over the surface, and read a wave of 15 particles 9 % low.
+    This one turns negative to the sides, so that it has no second moment along the surface.
+    """
+    dim, moment = len(probe.position), kernel.radial_moment
+    falloff = moment(dim) / moment(dim + 2)
+    total = 1 - falloff * (dim - 1) / dim * moment(dim + 1) / moment(dim - 1)
+    aside = sum((probe.position[axis] - other.position[axis]) ** 2 for axis in range(dim - 1))
+    sharpening = 1 / total - aside * (falloff / total / (2 * scheme.h) ** 2)
+    return {name: walls.burial_terms(scheme, probe, other)["burial"] * sharpening}
 
 
 def _wetness(_: Particle, sums: Particle) -> Values:
@@ -41,8 +51,8 @@ def read(
         "probe",
         {"position": probes},
         _wetness,
-        fluid=(functools.partial(_water_terms, scheme), water),
-        solid=(functools.partial(walls.burial_terms, scheme), solid),
+        fluid=(functools.partial(_share_terms, scheme, "water"), water),
+        solid=(functools.partial(_share_terms, scheme, "burial"), solid),
     )["wetness"].reshape(count, -1)
 
     dry = (wetness < 0.5).at[:, -1].set(True)

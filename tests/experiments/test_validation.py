@@ -14,7 +14,12 @@ def test_still_water():
     # The worst single particle jostles between 1.4 and 2.2 %, so round-off decides where it ends.
     assert found["Largest pressure error, over bed pressure"].value < 0.025
     assert found["RMS pressure error, over bed pressure"].value < 0.01
-    assert abs(found["Draft error, over dp"].value) < 0.25
+    assert abs(found["Draft error, over dp"].value) < 0.1
+
+
+@pytest.mark.slow
+def test_a_small_3d_hull_floats_at_archimedes_draft():
+    assert max(abs(row.value) for row in rows(floats.small_hull).values()) < 0.1
 
 
 def test_regular_wave_keeps_its_height():
