@@ -12,24 +12,26 @@ import jax
 
 import jaxsph
 from jaxmarl_wec.agents.policy import Policy
-from jaxmarl_wec.config import checks
+from jaxmarl_wec.config import checks, presets
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.config.overrides import compose, from_stored
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
 from jaxmarl_wec.reporting import outputs
 from jaxmarl_wec.storage import policy_files, run_folder
+from jaxmarl_wec.storage.checkpoints import Store
 from jaxmarl_wec.workflows import (
     calibration,
     evaluate,
-    evaluation,
     optimize,
     simulate,
     sweep,
     train,
+    user_functions,
 )
 from jaxmarl_wec.workflows.results import Results, Work
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.workflows.training import pools
 
 if TYPE_CHECKING:
     import xarray
@@ -72,12 +74,17 @@ def load_policy(run: str | os.PathLike[str]) -> Policy:
     return policy_files.read_policy(policy_files.locate(os.fspath(run), Config()))[0]
 
 
-def make_env(*overrides: str, observe: OfSignals = None, reward: OfSignals = None) -> WaveEnv:
-    """The environment for `jaxwec`'s keys, such as "floats.count=3". It runs the warm-up.
+def make_env(
+    *overrides: str, observe: OfSignals = None, reward: OfSignals = None, testing: bool = False
+) -> WaveEnv:
+    """The environment for `jaxwec`'s keys, such as "floats.count=3". It runs the warm-ups.
+
+    Each `reset` draws its start from a pool of `train.seas` seas, or moments of the one sea.
 
     Args:
         observe: A JAX function from `Signals` to one row for each float, in place of the paper's.
         reward: Likewise, to one value for each float.
+        testing: Whether to draw from a second pool, which shares no start with the first.
     """
     scenario = Scenario(checks.resolve(compose(Config, overrides)), observe, reward)
     if not scenario.floats:
@@ -85,7 +92,7 @@ def make_env(*overrides: str, observe: OfSignals = None, reward: OfSignals = Non
     runner = ResumableRunner(scenario, None)
     if scenario.config.waves.calibrate:
         calibration.calibrate(runner, _calibration_steps("train", scenario))
-    return runner.env(evaluation.first_start(runner))
+    return pools.pooled_env(runner, testing)
 
 
 def settings_for(command: str, overrides: Sequence[str]) -> Config:
@@ -109,7 +116,12 @@ def settings_for(command: str, overrides: Sequence[str]) -> Config:
             f"duration is for simulate and sweep. For {command}, set evaluation.periods or "
             "train.episode_duration."
         )
-    return checks.resolve(config)
+    config = checks.resolve(config)
+    if config.out is not None and run_folder.predates_presets(Path(config.out).expanduser()):
+        presets.keep_earlier_ways(config)
+    elif command == "train":
+        presets.fill_learner(config)
+    return config
 
 
 def _digest(data: bytes) -> str:
@@ -143,11 +155,10 @@ def plan(
 ) -> tuple[Scenario, Work, dict[str, str]]:
     """Makes every check, and returns the work with what identifies its inputs."""
     scenario = Scenario(config, observe, reward)
-    inputs = {
-        name: getattr(function, "__name__", "function")
-        for name, function in (("observe", observe), ("reward", reward))
-        if function
-    }
+    inputs = {}
+    for name, function in scenario.functions.items():
+        inputs[name] = getattr(function, "__name__", "function")
+        inputs[f"{name}_values"] = user_functions.fingerprint(function, scenario.signals_at_rest)
     if record := scenario.seas.record:
         inputs["waves_file_content"] = _digest(record.along.tobytes() + record.values.tobytes())
     work = _after_calibration(command, scenario, COMMANDS[command](scenario))
@@ -163,9 +174,16 @@ def precision_of(config: Config) -> Iterator[None]:
 
 
 def execute(
-    command: str, config: Config, observe: OfSignals = None, reward: OfSignals = None
+    command: str,
+    config: Config,
+    observe: OfSignals = None,
+    reward: OfSignals = None,
+    borrowed: Store | None = None,
 ) -> Run | None:
-    """None on the hosts that only help; the first one writes the folder."""
+    """None on the hosts that only help; the first one writes the folder.
+
+    `borrowed` holds parts of another run, for `ResumableRunner.borrow`.
+    """
     if config.out is not None and jax.process_index() == 0:
         run_folder.check_usable(Path(config.out).expanduser())
     with precision_of(config):
@@ -179,6 +197,7 @@ def execute(
             return None
         with run_folder.claimed(folder, command, config, inputs):
             runner = ResumableRunner(scenario, folder, outputs.frame_writer(scenario, folder))
+            runner.borrow(borrowed or {})
             outputs.write_results(command, runner, folder, work(runner))
     return load_run(folder)
 

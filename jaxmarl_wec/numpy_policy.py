@@ -4,6 +4,7 @@
     damping = controller(elevation, elevation_rate, velocity, heave, acceleration)
 
 Call it every `controller.interval` seconds, and take the damping linearly to each new value.
+A rate limit that the policy was trained under is kept, starting from the base damping.
 """
 
 import json
@@ -57,6 +58,9 @@ class FloatController:
         ]
         self._base_damping = self.settings["base_damping"][index]
         self.interval: float = self.settings["interval"]
+        limits = self.settings.get("rate_limit")
+        self._largest_change = self.interval * limits[index] if limits else np.inf
+        self._damping = self._base_damping
 
     def action(self, observation: ArrayLike) -> float:
         """The action in [-1, 1] for an observation that is already scaled."""
@@ -90,4 +94,7 @@ class FloatController:
             ]
         )
         action = self.action(readings / self.settings["amplitude"])
-        return float(self._base_damping * (1 + self.settings["damping_range"] * action))
+        wanted = self._base_damping * (1 + self.settings["damping_range"] * action)
+        reach = self._damping - self._largest_change, self._damping + self._largest_change
+        self._damping = float(np.clip(wanted, *reach))
+        return self._damping

@@ -25,12 +25,12 @@ class EpisodeLog(NamedTuple):
     status: Any
 
 
-def mesh_for(tanks: int) -> Mesh:
+def mesh_for(tanks: int, key: str = "train.tanks") -> Mesh:
     """As many devices as share the tanks out evenly."""
     devices = jax.devices()
     if jax.process_count() > 1 and tanks % len(devices):
         raise jaxsph.SetupError(
-            f"train.tanks={tanks} must be a multiple of the {len(devices)} devices on all hosts."
+            f"{key}={tanks} must be a multiple of the {len(devices)} devices on all hosts."
         )
     count = max(n for n in range(1, len(devices) + 1) if tanks % n == 0)
     return Mesh(np.array(devices[:count]), (_AXIS,))
@@ -50,8 +50,16 @@ def replicate(mesh: Mesh, tree: Any) -> Any:
     return _place(mesh, tree, PartitionSpec())
 
 
+def shard(mesh: Mesh, stacked: Any) -> Any:
+    return _place(mesh, stacked, PartitionSpec(_AXIS))
+
+
+def stacked(trees: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+
+
 def stack(mesh: Mesh, envs: Sequence[Any]) -> Any:
-    return _place(mesh, jax.tree.map(lambda *leaves: np.stack(leaves), *envs), PartitionSpec(_AXIS))
+    return shard(mesh, stacked(envs))
 
 
 def sharded(mesh: Mesh, episode: Callable[..., Any]) -> Any:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 import jaxsph
 from jaxmarl_wec.envs.wave_env import WaveEnv
@@ -28,8 +28,8 @@ def _optimiser() -> optax.GradientTransformation:
     return optax.scale_by_adam(b1=0.5, b2=0.9)
 
 
-def new_search(env: WaveEnv, periodic: bool) -> Search:
-    knobs = jnp.zeros((PER_PERIOD if periodic else 1, env.num_agents), env.base_damping.dtype)
+def new_search(env: WaveEnv, start: Float[ArrayLike, "rows floats"]) -> Search:
+    knobs = jnp.asarray(start, env.base_damping.dtype)
     return Search(knobs, _optimiser().init(knobs), env.start)  # type: ignore[arg-type]
 
 
@@ -46,6 +46,9 @@ def improve(
 
     def log_power(knobs: Float[Array, "rows floats"]) -> tuple[Array, Any]:
         damping = jnp.tile(schedule(env, knobs), (WINDOW // len(knobs), 1))
+        if env.rate_limit is not None:
+            now = search.state.reading.damping[-1]
+            damping = jax.lax.scan(lambda *pair: (env.reachable(*pair),) * 2, now, damping)[1]
         state, readings = jaxsph.rollout(env.plant, search.state, WINDOW, damping, smooth=True)
         power = env.efficiency * readings.power[PER_PERIOD:].mean(axis=0)
         return jnp.log(power.sum()), (state, power)

@@ -115,13 +115,13 @@ def _run_sweep(command: str, overrides: Sequence[str]) -> None:
     )
     if (parent / "config.yaml").exists():
         raise jaxsph.SetupError(f"{parent} holds a single run. Choose another out for the sweep.")
-    for number, (job, config) in enumerate(zip(jobs, configs, strict=True)):
+    for number, job in enumerate(jobs):
         varied = ",".join(
             override for override in job if any(override not in other for other in jobs)
         )
         folder = parent / f"{number}_{re.sub(r'[^A-Za-z0-9=,.+-]', '_', varied)[-120:]}".rstrip("_")
         print(f"Job {number + 1} of {len(jobs)}: {varied}", flush=True)
-        config.out = str(folder)
+        config = api.settings_for(command, [*job, f"out={folder}"])
         if run_folder.is_finished(folder):
             run_folder.check_same(folder, command, config, None)
             print(f"Already finished: {folder}")

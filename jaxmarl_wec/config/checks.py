@@ -66,7 +66,7 @@ def resolve(config: Config) -> Config:
                 _check_value(key, number)
     if config.gradient.tail >= config.gradient.window:
         raise SetupError("gradient.tail must be shorter than gradient.window.")
-    if config.sweep.damping == [] or not config.train.hidden:
+    if config.sweep.damping == [] or config.train.hidden == []:
         raise SetupError("sweep.damping and train.hidden need at least one value.")
     if config.tank.hinge and config.tank.wavemaker != "flap":
         raise SetupError("tank.hinge is for a flap. Add tank.wavemaker=flap.")

@@ -3,12 +3,18 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from jaxmarl_wec.agents.masac.settings import Masac
+from jaxmarl_wec.config.learning_keys import (
+    LARGEST_COUNT,
+    EvaluationConfig,
+    GradientConfig,
+    MasacConfig,
+    TrainConfig,
+    TwinConfig,
+)
 from jaxmarl_wec.declaration import choice, key, not_negative, positive
 
 PerFloat = Any  # One number for all floats, or a list with one for each.
 _LARGEST_SEED = 2**31 - 1
-_LARGEST_COUNT = 4096
 
 
 @dataclass
@@ -119,7 +125,7 @@ class FloatsConfig:
     """A float is a box in 2-D and an upright cylinder in 3-D."""
 
     count: int = not_negative(
-        1, "floats", "How many floats there are. Zero gives an empty tank.", most=_LARGEST_COUNT
+        1, "floats", "How many floats there are. Zero gives an empty tank.", most=LARGEST_COUNT
     )
     first_x: float = key(3.5, "m", "The distance from the piston to the first float's centre.")
     spacing: float = key(1.5, "m", "The distance between the centres of floats in a row.")
@@ -182,6 +188,13 @@ class PtoConfig:
         "",
         "How far a policy may move the damping either way, as a share of `pto.damping`.",
         most=1,
+    )
+    rate_limit: PerFloat = positive(
+        None,
+        "N s/m per s",
+        "The fastest that a control may change the damping. If unset, it can cross its whole range "
+        "in one interval.",
+        per_float=True,
     )
     force_limit: PerFloat = positive(
         None,
@@ -273,110 +286,7 @@ class SensorsConfig:
         0.0, "", "The chance that a value repeats its last reading.", most=1
     )
     delay: int = not_negative(
-        0, "intervals", "How late the observations arrive.", most=_LARGEST_COUNT
-    )
-
-
-@dataclass
-class TrainConfig:
-    """These choose [how `jaxwec train` learns](learning.md)."""
-
-    method: str = choice(
-        "masac", "masac gradient", "Whether to learn by trial, or by derivatives through the water."
-    )
-    pretrain: str | None = choice(
-        None, "twin", "Set it to learn on a fitted model of the tank first."
-    )
-    episodes: int | None = not_negative(
-        None,
-        "episodes",
-        "How many episodes to run in SPH. If unset, MASAC takes 100 in 2-D and 50 in 3-D, and "
-        "gradients take 12. After pretraining, MASAC takes 10 and gradients take 1, and zero is "
-        "allowed.",
-    )
-    episode_duration: float | None = positive(
-        None, "s", "The length of an episode. If unset, it is 100 intervals in 2-D and 200 in 3-D."
-    )
-    warmup: float | None = positive(
-        None,
-        "s",
-        "How long the tank runs before episodes start. If unset, it is 100 intervals, or as long "
-        "as the waves need to pass every float.",
-    )
-    cooperation: float = not_negative(
-        0.7,
-        "",
-        "The weight of the team's mean power in each agent's reward. The rest is its own power.",
-        most=1,
-    )
-    agents: str = choice(
-        "cooperative",
-        "cooperative independent central",
-        "Cooperative agents have critics that see every float, and independent ones see only "
-        "their own. A central agent sets all floats.",
-    )
-    share_weights: bool = key(False, "", "Whether all floats use one actor.")
-    hidden: list[int] = positive([128, 128, 64], "neurons", "The width of each hidden layer.")
-    tanks: int = positive(
-        1, "tanks", "How many tanks feed the learner at once.", most=_LARGEST_COUNT
-    )
-    seas: int | None = positive(
-        None,
-        "seas",
-        "How many seas, or starting moments, the episodes cycle through. If unset, it is 4 in "
-        "random seas and 1 in others, and at least `train.tanks`.",
-    )
-    evaluate_at: list[int] = not_negative(
-        [], "episodes", "The SPH episodes after which to measure the gain, besides the last."
-    )
-
-
-@dataclass
-class GradientConfig:
-    """These apply with `train.method=gradient`."""
-
-    window: int = positive(33, "intervals", "How much is differentiated for each update.")
-    tail: int = not_negative(
-        18, "intervals", "The end of each window, whose actions are not learned from."
-    )
-    rate: float = positive(5e-3, "", "The first learning rate, which then falls to zero.")
-
-
-@dataclass
-class TwinConfig:
-    """[The twin](learning.md#the-twin) is a fast model that is fitted to the tank."""
-
-    duration: float | None = positive(
-        None,
-        "s",
-        "The length of the SPH run that the twin is fitted and tested on. If unset, it is 60 "
-        "periods in 2-D, twice that for pretraining, and 40 periods in 3-D.",
-    )
-    episodes: int | None = positive(
-        None,
-        "episodes",
-        "The length of pretraining. If unset, MASAC takes 60 and gradients take 200.",
-    )
-    tanks: int = positive(
-        16, "twins", "How many twins feed the learner at once.", most=_LARGEST_COUNT
-    )
-
-
-@dataclass
-class EvaluationConfig:
-    """These set how a gain is measured."""
-
-    periods: int | None = positive(
-        None,
-        "periods",
-        "How long each control is measured for. If unset, it is 20 in regular waves and 27 in "
-        "others.",
-    )
-    seas: int | None = positive(
-        None, "seas", "How many unseen random seas to measure in. If unset, it is 3."
-    )
-    copy_policy: bool = key(
-        False, "", "Whether to give a one-float or shared actor to any number of floats."
+        0, "intervals", "How late the observations arrive.", most=LARGEST_COUNT
     )
 
 
@@ -400,6 +310,11 @@ class OptimizeConfig:
         "constant",
         "constant schedule",
         "Whether to tune one damping for each float, or a schedule that repeats every period.",
+    )
+    start: str = choice(
+        "base",
+        "base random twin",
+        "Where a schedule starts from: the constant damping, a random schedule, or the twin's best.",
     )
     iterations: int | None = positive(
         None,
@@ -473,7 +388,7 @@ class Config:
     sph: SphConfig = field(default_factory=SphConfig)
     sensors: SensorsConfig = field(default_factory=SensorsConfig)
     train: TrainConfig = field(default_factory=TrainConfig)
-    masac: Masac = field(default_factory=Masac)
+    masac: MasacConfig = field(default_factory=MasacConfig)
     gradient: GradientConfig = field(default_factory=GradientConfig)
     twin: TwinConfig = field(default_factory=TwinConfig)
     evaluation: EvaluationConfig = field(default_factory=EvaluationConfig)

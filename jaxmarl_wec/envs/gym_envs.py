@@ -17,7 +17,7 @@ except ImportError as error:
         "jaxmarl_wec.gym needs the gym extra: pip install '.[gym]' in the checkout."
     ) from error
 
-_step = jax.jit(WaveEnv.step)
+_step, _reset = jax.jit(WaveEnv.step), jax.jit(WaveEnv.reset)
 
 
 def _observation_space(size: int) -> gymnasium.spaces.Box:
@@ -30,11 +30,16 @@ class _Episode:
 
     def __init__(self, env: WaveEnv, seed: int) -> None:
         self.env, self._key = env, jax.random.key(seed)
-        self.state: EnvState = env.reset(self._key)[1]
+        self.state: EnvState = _reset(env, self._key)[1]
 
     @property
     def observation(self) -> np.ndarray:
         return np.array(self.state.observation, np.float32)
+
+    @property
+    def power(self) -> np.ndarray:
+        """Delivered by each float in the last interval."""
+        return np.asarray(self.env.efficiency) * np.asarray(self.state.plant.reading.power)
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, bool]:
         values = np.asarray(action, np.float32).ravel()
@@ -71,7 +76,7 @@ class GymEnv(gymnasium.Env):
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         reward, truncated = self._episode.step(action)
-        info = {"power": np.array(self._episode.state.plant.reading.power)}
+        info = {"power": self._episode.power}
         return self._episode.observation.ravel(), float(reward.sum()), False, truncated, info
 
 
@@ -121,7 +126,7 @@ class PettingZooEnv(pettingzoo.ParallelEnv):
                 f"Give an action for each of {self.agents}; call reset once they are done."
             )
         reward, truncated = self._episode.step(np.hstack([actions[agent] for agent in self.agents]))
-        power = self._episode.state.plant.reading.power.tolist()
+        power = self._episode.power.tolist()
         results = (
             self._by_agent(self._episode.observation),
             self._by_agent(reward.tolist()),

@@ -1,7 +1,7 @@
 """The environment under JaxMARL's `reset`/`step` contract. JaxMARL itself is not needed."""
 
-import dataclasses
 import functools
+import importlib.util
 from typing import Any
 
 import jax
@@ -13,20 +13,58 @@ from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 ByAgent = dict[str, Array]
 
 
-@dataclasses.dataclass(frozen=True)
 class Box:
-    """Behaves as JaxMARL's space of the same name."""
+    """Behaves as JaxMARL's space of the same name, and can also be sampled when unbounded."""
 
-    low: float
-    high: float
-    shape: tuple[int, ...]
-    dtype: Any = jnp.float32
+    def __init__(self, low: float, high: float, shape: tuple[int, ...]) -> None:
+        self.low, self.high, self.shape, self.dtype = low, high, shape, jnp.float32
 
     def sample(self, key: PRNGKeyArray) -> Array:
         return jax.random.uniform(key, self.shape, self.dtype, max(self.low, -1), min(self.high, 1))
 
     def contains(self, x: Array) -> Array:
         return jnp.all((x >= self.low) & (x <= self.high))
+
+
+@functools.cache
+def _box_type() -> type[Box]:
+    """JaxMARL's helpers accept only its own class."""
+    if importlib.util.find_spec("jaxmarl") is None:
+        return Box
+    return type("Box", (Box, importlib.import_module("jaxmarl.environments.spaces").Box), {})
+
+
+@jax.tree_util.register_pytree_node_class
+class Infos(dict[str, Any]):
+    """Every leaf has one value for each agent, as JaxMARL's baselines reshape them all to that.
+
+    The entries of other shapes are put together from those leaves when they are asked for.
+    """
+
+    _DERIVED = ("truncated", "fault", "final_observation")
+
+    def __missing__(self, key: str) -> Any:
+        if key not in self._DERIVED:
+            raise KeyError(key)
+        if key != "final_observation":
+            return self[f"{key}_by_agent"][..., 0]
+        rows = jnp.stack(self["final_features"], axis=-1)
+        by_agent = {f"agent_{n}": rows[..., n, :] for n in range(rows.shape[-2])}
+        return by_agent | {"world_state": rows.reshape(*rows.shape[:-2], -1)}
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._DERIVED or super().__contains__(key)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+    def tree_flatten(self) -> tuple[list[Any], tuple[str, ...]]:
+        keys = tuple(sorted(self))
+        return [self[key] for key in keys], keys
+
+    @classmethod
+    def tree_unflatten(cls, keys: tuple[str, ...], values: Any) -> "Infos":
+        return cls(zip(keys, values, strict=True))
 
 
 class JaxMarlEnv:
@@ -40,9 +78,9 @@ class JaxMarlEnv:
         self.env, self.num_agents = env, env.num_agents
         self.agents = [f"agent_{number}" for number in range(env.num_agents)]
         self.observation_spaces = dict.fromkeys(
-            self.agents, Box(-jnp.inf, jnp.inf, (env.observation_size,))
+            self.agents, _box_type()(-jnp.inf, jnp.inf, (env.observation_size,))
         )
-        self.action_spaces = dict.fromkeys(self.agents, Box(-1.0, 1.0, (1,)))
+        self.action_spaces = dict.fromkeys(self.agents, _box_type()(-1.0, 1.0, (1,)))
 
     @property
     def name(self) -> str:
@@ -81,7 +119,12 @@ class JaxMarlEnv:
             dict.fromkeys([*self.agents, "__all__"], truncated),
         )
         fault = 0 if state.plant.status is None else state.plant.status.fault
-        infos = {"truncated": truncated, "final_observation": observations, "fault": fault}
+        infos = Infos(
+            power=self.env.efficiency * state.plant.reading.power,
+            truncated_by_agent=jnp.full(self.num_agents, truncated),
+            fault_by_agent=jnp.full(self.num_agents, fault),
+            final_features=tuple(state.observation.T),
+        )
         return observations, state, self._by_agent(reward), dones, infos
 
     @functools.partial(jax.jit, static_argnums=0)

@@ -16,6 +16,10 @@ class PlantState(Protocol):
     def status(self) -> jaxsph.Status | None:
         """None for a plant that has no faults."""
 
+    @property
+    def motion(self) -> Any:
+        """The bodies' `velocity` and `spin`, or None for a plant that only heaves."""
+
 
 class Plant(Protocol):
     """A pytree whose methods are pure. Each kind takes and returns its own `PlantState`."""

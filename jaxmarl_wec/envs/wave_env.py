@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +27,19 @@ class Signals(NamedTuple):
     damping: Float[Array, " floats"]
     force: Float[Array, " floats"]
     power: Float[Array, " floats"]  # Delivered: the mean over the last interval, after losses.
+    time: Float[Array, " floats"] | None = None  # Since the waves began; the same in every row.
+    displacement: Float[Array, "floats 3"] | None = None  # Surge, sway and heave.
+    rotation: Float[Array, "floats 3"] | None = None  # Roll, pitch and yaw, as a rotation vector.
+    linear_velocity: Float[Array, "floats 3"] | None = None
+    angular_velocity: Float[Array, "floats 3"] | None = None
+
+
+class Starts(NamedTuple):
+    """Where episodes may begin, stacked on a leading axis."""
+
+    state: jaxsph.State
+    elevation_before: Float[Array, "starts gauges"]
+    wavemaker: Any
 
 
 class EnvState(struct.PyTreeNode):
@@ -34,6 +47,7 @@ class EnvState(struct.PyTreeNode):
     observations: Float[Array, "delay_plus_1 floats features"]  # Newest first; agents see the last.
     steps: Int[Array, ""]
     energy: Float[Array, " floats"]  # Delivered since the reset (J, or J/m in 2-D).
+    wavemaker: Any = None  # Of the sea that was drawn, in the place of the plant's own.
 
     @property
     def observation(self) -> Float[Array, "floats features"]:
@@ -43,8 +57,9 @@ class EnvState(struct.PyTreeNode):
 class WaveEnv(struct.PyTreeNode):
     """A pure environment over the SPH tank or its twin. Make one with `make_env`.
 
-    Arrays have one row for each float. An episode restarts from the stored state `start`, and its
-    end is a truncation: `step` never resets, and returns the true next observation.
+    Arrays have one row for each float. An episode begins from one of `starts`, drawn by the key,
+    or without those from `start`. Its end is a truncation: `step` never resets, and returns the
+    true next observation.
     """
 
     plant: Plant
@@ -62,6 +77,8 @@ class WaveEnv(struct.PyTreeNode):
     episode_steps: int = struct.field(pytree_node=False)
     observe: Callable[[Signals], Array] | None = struct.field(pytree_node=False, default=None)
     reward: Callable[[Signals], Array] | None = struct.field(pytree_node=False, default=None)
+    rate_limit: Float[Array, " floats"] | None = None  # The fastest change of damping, a second.
+    starts: Starts | None = None
 
     @property
     def num_agents(self) -> int:
@@ -72,12 +89,13 @@ class WaveEnv(struct.PyTreeNode):
         return jax.eval_shape(self.reset, jax.random.key(0))[0].shape[-1]
 
     def signals(
-        self, reading: jaxsph.Reading, elevation_before: Float[Array, " gauges"]
+        self, reading: jaxsph.Reading, elevation_before: Float[Array, " gauges"], motion: Any = None
     ) -> Signals:
         def own(values: Float[Array, " gauges"]) -> Float[Array, "floats 4"]:
             return values[: GAUGES_PER_FLOAT * self.num_agents].reshape(-1, GAUGES_PER_FLOAT)
 
         interval, velocity = self.plant.interval, reading.velocity
+        still = jnp.zeros_like(reading.displacement)
         return Signals(
             elevation=own(reading.elevation),
             elevation_rate=own(reading.elevation - elevation_before) / interval,
@@ -87,6 +105,11 @@ class WaveEnv(struct.PyTreeNode):
             damping=reading.damping[-1],
             force=reading.force[-1],
             power=self.efficiency * reading.power,
+            time=jnp.full_like(reading.power, reading.time),
+            displacement=reading.displacement,
+            rotation=reading.angles,
+            linear_velocity=still.at[:, 2].set(velocity[-1]) if motion is None else motion.velocity,
+            angular_velocity=still if motion is None else motion.spin,
         )
 
     def _observation(self, key: PRNGKeyArray, signals: Signals) -> Float[Array, "floats features"]:
@@ -111,28 +134,44 @@ class WaveEnv(struct.PyTreeNode):
         inside = jnp.where(jnp.abs(action) <= 1, action, jnp.sign(action))
         return self.base_damping * (1 + self.damping_range * inside)
 
+    def reachable(
+        self, now: Float[Array, " floats"], wanted: Float[Array, " floats"]
+    ) -> Float[Array, " floats"]:
+        """The damping nearest to `wanted` that the rate limit allows after one interval."""
+        if self.rate_limit is None:
+            return wanted
+        most = self.rate_limit * self.plant.interval
+        return jnp.clip(wanted, now - most, now + most)
+
     def reset(self, key: PRNGKeyArray) -> tuple[Float[Array, "floats features"], EnvState]:
-        observation = self._observation(
-            key, self.signals(self.start.reading, self.elevation_before_start)
-        )
+        start, before, wavemaker = self.start, self.elevation_before_start, None
+        if self.starts is not None:
+            count = len(self.starts.elevation_before)
+            drawn = jax.random.randint(jax.random.fold_in(key, 1), (), 0, count)
+            start, before, wavemaker = jax.tree.map(lambda x: jnp.asarray(x)[drawn], self.starts)
+        observation = self._observation(key, self.signals(start.reading, before, start.motion))
         queue = jnp.broadcast_to(observation, (self.delay + 1, *observation.shape))
-        return observation, EnvState(
-            self.start, queue, jnp.int32(0), jnp.zeros_like(self.base_damping)
-        )
+        energy = jnp.zeros_like(self.base_damping)
+        return observation, EnvState(start, queue, jnp.int32(0), energy, wavemaker)
 
     def advance(
         self, key: PRNGKeyArray, state: EnvState, damping: Float[Array, " floats"]
     ) -> tuple[EnvState, Float[Array, " floats"]]:
-        """One interval, in which the damping goes linearly to `damping`, and its rewards."""
-        plant = self.plant.step(state.plant, damping)
-        signals = self.signals(plant.reading, state.plant.reading.elevation)
+        """One interval, in which the damping goes linearly towards `damping`, and its rewards."""
+        moved = self.plant
+        if state.wavemaker is not None:
+            moved = cast(jaxsph.Tank, moved).replace(wavemaker=state.wavemaker)
+        plant = moved.step(state.plant, self.reachable(state.plant.reading.damping[-1], damping))
+        signals = self.signals(plant.reading, state.plant.reading.elevation, plant.motion)
         noise_key, dropout_key = jax.random.split(key)
         fresh = self._observation(noise_key, signals)
         dropped = jax.random.bernoulli(dropout_key, self.dropout, fresh.shape)
         newest = jnp.where(dropped, state.observations[0], fresh)
         queue = jnp.concatenate([newest[None], state.observations[:-1]])
         energy = state.energy + signals.power * self.plant.interval
-        return EnvState(plant, queue, state.steps + 1, energy), self._reward(signals)
+        return EnvState(plant, queue, state.steps + 1, energy, state.wavemaker), self._reward(
+            signals
+        )
 
     def step(
         self, key: PRNGKeyArray, state: EnvState, action: Float[Array, " floats"]

@@ -35,10 +35,16 @@ def _policy_settings(scenario: Scenario, summary: dict[str, Any]) -> dict[str, A
         "omega": float(env.omega),
         "base_damping": scenario.base_damping.tolist(),
         "damping_range": scenario.config.pto.range,
+        "rate_limit": None if env.rate_limit is None else env.rate_limit.tolist(),
         "gauges": scenario.gauges[: 4 * len(scenario.floats)],
         "custom_observation": scenario.observe is not None,
         "tuning": dataclasses.asdict(
-            Tuning(summary["tuned_damping"], summary["ceiling_gain"], summary["twin_error"])
+            Tuning(
+                summary["tuned_damping"],
+                summary["ceiling_gain"],
+                summary["twin_error"],
+                summary["ceiling_range"],
+            )
         ),
         "config": {
             key: value

@@ -10,7 +10,7 @@ import jaxsph
 from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
 from jaxmarl_wec.reporting.arrival import arrival
 from jaxmarl_wec.storage.run_folder import FORMAT_VERSION
-from jaxmarl_wec.workflows.evaluation import MeasuredControl
+from jaxmarl_wec.workflows.gains import MeasuredControl, gain_by_float, standard_error
 from jaxmarl_wec.workflows.results import Results
 from jaxmarl_wec.workflows.runner import ResumableRunner, device
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
@@ -42,6 +42,18 @@ def _heights(scenario: Scenario, columns: np.ndarray, per_period: int) -> list[f
     ]
 
 
+def _smoothness(scenario: Scenario, trial: MeasuredControl) -> dict[str, list[float]]:
+    """Chatter is a move over more than half of the PTO's range, and straight back."""
+    damping = np.array([run.readings.damping[:, -1] for run in trial.trajectories], float)
+    change = np.diff(damping, axis=1, prepend=damping[:, :1])
+    large = np.sign(change) * (np.abs(change) > scenario.config.pto.range * scenario.base_damping)
+    back = large * np.roll(large, 1, axis=1) < 0
+    return {
+        name: values[:, trial.skipped :].mean(axis=(0, 1)).tolist()
+        for name, values in (("damping_change", np.abs(change)), ("chatter", back))
+    }
+
+
 def _figures(scenario: Scenario, trial: MeasuredControl) -> dict[str, Any]:
     readings, floats = trial.measured, len(scenario.floats)
     steps, samples, _ = readings.heave.shape
@@ -54,18 +66,28 @@ def _figures(scenario: Scenario, trial: MeasuredControl) -> dict[str, Any]:
         asked_for["energy_budget"] = {
             term: float(getattr(readings.energy, term).sum(dtype=float)) for term in ENERGY_TERMS
         }
-    return asked_for | {
-        "mean_power": power.tolist(),
-        "energy": (power * steps * scenario.tank.interval).tolist(),
-        "heave_amplitude": [
-            height / 2 for height in _heights(scenario, heave, samples * PER_PERIOD)
-        ],
-        "peak_force": readings.peak_force.max(axis=0).tolist(),
-        "stroke": np.ptp(heave, axis=0).tolist(),
-        "wave_height": _heights(
-            scenario, readings.elevation[:, GAUGES_PER_FLOAT * floats :], PER_PERIOD
-        ),
-    }
+    error, seconds = standard_error(trial.delivered(scenario)), steps * scenario.tank.interval
+    runs = len(trial.trajectories)
+    by_run = [_heights(scenario, part, samples * PER_PERIOD) for part in np.split(heave, runs)]
+    return (
+        asked_for
+        | _smoothness(scenario, trial)
+        | {
+            "mean_power_error": error,
+            "energy_error": None if error is None else np.multiply(error, seconds).tolist(),
+            "heave_amplitude_error": standard_error(np.array(by_run)[:, None] / 2),
+            "mean_power": power.tolist(),
+            "energy": (power * seconds).tolist(),
+            "heave_amplitude": [
+                height / 2 for height in _heights(scenario, heave, samples * PER_PERIOD)
+            ],
+            "peak_force": readings.peak_force.max(axis=0).tolist(),
+            "stroke": np.ptp(heave, axis=0).tolist(),
+            "wave_height": _heights(
+                scenario, readings.elevation[:, GAUGES_PER_FLOAT * floats :], PER_PERIOD
+            ),
+        }
+    )
 
 
 def _full_scale(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
@@ -99,6 +121,9 @@ def _finite(value: Any) -> Any:
 def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[str, Any]:
     scenario, record = runner.scenario, runner.scenario.seas.record
     figures = {name: _figures(scenario, trial) for name, trial in results.trials.items()}
+    for name, trial in results.trials.items() if "baseline" in results.trials else ():
+        gain, error = gain_by_float(scenario, trial, results.trials["baseline"])
+        figures[name] |= {"gain_by_float": gain, "gain_by_float_error": error}
     summary = {
         "format_version": FORMAT_VERSION,
         "release": importlib.metadata.version("jaxsph"),
@@ -138,22 +163,35 @@ def headlines(summary: dict[str, Any]) -> list[str]:
     def listed(values: Any) -> str:
         return ", ".join(f"{value:.4g}" for value in np.ravel(values))
 
+    def gain(key: str) -> str:
+        error = summary[f"{key}_error"]
+        spread = "" if error is None else f" (standard error {100 * error:.1f} points)"
+        return f"{100 * summary[key]:+.1f} %{spread}"
+
     if "gain" in summary:
-        error = (
-            ""
-            if summary["gain_error"] is None
-            else f" (standard error {100 * summary['gain_error']:.1f} points)"
-        )
+        runs = summary["evaluation_runs"]
         lines.append(
-            f"Gain: {100 * summary['gain']:+.1f} %{error} over the constant damping "
-            f"{listed(summary['damping'])} {unit['damping']}."
+            f"Gain: {gain('gain')} over the constant damping {listed(summary['damping'])} "
+            f"{unit['damping']}, from {runs} run{'s' * (runs > 1)} of each."
         )
     if "gain_vs_tuned" in summary:
-        lines.append(f"Gain over the best constants: {100 * summary['gain_vs_tuned']:+.1f} %.")
+        lines.append(f"Gain over the best constants: {gain('gain_vs_tuned')}.")
+        span, share = summary["ceiling_range"], summary["share_of_gain"]
         lines.append(
-            f"That is {100 * summary['share_of_ceiling']:.0f} % of the power that the linear twin "
-            "finds possible when the waves are known in advance. The twin misses heave by "
-            f"{100 * max(summary['twin_error']):.0f} % RMS."
+            f"With the waves known in advance, the twin finds {100 * summary['ceiling_gain']:+.0f} %"
+            + (f" ({100 * span[0]:+.0f} to {100 * span[1]:+.0f})" if span else "")
+            + " possible"
+            + (
+                ""
+                if share is None
+                else f", so the policy has {100 * share:.0f} % of the possible gain"
+            )
+            + f". The twin misses heave by {100 * max(summary['twin_error']):.0f} % RMS."
+        )
+    if "gain" in summary:
+        lines.append(
+            f"The damping changes by {listed(summary['damping_change'])} {unit['damping']} a step "
+            f"on average, and chatters in {100 * max(summary['chatter']):.1f} % of the steps."
         )
     if "best_damping" in summary:
         lines.append(f"Best damping: {listed(summary['best_damping'])} {unit['damping']}.")

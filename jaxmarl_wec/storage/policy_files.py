@@ -26,6 +26,7 @@ class Tuning:
     damping: list[float]
     ceiling_gain: float
     twin_error: list[float]
+    ceiling_range: list[float] | None = None  # Older files have none.
 
 
 def locate(run: str | None, config: Config) -> Path:

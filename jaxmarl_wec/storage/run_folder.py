@@ -13,6 +13,7 @@ from typing import Any
 import filelock
 import yaml
 
+from jaxmarl_wec.config import presets
 from jaxmarl_wec.config.keys import Config, flattened
 from jaxmarl_wec.config.overrides import from_stored
 from jaxsph import SetupError
@@ -86,12 +87,19 @@ def _identity(command: str, config: Config, inputs: dict[str, str]) -> dict[str,
     }
 
 
+def predates_presets(folder: Path) -> bool:
+    return os.path.isfile(folder / "config.yaml") and presets.predates_presets(read_config(folder))
+
+
 def check_same(folder: Path, command: str, config: Config, inputs: dict[str, str] | None) -> None:
     stored = read_config(folder)
     inputs = stored.get("inputs", {}) if inputs is None else inputs
-    then = flattened(
-        _identity(str(stored.get("command")), from_stored(stored), stored.get("inputs", {}))
-    )
+    begun = from_stored(stored)
+    if presets.predates_presets(stored):
+        presets.keep_earlier_ways(begun)
+        # It knew the user's functions only by name.
+        inputs = {name: value for name, value in inputs.items() if not name.endswith("_values")}
+    then = flattened(_identity(str(stored.get("command")), begun, stored.get("inputs", {})))
     now = flattened(_identity(command, config, inputs))
     # A file may move, as long as its content is the same.
     free = {*_FREE_TO_CHANGE, "waves.file", "run"}
@@ -127,7 +135,7 @@ def claimed(folder: Path, command: str, config: Config, inputs: dict[str, str]) 
     """Holds a new folder, or one with the same run unfinished. The lock dies with the process.
 
     Args:
-        inputs: Digests of the files that the run reads, and names of the user's functions.
+        inputs: Digests of the files that the run reads, and of the user's functions.
     """
     check_usable(folder)
     folder.mkdir(parents=True, exist_ok=True)

@@ -1,1 +1,1 @@
-"""A fast linear twin of the tank, fitted to a short SPH run."""
+"""A fast twin of the tank, fitted to a short SPH run."""

@@ -1,28 +1,26 @@
-"""Fits the twin to an SPH run with random damping, by regularised least squares.
-
-Each float's force passes through a nominal oscillator and then a chain of Laguerre filters. Their
-poles are fixed and stable, so the fit is linear and the model cannot be unstable by itself.
-"""
+"""Fits the twin to SPH runs, in passes that take its linear part and its load in turn."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Complex, Float
+from jaxtyping import Float
 
 import jaxsph
-from jaxmarl_wec.twin.model import Twin, TwinState
+from jaxmarl_wec.twin import regression
+from jaxmarl_wec.twin.basis import WAVE_LAGS, Basis, basis_for
+from jaxmarl_wec.twin.model import LOAD_TERMS, Twin, TwinState, leap_over, load_terms
 
 POOR_ERROR = 0.1
 _HELD_OUT = 0.25  # The last share of the run, which only tests the fit.
-_LAGUERRE_STATES = 20
-_LAGUERRE_POLE = 1.5  # In units of the wave frequency.
-_FADING = 0.88  # The expected size of each Laguerre term, relative to the one before.
-_WAVE_LAGS = np.linspace(-3, 1, 25)  # In periods. Excitation leads the wave a little.
-_RIDGE = 2e-2
+_RIDGES = 2e-2 * 3.0 ** np.arange(8)
 _SETTLING = 45  # Intervals.
+_BLOCK = 45  # Intervals whose errors hang together.
+_PASSES = 2
+
+_load_terms = jax.jit(load_terms)
 
 
 def excitation(seed: int, steps: int, floats: int) -> Float[np.ndarray, "steps floats"]:
@@ -34,100 +32,57 @@ def excitation(seed: int, steps: int, floats: int) -> Float[np.ndarray, "steps f
     )
 
 
-def _wave_components(
-    tank: jaxsph.Tank,
-) -> tuple[Float[np.ndarray, " n"], Complex[np.ndarray, " n"]]:
-    """Frequencies, and complex amplitudes that are proportional to the waves at the piston."""
-    maker = jax.device_get(tank.wavemaker)
-    if not len(maker.table):
-        return maker.omega.astype(float), maker.amplitude * np.exp(1j * maker.phase)
-    size = len(maker.table) + 400
-    omega = 2 * np.pi * np.fft.rfftfreq(size, float(maker.table_step))[1 : size // 10]
-    stroke = 2 / size * np.fft.rfft(maker.table[1:], size)[1 : size // 10]
-    return omega, 1j * jaxsph.waves.piston_gain(omega, float(tank.gauges.level)) * stroke
+class Record(NamedTuple):
+    """A run that starts where the tank has been at its base damping for a while."""
 
-
-def _with_harmonics(omega: np.ndarray, amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A regular wave carries bound harmonics, which are inputs as much as the wave itself."""
-    if len(omega) > 1:
-        return omega, amplitude
-    order = np.arange(1, 4)
-    return omega * order, np.abs(amplitude) * np.exp(1j * np.angle(amplitude) * order) / order
-
-
-def _filters(tank: jaxsph.Tank, omega: float) -> tuple[np.ndarray, np.ndarray]:
-    """Continuous-time A [floats, states, states] and B [floats, states]. States are in metres."""
-    pole, count = _LAGUERRE_POLE * omega, _LAGUERRE_STATES
-    mass = np.asarray(tank.bodies.mass, float) * (2.5 if tank.dim == 2 else 2.2)  # With added mass.
-    stiffness = 9810 * np.array([hull.waterplane for hull in tank.hulls]) + np.asarray(
-        tank.bodies.pto.stiffness
-    )
-    natural = np.sqrt(np.maximum(stiffness / mass, omega**2 / 16))
-    a, b = np.zeros((len(mass), count + 2, count + 2)), np.zeros((len(mass), count + 2))
-    a[:, 0, 1], a[:, 1, 0], a[:, 1, 1] = (
-        natural,
-        -natural,
-        -(0.4 if tank.dim == 2 else 0.2) * natural,
-    )
-    a[:, 2:, 0] = pole
-    a[:, 2:, 2:] = -pole * (np.eye(count) + 2 * np.tri(count, k=-1))
-    b[:, 1] = 1 / (mass * natural)
-    return a, b
-
-
-def _ridge_fit(
-    features: np.ndarray, targets: np.ndarray, prior: np.ndarray, ridge: float
-) -> np.ndarray:
-    """Least squares, given the size that each weight is expected to have."""
-    scaled = features * prior
-    gram = scaled.T @ scaled / len(scaled)
-    return prior * np.linalg.solve(
-        gram + ridge**2 * np.eye(len(prior)), scaled.T @ targets / len(scaled)
-    )
+    tank: jaxsph.Tank
+    readings: jaxsph.Reading
 
 
 @dataclasses.dataclass(frozen=True)
 class FittedTwin:
-    """Errors are RMS over RMS, on the part of the SPH run that the fit did not see."""
+    """Errors are RMS over RMS, on a part of the first run that a trial fit did not see."""
 
     twin: Twin
+    basis: Basis
     wave_taps: Float[np.ndarray, "outputs lags"]
-    places: Float[np.ndarray, " outputs"]
-    period: float
     like: jaxsph.Reading
     heave_error: Float[np.ndarray, " floats"]
     gauge_noise: Float[np.ndarray, " gauges"]  # What the model leaves unexplained (m).
+    records: tuple[Record, ...] = ()
+    # Fits to resampled data, which are about as far from this one as it is from the truth.
+    variants: tuple["FittedTwin", ...] = ()
 
     def in_sea(self, tank: jaxsph.Tank, scale: float = 1.0) -> Twin:
         """The twin under another tank's wavemaker, whose spectrum must be like the fitted one."""
-        floats = len(tank.hulls)
-        omega, lagged = _lagged_waves(tank, self.places, self.period)
+        floats, real = len(tank.hulls), self.twin.offset.dtype
+        omega, lagged = self.basis.lagged_waves(tank)
         response = np.einsum("ol,oln->on", self.wave_taps, scale * lagged)
         response[floats : 2 * floats] *= 1j * omega
         return self.twin.replace(
-            omega=jnp.asarray(omega, self.twin.offset.dtype),
-            wave_response=jnp.asarray(response, jnp.result_type(self.twin.offset, 1j)),
+            omega=omega.astype(real), wave_response=response.astype(np.result_type(real, 1j))
         )
 
-    def settled(
-        self, twin: Twin, time: float, damping: Any
-    ) -> tuple[TwinState, Float[jax.Array, " gauges"]]:
-        """The state at `time` after a while at constant damping, and the elevation just before."""
+    def _run_up(self, twin: Twin, time: float, damping: Any) -> tuple[TwinState, jaxsph.Reading]:
         rest = jax.tree.map(np.zeros_like, self.like)
         rest = rest.replace(time=rest.time + np.float32(time - _SETTLING * twin.interval))
         schedule = np.broadcast_to(damping, (_SETTLING, len(twin.drive))).astype(twin.drive.dtype)
-        state, readings = twin.rollout(TwinState(jnp.zeros_like(twin.drive), rest), schedule)
+        return twin.rollout(TwinState(np.zeros_like(twin.drive), rest), schedule)  # type: ignore[arg-type]
+
+    def settled(
+        self, twin: Twin, time: float, damping: Any
+    ) -> tuple[TwinState, Float[np.ndarray, " gauges"]]:
+        """The state at `time` after a while at constant damping, and the elevation just before."""
+        state, readings = self._run_up(twin, time, damping)
         return state, np.asarray(readings.elevation)[-2]
 
-
-def _lagged_waves(
-    tank: jaxsph.Tank, places: np.ndarray, period: float
-) -> tuple[np.ndarray, Complex[np.ndarray, "places lags n"]]:
-    omega, amplitude = _with_harmonics(*_wave_components(tank))
-    k = jaxsph.waves.wavenumber(omega, float(tank.gauges.level))
-    return omega, amplitude * np.exp(
-        1j * (omega * period * _WAVE_LAGS[:, None] - k * places[:, None, None])
-    )
+    def replay(self, record: Record) -> jaxsph.Reading:
+        """The twin's readings in the run-up to a record, and then under that record's damping."""
+        twin, readings = self.in_sea(record.tank), record.readings
+        began = float(readings.time[0]) - twin.interval
+        start, before = self._run_up(twin, began, np.asarray(record.tank.bodies.pto.damping))
+        during = twin.rollout(start, readings.damping[:, -1])[1]
+        return jax.tree.map(lambda *parts: np.concatenate(parts), before, during)
 
 
 def _is_stable_in_closed_loop(twin: Twin, damping: np.ndarray) -> bool:
@@ -143,119 +98,122 @@ def _is_stable_in_closed_loop(twin: Twin, damping: np.ndarray) -> bool:
     return bool(np.abs(np.linalg.eigvals(loop)).max() < 1)
 
 
-def _fit(
-    tank: jaxsph.Tank, readings: jaxsph.Reading, period: float, fitted: int, ridge: float
-) -> FittedTwin:
-    _, samples, floats = readings.force.shape
-    dt, omega = tank.interval / samples, 2 * np.pi / period
-    a, b = _filters(tank, omega)
-    eye = np.eye(a.shape[1])
-    implicit = np.linalg.inv(eye - dt / 2 * a)
-    transition, drive = implicit @ (eye + dt / 2 * a), np.einsum("fab,fb->fa", implicit, dt / 2 * b)
-    force = readings.force.reshape(-1, floats).astype(float)
-    memory = np.zeros((len(force), *drive.shape))
-    for n in range(1, len(force)):
-        memory[n] = (
-            np.einsum("fab,fb->fa", transition, memory[n - 1])
-            + drive * (force[n - 1] + force[n])[:, None]
-        )
-
-    # The second state is the oscillator's velocity. Heave must not draw on it, or the heave's
-    # rate would jump with the force.
-    fading = np.r_[1.0, 0.0, _FADING ** np.arange(_LAGUERRE_STATES)]
-    gauges = readings.elevation.shape[1]
-    centres = np.asarray(tank.bodies.centre, float)[:, 0]
-    places = np.r_[centres, centres, np.asarray(tank.gauges.probes, float)[0, :gauges, 0]]
-    frequency, lagged = _lagged_waves(tank, places, period)
-    time = (readings.time[:, None] + dt * np.arange(1 - samples, 1)).ravel()
-    turns = np.exp(1j * np.outer(time, frequency))
-    used = slice(_SETTLING // 2 * samples, fitted * samples)
-    size = memory[used, :, 0].std() + 1e-12
-    lag_prior = 0.5 * np.exp(-np.abs(_WAVE_LAGS + 0.25))
-
-    def features(states: np.ndarray, waves: np.ndarray, constant: float) -> np.ndarray:
-        return (
-            np.column_stack(
-                [
-                    states.reshape(len(time), -1),
-                    np.real(turns @ waves.T),
-                    np.full(len(time), constant),
-                ]
-            )[used]
-            / size
-        )
-
-    weights = np.zeros((len(places), drive.size + len(_WAVE_LAGS) + 1))
-    rate = np.einsum("fab,tfb->tfa", a, memory) / omega
-    for one in range(floats):
-        prior = np.r_[
-            np.outer(np.where(np.arange(floats) == one, 1.0, 0.5), fading).ravel(), lag_prior, 1.0
-        ]
-        prior[: drive.size : len(fading)] *= (
-            np.arange(floats) == one
-        )  # Nothing reaches a neighbour at once.
-        rows = np.vstack(
-            [
-                features(memory, lagged[one], size),
-                features(rate, 1j * frequency / omega * lagged[one], 0),
-            ]
-        )
-        targets = np.r_[
-            readings.heave[..., one].ravel()[used],
-            readings.velocity[..., one].ravel()[used] / omega,
-        ]
-        weights[one] = weights[floats + one] = _ridge_fit(rows, targets / size, prior, ridge)
-    prior = np.r_[
-        np.tile(0.5 * np.maximum(fading, np.arange(len(fading)) == 1), floats), lag_prior, 1.0
-    ]
-    for gauge, row in enumerate(range(2 * floats, len(places))):
-        rows = features(memory, lagged[row], size)[samples - 1 :: samples]
-        weights[row] = _ridge_fit(
-            rows, readings.elevation[_SETTLING // 2 : fitted, gauge] / size, prior, 2 * ridge
-        )
-
-    output, offset = weights[:, : drive.size].reshape(-1, *drive.shape), size * weights[:, -1]
-    output[floats : 2 * floats] = np.einsum("ofa,fab->ofb", output[:floats], a)
+def _with_weights(fitted: FittedTwin, weights: np.ndarray, load: np.ndarray) -> FittedTwin:
+    (floats, states), real = fitted.basis.drive.shape, fitted.twin.offset.dtype
+    weights = np.vstack([weights[:floats], weights])
+    output, offset = weights[:, : floats * states].reshape(-1, floats, states), weights[:, -1]
+    output[floats : 2 * floats] = np.einsum("ofa,fab->ofb", output[:floats], fitted.basis.rate)
     offset[floats : 2 * floats] = 0
+    output, offset, load = (x.astype(real) for x in (output, offset, load))
+    leap = leap_over(len(fitted.like.force), fitted.basis.transition, fitted.basis.drive, output)
+    twin = fitted.twin.replace(output=output, offset=offset, load=load, leap=leap)
+    return dataclasses.replace(fitted, twin=twin, wave_taps=weights[:, floats * states : -1])
+
+
+def _blank(record: Record, period: float) -> FittedTwin:
+    """A twin in which nothing moves."""
+    (tank, readings), omega = record, 2 * np.pi / period
+    _, samples, floats = readings.heave.shape
+    basis = basis_for(tank, period, samples, readings.elevation.shape[1])
+    outputs = len(basis.places)
     arrays = {
-        "transition": transition,
-        "drive": drive,
-        "output": output,
-        "offset": offset,
+        "transition": basis.transition,
+        "drive": basis.drive,
+        "output": np.zeros((outputs, *basis.drive.shape)),
+        "offset": np.zeros(outputs),
         "wave_response": 0,  # `in_sea` fills these two in.
         "omega": 0,
         "force_limit": tank.bodies.pto.force_limit,
+        "load": np.zeros((LOAD_TERMS, floats)),
+        "motion_scale": np.outer([1, omega, 2, 2 * omega], readings.heave.std(axis=(0, 1)) + 1e-9),
     }
-    typed = {name: jnp.asarray(x, tank.mass.dtype) for name, x in arrays.items()}
-    like = jax.tree.map(lambda values: values[0], readings)
-    return FittedTwin(
-        Twin(**typed, interval=tank.interval),
-        weights[:, drive.size : -1],
-        places,
-        period,
-        like,
-        np.zeros(0),
-        np.zeros(0),
+    typed: Any = {name: np.asarray(x, tank.mass.dtype) for name, x in arrays.items()}
+    typed["leap"] = leap_over(samples, basis.transition, basis.drive, typed["output"])
+    twin, like = Twin(**typed, interval=tank.interval), jax.tree.map(lambda x: x[0], readings)
+    taps = np.zeros((outputs, len(WAVE_LAGS)))
+    return FittedTwin(twin, basis, taps, like, np.zeros(0), np.zeros(0))
+
+
+def _drives(
+    fitted: FittedTwin, record: Record
+) -> tuple[Float[np.ndarray, "samples floats"], Float[np.ndarray, "terms samples floats"]]:
+    """The PTO's force and the load's terms, from the start of the run-up.
+
+    The terms come from the twin's own motion. The measured one would let them fit the tank's chaos.
+    """
+    twin, ours = fitted.in_sea(record.tank), fitted.replay(record)
+    _, samples, floats = ours.heave.shape
+    time = ours.time[:, None] + twin.interval / samples * np.arange(1 - samples, 1)
+    waves = np.real(np.exp(1j * np.outer(time, twin.omega)) @ twin.wave_response[: 2 * floats].T)
+    unforced = (waves + twin.offset[: 2 * floats]).reshape(-1, 2, floats).swapaxes(0, 1)
+    earlier = np.roll(np.stack([ours.heave, ours.velocity]).reshape(2, -1, floats), 1, axis=1)
+    scaled = np.vstack([earlier, unforced]) / twin.motion_scale[:, None]
+    force = np.vstack([ours.force[:_SETTLING], record.readings.force]).reshape(-1, floats)
+    return force.astype(float), np.asarray(_load_terms(scaled.astype(np.float32)), float)
+
+
+def _pass(
+    fitted: FittedTwin, records: Sequence[Record], emphasis: np.ndarray, variants: int = 0
+) -> FittedTwin:
+    """`emphasis` weighs each interval of the records, end to end."""
+    basis, load = fitted.basis, np.asarray(fitted.twin.load, float)
+    forces, terms = zip(*(_drives(fitted, record) for record in records), strict=True)
+    counted = [slice(_SETTLING * len(fitted.like.force), len(force)) for force in forces]
+    damping = np.max([record.readings.damping.max(axis=(0, 1)) for record in records], axis=0)
+
+    def rows_under(load: np.ndarray) -> regression.Rows:
+        return regression.joined(
+            [
+                regression.rows_of(
+                    basis, *record, basis.memory(force, np.einsum("kf,ktf->tf", load, x))[used]
+                )
+                for record, force, x, used in zip(records, forces, terms, counted, strict=True)
+            ]
+        )
+
+    def stable_fit(emphasis: np.ndarray) -> tuple[FittedTwin, np.ndarray]:
+        for ridge in _RIDGES:
+            weights = regression.fit_outputs(rows, emphasis, ridge)
+            found = _with_weights(fitted, weights, load)
+            if all(_is_stable_in_closed_loop(found.twin, k * damping) for k in (0.25, 0.5, 1)):
+                break
+        return found, weights
+
+    rows = rows_under(load)
+    if np.any(fitted.wave_taps):
+        size = forces[0].std(axis=0)
+        weights = stable_fit(emphasis)[1]
+        load = regression.fit_load(basis, rows, emphasis, weights, terms, counted, load, size)
+        rows = rows_under(load)
+    # The Bayesian bootstrap, by blocks.
+    draws = np.random.default_rng(len(emphasis)).exponential(size=(variants, len(emphasis)))
+    resampled = (stable_fit(emphasis * draw[np.arange(len(draw)) // _BLOCK])[0] for draw in draws)
+    bare = (dataclasses.replace(one, records=(), variants=()) for one in resampled)
+    return dataclasses.replace(
+        stable_fit(emphasis)[0], records=tuple(records), variants=tuple(bare)
     )
+
+
+def refitted(fitted: FittedTwin, more: Sequence[Record] = (), variants: int = 8) -> FittedTwin:
+    """With further records. Those under a policy make the twin right where that policy goes."""
+    records = [*fitted.records, *more]
+    emphasis = np.ones(sum(len(record.readings.time) for record in records))
+    return _pass(fitted, records, emphasis, variants)
 
 
 def fit_twin(tank: jaxsph.Tank, readings: jaxsph.Reading, period: float) -> FittedTwin:
-    """Fits all but the end of a run, and tests on that end, given only its waves and damping."""
-    damping = np.asarray(readings.damping[:, -1])
-    fitted = round((1 - _HELD_OUT) * len(damping))
-    for ridge in _RIDGE * 3.0 ** np.arange(8):
-        fit = _fit(tank, readings, period, fitted, ridge)
-        if all(
-            _is_stable_in_closed_loop(fit.twin, share * damping.max(axis=0))
-            for share in (0.25, 0.5, 1)
-        ):
-            break
-    twin = fit.in_sea(tank)
-    start = fit.settled(twin, float(readings.time[0]) - tank.interval, damping.mean(axis=0))[0]
-    ours = jax.device_get(twin.rollout(start, damping)[1])
-    miss = (ours.heave - readings.heave)[fitted:]
-    error = np.sqrt(np.mean(miss**2, axis=(0, 1))) / (
-        readings.heave[fitted:].std(axis=(0, 1)) + 1e-12
+    """First fits all but the end of a run, and tests on that end, given its waves and damping."""
+    record, steps = Record(tank, readings), np.arange(len(readings.time))
+    seen = steps < round((1 - _HELD_OUT) * len(steps))
+    # The first pass has no twin to tell what came before the record.
+    fitted = _pass(_blank(record, period), [record], 1.0 * (seen & (steps >= _SETTLING // 2)))
+    for _ in range(_PASSES):
+        fitted = _pass(fitted, [record], 1.0 * seen)
+    ours = jax.tree.map(lambda values: values[_SETTLING:], fitted.replay(record))
+    miss = np.sqrt(np.mean((ours.heave - readings.heave)[~seen] ** 2, axis=(0, 1)))
+    tested = dataclasses.replace(
+        fitted,
+        heave_error=miss / (readings.heave[~seen].std(axis=(0, 1)) + 1e-12),
+        gauge_noise=(ours.elevation - readings.elevation)[~seen].std(axis=0),
     )
-    noise = (ours.elevation - readings.elevation)[fitted:].std(axis=0)
-    return dataclasses.replace(fit, twin=twin, heave_error=error, gauge_noise=noise)
+    return refitted(tested)

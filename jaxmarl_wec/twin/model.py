@@ -1,26 +1,68 @@
-"""The twin: a stable linear state-space model from waves and PTO forces to motions and gauges."""
+"""The twin: a stable state-space model from waves and PTO forces to motions and gauges."""
 
 from __future__ import annotations
 
+import itertools
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import struct
 from jax import lax
 from jaxtyping import Array, Complex, Float
 
 import jaxsph
 
+LOAD_TERMS = 14
+_LEADS = (0, 4, 8, 12)  # Intervals.
+_LEVELS_OFF = 4.0  # In standard deviations, so that no load can grow without bound.
+
+
+def load_terms(motion: Float[Array, "4 *shape"]) -> Float[Array, "terms *shape"]:
+    """Quadratic drag, and all terms up to second order in a float's motion and its wave.
+
+    The rows of `motion` are heave and velocity, then those that the wave alone would give.
+    """
+    rows = motion * lax.rsqrt(1 + (motion / _LEVELS_OFF) ** 2)
+    heave, velocity = rows[:2]
+    products = (a * b for a, b in itertools.combinations_with_replacement(rows, 2))
+    return jnp.stack([jnp.ones_like(heave), heave, velocity, velocity * abs(velocity), *products])
+
+
+class Leap(NamedTuple):
+    """The filters over a whole interval, so that its samples need not step them one by one."""
+
+    transition: Float[Array, "floats states states"]
+    drive: Float[Array, "pushes floats states"]
+    coasting: Float[Array, "samples 2 floats floats states"]  # Heave and velocity, from the memory.
+    response: Float[Array, "pushes samples 2 floats floats"]  # The same, from each sample's push.
+
+
+def leap_over(samples: int, transition: np.ndarray, drive: np.ndarray, output: np.ndarray) -> Leap:
+    """The arguments are the fields of `Twin`."""
+    powers = np.stack([np.linalg.matrix_power(transition, n) for n in range(samples + 1)])
+    pushed = np.einsum("nfab,fb->nfa", powers[:-1], drive)
+    of_motion = output[: 2 * len(drive)].reshape(2, -1, *drive.shape)
+    lag = np.arange(samples)[None] - np.arange(samples)[:, None]
+    response = np.einsum("mofa,nfa->nmof", of_motion, pushed)[np.abs(lag)]
+    response[lag < 0] = 0
+    coasting = np.einsum("mofa,nfab->nmofb", of_motion, powers[1:])
+    parts: Any = (x.astype(output.dtype) for x in (powers[-1], pushed[::-1], coasting, response))
+    return Leap(*parts)
+
 
 class TwinState(struct.PyTreeNode):
     memory: Float[Array, "floats states"]
     reading: jaxsph.Reading
-    status: None = None  # A twin has no faults.
+    status: None = None  # A twin has no faults,
+    motion: None = None  # and moves only in heave.
 
 
 class Twin(struct.PyTreeNode):
     """Outputs are every heave, then every velocity, then every gauge.
 
-    Each float's PTO force drives a filter of its own, stepped by the trapezoid rule. The outputs
+    Each float's PTO force and its nonlinear load drive a filter of its own. The outputs
     are a linear map of all the filters' states, plus the response to each wave component.
     """
 
@@ -31,6 +73,9 @@ class Twin(struct.PyTreeNode):
     wave_response: Complex[Array, "outputs components"]
     omega: Float[Array, " components"]
     force_limit: Float[Array, " floats"]
+    load: Float[Array, "terms floats"]  # The force that each of `load_terms` adds.
+    motion_scale: Float[Array, "4 floats"]  # What their arguments are divided by.
+    leap: Leap
     interval: float = struct.field(pytree_node=False)
 
     @jax.jit
@@ -42,33 +87,33 @@ class Twin(struct.PyTreeNode):
         dampings = (1 - share) * before.damping[-1:] + share * damping[None]
         turns = jnp.exp(1j * self.omega[None] * (before.time + share * self.interval))
         unforced = self.offset[None] + jnp.real(turns @ self.wave_response.T)
-        moving = slice(floats, 2 * floats)
-        mobility = jnp.einsum("ffs,fs->f", self.output[moving], self.drive)
+        from_waves = unforced[:, : 2 * floats].reshape(samples, 2, floats)
+        coasting = from_waves + jnp.tensordot(self.leap.coasting, state.memory, 2)
+        mobility = jnp.diagonal(self.leap.response[0, 0, 1])
 
-        def substep(
-            carry: tuple[Array, Array], inputs: tuple[Array, Array]
-        ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-            (memory, force), (k, from_waves) = carry, inputs
-            memory = (
-                jnp.sum(self.transition * memory[:, None], axis=-1) + self.drive * force[:, None]
-            )
-            coasting = from_waves[moving] + jnp.sum(self.output[moving] * memory[None], axis=(1, 2))
-            force = jnp.clip(
-                -k * coasting / (1 + k * mobility), -self.force_limit, self.force_limit
-            )
-            memory += self.drive * force[:, None]
-            return (memory, force), (memory, force)
+        def substep(carry: tuple[Array, ...], inputs: tuple[Array, ...]) -> tuple[Any, Any]:
+            (ahead, force, motion), (sample, k, waves, response) = carry, inputs
+            terms = load_terms(jnp.vstack([motion, waves]) / self.motion_scale)
+            # The trapezoid rule halves each PTO force, and the load acts for the whole step.
+            known = force + 2 * jnp.sum(self.load * terms, axis=0)
+            free = ahead[sample, 1] + jnp.sum(self.leap.response[0, 0, 1] * known[None], axis=1)
+            force = jnp.clip(-k * free / (1 + k * mobility), -self.force_limit, self.force_limit)
+            ahead += jnp.sum(response * (known + force)[None, None, None], axis=-1)
+            return (ahead, force, ahead[sample]), (force, known + force)
 
-        (memory, _), (memories, force) = lax.scan(
-            substep, (state.memory, before.force[-1]), (dampings, unforced)
-        )
-        outputs = unforced + jnp.einsum("ofs,tfs->to", self.output, memories)
-        velocity = outputs[:, moving]
+        start = coasting, before.force[-1], jnp.stack([before.heave[-1], before.velocity[-1]])
+        inputs = jnp.arange(samples), dampings, from_waves, self.leap.response
+        (motion, *_), (force, pushes) = lax.scan(substep, start, inputs, unroll=True)
+        memory = jnp.einsum("fab,fb->fa", self.leap.transition, state.memory)
+        memory += jnp.sum(self.leap.drive * pushes[..., None], axis=0)
+        gauges = unforced[-1, 2 * floats :] + jnp.tensordot(self.output[2 * floats :], memory, 2)
+        velocity = motion[:, 1]
         power = -jnp.vstack([before.force[-1:] * before.velocity[-1:], force * velocity])
         reading = before.replace(
             time=before.time + self.interval,
-            elevation=outputs[-1, 2 * floats :],
-            heave=outputs[:, :floats],
+            elevation=gauges,
+            heave=motion[:, 0],
+            displacement=before.displacement.at[:, 2].set(motion[-1, 0]),
             velocity=velocity,
             damping=dampings,
             force=force,
@@ -77,8 +122,20 @@ class Twin(struct.PyTreeNode):
         )
         return TwinState(memory, reading)
 
+    def whole_state(self, state: TwinState) -> Float[Array, "floats features"]:
+        """For a critic: each float's filters, and the heave that the waves are about to force."""
+        times = state.reading.time + self.interval * jnp.asarray(_LEADS, self.omega.dtype)
+        turns = jnp.exp(1j * self.omega[:, None] * times[None])
+        coming = jnp.real(self.wave_response[: len(self.drive)] @ turns)
+        return jnp.hstack([state.memory, coming]) / self.motion_scale[2][:, None]
+
+    def nudged(self, state: TwinState, nudge: Float[Array, "floats features"]) -> TwinState:
+        """The state whose filters are larger by `nudge`, in the units of `whole_state`."""
+        change = nudge[:, : self.drive.shape[1]] * self.motion_scale[2][:, None]
+        return state.replace(memory=state.memory + change)
+
     def smooth_derivatives(self, state: TwinState) -> TwinState:
-        """A linear model has no chaos to take out."""
+        """A twin has no chaos to take out."""
         return state
 
     @jax.jit

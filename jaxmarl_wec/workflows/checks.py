@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from jaxmarl_wec.agents import parallel
+from jaxmarl_wec.workflows.evaluation import ensemble
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
 from jaxmarl_wec.workflows.twin_fitting import twin_steps
 from jaxsph import SetupError
@@ -18,6 +20,8 @@ def check_controllable(scenario: Scenario) -> None:
         )
     if not np.all(np.asarray(scenario.tank.bodies.free)[:, 2]):
         raise SetupError("The PTO acts on heave, which is locked. Add heave to floats.free.")
+    if (at_once := ensemble(scenario).at_once) > 1:
+        parallel.mesh_for(at_once, "evaluation.tanks")
     if twin_steps(scenario) < _LEAST_TWIN_STEPS:
         raise SetupError(
             f"twin.duration must be at least six periods, {6 * scenario.sea.period:.3g} s."

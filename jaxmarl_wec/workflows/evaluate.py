@@ -15,7 +15,10 @@ from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
 from jaxsph import SetupError
 
-_SAME_TANK = ("tank.", "waves.", "floats.", "pto.", "sph.", "evaluation.", "twin.", "train.warmup")
+_SAME_TANK = (
+    *("tank.", "waves.", "floats.", "pto.", "sph.", "twin."),
+    *("evaluation.periods", "evaluation.seas", "train.warmup"),
+)
 
 
 def suited_policy(path: Path, scenario: Scenario) -> tuple[Policy, Tuning | None]:
@@ -52,7 +55,10 @@ def suited_policy(path: Path, scenario: Scenario) -> tuple[Policy, Tuning | None
         flattened(dataclasses.asdict(scenario.config)),
     )
     same = all(now.get(key) == value for key, value in then.items() if key.startswith(_SAME_TANK))
-    return policy, Tuning(**settings["tuning"]) if same else None
+    tuning = Tuning(**settings["tuning"])
+    # One without a range is from an earlier twin and solver. In 3-D a new fit takes too long.
+    current = tuning.ceiling_range is not None or scenario.tank.dim == 3
+    return policy, tuning if same and current else None
 
 
 def evaluate(scenario: Scenario) -> Work:
@@ -67,9 +73,10 @@ def evaluate(scenario: Scenario) -> Work:
             + (0 if tuning else twin_fitting.twin_steps(scenario))
             + evaluation.evaluation_work(scenario, 3)
         ):
-            if tuning is not None:
+            if tuning is not None and not own_sea:
                 return judge_policy(runner, policy, None, tuning)[0]
             first = evaluation.first_start(runner)
-            return judge_policy(runner, policy, first, twin_fitting.fitted_twin(runner, first))[0]
+            known = tuning or twin_fitting.fitted_twin(runner, first)
+            return judge_policy(runner, policy, first, known)[0]
 
     return work

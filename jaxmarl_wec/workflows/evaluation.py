@@ -1,60 +1,72 @@
-"""Runs a control in SPH from the evaluation's starts, and measures its gain."""
+"""Runs controls in SPH over an ensemble, which grows until their gain is known well enough."""
 
-import dataclasses
-from typing import Any
+import logging
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from jaxmarl_wec.workflows.runner import Control, InitialCondition, ResumableRunner, Trajectory
-from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
+from jaxmarl_wec.workflows import gains, side_by_side
+from jaxmarl_wec.workflows.gains import MeasuredControl
+from jaxmarl_wec.workflows.runner import Control, InitialCondition, ResumableRunner
+from jaxmarl_wec.workflows.scenario import Scenario
+
+_LEAST_RUNS = 3
+_FRACTIONS_BELOW = 0.1  # An error of so few points would take hundreds of runs.
+# Of sqrt(g depth): 1 mm/s in the paper's tank, which is less than its still water stirs itself.
+_PERTURBATION = 3e-4
+_PART_NAMES = {"tuned": "tuned_baseline"}
 
 
-@dataclasses.dataclass
-class MeasuredControl:
-    """One control, run on from the same start in each sea. `skipped` intervals do not count."""
+class Ensemble(NamedTuple):
+    """How many runs each control gets, how many at once, and the error (a fraction) to stop at."""
 
-    trajectories: list[Trajectory]
-    skipped: int = TRANSIENT
-
-    @property
-    def measured(self) -> Any:
-        """The readings that count, of all seas end to end."""
-        return jax.tree.map(
-            lambda *seas: np.concatenate([x[self.skipped :] for x in seas]),
-            *(r.readings for r in self.trajectories),
-        )
-
-    def power(self, scenario: Scenario) -> np.ndarray:
-        return scenario.efficiency * self.measured.power.mean(axis=0, dtype=float)
+    least: int
+    most: int
+    at_once: int
+    error: float
 
 
-def evaluation_seas(scenario: Scenario) -> int:
-    return (scenario.config.evaluation.seas or 3) if scenario.seas.are_random else 1
+def ensemble(scenario: Scenario) -> Ensemble:
+    asked, flat = scenario.config.evaluation, scenario.tank.dim == 2
+    error = asked.error or (1.2 if flat else 2.5)
+    most = asked.budget or (12 if flat else _LEAST_RUNS)
+    least = min(most, _LEAST_RUNS)
+    if scenario.seas.are_random and asked.seas:
+        least = most = asked.seas
+    at_once = 1 if asked.budget == 1 else asked.tanks or scenario.config.train.tanks
+    return Ensemble(least, most, at_once, error if error < _FRACTIONS_BELOW else error / 100)
 
 
-def evaluation_work(scenario: Scenario, trials: int) -> int:
-    """The intervals that `trials` controls take, with the warm-ups before them."""
-    return evaluation_seas(scenario) * (
-        scenario.warmup * scenario.seas.are_random + trials * scenario.evaluation_steps
-    )
+def _run_work(scenario: Scenario, controls: int) -> int:
+    return scenario.warmup * scenario.seas.are_random + controls * scenario.evaluation_steps
+
+
+def evaluation_work(scenario: Scenario, controls: int) -> int:
+    """The intervals that the smallest ensemble takes, with its warm-ups."""
+    return ensemble(scenario).least * _run_work(scenario, controls)
 
 
 def first_start(runner: ResumableRunner) -> InitialCondition:
     return runner.warm_up("warm-up", runner.scenario.seas.seed)
 
 
-def evaluation_starts(
-    runner: ResumableRunner, own: InitialCondition | None
-) -> list[InitialCondition]:
-    """Seas that training never saw. A regular or measured sea is simply the run's own."""
-    seas = runner.scenario.seas
-    if not seas.are_random:
-        return [own or first_start(runner)]
-    return [
-        runner.warm_up(f"warm-up_test_sea_{n}", seas.evaluation_seed(n))
-        for n in range(evaluation_seas(runner.scenario))
-    ]
+def perturbed(scenario: Scenario, start: InitialCondition, member: int) -> InitialCondition:
+    """The same waves, with other chaos. It differs by seed, so no two seeds share a baseline."""
+    fluid, size = start.state.fluid, _PERTURBATION * np.sqrt(9.81 * scenario.config.tank.depth)
+    noise = np.random.default_rng([scenario.config.seed, member]).normal(size=fluid.velocity.shape)
+    fluid = fluid.replace(velocity=fluid.velocity + (size * noise).astype(fluid.velocity.dtype))
+    return start._replace(state=start.state.replace(fluid=fluid), member=member)
+
+
+def _member(runner: ResumableRunner, own: InitialCondition | None, n: int) -> InitialCondition:
+    """A sea that training never saw. A regular or measured sea is simply the run's own."""
+    scenario = runner.scenario
+    if scenario.seas.are_random:
+        start = runner.warm_up(f"warm-up_test_sea_{n}", scenario.seas.evaluation_seed(n))
+    else:
+        assert own is not None
+        start = own
+    return perturbed(scenario, start, n) if scenario.config.evaluation.budget != 1 else start
 
 
 def run_trial(
@@ -63,28 +75,51 @@ def run_trial(
     starts: list[InitialCondition],
     control: Control,
     on_step: Any = None,
+    first: int = 0,
 ) -> MeasuredControl:
-    steps = runner.scenario.evaluation_steps
-    return MeasuredControl(
-        [
-            runner.record(f"{name}_sea_{n}", start, steps, control, None if n else on_step)
-            for n, start in enumerate(starts)
-        ]
-    )
+    """`first` is the number of the first of these starts in the ensemble."""
+    steps, at_once = runner.scenario.evaluation_steps, ensemble(runner.scenario).at_once
+    runs = []
+    for n in range(0, len(starts), at_once):
+        part, batch = f"{name}_sea_{first + n}", starts[n : n + at_once]
+        shown = None if first + n else on_step
+        if len(batch) == at_once > 1:
+            runs += side_by_side.record(runner, f"{part}_on", batch, steps, control, shown)
+            continue
+        for k, start in enumerate(batch, start=first + n):
+            runs.append(
+                runner.record(f"{name}_sea_{k}", start, steps, control, None if k else shown)
+            )
+    return MeasuredControl(runs)
 
 
-def gain(scenario: Scenario, trial: MeasuredControl, baseline: MeasuredControl) -> float:
-    return float(trial.power(scenario).sum() / baseline.power(scenario).sum() - 1)
-
-
-def gain_error(
-    scenario: Scenario, trial: MeasuredControl, baseline: MeasuredControl
-) -> float | None:
-    """The gain's standard error, from its scatter over blocks of three periods."""
-    ours, theirs = (t.measured.power @ scenario.efficiency for t in (trial, baseline))
-    if (blocks := len(ours) // (3 * PER_PERIOD)) < 3:
-        return None
-    residual = [
-        part.mean() for part in np.array_split(ours - theirs * ours.sum() / theirs.sum(), blocks)
-    ]
-    return float(np.std(residual, ddof=1) / np.sqrt(blocks) / theirs.mean())
+def measure(
+    runner: ResumableRunner, own: InitialCondition | None, controls: dict[str, Control]
+) -> tuple[dict[str, MeasuredControl], list[InitialCondition]]:
+    """Every control from the same starts. The gain that counts is the last one's over the first's."""
+    scenario, plan = runner.scenario, ensemble(runner.scenario)
+    trials = {name: MeasuredControl([]) for name in controls}
+    baseline, *_, main = controls
+    starts: list[InitialCondition] = []
+    while len(starts) < plan.most:
+        numbers = range(len(starts), min(len(starts) + plan.at_once, plan.most))
+        runner.expect(sum(n >= plan.least for n in numbers) * _run_work(scenario, len(controls)))
+        batch = [_member(runner, own, n) for n in numbers]
+        for name, control in controls.items():
+            shown, part = runner.on_frame if name == main else None, _PART_NAMES.get(name, name)
+            more = run_trial(runner, part, batch, control, shown, len(starts))
+            trials[name].trajectories += more.trajectories
+        starts += batch
+        error = gains.gain(scenario, trials[main], trials[baseline])[1]
+        if len(starts) >= plan.least and error is not None and error < plan.error:
+            return trials, starts
+    if error is not None:
+        logging.getLogger("jaxwec").warning(
+            "After %d runs of each control, the gain's error is still %.1f points, where %.2g were "
+            "asked for. Raise evaluation.%s or evaluation.periods.",
+            len(starts),
+            100 * error,
+            100 * plan.error,
+            "seas" if scenario.seas.are_random and scenario.config.evaluation.seas else "budget",
+        )
+    return trials, starts

@@ -5,12 +5,27 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.agents import schedules
-from jaxmarl_wec.workflows import checks, evaluation
+from jaxmarl_wec.twin import optimum
+from jaxmarl_wec.workflows import checks, evaluation, twin_fitting
 from jaxmarl_wec.workflows.comparison import compare
 from jaxmarl_wec.workflows.results import Results, Work
-from jaxmarl_wec.workflows.runner import ResumableRunner
-from jaxmarl_wec.workflows.scenario import TRANSIENT, Scenario
+from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
+from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
 from jaxmarl_wec.workflows.training import budget
+
+
+def _first_knobs(runner: ResumableRunner, first: InitialCondition) -> np.ndarray:
+    scenario, config, floats = runner.scenario, runner.scenario.config, len(runner.scenario.floats)
+    if config.optimize.start == "base":
+        return np.zeros((PER_PERIOD if config.optimize.target == "schedule" else 1, floats))
+    if config.optimize.start == "random":
+        return np.random.default_rng(config.seed).uniform(-1, 1, (PER_PERIOD, floats))
+    runner.expect(twin_fitting.twin_steps(scenario))
+    fitted = twin_fitting.fitted_twin(runner, first)
+    env = twin_fitting.twin_env(scenario, fitted, first.seed, float(first.state.reading.time))
+    best = optimum.best_schedule(env, np.tile(scenario.base_damping, (4 * TRANSIENT, 1)))
+    periodic = best[TRANSIENT:].reshape(-1, PER_PERIOD, floats).mean(axis=0)
+    return (periodic / scenario.base_damping - 1) / config.pto.range
 
 
 def optimize(scenario: Scenario) -> Work:
@@ -21,6 +36,8 @@ def optimize(scenario: Scenario) -> Work:
             "A periodic schedule needs regular waves. Use optimize.target=constant, or jaxwec "
             "train."
         )
+    if not periodic and scenario.config.optimize.start != "base":
+        raise jaxsph.SetupError("optimize.start is for a schedule. Add optimize.target=schedule.")
     iterations = scenario.config.optimize.iterations or (
         16 if scenario.sea.is_regular and not periodic else 32
     )
@@ -37,7 +54,10 @@ def optimize(scenario: Scenario) -> Work:
             env = runner.env(first)
             search, powers = runner.recall(
                 "gradient_steps",
-                (schedules.new_search(env, periodic), np.zeros((0, len(scenario.floats)))),
+                (
+                    schedules.new_search(env, _first_knobs(runner, first)),
+                    np.zeros((0, len(scenario.floats))),
+                ),
             )
             runner.skip(len(powers) * cost)
             for iteration in range(len(powers), iterations):
@@ -51,7 +71,7 @@ def optimize(scenario: Scenario) -> Work:
                 powers = np.vstack([powers, power])
                 runner.keep("gradient_steps", (search, powers), cost)
             damping = jax.device_get(schedules.schedule(env, search.knobs))
-            results = compare(runner, evaluation.evaluation_starts(runner, first), damping, None)
+            results = compare(runner, first, damping, None)[0]
         results.extra |= {
             "best_damping": (damping if periodic else damping[0]).tolist(),
             "iteration_power": powers.tolist(),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from jaxmarl_wec.agents.policy import Policy
-from jaxmarl_wec.workflows.evaluation import MeasuredControl
+from jaxmarl_wec.workflows.gains import MeasuredControl
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.training.curves import Curve
 

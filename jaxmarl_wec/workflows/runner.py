@@ -45,6 +45,7 @@ class InitialCondition(NamedTuple):
     seed: int
     state: jaxsph.State
     elevation_before: np.ndarray | None = None
+    member: int = 0  # Of an ensemble. Each has its own sensor noise.
 
 
 def device() -> str:
@@ -53,7 +54,7 @@ def device() -> str:
 
 
 @jax.jit
-def _advance(env: WaveEnv, state: EnvState, damping: Any, seed: Any) -> EnvState:
+def advance(env: WaveEnv, state: EnvState, damping: Any, seed: Any) -> EnvState:
     return env.advance(jax.random.fold_in(jax.random.key(seed), state.steps), state, damping)[0]
 
 
@@ -143,6 +144,15 @@ class ResumableRunner:
                 f"Stopped, and saved. To go on, repeat the command with out={self.folder}"
             )
 
+    def borrow(self, parts: Store) -> None:
+        """Takes finished parts from another run, which must have made them as this one would."""
+        self._store = parts | self._store
+
+    def expect(self, units: float) -> None:
+        """Adds work that the progress bar did not foresee."""
+        if self._bar is not None:
+            self._bar.total += units
+
     def skip(self, units: float) -> None:
         """Counts work that an earlier process did, without letting it skew the time left."""
         if self._bar is not None and units:
@@ -221,6 +231,9 @@ class ResumableRunner:
             self.scenario.in_sea(self.tank, start.seed), start.state, start.elevation_before
         )
 
+    def noise_seed(self, start: InitialCondition) -> np.int32:
+        return np.int32((self.scenario.config.seed + start.member * 1_000_003) % 2**31)
+
     def record(
         self,
         name: str,
@@ -229,7 +242,7 @@ class ResumableRunner:
         control: Control,
         on_step: Callable[[jaxsph.State], None] | None = None,
     ) -> Trajectory:
-        env, seed = self.env(start), np.int32(self.scenario.config.seed)
+        env, seed = self.env(start), self.noise_seed(start)
         in_sea = self.scenario.in_sea(self.tank, start.seed)
         nothing = jax.tree.map(lambda x: np.zeros((0, *x.shape), x.dtype), env.start.reading)
         state, past = self.recall(
@@ -255,7 +268,7 @@ class ResumableRunner:
                 if isinstance(control, Policy)
                 else control[done % len(control)].astype(env.base_damping.dtype)
             )
-            state = self.guarded(_advance, arguments, lambda result: result.plant.status, 1)
+            state = self.guarded(advance, arguments, lambda result: result.plant.status, 1)
             for column, value in zip(
                 jax.tree.leaves(rows), jax.tree.leaves(state.plant.reading), strict=True
             ):

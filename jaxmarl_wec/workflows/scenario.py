@@ -9,8 +9,10 @@ import numpy as np
 from jaxtyping import Float
 
 import jaxsph
+from jaxmarl_wec.config import presets
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
+from jaxmarl_wec.workflows import user_functions
 from jaxmarl_wec.workflows.layout import floats_of, gauges_beside, per_float, scheme_of
 from jaxmarl_wec.workflows.seas import Seas, lengths
 
@@ -44,7 +46,19 @@ class Scenario:
         )
         self.base_damping: Float[np.ndarray, " floats"] = np.asarray(self.tank.bodies.pto.damping)
         self.efficiency = np.array(per_float(config, config.pto.efficiency), config.precision)
-        self._check_functions()
+        for name, function in self.functions.items():
+            user_functions.check_shape(name, function, self.signals_at_rest)
+
+    @property
+    def functions(self) -> dict[str, Callable[[Signals], Any]]:
+        given = {"observe": self.observe, "reward": self.reward}
+        return {name: function for name, function in given.items() if function is not None}
+
+    @property
+    def signals_at_rest(self) -> Signals:
+        return self.env(self.tank, self.rest).signals(
+            self.rest.reading, self.rest.reading.elevation
+        )
 
     def flume(self, floats: list[jaxsph.Float], **options: Any) -> tuple[jaxsph.Tank, jaxsph.State]:
         tank, (length, zone) = self.config.tank, lengths(self.config, self.sea)
@@ -61,25 +75,6 @@ class Scenario:
             dtype=self.config.precision,
             **options,
         )
-
-    def _check_functions(self) -> None:
-        count = len(self.floats)
-        for name, function, ranks in (
-            ("observe", self.observe, (2,)),
-            ("reward", self.reward, (0, 1)),
-        ):
-            if function is not None:
-                signals = self.env(self.tank, self.rest).signals(
-                    self.rest.reading, self.rest.reading.elevation
-                )
-                shape = jax.eval_shape(
-                    lambda given, f=function: jnp.asarray(f(given)), signals
-                ).shape
-                if len(shape) not in ranks or shape[:1] not in ((), (count,)):
-                    raise jaxsph.SetupError(
-                        f"{name} must return one {'row' if name == 'observe' else 'value'} for "
-                        f"each of the {count} floats, not the shape {shape}."
-                    )
 
     @property
     def wave_place(self) -> float:
@@ -107,7 +102,9 @@ class Scenario:
 
     @property
     def episode_steps(self) -> int:
-        return self.steps(self.config.train.episode_duration, _PAPER_STEPS * (self.tank.dim - 1))
+        # A twin must see a policy's steady state, which takes several periods to build up.
+        long = self.tank.dim == 3 or presets.is_model_based(self.config)
+        return self.steps(self.config.train.episode_duration, _PAPER_STEPS * (1 + long))
 
     @property
     def evaluation_steps(self) -> int:
@@ -152,12 +149,16 @@ class Scenario:
             "base_damping": self.base_damping,
             "damping_range": config.pto.range,
             "efficiency": self.efficiency,
-            "cooperation": config.train.cooperation,
+            "cooperation": presets.PAPERS_COOPERATION
+            if config.train.cooperation is None
+            else config.train.cooperation,
             "amplitude": height / 2,
             "omega": 2 * np.pi / self.sea.period,
             "noise": config.sensors.noise,
             "dropout": config.sensors.dropout,
         }
+        if config.pto.rate_limit is not None:
+            numbers["rate_limit"] = per_float(config, config.pto.rate_limit)
         arrays = jax.device_put(
             {name: np.asarray(value, config.precision) for name, value in numbers.items()}
         )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmarl_wec.workflows.evaluation import MeasuredControl
+from jaxmarl_wec.workflows.gains import MeasuredControl
 from jaxmarl_wec.workflows.results import Results, Work
 from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario

@@ -4,12 +4,21 @@ import dataclasses
 
 import numpy as np
 
-from jaxmarl_wec.workflows import checks, evaluation, twin_fitting
+from jaxmarl_wec.config import presets
+from jaxmarl_wec.workflows import checks, evaluation, gains, twin_fitting
 from jaxmarl_wec.workflows.comparison import judge_policy
 from jaxmarl_wec.workflows.results import Results, Work
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
 from jaxmarl_wec.workflows.training import budget, loop
+from jaxmarl_wec.workflows.training.curves import Curve
+
+
+def _wall_seconds(curves: dict[str, Curve], episode: int) -> float:
+    """When all that comes before the next episode in SPH was done."""
+    clock = np.concatenate([[0], *(curve.wall_seconds for curve in curves.values())])
+    later = curves["sph"].wall_seconds[episode:] if "sph" in curves else []
+    return float(clock[clock < min(later, default=np.inf)].max())
 
 
 def train(scenario: Scenario) -> Work:
@@ -18,40 +27,39 @@ def train(scenario: Scenario) -> Work:
     config, fitting = scenario.config, twin_fitting.twin_steps(scenario)
 
     def work(runner: ResumableRunner) -> Results:
-        trials = 3 + len(config.train.evaluate_at)
+        presets.warn_of_other_recipe(config)
         with runner.running(
             scenario.warmup
             + fitting
             + budget.training_work(scenario)
-            + evaluation.evaluation_work(scenario, trials)
+            + evaluation.evaluation_work(scenario, 3)
         ):
             first = evaluation.first_start(runner)
             fitted = twin_fitting.fitted_twin(runner, first)
             trained = loop.train(runner, first, fitted)
-            results, starts = judge_policy(runner, trained.policy, first, fitted)
-            gains = {
-                episode: evaluation.gain(
-                    scenario,
-                    evaluation.run_trial(runner, f"episode_{episode}", starts, policy),
-                    results.trials["baseline"],
-                )
+            results, starts = judge_policy(runner, trained.policy, first, fitted, trained.twin)
+            runner.expect(len(trained.snapshots) * len(starts) * scenario.evaluation_steps)
+            trials = {
+                episode: evaluation.run_trial(runner, f"episode_{episode}", starts, policy)
                 for episode, policy in sorted(trained.snapshots.items())
             }
-        before = budget.training_seas(scenario) * scenario.warmup + (
-            fitting if config.train.pretrain else 0
-        )
-        episodes = budget.sph_episodes(scenario)
-        clock = np.concatenate([[0], *(curve.wall_seconds for curve in trained.curves.values())])
-        results.extra["learning"] = [
-            {
-                "episode": episode,
-                "gain": gain,
-                "sph_seconds": (before + episode * config.train.tanks * scenario.episode_steps)
-                * scenario.tank.interval,
-                "wall_seconds": float(clock[len(clock) - 1 + episode - episodes]),
-            }
-            for episode, gain in (gains | {episodes: results.extra["gain"]}).items()
-        ]
+        before = budget.training_seas(scenario) * scenario.warmup
+        before += fitting * budget.learns_on_twin(scenario)
+        results.extra["learning"] = []
+        for episode, trial in (
+            trials | {budget.sph_episodes(scenario): results.trials["policy"]}
+        ).items():
+            gain, error = gains.gain(scenario, trial, results.trials["baseline"])
+            steps = before + episode * config.train.tanks * scenario.episode_steps
+            results.extra["learning"].append(
+                {
+                    "episode": episode,
+                    "gain": gain,
+                    "gain_error": error,
+                    "sph_seconds": steps * scenario.tank.interval,
+                    "wall_seconds": _wall_seconds(trained.curves, episode),
+                }
+            )
         return dataclasses.replace(results, curves=trained.curves, policy=trained.policy)
 
     return work

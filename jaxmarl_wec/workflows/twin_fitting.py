@@ -6,9 +6,11 @@ import numpy as np
 
 from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.twin import fit, optimum
-from jaxmarl_wec.workflows.evaluation import MeasuredControl
+from jaxmarl_wec.workflows.gains import MeasuredControl
 from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
+
+_TRIALS_FITTED = 3  # Runs of each control.
 
 
 def twin_steps(scenario: Scenario) -> int:
@@ -26,8 +28,9 @@ def fitted_twin(runner: ResumableRunner, start: InitialCondition) -> fit.FittedT
     if not fitted.heave_error.max() <= fit.POOR_ERROR:
         logging.getLogger("jaxwec").warning(
             "The twin is poor: it misses heave by %.0f %% RMS in a run that it was not fitted to. "
-            "Gains are still measured in SPH, but pretraining, the tuned constants and the ceiling "
-            "suffer. Raise twin.duration; end stops and steep waves are beyond a linear model.",
+            "Up to 8 %% of that is the tank's own chaos. Gains are still measured in SPH, but what is "
+            "learned on the twin, the tuned constants and the ceiling suffer. Raise twin.duration, "
+            "or with end stops learn by masac.preset=paper, which needs no twin.",
             100 * fitted.heave_error.max(),
         )
     return fitted
@@ -48,18 +51,32 @@ def tuned_constants(
     return optimum.best_constants(env, scenario.evaluation_steps, TRANSIENT)
 
 
-def ceiling_gain(
+def ceiling(
     scenario: Scenario,
     fitted: fit.FittedTwin,
     starts: list[InitialCondition],
-    baseline: MeasuredControl,
-    trial: MeasuredControl,
-) -> float:
-    """What the best schedule found on the twin gains there, in the seas of the trials."""
-    gains, weights = [], []
-    for start, base, record in zip(starts, baseline.trajectories, trial.trajectories, strict=True):
-        env = twin_env(scenario, fitted, start.seed, float(start.state.reading.time))
-        guess = np.asarray(record.readings.damping[:, -1])
-        gains.append(optimum.ceiling_gain(env, scenario.evaluation_steps, TRANSIENT, guess))
-        weights.append(base.readings.power[TRANSIENT:].sum())
-    return float(np.average(gains, weights=weights))
+    trials: dict[str, MeasuredControl],
+) -> tuple[float, list[float]]:
+    """What the best schedule found on the twin gains there, in the trials' seas, and its range.
+
+    The twin first takes in the trials, so that it is right both at the base damping and under the
+    policy. The range is two standard deviations either way, over fits to resampled data.
+    """
+    tanks = [scenario.in_sea(scenario.tank, start.seed) for start in starts]
+    seen = [
+        fit.Record(tank, run.readings)
+        for name in ("baseline", "policy")
+        for tank, run in zip(tanks[:_TRIALS_FITTED], trials[name].trajectories, strict=False)
+    ]
+    fitted = fit.refitted(fitted, seen)
+    twins, seas = (fitted, *fitted.variants), len(starts) if scenario.seas.are_random else 1
+    powers = np.zeros((len(twins), 2))
+    for start, run in zip(starts[:seas], trials["policy"].trajectories, strict=False):
+        envs = [
+            twin_env(scenario, one, start.seed, float(start.state.reading.time)) for one in twins
+        ]
+        best = optimum.best_schedule(envs[0], np.asarray(run.readings.damping[:, -1]))
+        schedules = best, np.broadcast_to(scenario.base_damping, best.shape)
+        powers += [[optimum.mean_power(env, k, TRANSIENT) for k in schedules] for env in envs]
+    gain, *others = powers[:, 0] / powers[:, 1] - 1
+    return float(gain), (gain + np.array([-2, 2]) * np.std(others, ddof=1)).tolist()

@@ -1,32 +1,41 @@
-"""MASAC's hyperparameters."""
+"""The hyperparameters of MASAC's two recipes. The `masac` keys say what each one means."""
 
 import dataclasses
 
-from jaxmarl_wec.declaration import key, not_negative, positive
 
-
-@dataclasses.dataclass(unsafe_hash=True)
+@dataclasses.dataclass(frozen=True)
 class Masac:
-    """These set multi-agent soft actor-critic (MASAC). The defaults are the paper's."""
+    """The paper's recipe, which learns from a replay of the tank's own transitions."""
 
-    batch_size: int = positive(128, "transitions", "How many transitions each update learns from.")
-    replay_size: int = positive(
-        100_000, "transitions", "How many transitions the replay buffer keeps."
-    )
-    actor_rate: float = positive(3e-3, "", "The learning rate of the actors.")
-    critic_rate: float = positive(3e-3, "", "The learning rate of the critics.")
-    alpha_rate: float = positive(3e-3, "", "The learning rate of the entropy's weight.")
-    initial_alpha: float = positive(0.1, "", "The entropy's weight at the start.")
-    discount: float = not_negative(0.99, "", "What a reward is worth one interval earlier.", most=1)
-    target_entropy: float = key(-1.0, "nats", "The entropy that each float's actor aims for.")
-    tau: float = positive(0.005, "", "How far each update moves the target critics.", most=1)
-    random_episodes: int = not_negative(10, "episodes", "How many first episodes act at random.")
-    min_replay: int = positive(
-        512, "transitions", "How many transitions come before the first update."
-    )
-    reward_scale: float | None = positive(
-        None,
-        "",
-        "A factor on the rewards. If unset, it is (0.16 m / wave height)², which keeps them as "
-        "large as in the paper's waves.",
-    )
+    batch_size: int = 128
+    replay_size: int = 100_000
+    actor_rate: float = 3e-3
+    critic_rate: float = 3e-3
+    alpha_rate: float = 3e-3
+    initial_alpha: float = 0.1
+    discount: float = 0.99
+    target_entropy: float = -1.0
+    tau: float = 0.005
+    random_episodes: int = 10
+    min_replay: int = 512
+    reward_scale: float | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelBased:
+    """The recipe that learns from rollouts of the twin."""
+
+    horizon: int = 60
+    practice: int = 20
+    chatter_cost: float = 0.2
+    actor_rate: float = 4e-3
+    critic_rate: float = 3e-3
+    alpha_rate: float = 0.1
+    initial_alpha: float = 0.02
+    # Power that a float lets pass arrives seconds later. At 0.99 the team loses a point of gain.
+    discount: float = 0.997
+    target_entropy: float = -3.0
+    tau: float = 0.2
+
+
+RECIPES = {"paper": Masac, "model_based": ModelBased}

@@ -1,47 +1,86 @@
-"""A new learner, and the compiled episode of the chosen method."""
+"""The compiled episodes of the methods that learn as they act, and what all methods share."""
 
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
+from jaxtyping import PRNGKeyArray
 
 import jaxsph
 from jaxmarl_wec.agents import gradient, parallel
 from jaxmarl_wec.agents.masac import episode as masac
 from jaxmarl_wec.agents.masac.settings import Masac
-from jaxmarl_wec.agents.policy import new_policy
+from jaxmarl_wec.agents.policy import Policy, new_policy
+from jaxmarl_wec.config import presets
 from jaxmarl_wec.envs.wave_env import WaveEnv
+from jaxmarl_wec.twin.fit import FittedTwin
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
 from jaxmarl_wec.workflows.training.budget import sph_episodes, twin_episodes
-from jaxmarl_wec.workflows.training.pools import TWIN_WINDOWS
+from jaxmarl_wec.workflows.training.pools import TWIN_WINDOWS, twin_envs
 
 _PAPER_HEIGHT = 0.16
 _FINE_TUNING = 0.02  # The share of the gradient method's rate that follows pretraining.
 
 
-def new_training(scenario: Scenario, features: int) -> Any:
-    config, floats = scenario.config, len(scenario.floats)
-    train = config.train
-    policy_key, critic_key = jax.random.split(jax.random.key(config.seed))
-    policy = new_policy(
-        policy_key,
-        floats,
+def first_policy(scenario: Scenario, key: PRNGKeyArray, features: int) -> Policy:
+    train = scenario.config.train
+    return new_policy(
+        key,
+        len(scenario.floats),
         features,
-        tuple(train.hidden),
+        tuple(train.hidden or ()),
         shared=train.share_weights,
         central=train.agents == "central",
     )
+
+
+def episode_key(scenario: Scenario, on_twin: bool, episode: int) -> np.ndarray:
+    return np.random.SeedSequence([scenario.config.seed, on_twin, episode]).generate_state(2)
+
+
+def in_turn(pool: list[WaveEnv], tanks: int, episode: int) -> list[WaveEnv]:
+    return [pool[(episode * tanks + n) % len(pool)] for n in range(tanks)]
+
+
+def run_in_sph(
+    runner: ResumableRunner, program: Any, given: Any, envs: WaveEnv, intervals: int
+) -> tuple[Any, parallel.EpisodeLog]:
+    """`program(*given, envs)`, again if it needs room or a shorter step."""
+
+    def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
+        plant = cast(jaxsph.Tank, envs.plant)
+        return *given, envs.replace(
+            plant=plant.replace(search=tank.search, refinement=tank.refinement)
+        )
+
+    usual = runner.tank.refinement
+    result = runner.guarded(program, arguments, lambda result: result[1].status, intervals)
+    # The next episode starts afresh, so one violent episode need not slow all the rest.
+    runner.tank = runner.tank.replace(refinement=usual)
+    return jax.device_get(result)
+
+
+def _new_training(scenario: Scenario, features: int) -> Any:
+    config, floats = scenario.config, len(scenario.floats)
+    train = config.train
+    policy_key, critic_key = jax.random.split(jax.random.key(config.seed))
+    policy = first_policy(scenario, policy_key, features)
     if train.method == "gradient":
         return gradient.new_training(policy)
     transitions = scenario.episode_steps * (
         sph_episodes(scenario) * train.tanks + twin_episodes(scenario) * config.twin.tanks
     )
     return masac.new_training(
-        critic_key, config.masac, policy, floats, transitions, train.agents != "independent"
+        critic_key,
+        presets.recipe(config),
+        policy,
+        floats,
+        transitions,
+        train.agents != "independent",
     )
 
 
@@ -53,11 +92,11 @@ def _masac_settings(scenario: Scenario) -> Masac:
         else (_PAPER_HEIGHT / scenario.sea.height) ** 2
     )
     return dataclasses.replace(
-        scenario.config.masac, reward_scale=scenario.config.masac.reward_scale or usual
+        presets.recipe(scenario.config), reward_scale=scenario.config.masac.reward_scale or usual
     )
 
 
-def episode_function(
+def _episode_function(
     runner: ResumableRunner, on_twin: bool, episodes: int, pool: list[WaveEnv]
 ) -> Callable[[Any, int], tuple[Any, parallel.EpisodeLog]]:
     config = runner.scenario.config
@@ -80,29 +119,45 @@ def episode_function(
     )
 
     def run(training: Any, episode: int) -> tuple[Any, parallel.EpisodeLog]:
-        key = np.random.SeedSequence([config.seed, on_twin, episode]).generate_state(2)
+        key = episode_key(runner.scenario, on_twin, episode)
         rate = (
             config.gradient.rate * (_FINE_TUNING if fine_tuning else 1) * (1 - episode / episodes)
         )
         flag = (
             np.float32(rate)
             if by_gradient
-            else np.bool_(episode < config.masac.random_episodes and not fine_tuning)
+            else np.bool_(episode < (config.masac.random_episodes or 0) and not fine_tuning)
         )
-        envs = parallel.stack(mesh, [pool[(episode * tanks + n) % len(pool)] for n in range(tanks)])
+        envs = parallel.stack(mesh, in_turn(pool, tanks, episode))
         given = parallel.replicate(mesh, (training, key, flag))
         if on_twin:
             return jax.device_get(program(*given, envs))
-
-        def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
-            return *given, envs.replace(
-                plant=envs.plant.replace(search=tank.search, refinement=tank.refinement)
-            )
-
-        usual = runner.tank.refinement
-        result = runner.guarded(program, arguments, lambda result: result[1].status, steps * tanks)
-        # The next episode starts afresh, so one violent episode need not slow all the rest.
-        runner.tank = runner.tank.replace(refinement=usual)
-        return jax.device_get(result)
+        return run_in_sph(runner, program, given, envs, steps * tanks)
 
     return run
+
+
+class DirectCourse:
+    """The paper's MASAC, or gradients. Either learns on the twin just as it does in SPH."""
+
+    def __init__(self, runner: ResumableRunner, pool: list[WaveEnv], fitted: FittedTwin) -> None:
+        scenario, self._fitted = runner.scenario, fitted
+        self.start = jax.jit(_new_training, static_argnums=(0, 1))(
+            scenario, pool[0].observation_size
+        )
+
+        @functools.cache
+        def function(place: str) -> Callable[[Any, int], tuple[Any, parallel.EpisodeLog]]:
+            if place == "sph":
+                return _episode_function(runner, False, sph_episodes(scenario), pool)
+            return _episode_function(
+                runner, True, twin_episodes(scenario), twin_envs(scenario, fitted)
+            )
+
+        self._function = function
+
+    def run(self, training: Any, place: str, episode: int) -> tuple[Any, parallel.EpisodeLog]:
+        return self._function(place)(training, episode)
+
+    def twin(self, training: Any) -> FittedTwin:
+        return self._fitted

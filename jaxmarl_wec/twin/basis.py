@@ -1,0 +1,103 @@
+"""The fixed signals of which the twin's outputs are linear maps.
+
+Each float's force passes through a nominal oscillator and then a chain of Laguerre filters. Their
+poles are fixed and stable, so the fit is linear and the model cannot be unstable by itself. The
+waves enter at a range of lags.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Complex, Float
+from scipy import signal
+
+import jaxsph
+
+WAVE_LAGS = np.linspace(-3, 1, 25)  # In periods. Excitation leads the wave a little.
+_LAGUERRE_STATES = 20
+_LAGUERRE_POLE = 1.5  # In units of the wave frequency.
+_MEMORY_PERIODS = 12  # By then an impulse has left the chain. The oscillator may ring longer.
+
+
+def _wave_components(
+    tank: jaxsph.Tank,
+) -> tuple[Float[np.ndarray, " n"], Complex[np.ndarray, " n"]]:
+    """Frequencies, and complex amplitudes that are proportional to the waves at the piston."""
+    maker = jax.device_get(tank.wavemaker)
+    if not len(maker.table):
+        return maker.omega.astype(float), maker.amplitude * np.exp(1j * maker.phase)
+    size = len(maker.table) + 400
+    omega = 2 * np.pi * np.fft.rfftfreq(size, float(maker.table_step))[1 : size // 10]
+    stroke = 2 / size * np.fft.rfft(maker.table[1:], size)[1 : size // 10]
+    return omega, 1j * jaxsph.waves.piston_gain(omega, float(tank.gauges.level)) * stroke
+
+
+def _with_harmonics(omega: np.ndarray, amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A regular wave carries bound harmonics, which are inputs as much as the wave itself."""
+    if len(omega) > 1:
+        return omega, amplitude
+    order = np.arange(1, 4)
+    return omega * order, np.abs(amplitude) * np.exp(1j * np.angle(amplitude) * order) / order
+
+
+def _filters(tank: jaxsph.Tank, omega: float) -> tuple[np.ndarray, np.ndarray]:
+    """Continuous-time A [floats, states, states] and B [floats, states]. States are in metres."""
+    pole, count = _LAGUERRE_POLE * omega, _LAGUERRE_STATES
+    mass = np.asarray(tank.bodies.mass, float) * (2.5 if tank.dim == 2 else 2.2)  # With added mass.
+    stiffness = 9810 * np.array([hull.waterplane for hull in tank.hulls]) + np.asarray(
+        tank.bodies.pto.stiffness
+    )
+    natural = np.sqrt(np.maximum(stiffness / mass, omega**2 / 16))
+    a, b = np.zeros((len(mass), count + 2, count + 2)), np.zeros((len(mass), count + 2))
+    a[:, 0, 1], a[:, 1, 0], a[:, 1, 1] = (
+        natural,
+        -natural,
+        -(0.4 if tank.dim == 2 else 0.2) * natural,
+    )
+    a[:, 2:, 0] = pole
+    a[:, 2:, 2:] = -pole * (np.eye(count) + 2 * np.tri(count, k=-1))
+    b[:, 1] = 1 / (mass * natural)
+    return a, b
+
+
+class Basis(NamedTuple):
+    """Outputs are every heave, then every velocity, then every gauge."""
+
+    rate: Float[np.ndarray, "floats states states"]  # The states' rate of change, less the force's.
+    transition: Float[np.ndarray, "floats states states"]
+    drive: Float[np.ndarray, "floats states"]
+    impulse: Float[np.ndarray, "lags floats states"]
+    places: Float[np.ndarray, " outputs"]
+    period: float
+
+    def lagged_waves(
+        self, tank: jaxsph.Tank
+    ) -> tuple[Float[np.ndarray, " n"], Complex[np.ndarray, "outputs lags n"]]:
+        omega, amplitude = _with_harmonics(*_wave_components(tank))
+        k = jaxsph.waves.wavenumber(omega, float(tank.gauges.level))
+        phase = omega * self.period * WAVE_LAGS[:, None] - k * self.places[:, None, None]
+        return omega, amplitude * np.exp(1j * phase)
+
+    def memory(
+        self, force: Float[np.ndarray, "samples floats"], load: Float[np.ndarray, "samples floats"]
+    ) -> Float[np.ndarray, "samples floats states"]:
+        """As `Twin.step` would leave it, from rest."""
+        pushes = force + np.vstack([0 * force[:1], force[:-1]]) + 2 * load
+        return signal.fftconvolve(pushes[..., None], self.impulse, axes=0)[: len(force)]
+
+
+def basis_for(tank: jaxsph.Tank, period: float, samples: int, gauges: int) -> Basis:
+    """The filters are stepped by the trapezoid rule, `samples` times in an interval."""
+    dt, (a, b) = tank.interval / samples, _filters(tank, 2 * np.pi / period)
+    eye = np.eye(a.shape[1])
+    implicit = np.linalg.inv(eye - dt / 2 * a)
+    transition = implicit @ (eye + dt / 2 * a)
+    impulse = [np.einsum("fab,fb->fa", implicit, dt / 2 * b)]
+    while len(impulse) * dt < _MEMORY_PERIODS * period or (
+        np.abs(impulse[-1][:, :2]).max() > 1e-4 * np.abs(impulse[0]).max()
+    ):
+        impulse.append(np.einsum("fab,fb->fa", transition, impulse[-1]))
+    centres = np.asarray(tank.bodies.centre, float)[:, 0]
+    places = np.r_[centres, centres, np.asarray(tank.gauges.probes, float)[0, :gauges, 0]]
+    return Basis(a, transition, impulse[0], np.array(impulse), places, period)

@@ -1,0 +1,71 @@
+"""A control's measured power, its gain over another, and their standard errors."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxmarl_wec.workflows.runner import Trajectory
+from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
+
+_BLOCK = 3 * PER_PERIOD
+
+
+@dataclasses.dataclass
+class MeasuredControl:
+    """One control, run on from each start of an ensemble. `skipped` intervals do not count."""
+
+    trajectories: list[Trajectory]
+    skipped: int = TRANSIENT
+
+    @property
+    def measured(self) -> Any:
+        """The readings that count, of all runs end to end."""
+        return jax.tree.map(
+            lambda *runs: np.concatenate([x[self.skipped :] for x in runs]),
+            *(r.readings for r in self.trajectories),
+        )
+
+    def delivered(self, scenario: Scenario) -> Float[np.ndarray, "runs intervals floats"]:
+        powers = [run.readings.power[self.skipped :] for run in self.trajectories]
+        return scenario.efficiency * np.array(powers, float)
+
+    def power(self, scenario: Scenario) -> Float[np.ndarray, " floats"]:
+        return self.delivered(scenario).mean(axis=(0, 1))
+
+
+def standard_error(values: Float[np.ndarray, "runs intervals *columns"]) -> Any:
+    """Of their mean, as a number or a list. It is None if there are too few to tell.
+
+    Blocks of three periods are many, but miss what lasts for a whole run. Runs are few, and may
+    agree by luck, which would end an evaluation too soon. So the larger of the two errors counts.
+    """
+    runs, blocks = len(values), values.shape[1] // _BLOCK
+    samples = [values.mean(axis=1)] if runs > 1 else []
+    if runs * blocks >= 3:
+        parts = np.array_split(values, blocks, axis=1)
+        samples.append(np.concatenate([part.mean(axis=1) for part in parts]))
+    errors = [x.std(axis=0, ddof=1) / np.sqrt(len(x)) for x in samples]
+    return np.max(errors, axis=0).tolist() if errors else None
+
+
+def _gain_and_error(ours: np.ndarray, theirs: np.ndarray) -> tuple[Any, Any]:
+    """Of a ratio of means, to first order. What the sea does to both alike drops out."""
+    usual = theirs.mean(axis=(0, 1))
+    ratio = ours.mean(axis=(0, 1)) / usual
+    return (ratio - 1).tolist(), standard_error((ours - ratio * theirs) / usual)
+
+
+def gain(
+    scenario: Scenario, trial: MeasuredControl, baseline: MeasuredControl
+) -> tuple[float, float | None]:
+    """In the energy that all floats deliver, with its standard error."""
+    return _gain_and_error(*(one.delivered(scenario).sum(axis=2) for one in (trial, baseline)))
+
+
+def gain_by_float(
+    scenario: Scenario, trial: MeasuredControl, baseline: MeasuredControl
+) -> tuple[list[float], list[float] | None]:
+    return _gain_and_error(trial.delivered(scenario), baseline.delivered(scenario))
