@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -40,3 +41,13 @@ def data():
 def elsewhere(tmp_path, monkeypatch):
     """Runs without an `out` land in the working folder."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def logged(caplog, monkeypatch):
+    """The command line keeps its messages from the root logger, once any test has called it."""
+    for name in ("jaxsph", "jaxwec"):
+        monkeypatch.setattr(logging.getLogger(name), "propagate", True)
+    caplog.set_level(logging.INFO, "jaxsph")
+    caplog.set_level(logging.INFO, "jaxwec")
+    return caplog

@@ -6,13 +6,17 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import chex
 import jax.numpy as jnp
+import numpy as np
 import xarray
 
 import jaxmarl_wec
 import jaxsph
+from jaxmarl_wec.workflows.gains import MeasuredControl
+from jaxmarl_wec.workflows.runner import Trajectory
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -25,16 +29,22 @@ TINY = [
     "waves.height=0.08",
     "sph.dp=0.07",
 ]
-QUICK = [
+SHORT = [
     *TINY,
     "train.warmup=4",
     "train.episode_duration=2",
     "train.hidden=[16,16]",
+    "twin.duration=9",
+    "evaluation.periods=2",
+    "evaluation.budget=1",
+]
+# The paper's recipe compiles sooner than the default one.
+QUICK = [
+    *SHORT,
+    "masac.preset=paper",
     "masac.min_replay=16",
     "masac.batch_size=16",
     "masac.random_episodes=1",
-    "twin.duration=9",
-    "evaluation.periods=2",
 ]
 BOX = jaxsph.Body(jaxsph.Box((0.25, 0.33), (0.55, 0.53)), free="all")
 
@@ -101,3 +111,9 @@ def saved(folder):
 def assert_same_bits(folder, other):
     chex.assert_trees_all_equal(*(jaxmarl_wec.load_policy(each).actors for each in (folder, other)))
     xarray.testing.assert_equal(*(jaxmarl_wec.load_run(each).series for each in (folder, other)))
+
+
+def made_up_control(*runs):
+    """Each run's power by interval and float, after a transient that must not count."""
+    powers = (np.vstack([np.full((45, run.shape[1]), 1e3), run]) for run in runs)
+    return MeasuredControl([Trajectory(None, SimpleNamespace(power=x)) for x in powers])

@@ -8,39 +8,22 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxmarl_wec.api import Run
-from study.plan import PAPERS_PROTOCOL, ROUTES, Runs
-from study.tables import learning
 
+Runs = dict[str, list[Run]]  # By entry, one for each seed.
 _PICTURE = re.compile(r'<img alt="([\w ]+)" src="data:image/png;base64,([^"]+)"')
 
 
-def _routes(runs: Runs) -> Figure:
-    figure = Figure(figsize=(10, 3.4), layout="constrained")
-    labels = {"sph_seconds": "simulated SPH seconds", "wall_seconds": "wall time (s)"}
-    for axes, (key, label) in zip(figure.subplots(1, 2, sharey=True), labels.items(), strict=True):
-        for colour, name in enumerate(name for name in ROUTES if name in runs):
-            x, gain = learning(runs[name], key), 100 * learning(runs[name], "gain")
-            axes.plot(x.mean(axis=0), gain.mean(axis=0), f"C{colour}o-", label=ROUTES[name])
-            axes.plot(x, gain, f"C{colour}.", alpha=0.4)
-        axes.set(xlabel=label, ylabel="gain in SPH (%)", xlim=0)
-    figure.axes[0].legend(frameon=False)
-    return figure
-
-
-def _rewards(runs: Runs) -> Figure:
-    """The mean over seeds, with a band of one standard deviation."""
-    names = [name for name in PAPERS_PROTOCOL if name in runs]
-    figure = Figure(figsize=(10, 3), layout="constrained")
-    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-        curves = np.array([run.series["sph_training_reward"] for run in runs[name]])
-        episode = np.arange(1, curves.shape[1] + 1)
-        for number, (mean, spread) in enumerate(
-            zip(curves.mean(axis=0).T, curves.std(axis=0).T, strict=True), start=1
-        ):
-            axes.plot(episode, mean, label=f"float {number}")
-            axes.fill_between(episode, mean - spread, mean + spread, alpha=0.25)
-        axes.set(title=name, xlabel="episode", ylabel="mean reward")
-        axes.legend(frameon=False)
+def _rewards(seeds: list[Run]) -> Figure:
+    """In SPH: the mean over seeds, with a band of one standard deviation."""
+    figure = Figure(figsize=(6, 3), layout="constrained")
+    curves = np.array([run.series["sph_training_reward"] for run in seeds])
+    axes, episode = figure.subplots(), np.arange(1, curves.shape[1] + 1)
+    for number, of_float in enumerate(curves.transpose(2, 0, 1), start=1):
+        mean, spread = of_float.mean(axis=0), of_float.std(axis=0)
+        axes.plot(episode, mean, label=f"float {number}")
+        axes.fill_between(episode, mean - spread, mean + spread, alpha=0.25)
+    axes.set(xlabel="episode", ylabel="mean reward")
+    axes.legend(frameon=False)
     return figure
 
 
@@ -58,9 +41,7 @@ def _copy_pictures(run: Run, folder: Path) -> None:
 
 
 def write_figures(runs: Runs, folder: Path) -> None:
-    if runs.keys() & ROUTES:
-        _routes(runs).savefig(folder / "routes.png", dpi=80)
-    if runs.keys() & PAPERS_PROTOCOL:
-        _rewards(runs).savefig(folder / "rewards.png", dpi=80)
     for name, seeds in runs.items():
-        _copy_pictures(seeds[0], folder / "figures" / name)
+        _copy_pictures(seeds[0], folder / name)
+        if "sph_training_reward" in seeds[0].series:
+            _rewards(seeds).savefig(folder / name / "rewards.png", dpi=80)

@@ -2,70 +2,100 @@
 
 from typing import NamedTuple
 
-from jaxmarl_wec.api import Run
-
-Runs = dict[str, list[Run]]  # By entry, one for each seed.
-
 GRADIENT = "train.method=gradient"
 TWIN = f"{GRADIENT} train.pretrain=twin"
+PAPER = "masac.preset=paper"
 THREE = "floats.count=3"
+PLAIN = "tank.absorption=false"
 SEA_3D = f"case=irregular_3d {THREE} twin.duration=120"
 # A narrower kernel, softer water and a shorter tank: `coarse` particles, at 0.4 of the cost.
 # This sound speed gives a CFL number of 1.0, which so narrow a kernel needs.
 QUICK = "sph.smoothing_ratio=1.5 sph.sound_speed=20.6 tank.length=10 tank.damping_length=2.7"
-EIGHT = f"floats.count=8 tank.length=19.5 {TWIN}"
+EIGHT = "floats.count=8 tank.length=19.5"
+PAPERS_GAIN = {1: 0.092, 2: 0.189, 3: 0.238}
 
 
 class Entry(NamedTuple):
+    table: str  # The one in the manual that shows it. Without one, it is run only on request.
+    label: str
     words: str
     policy_of: str | None = None  # The entry whose policy `evaluate` is given.
+    # An entry with the same tank and twin. Its runs at constant damping would be made again bit
+    # for bit, so they are taken from it.
+    like: str | None = None
     once: bool = False  # Whether only the first seed is run.
     papers_gain: float | None = None
 
 
+def _routes(floats: int) -> dict[str, Entry]:
+    entries = {}
+    for table, suffix, tank in (("regular", "", ""), ("plain", "_plain_piston", PLAIN)):
+        first = f"masac_{floats}{suffix}"
+        routes = {"masac": ("MASAC", ""), "paper": ("The paper's recipe", PAPER)}
+        routes |= {"gradient": ("Gradients", GRADIENT)} if table == "regular" else {}
+        for route, (label, words) in routes.items():
+            entries[f"{route}_{floats}{suffix}"] = Entry(
+                table,
+                label,
+                f"train floats.count={floats} {tank} {words}",
+                like=None if route == "masac" else first,
+                papers_gain=PAPERS_GAIN[floats],
+            )
+    for start, label in (("twin", "The twin's best"), ("random", "A random schedule")):
+        entries[f"schedule_{floats}_from_{start}"] = Entry(
+            "bound",
+            label,
+            f"optimize floats.count={floats} optimize.target=schedule optimize.start={start}",
+            like=f"masac_{floats}",
+            once=True,
+            papers_gain=PAPERS_GAIN[floats],
+        )
+    return entries
+
+
+def _variant(label: str, words: str) -> Entry:
+    return Entry("cooperation", label, f"train {THREE} {words}", like="masac_3")
+
+
+def _spoilt(label: str, words: str) -> Entry:
+    return Entry("sensors", label, f"evaluate {words}", "masac_3", like="masac_3")
+
+
 PLAN = {
-    "sweep": Entry("sweep", once=True),
-    "masac_1": Entry("train", papers_gain=0.092),
-    "masac_2": Entry("train floats.count=2", papers_gain=0.189),
-    "masac_3": Entry(f"train {THREE} train.evaluate_at=[20,50]", papers_gain=0.238),
-    "gradient_1": Entry(f"train {GRADIENT}", papers_gain=0.092),
-    "gradient_2": Entry(f"train floats.count=2 {GRADIENT}", papers_gain=0.189),
-    "gradient_3": Entry(f"train {THREE} {GRADIENT} train.evaluate_at=[4]", papers_gain=0.238),
-    "twin_3": Entry(f"train {THREE} {TWIN} train.evaluate_at=[0]", papers_gain=0.238),
-    "masac_twin_3": Entry(
-        f"train {THREE} train.pretrain=twin train.evaluate_at=[0]", papers_gain=0.238
+    "sweep": Entry("", "Constant dampings", "sweep", once=True),
+    **_routes(1),
+    **_routes(2),
+    **_routes(3),
+    "twin_3": Entry("", "The twin, then gradients", f"train {THREE} {TWIN}"),
+    "masac_irregular_2d": Entry("irregular", "MASAC", f"train case=irregular_2d {THREE}"),
+    "masac_irregular_3d": Entry(
+        "", "MASAC in 3-D", f"train {SEA_3D} {QUICK}", once=True, papers_gain=0.215
     ),
+    "selfish_3": _variant("Each seeks only its own power.", "train.cooperation=0"),
+    "independent_3": _variant("Each critic sees one float.", "train.agents=independent"),
+    "central_3": _variant("One agent sees and sets all.", "train.agents=central"),
+    "copied_3": Entry(
+        "cooperation",
+        "A lone float's policy is copied to all.",
+        f"evaluate {THREE} evaluation.copy_policy=true",
+        "masac_1",
+        like="masac_3",
+    ),
+    "noisy_3": _spoilt("The sensors have noise of 0.1.", "sensors.noise=0.1"),
+    "dropped_3": _spoilt("A fifth of the readings are dropped.", "sensors.dropout=0.2"),
+    "delayed_3": _spoilt("The readings are one interval late.", "sensors.delay=1"),
     **{
-        f"gradient_{n}_at_medium": Entry("evaluate resolution=medium", f"gradient_{n}", once=True)
+        f"masac_{n}_at_medium": Entry(
+            "", "At `medium`", "evaluate resolution=medium", f"masac_{n}", once=True
+        )
         for n in (1, 2, 3)
     },
-    "masac_1_at_medium": Entry("evaluate resolution=medium", "masac_1", once=True),
-    "gradient_3_for_90_s": Entry("evaluate evaluation.periods=60", "gradient_3", once=True),
-    "masac_3_plain_piston": Entry(
-        f"train {THREE} tank.absorption=false", once=True, papers_gain=0.238
+    "masac_8": Entry("", "Eight actors", f"train {EIGHT}", once=True),
+    "masac_8_shared": Entry(
+        "", "One shared actor", f"train {EIGHT} train.share_weights=true", like="masac_8", once=True
     ),
-    "gradient_3_plain_piston": Entry(
-        f"train {THREE} {GRADIENT} tank.absorption=false", once=True, papers_gain=0.238
-    ),
-    "twin_irregular_2d": Entry(f"train case=irregular_2d {THREE} {TWIN}"),
-    "twin_irregular_3d": Entry(
-        f"train {SEA_3D} {QUICK} {TWIN} train.episodes=0", once=True, papers_gain=0.215
-    ),
-    "masac_irregular_3d": Entry(f"train {SEA_3D} {QUICK}", once=True, papers_gain=0.215),
-    "independent_3": Entry(f"train {THREE} train.agents=independent"),
-    "central_3": Entry(f"train {THREE} train.agents=central"),
-    "selfish_3": Entry(f"train {THREE} train.cooperation=0"),
-    "copied_3": Entry(f"evaluate {THREE} evaluation.copy_policy=true", "masac_1"),
-    "noisy_3": Entry("evaluate sensors.noise=0.1", "gradient_3", once=True),
-    "dropped_3": Entry("evaluate sensors.dropout=0.2", "gradient_3", once=True),
-    "delayed_3": Entry("evaluate sensors.delay=1", "gradient_3", once=True),
-    "twin_8": Entry(f"train {EIGHT}", once=True),
-    "twin_8_shared": Entry(f"train {EIGHT} train.share_weights=true", once=True),
 }
-PAPERS_PROTOCOL = ("masac_1", "masac_2", "masac_3", "masac_irregular_3d")
-ROUTES = {
-    "masac_3": "MASAC",
-    "gradient_3": "gradient",
-    "twin_3": "twin, then gradient",
-    "masac_twin_3": "twin, then MASAC",
+# The package's policies, which are those of the first seed.
+SHIPPED_AS = {f"masac_{n}": f"regular_2d_{n}" for n in (1, 2, 3)} | {
+    "masac_irregular_2d": "irregular_2d_3"
 }

@@ -1,18 +1,17 @@
-"""Tables of whichever runs have finished."""
+"""The manual's tables, from the digests of whichever runs have finished."""
 
-import functools
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from benchmarks.learning import update_milliseconds
-from jaxtyping import Float
 
-from jaxmarl_wec.api import Run
-from jaxmarl_wec.config.overrides import from_stored
-from jaxmarl_wec.workflows.scenario import Scenario
-from jaxmarl_wec.workflows.training import budget
-from study.plan import PAPERS_PROTOCOL, PLAN, ROUTES, Runs
+from study.plan import PAPERS_GAIN, PLAN
+from study.running import Digests
+
+Seeds = list[dict[str, Any]]
+_PLACE = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_PAPERS_SHARES = (0.337, 0.089, 0.191)
 
 
 def _table(header: str, rows: Iterable[Iterable[Any]]) -> str:
@@ -20,107 +19,114 @@ def _table(header: str, rows: Iterable[Iterable[Any]]) -> str:
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
-def _percent(values: Iterable[float]) -> str:
-    points = 100 * np.array(list(values))
-    return f"{points.mean():+.1f}" + (f" ± {points.std(ddof=1):.1f}" if len(points) > 1 else "")
+def _percent(value: float | None) -> str:
+    return "" if value is None else f"{100 * value:.1f}".replace("-", "\N{MINUS SIGN}")
 
 
-def _mean(runs: list[Run], *keys: str) -> Any:
-    values: list[Any] = [run.summary for run in runs]
-    for key in keys:
-        values = [value[key] for value in values]
-    return np.mean(values, axis=0)
+def mean_and_error(values: Iterable[float], errors: Iterable[float | None]) -> tuple[float, float]:
+    """Over seeds. A few may agree by luck, so the error is at least what their own add up to."""
+    gains, own = np.array(list(values)), np.array([error or 0.0 for error in errors])
+    scatter = gains.std(ddof=1) if len(gains) > 1 else 0.0
+    return gains.mean(), max(scatter, np.sqrt(np.mean(own**2))) / np.sqrt(len(gains))
 
 
-def _gain_rows(runs: Runs) -> Iterator[list[Any]]:
-    for name, seeds in runs.items():
-        summaries, paper = [run.summary for run in seeds], PLAN[name].papers_gain
-        yield [
-            f"`{name}`",
-            "" if paper is None else f"{100 * paper:+.1f}",
-            _percent(summary["gain"] for summary in summaries),
-            ", ".join(f"{_percent([run.summary['gain']])} ({run.config['seed']})" for run in seeds),
-            _percent(summary["gain_vs_tuned"] for summary in summaries),
-            f"{100 * _mean(seeds, 'share_of_ceiling'):.0f}",
-            f"{100 * _mean(seeds, 'twin_error').max():.0f}",
-            f"{_mean(seeds, 'wall_seconds'):.0f}",
-        ]
+def _gain(seeds: Seeds, key: str = "gain", index: int | None = None) -> str:
+    if key not in seeds[0]:
+        return ""
+    columns = ([one[name] for one in seeds] for name in (key, f"{key}_error"))
+    values, errors = ([x if index is None or x is None else x[index] for x in c] for c in columns)
+    mean, error = mean_and_error(values, errors)
+    return _percent(mean) + (f" ± {_percent(error)}" if error else "")
 
 
-def _float_rows(runs: Runs) -> Iterator[list[Any]]:
-    for name, seeds in runs.items():
-        ours, base = (
-            [_mean(seeds, "trials", trial, key) for key in ("energy", "peak_force", "stroke")]
-            for trial in ("policy", "baseline")
-        )
-        for n, (e, force, stroke, e0, force0, stroke0) in enumerate(
-            zip(*ours, *base, strict=True), start=1
-        ):
+def _floats(seeds: Seeds) -> int:
+    return len(seeds[0]["gain_by_float"])
+
+
+def _gains(digests: Digests, table: str) -> str:
+    """A column that would be empty, or the same in every row of a long table, is left out."""
+    rows = [
+        {
+            "Floats": _floats(seeds),
+            "Route" if table in ("regular", "plain", "irregular", "") else "Case": PLAN[name].label,
+            "Run": f"`{name}`",
+            "Gain (%)": _gain(seeds),
+            "Each seed (%)": ", ".join(_percent(one["gain"]) for one in seeds),
+            "Over the best constants (%)": _gain(seeds, "gain_vs_tuned"),
+            "The paper (%)": _percent(PLAN[name].papers_gain),
+        }
+        for name, seeds in digests.items()
+        if PLAN[name].table == table
+    ]
+    shown = [title for title in (rows[0] if rows else ()) if any(row[title] for row in rows)]
+    if len(rows) > 1 and len({row["Floats"] for row in rows}) == 1:
+        shown.remove("Floats")
+    return _table("|".join(shown), ([row[title] for title in shown] for row in rows)) * bool(rows)
+
+
+def _headline_rows(digests: Digests) -> Iterator[list[Any]]:
+    for floats, papers in PAPERS_GAIN.items():
+        routes = [digests.get(f"{route}_{floats}") for route in ("masac", "gradient")]
+        cells = [f"{_gain(seeds)} ({len(seeds)} seeds)" if seeds else "" for seeds in routes]
+        yield [floats, *cells, _percent(papers)]
+
+
+def _share_rows(seeds: Seeds) -> Iterator[list[Any]]:
+    def beside(key: str, n: int, digits: int) -> str:
+        ours, base = (np.mean([one[of][key][n] for one in seeds]) for of in ("ours", "baseline"))
+        return f"{ours:.{digits}f} ({base:.{digits}f})"
+
+    for n, papers in enumerate(_PAPERS_SHARES if seeds else ()):
+        figures = beside("mean_power", n, 2), beside("peak_force", n, 0), beside("stroke", n, 3)
+        yield [n + 1, _gain(seeds, "gain_by_float", n), _percent(papers), *figures]
+
+
+def _ceiling_rows(digests: Digests) -> Iterator[list[Any]]:
+    for name in ("masac_1", "masac_2", "masac_3", "masac_irregular_2d"):
+        if seeds := digests.get(name):
+            gain, ceiling = (np.mean([one[k] for one in seeds]) for k in ("gain", "ceiling_gain"))
+            spans = np.array([one["ceiling_range"] for one in seeds])
+            misses = [max(one["twin_error"]) for one in seeds]
             yield [
                 f"`{name}`",
-                n,
-                f"{e:.0f}",
-                f"{e0:.0f}",
-                f"{e - e0:+.0f}",
-                _percent([e / e0 - 1]),
-                f"{force:.0f} ({force0:.0f})",
-                f"{stroke:.3f} ({stroke0:.3f})",
+                f"{100 * ceiling:.0f} ({100 * spans.min():.0f} to {100 * spans.max():.0f})",
+                f"{100 * gain / ceiling:.0f}",
+                f"{100 * min(misses):.0f} to {100 * max(misses):.0f}",
             ]
 
 
-def learning(seeds: list[Run], key: str) -> Float[np.ndarray, "seeds points"]:
-    return np.array([[point[key] for point in run.summary["learning"]] for run in seeds])
-
-
-def _route_rows(runs: Runs) -> Iterator[list[Any]]:
-    for name in (name for name in ROUTES if name in runs):
-        episode, simulated, wall, gain = (
-            learning(runs[name], key).T
-            for key in ("episode", "sph_seconds", "wall_seconds", "gain")
-        )
-        for row in zip(episode, simulated, wall, gain, strict=True):
+def _effort_rows(digests: Digests) -> Iterator[list[Any]]:
+    for name in ("masac_3", "gradient_3", "paper_3"):
+        if seeds := digests.get(name):
             yield [
-                ROUTES[name],
-                row[0][0],
-                f"{row[1].mean():.0f}",
-                f"{row[2].mean():.0f}",
-                _percent(row[3]),
-                len(row[3]),
+                PLAN[name].label,
+                f"{seeds[0]['training_seconds']:.0f}",
+                f"{np.mean([one['damping_change'] for one in seeds]):.0f}",
+                _percent(np.mean([max(one["chatter"]) for one in seeds])),
             ]
 
 
-def _time_rows(runs: Runs) -> Iterator[list[Any]]:
-    """One compiled loop holds both, so learning's part comes from timing an update alone."""
-    update = functools.cache(update_milliseconds)
-    for name in (name for name in PAPERS_PROTOCOL if name in runs):
-        config = runs[name][0].config
-        scenario = Scenario(from_stored(config))
-        actions = budget.sph_episodes(scenario) * scenario.episode_steps
-        updates = max(actions - config["masac"]["min_replay"], 0)
-        learned = updates * update(len(scenario.floats)) / 1000
-        loop = _mean(runs[name], "loop_seconds")
-        yield [
-            f"`{name}`",
-            f"{loop - learned:.0f}",
-            f"{learned:.0f}",
-            f"{100 * learned / loop:.0f}",
-        ]
+def tables(digests: Digests) -> dict[str, str]:
+    made = {entry.table or "others": _gains(digests, entry.table) for entry in PLAN.values()}
+    return made | {
+        "headline": _table(
+            "Floats|MASAC, the default (%)|Gradients (%)|The paper (%)", _headline_rows(digests)
+        ),
+        "shares": _table(
+            "Float|Gain (%)|The paper (%)|Power (W/m)|Peak force (N/m)|Stroke (m)",
+            _share_rows(digests.get("masac_3", [])),
+        ),
+        "ceilings": _table(
+            "Run|The twin's ceiling (%)|Share of it gained (%)|The twin's error in heave (%)",
+            _ceiling_rows(digests),
+        ),
+        "effort": _table(
+            "Route|Time in SPH (s)|Mean change of damping a step (N s/m²)|Steps that chatter (%)",
+            _effort_rows(digests),
+        ),
+    }
 
 
-def tables(runs: Runs) -> str:
-    gains = {name: seeds for name, seeds in runs.items() if "gain" in seeds[0].summary}
-    return "\n".join(
-        [
-            _table(
-                "Run|Paper (%)|Gain (%)|Each run (seed)|Over tuned constants (%)|Share of ceiling "
-                "(%)|Twin's error (%)|Wall (s)",
-                _gain_rows(gains),
-            ),
-            _table(
-                "Run|Float|E|E0|ΔE|Gain (%)|Peak force (baseline)|Stroke (baseline)",
-                _float_rows(gains),
-            ),
-            _table("Route|SPH episodes|SPH seconds|Wall (s)|Gain (%)|Seeds", _route_rows(runs)),
-            _table("Run|SPH (s)|Learning (s)|Learning (%)", _time_rows(runs)),
-        ]
-    )
+def filled(page: str, made: dict[str, str]) -> str:
+    """The page with each `<!-- table: NAME -->` followed by that table, up to `<!-- end -->`."""
+    return _PLACE.sub(lambda place: f"{place[1]}\n{made[place[2]]}\n{place[3]}", page)

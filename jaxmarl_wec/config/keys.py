@@ -314,7 +314,7 @@ class OptimizeConfig:
     start: str = choice(
         "base",
         "base random twin",
-        "Where a schedule starts from: the constant damping, a random schedule, or the twin's best.",
+        "Where a schedule starts: at the constant damping, at random, or at the twin's best.",
     )
     iterations: int | None = positive(
         None,

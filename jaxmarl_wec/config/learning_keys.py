@@ -20,15 +20,15 @@ class TrainConfig:
     episodes: int | None = not_negative(
         None,
         "episodes",
-        "How many episodes to run in SPH. If unset, MASAC takes 8 and gradients take 12, or 1 after "
-        "pretraining. The paper's recipe takes 100 in 2-D and 50 in 3-D, or 10 after pretraining. "
-        "Zero is allowed if the twin is learned on.",
+        "How many episodes to run in SPH. If unset, MASAC takes 6 and gradients take 12, or 1 "
+        "after pretraining. The paper's recipe takes 100 in 2-D and 50 in 3-D, or 10 after "
+        "pretraining. Zero is allowed if the twin is learned on.",
     )
     episode_duration: float | None = positive(
         None,
         "s",
-        "The length of an episode. If unset, it is 200 intervals in 3-D and for model-based MASAC, and "
-        "otherwise 100.",
+        "The length of an episode. If unset, it is 200 intervals in 3-D and for model-based "
+        "MASAC, and otherwise 100.",
     )
     warmup: float | None = positive(
         None,
@@ -63,7 +63,7 @@ class TrainConfig:
         None,
         "seas",
         "How many seas, or starting moments, the episodes cycle through. If unset, it is 4 in "
-        "random seas and 1 in others, and at least `train.tanks`. For `make_env` it is 4 in any sea.",
+        "random seas and 1 in others, and at least `train.tanks`. For `make_env` it is always 4.",
     )
     evaluate_at: list[int] = not_negative(
         [], "episodes", "The SPH episodes after which to measure the gain, besides the last."

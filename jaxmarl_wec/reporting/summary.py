@@ -178,7 +178,7 @@ def headlines(summary: dict[str, Any]) -> list[str]:
         lines.append(f"Gain over the best constants: {gain('gain_vs_tuned')}.")
         span, share = summary["ceiling_range"], summary["share_of_gain"]
         lines.append(
-            f"With the waves known in advance, the twin finds {100 * summary['ceiling_gain']:+.0f} %"
+            f"With the waves known ahead, the twin finds {100 * summary['ceiling_gain']:+.0f} %"
             + (f" ({100 * span[0]:+.0f} to {100 * span[1]:+.0f})" if span else "")
             + " possible"
             + (

@@ -19,7 +19,7 @@ _LEADS = (0, 4, 8, 12)  # Intervals.
 _LEVELS_OFF = 4.0  # In standard deviations, so that no load can grow without bound.
 
 
-def load_terms(motion: Float[Array, "4 *shape"]) -> Float[Array, "terms *shape"]:
+def load_terms(motion: Float[Array, "4 ..."]) -> Float[Array, "terms ..."]:
     """Quadratic drag, and all terms up to second order in a float's motion and its wave.
 
     The rows of `motion` are heave and velocity, then those that the wave alone would give.

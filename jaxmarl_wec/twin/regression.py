@@ -42,7 +42,7 @@ def rows_of(
         np.real(turns @ at_floats.swapaxes(-1, -2)),
         motion.reshape(2, -1, floats).swapaxes(1, 2).astype(float),
         np.real(turns[samples - 1 :: samples] @ lagged[2 * floats :].swapaxes(-1, -2)),
-        readings.elevation.T.astype(float),
+        np.asarray(readings.elevation, float).T,
     )
 
 

@@ -96,7 +96,7 @@ def run_trial(
 def measure(
     runner: ResumableRunner, own: InitialCondition | None, controls: dict[str, Control]
 ) -> tuple[dict[str, MeasuredControl], list[InitialCondition]]:
-    """Every control from the same starts. The gain that counts is the last one's over the first's."""
+    """Every control from the same starts. What counts is the last one's gain over the first."""
     scenario, plan = runner.scenario, ensemble(runner.scenario)
     trials = {name: MeasuredControl([]) for name in controls}
     baseline, *_, main = controls

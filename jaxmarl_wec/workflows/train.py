@@ -17,7 +17,7 @@ from jaxmarl_wec.workflows.training.curves import Curve
 def _wall_seconds(curves: dict[str, Curve], episode: int) -> float:
     """When all that comes before the next episode in SPH was done."""
     clock = np.concatenate([[0], *(curve.wall_seconds for curve in curves.values())])
-    later = curves["sph"].wall_seconds[episode:] if "sph" in curves else []
+    later = curves["sph"].wall_seconds[episode:] if "sph" in curves else np.zeros(0)
     return float(clock[clock < min(later, default=np.inf)].max())
 
 

@@ -28,9 +28,9 @@ def fitted_twin(runner: ResumableRunner, start: InitialCondition) -> fit.FittedT
     if not fitted.heave_error.max() <= fit.POOR_ERROR:
         logging.getLogger("jaxwec").warning(
             "The twin is poor: it misses heave by %.0f %% RMS in a run that it was not fitted to. "
-            "Up to 8 %% of that is the tank's own chaos. Gains are still measured in SPH, but what is "
-            "learned on the twin, the tuned constants and the ceiling suffer. Raise twin.duration, "
-            "or with end stops learn by masac.preset=paper, which needs no twin.",
+            "Up to 8 %% of that is the tank's own chaos. Gains are still measured in SPH, but "
+            "what is learned on the twin, the tuned constants and the ceiling suffer. Raise "
+            "twin.duration, or with end stops learn by masac.preset=paper, which needs no twin.",
             100 * fitted.heave_error.max(),
         )
     return fitted

@@ -51,6 +51,6 @@ def fingerprint(function: Function, like: Signals) -> str:
 
 def reads_more_than_heave(function: Function, like: Signals) -> bool:
     signals = _made_up(like)
-    kept = dict(zip(_MOTIONS, np.float32([[0, 0, 1], [0, 0, 0]] * 2), strict=True))  # type: ignore[arg-type]
+    kept = dict(zip(_MOTIONS, np.array([[0, 0, 1], [0, 0, 0]] * 2, np.float32), strict=True))
     heaving = signals._replace(**{name: getattr(signals, name) * kept[name] for name in _MOTIONS})
     return not np.array_equal(_values(function, signals), _values(function, heaving))

@@ -232,7 +232,7 @@ def practise(
     """One episode on `twins` of the stacked `pool`. `rate` is a factor on the actors' own."""
     draw_key, reset_key, key = jax.random.split(key, 3)
     drawn = jax.random.permutation(draw_key, len(pool.base_damping))
-    envs = jax.tree.map(lambda x: x[jnp.resize(drawn, twins)], pool)
+    envs = jax.tree.map(lambda x: x[jnp.resize(drawn, (twins,))], pool)
     starts = jax.vmap(lambda env, key: env.reset(key)[1])(envs, jax.random.split(reset_key, twins))
 
     def at_base_damping(env: WaveEnv, start: EnvState) -> Array:

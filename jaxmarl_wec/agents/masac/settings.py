@@ -26,7 +26,7 @@ class ModelBased:
     """The recipe that learns from rollouts of the twin."""
 
     horizon: int = 60
-    practice: int = 20
+    practice: int = 15
     chatter_cost: float = 0.2
     actor_rate: float = 4e-3
     critic_rate: float = 3e-3

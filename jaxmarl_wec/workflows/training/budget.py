@@ -18,7 +18,7 @@ def sph_episodes(scenario: Scenario) -> int:
     if train.method == "gradient":
         return 1 if train.pretrain else 12
     if is_model_based(scenario.config):
-        return 8
+        return 6
     return 10 if train.pretrain else 100 // (scenario.tank.dim - 1)
 
 

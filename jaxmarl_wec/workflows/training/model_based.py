@@ -5,6 +5,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jaxsph
@@ -98,7 +99,7 @@ class ModelBasedCourse:
             self._settings,
             scenario.config.twin.tanks,
             training.learner,
-            jax.random.wrap_key_data(episodes.episode_key(scenario, True, episode)),
+            jax.random.wrap_key_data(jnp.asarray(episodes.episode_key(scenario, True, episode))),
             np.float32(rate),
             self._twins,
         )

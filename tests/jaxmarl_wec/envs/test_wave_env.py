@@ -1,5 +1,6 @@
 import dataclasses
 import functools
+from operator import itemgetter
 
 import chex
 import jax
@@ -33,7 +34,7 @@ step = jax.jit(WaveEnv.step)
 
 @pytest.fixture(scope="module")
 def env():
-    return make_env(*PAIR)
+    return make_env(*PAIR, "train.seas=1")
 
 
 def test_observation_action_and_reward_are_the_papers(env):
@@ -88,6 +89,55 @@ def test_a_users_own_functions_are_used_and_checked(env):
         make_env(*PAIR, observe=lambda signals: signals.heave)
 
 
+def test_signals_hold_the_time_and_every_motion():
+    def observe(s):
+        motions = s.displacement, s.rotation, s.linear_velocity, s.angular_velocity
+        return jnp.column_stack([s.time, *motions])
+
+    env = make_env(*TINY, "floats.free=[all]", "train.warmup=5", "train.seas=1", observe=observe)
+    before, state = env.reset(KEY)
+    after = step(env, KEY, state, jnp.zeros(1))[0]
+    change, mean_rates = (after - before)[0], (after + before)[0, 7:] / 2
+    assert change[0] == pytest.approx(0.1, abs=1e-4)
+    assert np.abs(change[np.array([1, 3, 5])]).min() > 1e-4
+    np.testing.assert_allclose(change[1:7], 0.1 * mean_rates, rtol=0.2, atol=1e-3)
+
+
+def test_the_rate_limit_holds():
+    env = make_env(*PAIR, "train.seas=1", "pto.rate_limit=[1000,3000]")
+    state, seen = env.reset(KEY)[1], []
+    for action in (1, 1, 1, -1):
+        state = step(env, KEY, state, jnp.full(2, action, float))[1]
+        seen.append(state.plant.reading.damping[-1])
+    np.testing.assert_allclose(
+        np.transpose(seen), [[800, 900, 1000, 900], [1000, 1300, 1330, 1030]]
+    )
+
+
+@pytest.mark.parametrize("case", ["regular_2d", "irregular_2d"])
+def test_resets_draw_from_a_pool_that_tests_do_not_share(case):
+    def starts(testing):
+        env = make_env(*PAIR, f"case={case}", "train.seas=2", testing=testing)
+        wrapped = GymEnv(env)
+        np.testing.assert_array_equal(*(wrapped.reset(seed=5)[0] for _ in range(2)))
+        return env, {wrapped.reset(seed=seed)[0].tobytes() for seed in range(12)}
+
+    (env, training), (_, testing) = starts(False), starts(True)
+    assert len(training) == len(testing) == 2 and not training & testing
+    # The paddle goes on with the sea that was drawn.
+    for key in jax.random.split(KEY, 6):
+        state = env.reset(key)[1]
+        n = (
+            np.abs(env.starts.state.reading.elevation - state.plant.reading.elevation)
+            .sum(1)
+            .argmin()
+        )
+        maker = jax.tree.map(itemgetter(n), env.starts.wavemaker)
+        bare = env.plant.replace(wavemaker=maker).step(state.plant, env.base_damping)
+        ours = step(env, KEY, state, jnp.zeros(2))[1].plant
+        np.testing.assert_allclose(ours.reading.piston, bare.reading.piston, atol=1e-5)
+
+
 def test_pettingzoo_api(env):
     parallel_api_test(PettingZooEnv(env), num_cycles=12)
 
@@ -106,6 +156,31 @@ def test_jaxmarl_contract(env):
     assert set(rewards) == {"agent_0", "agent_1"} and seen["world_state"].shape == (22,)
     chex.assert_trees_all_close(seen, first, atol=1e-6)
     assert np.abs(infos["final_observation"]["agent_0"] - first["agent_0"]).max() > 0.1
+
+
+def test_jaxmarls_own_wrappers_and_helpers_take_it(env):
+    from jaxmarl.wrappers.baselines import LogWrapper, get_space_dim
+
+    marl = LogWrapper(JaxMarlEnv(env))
+    spaces = marl.observation_space("agent_1"), marl.action_space("agent_1")
+    assert [get_space_dim(space) for space in spaces] == [11, 1]
+    keys = jax.random.split(KEY, 3)
+    _, state = jax.vmap(marl.reset)(keys)
+    actions = dict.fromkeys(marl.agents, jnp.zeros((3, 1)))
+    _, state, rewards, _, info = jax.jit(jax.vmap(marl.step))(keys, state, actions)
+    flat = jax.tree.map(lambda x: x.reshape(3 * marl.num_agents), info)  # As its baselines do.
+    delivered = state.env_state.plant.reading.power * np.array([1, 0.5])
+    np.testing.assert_allclose(flat["power"], delivered.ravel())
+    np.testing.assert_allclose(sum(rewards.values()), delivered.sum(axis=1), rtol=1e-5)
+
+
+def test_every_wrapper_reports_delivered_power(env):
+    gym, zoo = GymEnv(env), PettingZooEnv(env)
+    gym.reset(seed=0), zoo.reset(seed=0)
+    info = gym.step(np.zeros(2, np.float32))[-1]
+    _, rewards, _, _, infos = zoo.step(dict.fromkeys(zoo.agents, np.zeros(1, np.float32)))
+    assert [one["power"] for one in infos.values()] == pytest.approx(info["power"])
+    assert sum(info["power"]) == pytest.approx(sum(rewards.values()), rel=1e-5)
 
 
 @pytest.mark.parametrize("method", ["masac", pytest.param("gradient", marks=pytest.mark.slow)])

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from jaxmarl_wec import api
-from jaxmarl_wec.twin import optimum
+from jaxmarl_wec.twin import fit, optimum
 from jaxmarl_wec.workflows import evaluation, twin_fitting
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
@@ -19,7 +19,7 @@ def fitted():
 def test_the_twin_is_stable_and_predicts_unseen_heave(fitted):
     twin = fitted[2]
     assert np.abs(np.linalg.eigvals(twin.twin.transition)).max() < 1
-    assert twin.heave_error.max() < 0.1
+    assert twin.heave_error.max() < 0.07
 
 
 @pytest.mark.parametrize("damping", [300.0, 1200.0])
@@ -49,12 +49,28 @@ def test_the_twins_optima_beat_brute_force(fitted):
     )
     waves = np.cos(4 * np.pi * np.arange(165)[:, None] / 15 + np.linspace(0, 6, 20)[:, None, None])
     periodic = jax.vmap(power)(700 + 630 * waves).max() / powers[30] - 1
-    assert 0.05 < periodic < optimum.ceiling_gain(env, 165, 45, np.full((165, 1), 700.0)) < 1
+    best = optimum.best_schedule(env, np.full((165, 1), 700.0))
+    assert 0.05 < periodic < power(best) / powers[30] - 1 < 1
+    assert 69.9 < best.min() < best.max() < 1330.1
 
 
-def test_a_poor_twin_warns(fitted, monkeypatch, caplog):
-    monkeypatch.setattr(twin_fitting.fit, "POOR_ERROR", 1e-3)
-    monkeypatch.setattr(twin_fitting.logging.getLogger("jaxwec"), "propagate", True)
+def test_a_twin_that_has_seen_the_best_schedule_predicts_its_power(fitted):
+    runner, start, twin = fitted
+    env = twin_fitting.twin_env(runner.scenario, twin, 0, 10.0)
+    best = optimum.best_schedule(env, np.full((165, 1), 700.0))
+    starts = [evaluation.perturbed(runner.scenario, start, n) for n in (0, 1)]
+    seen, unseen = evaluation.run_trial(runner, "best", starts, best).trajectories
+    twin = fit.refitted(twin, [fit.Record(runner.tank, seen.readings)])
+    powers = [
+        optimum.mean_power(twin_fitting.twin_env(runner.scenario, one, 0, 10.0), best, 45)
+        for one in (twin, *twin.variants)
+    ]
+    assert powers[0] == pytest.approx(unseen.readings.power[45:].mean(), rel=0.06)
+    assert 0 < np.std(powers) < 0.05 * powers[0]
+
+
+def test_a_poor_twin_warns(fitted, monkeypatch, logged):
+    monkeypatch.setattr(fit, "POOR_ERROR", 1e-3)
     fitted[0].scenario.config.twin.duration = 12
     twin_fitting.fitted_twin(*fitted[:2])
-    assert "The twin is poor" in caplog.text
+    assert "The twin is poor" in logged.text

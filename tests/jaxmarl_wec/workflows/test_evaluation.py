@@ -1,64 +1,91 @@
 from types import SimpleNamespace
-from typing import NamedTuple
 
 import numpy as np
 import pytest
+from helpers import SHORT, made_up_control
 
+from jaxmarl_wec import api, load_policy
+from jaxmarl_wec.reporting.summary import _smoothness
 from jaxmarl_wec.workflows import comparison, evaluation
-from jaxmarl_wec.workflows.evaluation import MeasuredControl, gain, gain_error
-from jaxmarl_wec.workflows.runner import Trajectory
-
-SCENARIO = SimpleNamespace(efficiency=np.array([1.0, 0.5]), base_damping=np.array([1.0, 1.0]))
-
-
-class Readings(NamedTuple):
-    power: np.ndarray
+from jaxmarl_wec.workflows.gains import MeasuredControl
+from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner, Trajectory
+from jaxmarl_wec.workflows.scenario import Scenario
 
 
-def measured(*seas):
-    """Each sea's power by interval and float, after a transient that must not count."""
-    transient = np.full((45, 2), 1e3)
-    return MeasuredControl([Trajectory(None, Readings(np.vstack([transient, x]))) for x in seas])
+def runner_for(*keys):
+    return ResumableRunner(Scenario(api.settings_for("train", [*SHORT, *keys])), None)
 
 
-def steady(*powers):
-    return measured(*(np.tile(power, (150, 1)) for power in powers))
+def compared(monkeypatch, power, *keys):
+    """With a tank whose power is `power(control's name, number of the run)`."""
 
+    def trial(runner, name, starts, control, on_step, first):
+        numbers = range(first, first + len(starts))
+        return made_up_control(*(np.full((150, 1), power(name, n), float) for n in numbers))
 
-def test_a_gain_is_of_delivered_energy_over_all_floats_and_seas():
-    ours, baseline = steady([12, 4], [1, 10]), steady([10, 4], [2, 4])
-    assert gain(SCENARIO, ours, baseline) == pytest.approx((14 + 6) / (12 + 4) - 1)
-
-
-def test_the_stated_error_is_the_scatter_of_repeated_gains():
-    random = np.random.default_rng(0)
-
-    def draw():
-        # Wave groups move both controls alike, and each has chaos of its own that lasts a period.
-        groups, *chaos = (
-            np.repeat(1 + random.normal(0, size, (60, columns)), 15, axis=0)
-            for size, columns in ((0.3, 1), (0.05, 2), (0.05, 2))
-        )
-        pair = measured(groups * chaos[0] * [30, 2]), measured(groups * chaos[1] * [10, 20])
-        return gain(SCENARIO, *pair), gain_error(SCENARIO, *pair)
-
-    gains, errors = np.array([draw() for _ in range(1000)]).T
-    assert np.sqrt(np.mean(errors**2)) == pytest.approx(gains.std(), rel=0.06)
-
-
-def test_the_error_of_three_blocks_is_students_and_fewer_give_none():
-    ours = np.repeat([[9.0, 0], [10, 0], [11, 0]], 45, axis=0)
-    baseline = np.tile([5.0, 0], (135, 1))
-    error = gain_error(SCENARIO, measured(ours), measured(baseline))
-    assert error == pytest.approx(1 / np.sqrt(3) / 5)
-    assert gain_error(SCENARIO, measured(ours[1:]), measured(baseline[1:])) is None
+    monkeypatch.setattr(evaluation, "run_trial", trial)
+    runner = runner_for("evaluation.budget=12", *keys)
+    start = InitialCondition(0, runner.scenario.rest)
+    return comparison.compare(runner, start, np.ones((1, 1)), np.ones(1))[0].extra
 
 
 @pytest.mark.parametrize(("tuned", "expected"), [(12, 0.25), (8, 0.5)])
 def test_the_gain_over_tuned_constants_is_over_the_better_baseline(monkeypatch, tuned, expected):
     powers = {"baseline": 10, "tuned_baseline": tuned, "optimised": 15}
-    monkeypatch.setattr(evaluation, "run_trial", lambda _, name, *rest: steady([powers[name], 0]))
-    runner = SimpleNamespace(scenario=SCENARIO, on_frame=None)
-    found = comparison.compare(runner, [], np.ones((1, 2)), np.ones(2)).extra
-    assert [found["gain"], *found["gain_by_sea"]] == pytest.approx([0.5, 0.5])
+    found = compared(monkeypatch, lambda name, _: powers[name])
+    assert [found["gain"], *found["gain_by_sea"]] == pytest.approx([0.5] * 4)
     assert found["gain_vs_tuned"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("key", "runs", "warns"),
+    [
+        ("seed=0", 8, False),
+        ("evaluation.error=2.5", 3, False),
+        ("evaluation.error=0.025", 3, False),
+        ("evaluation.budget=5", 5, True),
+    ],
+)
+def test_the_ensemble_grows_until_its_error_or_budget(monkeypatch, logged, key, runs, warns):
+    def power(name, n):  # The error of n runs is about 3 / sqrt(n - 1) points.
+        return 110 + 3 * (-1) ** n if name == "optimised" else 100
+
+    found = compared(monkeypatch, power, key)
+    assert found["evaluation_runs"] == runs and ("error is still" in logged.text) == warns
+
+
+def test_no_two_members_or_seeds_share_a_start():
+    speeds = []
+    for scenario in (runner_for(f"seed={seed}").scenario for seed in (0, 1)):
+        for member in (0, 1):
+            start = evaluation.perturbed(scenario, InitialCondition(0, scenario.rest), member)
+            speeds.append(np.ravel(start.state.fluid.velocity))
+    assert np.abs(np.corrcoef(speeds) - np.eye(4)).max() < 0.1 and np.abs(speeds).max() < 5e-3
+
+
+def test_chatter_is_a_large_move_and_straight_back():
+    scenario = runner_for().scenario
+
+    def smoothness(*dampings):
+        readings = SimpleNamespace(damping=np.tile(dampings, 100)[:, None, None])
+        found = _smoothness(scenario, MeasuredControl([Trajectory(None, readings)]))
+        return found["damping_change"][0], found["chatter"][0]
+
+    assert smoothness(70, 1330) == (1260, 1)
+    assert smoothness(70, 70, 70, 1330, 1330) == pytest.approx((504, 0), rel=0.01)
+    assert smoothness(600, 800) == (200, 0)
+
+
+@pytest.mark.slow
+def test_runs_side_by_side_are_those_made_in_turn():
+    powers = []
+    for tanks in (1, 2):
+        runner = runner_for("evaluation.budget=2", f"evaluation.tanks={tanks}", "case=irregular_2d")
+        trials, _ = evaluation.measure(
+            runner,
+            None,
+            {"baseline": np.full((1, 1), 700.0), "policy": load_policy("regular_2d_1")},
+        )
+        powers.append([trial.delivered(runner.scenario).mean(axis=1) for trial in trials.values()])
+    np.testing.assert_allclose(*powers, rtol=0.05)
+    assert np.ptp(powers[1][0]) > 0.1 * np.mean(powers[1][0])  # Each was in a sea of its own.

@@ -1,0 +1,73 @@
+"""Makes the study's runs, and keeps the few figures of each that its tables need."""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from jaxmarl_wec import api
+from jaxmarl_wec.storage import policy_files, run_folder
+from jaxmarl_wec.storage.checkpoints import Checkpoints, Store
+from study.plan import PLAN
+
+Digests = dict[str, list[dict[str, Any]]]  # By entry, one for each seed.
+
+_SHARED_PARTS = ("warm-up", "twin_fit", "baseline_", "tuned_baseline_")
+_KEPT = """gain gain_error gain_vs_tuned gain_vs_tuned_error gain_by_float gain_by_float_error
+    evaluation_runs ceiling_gain ceiling_range twin_error damping_change chatter""".split()
+_KEPT_OF_TRIALS = ("mean_power", "peak_force", "stroke")
+
+
+def shared_parts(folder: Path) -> Store:
+    parts = Checkpoints(folder / "checkpoints").latest()
+    return {name: part for name, part in parts.items() if name.startswith(_SHARED_PARTS)}
+
+
+def finish(out: Path, name: str, seed: int, keys: list[str]) -> None:
+    entry, folder = PLAN[name], out / f"{name}_seed{seed}"
+    command, *words = entry.words.split()
+    words += [*keys, f"seed={seed}", f"out={folder}"]
+    if entry.policy_of:
+        finish(out, entry.policy_of, seed, keys)
+        words.append(f"run={out / f'{entry.policy_of}_seed{seed}'}")
+    config = api.settings_for(command, words)
+    if run_folder.is_finished(folder):
+        run_folder.check_same(folder, command, config, None)
+        return
+    borrowed = None
+    if entry.like and run_folder.is_finished(out / f"{entry.like}_seed{seed}"):
+        finish(out, entry.like, seed, keys)  # Which checks that it had the same keys.
+        borrowed = shared_parts(out / f"{entry.like}_seed{seed}")
+    print("jaxwec", command, *words, flush=True)
+    api.execute(command, config, borrowed=borrowed)
+
+
+def digest(run: api.Run) -> dict[str, Any]:
+    summary = run.summary
+    kept = {key: summary[key] for key in _KEPT if key in summary}
+    trials = {"ours": summary, "baseline": summary["trials"]["baseline"]}
+    for name, figures in trials.items():
+        kept[name] = {key: figures[key] for key in _KEPT_OF_TRIALS}
+    if "learning" in summary:
+        kept["training_seconds"] = summary["learning"][-1]["sph_seconds"]
+    rounded = json.loads(json.dumps(kept), parse_float=lambda text: float(f"{float(text):.4g}"))
+    return {"seed": run.config["seed"], **rounded}
+
+
+def merged(earlier: Digests, later: Digests) -> Digests:
+    """In the plan's order. A seed that was run again replaces its earlier figures."""
+    by_seed = {
+        name: {one["seed"]: one for one in [*earlier.get(name, []), *later.get(name, [])]}
+        for name in PLAN
+    }
+    return {name: [seeds[n] for n in sorted(seeds)] for name, seeds in by_seed.items() if seeds}
+
+
+def ship(run: api.Run, name: str) -> None:
+    """Puts the run's policy into the package, without the folder that it was trained in."""
+    policy, settings = policy_files.read_policy(run.folder / "policy.npz")
+    settings["config"]["out"] = None
+    with tempfile.TemporaryDirectory() as folder:
+        policy_files.write_policy(Path(folder), policy, settings)
+        shutil.copyfile(Path(folder, "policy.npz"), policy_files.SHIPPED / f"{name}.npz")
