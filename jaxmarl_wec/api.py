@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import hashlib
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ import jax
 
 import jaxsph
 from jaxmarl_wec.agents.policy import Policy
-from jaxmarl_wec.config import checks, presets
+from jaxmarl_wec.config import checks, ignored, presets, sources
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.config.overrides import compose, from_stored
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
@@ -22,6 +22,7 @@ from jaxmarl_wec.storage.checkpoints import Store
 from jaxmarl_wec.workflows import (
     calibration,
     evaluate,
+    in_force,
     optimize,
     simulate,
     sweep,
@@ -86,7 +87,10 @@ def make_env(
         reward: Likewise, to one value for each float.
         testing: Whether to draw from a second pool, which shares no start with the first.
     """
-    scenario = Scenario(checks.resolve(compose(Config, overrides)), observe, reward)
+    asked = sources.gather(overrides)
+    with asked.naming_lines():
+        scenario = Scenario(checks.resolve(compose(Config, asked.overrides)), observe, reward)
+    ignored.warn("make_env", scenario.config, asked.given, scenario.seas.kind)
     if not scenario.floats:
         raise jaxsph.SetupError("An environment needs a float. Set floats.count to 1 or more.")
     runner = ResumableRunner(scenario, None)
@@ -95,12 +99,34 @@ def make_env(
     return pools.pooled_env(runner, testing)
 
 
-def settings_for(command: str, overrides: Sequence[str]) -> Config:
-    """`evaluate` starts from the settings that its policy was trained under."""
+def sources_for(command: str, words: Sequence[str]) -> sources.Sources:
+    """The keys of the settings files among `words`, under those that were typed."""
     if command not in COMMANDS:
         raise jaxsph.SetupError(
             f"There is no command {command!r}. The commands are {', '.join(COMMANDS)}."
         )
+    asked = sources.gather(words)
+    if command not in ("simulate", "sweep"):
+        asked.drop_from_files("duration", "it is for simulate and sweep")
+    if command != "evaluate":
+        asked.drop_from_files("run", "it is for evaluate")
+    return asked
+
+
+def settings_for(command: str, words: Sequence[str] | sources.Sources) -> Config:
+    asked = words if isinstance(words, sources.Sources) else sources_for(command, words)
+    # A file's launcher is for its sweeps, and does not stand in the way of a single run.
+    of_hydra = [
+        f"{key}={value}"
+        for key, value, place in asked.entries.values()
+        if key.startswith("hydra") and not (place and "launcher" in key)
+    ]
+    with asked.naming_lines():
+        return _settings(command, [*asked.overrides, *of_hydra])
+
+
+def _settings(command: str, overrides: Sequence[str]) -> Config:
+    """`evaluate` starts from the settings that its policy was trained under."""
     config = compose(Config, overrides)
     if command == "evaluate":
         path = policy_files.locate(config.run, config)
@@ -179,10 +205,12 @@ def execute(
     observe: OfSignals = None,
     reward: OfSignals = None,
     borrowed: Store | None = None,
+    given: Mapping[str, str] | None = None,
 ) -> Run | None:
     """None on the hosts that only help; the first one writes the folder.
 
-    `borrowed` holds parts of another run, for `ResumableRunner.borrow`.
+    `borrowed` holds parts of another run, for `ResumableRunner.borrow`. `given` holds the keys that
+    the user chose, of which those without effect get a warning.
     """
     if config.out is not None and jax.process_index() == 0:
         run_folder.check_usable(Path(config.out).expanduser())
@@ -195,7 +223,12 @@ def execute(
         if jax.process_index() > 0:
             work(ResumableRunner(scenario, folder))
             return None
-        with run_folder.claimed(folder, command, config, inputs):
+        with run_folder.claimed(
+            folder, command, config, inputs, in_force.derived(command, scenario)
+        ):
+            for line in scenario.seas.reading:
+                print(line, flush=True)
+            ignored.warn(command, config, given or {}, scenario.seas.kind)
             runner = ResumableRunner(scenario, folder, outputs.frame_writer(scenario, folder))
             runner.borrow(borrowed or {})
             outputs.write_results(command, runner, folder, work(runner))
@@ -204,6 +237,9 @@ def execute(
 
 def run(command: str, *overrides: str, observe: OfSignals = None, reward: OfSignals = None) -> Run:
     """Runs `jaxwec COMMAND key=value ...`. `observe` and `reward` are as for `make_env`."""
-    result = execute(command, settings_for(command, overrides), observe, reward)
+    asked = sources_for(command, overrides)
+    config = settings_for(command, asked)
+    with asked.naming_lines():
+        result = execute(command, config, observe, reward, given=asked.given)
     assert result is not None, "on several hosts, use the jaxwec command"
     return result

@@ -3,6 +3,7 @@
 import textwrap
 
 _TANK = """\
+  settings=FILE            a YAML file of keys; those that you type win
   case=regular_2d          or irregular_2d, regular_3d, irregular_3d
   resolution=coarse        or medium, paper; sph.dp sets any spacing (m)
   floats.count=1           0 is an empty tank; floats.first_x=3.5 places the first (m)
@@ -35,16 +36,17 @@ COMMANDS = {
         "learn a damping policy, evaluate it, and write a report",
         """\
         train.method=masac       or gradient
-        train.pretrain=twin      learn on a fitted linear model first
-        train.episodes=100       in SPH; fewer for the other methods
+        masac.preset=model_based or paper, the paper's own recipe
+        train.episodes=6         in SPH; more for the other methods
+        pto.rate_limit=R         the fastest change of damping, a second
         train.tanks=1            tanks that feed the learner at once""",
-        ["out=runs/first", "floats.count=3 train.method=gradient train.pretrain=twin"],
+        ["out=runs/first", "floats.count=3 case=irregular_2d"],
     ),
     "evaluate": (
         "test a stored policy against its baselines",
         """\
         run=DIR                  a training run; without it, the shipped policy for the case
-        evaluation.periods=20    how long to measure
+        evaluation.error=1.2     repeat until the gain's error is this many points
         Keys that you leave out keep the values that the policy was trained with.""",
         ["floats.count=3", "run=runs/first resolution=medium"],
     ),
@@ -55,10 +57,23 @@ COMMANDS = {
         optimize.iterations=16   32 for a schedule or an irregular sea""",
         ["pto.damping=300", "optimize.target=schedule"],
     ),
+    "sea": (
+        "say how a sea's file is read, list its records and plot it, with no tank",
+        """\
+        waves.record=R           a row, a date, a sheet or a variable
+        waves.column=C           a title, or a number from 0
+        waves.kind=auto          or spectrum, elevation, piston
+        waves.sample_rate=HZ     for a record without times
+        waves.scale=1            30 is a 1:30 model
+        out=DIR                  where the plot goes. Default: runs/sea-TIME""",
+        ["buoy.txt waves.scale=30"],
+    ),
 }
 _FLAGS = """\
 flags:
   -m, --multirun           run every combination of key=a,b in a folder of its own
+                           and write one table; hydra/launcher=joblib runs them side by side
+  --config-name NAME       Hydra's way to name a settings file, with --config-dir DIR
   --cfg                    print every key with its value, and stop
   -h, --help"""
 
@@ -76,8 +91,9 @@ def overview() -> str:
 def for_command(name: str) -> str:
     job, keys, examples = COMMANDS[name]
     shown = "\n".join(f"  jaxwec {name} {example}" for example in examples)
+    usage = "FILE" if name == "sea" else "[-m]"
+    common = "" if name == "sea" else f"keys of every run:\n{_TANK}\n\n{_FLAGS}\n\n"
     return (
-        f"usage: jaxwec {name} [-m] [key=value ...]\n\n{job[0].upper()}{job[1:]}.\n\n"
-        f"keys:\n{textwrap.indent(textwrap.dedent(keys), '  ')}\n\nkeys of every "
-        f"command:\n{_TANK}\n\n{_FLAGS}\n\nexamples:\n{shown}"
+        f"usage: jaxwec {name} {usage} [key=value ...]\n\n{job[0].upper()}{job[1:]}.\n\n"
+        f"keys:\n{textwrap.indent(textwrap.dedent(keys), '  ')}\n\n{common}examples:\n{shown}"
     )

@@ -1,6 +1,6 @@
 """Every key of the `jaxwec` command. The checks and docs/keys.md are both made from these."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 from jaxmarl_wec.config.learning_keys import (
@@ -100,14 +100,17 @@ class WavesConfig:
     record: str | None = key(
         None,
         "",
-        "Which record of a buoy's file to use: a row counted from 0, or a UTC date. If unset, it "
-        "is the first row.",
+        "Which of a file's records to use: a row counted from 0, a UTC date, or the name of a "
+        "sheet or a variable. If unset, it is the first.",
     )
     column: str | None = key(
         None,
         "",
         "Which column of a table to use: a title, or a number counted from 0. If unset, the "
-        "header decides.",
+        "header decides. In a wave model's file it is the number of a place.",
+    )
+    sample_rate: float | None = positive(
+        None, "Hz", "How often a record was sampled, if its file has no times."
     )
     scale: float = positive(
         1.0, "", "The sea's size over the model's. A value of 30 runs a 1:30 model by Froude's law."
@@ -395,6 +398,9 @@ class Config:
     sweep: SweepConfig = field(default_factory=SweepConfig)
     optimize: OptimizeConfig = field(default_factory=OptimizeConfig)
     output: OutputConfig = field(default_factory=OutputConfig)
+
+
+GROUPS = tuple(one.name for one in fields(Config) if is_dataclass(one.type))
 
 
 def flattened(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:

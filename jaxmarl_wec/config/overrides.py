@@ -1,10 +1,13 @@
 """Hydra overrides, turned into settings or into a short message."""
 
+import contextlib
 import dataclasses
 import difflib
 import itertools
+import math
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar, cast
 
 import hydra
@@ -21,8 +24,11 @@ from jaxsph import SetupError
 
 CASES = declared_keys(Config)["case"].choices
 # These take the text as it was typed: a path or a date need not suit Hydra's grammar.
-_TEXT_KEYS = ("out", "run", "data", "waves.file", "waves.record", "waves.column")
+PATH_KEYS = ("out", "run", "data", "waves.file")
+TEXT_KEYS = (*PATH_KEYS, "waves.record", "waves.column")
 _SET_BY = {"case": ("tank.width", "waves.type", "pto.damping", "sph.dp"), "resolution": ("sph.dp",)}
+
+_MOST_JOBS = 10_000
 
 Settings = TypeVar("Settings")
 
@@ -31,7 +37,9 @@ def _split(override: str, known: Sequence[str]) -> tuple[str, str]:
     key, equals, value = override.partition("=")
     key = key.lstrip("+")
     if key.startswith("hydra"):
-        raise SetupError(f"{key} is not used here. Choose the run folder with out=DIR.")
+        raise SetupError(
+            f"{key} is not used here. Choose the run folder with out=DIR, and a launcher with -m."
+        )
     if key not in known:
         leaves = [name for name in known if name.endswith(f".{key}") or name.startswith(f"{key}.")]
         similar = leaves or difflib.get_close_matches(key, known, n=2)
@@ -46,45 +54,82 @@ def _keys(schema: type) -> list[str]:
     return list(flattened(dataclasses.asdict(schema())))
 
 
+def unquoted(text: str) -> str:
+    return re.sub(r"""(?s)^(['"])(.*)\1$""", r"\2", text)
+
+
+def _text_choices(key: str, value: str) -> list[str]:
+    """A comma divides nothing within quotes or brackets, or in the name of a file that exists."""
+    parts = re.findall(r"""(?:^|,)('[^']*'(?=,|$)|"[^"]*"(?=,|$)|(?:\([^)]*\)|[^,])*)""", value)
+    if key == "waves.record" and value.startswith("range("):
+        return _choices("seed", value)
+    choices = []
+    while parts:
+        spans = (
+            n
+            for n in range(len(parts), 1, -1)
+            if os.path.exists(os.path.expanduser(",".join(parts[:n])))
+        )
+        count = next(spans, 1)
+        choices.append(",".join(parts[:count]))
+        parts = parts[count:]
+    return choices
+
+
+def _choices(key: str, value: str) -> list[str]:
+    if key == "out" or key.startswith("hydra"):
+        return [value]
+    if key in (*TEXT_KEYS, "settings", "settings_group"):
+        return _text_choices(key, value)
+    try:
+        parsed = OverridesParser.create().parse_override(f"{key}={value}")
+        if not parsed.is_sweep_override():
+            return [value]
+        return list(itertools.islice(parsed.sweep_string_iterator(), _MOST_JOBS + 1))
+    except HydraException:
+        raise SetupError(
+            f"{key}={value} is not a sweep. Write {key}=a,b or {key}=range(0,3)."
+        ) from None
+
+
 def expand_sweep(schema: type, overrides: Sequence[str]) -> list[list[str]]:
     """The overrides of each job of a `-m` sweep."""
     choices = []
     for override in overrides:
-        key, value = _split(override, _keys(schema))
-        values = [value] if key == "out" else value.split(",")
-        if key not in _TEXT_KEYS:
-            try:
-                parsed = OverridesParser.create().parse_override(f"{key}={value}")
-                values = (
-                    list(parsed.sweep_string_iterator()) if parsed.is_sweep_override() else [value]
-                )
-            except HydraException:
-                raise SetupError(
-                    f"{override} is not a sweep. Write {key}=a,b or {key}=range(0,3)."
-                ) from None
-        choices.append([f"{key}={value}" for value in values])
+        key, _, value = override.lstrip("+").partition("=")
+        if not key.startswith(("hydra", "settings")):
+            _split(override, _keys(schema))
+        choices.append([f"{key}={one}" for one in _choices(key, value)])
+    if not 0 < math.prod(map(len, choices)) <= _MOST_JOBS:
+        raise SetupError(f"A sweep needs between 1 and {_MOST_JOBS} jobs. Check its ranges.")
     return [list(job) for job in itertools.product(*choices)]
 
 
-def _assign(settings: Any, key: str, value: Any) -> None:
+def assign(settings: Any, key: str, value: Any) -> None:
     *groups, name = key.split(".")
     for group in groups:
         settings = getattr(settings, group)
     setattr(settings, name, value)
 
 
-def _composed(schema: type, overrides: list[str]) -> Any:
-    ConfigStore.instance().store(name="schema", node=schema)
-    # The caller may be a Hydra application itself.
+@contextlib.contextmanager
+def own_hydra() -> Iterator[None]:
+    """The caller may be a Hydra application itself."""
     outer = GlobalHydra.instance().hydra
     GlobalHydra.instance().clear()
     try:
         with hydra.initialize_config_module("jaxmarl_wec.config.hydra_files", version_base="1.3"):
-            return OmegaConf.to_object(
-                hydra.compose("config" if schema is Config else "schema", overrides)
-            )
+            yield
     finally:
         GlobalHydra.instance().hydra = outer
+
+
+def _composed(schema: type, overrides: list[str]) -> Any:
+    ConfigStore.instance().store(name="schema", node=schema)
+    with own_hydra():
+        return OmegaConf.to_object(
+            hydra.compose("config" if schema is Config else "schema", overrides)
+        )
 
 
 def _refusal(override: str, error: Exception) -> SetupError:
@@ -95,10 +140,11 @@ def _refusal(override: str, error: Exception) -> SetupError:
 
 
 def compose(schema: type[Settings], overrides: Sequence[str]) -> Settings:
-    pairs = dict(_split(override, _keys(schema)) for override in overrides)
+    known = _keys(schema)
+    pairs = dict(_split(override, known) for override in overrides)
     if schema is Config and pairs.get("case", CASES[0]) not in CASES:
         raise SetupError(f"case must be one of {', '.join(CASES)}, not {pairs['case']!r}.")
-    parsed = [f"{key}={value}" for key, value in pairs.items() if key not in _TEXT_KEYS]
+    parsed = [f"{key}={value}" for key, value in pairs.items() if key not in TEXT_KEYS]
     try:
         settings = _composed(schema, parsed)
     except (HydraException, OmegaConfBaseException) as error:
@@ -108,11 +154,11 @@ def compose(schema: type[Settings], overrides: Sequence[str]) -> Settings:
             except (HydraException, OmegaConfBaseException) as own:
                 raise _refusal(override, own) from None
         raise _refusal(" ".join(parsed), error) from None
-    for key in pairs.keys() & set(_TEXT_KEYS):
-        _assign(
+    for key in pairs.keys() & set(TEXT_KEYS):
+        assign(
             settings,
             key,
-            None if pairs[key] == "null" else re.sub(r"""^(['"])(.*)\1$""", r"\2", pairs[key]),
+            None if pairs[key] == "null" else unquoted(pairs[key]),
         )
     return cast(Settings, settings)
 
@@ -126,8 +172,10 @@ def from_stored(stored: dict[str, Any], overrides: Sequence[str] = ()) -> Config
     given = {override.partition("=")[0].lstrip("+") for override in overrides}
     given |= {key for name, keys in _SET_BY.items() if name in given for key in keys}
     if any(key in given for key in ("waves.file", "waves.type", "waves.height", "waves.period")):
-        given |= {"waves.file", "waves.record", "waves.column", "waves.kind"}
+        given |= {"waves.file", "waves.record", "waves.column", "waves.kind", "waves.sample_rate"}
+    given |= {"floats.mass"} if "floats.density" in given else set()
+    known = set(_keys(Config))
     for key, value in flattened(stored).items():
-        if key in _keys(Config) and key not in given:
-            _assign(config, key, value)
+        if key in known and key not in given:
+            assign(config, key, value)
     return config

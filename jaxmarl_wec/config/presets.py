@@ -1,7 +1,6 @@
 """The learner's settings that follow from its recipe, and those of runs that predate the choice."""
 
 import dataclasses
-import logging
 from typing import Any
 
 from jaxmarl_wec.agents.masac.settings import RECIPES
@@ -30,17 +29,6 @@ def fill_learner(config: Config) -> None:
         train.hidden = [64, 64] if is_model_based(config) else [128, 128, 64]
     if train.cooperation is None:
         train.cooperation = 1.0 if is_model_based(config) else PAPERS_COOPERATION
-
-
-def warn_of_other_recipe(config: Config) -> None:
-    used = {"preset", *dataclasses.asdict(recipe(config))}
-    given = dataclasses.asdict(config.masac).items()
-    unused = [f"masac.{name}" for name, value in given if value is not None and name not in used]
-    if unused and config.train.method == "masac":
-        other = next(name for name in RECIPES if name != config.masac.preset)
-        logging.getLogger("jaxwec").warning(
-            "This run ignores %s, which only masac.preset=%s uses.", ", ".join(unused), other
-        )
 
 
 def predates_presets(stored: dict[str, Any]) -> bool:

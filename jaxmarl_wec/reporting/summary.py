@@ -141,7 +141,7 @@ def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[s
         "target_height": scenario.sea.height,
         "target_period": scenario.sea.period,
         **arrival(scenario),
-        "sea": {"kind": record.kind, "date": record.date}
+        "sea": {"kind": record.kind, "date": record.date, "reading": scenario.seas.reading}
         if record
         else {"kind": scenario.config.waves.type},
         "hulls": [hull._asdict() for hull in runner.tank.hulls],
@@ -195,14 +195,20 @@ def headlines(summary: dict[str, Any]) -> list[str]:
         )
     if "best_damping" in summary:
         lines.append(f"Best damping: {listed(summary['best_damping'])} {unit['damping']}.")
+    heave, height = (
+        ("half the mean height", "the mean")
+        if summary["sea"]["kind"] == "regular"
+        else ("significant, which is two standard deviations", "Hm0")
+    )
     for scale, figures in (("", summary), (" at full scale", summary.get("full_scale"))):
         if figures and figures["mean_power"]:
             lines.append(
                 f"Mean power{scale}: {listed(figures['mean_power'])} {unit['power']}. Heave "
-                f"amplitude: {listed(figures['heave_amplitude'])} m."
+                f"amplitude: {listed(figures['heave_amplitude'])} m ({heave})."
             )
         if figures and figures["wave_height"]:
-            lines.append(f"Wave height at the gauges{scale}: {listed(figures['wave_height'])} m.")
+            heights = listed(figures["wave_height"])
+            lines.append(f"Wave height at the gauges{scale}: {heights} m ({height}).")
     if "reached_height" in summary:
         how = (
             "measured in the empty tank"

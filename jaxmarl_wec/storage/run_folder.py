@@ -1,6 +1,7 @@
 """A run's folder: who may write it, whether it is finished, and files that appear whole."""
 
 import contextlib
+import copy
 import dataclasses
 import datetime
 import itertools
@@ -15,12 +16,18 @@ import yaml
 
 from jaxmarl_wec.config import presets
 from jaxmarl_wec.config.keys import Config, flattened
-from jaxmarl_wec.config.overrides import from_stored
+from jaxmarl_wec.config.overrides import assign, from_stored
 from jaxsph import SetupError
 
 FORMAT_VERSION = 1
 _LOCK = ".lock"
 _FREE_TO_CHANGE = ("out", "distributed", "output.checkpoint_seconds")
+_REPLACED_BY = {
+    "floats.density": "floats.mass",
+    "floats.spacing": "floats.x",
+    "resolution": "sph.dp",
+    **{f"waves.{name}": "waves.file" for name in "type height period gamma second_order".split()},
+}
 
 
 @contextlib.contextmanager
@@ -103,6 +110,9 @@ def check_same(folder: Path, command: str, config: Config, inputs: dict[str, str
     now = flattened(_identity(command, config, inputs))
     # A file may move, as long as its content is the same.
     free = {*_FREE_TO_CHANGE, "waves.file", "run"}
+    derived = stored.get("derived", {})
+    free |= {key for key in derived if now.get(key) is None and key != "tank.width"}
+    free |= {key for key, by in _REPLACED_BY.items() if now[by] is not None and key in derived}
     changes = [
         f"{key} was {then.get(key)} and is now {now.get(key)}"
         for key in then | now
@@ -131,11 +141,14 @@ def check_usable(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def claimed(folder: Path, command: str, config: Config, inputs: dict[str, str]) -> Iterator[None]:
+def claimed(
+    folder: Path, command: str, config: Config, inputs: dict[str, str], derived: dict[str, Any]
+) -> Iterator[None]:
     """Holds a new folder, or one with the same run unfinished. The lock dies with the process.
 
     Args:
         inputs: Digests of the files that the run reads, and of the user's functions.
+        derived: The values in force of the keys that follow from others.
     """
     check_usable(folder)
     folder.mkdir(parents=True, exist_ok=True)
@@ -151,12 +164,12 @@ def claimed(folder: Path, command: str, config: Config, inputs: dict[str, str]) 
         if (folder / "config.yaml").exists():
             check_same(folder, command, config, inputs)
         else:
-            write_text(
-                folder / "config.yaml",
-                yaml.safe_dump(
-                    _identity(command, config, inputs), sort_keys=False, allow_unicode=True
-                ),
-            )
+            shown = copy.deepcopy(config)
+            for key, value in derived.items():
+                assign(shown, key, value)
+            content = _identity(command, shown, inputs) | {"derived": derived}
+            text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+            write_text(folder / "config.yaml", text)
         yield
     finally:
         lock.release()

@@ -53,12 +53,22 @@ class Seas:
         self.record = None
         if waves.file is not None:
             self.record = jaxsph.io.read_sea(
-                waves.file, kind=waves.kind, record=waves.record, column=waves.column
+                waves.file,
+                kind=waves.kind,
+                record=waves.record,
+                column=waves.column,
+                sample_rate=waves.sample_rate,
             )
-        self.are_random = self.record.kind == "spectrum" if self.record else waves.type == "jonswap"
+        self.kind = self.record.kind if self.record else waves.type
+        self.are_random = self.kind in ("spectrum", "jonswap")
         self.seed = config.seed if waves.seed is None else waves.seed
         self.at = config.floats.first_x if waves.at is None else waves.at
         self.calibration: Calibration | None = None
+
+    @property
+    def reading(self) -> list[str]:
+        """What was read from the file, if there is one."""
+        return self.record.describe(self._config.waves.scale) if self.record else []
 
     def draw(self, seed: int, scale: float | None = None) -> jaxsph.Sea:
         sea, tank = self._waves(seed, scale), self._config.tank
@@ -87,7 +97,7 @@ class Seas:
         """Beyond every seed that training can use, and the same for every policy."""
         return 2**62 + number
 
-    def _why_not(self, sea: jaxsph.Sea) -> str | None:
+    def why_not(self, sea: jaxsph.Sea) -> str | None:
         tank = self._config.tank
         return jaxsph.why_not(
             sea,
@@ -96,22 +106,23 @@ class Seas:
             dp=self._config.sph.dp or 0,
         )
 
+    def advice_on_scale(self) -> str:
+        drawn = {scale: self.draw(self.seed, scale) for scale in _SCALES}
+        working = [scale for scale, scaled in drawn.items() if self.why_not(scaled) is None]
+        if not working:
+            return "No scale fits this tank and dp."
+        wanted = 1.5 * math.sqrt(self._config.tank.depth / 1.1)
+        best = min(working, key=lambda scale: abs(np.log(drawn[scale].period / wanted)))
+        return f"This sea fits the tank with waves.scale={best}."
+
     @functools.cached_property
     def first(self) -> jaxsph.Sea:
         """The sea of the run's own seed. One that the tank cannot make is refused."""
         sea = self.draw(self.seed)
-        if (reason := self._why_not(sea)) is None:
+        if (reason := self.why_not(sea)) is None:
             return sea
-        if self.record is not None or self._config.waves.scale != 1:
-            drawn = {scale: self.draw(self.seed, scale) for scale in _SCALES}
-            working = [scale for scale, scaled in drawn.items() if self._why_not(scaled) is None]
-            wanted = 1.5 * math.sqrt(self._config.tank.depth / 1.1)
-            best = min(
-                working, key=lambda scale: abs(np.log(drawn[scale].period / wanted)), default=None
-            )
-            reason += (
-                " No scale fits this tank and dp."
-                if best is None
-                else f" This sea fits the tank with waves.scale={best}."
-            )
-        raise jaxsph.SetupError(reason)
+        if self.record is not None and self.record.is_absurd:
+            raise jaxsph.SetupError(" ".join([f"{self._config.waves.file}:", *self.reading]))
+        scalable = self.record is not None or self._config.waves.scale != 1
+        advice = [self.advice_on_scale()] if scalable else []
+        raise jaxsph.SetupError(" ".join([*self.reading, reason, *advice]))

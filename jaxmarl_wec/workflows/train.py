@@ -4,7 +4,6 @@ import dataclasses
 
 import numpy as np
 
-from jaxmarl_wec.config import presets
 from jaxmarl_wec.workflows import checks, evaluation, gains, twin_fitting
 from jaxmarl_wec.workflows.comparison import judge_policy
 from jaxmarl_wec.workflows.results import Results, Work
@@ -27,7 +26,6 @@ def train(scenario: Scenario) -> Work:
     config, fitting = scenario.config, twin_fitting.twin_steps(scenario)
 
     def work(runner: ResumableRunner) -> Results:
-        presets.warn_of_other_recipe(config)
         with runner.running(
             scenario.warmup
             + fitting

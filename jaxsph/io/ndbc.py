@@ -4,27 +4,21 @@ import datetime
 import math
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxsph.errors import SetupError, require
+from jaxsph.io import picking
+from jaxsph.io.record import Listed, SeaRecord, listed
 from jaxsph.io.text import Row
 
 _MISSING = 999.0  # 99 is a real density in a severe sea.
 _OTHER_CONTENT = re.compile(r"^\w{5}[dijk]\d{4}\b|\.sw(dir2?|r[12])\b", re.IGNORECASE)
-_DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T _](\d\d?)(?::(\d\d)(?::00)?)?)?Z?")
+_USE_DENSITY = "Use the station's density file, named like 46042w1996.txt or 41010.data_spec."
 # The 47 bands, which real-time files round to three decimals.
 _BANDS = np.r_[
     0.02, np.linspace(0.0325, 0.0925, 13), np.linspace(0.1, 0.35, 26), np.linspace(0.365, 0.485, 7)
 ]
-
-
-class Spectrum(NamedTuple):
-    time: datetime.datetime
-    frequency: Float[np.ndarray, " bands"]
-    density: Float[np.ndarray, " bands"]
 
 
 def find_header(rows: list[Row]) -> Row | None:
@@ -45,34 +39,14 @@ def _time(path: Path, row: Row, columns: int) -> datetime.datetime:
         ) from None
 
 
-def _pick(path: Path, times: list[datetime.datetime], record: int | str) -> int:
-    span = (
-        f"{path} has {len(times)} records, from {min(times):%Y-%m-%dT%H:%M} to "
-        f"{max(times):%Y-%m-%dT%H:%M}"
-    )
-    if re.fullmatch(r"-?\d+", str(record)):
-        require(
-            -len(times) <= int(record) < len(times),
-            f"There is no row {record}: {span}. Rows count from 0.",
-        )
-        return int(record) % len(times)
-    date = _DATE.fullmatch(str(record).strip())
-    if date is None:
-        raise SetupError(
-            f"The record {record!r} is neither a row number nor a date such as "
-            f"{times[0]:%Y-%m-%dT%H:%M}."
-        )
-    wanted = tuple(int(part) for part in date.groups() if part is not None)
-    matches = [row for row, time in enumerate(times) if time.timetuple()[: len(wanted)] == wanted]
-    require(
-        matches,
-        f"There is no record at {record}: {span}. Give a day, an hour or a minute that it holds.",
-    )
-    return min(matches, key=times.__getitem__)
+def _is_no_density(values: np.ndarray) -> bool:
+    """Directions and spreading come in the same layout, but do not die away at high frequency."""
+    values = values[values < _MISSING]
+    tail = values[-max(len(values) // 4, 1) :]
+    return len(values) >= 4 and values.max() >= 5 and tail.mean() > values.max() / 15
 
 
-def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -> Spectrum:
-    """The record in the given row, or the earliest one in the given day, hour or minute (UTC)."""
+def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -> SeaRecord:
     names = [cell.lower() for cell in header.cells if cell not in ("#", "")]
     columns = 5 if names[4:5] == ["mm"] else 4
     bands = np.array(header.values[len(header.cells) - len(names) + columns :])
@@ -81,8 +55,7 @@ def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -
         (real_time or (len(bands) >= 4 and np.isfinite(bands).all()))
         and not _OTHER_CONTENT.search(path.name),
         f"{path} is an NDBC file, but not a spectrum: its header lists no frequencies, or it holds "
-        "directions. Use the "
-        "station's spectral density file, named like 46042w1996.txt or 41010.data_spec.",
+        f"directions. {_USE_DENSITY}",
     )
     data = [
         row
@@ -94,36 +67,34 @@ def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -
     ]
     require(data, f"{path} has a header and no records.")
     times = [_time(path, row, columns) for row in data]
-    index = _pick(path, times, record)
+    index, labels = picking.by_date(path, times, record), list(map(picking.stamp, times))
 
     def spectrum(row: Row) -> tuple[np.ndarray, np.ndarray]:
         if not real_time:
             return bands, np.array(row.values[columns:])
-        listed = np.array([_frequency(cell) for cell in row.cells[columns + 2 :: 2]])
-        nearest = _BANDS[np.abs(listed[:, None] - _BANDS).argmin(axis=1)]
-        return nearest if np.allclose(nearest, listed, atol=6e-4) else listed, np.array(
+        given = np.array([_frequency(cell) for cell in row.cells[columns + 2 :: 2]])
+        nearest = _BANDS[np.abs(given[:, None] - _BANDS).argmin(axis=1)]
+        return nearest if np.allclose(nearest, given, atol=6e-4) else given, np.array(
             row.values[columns + 1 :: 2]
         )
 
-    def is_whole(row: Row) -> bool:
-        return bool(np.all(spectrum(row)[1] < _MISSING))
-
-    frequency, density = spectrum(data[index])
-    where = f"{path}, line {data[index].line} ({times[index]:%Y-%m-%dT%H:%M})"
+    spectra = list(map(spectrum, data))
+    whole, (frequency, density) = [np.all(x < _MISSING) for _, x in spectra], spectra[index]
+    sample = [x for _, x in spectra[:: len(spectra) // 50 + 1] if np.any(x < _MISSING)]
+    require(
+        2 * sum(map(_is_no_density, sample)) <= len(sample),
+        f"{path} is an NDBC file, but not a spectrum: its values do not die away at high "
+        f"frequencies, so it holds directions or their spread. {_USE_DENSITY}",
+    )
+    where = f"{path}, line {data[index].line} ({labels[index]})"
     expected = max(len(row.cells) for row in data) if real_time else columns + len(bands)
     require(
         len(data[index].cells) == expected and len(frequency) == len(density),
         f"{where} has {len(data[index].cells)} values where {expected} are expected. Mend the "
         "line, or pick another record.",
     )
-    if not is_whole(data[index]):
-        others = sorted(range(len(data)), key=lambda other: abs(other - index))
-        whole = next((other for other in others if is_whole(data[other])), None)
-        advice = (
-            "No record in it is whole."
-            if whole is None
-            else f"The nearest whole one is row {whole}, at {times[whole]:%Y-%m-%dT%H:%M}."
-        )
+    if not whole[index]:
+        advice = picking.nearest_whole(list(map(bool, whole)), labels, index)
         raise SetupError(f"{where}: this record is missing, or has missing values. {advice}")
     require(
         np.all(np.diff(frequency) > 0) and density.min() >= 0,
@@ -133,7 +104,12 @@ def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -
         np.trapezoid(density, frequency) < 30**2 / 16,
         f"{where} would be a sea over 30 m high, so it is not a spectral density.",
     )
-    return Spectrum(times[index], frequency, density)
+    records = tuple(
+        listed(label, *one) if is_whole else Listed(label)
+        for label, one, is_whole in zip(labels, spectra, whole, strict=True)
+    )
+    source = f"row {index} of an NDBC file, with the columns frequency (Hz) and density (m2/Hz)"
+    return SeaRecord("spectrum", frequency, density, labels[index], source, (), records)
 
 
 def _frequency(cell: str) -> float:

@@ -1,56 +1,73 @@
-"""`read_sea`: a user's file, as a sea at any scale."""
+"""`read_sea`: tells what format a user's file is in, and hands it to that format's reader."""
 
 import dataclasses
-import math
 import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import numpy as np
-from jaxtyping import Float
-
 from jaxsph.errors import require, require_positive
-from jaxsph.io import ndbc
-from jaxsph.io.table import read_table
-from jaxsph.io.text import read_rows
-from jaxsph.waves.seas import Sea
+from jaxsph.io import arrays, files, ndbc, netcdf, picking, rows, spectra, spreadsheets, text
+from jaxsph.io.columns import Grid
+from jaxsph.io.record import Listed, SeaRecord
+from jaxsph.io.table import Request, read_table
 
 _KINDS = ("auto", "spectrum", "elevation", "piston")
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class SeaRecord:
-    """What a file holds, at its own scale and in SI units.
-
-    Attributes:
-        kind: "spectrum", "elevation" or "piston".
-        along: Frequency (Hz) or time (s).
-        values: Variance density (m^2/Hz), or elevation or displacement (m).
-        date: Of an NDBC record (UTC).
-    """
-
-    kind: str
-    along: Float[np.ndarray, " rows"]
-    values: Float[np.ndarray, " rows"]
-    date: str | None = None
-
-    def sea(
-        self, scale: float = 1.0, *, at: float = 3.5, seed: int = 0, components: int = 50
-    ) -> Sea:
-        """The sea in a 1:`scale` model, by Froude's law.
-
-        An elevation record is reproduced `at` metres from the piston. A spectrum is drawn from
-        with `seed`.
-        """
-        require_positive(scale=scale)
-        if self.kind == "spectrum":
-            frequency, density = self.along * math.sqrt(scale), self.values / scale**2.5
-            return Sea.from_spectrum(frequency, density, components=components, seed=seed)
-        time, values = self.along / math.sqrt(scale), self.values / scale
-        return (
-            Sea.from_piston(time, values)
-            if self.kind == "piston"
-            else Sea.from_elevation(time, values, at=at)
+def _from_text(request: Request, content: str, form: str = "a text table") -> SeaRecord:
+    path = request.path
+    if named := spectra.text_format(path, content):
+        return spectra.read_spectrum(request, spectra.read_text(path, content, named), named)
+    found = text.split_rows(path, content)
+    if header := ndbc.find_header(found):
+        require(
+            request.kind in _KINDS[:2] and request.column is None,
+            f"{path} is an NDBC spectrum; leave out waves.kind and waves.column.",
         )
+        return ndbc.read_spectrum(path, found, header, request.record or 0)
+    if plain := spectra.as_datawell(found):
+        density = spectra.read_text(path, plain, "Datawell")
+        return spectra.read_spectrum(request, density, "Datawell")
+    require(
+        request.record is None, f"{path} is a table with one record, so leave out waves.record."
+    )
+    return read_table(request, rows.grid_of(path, found, request.kind != "auto"), form)
+
+
+def _one_of(request: Request, names: Sequence[str], read: Callable[[str], SeaRecord]) -> SeaRecord:
+    """`waves.record` picks a sheet or a variable."""
+    record = read(names[picking.by_name(request.path, names, request.record or 0)])
+    if len(names) == 1:
+        return record
+    note = f"The file holds {', '.join(names[:8])}; waves.record picks one by its name."
+    return dataclasses.replace(
+        record, notes=(*record.notes, note), records=tuple(map(Listed, names))
+    )
+
+
+def _from_grids(request: Request, grids: dict[str, Grid], form: str) -> SeaRecord:
+    return _one_of(
+        request, list(grids), lambda name: read_table(request, grids[name], f"{name!r} in {form}")
+    )
+
+
+def _from_workbook(request: Request, data: bytes) -> SeaRecord:
+    sheets = {
+        name: text.decode(content.encode(), request.path)
+        for name, content in spreadsheets.read_sheets(request.path, data).items()
+        if content.strip()
+    }
+    require(sheets, f"{request.path} is empty.")
+    names = list(sheets)
+    if len(names) > 1:
+        names = [
+            x for x in names if rows.has_table(text.split_rows(request.path, sheets[x]))
+        ] or names
+    # With one sheet, `waves.record` is free to pick among a buoy's rows.
+    if len(names) == 1 and str(request.record).lower() not in ("0", names[0].lower()):
+        return _from_text(request, sheets[names[0]], f"the sheet {names[0]!r}")
+    within = request._replace(record=None)
+    return _one_of(request, names, lambda x: _from_text(within, sheets[x], f"the sheet {x!r}"))
 
 
 def read_sea(
@@ -59,25 +76,31 @@ def read_sea(
     kind: str = "auto",
     record: int | str | None = None,
     column: int | str | None = None,
+    sample_rate: float | None = None,
 ) -> SeaRecord:
-    """Reads an NDBC spectrum, or a table of a spectrum, an elevation or a piston's motion.
+    """Reads a spectrum, an elevation or a paddle's motion from a table, a buoy or a wave model.
 
     Args:
         kind: What a table holds, where its header does not say.
-        record: Of an NDBC file: a row, counted from 0, or a date such as "2018-01-01T00:40".
-        column: Of a table with several: a title, or a number counted from 0.
+        record: Of a file with several: a row, counted from 0, a date such as "2018-01-01T00:40",
+            or the name of a sheet or a variable.
+        column: Of a table with several: a title, or a number counted from 0. Of a wave model's
+            file, the number of a place.
+        sample_rate: In Hz, of a record that has no times.
     """
     require(kind in _KINDS, f"kind must be one of {', '.join(_KINDS)}, not {kind!r}.")
-    file = Path(path).expanduser()
-    rows = read_rows(file)
-    if header := ndbc.find_header(rows):
-        require(
-            kind in _KINDS[:2] and column is None,
-            f"{file} is an NDBC spectrum; leave out waves.kind and waves.column.",
-        )
-        spectrum = ndbc.read_spectrum(file, rows, header, 0 if record is None else record)
-        return SeaRecord(
-            "spectrum", spectrum.frequency, spectrum.density, f"{spectrum.time:%Y-%m-%dT%H:%M}"
-        )
-    require(record is None, f"{file} is a table with one record, so leave out waves.record.")
-    return SeaRecord(*read_table(file, rows, kind, column))
+    if sample_rate is not None:
+        require_positive(sample_rate=sample_rate)
+    request = Request(Path(path).expanduser(), kind, record, column, sample_rate)
+    data = files.read_bytes(request.path)
+    match files.binary_format(request.path, data):
+        case "MATLAB":
+            return _from_grids(request, arrays.matlab_tables(request.path, data), "a MATLAB file")
+        case "spreadsheet":
+            return _from_workbook(request, data)
+        case "NetCDF":
+            dataset = netcdf.open_dataset(request.path, data)
+            if (density := netcdf.spectra_in(request.path, dataset)) is not None:
+                return spectra.read_spectrum(request, density, "NetCDF")
+            return _from_grids(request, netcdf.series_in(request.path, dataset), "a NetCDF file")
+    return _from_text(request, text.decode(data, request.path))

@@ -1,4 +1,4 @@
-"""Two columns of a table: time or frequency, and what varies with it."""
+"""A sea from two columns of a table: time or frequency, and what varies with it."""
 
 import math
 import re
@@ -6,159 +6,178 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io.headers import NAMES, Column, read_header, unit_factor
-from jaxsph.io.rows import split_at_data
-from jaxsph.io.text import Row
+from jaxsph.io import cleaning, columns, units
+from jaxsph.io.columns import Grid
+from jaxsph.io.headers import Column
+from jaxsph.io.record import SeaRecord, Series
+from jaxsph.waves.seas import band_edges
 
 _LONGEST_GAP = 4  # In usual time steps.
 
 
-class Table(NamedTuple):
-    """In SI units, sorted by `along`. `kind` is "spectrum", "elevation" or "piston"."""
+class Request(NamedTuple):
+    """The arguments of `read_sea`."""
 
+    path: Path
     kind: str
-    along: Float[np.ndarray, " rows"]
-    values: Float[np.ndarray, " rows"]
+    record: int | str | None
+    column: int | str | None
+    sample_rate: float | None
 
 
-def _choose(
-    path: Path, columns: list[Column], grid: np.ndarray, kind: str, column: int | str | None
-) -> tuple[int, int]:
+class _Pair(NamedTuple):
+    """Sorted along the axis, in the file's own units."""
+
+    axis: Column
+    measured: Column
+    along: Series
+    values: Series
+    lines: np.ndarray
+    place: str  # What precedes a line's number in a message.
+
+    def refuse(self, marks: np.ndarray, fault: str) -> None:
+        if marks.any():
+            at, more = np.flatnonzero(marks)[self.lines[marks].argmin()], marks.sum() - 1
+            others = f" ({more} more are like it)" if more else ""
+            raise SetupError(
+                f"{self.place} {self.lines[at]}: {self.values[at]:g} {fault}{others}. Mend or "
+                "delete it."
+            )
+
+
+def _factor(path: Path, column: Column, quantity: str) -> float:
+    unit = units.UNITS.get(column.unit or "")
     require(
-        columns[0].meaning != "period",
-        f"{path} lists periods. Give the spectrum against frequency, in Hz.",
+        column.unit is None or (unit and unit.quantity == quantity),
+        f"{path}: the unit of the column {column.title!r} is not one for {quantity}. Use one of "
+        f"{units.EXAMPLES[quantity]}, in brackets.",
     )
-    usable = [k for k in range(len(columns)) if np.isfinite(grid[:, k]).any()]
-    axis = next((k for k in usable if columns[k].meaning in ("time", "frequency")), usable[0])
-    others = [k for k in usable if k != axis]
-    listing = ", ".join(f"{k} {columns[k].title}".strip() for k in others)
-    if column is not None:
-        named = [
-            k
-            for k in others
-            if str(column).lower()
-            in (str(k), columns[k].title, re.split(r"\s*[(\[]", columns[k].title)[0])
-        ]
-        require(named, f"{path} has no column {column!r}. Its columns are: {listing}.")
-        return axis, named[0]
-    named = [
-        k
-        for k in others
-        if columns[k].meaning
-        in (("spectrum", "elevation", "piston") if kind == "auto" else (kind,))
-    ]
-    candidates = (
-        named or [k for k in others if np.nanmax(grid[:, k]) > np.nanmin(grid[:, k])] or others[:1]
-    )
-    require(
-        len(candidates) == 1,
-        f"{path} has several columns that could be meant: {listing}. Pick one with waves.column.",
-    )
-    return axis, candidates[0]
+    return unit.factor if unit else 1.0
 
 
-def _kind(path: Path, axis: Column, column: Column, along: np.ndarray, values: np.ndarray) -> str:
-    if axis.meaning == "frequency" or (axis.meaning is None and column.meaning == "spectrum"):
-        return "spectrum"
-    if column.meaning in ("piston", "elevation"):
-        return str(column.meaning)
-    doubt = (
-        f"{path} has no header that says what it holds. Set waves.kind to spectrum, elevation or "
-        "piston."
-    )
-    require(not re.search(NAMES["piston"], path.name.lower()), doubt)
-    crossings = np.count_nonzero(np.diff(values > values.mean()))
-    if axis.meaning == "time" or (crossings >= 2 and (values.min() < 0 or along[-1] > 20)):
-        return "elevation"
-    require(
-        values.min() >= 0 and 0 <= along[0] < along[-1] <= 20 and values[-1] < values.max() / 2,
-        doubt,
-    )
-    return "spectrum"
-
-
-def _without_repeats(
-    path: Path, along: np.ndarray, values: np.ndarray, lines: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    order = np.argsort(along, kind="stable")
-    along, values, lines = along[order], values[order], lines[order]
-    repeat = np.diff(along) == 0
-    if len(clashes := np.flatnonzero(repeat & (np.diff(values) != 0))):
-        at = clashes[0]
+def _pair(path: Path, grid: Grid, axis: int | None, measured: int) -> _Pair:
+    used = [k for k in (axis, measured) if k is not None]
+    for at, k in np.argwhere(~np.isfinite(grid.values[:, used]))[:1]:
+        cell = [*grid.cells[at], *[""] * len(grid.columns)][used[k]] if grid.cells else "NaN"
         raise SetupError(
-            f"{path}, lines {lines[at]} and {lines[at + 1]}: {along[at]:g} is repeated with "
-            "different values. "
-            "Save that column with more digits, or keep one of the rows."
+            f"{path}, {grid.row} {grid.lines[at]}: {cell[:40]!r} is not a number like the rest of "
+            f"its column. Mend or delete the {grid.row}."
+        )
+    along = np.arange(len(grid.lines), dtype=float) if axis is None else grid.values[:, axis]
+    order = np.argsort(along, kind="stable")
+    along, values, lines = along[order], grid.values[order, measured], grid.lines[order]
+    repeat = np.diff(along) == 0
+    for at in np.flatnonzero(repeat & (np.diff(values) != 0))[:1]:
+        raise SetupError(
+            f"{path}, {grid.row}s {lines[at]} and {lines[at + 1]}: {along[at]:g} is repeated with "
+            "different values. Save that column with more digits, or keep one of the rows."
         )
     keep = np.r_[True, ~repeat]
     require(keep.sum() >= 4, f"{path} has fewer than 4 different rows.")
-    return along[keep], values[keep], lines[keep]
+    first = Column("row number", "sample", None) if axis is None else grid.columns[axis]
+    place = f"{path}, {grid.row}"
+    return _Pair(first, grid.columns[measured], along[keep], values[keep], lines[keep], place)
 
 
-def read_table(
-    path: Path, rows: list[Row], kind: str = "auto", column: int | str | None = None
-) -> Table:
-    above, data = split_at_data(path, rows)
-    width = int(np.median([len(row.cells) for row in data]))
-    for row in data:
-        require(
-            not any(map(math.isfinite, row.values[width:])),
-            f"{path}, line {row.line} has more numbers than the {width} columns of the other rows. "
-            "If commas mark decimals, separate the columns with semicolons.",
-        )
-    grid = np.array([(row.values + [math.nan] * width)[:width] for row in data])
-    whole_numbers = all(re.fullmatch(r"[-+\d,]+", row.text.strip()) for row in data)
+def _spectrum(path: Path, pair: _Pair, notes: list[str]) -> tuple[Series, Series, str, str]:
+    axis, measured, values = pair.axis, pair.measured, pair.values
+    frequency = pair.along * _factor(path, axis, "frequency")
+    require(frequency[0] >= 0, f"{path} has negative frequencies. Give a one-sided spectrum.")
+    pair.refuse(values < 0, "cannot be in a spectrum, as a spectral density cannot be negative")
+    pair.refuse(cleaning.strays_in_spectrum(values), "marks a missing value or is a spike")
+    widths, angular = np.diff(band_edges(frequency)), units.is_angular(axis.unit)
+    measures = units.UNITS[measured.unit].quantity if measured.unit in units.UNITS else None
+    axis_unit = axis.unit or "Hz, assumed"
+    if measures == "variance":
+        notes.append("The variance of each band was turned into a density.")
+        return frequency, values * _factor(path, measured, measures) / widths, axis_unit, "m2"
+    if measures != "spectrum" and measured.meaning == "amplitude":
+        notes.append("The amplitudes were turned into densities, as a²/2 over each band's width.")
+        density = (values * _factor(path, measured, "length")) ** 2 / 2 / widths
+        return frequency, density, axis_unit, measured.unit or "m, assumed"
     require(
-        width < 3 or not whole_numbers or any(len(row.cells) == width for row in above),
-        f"{path} seems to use commas both between columns and for decimals. Separate the columns "
-        "with semicolons, or give each a header.",
+        measures == "spectrum" or not re.search(r"(?i)height|^h\b", measured.title),
+        f"{path}: the column {measured.title!r} holds heights. Give amplitudes or densities.",
     )
-    columns = read_header(path, above, width)
-    chosen = _choose(path, columns, grid, kind, column)
-    for at, k in np.argwhere(~np.isfinite(grid[:, chosen]))[:1]:
-        cell = (data[at].cells + [""] * width)[chosen[k]]
-        raise SetupError(
-            f"{path}, line {data[at].line}: {cell[:40]!r} is not a number like the rest of its "
-            "column. Mend or delete the line."
-        )
-    axis, measured = (columns[k] for k in chosen)
-    along, values = grid[:, chosen].T
-    lines = np.array([row.line for row in data])
-    along, values, lines = _without_repeats(path, along, values, lines)
-    kind = _kind(path, axis, measured, along, values) if kind == "auto" else kind
-    quantity = "frequency" if kind == "spectrum" else "time"
     require(
-        axis.meaning in (None, quantity),
-        f"{path} lists {axis.meaning}, so it cannot be read with waves.kind={kind}.",
+        measured.unit or values.max() != 1 or len(np.unique(values)) < 8,
+        f"{path}: the densities peak at exactly 1, so they are relative, as in a Datawell file "
+        "without its header. Use the whole file, or title the column 'density [m^2/Hz]'.",
     )
-    for at in np.flatnonzero(np.isin(np.abs(values), (999, 9999, 999.9, 99999)))[:1]:
-        raise SetupError(
-            f"{path}, line {lines[at]}: {values[at]:g} marks a missing value. Mend or delete the "
-            "line."
-        )
-    along, values = (
-        along * unit_factor(path, axis, quantity),
-        values * unit_factor(path, measured, kind),
+    per_radian = units.is_angular(measured.unit) or (measured.per_radian and not measured.unit)
+    require(
+        not per_radian or angular or (axis.unit and measured.unit),
+        f"{path}: the column {measured.title!r} is per rad/s, and {axis.title!r} does not say so. "
+        "Give both their units, as in 'omega [rad/s], S [m^2 s/rad]'.",
     )
-    if kind == "spectrum":
-        require(
-            values.min() >= 0,
-            f"{path}, line {lines[values.argmin()]}: a spectral density cannot be negative.",
-        )
-        # A bare density beside rad/s is per rad/s.
-        return Table(
-            kind,
-            along,
-            values * (2 * math.pi if axis.unit == "rad/s" and measured.unit is None else 1),
-        )
-    steps = np.diff(along)
+    # Beside rad/s, a bare density or one in m2 s is per rad/s, since a radian is a pure number.
+    if angular and not units.is_angular(measured.unit) and "hz" not in (measured.unit or ""):
+        density = values * _factor(path, measured, "spectrum") * 2 * math.pi
+        return frequency, density, axis_unit, f"{measured.unit or 'm2s'}/rad, as the axis implies"
+    density = values * _factor(path, measured, "spectrum")
+    return frequency, density, axis_unit, measured.unit or "m2/Hz, assumed"
+
+
+def _time(request: Request, pair: _Pair, notes: list[str]) -> tuple[Series, str]:
+    path, rate, counts = request.path, request.sample_rate, np.all(np.diff(pair.along) == 1)
+    if pair.axis.meaning == "sample" or (rate and counts and pair.axis.meaning != "time"):
+        if rate is None:
+            raise SetupError(
+                f"{path} has sample numbers and no times. Give the sampling rate in Hz, as in "
+                "waves.sample_rate=20."
+            )
+        return pair.along / rate, f"samples at {rate:g} Hz"
+    if rate:
+        notes.append("waves.sample_rate is ignored, since the file has times of its own.")
+    elif counts and pair.axis.meaning != "time":
+        notes.append("If the first column counts samples and not seconds, give waves.sample_rate.")
+    return pair.along * _factor(path, pair.axis, "time"), pair.axis.unit or "s, assumed"
+
+
+def _record(
+    request: Request, pair: _Pair, kind: str, notes: list[str]
+) -> tuple[Series, Series, str, str]:
+    (time, time_unit), values = _time(request, pair, notes), pair.values
+    size, steps = _factor(request.path, pair.measured, "length"), np.diff(time)
+    stray = "marks a missing value or is a spike, as it lies far from the rest of the record"
+    pair.refuse(cleaning.strays_in_record(values), stray)
     require(
         steps.max() <= _LONGEST_GAP * np.median(steps)
         or values[steps.argmax()] == values[steps.argmax() + 1],
-        f"{path}, line {lines[steps.argmax() + 1]}: the record jumps by {steps.max():g} s. Cut it "
-        "to a part without gaps.",
+        f"{pair.place} {pair.lines[steps.argmax() + 1]}: the record jumps by {steps.max():g} s. "
+        "Cut it to a part without gaps.",
     )
-    return Table(kind, along, values)
+    require(
+        np.ptp(time) < 100 * len(time) * np.median(steps),
+        f"{request.path} is nearly all gaps. Cut it to a part without them.",
+    )
+    if kind == "elevation" and np.ptp(values) > 0:
+        level = cleaning.slow_level(time, values)
+        if level is not None:
+            values = values - level
+            pair.refuse(cleaning.strays_in_record(values), stray)
+            notes.append(f"A tide or drift of {np.ptp(level) * size:.3g} m was removed.")
+        elif abs(values.mean()) > 0.2 * values.std():
+            notes.append(f"The mean level of {values.mean() * size:.3g} m is removed.")
+        pair.refuse(cleaning.spikes(values), stray)
+    return time, values * size, time_unit, pair.measured.unit or "m, assumed"
+
+
+def read_table(request: Request, grid: Grid, form: str) -> SeaRecord:
+    path, notes = request.path, list[str]()
+    chosen = columns.choose(path, grid, request.kind, request.column, bool(request.sample_rate))
+    pair = _pair(path, grid, *chosen)
+    kind = columns.kind_of(path, pair.axis, pair.measured, pair.along, pair.values, request.kind)
+    along, values, *unit_names = (
+        _spectrum(path, pair, notes) if kind == "spectrum" else _record(request, pair, kind, notes)
+    )
+    if kind == "spectrum" and any(column.meaning == "phase" for column in grid.columns):
+        notes.append("The file's phases are not used: the seed draws new ones.")
+    first, second = (
+        f"{column.title or k!r} ({unit.replace('hz', 'Hz')})"
+        for column, k, unit in zip((pair.axis, pair.measured), chosen, unit_names, strict=True)
+    )
+    source = f"the columns {first} and {second} of {form}"
+    return SeaRecord(kind, along, values, None, source, tuple(notes))

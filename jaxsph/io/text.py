@@ -2,17 +2,15 @@
 
 import codecs
 import csv
-import gzip
 import math
 import re
 import unicodedata
-import zlib
 from pathlib import Path
 from typing import NamedTuple
 
 from jaxsph.errors import SetupError, require
+from jaxsph.io import dates
 
-MOST_BYTES = 50_000_000  # After decompression.
 _SAMPLE_LINES = 400
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,26 +41,7 @@ class Row(NamedTuple):
         return sum(map(math.isfinite, self.values))
 
 
-def _read_bytes(path: Path) -> bytes:
-    try:
-        require(not path.exists() or path.is_file(), f"{path} is not a file. Name the file itself.")
-        with path.open("rb") as file:
-            zipped = file.read(2) == b"\x1f\x8b"
-        with gzip.open(path) if zipped else path.open("rb") as stream:
-            data = stream.read(MOST_BYTES + 1)
-    except FileNotFoundError:
-        raise SetupError(f"There is no file {path.absolute()}. Check the path.") from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise SetupError(f"{path} cannot be read ({error}). Check it, or fetch it again.") from None
-    require(
-        len(data) <= MOST_BYTES,
-        f"{path} holds over {MOST_BYTES // 10**6} MB of text, the limit. Cut it to the part that "
-        "you need.",
-    )
-    return data
-
-
-def _decode(data: bytes, path: Path) -> str:
+def decode(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -71,13 +50,16 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")  # Digits are the same in every code page.
     require(
-        "\0" not in text and not data.startswith((b"PK\x03\x04", b"%PDF")),
-        f"{path} is not a text file. Save a spreadsheet as CSV, and unpack an archive.",
+        "\0" not in text,
+        f"{path} is not a text file, nor in a binary format that is known here. Save the two "
+        "columns that you need as CSV.",
     )
     return unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
 
 
 def _number(cell: str, decimal: str) -> float:
+    if ":" in cell:
+        return dates.seconds(cell)
     cell = cell.translate(_SWAP_MARKS) if decimal == "," else cell
     if _PLAIN.fullmatch(cell):
         return float(cell.lower().replace("d", "e"))
@@ -85,6 +67,7 @@ def _number(cell: str, decimal: str) -> float:
 
 
 def _row(line: int, text: str, delimiter: str, decimal: str) -> Row:
+    text = dates.joined(text) if ":" in text else text
     if '"' in text and len(text) < csv.field_size_limit():
         cells = next(csv.reader([text.strip(" ")], delimiter=delimiter, skipinitialspace=True))
     else:
@@ -100,9 +83,8 @@ def _row(line: int, text: str, delimiter: str, decimal: str) -> Row:
     )
 
 
-def read_rows(path: Path) -> list[Row]:
+def split_rows(path: Path, text: str) -> list[Row]:
     """The rows that are not blank, by the separator and decimal mark that suit most of them."""
-    text = _decode(_read_bytes(path), path)
     lines = [
         (number, line)
         for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1)
@@ -113,7 +95,12 @@ def read_rows(path: Path) -> list[Row]:
 
     def score(dialect: tuple[str, str]) -> float:
         rows = (_row(*line, *dialect) for line in sample)
-        return sum(row.numbers / sum(map(bool, row.cells)) for row in rows if row.numbers >= 2)
+        # A lone number counts for less, so that "1,2" is two of them.
+        return sum(
+            row.numbers / sum(map(bool, row.cells)) * (1 if row.numbers >= 2 else 0.5)
+            for row in rows
+            if row.numbers >= min(2, len(row.cells)) > 0
+        )
 
     delimiter, decimal = max(((mark, point) for point in ".," for mark in "\t;|, "), key=score)
     rows = [row for line in lines if (row := _row(*line, delimiter, decimal)).cells]
@@ -123,7 +110,7 @@ def read_rows(path: Path) -> list[Row]:
             for row in rows
             if row.numbers >= 2
             for cell in row.cells
-            if "," in cell
+            if "," in cell and ":" not in cell
         ]
         if marked and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for _, cell in marked):
             raise SetupError(

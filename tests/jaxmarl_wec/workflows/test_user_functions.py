@@ -9,7 +9,8 @@ from jaxmarl_wec.storage import run_folder
 
 def claim(folder, reward):
     config = api.settings_for("train", SHORT)
-    with run_folder.claimed(folder, "train", config, api.plan("train", config, reward=reward)[2]):
+    inputs = api.plan("train", config, reward=reward)[2]
+    with run_folder.claimed(folder, "train", config, inputs, {}):
         pass
 
 

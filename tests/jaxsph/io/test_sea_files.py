@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxsph
-from jaxsph.io import read_sea, text
+from jaxsph.io import files, read_sea
 
 TIME = np.arange(60) * 0.25
 ETA = np.round(0.5 * np.sin(2.1 * TIME), 4)
@@ -75,7 +75,7 @@ def test_a_spectrum_keeps_its_height_and_scales_by_froude(tmp_path, content):
     [
         ("", "is empty"),
         ("Dear colleague,\nhere is the data.\n", "no table of numbers"),
-        (b"PK\x03\x04\0\0binary", "not a text file"),
+        (b"\x07\x03\x04\0\1binary", "not a text file"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:60], "cannot be read"),
         (CLEAN.replace("\n1,", "\n1,n/a #"), "line 6: .* is not a number"),
         (CLEAN.replace("\n0,0\n", "\n0,\n"), "line 2"),
@@ -106,7 +106,7 @@ def test_columns_pistons_and_the_size_limit(tmp_path, monkeypatch):
     piston = read(tmp_path, both, kind="piston")
     np.testing.assert_allclose(piston.values, ETA / 1000)
     np.testing.assert_allclose(read(tmp_path, both, column="wg1").values, TIME)
-    monkeypatch.setattr(text, "MOST_BYTES", 100)
+    monkeypatch.setattr(files, "MOST_BYTES", 100)
     with pytest.raises(jaxsph.SetupError, match="the limit"):
         read(tmp_path, gzip.compress(CLEAN.encode(), mtime=0))
 

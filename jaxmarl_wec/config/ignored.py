@@ -1,0 +1,116 @@
+"""Warns of the keys that a user set and that their run makes no use of."""
+
+import dataclasses
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from fnmatch import fnmatch
+
+from jaxmarl_wec.agents.masac.settings import RECIPES
+from jaxmarl_wec.config.checks import SPACINGS
+from jaxmarl_wec.config.keys import Config
+
+# Whether it applies, the keys, and what follows "is ignored, since". A key after - is spared.
+Rule = tuple[object, str, str]
+_LEARNING = "train.* masac.* gradient.* twin.*"
+_CONSTANT = f"{_LEARNING} evaluation.* sensors.* optimize.* pto.range pto.rate_limit"
+_NOT_TRAINED = "train.* masac.* gradient.* twin.episodes twin.tanks -train.warmup -train.tanks"
+_FRAMES = "output.frame_interval output.animation"
+_UNUSED_BY = {
+    "simulate": f"{_CONSTANT} sweep.*",
+    "sweep": f"{_CONSTANT} {_FRAMES}",
+    "train": "sweep.* optimize.* evaluation.copy_policy",
+    "evaluate": f"{_NOT_TRAINED} sweep.* optimize.*",
+    "optimize": f"{_NOT_TRAINED} sweep.* sensors.* evaluation.copy_policy",
+    "sea": "* -waves.* -tank.depth -tank.length -tank.damping_length -sph.dp -resolution -out",
+    "make_env": f"{_LEARNING} evaluation.* sweep.* optimize.* output.* out run duration "
+    "distributed -train.warmup -train.episode_duration -train.cooperation -train.seas "
+    "-evaluation.seas -output.energy_budget",
+}
+
+
+def _of_waves(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
+    waves, random = config.waves, kind in ("jonswap", "spectrum")
+    replaced = "waves.type waves.height waves.period waves.gamma waves.second_order"
+    yield waves.file, replaced, "waves.file gives the sea"
+    yield not random, "waves.gamma waves.components waves.seed", "this sea is not a random one"
+    yield not random, "evaluation.seas" * (command != "sea"), "there is only one sea"
+    yield random and config.evaluation.seas, "evaluation.budget", "evaluation.seas sets the runs"
+    yield kind != "elevation", "waves.at", "it is for a record of elevation"
+    yield kind not in ("elevation", "piston"), "waves.sample_rate", "it is for a record in time"
+    yield kind == "jonswap", "waves.second_order", "it is for regular waves"
+    yield config.tank.wavemaker == "flap", "waves.second_order", "it is for a piston"
+    is_fixed = command in ("simulate", "sweep") and (not random or waves.seed is not None)
+    yield is_fixed, "seed", "nothing in this run depends on it"
+
+
+def _of_floats(config: Config) -> Iterator[Rule]:
+    floats, sph = config.floats, config.sph
+    yield not floats.count, "floats.* pto.* -floats.count -floats.first_x", "the tank is empty"
+    placed = floats.x is not None and not (config.waves.file and config.waves.at is None)
+    yield placed, "floats.first_x", "floats.x places the floats"
+    yield isinstance(floats.x, list), "floats.spacing", "floats.x places the floats"
+    yield floats.count == 1, "floats.spacing", "there is only one float"
+    yield floats.mass is not None, "floats.density", "floats.mass takes its place"
+    yield config.tank.width is None, "tank.symmetric floats.y", "the tank is 2-D"
+    free = set(floats.free)
+    yield not free & {"roll", "pitch", "yaw", "all"}, "floats.rotational_drag", "no float can turn"
+    yield config.pto.stroke is None, "pto.stop_stiffness", "pto.stroke sets no end stops"
+    spacing = SPACINGS[config.resolution][config.tank.width is not None]
+    yield sph.dp != spacing, "resolution", "sph.dp takes its place"
+    plain = sph.preset == "paper" if sph.correction is None else not sph.correction
+    yield plain, "sph.jostle_damping sph.eddy_viscosity", "sph.correction is off"
+
+
+def _of_learning(config: Config) -> Iterator[Rule]:
+    train, preset = config.train, config.masac.preset or "model_based"
+    yield train.method != "gradient", "gradient.*", "it is for train.method=gradient"
+    yield train.method != "masac", "masac.*", "it is for train.method=masac"
+    no_critic = train.method != "masac" and train.agents == "independent"
+    yield no_critic, "train.agents", "gradients use no critics"
+    own = " ".join(f"-masac.{field.name}" for field in dataclasses.fields(RECIPES[preset]))
+    other = next(name for name in RECIPES if name != preset)
+    yield True, f"masac.* -masac.preset {own}", f"it is for masac.preset={other}"
+    on_twin = train.pretrain or (train.method, preset) == ("masac", "model_based")
+    yield not on_twin, "twin.episodes twin.tanks", "nothing is learned on the twin"
+
+
+def _rules(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
+    yield True, _UNUSED_BY[command], f"{command} does not use it"
+    yield from _of_waves(command, config, kind)
+    yield from _of_floats(config)
+    yield command == "sweep" and config.sweep.damping, "pto.damping", "sweep.damping lists them"
+    no_twin = command == "optimize" and config.optimize.start != "twin"
+    yield no_twin, "twin.duration", "no twin is fitted"
+    if command == "train":
+        yield from _of_learning(config)
+
+
+def ignored(command: str, config: Config, given: Iterable[str], kind: str | None) -> list[str]:
+    """A sentence for each reason. `kind` is that of the sea's file, if there is one."""
+    left, sentences = list(dict.fromkeys(given)), []
+    kind = kind if config.waves.file else config.waves.type
+    for applies, patterns, reason in _rules(command, config, kind):
+        keys = [
+            key
+            for key in (left if applies else ())
+            if any(fnmatch(key, pattern) for pattern in patterns.split())
+            and not any(fnmatch(f"-{key}", x) for x in patterns.split() if x.startswith("-"))
+        ]
+        if len(keys) > 1:
+            reason = reason.replace("use it", "use them").replace("it is for", "they are for")
+        if keys:
+            sentences.append(f"This run ignores {', '.join(keys)}, since {reason}.")
+        left = [key for key in left if key not in keys]
+    return sentences
+
+
+def warn(command: str, config: Config, given: Mapping[str, str], kind: str | None) -> None:
+    """`given` holds the values as they were typed."""
+    sentences = ignored(command, config, given, kind)
+    if isinstance(config.floats.x, list) and given.get("floats.count") not in (
+        None,
+        str(config.floats.count),
+    ):
+        sentences.append("This run ignores floats.count, since floats.x lists the floats.")
+    for sentence in sentences:
+        logging.getLogger("jaxwec").warning("%s", sentence)

@@ -1,0 +1,147 @@
+"""The one table, and the plot, of all the runs of a `-m` sweep."""
+
+import csv
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray
+from matplotlib.figure import Figure
+
+from jaxmarl_wec.storage import run_folder
+
+# Each figure with its unit, or with the name under which the summary has that.
+_FIGURES = {
+    "total_power": "power",
+    "gain": "1",
+    "gain_error": "1",
+    "gain_vs_tuned": "1",
+    "gain_vs_tuned_error": "1",
+    "mean_power": "power",
+    "mean_power_error": "power",
+    "energy": "energy",
+    "heave_amplitude": "m",
+    "stroke": "m",
+    "peak_force": "force",
+    "best_damping": "damping",
+    "wave_height": "m",
+    "target_height": "m",
+    "target_period": "s",
+    "wall_seconds": "s",
+}
+_MOST_LINES = 10
+
+
+class Outcome(NamedTuple):
+    varied: dict[str, str]
+    folder: Path
+    message: str  # Why it did not finish.
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _summary(outcome: Outcome) -> dict[str, Any]:
+    if outcome.message:
+        return {}
+    summary = run_folder.read_summary(outcome.folder)
+    return summary | {"total_power": sum(summary["mean_power"]) if summary["mean_power"] else None}
+
+
+def _variable(name: str, summaries: list[dict[str, Any]]) -> xarray.DataArray | None:
+    values = [np.array(summary.get(name), float) for summary in summaries]
+    if any(x.ndim > 1 for x in values) or not any(np.isfinite(x).any() for x in values):
+        return None
+    # A sweep over the case has runs in 2-D and in 3-D.
+    units = {one["units"].get(_FIGURES[name], _FIGURES[name]) for one in summaries if one}
+    attributes = {"units": " or ".join(sorted(units))}
+    if not any(x.ndim for x in values):
+        return xarray.DataArray(values, dims="run", attrs=attributes)
+    table = np.full((len(values), max(x.size for x in values)), np.nan)
+    for row, x in zip(table, values, strict=True):
+        row[: x.size] = x
+    dimension = "gauge" if name == "wave_height" else "float"
+    numbers = {dimension: np.arange(1, table.shape[1] + 1)}
+    return xarray.DataArray(table, numbers, ("run", dimension), attrs=attributes)
+
+
+def table(outcomes: Sequence[Outcome]) -> xarray.Dataset:
+    summaries, keys = list(map(_summary, outcomes)), dict[str, Any]()
+    for key in outcomes[0].varied:
+        texts = [one.varied[key] for one in outcomes]
+        numbers = np.array(list(map(_number, texts)))
+        keys[key] = "run", numbers if np.isfinite(numbers).all() else texts
+    figures = {name: _variable(name, summaries) for name in _FIGURES}
+    return xarray.Dataset(
+        {"status": ("run", ["failed" if one.message else "finished" for one in outcomes])}
+        | {name: figure for name, figure in figures.items() if figure is not None}
+        | {"folder": ("run", [one.folder.name for one in outcomes])}
+        | {"message": ("run", [one.message for one in outcomes])},
+        {"run": np.arange(len(outcomes))} | keys,
+        {"format_version": run_folder.FORMAT_VERSION},
+    )
+
+
+def _cell(value: Any) -> str:
+    if not isinstance(value, str):
+        return "" if np.isnan(value) else f"{value:.10g}"
+    # A spreadsheet would run such a text as a formula.
+    return f"'{value}" if value.lstrip()[:1] in tuple("=+-@") else value
+
+
+def as_csv(dataset: xarray.Dataset) -> str:
+    columns = {}
+    for name in (*(key for key in dataset.coords if "run" in dataset[key].dims), *dataset):
+        values = dataset[name].values
+        if values.ndim == 1 or values.shape[1] == 1:
+            columns[name] = values.ravel().tolist()
+        else:
+            columns |= {f"{name}_{n}": x.tolist() for n, x in enumerate(values.T, start=1)}
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([columns, *(map(_cell, row) for row in zip(*columns.values(), strict=True))])
+    return text.getvalue()
+
+
+def plot(dataset: xarray.Dataset, keys: list[str]) -> Figure:
+    """Against the key with most values, with a line for each combination of the others."""
+    along = max(keys, key=lambda key: (key != "seed", len(set(dataset[key].values))), default="run")
+    labels = [
+        ", ".join(f"{key}={_cell(dataset[key].values[n].item())}" for key in keys if key != along)
+        for n in range(dataset.sizes["run"])
+    ]
+    shown = [name for name in ("total_power", "gain", "wave_height") if name in dataset]
+    figure = Figure(figsize=(9, 3.2 * max(len(shown), 1)), layout="constrained")
+    for axes, name in zip(
+        figure.subplots(len(shown) or 1, squeeze=False)[:, 0], shown, strict=False
+    ):
+        x, y = dataset[along].values, dataset[name].values.reshape(len(labels), -1)[:, 0]
+        is_text = x.dtype.kind == "U"
+        x = np.char.replace(x, "$", r"\$") if is_text else x
+        errors = dataset[f"{name}_error"].values if f"{name}_error" in dataset else np.nan * y
+        for label in dict.fromkeys(labels):
+            rows = np.flatnonzero(np.array(labels) == label)
+            rows = rows if is_text else rows[np.argsort(x[rows])]
+            style, text = "o" if is_text else "o-", label.replace("$", r"\$")
+            axes.errorbar(x[rows], y[rows], errors[rows], fmt=style, capsize=3, label=text)
+        unit = dataset[name].attrs["units"]
+        axes.set(xlabel=along, ylabel=name.replace("_", " ") + f" ({unit})" * (unit != "1"))
+        if 1 < len(set(labels)) <= _MOST_LINES:
+            axes.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def write(folder: Path, outcomes: Sequence[Outcome]) -> None:
+    dataset = table(outcomes)
+    run_folder.write_text(folder / "sweep.csv", as_csv(dataset))
+    with run_folder.written_whole(folder / "sweep.nc") as partial:
+        partial.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+    with run_folder.written_whole(folder / "sweep.png") as partial:
+        plot(dataset, list(outcomes[0].varied)).savefig(partial, format="png", dpi=110)

@@ -1,0 +1,164 @@
+"""Which two columns of a table hold the sea, and what kind of sea they are."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxsph.errors import SetupError, require
+from jaxsph.io.headers import AXES, NAMES, NO_SEA, Column
+from jaxsph.io.units import UNITS
+
+_MEANT = {
+    "spectrum": ("spectrum", "amplitude"),
+    "elevation": ("elevation",),
+    "piston": ("piston",),
+    "auto": ("spectrum", "elevation", "piston"),
+}
+_SAY_KIND = "If it is a sea, set waves.kind to spectrum, elevation or piston."
+
+
+class Grid(NamedTuple):
+    """A table from any format. `lines` number its rows for messages, which call them `row`."""
+
+    columns: list[Column]
+    values: Float[np.ndarray, "rows columns"]
+    lines: Int[np.ndarray, " rows"]
+    row: str = "line"
+    cells: Sequence[Sequence[str]] = ()
+
+
+def holds_no_sea(column: Column) -> str | None:
+    """What the column holds instead, if its title or its unit says so."""
+    measures = UNITS[column.unit].quantity if column.unit in UNITS else None
+    named = next((name for name in (column.meaning, measures) if name in NO_SEA), None)
+    return NO_SEA[named][0] if named else "power" if measures == "power" else None
+
+
+def _axis(path: Path, columns: list[Column], usable: list[int], has_rate: bool) -> int | None:
+    for meaning in AXES:
+        if found := [k for k in usable if columns[k].meaning == meaning]:
+            return found[0]
+    if len(usable) == 1:
+        return None
+    first = columns[usable[0]]
+    require(
+        first.meaning != "period",
+        f"{path} lists periods. Give the spectrum against frequency, in Hz.",
+    )
+    if first.meaning == "nameless" or (first.meaning in (None, "length") and first.unit is None):
+        return usable[0]
+    require(
+        has_rate,
+        f"{path} has no column of time or frequency: its first is {first.title!r}. Add one, or for "
+        "a record at even steps give waves.sample_rate in Hz.",
+    )
+    return None
+
+
+def _is_titled(column: Column, wanted: str) -> bool:
+    title = column.title.lower()
+    return wanted.lower().strip() in (title, re.split(r"\s*[(\[]", title)[0])
+
+
+def choose(
+    path: Path, grid: Grid, kind: str, column: int | str | None, has_rate: bool
+) -> tuple[int | None, int]:
+    """The columns of the axis, if there is one, and of what varies along it."""
+    columns = grid.columns
+    usable = [k for k in range(len(columns)) if np.isfinite(grid.values[:, k]).any()]
+    require(usable, f"{path} holds no finite number.")
+    axis = _axis(path, columns, usable, has_rate)
+    others = [k for k in usable if k != axis]
+    require(others, f"{path} has only one column, {columns[usable[0]].title!r}. Add the sea's own.")
+    listing = ", ".join(
+        f"{k} {columns[k].title}".strip() for k in others[:20] if columns[k].meaning not in AXES
+    )
+    if column is not None:
+        found = [k for k in others if str(column) == str(k)]
+        found = found or [k for k in others if _is_titled(columns[k], str(column))]
+        require(found, f"{path} has no column {column!r}. Its columns are: {listing}.")
+    else:
+        possible = [
+            k
+            for k in others
+            if not holds_no_sea(columns[k]) and columns[k].meaning not in (*AXES, "period")
+        ]
+        found = (
+            [k for k in possible if columns[k].meaning in _MEANT[kind]]
+            or [k for k in possible if np.nanmax(grid.values[:, k]) > np.nanmin(grid.values[:, k])]
+            or [k for k in others if holds_no_sea(columns[k])][:1]
+            or others[:1]
+        )
+    require(
+        len(found) == 1,
+        f"{path} has several columns that could be meant: {listing}. Pick one with waves.column.",
+    )
+    if instead := holds_no_sea(columns[found[0]]):
+        raise SetupError(
+            f"{path}: the column {columns[found[0]].title!r} holds {instead}, by its header. A sea "
+            "needs a spectral density, a surface elevation or a paddle's displacement."
+        )
+    return axis, found[0]
+
+
+def _kind_by_shape(path: Path, axis: Column, along: np.ndarray, values: np.ndarray) -> str:
+    doubt = f"{path} has no header that says what it holds. Set waves.kind to spectrum, elevation "
+    doubt += "or piston."
+    require(not re.search(NAMES["piston"], path.name.lower()), doubt)
+    crossings = np.count_nonzero(np.diff(values > values.mean()))
+    if axis.meaning in AXES or (crossings >= 2 and (values.min() < 0 or along[-1] > 20)):
+        return "elevation"
+    require(
+        values.min() >= 0 and 0 <= along[0] < along[-1] <= 20 and values[-1] < values.max() / 2,
+        doubt,
+    )
+    return "spectrum"
+
+
+def kind_of(
+    path: Path, axis: Column, column: Column, along: np.ndarray, values: np.ndarray, asked: str
+) -> str:
+    """The header's word counts first, then the user's, and last the shape of the data."""
+    meaning, title = column.meaning, column.title
+    require(
+        meaning not in (*AXES, "period"),
+        f"{path}: the column {title!r} holds the {meaning}, and no sea. Pick another with "
+        "waves.column.",
+    )
+    is_spectrum = axis.meaning == "frequency" or (
+        axis.meaning not in AXES and meaning == "spectrum"
+    )
+    require(
+        is_spectrum or meaning != "spectrum" or (asked != "auto" and column.unit is None),
+        f"{path}: the column {title!r} holds a spectrum, but stands against {axis.meaning}. Give "
+        "it against frequency.",
+    )
+    if asked != "auto":
+        require(
+            axis.meaning not in AXES or is_spectrum == (asked == "spectrum"),
+            f"{path} lists {axis.meaning}, so it cannot be read with waves.kind={asked}.",
+        )
+        return asked
+    require(
+        axis.meaning in (*AXES, "nameless"),
+        f"{path}: the column {axis.title!r} is not known as time or frequency. Rename it. "
+        f"{_SAY_KIND}",
+    )
+    is_length = column.unit in UNITS and UNITS[column.unit].quantity == "length"
+    # A gauge, or a sea, may go by any name if the unit fits.
+    known = meaning not in (None, "length") or (meaning is None and is_length)
+    if is_spectrum:
+        require(known, f"{path}: the column {title!r} is not known as a density. {_SAY_KIND}")
+        return "spectrum"
+    require(
+        known and meaning != "amplitude",
+        f"{path}: the column {title!r} is not known as an elevation or a paddle's displacement. "
+        f"{_SAY_KIND}",
+    )
+    if meaning in ("piston", "elevation"):
+        return str(meaning)
+    return _kind_by_shape(path, axis, along, values)

@@ -1,0 +1,177 @@
+"""Spectra of buoys and wave models, in the formats that wavespectra reads."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import math
+import re
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxsph.errors import SetupError, require
+from jaxsph.io import cleaning, files, picking
+from jaxsph.io.record import Listed, SeaRecord, listed
+from jaxsph.io.table import Request
+from jaxsph.io.text import Row
+
+if TYPE_CHECKING:
+    import xarray
+
+_SIGNATURES = {
+    "SWAN": r"\s*SWAN +\d",
+    "TRIAXYS": r"\s*TRIAXYS BUOY",
+    "WAVEWATCH III": r"\W*WAVEWATCH III SPECTRA",
+    "Spotter JSON": r"(?s)\s*\{.*\"(spotterId|frequencyData|varianceDensity)\"",
+    "Spotter CSV": r".*Epoch Time.*varianceDensity_0",
+}
+_DATAWELL_HEADER, _DATAWELL_COLUMNS = 12, 6
+
+
+def text_format(path: Path, text: str) -> str | None:
+    start = text[:20_000]
+    found = next((name for name, sign in _SIGNATURES.items() if re.match(sign, start)), None)
+    if found is None and re.match(r"""\s*(\{\s*"|\[\s*[\[{])""", start):
+        raise files.not_read(path, "a JSON file without a Spotter's spectra")
+    return found
+
+
+def as_datawell(rows: list[Row]) -> str | None:
+    """The text as the buoy wrote it, if the rows have its layout."""
+    head, body = rows[:_DATAWELL_HEADER], rows[_DATAWELL_HEADER:]
+    is_datawell = (
+        len(body) >= 4
+        and all(row.numbers == len(row.cells) == 1 for row in head)
+        and body[0].numbers == _DATAWELL_COLUMNS
+    )
+    if not is_datawell:
+        return None
+    return "\n".join(",".join(f"{value:.10g}" for value in row.values) for row in rows)
+
+
+def _datawell_time(path: Path) -> datetime.datetime | None:
+    with contextlib.suppress(ValueError):
+        return datetime.datetime.strptime(path.name.rpartition("}")[2][:16], "%Y-%m-%dT%Hh%M")
+    return None
+
+
+def _require_small_triaxys(path: Path, text: str) -> None:
+    """Its reader sizes its arrays by the header, before it has seen the data."""
+    count = re.search(r"NUMBER OF FREQUENCIES\s*=\s*(\d+)", text)
+    spacing = re.search(r"DIRECTION SPACING.*=\s*(\S+)", text)
+    directions = 360 / max(float(spacing[1]), 1e-9) if spacing else 1
+    files.require_small(path, 8 * directions * (int(count[1]) if count else 1))
+
+
+def _require_small_swan(path: Path, text: str) -> None:
+    """One word stands for a whole spectrum of zeros."""
+    counts = re.findall(r"^\s*(?:[AR]FREQ|[NC]DIR)\b.*\n\s*(\d+)", text, re.MULTILINE)
+    spectra = len(re.findall(r"^\s*(?:FACTOR|ZERO|NODATA)", text, re.MULTILINE))
+    files.require_small(path, 8 * spectra * math.prod(map(int, counts)))
+
+
+def read_text(path: Path, text: str, form: str) -> xarray.DataArray:
+    """The readers take a path and read meaning into its name, so they get a plain copy."""
+    import wavespectra
+
+    with tempfile.TemporaryDirectory() as folder, files.read_as(path, f"a {form} file"):
+        copy = Path(folder, "buoy}2000-01-01T00h00Z.txt")
+        lines = (line for line in re.split(r"\r\n|\r|\n", text) if line.strip())
+        copy.write_text("\n".join(lines) + "\n", encoding="ascii", errors="replace")
+        if form == "Datawell":
+            density = wavespectra.read_datawell(str(copy), dd=None)["efth"]
+            time = _datawell_time(path)
+            return density.assign_coords(time=[time]) if time else density.isel(time=0, drop=True)
+        if form == "SWAN":
+            _require_small_swan(path, text)
+            density = wavespectra.read_swan(str(copy), as_site=True)["efth"]
+            # For a file without times, the reader makes one up.
+            return density if re.search(r"(?m)^\s*TIME", text) else density.isel(time=0, drop=True)
+        if form == "TRIAXYS":
+            _require_small_triaxys(path, text)
+            return wavespectra.read_triaxys(str(copy))["efth"]
+        if form == "WAVEWATCH III":
+            with copy.open() as file:
+                return wavespectra.read_ww3_station(file)["efth"]
+        require(
+            "varianceDensity" in text,
+            f"{path} is a Spotter file with statistics and no spectra. Download it with its "
+            "frequency data.",
+        )
+        return wavespectra.read_spotter(str(copy), form.split()[1], dd=None)["efth"]
+
+
+def _summed_over_direction(density: xarray.DataArray) -> xarray.DataArray:
+    """From m^2/Hz/degree. A direction that is given as both 0 and 360 counts once."""
+    degrees, first = np.unique(np.round(density["dir"].values % 360, 3), return_index=True)
+    gaps = np.diff(degrees, append=degrees[0] + 360)
+    # A sector has one wide gap, which holds no energy.
+    gaps = np.where(gaps > 3 * np.median(gaps), np.median(gaps), gaps)
+    widths = (gaps + np.roll(gaps, 1)) / 2
+    return (density.isel(dir=first).transpose(..., "dir") * widths).sum("dir", skipna=False)
+
+
+def _at_one_place(request: Request, density: xarray.DataArray, notes: list[str]) -> np.ndarray:
+    """By time and frequency."""
+    timed = density if "time" in density.dims else density.expand_dims("time")
+    values = timed.transpose("time", ..., "freq").values
+    values = values.reshape(len(values), -1, values.shape[-1]).astype(float)
+    places, wanted = values.shape[1], str(request.column or 0)
+    require(
+        wanted.isdecimal() and int(wanted) < places,
+        f"{request.path} has {places} places, and waves.column picks one by its number from 0, "
+        f"not {wanted!r}.",
+    )
+    if places > 1:
+        notes.append(f"This is place {wanted} of {places}, from 0; waves.column picks another.")
+    return values[:, int(wanted)]
+
+
+def read_spectrum(request: Request, density: xarray.DataArray, form: str) -> SeaRecord:
+    """`density` has the dimension `freq`, and any of `dir`, `time` and those of its places."""
+    path, notes = request.path, list[str]()
+    require(request.kind in ("auto", "spectrum"), f"{path} holds spectra; leave out waves.kind.")
+    require(density.size and density.sizes["freq"] >= 4, f"{path} holds no whole spectrum.")
+    if density.sizes.get("dir", 0) > 1:
+        notes.append("The spectrum is directional, and was summed over direction.")
+        density = _summed_over_direction(density)
+    density = density.sortby("freq")
+    frequency, spectra = (
+        density["freq"].values.astype(float),
+        _at_one_place(request, density, notes),
+    )
+    times: Any = density["time"].values.ravel() if "time" in density.coords else np.zeros(0)
+    is_dated = times.dtype.kind == "M" and len(times) == len(spectra) and not np.isnat(times).any()
+    if is_dated:
+        times = (times + np.timedelta64(500, "ms")).astype("datetime64[s]").tolist()
+        labels, index = (
+            list(map(picking.stamp, times)),
+            picking.by_date(path, times, request.record or 0),
+        )
+    else:
+        labels = [f"record {n}" for n in range(len(spectra))]
+        index = picking.by_name(path, labels, request.record or 0)
+    whole = [
+        bool(0 <= x.min() < x.max() < 1e4) and not cleaning.strays_in_spectrum(x).any()
+        for x in spectra
+    ]
+    if not whole[index]:
+        raise SetupError(
+            f"{path}, row {index} ({labels[index]}): this record is empty, or has missing values. "
+            f"{picking.nearest_whole(whole, labels, index)}"
+        )
+    return SeaRecord(
+        "spectrum",
+        frequency,
+        spectra[index],
+        labels[index] if is_dated else None,
+        f"row {index} of a {form} file, with the columns frequency (Hz) and density (m2/Hz)",
+        tuple(notes),
+        tuple(
+            listed(label, frequency, x) if is_whole else Listed(label)
+            for label, x, is_whole in zip(labels, spectra, whole, strict=True)
+        ),
+    )

@@ -1,0 +1,271 @@
+"""The field's own formats, each written here by another library or by hand."""
+
+import gzip
+import io
+import json
+import zipfile
+
+import h5py
+import numpy as np
+import openpyxl
+import pytest
+import scipy.io
+import xarray
+
+import jaxsph
+from jaxsph.io import files, read_sea
+
+F = np.arange(5, 35) / 100
+S = 5 / 16 * 4 * 0.1**4 / F**5 * np.exp(-1.25 * (0.1 / F) ** 4)
+T = np.arange(180) * 0.5
+ETA = 0.8 * np.sin(2 * np.pi * T / 9)
+DEGREES = np.arange(0, 360, 30.0)
+SPREAD = np.cos(np.radians(DEGREES) / 2) ** 2 / 180  # Per degree, and most at north.
+TIMES = np.array(["2020-01-01T00", "2020-01-01T03"], "datetime64[ns]")
+
+
+def matlab(**variables):
+    file = io.BytesIO()
+    scipy.io.savemat(file, variables, do_compression=True)
+    return file.getvalue()
+
+
+def matlab_7_3(**variables):
+    file = io.BytesIO()
+    with h5py.File(file, "w", userblock_size=512) as content:
+        for name, values in variables.items():
+            content.create_dataset(name, data=values.T, compression="gzip")
+    return b"MATLAB 7.3 MAT-file".ljust(512) + file.getvalue()[512:]
+
+
+def workbook(**sheets):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["These are the tests of 2019."])
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+def netcdf(variables, engine="h5netcdf", **coordinates):
+    return bytes(xarray.Dataset(variables, coordinates).to_netcdf(engine=engine))
+
+
+def lines(*parts):
+    rows = (part if isinstance(part, str) else " ".join(map(str, part)) for part in parts)
+    return ("\n".join(rows) + "\n").encode()
+
+
+DATAWELL = lines(
+    *f"10 199.0 7.5 {S.max()} 20.0 15.0 7 0.0 0.0 0.0 200.0 60.0".split(),
+    *(f"{f},{s / S.max()},270,30,0,2" for f, s in zip(F, S, strict=True)),
+)
+SPECTRA = {
+    "WEC-Sim": matlab(spectrumData=np.c_[F, S, F], other=np.eye(5)),
+    "WEC-Sim in rows": matlab(spectrumData=np.r_[[F], [S]]),
+    "MATLAB 7.3": matlab_7_3(spectrumData=np.c_[F, S]),
+    "MATLAB vectors": matlab(omega=2 * np.pi * F, S=S / (2 * np.pi)),
+    "workbook": workbook(
+        sea=[[], [None, "f [Hz]", "S [cm2/Hz]"], *([None, *x] for x in np.c_[F, 1e4 * S].tolist())]
+    ),
+    "Datawell": DATAWELL,
+    "Datawell, gzipped": gzip.compress(DATAWELL.decode().encode("utf-16")),
+    "SWAN": lines(
+        *("SWAN   1", "LONLAT", "1", "0 0", "AFREQ", "30", *map(str, F), "NDIR", "12"),
+        *(*map(str, DEGREES), "QUANT", "1", "VaDens", "m2/Hz/degr", "-99", "FACTOR", "1e-7"),
+        *np.round(1e7 * np.outer(S, SPREAD)).astype(int),
+    ),
+    "TRIAXYS": lines(
+        "TRIAXYS BUOY DATA REPORT\nTYPE = DIRECTIONAL SPECTRUM\nDATE = 2018-01-31 21:00(UTC)",
+        "NUMBER OF FREQUENCIES = 30\nINITIAL FREQUENCY (Hz) = 0.05\nFREQUENCY SPACING (Hz) = 0.01",
+        "DIRECTION SPACING (DEG) = 30\nROWS = 0.05 TO 0.34 Hz",
+        *np.outer(S, np.r_[SPREAD, SPREAD[0]]),
+    ),
+    "Spotter": json.dumps(
+        {
+            "data": {
+                "spotterId": "SPOT-1",
+                "waves": [{"significantWaveHeight": 2, "timestamp": "2020-01-01T00:00:00.000Z"}],
+                "frequencyData": [
+                    dict.fromkeys(
+                        "frequency a1 b1 a2 b2 direction directionalSpread".split(), F.tolist()
+                    )
+                    | {"varianceDensity": S.tolist(), "timestamp": "2020-01-01T00:00:00.000Z"}
+                ],
+            }
+        }
+    ).encode(),
+    "WAVEWATCH III": netcdf(
+        {
+            "efth": (
+                ("time", "station", "frequency", "direction"),
+                np.degrees([[np.outer(S, SPREAD)]] * 2),
+            )
+        },
+        "scipy",
+        time=TIMES,
+        station=[1],
+        frequency=F,
+        direction=DEGREES,
+    ),
+    "NetCDF per radian": netcdf(
+        {
+            "S": (
+                ("theta", "omega"),
+                np.degrees(np.outer(SPREAD, S)) / 2 / np.pi,
+                {"units": "m2 s rad-1 rad-1"},
+            )
+        },
+        omega=2 * np.pi * F,
+        theta=np.radians(DEGREES),
+    ),
+    "NetCDF per degree": netcdf(
+        {"efth": (("freq", "dir"), np.outer(S, SPREAD), {"units": "m2 s degree-1"})},
+        freq=F,
+        dir=DEGREES,
+    ),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reading(content, **options):
+        (tmp_path / "sea [1].dat").write_bytes(content)  # The content alone tells the format.
+        return read_sea(tmp_path / "sea [1].dat", **options)
+
+    return reading
+
+
+@pytest.mark.parametrize("form", SPECTRA)
+def test_a_spectrum_is_the_same_in_every_format(read, form):
+    record = read(SPECTRA[form])
+    np.testing.assert_allclose([record.along, record.values], [F, S], atol=1e-4)
+    is_directional = form.startswith(("SWAN", "TRIAXYS", "WAVEWATCH", "NetCDF"))
+    assert ("summed over direction" in " ".join(record.notes)) == is_directional
+
+
+@pytest.mark.parametrize("form", SPECTRA)
+def test_a_file_that_is_cut_short_gets_a_message(read, form):
+    with pytest.raises(jaxsph.SetupError):
+        read(SPECTRA[form][:70])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        matlab(etaData=np.c_[T, ETA]),
+        matlab_7_3(elevationData=np.c_[T, ETA]),
+        netcdf(
+            {"eta": ("time", 100 * ETA, {"units": "cm"})}, time=TIMES[0] + (1e9 * T).astype(int)
+        ),
+        workbook(
+            a=[
+                ["when", "eta"],
+                *zip(
+                    (np.datetime64("2020-01-01", "ms") + (1e3 * T).astype(int)).tolist(),
+                    ETA,
+                    strict=True,
+                ),
+            ]
+        ),
+    ],
+    ids=["MATLAB", "MATLAB 7.3", "NetCDF", "workbook"],
+)
+def test_a_record_is_the_same_in_every_format(read, content):
+    record = read(content)
+    np.testing.assert_allclose([record.along - record.along[0], record.values], [T, ETA], atol=1e-3)
+
+
+def test_records_are_listed_and_picked_by_row_date_or_name(read):
+    density = ("time", "frequency"), [S, 4 * S], {"units": "(meter * meter)/Hz"}
+    buoy = netcdf({"spectral_wave_density": density}, time=TIMES, frequency=F)
+    book = workbook(calm=np.c_[F, S].tolist(), storm=np.c_[F, 4 * S].tolist())
+    for content, record in ((buoy, 1), (buoy, "2020-01-01T03"), (book, "storm"), (book, 1)):
+        np.testing.assert_allclose(read(content, record=record).values, 4 * S)
+    assert [one.height for one in read(buoy).records] == pytest.approx([1.99, 3.98], rel=1e-3)
+    assert "storm" in " ".join(read(book).notes)
+
+
+def zipped(name, content):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(name, content)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (b"%PDF-1.7", "PDF"),
+        (b"GRIB\0\0", "GRIB"),
+        (b"\x93NUMPY\1\0", "NumPy"),
+        (b"<!DOCTYPE html><p>404 1 2", "web page"),
+        (b'{"a": [1, 2]}', "JSON"),
+        (zipped("sea.csv", "1,2"), "zip archive"),
+        (matlab(waves={"height": 2}), "structures"),
+        (matlab(velocity=np.c_[T, ETA]), "velocities"),
+        (netcdf({"wind": (("x", "y"), np.eye(5))}), "It holds: wind"),
+        (
+            netcdf({"efth": (("freq", "dir"), np.outer(S, SPREAD))}, freq=F, dir=DEGREES),
+            "per degree",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_is_not_read_is_named(read, content, name):
+    with pytest.raises(jaxsph.SetupError, match=name):
+        read(content)
+
+
+def far_cell():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(file)
+    return file.getvalue()
+
+
+def compressed_netcdf():
+    dataset = xarray.Dataset({"S": (("time", "freq"), np.zeros((5000, 30)))})
+    return bytes(dataset.to_netcdf(engine="h5netcdf", encoding={"S": {"zlib": True}}))
+
+
+LARGE = {
+    "MATLAB": lambda: matlab(etaData=np.zeros((10**5, 2))),
+    "MATLAB 7.3": lambda: matlab_7_3(etaData=np.zeros((10**5, 2))),
+    "workbook": lambda: zipped("xl/workbook.xml", " " * 10**6),
+    "far cell": far_cell,
+    "NetCDF": compressed_netcdf,
+    "TRIAXYS": lambda: SPECTRA["TRIAXYS"].replace(b"CIES = 30", b"CIES = 3000000000"),
+    "SWAN": lambda: SPECTRA["SWAN"] + b"ZERO\n" * 1000,
+}
+
+
+@pytest.mark.parametrize("form", LARGE)
+def test_the_limit_on_size_counts_what_a_small_file_unpacks_to(read, monkeypatch, form):
+    content = LARGE[form]()
+    monkeypatch.setattr(files, "MOST_BYTES", 10**5)
+    assert len(content) < 10**5
+    with pytest.raises(jaxsph.SetupError, match="the limit"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("name", "height"),
+    [
+        ("spectrumData.mat", 1.311),  # As WEC-Sim and the buoys themselves give it.
+        ("buoy}2024-09-09T01h15Z.spt", 0.85),
+        ("spotter_20180214.json", 1.62),
+        ("swanfile.spec", "read_swan"),
+        ("ww3file.nc", "read_ww3"),
+        ("triaxys.DIRSPEC", "read_triaxys"),
+    ],
+)
+def test_other_tools_files(data, name, height):
+    path = data / "sea_formats" / name
+    if isinstance(height, str):
+        import wavespectra
+
+        height = getattr(wavespectra, height)(str(path)).spec.hs(tail=False).values.flat[0]
+    assert read_sea(path).sea().height == pytest.approx(height, rel=0.01)
