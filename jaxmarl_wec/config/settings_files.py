@@ -1,6 +1,7 @@
 """Settings files: partial YAML, turned into the overrides that it stands for."""
 
 import json
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -161,6 +162,7 @@ def read(path: Path, group: str = "", within: tuple[Path, ...] = ()) -> list[Ent
         raise SetupError(f"{path} includes itself, or too many others. Shorten its defaults.")
     reader, (root, text) = _Reader(path, within), _parsed(path)
     if root is None or root.tag == _NULL:
+        logging.getLogger("jaxwec").warning("%s holds no settings.", path)
         return []
     if not isinstance(root, yaml.MappingNode):
         raise reader.refusal(root, "settings are written 'key: value', one on each line.")

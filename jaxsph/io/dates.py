@@ -6,6 +6,8 @@ import math
 import re
 
 _DAY = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_IN_WORDS = re.compile(rf"(?i)\b(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{4}})\b")
 _APART = re.compile(rf"""(?<![\d.])({_DAY})["']?[ ,;|\t_]+["']?(?=\d\d?:\d\d)""")
 _MOMENT = re.compile(
     rf"(?:(?P<day>{_DAY})T)?(?P<h>\d+):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
@@ -15,6 +17,7 @@ _MOMENT = re.compile(
 
 def joined(line: str) -> str:
     """With each date and the time that follows it in one cell."""
+    line = _IN_WORDS.sub(lambda x: f"{x[3]}-{_MONTHS.index(x[2].lower()) + 1}-{x[1]}", line)
     return _APART.sub(r"\1T", line)
 
 

@@ -18,7 +18,7 @@ def _is_broken_data(row: Row, width: int) -> bool:
     if row.is_comment or len(row.cells) > width or row.cells[0].endswith((":", "=")):
         return False
     lost_one = len(row.cells) == width > 1 and row.numbers == width - 1
-    is_label = re.search(r"[^\W\d_]{4}", row.cells[0]) and row.cells[0][0] != "#"
+    is_label = re.fullmatch(r"[^#\d]*[^\W\d_]{4}\D*", row.cells[0]) and row.cells[0][0] != "#"
     return (math.isfinite(row.values[0]) and len(row.cells) <= max(row.numbers + 1, 2)) or (
         lost_one and not is_label
     )
@@ -70,7 +70,7 @@ def split_at_data(path: Path, rows: list[Row]) -> tuple[list[Row], list[Row]]:
     require(
         len(numeric) >= 4,
         f"{path} holds no table of numbers. It needs two columns, such as time and elevation, and "
-        "at least 4 rows, with units in the header and not in the cells.",
+        "at least 4 rows, with one decimal mark throughout and units only in the header.",
     )
     usual = rows[numeric[len(numeric) // 2]]
     width = len(usual.cells)

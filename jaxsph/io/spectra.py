@@ -77,10 +77,10 @@ def read_text(path: Path, text: str, form: str) -> xarray.DataArray:
     """The readers take a path and read meaning into its name, so they get a plain copy."""
     import wavespectra
 
+    text = "".join(f"{line}\n" for line in re.split(r"\r\n|\r|\n", text) if line.strip())
     with tempfile.TemporaryDirectory() as folder, files.read_as(path, f"a {form} file"):
         copy = Path(folder, "buoy}2000-01-01T00h00Z.txt")
-        lines = (line for line in re.split(r"\r\n|\r|\n", text) if line.strip())
-        copy.write_text("\n".join(lines) + "\n", encoding="ascii", errors="replace")
+        copy.write_text(text, encoding="ascii", errors="replace")
         if form == "Datawell":
             density = wavespectra.read_datawell(str(copy), dd=None)["efth"]
             time = _datawell_time(path)

@@ -129,6 +129,11 @@ def _time(request: Request, pair: _Pair, notes: list[str]) -> tuple[Series, str]
                 "waves.sample_rate=20."
             )
         return pair.along / rate, f"samples at {rate:g} Hz"
+    require(
+        pair.axis.unit or pair.along[0] < 1e4 or np.median(np.diff(pair.along)) > 1e-3,
+        f"{path}: the times look like a spreadsheet's or MATLAB's dates, which count days. If they "
+        "are, title the column 'time [d]', and otherwise 'time [s]'.",
+    )
     if rate:
         notes.append("waves.sample_rate is ignored, since the file has times of its own.")
     elif counts and pair.axis.meaning != "time":

@@ -129,6 +129,9 @@ SPECTRA = {
 }
 
 
+SPECTRA["TRIAXYS, old line ends"] = SPECTRA["TRIAXYS"].replace(b"\n", b"\r")
+
+
 @pytest.fixture
 def read(tmp_path):
     def reading(content, **options):
