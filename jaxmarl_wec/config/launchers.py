@@ -66,8 +66,11 @@ def launch(
     """What `job` returns for each number. It must pickle. The launcher's logs go in `folder`."""
     from hydra._internal.callbacks import Callbacks  # A launcher cannot be set up without it.
 
+    place = str(folder.absolute()).replace("${", "\\${")
     with open_dict(settings):
-        settings.hydra.sweep.dir = str(folder.absolute()).replace("${", "\\${")
+        settings.hydra.sweep.dir = place
+    # Each job composes its settings afresh.
+    there = "hydra.sweep.dir='" + place.replace("'", "\\'") + "'"
     root = logging.getLogger()
     before = root.level, list(root.handlers)
     with own_hydra():
@@ -76,7 +79,7 @@ def launch(
             hydra_context=context, task_function=functools.partial(_task, job), config=settings
         )
         try:
-            returns = launcher.launch([[f"job={number}"] for number in numbers], 0)
+            returns = launcher.launch([[f"job={number}", there] for number in numbers], 0)
         finally:
             root.level, root.handlers = before
     return [one.return_value for one in returns]

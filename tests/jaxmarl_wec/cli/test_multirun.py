@@ -4,11 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from helpers import TINY
+from helpers import TINY, jaxwec
 from PIL import Image
 
 import jaxmarl_wec
-from jaxmarl_wec.cli import main
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.config.overrides import expand_sweep
 from jaxmarl_wec.reporting import multirun
@@ -29,17 +28,16 @@ def rows(path="jobs/sweep.csv"):
         pytest.param("hydra/launcher=submitit_local", marks=pytest.mark.slow),
     ],
 )
-def test_a_bad_job_does_not_stop_the_rest_and_one_table_holds_them_all(launcher, capsys):
-    with pytest.raises(SystemExit, match="1"):
-        main([*SWEEP, *launcher.split()])
-    printed = capsys.readouterr()
-    assert "1 of 3 jobs" in printed.err and ("Mean power" in printed.out) == (not launcher)
+def test_a_bad_job_does_not_stop_the_rest_and_one_table_holds_them_all(launcher):
+    result = jaxwec(*SWEEP, *launcher.split())
+    assert result.returncode == 1 and "1 of 3 jobs" in result.stderr, result.stderr
+    assert ("Launching 2 jobs" in result.stdout) == bool(launcher)
     first, bad, last = rows()
     assert bad["status"] == "failed" and "cannot be negative" in bad["message"]
     powers = [
         jaxmarl_wec.load_run(f"jobs/{x['folder']}").summary["mean_power"] for x in (first, last)
     ]
-    assert [[float(x["mean_power"])] for x in (first, last)] == pytest.approx(np.array(powers))
+    np.testing.assert_allclose([[float(x["mean_power"])] for x in (first, last)], powers)
     table = xarray.load_dataset("jobs/sweep.nc", engine="h5netcdf", decode_timedelta=False)
     assert table["pto.damping"].values.tolist() == [300, -1, 700]
     assert table["mean_power"][::2].values.tolist() == powers and table["mean_power"].units == "W/m"
