@@ -134,13 +134,16 @@ def _blank(record: Record, period: float) -> FittedTwin:
     return FittedTwin(twin, basis, taps, like, np.zeros(0), np.zeros(0))
 
 
-def _drives(
-    fitted: FittedTwin, record: Record
-) -> tuple[Float[np.ndarray, "samples floats"], Float[np.ndarray, "terms samples floats"]]:
-    """The PTO's force and the load's terms, from the start of the run-up.
+class _Drives(NamedTuple):
+    """From the start of the run-up."""
 
-    The terms come from the twin's own motion. The measured one would let them fit the tank's chaos.
-    """
+    force: Float[np.ndarray, "samples floats"]  # The PTO's, as it was measured,
+    foreseen: Float[np.ndarray, "samples floats"]  # and as the twin has it.
+    terms: Float[np.ndarray, "terms samples floats"]  # Of the load.
+
+
+def _drives(fitted: FittedTwin, record: Record) -> _Drives:
+    """The terms come from the twin's own motion. With the measured one they would fit chaos."""
     twin, ours = fitted.in_sea(record.tank), fitted.replay(record)
     _, samples, floats = ours.heave.shape
     time = ours.time[:, None] + twin.interval / samples * np.arange(1 - samples, 1)
@@ -149,7 +152,10 @@ def _drives(
     earlier = np.roll(np.stack([ours.heave, ours.velocity]).reshape(2, -1, floats), 1, axis=1)
     scaled = np.vstack([earlier, unforced]) / twin.motion_scale[:, None]
     force = np.vstack([ours.force[:_SETTLING], record.readings.force]).reshape(-1, floats)
-    return force.astype(float), np.asarray(_load_terms(scaled.astype(np.float32)), float)
+    # A blank twin foresees nothing.
+    foreseen = ours.force.reshape(-1, floats) if np.any(fitted.wave_taps) else force
+    terms = _load_terms(scaled.astype(np.float32))
+    return _Drives(*(np.asarray(x, float) for x in (force, foreseen, terms)))
 
 
 def _pass(
@@ -157,34 +163,35 @@ def _pass(
 ) -> FittedTwin:
     """`emphasis` weighs each interval of the records, end to end."""
     basis, load = fitted.basis, np.asarray(fitted.twin.load, float)
-    forces, terms = zip(*(_drives(fitted, record) for record in records), strict=True)
+    forces, foreseen, terms = zip(*(_drives(fitted, record) for record in records), strict=True)
     counted = [slice(_SETTLING * len(fitted.like.force), len(force)) for force in forces]
     damping = np.max([record.readings.damping.max(axis=(0, 1)) for record in records], axis=0)
 
-    def rows_under(load: np.ndarray) -> regression.Rows:
-        return regression.joined(
-            [
-                regression.rows_of(
-                    basis, *record, basis.memory(force, np.einsum("kf,ktf->tf", load, x))[used]
-                )
-                for record, force, x, used in zip(records, forces, terms, counted, strict=True)
-            ]
-        )
+    def memories(pushes: Sequence[np.ndarray], load: np.ndarray) -> list[np.ndarray]:
+        return [
+            basis.memory(force, np.einsum("kf,ktf->tf", load, x))[used]
+            for force, x, used in zip(pushes, terms, counted, strict=True)
+        ]
+
+    def rows_under(load: np.ndarray) -> tuple[regression.Rows, np.ndarray]:
+        pairs = zip(records, memories(forces, load), strict=True)
+        rows = regression.joined([regression.rows_of(basis, *record, x) for record, x in pairs])
+        return rows, regression.with_rates(basis, np.concatenate(memories(foreseen, load)))
 
     def stable_fit(emphasis: np.ndarray) -> tuple[FittedTwin, np.ndarray]:
         for ridge in _RIDGES:
-            weights = regression.fit_outputs(rows, emphasis, ridge)
+            weights = regression.fit_outputs(rows, instruments, emphasis, ridge)
             found = _with_weights(fitted, weights, load)
             if all(_is_stable_in_closed_loop(found.twin, k * damping) for k in (0.25, 0.5, 1)):
                 break
         return found, weights
 
-    rows = rows_under(load)
+    rows, instruments = rows_under(load)
     if np.any(fitted.wave_taps):
         size = forces[0].std(axis=0)
         weights = stable_fit(emphasis)[1]
         load = regression.fit_load(basis, rows, emphasis, weights, terms, counted, load, size)
-        rows = rows_under(load)
+        rows, instruments = rows_under(load)
     # The Bayesian bootstrap, by blocks.
     draws = np.random.default_rng(len(emphasis)).exponential(size=(variants, len(emphasis)))
     resampled = (stable_fit(emphasis * draw[np.arange(len(draw)) // _BLOCK])[0] for draw in draws)

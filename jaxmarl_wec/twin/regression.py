@@ -24,6 +24,13 @@ class Rows(NamedTuple):
     elevation: Float[np.ndarray, "gauges intervals"]
 
 
+def with_rates(
+    basis: Basis, memory: Float[np.ndarray, "samples floats states"]
+) -> Float[np.ndarray, "2 samples all_states"]:
+    rate = (basis.rate @ memory.transpose(1, 2, 0)).transpose(2, 0, 1) * basis.period / (2 * np.pi)
+    return np.stack([memory, rate]).reshape(2, len(memory), -1)
+
+
 def rows_of(
     basis: Basis,
     tank: jaxsph.Tank,
@@ -35,10 +42,9 @@ def rows_of(
     time = readings.time[:, None] + tank.interval / samples * np.arange(1 - samples, 1)
     turns = np.exp(1j * np.outer(time, frequency))
     at_floats = np.stack([lagged[:floats], 1j * frequency / omega * lagged[:floats]])
-    rate = (basis.rate @ memory.transpose(1, 2, 0)).transpose(2, 0, 1) / omega
     motion = np.stack([readings.heave, readings.velocity / omega])
     return Rows(
-        np.stack([memory, rate]).reshape(2, len(memory), -1),
+        with_rates(basis, memory),
         np.real(turns @ at_floats.swapaxes(-1, -2)),
         motion.reshape(2, -1, floats).swapaxes(1, 2).astype(float),
         np.real(turns[samples - 1 :: samples] @ lagged[2 * floats :].swapaxes(-1, -2)),
@@ -58,18 +64,31 @@ def _ridge_fit(
     emphasis: Float[np.ndarray, " rows"],
     prior: Float[np.ndarray, " n"],
     ridge: float,
+    instruments: Float[np.ndarray, "rows n"] | None = None,
 ) -> Float[np.ndarray, " n"]:
-    """Weighted least squares, given the size that each weight is expected to have."""
+    """Weighted least squares, given the size that each weight is expected to have.
+
+    With `instruments`, the misses are made orthogonal to those and not to the features.
+    """
     root = np.sqrt(emphasis / emphasis.sum())
     scaled = features * root[:, None] * prior
-    gram = scaled.T @ scaled + ridge**2 * np.eye(len(prior))
-    return prior * np.linalg.solve(gram, scaled.T @ (root * targets))
+    tests = scaled if instruments is None else instruments * root[:, None] * prior
+    gram = tests.T @ scaled + ridge**2 * np.eye(len(prior))
+    return prior * np.linalg.solve(gram, tests.T @ (root * targets))
 
 
 def fit_outputs(
-    rows: Rows, emphasis: Float[np.ndarray, " intervals"], ridge: float
+    rows: Rows,
+    foreseen: Float[np.ndarray, "2 samples states"],
+    emphasis: Float[np.ndarray, " intervals"],
+    ridge: float,
 ) -> Float[np.ndarray, "floats_plus_gauges features"]:
-    """The weights of each heave and gauge on the filters' states, on the waves, and on 1."""
+    """The weights of each heave and gauge on the filters' states, on the waves, and on 1.
+
+    A damper's force follows the very motion that the twin cannot explain, so plain least squares
+    would credit the force with it, and favour too much damping. The instruments against that are
+    `foreseen`: the filters' states under the force that the twin itself expects.
+    """
     floats, samples = rows.motion.shape[1], rows.motion.shape[2] // len(emphasis)
     states = rows.memory.shape[-1] // floats
     size = rows.memory[0, :, ::states].std() + 1e-12
@@ -83,7 +102,10 @@ def fit_outputs(
         own = np.arange(floats) == one
         prior = np.outer(np.where(own, 1.0, 0.5), fading)
         prior[:, 0] *= own  # Nothing reaches a neighbour at once.
-        features = np.concatenate([rows.memory, rows.waves[:, one], constant], axis=-1)
+        features, instruments = (
+            np.concatenate([memory, rows.waves[:, one], constant], axis=-1)
+            for memory in (rows.memory, foreseen)
+        )
         weights.append(
             _ridge_fit(
                 features.reshape(-1, features.shape[-1]),
@@ -91,6 +113,7 @@ def fit_outputs(
                 np.tile(np.repeat(emphasis, samples), 2),
                 np.r_[prior.ravel(), others],
                 ridge * size,
+                instruments.reshape(-1, instruments.shape[-1]),
             )
         )
     prior = np.r_[np.tile(0.5 * np.maximum(fading, np.arange(states) == 1), floats), others]
