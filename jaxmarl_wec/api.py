@@ -16,15 +16,19 @@ from jaxmarl_wec.config import checks, ignored, presets, sources
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.config.overrides import compose, from_stored
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
-from jaxmarl_wec.reporting import outputs
+from jaxmarl_wec.reporting import device, outputs
 from jaxmarl_wec.storage import policy_files, run_folder
 from jaxmarl_wec.storage.checkpoints import Store
 from jaxmarl_wec.workflows import (
     calibration,
+    decay,
     evaluate,
+    hulls,
     in_force,
     optimize,
+    response,
     simulate,
+    sizing,
     sweep,
     train,
     user_functions,
@@ -44,7 +48,10 @@ COMMANDS: dict[str, Callable[[Scenario], Work]] = {
     "train": train.train,
     "evaluate": evaluate.evaluate,
     "optimize": optimize.optimize,
+    "decay": decay.decay,
+    "response": response.response,
 }
+_TIMED = ("simulate", "sweep", "decay")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,6 +82,10 @@ def load_policy(run: str | os.PathLike[str]) -> Policy:
     return policy_files.read_policy(policy_files.locate(os.fspath(run), Config()))[0]
 
 
+def _named(overrides: Sequence[str]) -> set[str]:
+    return {key for key, _, value in (x.partition("=") for x in overrides) if value != "null"}
+
+
 def make_env(
     *overrides: str, observe: OfSignals = None, reward: OfSignals = None, testing: bool = False
 ) -> WaveEnv:
@@ -89,7 +100,9 @@ def make_env(
     """
     asked = sources.gather(overrides)
     with asked.naming_lines():
-        scenario = Scenario(checks.resolve(compose(Config, asked.overrides)), observe, reward)
+        config = checks.resolve(compose(Config, asked.overrides))
+        sizing.fill("make_env", config, _named(asked.overrides))
+        scenario = Scenario(config, observe, reward)
     ignored.warn("make_env", scenario.config, asked.given, scenario.seas.kind)
     if not scenario.floats:
         raise jaxsph.SetupError("An environment needs a float. Set floats.count to 1 or more.")
@@ -106,8 +119,11 @@ def sources_for(command: str, words: Sequence[str]) -> sources.Sources:
             f"There is no command {command!r}. The commands are {', '.join(COMMANDS)}."
         )
     asked = sources.gather(words)
-    if command not in ("simulate", "sweep"):
-        asked.drop_from_files("duration", "it is for simulate and sweep")
+    if command not in _TIMED:
+        asked.drop_from_files("duration", "it is for simulate, sweep and decay")
+    if command == "decay" and not asked.is_of_a_decay:
+        for key in ("pto.damping", "waves.period"):
+            asked.drop_from_files(key, "a decay takes it only if it is typed")
     if command != "evaluate":
         asked.drop_from_files("run", "it is for evaluate")
     return asked
@@ -137,12 +153,17 @@ def _settings(command: str, overrides: Sequence[str]) -> Config:
         raise jaxsph.SetupError(
             f"run is for evaluate. To resume a run, repeat its command with out={config.run}."
         )
-    if config.duration is not None and command not in ("simulate", "sweep"):
+    if config.duration is not None and command not in _TIMED:
         raise jaxsph.SetupError(
-            f"duration is for simulate and sweep. For {command}, set evaluation.periods or "
-            "train.episode_duration."
+            "duration is for simulate, sweep and decay. A gain is measured over "
+            "evaluation.periods, and an episode lasts train.episode_duration."
         )
-    config = checks.resolve(config)
+    config, given = checks.resolve(config), _named(overrides)
+    if command == "evaluate":  # The policy's tank stays, whatever its particles.
+        given |= set(sizing.CHOSEN) - ({"sph.dp"} if config.sph.dp is None else set())
+    sizing.fill(command, config, given)
+    if config.out is not None and run_folder.predates_loads(Path(config.out).expanduser()):
+        config.output.loads = False
     if config.out is not None and run_folder.predates_presets(Path(config.out).expanduser()):
         presets.keep_earlier_ways(config)
     elif command == "train":
@@ -180,8 +201,10 @@ def plan(
     command: str, config: Config, observe: OfSignals = None, reward: OfSignals = None
 ) -> tuple[Scenario, Work, dict[str, str]]:
     """Makes every check, and returns the work with what identifies its inputs."""
-    scenario = Scenario(config, observe, reward)
+    scenario = Scenario(config, observe, reward, command)
     inputs = {}
+    if meshes := hulls.mesh_files(config):
+        inputs["meshes_content"] = _digest(b"".join(Path(name).read_bytes() for name in meshes))
     for name, function in scenario.functions.items():
         inputs[name] = getattr(function, "__name__", "function")
         inputs[f"{name}_values"] = user_functions.fingerprint(function, scenario.signals_at_rest)
@@ -226,8 +249,9 @@ def execute(
         with run_folder.claimed(
             folder, command, config, inputs, in_force.derived(command, scenario)
         ):
-            for line in scenario.seas.reading:
+            for line in (*scenario.seas.reading, *device.at_rest(scenario)):
                 print(line, flush=True)
+            device.warn_of_capsizing(scenario)
             ignored.warn(command, config, given or {}, scenario.seas.kind)
             runner = ResumableRunner(scenario, folder, outputs.frame_writer(scenario, folder))
             runner.borrow(borrowed or {})

@@ -15,6 +15,7 @@ class Key:
         meaning: Whole sentences, in Markdown. They say what a default of None stands for.
         sign: If given, the value must be a finite number, and of this sign.
         per_float: Whether a list may give one value for each float.
+        depth: How deeply one value is nested, as 1 is for a point and 2 for a list of points.
     """
 
     unit: str
@@ -23,6 +24,15 @@ class Key:
     most: float = math.inf
     choices: tuple[str, ...] = ()
     per_float: bool = False
+    depth: int = 0
+
+    def is_by_float(self, value: Any) -> bool:
+        """Whether `value` has one entry for each float. None stands for an entry left unset."""
+        return self.per_float and _depth(value) > self.depth
+
+
+def _depth(value: Any) -> int:
+    return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
 
 
 def key(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
@@ -40,8 +50,8 @@ def not_negative(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
     return key(default, unit, meaning, sign="not negative", **limits)
 
 
-def choice(default: str | None, choices: str, meaning: str) -> Any:
-    return key(default, "", meaning, choices=tuple(choices.split()))
+def choice(default: str | None, choices: str, meaning: str, **limits: Any) -> Any:
+    return key(default, "", meaning, choices=tuple(choices.split()), **limits)
 
 
 def declared_keys(schema: Any, prefix: str = "") -> dict[str, Key]:

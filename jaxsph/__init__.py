@@ -4,10 +4,15 @@ from jaxsph import io, waves
 from jaxsph.errors import SetupError, SimulationError, TankError
 from jaxsph.pairs.native.compiler import cache_directory
 from jaxsph.physics.scheme import Scheme
+from jaxsph.setup.attachments import Hinge, Line, Slider, Spring
 from jaxsph.setup.body import Body
 from jaxsph.setup.building import build_tank
-from jaxsph.setup.flume import INTERVALS_PER_PERIOD, Float, build_flume, why_not
-from jaxsph.setup.geometry import Bed, Box, Cylinder
+from jaxsph.setup.floats import Float
+from jaxsph.setup.flume import INTERVALS_PER_PERIOD, build_flume, why_not
+from jaxsph.setup.geometry import Bed, Box, Cylinder, Shape
+from jaxsph.setup.mesh import Mesh
+from jaxsph.setup.shapes import Difference, Moved, Polygon, Revolved, Sphere, Union
+from jaxsph.setup.statics import Hydrostatics, hydrostatics
 from jaxsph.solver.running import Simulation, guarded, recover, rollout, simulate
 from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.snapshot import snapshot
@@ -24,22 +29,36 @@ __all__ = [
     "Box",
     "Cylinder",
     "DampingZone",
+    "Difference",
     "EnergyBudget",
     "Float",
+    "Hinge",
+    "Hydrostatics",
+    "Line",
+    "Mesh",
+    "Moved",
+    "Polygon",
     "Reading",
+    "Revolved",
     "Scheme",
     "Sea",
     "SetupError",
+    "Shape",
     "Simulation",
     "SimulationError",
+    "Slider",
+    "Sphere",
+    "Spring",
     "State",
     "Status",
     "Tank",
     "TankError",
+    "Union",
     "build_flume",
     "build_tank",
     "cache_directory",
     "guarded",
+    "hydrostatics",
     "io",
     "recover",
     "rollout",

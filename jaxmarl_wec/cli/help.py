@@ -5,8 +5,9 @@ import textwrap
 _TANK = """\
   settings=FILE            a YAML file of keys; those that you type win
   case=regular_2d          or irregular_2d, regular_3d, irregular_3d
-  resolution=coarse        or medium, paper; sph.dp sets any spacing (m)
+  resolution=coarse        or medium, paper, auto; sph.dp sets any spacing (m)
   floats.count=1           0 is an empty tank; floats.first_x=3.5 places the first (m)
+  floats.shape=box         or cylinder, sphere, or an STL, OBJ or PLY file
   pto.damping=700          constant damping; 400 in 3-D
   waves.height=0.16        with waves.period=1.5 (m, s)
   waves.file=PATH          a measured sea; see waves.record and waves.scale
@@ -56,6 +57,21 @@ COMMANDS = {
         optimize.target=constant or schedule, which repeats each period
         optimize.iterations=16   32 for a schedule or an irregular sea""",
         ["pto.damping=300", "optimize.target=schedule"],
+    ),
+    "decay": (
+        "release the floats in still water, and fit their periods and drag",
+        """\
+        decay.motion=heave       or surge, sway, roll, pitch, yaw
+        decay.offset=X           in m or rad; default: a fifth of the height, or 0.15 rad
+        The PTO is off, unless you set pto.damping.""",
+        ["decay.offset=0.04", "floats.shape=sphere decay.offset=-0.1"],
+    ),
+    "response": (
+        "measure motions, power and capture width against the wave period",
+        """\
+        response.periods=[...]   default: six around waves.period
+        response.capytaine=FILE  draw linear theory beside them""",
+        ["'response.periods=[1.2,1.5,1.8]' waves.height=0.08"],
     ),
     "sea": (
         "say how a sea's file is read, list its records and plot it, with no tank",

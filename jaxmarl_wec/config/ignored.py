@@ -2,11 +2,13 @@
 
 import dataclasses
 import logging
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from fnmatch import fnmatch
 
 from jaxmarl_wec.agents.masac.settings import RECIPES
-from jaxmarl_wec.config.checks import SPACINGS
+from jaxmarl_wec.config.checks import spacing
+from jaxmarl_wec.config.device_keys import SHAPES
 from jaxmarl_wec.config.keys import Config
 
 # Whether it applies, the keys, and what follows "is ignored, since". A key after - is spared.
@@ -18,13 +20,15 @@ _FRAMES = "output.frame_interval output.animation"
 _UNUSED_BY = {
     "simulate": f"{_CONSTANT} sweep.*",
     "sweep": f"{_CONSTANT} {_FRAMES}",
+    "decay": f"{_CONSTANT} sweep.* waves.* -waves.period -waves.scale seed",
+    "response": f"{_CONSTANT} sweep.* {_FRAMES} seed",
     "train": "sweep.* optimize.* evaluation.copy_policy",
     "evaluate": f"{_NOT_TRAINED} sweep.* optimize.*",
     "optimize": f"{_NOT_TRAINED} sweep.* sensors.* evaluation.copy_policy",
     "sea": "* -waves.* -tank.depth -tank.length -tank.damping_length -sph.dp -resolution -out",
     "make_env": f"{_LEARNING} evaluation.* sweep.* optimize.* output.* out run duration "
     "distributed -train.warmup -train.episode_duration -train.cooperation -train.seas "
-    "-evaluation.seas -output.energy_budget",
+    "-evaluation.seas -output.energy_budget -output.loads",
 }
 
 
@@ -43,20 +47,47 @@ def _of_waves(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     yield is_fixed, "seed", "nothing in this run depends on it"
 
 
+def _of_shapes(config: Config) -> Iterator[Rule]:
+    floats, is_flat = config.floats, config.tank.width is None
+    outlines = [x for x in (floats.profile, floats.section) if x is not None]
+    if any(isinstance(x, list) and None in x for x in outlines):
+        return  # Each float has its own kind.
+    named = floats.shape if isinstance(floats.shape, list) else [floats.shape]
+    kinds = {x or ("box" if is_flat else "cylinder") for x in named} if not outlines else set()
+    yield outlines, "floats.shape", "floats.profile or floats.section takes its place"
+    yield kinds <= set(SHAPES), "floats.scale", "it is for a mesh"
+    yield not kinds & set(SHAPES), "floats.diameter", "the hull gives its own size"
+    yield not kinds & {"box", "cylinder"}, "floats.height", "the hull gives its own size"
+    yield "cylinder" not in kinds, "floats.axis", "it is for a cylinder"
+    has_width = not is_flat and ("box" in kinds or floats.section is not None)
+    yield not has_width, "floats.width", "it is for a box or a prism in 3-D"
+
+
 def _of_floats(config: Config) -> Iterator[Rule]:
     floats, sph = config.floats, config.sph
-    yield not floats.count, "floats.* pto.* -floats.count -floats.first_x", "the tank is empty"
+    yield (
+        not floats.count,
+        "floats.* pto.* joint.* mooring.* -floats.count -floats.first_x",
+        "the tank is empty",
+    )
     placed = floats.x is not None and not (config.waves.file and config.waves.at is None)
     yield placed, "floats.first_x", "floats.x places the floats"
     yield isinstance(floats.x, list), "floats.spacing", "floats.x places the floats"
     yield floats.count == 1, "floats.spacing", "there is only one float"
     yield floats.mass is not None, "floats.density", "floats.mass takes its place"
     yield config.tank.width is None, "tank.symmetric floats.y", "the tank is 2-D"
-    free = set(floats.free)
-    yield not free & {"roll", "pitch", "yaw", "all"}, "floats.rotational_drag", "no float can turn"
+    words = set(re.findall(r"\w+", f"{floats.free} {config.joint.type}"))
+    turns = words & {"roll", "pitch", "yaw", "all", "hinge"}
+    yield not turns, "floats.rotational_drag", "no float can turn"
+    yield "hinge" not in words, "joint.at", "no float has a hinge"
+    yield not words & {"hinge", "slider"}, "joint.to joint.axis", "no float has a joint"
+    yield "none" not in str(config.joint.type), "floats.free", "the joint decides the motion"
+    yield floats.draft is not None, "floats.density", "floats.draft takes its place"
+    lines = "mooring.length mooring.axial_stiffness mooring.weight"
+    yield not config.mooring.anchors, lines, "there are no mooring.anchors"
+    yield from _of_shapes(config)
     yield config.pto.stroke is None, "pto.stop_stiffness", "pto.stroke sets no end stops"
-    spacing = SPACINGS[config.resolution][config.tank.width is not None]
-    yield sph.dp != spacing, "resolution", "sph.dp takes its place"
+    yield spacing(config) not in (None, sph.dp), "resolution", "sph.dp takes its place"
     plain = sph.preset == "paper" if sph.correction is None else not sph.correction
     yield plain, "sph.jostle_damping sph.eddy_viscosity", "sph.correction is off"
 
@@ -76,6 +107,8 @@ def _of_learning(config: Config) -> Iterator[Rule]:
 
 def _rules(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     yield True, _UNUSED_BY[command], f"{command} does not use it"
+    for own in ("decay", "response"):
+        yield command != own, f"{own}.*", f"it is for jaxwec {own}"
     yield from _of_waves(command, config, kind)
     yield from _of_floats(config)
     yield command == "sweep" and config.sweep.damping, "pto.damping", "sweep.damping lists them"

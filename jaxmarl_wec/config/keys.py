@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
+from jaxmarl_wec.config.device_keys import FloatsConfig, JointConfig, MooringConfig, PtoConfig
 from jaxmarl_wec.config.learning_keys import (
     LARGEST_COUNT,
     EvaluationConfig,
@@ -13,7 +14,6 @@ from jaxmarl_wec.config.learning_keys import (
 )
 from jaxmarl_wec.declaration import choice, key, not_negative, positive
 
-PerFloat = Any  # One number for all floats, or a list with one for each.
 _LARGEST_SEED = 2**31 - 1
 
 
@@ -47,6 +47,10 @@ class TankConfig:
         "the bed. Each must lie on a wall, the paddle or a hull at rest, and then moves with it.",
         sign="any",
     )
+    bed: list[Any] = key(
+        [], "m", "Points `[x,z]` of a raised bed, with z up from the floor.", sign="any", depth=2
+    )
+    obstacles: list[str] = key([], "", "The paths of fixed meshes, in the tank's coordinates.")
     wavemaker: str = choice(
         "piston",
         "piston flap",
@@ -120,108 +124,6 @@ class WavesConfig:
         "m",
         "How far from the piston an elevation record is reproduced. If unset, it is "
         "`floats.first_x`.",
-    )
-
-
-@dataclass
-class FloatsConfig:
-    """A float is a box in 2-D and an upright cylinder in 3-D."""
-
-    count: int = not_negative(
-        1, "floats", "How many floats there are. Zero gives an empty tank.", most=LARGEST_COUNT
-    )
-    first_x: float = key(3.5, "m", "The distance from the piston to the first float's centre.")
-    spacing: float = key(1.5, "m", "The distance between the centres of floats in a row.")
-    x: PerFloat = key(
-        None,
-        "m",
-        "The centres along the tank. A list also sets the count. If unset, the floats stand in a "
-        "row.",
-        sign="any",
-        per_float=True,
-    )
-    y: PerFloat = key(
-        0.0, "m", "The distance from the centre line of a 3-D tank.", sign="any", per_float=True
-    )
-    diameter: PerFloat = positive(
-        0.5,
-        "m",
-        "The diameter, or the width of a box. It needs three particles across it.",
-        per_float=True,
-    )
-    height: PerFloat = positive(
-        0.22,
-        "m",
-        "The height from keel to deck. It needs three particles across it.",
-        per_float=True,
-    )
-    density: PerFloat = positive(500.0, "kg/m³", "The density of the float.", per_float=True)
-    mass: PerFloat = positive(
-        None, "kg", "The mass, which takes the place of the density if it is set.", per_float=True
-    )
-    free: list[str] = key(
-        ["heave"],
-        "",
-        "The motions left free, of `surge`, `sway`, `heave`, `roll`, `pitch` and `yaw`. `[all]` "
-        "frees them all.",
-    )
-    drag: PerFloat = not_negative(
-        0.0, "N s/m", "Linear damping of surge, sway and heave, whose work is lost.", per_float=True
-    )
-    rotational_drag: PerFloat = not_negative(
-        0.0,
-        "N m s/rad",
-        "Linear damping of roll, pitch and yaw, whose work is lost.",
-        per_float=True,
-    )
-
-
-@dataclass
-class PtoConfig:
-    """The power take-off (PTO) is a damper in heave. The work that it takes is the power."""
-
-    damping: PerFloat = not_negative(
-        700.0,
-        "N s/m",
-        "The constant damping, and the centre of a policy's range. The 3-D cases set it to 400.",
-        per_float=True,
-    )
-    range: float = positive(
-        0.9,
-        "",
-        "How far a policy may move the damping either way, as a share of `pto.damping`.",
-        most=1,
-    )
-    rate_limit: PerFloat = positive(
-        None,
-        "N s/m per s",
-        "The fastest that a control may change the damping. If unset, it can cross its whole range "
-        "in one interval.",
-        per_float=True,
-    )
-    force_limit: PerFloat = positive(
-        None,
-        "N",
-        "The most force that the damper can give. If unset, there is no limit.",
-        per_float=True,
-    )
-    stiffness: PerFloat = key(
-        0.0, "N/m", "The stiffness of a spring in heave.", sign="any", per_float=True
-    )
-    stroke: PerFloat = positive(
-        None,
-        "m",
-        "The heave, either way, at which end stops begin. If unset, there are none.",
-        per_float=True,
-    )
-    stop_stiffness: PerFloat = not_negative(
-        None,
-        "N/m",
-        "The stiffness of the end stops. If unset, the float would ring on them at 10 Hz in air.",
-        per_float=True,
-    )
-    efficiency: PerFloat = positive(
-        1.0, "", "A factor on every reported power, and on the reward.", most=1, per_float=True
     )
 
 
@@ -328,6 +230,36 @@ class OptimizeConfig:
 
 
 @dataclass
+class DecayConfig:
+    """These apply to [`jaxwec decay`](devices.md#a-decay-test)."""
+
+    motion: str = choice(
+        "heave",
+        "heave surge sway roll pitch yaw joint",
+        "The motion to release. A float with a joint is released along that.",
+    )
+    offset: Any = key(
+        None,
+        "m or rad",
+        "How far from rest it is released. If unset, it is a fifth of its height, or 0.15 rad.",
+        sign="any",
+        per_float=True,
+    )
+
+
+@dataclass
+class ResponseConfig:
+    """These apply to [`jaxwec response`](devices.md#a-response-test)."""
+
+    periods: list[float] | None = positive(
+        None, "s", "The wave periods. If unset, they are six from 0.7 to 1.4 times `waves.period`."
+    )
+    capytaine: str | None = key(
+        None, "", "The path of a Capytaine NetCDF file, whose linear theory is drawn beside SPH."
+    )
+
+
+@dataclass
 class OutputConfig:
     """These add to what a [run folder](runs.md) holds."""
 
@@ -338,6 +270,7 @@ class OutputConfig:
     energy_budget: bool = key(
         False, "", "Whether to record [where the energy goes](runs.md#the-energy-budget)."
     )
+    loads: bool = key(True, "", "Whether to record the water's force and moment on every float.")
     checkpoint_seconds: float = not_negative(15.0, "s", "The wall time between checkpoints.")
 
 
@@ -352,9 +285,10 @@ class Config:
     )
     resolution: str = choice(
         "coarse",
-        "coarse medium paper",
+        "coarse medium paper auto",
         "The particle spacing is 0.055 m at `coarse` and half that at `medium`. At `paper` it is "
-        "0.01 m in 2-D and 0.02 m in 3-D.",
+        "0.01 m in 2-D and 0.02 m in 3-D. `auto` [sizes the particles and the tank]"
+        "(devices.md#full-scale) for your waves and hulls.",
     )
     backend: str = choice(
         "auto",
@@ -378,8 +312,8 @@ class Config:
     duration: float | None = positive(
         None,
         "s",
-        "How long `simulate` and `sweep` run. If unset, it is the start-up and then 14 periods, "
-        "or 40 in irregular waves. A measured record runs to its end.",
+        "How long `simulate`, `sweep` and `decay` run. If unset, it is the start-up and then 14 "
+        "periods, or 40 in irregular waves. A record runs to its end, and a decay for 5 swings.",
     )
     distributed: bool = key(
         False, "", "Whether to join [several hosts](performance.md#several-devices-and-hosts)."
@@ -388,6 +322,8 @@ class Config:
     waves: WavesConfig = field(default_factory=WavesConfig)
     floats: FloatsConfig = field(default_factory=FloatsConfig)
     pto: PtoConfig = field(default_factory=PtoConfig)
+    joint: JointConfig = field(default_factory=JointConfig)
+    mooring: MooringConfig = field(default_factory=MooringConfig)
     sph: SphConfig = field(default_factory=SphConfig)
     sensors: SensorsConfig = field(default_factory=SensorsConfig)
     train: TrainConfig = field(default_factory=TrainConfig)
@@ -397,6 +333,8 @@ class Config:
     evaluation: EvaluationConfig = field(default_factory=EvaluationConfig)
     sweep: SweepConfig = field(default_factory=SweepConfig)
     optimize: OptimizeConfig = field(default_factory=OptimizeConfig)
+    decay: DecayConfig = field(default_factory=DecayConfig)
+    response: ResponseConfig = field(default_factory=ResponseConfig)
     output: OutputConfig = field(default_factory=OutputConfig)
 
 

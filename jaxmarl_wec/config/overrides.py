@@ -24,7 +24,7 @@ from jaxsph import SetupError
 
 CASES = declared_keys(Config)["case"].choices
 # These take the text as it was typed: a path or a date need not suit Hydra's grammar.
-PATH_KEYS = ("out", "run", "data", "waves.file")
+PATH_KEYS = ("out", "run", "data", "waves.file", "response.capytaine", "floats.shape")
 TEXT_KEYS = (*PATH_KEYS, "waves.record", "waves.column")
 _SET_BY = {"case": ("tank.width", "waves.type", "pto.damping", "sph.dp"), "resolution": ("sph.dp",)}
 
@@ -48,6 +48,10 @@ def _split(override: str, known: Sequence[str]) -> tuple[str, str]:
     if not equals or not value:
         raise SetupError(f"{key} has no value. Write {key}=VALUE, with no spaces.")
     return key, value
+
+
+def _is_text(key: str, value: str) -> bool:
+    return key in TEXT_KEYS and not (key == "floats.shape" and value.startswith("["))
 
 
 def _keys(schema: type) -> list[str]:
@@ -79,7 +83,7 @@ def _text_choices(key: str, value: str) -> list[str]:
 def _choices(key: str, value: str) -> list[str]:
     if key == "out" or key.startswith("hydra"):
         return [value]
-    if key in (*TEXT_KEYS, "settings", "settings_group"):
+    if _is_text(key, value) or key in ("settings", "settings_group"):
         return _text_choices(key, value)
     try:
         parsed = OverridesParser.create().parse_override(f"{key}={value}")
@@ -144,7 +148,7 @@ def compose(schema: type[Settings], overrides: Sequence[str]) -> Settings:
     pairs = dict(_split(override, known) for override in overrides)
     if schema is Config and pairs.get("case", CASES[0]) not in CASES:
         raise SetupError(f"case must be one of {', '.join(CASES)}, not {pairs['case']!r}.")
-    parsed = [f"{key}={value}" for key, value in pairs.items() if key not in TEXT_KEYS]
+    parsed = [f"{key}={value}" for key, value in pairs.items() if not _is_text(key, value)]
     try:
         settings = _composed(schema, parsed)
     except (HydraException, OmegaConfBaseException) as error:
@@ -154,7 +158,7 @@ def compose(schema: type[Settings], overrides: Sequence[str]) -> Settings:
             except (HydraException, OmegaConfBaseException) as own:
                 raise _refusal(override, own) from None
         raise _refusal(" ".join(parsed), error) from None
-    for key in pairs.keys() & set(TEXT_KEYS):
+    for key in (key for key, value in pairs.items() if _is_text(key, value)):
         assign(
             settings,
             key,

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 import yaml
 
+from jaxmarl_wec.config.device_keys import SHAPES
 from jaxmarl_wec.config.keys import GROUPS
 from jaxmarl_wec.config.overrides import PATH_KEYS, TEXT_KEYS
 from jaxsph import SetupError
@@ -111,13 +113,23 @@ class _Reader:
                 value.start_mark = name.start_mark  # A list may begin on the next line.
                 yield key, value
 
+    def _path(self, key: str, node: yaml.Node) -> str:
+        if self.typed(node, "out") == "null" or (key == "floats.shape" and node.value in SHAPES):
+            return "null" if node.tag == _NULL else node.value
+        as_written = os.path.exists(self.path.parent / node.value)
+        name = node.value if as_written else node.value.replace("\\", "/")
+        beside = (self.path.parent / Path(name).expanduser()).absolute()
+        # A run may also be the name of a shipped policy.
+        return str(beside if key != "run" or os.path.exists(beside) else node.value)
+
     def entry(self, key: str, node: yaml.Node) -> Entry:
-        value = self.typed(node, key)
-        if key in PATH_KEYS and value != "null":
-            name = node.value if (self.path.parent / node.value).exists() else None
-            beside = self.path.parent / Path(name or node.value.replace("\\", "/")).expanduser()
-            # A run may also be the name of a shipped policy.
-            value = f"'{beside.absolute()}'" if key != "run" or beside.exists() else value
+        if key in ("floats.shape", "tank.obstacles") and isinstance(node, yaml.SequenceNode):
+            paths = (self._path(key, item).replace("'", "\\'") for item in node.value)
+            value = "[" + ",".join(x if x == "null" else f"'{x}'" for x in paths) + "]"
+        elif key in PATH_KEYS and isinstance(node, yaml.ScalarNode) and node.tag != _NULL:
+            value = f"'{self._path(key, node)}'"
+        else:
+            value = self.typed(node, key)
         return Entry(key, value, self.place(node))
 
     def defaults(self, node: yaml.Node) -> Iterator[Entry | None]:

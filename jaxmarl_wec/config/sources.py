@@ -15,11 +15,13 @@ from jaxmarl_wec.config.overrides import unquoted
 from jaxmarl_wec.config.settings_files import Entry
 from jaxsph import SetupError
 
+_DEVICES = Path(__file__).with_name("devices")
 _SEA_FILE = ("waves.file", "waves.record", "waves.column", "waves.kind", "waves.sample_rate")
 # A later key must win, so it also undoes the earlier ones that would take its place.
 _UNDOES = {
     "resolution": ("sph.dp",),
-    "floats.density": ("floats.mass",),
+    "floats.density": ("floats.mass", "floats.draft"),
+    "floats.shape": ("floats.profile", "floats.section"),
     "floats.first_x": ("floats.x",),
     "floats.spacing": ("floats.x",),
     "waves.file": (*_SEA_FILE, "waves.type", "waves.height", "waves.period"),
@@ -53,6 +55,11 @@ class Sources:
             for key, value, place in self.entries.values()
             if key in defaults and value != "null" and not (place and _is(value, defaults[key]))
         }
+
+    @property
+    def is_of_a_decay(self) -> bool:
+        """Whether a file was written for a decay test, and not for the device in general."""
+        return any(key.startswith("decay.") and one.place for key, one in self.entries.items())
 
     def drop_from_files(self, key: str, reason: str) -> None:
         """One file may serve several commands, so a key that suits only some is no error."""
@@ -115,6 +122,8 @@ def gather(words: Sequence[str]) -> Sources:
         else:
             path = Path(unquoted(value)).expanduser()
             path = path / "config.yaml" if (path / "config.yaml").is_file() else path
+            if not path.exists() and (shipped := _DEVICES / f"{path}.yaml").is_file():
+                path = shipped
             layers.append(settings_files.read(path, path.parent.name if "group" in key else ""))
     entries: dict[str, Entry] = {}
     for layer in (*layers, typed):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import struct
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
@@ -17,7 +18,10 @@ GAUGES_PER_FLOAT = 4
 
 
 class Signals(NamedTuple):
-    """What each float measures, in SI units. Its gauges run from upstream to downstream."""
+    """What each float measures, in SI units. Its gauges run from upstream to downstream.
+
+    `heave`, `velocity` and `acceleration` are along its PTO, and so are angular on a hinge.
+    """
 
     elevation: Float[Array, "floats 4"]
     elevation_rate: Float[Array, "floats 4"]  # Over the last interval.
@@ -79,6 +83,8 @@ class WaveEnv(struct.PyTreeNode):
     reward: Callable[[Signals], Array] | None = struct.field(pytree_node=False, default=None)
     rate_limit: Float[Array, " floats"] | None = None  # The fastest change of damping, a second.
     starts: Starts | None = None
+    # The body of each PTO, unless every body has one in heave.
+    bodies: tuple[int, ...] | None = struct.field(pytree_node=False, default=None)
 
     @property
     def num_agents(self) -> int:
@@ -96,6 +102,14 @@ class WaveEnv(struct.PyTreeNode):
 
         interval, velocity = self.plant.interval, reading.velocity
         still = jnp.zeros_like(reading.displacement)
+        if motion is not None:
+            linear, angular = motion.velocity, motion.spin
+        else:
+            linear, angular = (
+                still if self.bodies is not None else still.at[:, 2].set(velocity[-1]),
+                still,
+            )
+        rows = slice(None) if self.bodies is None else np.array(self.bodies, int)
         return Signals(
             elevation=own(reading.elevation),
             elevation_rate=own(reading.elevation - elevation_before) / interval,
@@ -106,10 +120,10 @@ class WaveEnv(struct.PyTreeNode):
             force=reading.force[-1],
             power=self.efficiency * reading.power,
             time=jnp.full_like(reading.power, reading.time),
-            displacement=reading.displacement,
-            rotation=reading.angles,
-            linear_velocity=still.at[:, 2].set(velocity[-1]) if motion is None else motion.velocity,
-            angular_velocity=still if motion is None else motion.spin,
+            displacement=reading.displacement[rows],
+            rotation=reading.angles[rows],
+            linear_velocity=linear[rows],
+            angular_velocity=angular[rows],
         )
 
     def _observation(self, key: PRNGKeyArray, signals: Signals) -> Float[Array, "floats features"]:

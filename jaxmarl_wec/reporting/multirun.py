@@ -23,8 +23,10 @@ _FIGURES = {
     "mean_power": "power",
     "mean_power_error": "power",
     "energy": "energy",
-    "heave_amplitude": "m",
-    "stroke": "m",
+    "heave_amplitude": "travel",
+    "stroke": "travel",
+    "natural_period": "s",
+    "damping_ratio": "1",
     "peak_force": "force",
     "best_damping": "damping",
     "wave_height": "m",
@@ -60,7 +62,11 @@ def _variable(name: str, summaries: list[dict[str, Any]]) -> xarray.DataArray | 
     if any(x.ndim > 1 for x in values) or not any(np.isfinite(x).any() for x in values):
         return None
     # A sweep over the case has runs in 2-D and in 3-D.
-    units = {one["units"].get(_FIGURES[name], _FIGURES[name]) for one in summaries if one}
+    units = {
+        ({"travel": "m"} | one["units"]).get(_FIGURES[name], _FIGURES[name])
+        for one in summaries
+        if one
+    }
     attributes = {"units": " or ".join(sorted(units))}
     if not any(x.ndim for x in values):
         return xarray.DataArray(values, dims="run", attrs=attributes)

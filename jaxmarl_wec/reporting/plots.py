@@ -26,7 +26,7 @@ def draw_flow(
     view, dp = jaxsph.snapshot(scenario.tank, state), scenario.tank.scheme.dp
     shown = np.ones(len(view.kind), bool)
     if scenario.tank.dim == 3:
-        offset = view.position[:, 1] - (scenario.floats[0].y if scenario.floats else 0)
+        offset = view.position[:, 1] - (scenario.bodies[0].y if scenario.bodies else 0)
         shown = (offset >= 0) & (offset < 1.2 * dp)
     typical = (
         1.2 * np.pi * (np.nan_to_num(scenario.sea.height, nan=0.1) or 0.1) / scenario.sea.period
@@ -190,8 +190,8 @@ def histories(
             axes.plot(one["fine_time"], values, **style)
     labels = (
         "elevation (m)",
-        "heave (m)",
-        "velocity (m/s)",
+        f"travel of the PTO ({unit['travel']})",
+        f"velocity ({unit['travel']}/s)",
         *(f"{name} ({unit[name]})" for name in ("damping", "force", "power")),
     )
     for axes, label in zip(panels.flat, labels, strict=True):

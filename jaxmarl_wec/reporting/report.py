@@ -10,7 +10,7 @@ import jinja2
 import xarray
 from matplotlib.figure import Figure
 
-from jaxmarl_wec.reporting import plots
+from jaxmarl_wec.reporting import device, device_plots, plots
 from jaxmarl_wec.reporting.summary import ENERGY_TERMS, headlines
 from jaxmarl_wec.workflows.results import Results
 from jaxmarl_wec.workflows.scenario import Scenario
@@ -23,6 +23,10 @@ def _sections(
     shown = [name for name in results.trials if name in ("baseline", results.main)]
     if results.curves:
         yield "Learning", plots.learning(series, summary)
+    if "decay" in summary:
+        yield "Decay", device_plots.decay(summary, scenario.tank.interval)
+    if "response" in summary:
+        yield "Response", device_plots.response(summary)
     if "sweep" in summary:
         sweep = summary["sweep"]
         yield (
@@ -38,7 +42,7 @@ def _sections(
         )
     if "gain" in summary:
         yield "Energy against the baselines", plots.energy(series, summary)
-    if scenario.config.tank.gauges or not scenario.floats:
+    if scenario.config.tank.gauges or not scenario.bodies:
         yield "Waves", plots.gauges(series, results.main)
     if "pressure" in series:
         yield "Pressure", plots.pressures(series, results.main)
@@ -52,6 +56,8 @@ def _sections(
             f"Float {number} over three periods",
             plots.histories(series, summary, shown, number, efficiency),
         )
+    if scenario.bodies:
+        yield "Hulls and their particles", device_plots.hulls(scenario)
     ends = {name: results.trials[name].trajectories[0].end for name in shown}
     yield "The flow", plots.flow(scenario, ends)
     if len(ends) > 1:
@@ -82,6 +88,7 @@ def report(
         summary=summary,
         config=scenario.config,
         headlines=headlines(summary),
+        at_rest=device.at_rest(scenario),
         pictures=pictures,
         settings=settings,
     )

@@ -31,9 +31,11 @@ def series(scenario: Scenario, results: Results) -> xarray.Dataset:
 
     def variable(dims: str, values: np.ndarray, unit: str, meaning: str) -> tuple[Any, ...]:
         if dims.startswith("fine_time"):
-            values = values.reshape(trials, seas, steps * samples, values.shape[-1])
+            values = values.reshape(trials, seas, steps * samples, *values.shape[4:])
         return ("trial", "sea", *dims.split()), values, {"units": unit, "long_name": meaning}
 
+    # Floats are the bodies that have a PTO.
+    body = "float" if len(scenario.bodies) == floats else "body"
     variables = {
         "elevation": variable("time gauge", readings.elevation, "m", "surface elevation"),
         "piston": variable("time", readings.piston, "m", "piston displacement"),
@@ -43,10 +45,12 @@ def series(scenario: Scenario, results: Results) -> xarray.Dataset:
             unit["power"],
             "delivered power, mean over the interval that ends here",
         ),
-        "displacement": variable("time float axis", readings.displacement, "m", "displacement"),
-        "rotation": variable("time float axis", readings.angles, "rad", "rotation vector"),
-        "heave": variable("fine_time float", readings.heave, "m", "heave"),
-        "velocity": variable("fine_time float", readings.velocity, "m/s", "heave velocity"),
+        "displacement": variable(f"time {body} axis", readings.displacement, "m", "displacement"),
+        "rotation": variable(f"time {body} axis", readings.angles, "rad", "rotation vector"),
+        "heave": variable("fine_time float", readings.heave, unit["travel"], "travel of the PTO"),
+        "velocity": variable(
+            "fine_time float", readings.velocity, f"{unit['travel']}/s", "speed of the PTO"
+        ),
         "damping": variable("fine_time float", readings.damping, unit["damping"], "PTO damping"),
         "force": variable(
             "fine_time float", readings.force, unit["force"], "force of the damper on the float"
@@ -65,6 +69,16 @@ def series(scenario: Scenario, results: Results) -> xarray.Dataset:
         "gauge_x": ("gauge", np.array([x for x, _ in scenario.gauges], float), {"units": "m"}),
         "gauge_y": ("gauge", np.array([y for _, y in scenario.gauges], float), {"units": "m"}),
     }
+    coordinates[body] = np.arange(1, len(scenario.bodies) + 1)
+    per_metre = "/m" * (scenario.tank.dim == 2)
+    for name, dims, label, meaning in (
+        ("water_force", f"{body} axis", "N", "force of the water, buoyancy included"),
+        ("water_moment", f"{body} axis", "N m", "moment of the water about the centre of mass"),
+        ("tension", "line", "N", "tension at the fairlead"),
+    ):
+        if (values := getattr(readings, name)) is not None:
+            meaning += ", mean since the sample before"
+            variables[name] = variable(f"fine_time {dims}", values, label + per_metre, meaning)
     if readings.pressure is not None:
         meaning = "pressure, mean since the sample before"
         variables["pressure"] = variable("fine_time sensor", readings.pressure, "Pa", meaning)

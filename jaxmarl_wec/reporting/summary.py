@@ -9,6 +9,7 @@ import numpy as np
 import jaxsph
 from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
 from jaxmarl_wec.reporting.arrival import arrival
+from jaxmarl_wec.reporting.device import findings
 from jaxmarl_wec.storage.run_folder import FORMAT_VERSION
 from jaxmarl_wec.workflows.gains import MeasuredControl, gain_by_float, standard_error
 from jaxmarl_wec.workflows.results import Results
@@ -18,7 +19,7 @@ from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
 ENERGY_TERMS = {
     "piston": "work of the paddle",
     "pto": "work of the PTOs",
-    "drag": "work of the floats' drag",
+    "drag": "work of the floats' drag and moorings",
     "damping_zone": "loss in the damping zone",
     "water": "rise in the water's energy",
     "bodies": "rise in the floats' energy",
@@ -27,17 +28,23 @@ ENERGY_TERMS = {
 
 
 def units(scenario: Scenario) -> dict[str, str]:
-    if scenario.tank.dim == 2:
-        return {"power": "W/m", "energy": "J/m", "force": "N/m", "damping": "N s/m²"}
-    return {"power": "W", "energy": "J", "force": "N", "damping": "N s/m"}
+    """Where some PTOs slide and others turn, a unit names both."""
+    flat = scenario.tank.dim == 2
+    sliding = ("m", "N/m", "N s/m²") if flat else ("m", "N", "N s/m")
+    turning = ("rad", "N m/m", "N m s/rad/m") if flat else ("rad", "N m", "N m s/rad")
+    kinds = [turning if turns else sliding for turns in sorted(set(scenario.turns) or {False})]
+    of_pto = dict(
+        zip(("travel", "force", "damping"), map(" or ".join, zip(*kinds, strict=True)), strict=True)
+    )
+    return {"power": "W/m" if flat else "W", "energy": "J/m" if flat else "J"} | of_pto
 
 
-def _heights(scenario: Scenario, columns: np.ndarray, per_period: int) -> list[float]:
+def _heights(scenario: Scenario, columns: np.ndarray, per_period: float) -> list[float]:
     """The mean height in regular waves, and four standard deviations in others."""
     if not scenario.sea.is_regular:
         return (4 * columns.std(axis=0, dtype=float)).tolist()
     return [
-        float(np.subtract(*jaxsph.waves.crests_and_troughs(column, per_period)).mean())
+        float(np.subtract(*jaxsph.waves.crests_and_troughs(column, round(per_period))).mean())
         for column in columns.T
     ]
 
@@ -62,13 +69,17 @@ def _figures(scenario: Scenario, trial: MeasuredControl) -> dict[str, Any]:
     if readings.peak_pressure is not None:
         asked_for["mean_pressure"] = readings.pressure.mean(axis=(0, 1), dtype=float).tolist()
         asked_for["peak_pressure"] = readings.peak_pressure.max(axis=0).tolist()
+    if readings.tension is not None:
+        asked_for["mean_tension"] = readings.tension.mean(axis=(0, 1), dtype=float).tolist()
+        asked_for["peak_tension"] = readings.tension.max(axis=(0, 1)).tolist()
     if readings.energy is not None:
         asked_for["energy_budget"] = {
             term: float(getattr(readings.energy, term).sum(dtype=float)) for term in ENERGY_TERMS
         }
     error, seconds = standard_error(trial.delivered(scenario)), steps * scenario.tank.interval
     runs = len(trial.trajectories)
-    by_run = [_heights(scenario, part, samples * PER_PERIOD) for part in np.split(heave, runs)]
+    per_period = trial.period / scenario.tank.interval if trial.period else PER_PERIOD
+    by_run = [_heights(scenario, part, samples * per_period) for part in np.split(heave, runs)]
     return (
         asked_for
         | _smoothness(scenario, trial)
@@ -79,12 +90,16 @@ def _figures(scenario: Scenario, trial: MeasuredControl) -> dict[str, Any]:
             "mean_power": power.tolist(),
             "energy": (power * seconds).tolist(),
             "heave_amplitude": [
-                height / 2 for height in _heights(scenario, heave, samples * PER_PERIOD)
+                height / 2 for height in _heights(scenario, heave, samples * per_period)
             ],
             "peak_force": readings.peak_force.max(axis=0).tolist(),
             "stroke": np.ptp(heave, axis=0).tolist(),
             "wave_height": _heights(
-                scenario, readings.elevation[:, GAUGES_PER_FLOAT * floats :], PER_PERIOD
+                scenario,
+                readings.elevation[:, GAUGES_PER_FLOAT * floats :][
+                    :, : len(scenario.config.tank.gauges)
+                ],
+                per_period,
             ),
         }
     )
@@ -93,14 +108,16 @@ def _figures(scenario: Scenario, trial: MeasuredControl) -> dict[str, Any]:
 def _full_scale(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     """By Froude's law, in the same water. A quantity per metre of width has one power fewer."""
     scale, dim = scenario.config.waves.scale, scenario.tank.dim
-    powers = {
+    powers: dict[str, Any] = {
         "mean_power": dim + 0.5,
         "energy": dim + 1,
-        "peak_force": dim,
-        "damping": dim - 0.5,
+        "peak_force": dim + scenario.turns,
+        "damping": dim - 0.5 + 2 * scenario.turns,
         "target_period": 0.5,
     }
-    powers |= dict.fromkeys(("heave_amplitude", "stroke", "wave_height", "target_height"), 1)
+    powers |= dict.fromkeys(("heave_amplitude", "stroke"), 1 - scenario.turns)
+    powers |= dict.fromkeys(("wave_height", "target_height"), 1)
+    powers |= dict.fromkeys(summary.keys() & {"mean_tension", "peak_tension"}, dim)
     powers |= dict.fromkeys(
         summary.keys() & {"reached_height", "mean_pressure", "peak_pressure"}, 1
     )
@@ -145,6 +162,7 @@ def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[s
         if record
         else {"kind": scenario.config.waves.type},
         "hulls": [hull._asdict() for hull in runner.tank.hulls],
+        "hydrostatics": [statics._asdict() for statics in scenario.hydrostatics],
         "damping": scenario.base_damping.tolist(),
         "measured_seconds": len(results.trials[results.main].measured.time) * runner.tank.interval,
         **figures[results.main],
@@ -158,7 +176,9 @@ def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[s
 
 def headlines(summary: dict[str, Any]) -> list[str]:
     """The findings in words, for the terminal and the report."""
-    unit, lines = summary["units"], []
+    unit, lines = summary["units"], findings(summary)
+    if summary["command"] in ("decay", "response"):
+        return lines
 
     def listed(values: Any) -> str:
         return ", ".join(f"{value:.4g}" for value in np.ravel(values))
@@ -203,8 +223,9 @@ def headlines(summary: dict[str, Any]) -> list[str]:
     for scale, figures in (("", summary), (" at full scale", summary.get("full_scale"))):
         if figures and figures["mean_power"]:
             lines.append(
-                f"Mean power{scale}: {listed(figures['mean_power'])} {unit['power']}. Heave "
-                f"amplitude: {listed(figures['heave_amplitude'])} m ({heave})."
+                f"Mean power{scale}: {listed(figures['mean_power'])} {unit['power']}. "
+                f"{'Heave' if unit['travel'] == 'm' else 'PTO'} "
+                f"amplitude: {listed(figures['heave_amplitude'])} {unit['travel']} ({heave})."
             )
         if figures and figures["wave_height"]:
             heights = listed(figures["wave_height"])
@@ -219,6 +240,9 @@ def headlines(summary: dict[str, Any]) -> list[str]:
             f"Wave height at {summary['reached_at']:g} m: {summary['reached_height']:.3g} m of the "
             f"{summary['target_height']:.3g} m asked for ({how})."
         )
+    if "peak_tension" in summary:
+        force = "N/m" if unit["power"] == "W/m" else "N"
+        lines.append(f"Peak tension in the lines: {listed(summary['peak_tension'])} {force}.")
     if "peak_pressure" in summary:
         lines.append(f"Peak pressure at the sensors: {listed(summary['peak_pressure'])} Pa.")
     if budget := summary.get("energy_budget"):

@@ -23,7 +23,6 @@ FORMAT_VERSION = 1
 _LOCK = ".lock"
 _FREE_TO_CHANGE = ("out", "distributed", "output.checkpoint_seconds")
 _REPLACED_BY = {
-    "floats.density": "floats.mass",
     "floats.spacing": "floats.x",
     "resolution": "sph.dp",
     **{f"waves.{name}": "waves.file" for name in "type height period gamma second_order".split()},
@@ -98,10 +97,18 @@ def predates_presets(folder: Path) -> bool:
     return os.path.isfile(folder / "config.yaml") and presets.predates_presets(read_config(folder))
 
 
+def predates_loads(folder: Path) -> bool:
+    """Its checkpoints then have no place for them."""
+    is_run = os.path.isfile(folder / "config.yaml")
+    return is_run and "loads" not in read_config(folder).get("output", {})
+
+
 def check_same(folder: Path, command: str, config: Config, inputs: dict[str, str] | None) -> None:
     stored = read_config(folder)
     inputs = stored.get("inputs", {}) if inputs is None else inputs
     begun = from_stored(stored)
+    if predates_loads(folder):
+        begun.output.loads = config.output.loads
     if presets.predates_presets(stored):
         presets.keep_earlier_ways(begun)
         # It knew the user's functions only by name.
@@ -113,6 +120,8 @@ def check_same(folder: Path, command: str, config: Config, inputs: dict[str, str
     derived = stored.get("derived", {})
     free |= {key for key in derived if now.get(key) is None and key != "tank.width"}
     free |= {key for key, by in _REPLACED_BY.items() if now[by] is not None and key in derived}
+    if (now["floats.mass"], now["floats.draft"]) != (None, None) and "floats.density" in derived:
+        free.add("floats.density")
     changes = [
         f"{key} was {then.get(key)} and is now {now.get(key)}"
         for key in then | now

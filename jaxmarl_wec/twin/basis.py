@@ -44,10 +44,15 @@ def _with_harmonics(omega: np.ndarray, amplitude: np.ndarray) -> tuple[np.ndarra
 def _filters(tank: jaxsph.Tank, omega: float) -> tuple[np.ndarray, np.ndarray]:
     """Continuous-time A [floats, states, states] and B [floats, states]. States are in metres."""
     pole, count = _LAGUERRE_POLE * omega, _LAGUERRE_STATES
-    mass = np.asarray(tank.bodies.mass, float) * (2.5 if tank.dim == 2 else 2.2)  # With added mass.
-    stiffness = 9810 * np.array([hull.waterplane for hull in tank.hulls]) + np.asarray(
-        tank.bodies.pto.stiffness
-    )
+    if (linkage := tank.bodies.linkage) is None:
+        mass, restoring = tank.bodies.mass, 9810 * np.array([x.waterplane for x in tank.hulls])
+    else:
+        mass, restoring = linkage.inertia, np.asarray(linkage.stiffness, float)
+    mass = np.asarray(mass, float) * (2.5 if tank.dim == 2 else 2.2)  # With added mass.
+    if linkage is not None:
+        # A light flap drags many times its own inertia in water.
+        mass = np.maximum(mass, restoring / (1.5 * omega) ** 2)
+    stiffness = restoring + np.asarray(tank.bodies.pto.stiffness)
     natural = np.sqrt(np.maximum(stiffness / mass, omega**2 / 16))
     a, b = np.zeros((len(mass), count + 2, count + 2)), np.zeros((len(mass), count + 2))
     a[:, 0, 1], a[:, 1, 0], a[:, 1, 1] = (
@@ -99,5 +104,7 @@ def basis_for(tank: jaxsph.Tank, period: float, samples: int, gauges: int) -> Ba
     ):
         impulse.append(np.einsum("fab,fb->fa", transition, impulse[-1]))
     centres = np.asarray(tank.bodies.centre, float)[:, 0]
+    if tank.bodies.linkage is not None:
+        centres = centres[np.asarray(tank.bodies.linkage.ptos.body)]
     places = np.r_[centres, centres, np.asarray(tank.gauges.probes, float)[0, :gauges, 0]]
     return Basis(a, transition, impulse[0], np.array(impulse), places, period)

@@ -55,7 +55,7 @@ class FittedTwin:
 
     def in_sea(self, tank: jaxsph.Tank, scale: float = 1.0) -> Twin:
         """The twin under another tank's wavemaker, whose spectrum must be like the fitted one."""
-        floats, real = len(tank.hulls), self.twin.offset.dtype
+        floats, real = len(self.twin.drive), self.twin.offset.dtype
         omega, lagged = self.basis.lagged_waves(tank)
         response = np.einsum("ol,oln->on", self.wave_taps, scale * lagged)
         response[floats : 2 * floats] *= 1j * omega
@@ -129,7 +129,8 @@ def _blank(record: Record, period: float) -> FittedTwin:
     }
     typed: Any = {name: np.asarray(x, tank.mass.dtype) for name, x in arrays.items()}
     typed["leap"] = leap_over(samples, basis.transition, basis.drive, typed["output"])
-    twin, like = Twin(**typed, interval=tank.interval), jax.tree.map(lambda x: x[0], readings)
+    twin = Twin(**typed, interval=tank.interval, heaves=tank.bodies.linkage is None)
+    like = jax.tree.map(lambda x: x[0], readings.replace(water_force=None, water_moment=None))
     taps = np.zeros((outputs, len(WAVE_LAGS)))
     return FittedTwin(twin, basis, taps, like, np.zeros(0), np.zeros(0))
 

@@ -77,6 +77,9 @@ class Twin(struct.PyTreeNode):
     motion_scale: Float[Array, "4 floats"]  # What their arguments are divided by.
     leap: Leap
     interval: float = struct.field(pytree_node=False)
+    heaves: bool = struct.field(
+        pytree_node=False, default=True
+    )  # Whether that is the PTOs' travel.
 
     @jax.jit
     def step(self, state: TwinState, damping: Float[Array, " floats"]) -> TwinState:
@@ -113,13 +116,14 @@ class Twin(struct.PyTreeNode):
             time=before.time + self.interval,
             elevation=gauges,
             heave=motion[:, 0],
-            displacement=before.displacement.at[:, 2].set(motion[-1, 0]),
             velocity=velocity,
             damping=dampings,
             force=force,
             power=(power[1:] + power[:-1]).mean(axis=0) / 2,
             peak_force=jnp.abs(force).max(axis=0),
         )
+        if self.heaves:
+            reading = reading.replace(displacement=before.displacement.at[:, 2].set(motion[-1, 0]))
         return TwinState(memory, reading)
 
     def whole_state(self, state: TwinState) -> Float[Array, "floats features"]:

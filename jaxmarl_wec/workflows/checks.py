@@ -1,7 +1,5 @@
 """What every command that compares controls needs of its scenario."""
 
-import numpy as np
-
 from jaxmarl_wec.agents import parallel
 from jaxmarl_wec.workflows.evaluation import ensemble
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
@@ -18,8 +16,10 @@ def check_controllable(scenario: Scenario) -> None:
         raise SetupError(
             "With waves.height=0 or pto.damping=0 there is no power to compare. Make both positive."
         )
-    if not np.all(np.asarray(scenario.tank.bodies.free)[:, 2]):
-        raise SetupError("The PTO acts on heave, which is locked. Add heave to floats.free.")
+    if any(x.pto_motion == "heave" and "heave" not in x.motions(False) for x in scenario.placed):
+        raise SetupError(
+            "The PTO acts on heave, which is locked. Add heave to floats.free, or set pto.motion."
+        )
     if (at_once := ensemble(scenario).at_once) > 1:
         parallel.mesh_for(at_once, "evaluation.tanks")
     if twin_steps(scenario) < _LEAST_TWIN_STEPS:

@@ -59,9 +59,7 @@ def judge_policy(
         assert own is not None
         tuned = twin_fitting.tuned_constants(runner.scenario, known, own)
         results, starts = compare(runner, own, policy, tuned)
-        ceiling, span = twin_fitting.ceiling(
-            runner.scenario, refined or known, starts, results.trials
-        )
+        ceiling, span = twin_fitting.ceiling(runner, refined or known, starts, results.trials)
         tuning = Tuning(tuned.tolist(), ceiling, known.heave_error.tolist(), span)
     gain = results.extra["gain"]
     results.extra |= {

@@ -16,7 +16,7 @@ from jaxmarl_wec.workflows.scenario import Scenario
 from jaxsph import SetupError
 
 _SAME_TANK = (
-    *("tank.", "waves.", "floats.", "pto.", "sph.", "twin."),
+    *("tank.", "waves.", "floats.", "pto.", "joint.", "mooring.", "sph.", "twin."),
     *("evaluation.periods", "evaluation.seas", "train.warmup"),
 )
 

@@ -19,6 +19,7 @@ class MeasuredControl:
 
     trajectories: list[Trajectory]
     skipped: int = TRANSIENT
+    period: float | None = None  # Of its waves, if they are not the scenario's.
 
     @property
     def measured(self) -> Any:

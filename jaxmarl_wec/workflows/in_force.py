@@ -6,10 +6,10 @@ import math
 from typing import Any
 
 from jaxmarl_wec.config import presets
-from jaxmarl_wec.config.checks import SPACINGS
+from jaxmarl_wec.config.checks import spacing
 from jaxmarl_wec.config.keys import Config, flattened
-from jaxmarl_wec.config.overrides import compose
-from jaxmarl_wec.workflows import evaluation, simulate, twin_fitting
+from jaxmarl_wec.config.overrides import assign, compose
+from jaxmarl_wec.workflows import decay, evaluation, simulate, sizing, twin_fitting
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
 from jaxmarl_wec.workflows.seas import lengths
 from jaxmarl_wec.workflows.training import budget
@@ -22,8 +22,9 @@ def _flat(config: Config) -> dict[str, Any]:
 def _replaced(scenario: Scenario) -> dict[str, Any]:
     """Keys whose place another has taken."""
     config, sea, found = scenario.config, scenario.sea, dict[str, Any]()
-    if config.floats.mass is not None and scenario.floats:
-        densities = [round(one.density, 6) for one in scenario.floats]
+    if (config.floats.mass, config.floats.draft) != (None, None) and scenario.bodies:
+        pairs = zip(scenario.bodies, scenario.hydrostatics, strict=True)
+        densities = [round(x.mass / x.volume if one.shape else one.density, 6) for one, x in pairs]
         found["floats.density"] = densities[0] if len(set(densities)) == 1 else densities
     if isinstance(config.floats.x, list):
         found |= {"floats.count": len(config.floats.x), "floats.spacing": None}
@@ -32,7 +33,9 @@ def _replaced(scenario: Scenario) -> dict[str, Any]:
         height = None if math.isnan(sea.height) else float(f"{sea.height * config.waves.scale:.6g}")
         period = float(f"{sea.period * math.sqrt(config.waves.scale):.6g}")
         found |= {"waves.height": height, "waves.period": period}
-    follows = config.sph.dp == SPACINGS[config.resolution][config.tank.width is not None]
+    if config.resolution == "auto":
+        return found
+    follows = config.sph.dp == spacing(config)
     return found | ({"sph.dp": config.sph.dp} if follows else {"resolution": None})
 
 
@@ -48,7 +51,9 @@ def _when_unset(command: str, scenario: Scenario) -> dict[str, Any]:
     steps = {}
     if command in ("simulate", "sweep"):
         steps["duration"] = simulate.steps_from_rest(scenario)
-    else:
+    elif command == "decay":
+        steps["duration"] = decay.steps(scenario)
+    elif command != "response":
         steps["train.warmup"] = scenario.warmup
         plan = evaluation.ensemble(scenario)
         found["evaluation.periods"] = (scenario.evaluation_steps - TRANSIENT) // PER_PERIOD
@@ -75,10 +80,26 @@ def _by_presets(config: Config) -> dict[str, Any]:
     return filled | {key: case[key] for key in ("tank.width", "waves.type", "pto.damping")}
 
 
+def _by_auto(command: str, config: Config) -> dict[str, Any]:
+    """What `resolution=auto` would choose for each key, with all the others as they are."""
+    found = {}
+    for key in sizing.CHOSEN:
+        trial = copy.deepcopy(config)
+        assign(trial, key, 1.0 if _flat(config)[key] is not None else None)
+        sizing.fill(command, trial, _flat(config).keys() - {key})
+        found[key] = _flat(trial)[key]
+    return {key: value for key, value in found.items() if value not in (None, 1.0)}
+
+
 def derived(command: str, scenario: Scenario) -> dict[str, Any]:
     """By key. None of these needs to be given again to repeat the run."""
     keys = _flat(scenario.config)
-    by_presets = {k: x for k, x in _by_presets(scenario.config).items() if keys[k] == x}
+    chosen = _by_presets(scenario.config)
+    if scenario.config.resolution == "auto" or command == "decay":
+        del chosen["pto.damping"], chosen["tank.width"]
+    if scenario.config.resolution == "auto":
+        chosen |= _by_auto(command, scenario.config)
+    by_presets = {key: value for key, value in chosen.items() if keys[key] == value}
     when_unset = _when_unset(command, scenario).items()
     unset = {
         k: float(x) if isinstance(x, float) else x

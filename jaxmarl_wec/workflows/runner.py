@@ -25,6 +25,7 @@ from jaxmarl_wec.workflows.scenario import Scenario
 # A policy, or the damping at the end of each interval. A short schedule repeats.
 Control = Policy | Float[np.ndarray, "rows floats"]
 _SOLVER = 3  # Raised whenever the default scheme's results change.
+_RATES = {2: 4.5e6, 3: 0.6e6}  # Particle-steps a second, of one native thread.
 _BAR = "{desc:<24} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
 
 
@@ -46,6 +47,16 @@ class InitialCondition(NamedTuple):
     state: jaxsph.State
     elevation_before: np.ndarray | None = None
     member: int = 0  # Of an ensemble. Each has its own sensor noise.
+    sea: jaxsph.Sea | None = None  # In the place of the one that `seed` draws.
+
+
+def expected_time(tank: jaxsph.Tank, intervals: float) -> str:
+    seconds = (
+        intervals * tank.substeps * tank.particles / (_RATES[tank.dim] * (tank.threads or 0.1))
+    )
+    minutes = float(f"{1 + seconds / 60:.1g}")  # With one for compiling.
+    about = f"{minutes:.0f} min" if minutes < 100 else f"{minutes / 60:.0f} h"
+    return f"about {about} on this CPU, for {tank.particles} particles {tank.scheme.dp:g} m apart"
 
 
 def device() -> str:
@@ -187,6 +198,8 @@ class ResumableRunner:
             for n in (signal.SIGINT, signal.SIGTERM)
             if in_main
         }
+        if self.writes and self.scenario.config.resolution == "auto":
+            print(f"Expected run time: {expected_time(self.tank, units)}.", flush=True)
         pace = 0.2 if sys.stderr.isatty() else 10
         self._bar = tqdm(
             total=units, bar_format=_BAR, mininterval=pace, smoothing=0.02, disable=not self.writes
@@ -226,10 +239,13 @@ class ResumableRunner:
         self.totals["sph_seconds"] += intervals * self.tank.interval
         return result
 
+    def _in_sea(self, start: InitialCondition) -> jaxsph.Tank:
+        if start.sea is not None:
+            return self.scenario.making(self.tank, start.sea)
+        return self.scenario.in_sea(self.tank, start.seed)
+
     def env(self, start: InitialCondition) -> WaveEnv:
-        return self.scenario.env(
-            self.scenario.in_sea(self.tank, start.seed), start.state, start.elevation_before
-        )
+        return self.scenario.env(self._in_sea(start), start.state, start.elevation_before)
 
     def noise_seed(self, start: InitialCondition) -> np.int32:
         return np.int32((self.scenario.config.seed + start.member * 1_000_003) % 2**31)
@@ -243,7 +259,7 @@ class ResumableRunner:
         on_step: Callable[[jaxsph.State], None] | None = None,
     ) -> Trajectory:
         env, seed = self.env(start), self.noise_seed(start)
-        in_sea = self.scenario.in_sea(self.tank, start.seed)
+        in_sea = self._in_sea(start)
         nothing = jax.tree.map(lambda x: np.zeros((0, *x.shape), x.dtype), env.start.reading)
         state, past = self.recall(
             name, (jax.jit(WaveEnv.reset)(env, jax.random.key(seed))[1], nothing)

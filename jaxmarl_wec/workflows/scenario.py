@@ -1,24 +1,38 @@
 """What a run works on: the tank, its seas, the environment, and how long each part lasts."""
 
-from collections.abc import Callable
+import contextlib
+import functools
+import re
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 import jaxsph
 from jaxmarl_wec.config import presets
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
-from jaxmarl_wec.workflows import user_functions
+from jaxmarl_wec.workflows import hulls, tank_tests, user_functions
 from jaxmarl_wec.workflows.layout import floats_of, gauges_beside, per_float, scheme_of
-from jaxmarl_wec.workflows.seas import Seas, lengths
+from jaxmarl_wec.workflows.seas import AUTO, Seas, lengths
 
 PER_PERIOD = jaxsph.INTERVALS_PER_PERIOD
 TRANSIENT = 3 * PER_PERIOD  # Left out after the damping changes.
 _PAPER_STEPS = 100  # The paper's 10 s, at its period of 1.5 s.
+
+
+@contextlib.contextmanager
+def _advising_auto(config: Config) -> Iterator[None]:
+    try:
+        yield
+    except jaxsph.SetupError as error:
+        of_size = re.search(r"dp = |Use dp|damping zone|the piston|side wall", str(error))
+        if of_size and config.resolution != "auto":
+            raise jaxsph.SetupError(f"{error} {AUTO}") from None
+        raise
 
 
 class Scenario:
@@ -29,25 +43,57 @@ class Scenario:
         config: Config,
         observe: Callable[[Signals], Any] | None = None,
         reward: Callable[[Signals], Any] | None = None,
+        command: str = "",
     ) -> None:
         self.config, self.observe, self.reward = config, observe, reward
-        self.seas, self.floats, self._scheme = Seas(config), floats_of(config), scheme_of(config)
+        self.seas, self.bodies, self._scheme = Seas(config), floats_of(config), scheme_of(config)
         self.sea, tank = self.seas.first, config.tank
+        if command == "decay":
+            self.bodies = tank_tests.released(config, self.bodies)
+        # An agent belongs to a PTO, so `floats` are the bodies that have one.
+        self.with_pto = [n for n, one in enumerate(self.bodies) if one.options["pto"] != "none"]
+        self.floats = [self.bodies[n] for n in self.with_pto]
         self.gauges = [
-            *gauges_beside(self.floats),
+            *(place for one in self.floats for place in gauges_beside(one, self.bodies)),
             *((tuple(place) if isinstance(place, list) else (place, 0.0)) for place in tank.gauges),
         ]
-        self.tank, self.rest = self.flume(
-            self.floats,
-            gauges=[place if place[1] else place[0] for place in self.gauges],
-            pressure_sensors=tank.pressure_sensors,
-            energy_budget=config.output.energy_budget,
-            symmetric=tank.symmetric,
-        )
+        if command == "response":
+            self.gauges += tank_tests.splitting_gauges(config, self.sea, self.bodies)
+        with _advising_auto(config):
+            self.tank, self.rest = self.flume(
+                self.bodies,
+                gauges=[place if place[1] else place[0] for place in self.gauges],
+                pressure_sensors=tank.pressure_sensors,
+                energy_budget=config.output.energy_budget,
+                symmetric=tank.symmetric,
+                record_loads=config.output.loads,
+            )
         self.base_damping: Float[np.ndarray, " floats"] = np.asarray(self.tank.bodies.pto.damping)
-        self.efficiency = np.array(per_float(config, config.pto.efficiency), config.precision)
+        self.efficiency = self._by_pto(config.pto.efficiency)
         for name, function in self.functions.items():
             user_functions.check_shape(name, function, self.signals_at_rest)
+
+    def _by_pto(self, value: Any) -> Float[np.ndarray, " floats"]:
+        values = [np.inf if x is None else x for x in per_float(self.config, value)]
+        return np.array(values, self.config.precision)[self.with_pto]
+
+    @functools.cached_property
+    def placed(self) -> list[jaxsph.Body]:
+        return [one.body(self.config.tank.depth, self.tank.dim) for one in self.bodies]
+
+    @functools.cached_property
+    def hydrostatics(self) -> list[jaxsph.Hydrostatics]:
+        return [jaxsph.hydrostatics(body, self.config.tank.depth) for body in self.placed]
+
+    @property
+    def turns(self) -> Bool[np.ndarray, " floats"]:
+        """Which PTOs act on an angle."""
+        linkage = self.tank.bodies.linkage
+        return (
+            np.zeros(len(self.floats), bool)
+            if linkage is None
+            else np.asarray(linkage.ptos.is_turn) > 0
+        )
 
     @property
     def functions(self) -> dict[str, Callable[[Signals], Any]]:
@@ -73,6 +119,7 @@ class Scenario:
             absorb=tank.absorption,
             backend=self.config.backend,
             dtype=self.config.precision,
+            obstacles=hulls.obstacles(self.config),
             **options,
         )
 
@@ -81,7 +128,7 @@ class Scenario:
         """Where the sea is meant to be as it was asked for: at the first float, as a rule (m)."""
         if self.seas.record is not None and self.seas.record.kind == "elevation":
             return self.seas.at
-        return min((one.x for one in self.floats), default=self.config.floats.first_x)
+        return min((one.x for one in self.bodies), default=self.config.floats.first_x)
 
     def steps(self, seconds: float | None, default: int) -> int:
         return default if seconds is None else max(1, round(seconds / self.tank.interval))
@@ -158,7 +205,7 @@ class Scenario:
             "dropout": config.sensors.dropout,
         }
         if config.pto.rate_limit is not None:
-            numbers["rate_limit"] = per_float(config, config.pto.rate_limit)
+            numbers["rate_limit"] = self._by_pto(config.pto.rate_limit)
         arrays = jax.device_put(
             {name: np.asarray(value, config.precision) for name, value in numbers.items()}
         )
@@ -170,4 +217,5 @@ class Scenario:
             episode_steps=self.episode_steps,
             observe=self.observe,
             reward=self.reward,
+            bodies=None if self.tank.bodies.linkage is None else tuple(self.with_pto),
         )

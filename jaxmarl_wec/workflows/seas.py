@@ -11,6 +11,7 @@ from jaxmarl_wec.config.keys import Config
 
 _WORKING_LENGTH = 8.5  # Ahead of the damping zone, in the paper's tank.
 _DAMPING_LENGTHS = (3.5, 12.0)
+AUTO = "resolution=auto sizes the tank and the particles for you."
 _SCALES = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 150, 200, 300, 500)
 
 
@@ -38,9 +39,10 @@ def lengths(config: Config, sea: jaxsph.Sea) -> Lengths:
     tank, zone = config.tank.length, config.tank.damping_length
     if zone is None:
         wavelength = math.floor(2 * jaxsph.waves.wavelength(sea.period, config.tank.depth)) / 2
+        longest = max(_DAMPING_LENGTHS[1], (tank or 0) / 3)
         zone = max(
             _DAMPING_LENGTHS[0],
-            min(wavelength, _DAMPING_LENGTHS[1], (tank or math.inf) - _WORKING_LENGTH),
+            min(wavelength, longest, (tank or math.inf) - _WORKING_LENGTH),
         )
     return Lengths(tank or _WORKING_LENGTH + (zone or _DAMPING_LENGTHS[0]), zone)
 
@@ -125,4 +127,6 @@ class Seas:
             raise jaxsph.SetupError(" ".join([f"{self._config.waves.file}:", *self.reading]))
         scalable = self.record is not None or self._config.waves.scale != 1
         advice = [self.advice_on_scale()] if scalable else []
+        if "steep" not in reason and self._config.resolution != "auto":
+            advice.append(AUTO)
         raise jaxsph.SetupError(" ".join([*self.reading, reason, *advice]))

@@ -7,10 +7,12 @@ import numpy as np
 from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.twin import fit, optimum
 from jaxmarl_wec.workflows.gains import MeasuredControl
-from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
+from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner, Trajectory
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
 
 _TRIALS_FITTED = 3  # Runs of each control.
+_CHECKS = 3
+_NEAR = 0.05  # Within this share of a power that SPH has shown, the twin is trusted.
 
 
 def twin_steps(scenario: Scenario) -> int:
@@ -51,8 +53,29 @@ def tuned_constants(
     return optimum.best_constants(env, scenario.evaluation_steps, TRANSIENT)
 
 
+def _tried_in_sph(
+    runner: ResumableRunner, fitted: fit.FittedTwin, start: InitialCondition, policy: Trajectory
+) -> fit.FittedTwin:
+    """A search finds what its twin has wrong, so its schedule is run and the twin is told."""
+    scenario, guess = runner.scenario, np.asarray(policy.readings.damping[:, -1])
+    for attempt in range(_CHECKS):
+        env = twin_env(scenario, fitted, start.seed, float(start.state.reading.time))
+        best = optimum.best_schedule(env, guess)
+        promised, known = (optimum.mean_power(env, k, TRANSIENT) for k in (best, guess))
+        if promised < (1 + _NEAR) * known:
+            break
+        runner.expect(len(best))
+        readings = runner.record(f"ceiling_{attempt}", start, len(best), best).readings
+        fitted = fit.refitted(
+            fitted, [fit.Record(scenario.in_sea(scenario.tank, start.seed), readings)]
+        )
+        if promised < (1 + _NEAR / 2) * (readings.power[TRANSIENT:] @ scenario.efficiency).mean():
+            break
+    return fitted
+
+
 def ceiling(
-    scenario: Scenario,
+    runner: ResumableRunner,
     fitted: fit.FittedTwin,
     starts: list[InitialCondition],
     trials: dict[str, MeasuredControl],
@@ -62,6 +85,7 @@ def ceiling(
     The twin first takes in the trials, so that it is right both at the base damping and under the
     policy. The range is two standard deviations either way, over fits to resampled data.
     """
+    scenario = runner.scenario
     tanks = [scenario.in_sea(scenario.tank, start.seed) for start in starts]
     seen = [
         fit.Record(tank, run.readings)
@@ -69,6 +93,10 @@ def ceiling(
         for tank, run in zip(tanks[:_TRIALS_FITTED], trials[name].trajectories, strict=False)
     ]
     fitted = fit.refitted(fitted, seen)
+    if (
+        scenario.tank.dim == 2 and len(starts) > 1
+    ):  # In 3-D, or with no budget, that costs too much.
+        fitted = _tried_in_sph(runner, fitted, starts[0], trials["policy"].trajectories[0])
     twins, seas = (fitted, *fitted.variants), len(starts) if scenario.seas.are_random else 1
     powers = np.zeros((len(twins), 2))
     for start, run in zip(starts[:seas], trials["policy"].trajectories, strict=False):

@@ -49,8 +49,9 @@ def fingerprint(function: Function, like: Signals) -> str:
     return f"{values @ np.random.default_rng(0).normal(size=len(values)):.5g}"
 
 
-def reads_more_than_heave(function: Function, like: Signals) -> bool:
+def reads_more_than_heave(function: Function, like: Signals, heaves: bool) -> bool:
+    """Unless the PTO `heaves`, a twin knows none of the body's own motions."""
     signals = _made_up(like)
-    kept = dict(zip(_MOTIONS, np.array([[0, 0, 1], [0, 0, 0]] * 2, np.float32), strict=True))
+    kept = dict(zip(_MOTIONS, np.array([[0, 0, heaves], [0, 0, 0]] * 2, np.float32), strict=True))
     heaving = signals._replace(**{name: getattr(signals, name) * kept[name] for name in _MOTIONS})
     return not np.array_equal(_values(function, signals), _values(function, heaving))

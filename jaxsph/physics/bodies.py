@@ -6,6 +6,8 @@ inertia, force and damping are per metre of width.
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax.numpy as jnp
 from flax import struct
 from jaxtyping import Array, Float
@@ -20,7 +22,7 @@ _RELAXATION = 0.2
 
 
 class PowerTakeOff(struct.PyTreeNode):
-    """A damper in heave, with an optional force limit, spring and end stops."""
+    """Dampers, with optional force limits, springs and end stops. `heave` is a PTO's own travel."""
 
     damping: Float[Array, " bodies"]
     force_limit: Float[Array, " bodies"]  # On the damper alone.
@@ -41,12 +43,15 @@ class Bodies(struct.PyTreeNode):
     """The properties of every body in a tank."""
 
     mass: Float[Array, " bodies"]
-    gyration: Float[Array, "bodies 3"]  # Principal moments of inertia over mass (m^2).
+    gyration: Float[Array, "bodies 3"]  # Moments of inertia over mass, at rest (m^2).
     centre: Float[Array, "bodies 3"]  # The centre of mass at the start.
     free: Float[Array, "bodies 6"]  # 1 where a motion is free and 0 where it is locked.
     drag: Float[Array, "bodies 6"]  # Linear damping of each motion; its work is lost.
     pto: PowerTakeOff
     rotate: bool = struct.field(pytree_node=False)  # Whether any rotation is free.
+    products: Float[Array, "bodies 3 3"] | None = None  # The rest of the tensor, over mass.
+    linkage: Any = None  # A `Linkage`, unless every body has a PTO in heave and no joint.
+    loads: tuple[Any, ...] = ()  # Each is a `moorings.Load`.
 
 
 class Motion(struct.PyTreeNode):
@@ -62,9 +67,20 @@ class Motion(struct.PyTreeNode):
     @property
     def angles(self) -> Float[Array, "bodies 3"]:
         """The rotation vector (rad): roll, pitch and yaw for a turn about one axis."""
-        scalar, vector = self.orientation[..., :1], self.orientation[..., 1:]
-        sine = jnp.sqrt(jnp.sum(vector**2, axis=-1, keepdims=True) + 1e-20)
-        return vector * (2 * jnp.arctan2(sine, scalar) / sine)
+        return rotation_vector(self.orientation)
+
+
+def rotation_vector(orientation: Float[Array, "*n 4"]) -> Float[Array, "*n 3"]:
+    scalar, vector = orientation[..., :1], orientation[..., 1:]
+    sine = jnp.sqrt(jnp.sum(vector**2, axis=-1, keepdims=True) + 1e-20)
+    return vector * (2 * jnp.arctan2(sine, scalar) / sine)
+
+
+def relative_turn(parent: Float[Array, "n 4"], child: Float[Array, "n 4"]) -> Float[Array, "n 4"]:
+    """The child's orientation, in the parent's axes."""
+    vector = parent[:, :1] * child[:, 1:] - child[:, :1] * parent[:, 1:]
+    scalar = jnp.sum(parent * child, axis=1, keepdims=True)
+    return jnp.hstack([scalar, vector - jnp.cross(parent[:, 1:], child[:, 1:])])
 
 
 def rotated(
@@ -74,12 +90,23 @@ def rotated(
     return vector + orientation[..., :1] * twice + jnp.cross(orientation[..., 1:], twice)
 
 
+def inertia_now(bodies: Bodies, motion: Motion) -> Float[Array, "bodies 3 3"]:
+    """In the tank's axes."""
+    axes = rotated(motion.orientation[:, None], jnp.eye(3, dtype=motion.spin.dtype)[None])
+    moments = bodies.mass[:, None] * bodies.gyration
+    inertia = jnp.sum(moments[:, :, None, None] * axes[..., None] * axes[:, :, None], axis=1)
+    if bodies.products is None:
+        return inertia
+    mixed = axes[:, :, None, :, None] * axes[:, None, :, None, :] * bodies.products[..., None, None]
+    return inertia + bodies.mass[:, None, None] * mixed.sum(axis=(1, 2))
+
+
 def mechanical_energy(bodies: Bodies, motion: Motion) -> Float[Array, " bodies"]:
-    """Kinetic, potential and elastic, counted from rest at the start."""
-    own_spin = rotated(motion.orientation * jnp.array([[1, -1, -1, -1]]), motion.spin)
-    kinetic = jnp.sum(motion.velocity**2 + bodies.gyration * own_spin**2, axis=1) / 2
-    heave = motion.displacement[:, 2]
-    return bodies.mass * (kinetic + GRAVITY * heave) + bodies.pto.elastic_energy(heave)
+    """Kinetic and potential, counted from rest at the start."""
+    spins = motion.spin[:, None] * motion.spin[..., None]
+    turning = jnp.sum(inertia_now(bodies, motion) * spins, axis=(1, 2)) / 2
+    moving = jnp.sum(motion.velocity**2, axis=1) / 2
+    return turning + bodies.mass * (moving + GRAVITY * motion.displacement[:, 2])
 
 
 def drag_power(bodies: Bodies, motion: Motion) -> Float[Array, " bodies"]:
@@ -91,9 +118,7 @@ def _spin_rate(
 ) -> Float[Array, "bodies 3"]:
     """Euler's equations in the tank's axes, solved for the free rotations only."""
     free, drag, eye = bodies.free[:, 3:], bodies.drag[:, 3:], jnp.eye(3, dtype=torque.dtype)
-    axes = rotated(motion.orientation[:, None], eye[None])
-    moments = bodies.mass[:, None] * bodies.gyration
-    inertia = jnp.sum(moments[:, :, None, None] * axes[..., None] * axes[:, :, None], axis=1)
+    inertia = inertia_now(bodies, motion)
     momentum = jnp.sum(inertia * motion.spin[:, None], axis=-1)
     load = free * (torque - jnp.cross(motion.spin, momentum) - drag * motion.spin)
     rows = (
@@ -103,6 +128,20 @@ def _spin_rate(
     adjugate = jnp.cross(jnp.roll(rows, -1, axis=1), jnp.roll(rows, -2, axis=1))
     determinant = jnp.sum(rows[:, 0] * adjugate[:, 0], axis=-1, keepdims=True)
     return jnp.sum(adjugate * load[:, None], axis=-1) / determinant
+
+
+def sped_up(motion: Motion, acceleration: Float[Array, "bodies 3"], dt: float) -> Motion:
+    return motion.replace(
+        velocity=motion.velocity + dt * acceleration,
+        acceleration=motion.acceleration + _RELAXATION * (acceleration - motion.acceleration),
+    )
+
+
+def spun_up(motion: Motion, rate: Float[Array, "bodies 3"], dt: float) -> Motion:
+    return motion.replace(
+        spin=motion.spin + dt * rate,
+        spin_rate=motion.spin_rate + _RELAXATION * (rate - motion.spin_rate),
+    )
 
 
 def kick(
@@ -127,16 +166,9 @@ def kick(
     resistance = damping * coasting / (inertia[:, 2] + dt / 2 * damping)
     resistance = jnp.clip(resistance, -bodies.pto.force_limit, bodies.pto.force_limit)
     acceleration = free * (load - up * resistance[:, None]) / inertia
-    motion = motion.replace(
-        velocity=motion.velocity + dt * acceleration,
-        acceleration=motion.acceleration + _RELAXATION * (acceleration - motion.acceleration),
-    )
+    motion = sped_up(motion, acceleration, dt)
     if bodies.rotate:
-        rate = _spin_rate(bodies, motion, torque, dt)
-        motion = motion.replace(
-            spin=motion.spin + dt * rate,
-            spin_rate=motion.spin_rate + _RELAXATION * (rate - motion.spin_rate),
-        )
+        motion = spun_up(motion, _spin_rate(bodies, motion, torque, dt), dt)
     return motion, resistance
 
 

@@ -84,6 +84,7 @@ def loads(
     motion: Motion,
     force: Float[Array, "dim solids"],
     mirrored: bool,
+    with_torque: bool,
 ) -> tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]:
     """The water's force and torque on each body, given its force on each particle."""
     on_hull = _in_space(force[:, : len(solids.owner)])
@@ -93,6 +94,6 @@ def loads(
         # Doubling is right for surge, heave and pitch; a half tank locks the other motions.
         return (2 if mirrored else 1) * jnp.where(belongs, values[None], 0).sum(axis=1)
 
-    if not bodies.rotate:
+    if not with_torque:
         return total(on_hull), jnp.zeros_like(motion.spin)
     return total(on_hull), total(jnp.cross(_arms(solids, bodies, motion)[1], on_hull))

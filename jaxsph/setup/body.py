@@ -1,7 +1,4 @@
-"""`Body`: a rigid body as the user describes it, its checks, and its mass properties."""
-
-# The pytrees are filled with NumPy values here, and go to the device in one transfer.
-# mypy: disable-error-code="arg-type"
+"""`Body`: a rigid body as the user describes it."""
 
 import dataclasses
 import math
@@ -9,32 +6,46 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxsph.errors import require, require_not_negative, require_positive
-from jaxsph.physics.bodies import MOTIONS, Bodies, PowerTakeOff
-from jaxsph.physics.scheme import Scheme
-from jaxsph.setup.geometry import Box, Cylinder, Lattice
+from jaxsph.physics.bodies import MOTIONS
+from jaxsph.setup.attachments import Hinge, Joint, Line, Load, Slider, Spring, require_point
+from jaxsph.setup.geometry import Shape
 
-_IN_PLANE = ("surge", "heave", "pitch")
+IN_PLANE = ("surge", "heave", "pitch")
 
 
 @dataclasses.dataclass(frozen=True)
 class Body:
-    """A rigid body of uniform density. In 2-D, mass, force and damping are per metre of width.
+    """A rigid body. In 2-D, mass, force and damping are per metre of width.
+
+    Points are in the tank's coordinates, at rest. On a turning PTO, forces are moments and travel
+    is an angle.
 
     Attributes:
-        shape: The body, where it starts.
+        shape: The body, where it rests.
         density: kg/m^3.
-        free: The motions left free, of surge, sway, heave, roll, pitch and yaw; or "all".
+        free: The motions left free, of surge, sway, heave, roll, pitch and yaw; or "all". With a
+            joint, that alone decides.
         drag: Linear damping by motion (N s/m, or N m s/rad), whose work is lost.
-        damping: The PTO's damping in heave (N s/m), whose work is counted as power.
+        damping: The PTO's damping (N s/m), whose work is counted as power.
         force_limit: The most that the PTO's damper can give (N).
-        stiffness: A spring in heave, slack at the start (N/m).
-        stroke: The heave, either way, at which end stops begin (m).
+        stiffness: The PTO's spring, slack at rest (N/m).
+        stroke: The PTO's travel, either way, at which end stops begin (m).
         stop_stiffness: Of the end stops (N/m). By default they ring at 10 Hz in air.
+        mass: kg, in the place of the density.
+        centre_of_mass: By default that of the shape.
+        inertia: About the centre of mass (kg m^2): the tensor, its diagonal, or in 2-D the one
+            moment. By default that of the mass spread evenly through the shape.
+        joint: A `Hinge` or a `Slider`.
+        pto: What the PTO acts on: a motion, "joint" or "none". By default the joint, or else heave.
+        loads: Any `Spring`, `Line`, or JAX function of the time, the six displacements and the six
+            velocities that returns the six forces and moments.
+        offset: Where it is released from, by motion or as {"joint": travel} (m or rad).
     """
 
-    shape: Box | Cylinder
+    shape: Shape
     _: dataclasses.KW_ONLY
     density: float = 500.0
     free: Sequence[str] = ("heave",)
@@ -44,9 +55,20 @@ class Body:
     stiffness: float = 0.0
     stroke: float = math.inf
     stop_stiffness: float | None = None
+    mass: float | None = None
+    centre_of_mass: Sequence[float] | None = None
+    inertia: ArrayLike | None = None
+    joint: Joint | None = None
+    pto: str | None = None
+    loads: Sequence[Load] = ()
+    offset: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        require_positive(density=self.density)
+        require(
+            hasattr(self.shape, "bounds") and hasattr(self.shape, "distance"),
+            f"A body needs a shape with bounds and a distance, not {self.shape!r}.",
+        )
+        require_positive(density=self.density, mass=1.0 if self.mass is None else self.mass)
         require_not_negative(
             damping=self.damping, stop_stiffness=self.stop_stiffness or 0, **self.drag
         )
@@ -55,80 +77,46 @@ class Body:
         require(math.isfinite(self.stiffness), f"stiffness must be finite, not {self.stiffness}.")
         for name in (*self.motions(False), *self.drag):
             require(name in MOTIONS, f"{name!r} is not a motion; use {', '.join(MOTIONS)}.")
+        self._check_attachments()
+
+    def _check_attachments(self) -> None:
+        require(
+            self.joint is None or isinstance(self.joint, Hinge | Slider),
+            f"joint must be a Hinge or a Slider, not {self.joint!r}.",
+        )
+        for load in self.loads:
+            require(
+                isinstance(load, Spring | Line) or callable(load),
+                f"A load is a Spring, a Line or a function, not {load!r}.",
+            )
+        points: dict[str, list[Any]] = {
+            "centre_of_mass": [self.centre_of_mass],
+            "A hinge's place": [getattr(self.joint, "at", None)],
+            "A fairlead": [load.fairlead for load in self.loads if isinstance(load, Line)],
+        }
+        for name, point in ((name, x) for name, xs in points.items() for x in xs if x is not None):
+            require_point(name, point, self.dim)
+        own = ("joint",) if self.joint else self.motions(False)
+        listed = ", ".join(own) or "none"
+        require(
+            self.pto in (None, "none", "heave", *own, *(MOTIONS if self.joint else ())),
+            f"The PTO cannot act on {self.pto!r}. The body's free motions are: {listed}.",
+        )
+        for name, size in self.offset.items():
+            require(
+                name in own and np.isfinite(size),
+                f"The body cannot be released in {name!r}. Its free motions are: {listed}.",
+            )
+
+    @property
+    def dim(self) -> int:
+        return len(self.shape.bounds.lower)
+
+    @property
+    def pto_motion(self) -> str:
+        return self.pto or ("joint" if self.joint else "heave")
 
     def motions(self, planar: bool) -> Sequence[str]:
         names = (self.free,) if isinstance(self.free, str) else tuple(self.free)
-        return (_IN_PLANE if planar else MOTIONS) if names == ("all",) else names
-
-
-def check_bodies(bodies: Sequence[Body], container: Box, scheme: Scheme, symmetric: bool) -> None:
-    dim = len(container.lower)
-    for number, body in enumerate(bodies, start=1):
-        box = body.shape.bounds
-        require(len(box.lower) == dim, f"Body {number} is not {dim}-D like its tank.")
-        inside = np.all(np.greater_equal(box.lower, container.lower)) and np.all(
-            np.less_equal(box.upper, container.upper)[:-1]
-        )
-        require(
-            inside, f"Body {number} reaches into a wall or the bed; move it, or enlarge the tank."
-        )
-        require(
-            box.size.min() >= 2.95 * scheme.dp,
-            f"dp = {scheme.dp:g} m is too large for body {number}, which needs three particles "
-            "across "
-            f"its {box.size.min():g} m. Use dp of {box.size.min() / 3:.3g} m or less.",
-        )
-        require(
-            set(body.motions(dim == 2 or symmetric)) <= set(_IN_PLANE)
-            or (dim == 3 and not symmetric),
-            f"Body {number} can only surge, heave and pitch in a 2-D or half tank.",
-        )
-        require(
-            not symmetric or abs(box.centre[1]) < 1e-9,
-            f"Body {number} is off the centre line, so the tank cannot be halved "
-            "(tank.symmetric=false).",
-        )
-        points = Lattice.fitted_to(box, box.size.min() / 12).centres_within(box)
-        points = points[body.shape.distance(points) < 0]
-        for other, earlier in enumerate(bodies[: number - 1], start=1):
-            require(
-                np.all(earlier.shape.distance(points) > 0),
-                f"Bodies {other} and {number} overlap; move them apart.",
-            )
-
-
-def body_properties(
-    bodies: Sequence[Body], volumes: Sequence[float], dim: int, planar: bool
-) -> Bodies:
-    def spatial(vector: Sequence[float] | np.ndarray) -> np.ndarray:
-        return np.insert(vector, 1, 0.0) if dim == 2 else np.asarray(vector)
-
-    def gyration(shape: Box | Cylinder) -> np.ndarray:
-        variance = spatial(shape.bounds.size) ** 2 / (
-            12 if isinstance(shape, Box) else np.array([16, 16, 12])
-        )
-        return variance.sum() - variance
-
-    def column(values: Any, *shape: int) -> np.ndarray:
-        return np.array(list(values), float).reshape(len(bodies), *shape)
-
-    mass = column(body.density * volume for body, volume in zip(bodies, volumes, strict=True))
-    free = column(([name in body.motions(planar) for name in MOTIONS] for body in bodies), 6)
-    stops = column(
-        np.nan if body.stop_stiffness is None else body.stop_stiffness for body in bodies
-    )
-    settings = {
-        name: column(getattr(body, name) for body in bodies)
-        for name in ("damping", "force_limit", "stiffness", "stroke")
-    }
-    return Bodies(
-        mass=mass,
-        gyration=column((gyration(body.shape) for body in bodies), 3),
-        centre=column((spatial(body.shape.bounds.centre) for body in bodies), 3),
-        free=free,
-        drag=column(([body.drag.get(name, 0.0) for name in MOTIONS] for body in bodies), 6),
-        pto=PowerTakeOff(
-            **settings, stop_stiffness=np.where(np.isnan(stops), mass * (20 * np.pi) ** 2, stops)
-        ),
-        rotate=bool(free[:, 3:].any()),
-    )
+        names = ("all",) if self.joint else names
+        return (IN_PLANE if planar else MOTIONS) if names == ("all",) else names

@@ -19,12 +19,15 @@ from jaxsph.pairs.neighbours import Search, estimate_capacities
 from jaxsph.physics import correction
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.solids import Solids
-from jaxsph.setup import particles
+from jaxsph.setup import assembly, particles
 from jaxsph.setup import probes as instruments
-from jaxsph.setup.body import Body, body_properties, check_bodies
-from jaxsph.setup.geometry import Box, Lattice
+from jaxsph.setup.body import Body
+from jaxsph.setup.body_checks import check_bodies, require_inside
+from jaxsph.setup.geometry import Box, Lattice, Obstacle, in_dimension
 from jaxsph.setup.initial_state import initial_state
-from jaxsph.setup.particles import Cloud, Shape
+from jaxsph.setup.particles import Cloud
+from jaxsph.setup.shapes import Moved
+from jaxsph.setup.statics import Statics
 from jaxsph.setup.water import OfCoordinates, fill_water
 from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.state import State
@@ -49,7 +52,7 @@ def build_tank(
     container: Box,
     water: Box,
     scheme: Scheme,
-    obstacles: Sequence[Shape] = (),
+    obstacles: Sequence[Obstacle] = (),
     bodies: Sequence[Body] = (),
     gauges: Sequence[float | Sequence[float]] = (),
     pressure_sensors: Sequence[Sequence[float]] = (),
@@ -63,13 +66,14 @@ def build_tank(
     interval: float = 0.1,
     backend: str = "auto",
     dtype: Any = "float32",
+    record_loads: bool = False,
 ) -> tuple[Tank, State]:
     """A tank, and its water under hydrostatic pressure, which is level and at rest by default.
 
     Args:
         container: The inside of the walls. The top is open.
         water: Where the water starts, less any obstacle or body there.
-        obstacles: Fixed solids, such as a `Bed`.
+        obstacles: Fixed solids: a `Bed`, or any shape.
         gauges: The x, or in 3-D the (x, y), of each surface gauge.
         pressure_sensors: Points on walls, obstacles, the paddle or hulls, as they stand at the
             start. Each moves with its solid, and is read into `Reading.pressure`.
@@ -84,6 +88,7 @@ def build_tank(
         interval: The time (s) that one `step` covers.
         backend: "native", "xla", or "auto" for the faster one that can run here.
         dtype: "float32", or "float64" once `jax_enable_x64` is set.
+        record_loads: Whether to fill in `Reading.water_force` and `Reading.water_moment`.
     """
     dim, level, depth = len(container.lower), water.upper[-1], float(water.size[-1])
     require(len(water.lower) == dim, "The water and its container must have the same dimension.")
@@ -117,7 +122,7 @@ def build_tank(
             "motions and power. Raise sound_speed, or leave it unset.",
             scheme.c,
         )
-    check_bodies(bodies, container, scheme, symmetric)
+    check_bodies(bodies, container, scheme.dp, symmetric)
     room, wet = particles.upper_half(container, symmetric), particles.upper_half(water, symmetric)
     particles.check_size(wet, scheme.dp, np.dtype(dtype).itemsize)
     sensors, absorber = np.zeros(0), None
@@ -138,10 +143,20 @@ def build_tank(
 
     lattice = Lattice.fitted_to(wet, scheme.dp)
     shapes = [body.shape for body in bodies]
-    fluid = fill_water(
-        lattice, wet, [*obstacles, *shapes], scheme.c, container.upper[-1], surface, velocity
-    )
     hulls = [particles.fill_hull(body.shape, scheme, level, symmetric) for body in bodies]
+    parts = [
+        Statics(body, level, hull.volume) for body, (_, hull) in zip(bodies, hulls, strict=True)
+    ]
+    poses = assembly.starting_poses(parts)
+    released = [
+        Moved(shape, in_dimension(pose.shift, dim), pose.turn.as_rotvec()) if pose else shape
+        for shape, pose in zip(shapes, poses, strict=True)
+    ]
+    for number, shape in enumerate(released, start=1):
+        require_inside(number, shape.bounds, container)
+    fluid = fill_water(
+        lattice, wet, [*obstacles, *released], scheme.c, container.upper[-1], surface, velocity
+    )
     travel = sea.piston_travel(depth) if sea else None
     moving = [shell for shell, _ in hulls] + (
         [particles.fill_piston(lattice, room, scheme)] if sea else []
@@ -167,9 +182,7 @@ def build_tank(
     tank = Tank(
         mass=fluid.mass,
         solids=solids,
-        bodies=body_properties(
-            bodies, [hull.volume for _, hull in hulls], dim, dim == 2 or symmetric
-        ),
+        bodies=assembly.assemble(parts, dim == 2 or symmetric, scheme.largest_step),
         gauges=Gauges(probes, float(level)),
         wavemaker=sea.wavemaker(depth) if sea else None,
         absorber=absorber,
@@ -189,5 +202,7 @@ def build_tank(
             pressure_sensors, solids, [*shapes, container, *obstacles], scheme.dp, symmetric
         ),
         energy_budget=bool(energy_budget),
+        record_loads=bool(record_loads and bodies),
     )
-    return on_device((tank, initial_state(tank, fluid, len(gauges))), dtype)
+    state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
+    return on_device((tank, state), dtype)

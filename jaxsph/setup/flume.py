@@ -1,20 +1,20 @@
 """`build_flume`: the paper's wave tank, with a piston, heaving floats and a damping zone."""
 
-import dataclasses
 import itertools
 import logging
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from jaxsph.constants import WATER_DENSITY
 from jaxsph.errors import require, require_not_negative, require_positive
 from jaxsph.physics.scheme import Scheme
 from jaxsph.setup.body import Body
+from jaxsph.setup.body_checks import is_symmetric, suits_a_half_tank
 from jaxsph.setup.building import build_tank
-from jaxsph.setup.geometry import Box, Cylinder
+from jaxsph.setup.floats import Float
+from jaxsph.setup.geometry import Box, Obstacle, Shape
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import DampingZone, Tank
 from jaxsph.waves import absorption, theory
@@ -23,48 +23,6 @@ from jaxsph.waves.seas import Sea
 INTERVALS_PER_PERIOD = 15
 _PARTICLES_PER_WAVE = 8  # Shorter waves are not carried at all.
 _LOST_VARIANCE = 0.1  # The most of a sea that may lie in such waves: 5 % of its height.
-
-
-@dataclasses.dataclass(frozen=True)
-class Float:
-    """A float at its resting draft: a box in 2-D, and an upright cylinder in 3-D.
-
-    `options` are passed to `Body`: the motions left free, drag, and the rest of the PTO.
-    """
-
-    x: float
-    y: float = 0.0
-    _: dataclasses.KW_ONLY
-    diameter: float = 0.5
-    height: float = 0.22
-    density: float = 500.0
-    damping: float = 0.0
-    options: dict[str, Any] = dataclasses.field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        require_positive(diameter=self.diameter, height=self.height, density=self.density)
-        require(
-            math.isfinite(self.x + self.y),
-            f"A float's position must be finite, not ({self.x}, {self.y}).",
-        )
-        require(
-            self.density < WATER_DENSITY,
-            f"A float of density {self.density:g} kg/m^3 would sink; it must be under "
-            f"{WATER_DENSITY:g}.",
-        )
-
-    @property
-    def draft(self) -> float:
-        return self.height * self.density / WATER_DENSITY
-
-    def body(self, depth: float, dim: int) -> Body:
-        bottom, radius = depth - self.draft, self.diameter / 2
-        shape: Box | Cylinder = Cylinder(
-            (self.x, self.y, bottom + self.height / 2), self.diameter, self.height
-        )
-        if dim == 2:
-            shape = Box((self.x - radius, bottom), (self.x + radius, bottom + self.height))
-        return Body(shape, density=self.density, damping=self.damping, **self.options)
 
 
 def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
@@ -103,9 +61,18 @@ def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
 
 
 def _check_floats(
-    floats: Sequence[Float], first: float, zone: float, width: float | None, depth: float, dp: float
+    floats: Sequence[Float],
+    bodies: Sequence[Body],
+    first: float,
+    zone: float,
+    width: float | None,
+    depth: float,
+    dp: float,
 ) -> None:
-    for number, one in enumerate(floats, start=1):
+    for number, (one, body) in enumerate(zip(floats, bodies, strict=True), start=1):
+        box = body.shape.bounds
+        # One that cannot heave may stand on the bed, or clear of the water.
+        draft, heaves = depth - box.lower[-1], not body.joint and "heave" in body.motions(False)
         radius, name = one.diameter / 2, f"Float {number} at x = {one.x:g} m"
         require(
             one.x - radius >= first,
@@ -118,20 +85,20 @@ def _check_floats(
             "or lengthen the tank.",
         )
         require(
-            one.draft + 2 * dp <= depth,
-            f"{name} has a draft of {one.draft:g} m, and is on the bed in {depth:g} m of water. "
+            draft + 2 * dp * heaves <= depth + 1e-9,
+            f"{name} has a draft of {draft:g} m, and is on the bed in {depth:g} m of water. "
             "Deepen the tank.",
         )
         require(
-            one.draft >= 0.6 * dp,
-            f"dp = {dp:g} m is too large for the {one.draft:.3g} m draft of float {number}. Use dp "
-            f"of {one.draft / 2:.2g} m or less, or a heavier float.",
+            draft >= 0.6 * dp or not heaves,
+            f"dp = {dp:g} m is too large for the {draft:.3g} m draft of float {number}. Use dp "
+            f"of {draft / 2:.2g} m or less, or a heavier float.",
         )
         if width is None:
             require(one.y == 0, f"{name} has y = {one.y:g} m, but the tank is 2-D. Use a 3-D case.")
         else:
             require(
-                abs(one.y) + radius + dp <= width / 2,
+                abs(one.y) + box.size[1] / 2 + dp <= width / 2,
                 f"{name} is in a side wall of the {width:g} m wide tank. Widen the tank.",
             )
     for (a, one), (b, other) in itertools.combinations(enumerate(floats, start=1), 2):
@@ -140,7 +107,7 @@ def _check_floats(
             (one.diameter + other.diameter) / 2 + dp,
         )
         require(
-            apart >= needed,
+            apart >= needed or one.shape or other.shape,  # Other hulls are checked as bodies.
             f"Floats {a} and {b} overlap or touch: their centres are {apart:g} m apart, and need "
             f"{needed:.3g} m. Space them further apart.",
         )
@@ -162,6 +129,8 @@ def build_flume(
     symmetric: bool | None = None,
     backend: str = "auto",
     dtype: Any = "float32",
+    obstacles: Sequence[Obstacle] = (),
+    record_loads: bool = False,
 ) -> tuple[Tank, State]:
     """A flume at rest, whose `step` covers a fifteenth of the sea's period.
 
@@ -195,12 +164,14 @@ def build_flume(
         clear < zone,
         f"The piston and its gauges need {clear:.3g} m before the damping zone. Lengthen the tank.",
     )
-    _check_floats(floats, clear, zone, width, depth, scheme.dp)
+    dim, sides = (2, []) if width is None else (3, [width / 2])
+    bodies = [one.body(depth, dim) for one in floats]
+    _check_floats(floats, bodies, clear, zone, width, depth, scheme.dp)
     for place in gauges:
         x, y = (*np.atleast_1d(place), 0.0)[:2]
-        for number, one in enumerate(floats, start=1):
+        for number, body in enumerate(bodies, start=1):
             require(
-                math.hypot(x - one.x, y - one.y) > one.diameter / 2,
+                body.shape.distance(np.array([[x, *[y][: dim - 2], depth]]))[0] > 0,
                 f"The gauge at {place} m is inside float {number}. Move it, or use an empty tank.",
             )
     wavelength = theory.wavelength(sea.period, depth)
@@ -211,17 +182,16 @@ def build_flume(
             wavelength,
         )
 
-    dim, sides = (2, []) if width is None else (3, [width / 2])
-    bodies = [one.body(depth, dim) for one in floats]
     if symmetric is None:
-        planar = all(set(body.motions(False)) <= {"surge", "heave", "pitch"} for body in bodies)
-        symmetric = dim == 3 and planar and all(one.y == 0 for one in floats)
+        shapes = [cast(Shape, one) for one in obstacles if hasattr(one, "bounds")]
+        symmetric = dim == 3 and all([*map(suits_a_half_tank, bodies), *map(is_symmetric, shapes)])
     freeboard = max(0.4 * depth, 2.5 * np.nan_to_num(sea.height, nan=2 * sea.peak_stroke(depth)))
     corner = (0.0, *(-side for side in sides), 0.0)
     return build_tank(
         container=Box(corner, (length, *sides, depth + freeboard)),
         water=Box(corner, (length, *sides, depth)),
         scheme=scheme,
+        obstacles=obstacles,
         bodies=bodies,
         gauges=gauges,
         pressure_sensors=pressure_sensors,
@@ -233,4 +203,5 @@ def build_flume(
         interval=sea.period / INTERVALS_PER_PERIOD,
         backend=backend,
         dtype=dtype,
+        record_loads=record_loads,
     )

@@ -1,11 +1,13 @@
-"""Shapes, and the particles that fill them. Coordinates are (x, z) or (x, y, z), in metres."""
+"""The plainest shapes, and the particles that fill any. Points are (x, z) or (x, y, z) in m."""
 
 import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from jaxsph.errors import require, require_positive
@@ -16,7 +18,42 @@ Distance = Callable[[Points], Float[np.ndarray, " points"]]  # To the surface; n
 _SUBCELLS = 6
 
 
-def _outside(excess: Points) -> Float[np.ndarray, " points"]:
+class Obstacle(Protocol):
+    def distance(self, points: Points) -> Float[np.ndarray, " points"]:
+        """To the surface, and negative inside. Far from it, a lower bound will do."""
+
+
+class Shape(Obstacle, Protocol):
+    """Anything with these two members can be a hull or an obstacle."""
+
+    @property
+    def bounds(self) -> "Box":
+        """The box that just holds it."""
+
+
+def unit_vector(axis: str | Sequence[float]) -> Float[np.ndarray, " 3"]:
+    """From "x", "y" or "z", or a direction in the plane (x, z) or in space."""
+    if isinstance(axis, str):
+        require(axis in ("x", "y", "z"), f"An axis is x, y, z or a direction, not {axis!r}.")
+        return np.eye(3)["xyz".index(axis)]
+    require(
+        len(axis) in (2, 3) and 0 < np.linalg.norm(axis) < np.inf,
+        f"An axis is x, y, z or a direction of 2 or 3 numbers, not {axis}.",
+    )
+    return in_space(axis) / np.linalg.norm(axis)
+
+
+def in_space(points: ArrayLike) -> Float[np.ndarray, "... 3"]:
+    """(x, z) as (x, 0, z)."""
+    values = np.asarray(points, float)
+    return np.insert(values, 1, 0.0, axis=-1) if values.shape[-1] == 2 else values
+
+
+def in_dimension(points: Float[np.ndarray, "... 3"], dim: int) -> Float[np.ndarray, "... dim"]:
+    return points[..., :: 2 if dim == 2 else 1]
+
+
+def beyond_faces(excess: Points) -> Float[np.ndarray, " points"]:
     """Signed distance, given how far each point lies beyond each pair of parallel faces."""
     return np.linalg.norm(np.maximum(excess, 0), axis=1) + np.minimum(excess.max(axis=1), 0)
 
@@ -51,31 +88,34 @@ class Box:
         return self
 
     def distance(self, points: Points) -> Float[np.ndarray, " points"]:
-        return _outside(np.abs(points - self.centre) - self.size / 2)
+        return beyond_faces(np.abs(points - self.centre) - self.size / 2)
 
 
 @dataclasses.dataclass(frozen=True)
 class Cylinder:
-    """An upright cylinder, in 3-D."""
+    """A cylinder in 3-D. `height` is along `axis`, which is "x", "y", "z" or any direction."""
 
     centre: Sequence[float]
     diameter: float
     height: float
+    axis: str | Sequence[float] = "z"
 
     def __post_init__(self) -> None:
         require(len(self.centre) == 3, "A cylinder needs an (x, y, z) centre; use a Box in 2-D.")
         require_positive(diameter=self.diameter, height=self.height)
+        unit_vector(self.axis)
 
     @property
     def bounds(self) -> Box:
-        half = np.array([self.diameter, self.diameter, self.height]) / 2
+        along = np.abs(unit_vector(self.axis))
+        half = (self.height * along + self.diameter * np.sqrt(1 - np.minimum(along, 1) ** 2)) / 2
         return Box(tuple(self.centre - half), tuple(self.centre + half))
 
     def distance(self, points: Points) -> Float[np.ndarray, " points"]:
-        x, y, z = (points - np.asarray(self.centre)).T
-        return _outside(
-            np.stack([np.hypot(x, y) - self.diameter / 2, np.abs(z) - self.height / 2], 1)
-        )
+        offset, axis = points - np.asarray(self.centre), unit_vector(self.axis)
+        along = offset @ axis
+        radius = np.linalg.norm(offset - along[:, None] * axis, axis=1)
+        return beyond_faces(np.c_[radius - self.diameter / 2, np.abs(along) - self.height / 2])
 
 
 @dataclasses.dataclass(frozen=True)

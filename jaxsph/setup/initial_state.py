@@ -3,9 +3,11 @@
 # The pytrees are filled with NumPy values here, and go to the device in one transfer.
 # mypy: disable-error-code="arg-type"
 
+import jax
 import numpy as np
 
-from jaxsph.physics.bodies import Motion
+from jaxsph.physics import linkage
+from jaxsph.physics.bodies import Bodies, Motion
 from jaxsph.setup.water import Water
 from jaxsph.solver.state import SAMPLES, EnergyBudget, Fluid, Reading, State
 from jaxsph.solver.status import Status
@@ -13,9 +15,19 @@ from jaxsph.solver.tank import Tank
 from jaxsph.waves import absorption
 
 
-def initial_state(tank: Tank, water: Water, gauges: int) -> State:
+@jax.jit
+def _pose(bodies: Bodies, motion: Motion) -> tuple[jax.Array, jax.Array]:
+    return linkage.pto_motion(bodies, motion)[0], motion.angles
+
+
+def initial_state(tank: Tank, water: Water, motion: Motion, gauges: int) -> State:
     bodies, scheme, zeros = len(tank.hulls), tank.scheme, np.zeros_like(water.compression)
-    samples, vectors = np.zeros((SAMPLES, bodies)), np.zeros((bodies, 3))
+    samples = np.zeros((SAMPLES, len(tank.bodies.pto.damping)))
+    loads = np.zeros((SAMPLES, bodies, 3)) if tank.record_loads else None
+    lines = sum(len(getattr(load, "length", ())) for load in tank.bodies.loads)
+    travel, angles = samples[0], np.zeros((bodies, 3))
+    if motion.displacement.any() or motion.orientation[:, 1:].any():
+        travel, angles = jax.device_get(_pose(tank.bodies, motion))
     peak = None if tank.pressure_sensors is None else np.zeros(len(tank.pressure_sensors.body))
     return State(
         count=np.int32(0),
@@ -26,9 +38,7 @@ def initial_state(tank: Tank, water: Water, gauges: int) -> State:
             zeros if scheme.hpdc else None,
             zeros if scheme.vem else None,
         ),
-        motion=Motion(
-            vectors, vectors, vectors, np.tile(np.eye(4)[0], (bodies, 1)), vectors, vectors
-        ),
+        motion=motion,
         absorption=absorption.Absorption(
             np.zeros((0, 0) if tank.absorber is None else tank.absorber.shape), np.zeros(4)
         ),
@@ -36,17 +46,20 @@ def initial_state(tank: Tank, water: Water, gauges: int) -> State:
             time=0.0,
             elevation=np.zeros(gauges),
             piston=0.0,
-            heave=samples,
+            heave=samples + travel,
             velocity=samples,
             damping=samples + tank.bodies.pto.damping,
             force=samples,
             power=samples[0],
             peak_force=samples[0],
-            displacement=vectors,
-            angles=vectors,
+            displacement=motion.displacement,
+            angles=angles,
             pressure=None if peak is None else np.tile(peak, (SAMPLES, 1)),
             peak_pressure=peak,
             energy=EnergyBudget(*np.zeros(6)) if tank.energy_budget else None,
+            water_force=loads,
+            water_moment=loads,
+            tension=np.zeros((SAMPLES, lines)) if lines else None,
         ),
         status=Status(
             np.int32(0),

@@ -12,10 +12,8 @@ from jaxsph.machine import usable_memory
 from jaxsph.pairs.interface import BLOCK
 from jaxsph.pairs.neighbours import padded
 from jaxsph.physics.scheme import Scheme
-from jaxsph.setup.geometry import Bed, Box, Cylinder, Distance, Lattice, Points
+from jaxsph.setup.geometry import Box, Distance, Lattice, Obstacle, Points, Shape
 from jaxsph.solver.tank import Hull
-
-Shape = Box | Cylinder | Bed
 
 MOST_PARTICLES = 20_000_000  # Beyond it, 3-D neighbour lists outgrow 32-bit indices.
 _BYTES_PER_PARTICLE = {2: 800, 3: 1900}
@@ -68,7 +66,9 @@ def upper_half(box: Box, symmetric: bool) -> Box:
     return Box((box.lower[0], 0.0, box.lower[2]), box.upper) if symmetric else box
 
 
-def _within(box: Box, inside: Sequence[Distance] = (), outside: Sequence[Shape] = ()) -> Distance:
+def _within(
+    box: Box, inside: Sequence[Distance] = (), outside: Sequence[Obstacle] = ()
+) -> Distance:
     return lambda points: np.max(
         [
             box.distance(points),
@@ -79,13 +79,16 @@ def _within(box: Box, inside: Sequence[Distance] = (), outside: Sequence[Shape] 
     )
 
 
-def fill_hull(
-    shape: Box | Cylinder, scheme: Scheme, level: float, symmetric: bool
-) -> tuple[Cloud, Hull]:
+def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> tuple[Cloud, Hull]:
     """The particles that water can feel, and what all of the body's particles add up to."""
     bounds = upper_half(shape.bounds, symmetric)
     lattice = Lattice.fitted_to(bounds, scheme.dp)
     whole = Cloud(*lattice.fill(bounds, _within(bounds, inside=[shape.distance])))
+    require(
+        len(whole.volume),
+        f"A hull is all thinner than the particles, which are {scheme.dp:g} m apart. Thicken "
+        "it, or use a smaller dp.",
+    )
     layer, copies = lattice.spacing[-1], 2 if symmetric else 1
     waterline = np.clip(level, bounds.lower[-1] + layer / 2, bounds.upper[-1] - layer / 2)
     nearness = np.maximum(1 - np.abs(whole.position[:, -1] - waterline) / layer, 0)
@@ -111,7 +114,7 @@ def fill_piston(lattice: Lattice, container: Box, scheme: Scheme) -> Cloud:
 def fill_walls(
     lattice: Lattice,
     container: Box,
-    obstacles: Sequence[Shape],
+    obstacles: Sequence[Obstacle],
     scheme: Scheme,
     travel: float | None,
     symmetric: bool,

@@ -10,8 +10,7 @@ from jaxtyping import Float
 from jaxsph.errors import require
 from jaxsph.pairs.neighbours import padded
 from jaxsph.physics.solids import Solids
-from jaxsph.setup.geometry import Box
-from jaxsph.setup.particles import Shape
+from jaxsph.setup.geometry import Box, Obstacle
 from jaxsph.solver.pressure_sensors import PressureSensors
 
 _SENSOR_RADIUS = 1.4  # In particle spacings, which takes in the first layer only.
@@ -20,7 +19,7 @@ _SENSOR_RADIUS = 1.4  # In particle spacings, which takes in the first layer onl
 def gauge_probes(
     places: Sequence[Any],
     container: Box,
-    obstacles: Sequence[Shape],
+    obstacles: Sequence[Obstacle],
     dp: float,
     level: float,
     symmetric: bool,
@@ -45,7 +44,7 @@ def gauge_probes(
 def pressure_sensors(
     places: Sequence[Sequence[float]],
     solids: Solids,
-    surfaces: Sequence[Shape],
+    surfaces: Sequence[Obstacle],
     dp: float,
     symmetric: bool,
 ) -> PressureSensors | None:

@@ -9,8 +9,7 @@ from jaxtyping import Float
 from jaxsph.constants import WATER_DENSITY
 from jaxsph.errors import SetupError, require
 from jaxsph.physics import tait
-from jaxsph.setup.geometry import Box, Lattice, Points
-from jaxsph.setup.particles import Shape
+from jaxsph.setup.geometry import Box, Lattice, Obstacle, Points
 
 OfCoordinates = Callable[..., Any]
 
@@ -42,7 +41,7 @@ def _evaluated(function: OfCoordinates, points: Points, name: str, rows: int) ->
 def fill_water(
     lattice: Lattice,
     water: Box,
-    solids: Sequence[Shape],
+    solids: Sequence[Obstacle],
     sound_speed: float,
     top: float,
     surface: OfCoordinates | None,

@@ -9,8 +9,9 @@ from jaxtyping import Array, Float
 
 from jaxsph.constants import GRAVITY
 from jaxsph.pairs.interface import Fields
-from jaxsph.physics import bodies, tait
+from jaxsph.physics import bodies, linkage, tait
 from jaxsph.physics.bodies import Motion
+from jaxsph.physics.moorings import Pull
 from jaxsph.solver.state import EnergyBudget, Fluid, State
 
 if TYPE_CHECKING:
@@ -29,13 +30,18 @@ def _copies(tank: Tank) -> int:
     return 2 if tank.search.mirrored else 1
 
 
-def work_in_step(tank: Tank, solid: Fields, damped: Float[Array, " fluid"], motion: Motion) -> Work:
+def work_in_step(
+    tank: Tank, solid: Fields, damped: Float[Array, " fluid"], motion: Motion, pull: Pull | None
+) -> Work:
     paddle = slice(len(tank.solids.owner), tank.solids.piston_end)
     power = -jnp.sum(solid["force"][0, paddle] * solid["velocity"][0, paddle])
+    taken = bodies.drag_power(tank.bodies, motion).sum()
+    if pull is not None:
+        taken -= jnp.sum(pull.wrench * jnp.hstack([motion.velocity, motion.spin]))
     return Work(
         _copies(tank) * tank.dt * power,
         _copies(tank) * damped.sum(),
-        tank.dt * bodies.drag_power(tank.bodies, motion).sum(),
+        tank.dt * taken,
     )
 
 
@@ -51,7 +57,11 @@ def _rise_in_water(tank: Tank, before: Fluid, after: Fluid) -> Float[Array, ""]:
 
 
 def budget(tank: Tank, before: State, after: State, work: Work) -> EnergyBudget:
-    then, now = (bodies.mechanical_energy(tank.bodies, each.motion) for each in (before, after))
+    def stored(motion: Motion) -> Float[Array, " parts"]:
+        elastic = tank.bodies.pto.elastic_energy(linkage.pto_motion(tank.bodies, motion)[0])
+        return jnp.hstack([bodies.mechanical_energy(tank.bodies, motion), elastic])
+
+    then, now = stored(before.motion), stored(after.motion)
     return EnergyBudget(
         piston=work.piston.sum(),
         pto=after.reading.power.sum() * tank.interval,

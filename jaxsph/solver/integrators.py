@@ -13,7 +13,7 @@ from jaxsph.constants import GRAVITY
 from jaxsph.pairs.interface import Fields, Formula, Particle, Values, keep_sums
 from jaxsph.pairs.neighbours import Lists
 from jaxsph.pairs.vector import Vec
-from jaxsph.physics import bodies, correction, fluid, solids, walls
+from jaxsph.physics import bodies, correction, fluid, linkage, moorings, solids, walls
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.solids import Piston
@@ -29,7 +29,8 @@ class Drive(NamedTuple):
 
     start: Piston
     middle: Piston
-    damping: Float[Array, " bodies"]
+    damping: Float[Array, " ptos"]
+    time: Float[Array, ""]  # At the step's start.
 
 
 class Held(NamedTuple):
@@ -39,10 +40,18 @@ class Held(NamedTuple):
     solid: Fields
 
 
+class Forces(NamedTuple):
+    """What acted on the bodies in one time step."""
+
+    water: Float[Array, "bodies 6"]
+    moorings: moorings.Pull | None
+    resistance: Float[Array, " ptos"]
+
+
 class Outcome(NamedTuple):
     water: Fields
     motion: Motion
-    resistance: Float[Array, " bodies"]
+    forces: Forces
     pace: Float[Array, " fluid"]
     solid: Fields  # With the pressure and force that drove the step.
     damped: Float[Array, " fluid"] | None  # The energy that the damping zone took.
@@ -102,9 +111,21 @@ def _wet_solids(
     solid |= tank.search.sweep(lists, "solid", solid, finish, fluid=(terms, water))
     if not tank.hulls:
         return solid, (motion.velocity, motion.spin)  # Both are empty.
+    with_torque = tank.bodies.rotate or tank.record_loads
     return solid, solids.loads(
-        tank.solids, tank.bodies, motion, solid["force"], tank.search.mirrored
+        tank.solids, tank.bodies, motion, solid["force"], tank.search.mirrored, with_torque
     )
+
+
+def _kick_bodies(
+    tank: Tank, motion: Motion, water: tuple[Array, Array], drive: Drive, dt: float
+) -> tuple[Motion, Forces]:
+    (force, torque), pull = water, None
+    if tank.bodies.loads:
+        pull = moorings.total(tank.bodies.loads, drive.time, motion)
+        force, torque = force + pull.wrench[:, :3], torque + pull.wrench[:, 3:]
+    motion, resistance = linkage.kick(tank.bodies, motion, force, torque, drive.damping, dt)
+    return motion, Forces(jnp.hstack(water), pull, resistance)
 
 
 def _damped(tank: Tank, i: Particle, velocity: Vec) -> Values:
@@ -160,12 +181,12 @@ def leapfrog(
     )
     pace, damped = kicked.pop("pace"), kicked.pop("damped", None)
     water = water | kicked
-    motion, resistance = bodies.kick(tank.bodies, motion, *loads, drive.damping, dt)
+    motion, forces = _kick_bodies(tank, motion, loads, drive, dt)
     motion = bodies.drift(tank.bodies, motion, motion, dt / 2)
     midway = solids.place(tank.solids, tank.bodies, motion, drive.middle)
     water |= _over_all(tank, lists, water | held.fluid, midway, compress, fluid.continuity_terms)
     return Outcome(
-        water, bodies.drift(tank.bodies, motion, motion, dt / 2), resistance, pace, solid, damped
+        water, bodies.drift(tank.bodies, motion, motion, dt / 2), forces, pace, solid, damped
     )
 
 
@@ -211,19 +232,20 @@ def symplectic(
     if scheme.vem:
         start = water | {"vem_pressure": middle["vem_pressure"]}
         middle |= _over_all(tank, lists, start, solid, keep_sums, _vem_terms)
-    halfway = bodies.kick(tank.bodies, motion, *loads, drive.damping, dt / 2)[0]
+    halfway = _kick_bodies(tank, motion, loads, drive, dt / 2)[0]
     halfway = bodies.drift(tank.bodies, halfway, motion, dt / 2)
 
     solid, loads = _wet_solids(tank, lists, held, middle, halfway, drive.middle)
     middle |= {f"start_{name}": field for name, field in water.items()}
     finished = _over_all(tank, lists, middle, solid, correct, *both)
     halfway = halfway.replace(velocity=motion.velocity, spin=motion.spin)
-    motion, resistance = bodies.kick(tank.bodies, halfway, *loads, drive.damping, dt)
+    midway = drive._replace(time=drive.time + dt / 2)
+    motion, forces = _kick_bodies(tank, halfway, loads, midway, dt)
     pace, damped = finished.pop("pace"), finished.pop("damped", None)
     return Outcome(
         water | finished,
         bodies.drift(tank.bodies, motion, motion, dt / 2),
-        resistance,
+        forces,
         pace,
         solid,
         damped,

@@ -22,6 +22,8 @@ class Trace(NamedTuple):
     resistance: Float[Array, "*steps bodies"]
     pressure: Float[Array, "*steps sensors"] | None
     work: energy.Work | None
+    water_load: Float[Array, "*steps bodies 6"] | None
+    tension: Float[Array, "*steps lines"] | None
 
 
 def _averaged(tank: Tank, values: Float[Array, "steps n"]) -> Float[Array, "samples n"]:
@@ -53,6 +55,13 @@ def reading_of(
     if trace.pressure is not None:
         pressure, peak = _averaged(tank, trace.pressure), trace.pressure.max(axis=0)
         before = before.replace(pressure=pressure, peak_pressure=peak)
+    if trace.water_load is not None:
+        load = _averaged(tank, trace.water_load.reshape(tank.substeps, -1)).reshape(SAMPLES, -1, 6)
+        if tank.search.mirrored:  # The image cancels what is not in the plane.
+            load *= jnp.array([[[1, 0, 1, 0, 1, 0]]], load.dtype)
+        before = before.replace(water_force=load[..., :3], water_moment=load[..., 3:])
+    if trace.tension is not None:
+        before = before.replace(tension=_averaged(tank, trace.tension))
     return before.replace(
         heave=_sampled(tank, trace.heave, 0),
         velocity=_sampled(tank, trace.velocity, 0),

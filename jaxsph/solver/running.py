@@ -52,7 +52,8 @@ def rollout(
             useful for under a second of developed waves, and smoothed ones for about four.
         horizon: Derivatives are cut after every so many intervals.
     """
-    schedule = None if damping is None else jnp.broadcast_to(damping, (intervals, len(tank.hulls)))
+    shape = (intervals, *tank.bodies.pto.damping.shape)
+    schedule = None if damping is None else jnp.broadcast_to(damping, shape)
 
     def advance(state: State, inputs: tuple[Array, Array | None]) -> tuple[State, Reading]:
         if horizon is not None:

@@ -27,7 +27,7 @@ class EnergyBudget(struct.PyTreeNode):
 
     piston: Float[Array, ""]  # The work that the paddle did on the water.
     pto: Float[Array, ""]  # What the dampers took.
-    drag: Float[Array, ""]  # What the bodies' linear drag took.
+    drag: Float[Array, ""]  # What the bodies' linear drag, moorings and other loads took.
     damping_zone: Float[Array, ""]  # What it took.
     water: Float[Array, ""]  # The rise in its kinetic, potential and internal energy.
     bodies: Float[Array, ""]  # The rise in their kinetic, potential and elastic energy.
@@ -39,23 +39,30 @@ class EnergyBudget(struct.PyTreeNode):
 
 
 class Reading(struct.PyTreeNode):
-    """What the instruments showed in one interval. The last sample is at its end."""
+    """What the instruments showed in one interval. The last sample is at its end.
+
+    `heave` and `velocity` are the travel and the speed of each PTO, which is an angle on a hinge.
+    """
 
     time: Float[Array, ""]
     elevation: Float[Array, " gauges"]
     piston: Float[Array, ""]
-    heave: Float[Array, "samples bodies"]
-    velocity: Float[Array, "samples bodies"]
-    damping: Float[Array, "samples bodies"]
-    force: Float[Array, "samples bodies"]  # Of the damper on the body.
-    power: Float[Array, " bodies"]  # The mean over every time step.
-    peak_force: Float[Array, " bodies"]
+    heave: Float[Array, "samples ptos"]
+    velocity: Float[Array, "samples ptos"]
+    damping: Float[Array, "samples ptos"]
+    force: Float[Array, "samples ptos"]  # Of the damper on the body.
+    power: Float[Array, " ptos"]  # The mean over every time step.
+    peak_force: Float[Array, " ptos"]
     displacement: Float[Array, "bodies 3"]
     angles: Float[Array, "bodies 3"]
     # These are None unless the tank was built with them, so states without them are stored as ever.
     pressure: Float[Array, "samples sensors"] | None = None  # The mean since the sample before.
     peak_pressure: Float[Array, " sensors"] | None = None  # Over every time step.
     energy: EnergyBudget | None = None
+    # Means, like the pressure. The force includes buoyancy; the moment is about the centre of mass.
+    water_force: Float[Array, "samples bodies 3"] | None = None
+    water_moment: Float[Array, "samples bodies 3"] | None = None
+    tension: Float[Array, "samples lines"] | None = None  # At each fairlead.
 
 
 class State(struct.PyTreeNode):

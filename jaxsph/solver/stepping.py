@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxsph.pairs.interface import Fields
 from jaxsph.pairs.neighbours import Lists, block_order
-from jaxsph.physics import fluid, solids
+from jaxsph.physics import fluid, linkage, solids
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.solids import Piston
 from jaxsph.solver import energy, gauges, pressure_sensors
@@ -73,6 +73,7 @@ def _drives(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> tuple
         Piston(*(value[:-1:2] for value in piston)),
         Piston(*(value[1::2] for value in piston)),
         before[None] + (elapsed[1::2, None] / tank.interval) * (damping - before)[None],
+        state.reading.time + elapsed[:-1:2],
     )
     return drives, Piston(*(value[-1] for value in piston))
 
@@ -111,15 +112,16 @@ def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Ca
         jnp.fmax(carry.top_speed, speed),
         carry.lengths,
     )
-    sensors, solid = tank.pressure_sensors, outcome.solid
+    sensors, solid, forces = tank.pressure_sensors, outcome.solid, outcome.forces
     return carry, Trace(
-        motion.displacement[:, 2],
-        motion.velocity[:, 2],
-        outcome.resistance,
+        *linkage.pto_motion(tank.bodies, motion),
+        forces.resistance,
         None if sensors is None else pressure_sensors.read(sensors, solid, motion),
         None
         if outcome.damped is None
-        else energy.work_in_step(tank, solid, outcome.damped, motion),
+        else energy.work_in_step(tank, solid, outcome.damped, motion, forces.moorings),
+        forces.water if tank.record_loads else None,
+        forces.moorings.tension if forces.moorings and forces.moorings.tension.size else None,
     )
 
 
@@ -206,7 +208,7 @@ def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
 def step(tank: Tank, state: State, damping: ArrayLike | None = None) -> State:
     """Advances the tank by `tank.interval`. Pure: `scan`, `vmap`, `grad` and `jvp` all apply.
 
-    Each body's PTO damping goes linearly from its present value to `damping`. Without that, it is
+    Each PTO's damping goes linearly from its present value to `damping`. Without that, it is
     `tank.bodies.pto.damping` throughout. Faults are recorded in `state.status`: see `recover`.
     """
     if damping is None:
@@ -214,5 +216,7 @@ def step(tank: Tank, state: State, damping: ArrayLike | None = None) -> State:
         held = jnp.broadcast_to(damping, state.reading.damping.shape).astype(tank.mass.dtype)
         state = state.replace(reading=state.reading.replace(damping=held))
     return _step(
-        tank, state, jnp.broadcast_to(jnp.asarray(damping, tank.mass.dtype), (len(tank.hulls),))
+        tank,
+        state,
+        jnp.broadcast_to(jnp.asarray(damping, tank.mass.dtype), tank.bodies.pto.damping.shape),
     )

@@ -58,6 +58,7 @@ class Tank(struct.PyTreeNode):
     crowding_rate: float = struct.field(pytree_node=False, default=0.0)  # Of volume control.
     pressure_sensors: PressureSensors | None = None
     energy_budget: bool = struct.field(pytree_node=False, default=False)
+    record_loads: bool = struct.field(pytree_node=False, default=False)
 
     @property
     def dim(self) -> int:

@@ -79,12 +79,14 @@ def check_trainable(scenario: Scenario) -> None:
             f"gradient.window is longer than an episode of {scenario.episode_steps} intervals. "
             "Shorten it."
         )
-    if learns_on_twin(scenario) and np.asarray(scenario.tank.bodies.free)[:, [0, 1, 3, 4, 5]].any():
+    bodies = scenario.tank.bodies
+    heaves = bodies.linkage is None
+    if learns_on_twin(scenario) and (not heaves or np.delete(bodies.free, 2, axis=1).any()):
         for name, function in scenario.functions.items():
-            if user_functions.reads_more_than_heave(function, scenario.signals_at_rest):
+            if user_functions.reads_more_than_heave(function, scenario.signals_at_rest, heaves):
                 raise jaxsph.SetupError(
-                    f"{name} reads motions other than heave, which the twin does not have. Learn "
-                    "in SPH alone, with masac.preset=paper or train.method=gradient, and no "
+                    f"{name} reads motions other than heave or the PTO's, which the twin lacks. "
+                    "Learn in SPH alone, with masac.preset=paper or train.method=gradient, and no "
                     "train.pretrain."
                 )
     scenario.require_record(

@@ -1,0 +1,77 @@
+"""A device's hydrostatics and the findings of its tank tests, in words."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+import jaxsph
+from jaxmarl_wec.workflows.scenario import Scenario
+
+_NEUTRAL = 0.005  # Of the hull's height: a metacentric height that is zero but for round-off.
+
+
+def _sentence(statics: jaxsph.Hydrostatics, dim: int) -> str:
+    mass, area, stiffness = ("kg/m", "m²/m", "N/m²") if dim == 2 else ("kg", "m²", "N/m")
+    heights = (f"{round(height, 4) + 0:.3g} m in {name}" for name, height in statics.metacentric_height.items())
+    return (
+        f"mass {statics.mass:.4g} {mass}, draft {statics.draft:.3g} m, waterplane "
+        f"{statics.waterplane:.3g} {area}, heave stiffness {statics.stiffness['heave']:.4g} "
+        f"{stiffness}, metacentric height {' and '.join(heights) or 'none'}"
+    )
+
+
+def at_rest(scenario: Scenario) -> list[str]:
+    """Floats that are alike share a line."""
+    numbers: dict[str, list[str]] = {}
+    for number, statics in enumerate(scenario.hydrostatics, start=1):
+        numbers.setdefault(_sentence(statics, scenario.tank.dim), []).append(str(number))
+    return [f"Float {', '.join(alike)} at rest: {text}." for text, alike in numbers.items()]
+
+
+def warn_of_capsizing(scenario: Scenario) -> None:
+    for number, (body, statics) in enumerate(
+        zip(scenario.placed, scenario.hydrostatics, strict=True), start=1
+    ):
+        least = -_NEUTRAL * body.shape.bounds.size[-1]
+        unstable = [name for name, height in statics.metacentric_height.items() if height < least]
+        unstable = [name for name in unstable if statics.stiffness[name] < 0 and not body.joint]
+        if isinstance(body.joint, jaxsph.Hinge) and statics.stiffness["joint"] + body.stiffness < 0:
+            unstable = ["its hinge's turn"]
+        if unstable:
+            is_held = not body.joint and not set(unstable) & set(body.motions(False))
+            logging.getLogger("jaxwec").warning(
+                "Float %d would capsize in %s%s. Lower floats.centre_of_mass, or widen the hull.",
+                *(number, " and ".join(unstable), ", if that were not locked" * is_held),
+            )
+
+
+def findings(summary: dict[str, Any]) -> list[str]:
+    lines, per_metre = [], " per metre" * (summary["units"]["power"] == "W/m")
+    for one in summary.get("decay", ()):
+        period, ratio, linear, quadratic = (
+            summary[name][one["float"] - 1]
+            for name in ("natural_period", "damping_ratio", "linear_drag", "quadratic_drag")
+        )
+        first, second = (
+            ("N m s/rad", "N m s²/rad²") if one["unit"] == "rad" else ("N s/m", "N s²/m²")
+        )
+        if period is not None:
+            lines.append(
+                f"Float {one['float']} in {one['motion']}: natural period {period:.3g} s, damping "
+                f"ratio {ratio:.3g}. Fitted drag{per_metre}, radiation included: "
+                f"{linear:.3g} {first}"
+                + ("." if quadratic is None else f" and {quadratic:.3g} {second}.")
+            )
+    response = summary.get("response", {"period": ()})
+    for n, period in enumerate(response["period"]):
+        amplitudes = ", ".join(f"{x:.3g}" for x in response["amplitude"][n]) or "none"
+        shares = ", ".join(
+            f"{100 * response[name][n]:.0f} % {name}"
+            for name in ("absorbed", "reflected", "transmitted", "lost")
+        )
+        lines.append(
+            f"At {period:.3g} s: response {amplitudes} {summary['units']['travel']}/m, power "
+            f"{np.sum(response['power'][n]):.4g} {summary['units']['power']}; {shares}."
+        )
+    return lines

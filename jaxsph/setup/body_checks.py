@@ -1,0 +1,165 @@
+"""Whether bodies fit their tank, each other, and the particles."""
+
+import itertools
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxsph.errors import require
+from jaxsph.setup.attachments import Hinge
+from jaxsph.setup.body import IN_PLANE, Body
+from jaxsph.setup.geometry import Box, Cylinder, Lattice, Points, Shape, unit_vector
+
+_SAMPLES = 20_000
+_NOTABLE = 0.02  # Of the surface.
+_PROBES = 0.95 * 0.7 ** np.arange(14)[::-1]  # In particle spacings.
+
+
+def _scattered(box: Box, margin: float, count: int) -> Points:
+    size = (count, len(box.lower))
+    return np.random.default_rng(0).uniform(
+        np.subtract(box.lower, margin), np.add(box.upper, margin), size
+    )
+
+
+def _stays_in_plane(body: Body) -> bool:
+    if body.joint is None:
+        return set(body.motions(body.dim == 2)) <= set(IN_PLANE)
+    return np.isclose(abs(unit_vector(body.joint.axis)[1]), isinstance(body.joint, Hinge))
+
+
+def is_symmetric(shape: Shape) -> bool:
+    """About y = 0, as far as particles could tell."""
+    box = shape.bounds
+    points = _scattered(box, 0, 500)
+    difference = shape.distance(points) - shape.distance(points * [1, -1, 1])
+    return np.abs(difference).max() < 0.01 * box.size.min()
+
+
+def suits_a_half_tank(body: Body) -> bool:
+    centred = body.centre_of_mass is None or body.centre_of_mass[1] == 0
+    return _stays_in_plane(body) and centred and is_symmetric(body.shape)
+
+
+def _normals(shape: Shape, points: Points, dp: float) -> Points:
+    steps = 1e-3 * dp * np.eye(points.shape[1])
+    slopes = np.stack([shape.distance(points + x) - shape.distance(points - x) for x in steps], 1)
+    return slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-30)
+
+
+def _surface(shape: Shape, dp: float) -> tuple[Points, Points]:
+    """Points that are spread evenly over it, with their outward normals."""
+    points = _scattered(shape.bounds, dp / 2, _SAMPLES)
+    distance = shape.distance(points)
+    near = (distance > 0.05 * dp) & (distance < dp / 2)
+    points, distance = points[near][:2000], distance[near][:2000]
+    normals = _normals(shape, points, dp)
+    return points - distance[:, None] * normals, normals
+
+
+def _to_opposite_face(
+    shape: Shape, points: Points, along: Points, dp: float, sign: int
+) -> np.ndarray:
+    """How far it is to a face that lies opposite, for those rays that meet one within dp.
+
+    Beyond that face, the distance has this sign. The faces of a sharp edge are not opposite.
+    """
+    depths = _PROBES * dp
+    probes = (points[None] + depths[:, None, None] * along[None]).reshape(-1, points.shape[1])
+    changed = sign * shape.distance(probes).reshape(len(depths), -1) > 1e-3 * dp
+    met = changed.any(axis=0)
+    reach, along = depths[changed.argmax(axis=0)][met], along[met]
+    normals = _normals(shape, points[met] + reach[:, None] * along, dp)
+    return reach[sign * np.sum(normals * along, axis=1) > 0.9]
+
+
+def _warn_if_unresolved(bodies: Sequence[Body], dp: float) -> None:
+    log = logging.getLogger("jaxsph")
+    for number, body in enumerate(bodies, start=1):
+        box = body.shape.bounds
+        others = [
+            (other, one.shape)
+            for other, one in enumerate(bodies[number:], start=number + 1)
+            if np.all(
+                np.abs(one.shape.bounds.centre - box.centre)
+                < (one.shape.bounds.size + box.size) / 2 + dp
+            )
+        ]
+        if isinstance(body.shape, Box | Cylinder) and not others:
+            continue
+        points, normals = _surface(body.shape, dp)
+        if len(thin := _to_opposite_face(body.shape, points, -normals, dp, 1)) > _NOTABLE * len(
+            points
+        ):
+            log.warning(
+                "Body %d has a thin part, about %.2g m thick, which particles %g m apart leave "
+                "unresolved: water passes through it. Thicken it to %.2g m, or use a smaller dp.",
+                *(number, np.median(thin), dp, 2 * dp),
+            )
+        for other, shape in [(number, body.shape), *others]:
+            if len(gaps := _to_opposite_face(shape, points, normals, dp, -1)) > _NOTABLE * len(
+                points
+            ):
+                log.warning(
+                    "The gap %s, about %.2g m wide, is unresolved by particles %g m apart: no "
+                    "water flows in it. If that matters, widen it to %.2g m, or use a smaller dp.",
+                    f"in body {number}"
+                    if other == number
+                    else f"between bodies {number} and {other}",
+                    *(np.median(gaps), dp, 3 * dp),
+                )
+
+
+def _check_joint(bodies: Sequence[Body], index: int) -> None:
+    chain = [index]
+    while (joint := bodies[chain[-1]].joint) and joint.to is not None:
+        require(
+            joint.to in range(len(bodies)) and joint.to not in chain,
+            f"Body {chain[-1] + 1} is jointed to itself, in a ring, or to a body that does not "
+            "exist. Every chain of joints must end at the ground or at a free body.",
+        )
+        chain.append(joint.to)
+
+
+def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: bool) -> None:
+    dim = len(container.lower)
+    for number, body in enumerate(bodies, start=1):
+        box = body.shape.bounds
+        require(len(box.lower) == dim, f"Body {number} is not {dim}-D like its tank.")
+        require_inside(number, box, container)
+        require(
+            box.size.min() >= 2.95 * dp,
+            f"dp = {dp:g} m is too large for body {number}, which needs three particles across "
+            f"its {box.size.min():g} m. Use dp of {box.size.min() / 3:.3g} m or less.",
+        )
+        planar = set(body.motions(True)) <= set(IN_PLANE) and (
+            not body.joint or _stays_in_plane(body)
+        )
+        require(
+            planar or (dim == 3 and not symmetric),
+            f"Body {number} can only surge, heave and pitch in a 2-D or half tank.",
+        )
+        require(
+            not symmetric or is_symmetric(body.shape),
+            f"Body {number} is off the centre line or not symmetric, so the tank cannot be halved "
+            "(tank.symmetric=false).",
+        )
+        _check_joint(bodies, number - 1)
+    for (a, one), (b, other) in itertools.combinations(enumerate(bodies, start=1), 2):
+        box = other.shape.bounds
+        points = Lattice.fitted_to(box, box.size.min() / 12).centres_within(box)
+        points = points[one.shape.distance(points) <= 0]
+        require(
+            not len(points) or np.all(other.shape.distance(points) >= 0),
+            f"Bodies {a} and {b} overlap; move them apart.",
+        )
+    _warn_if_unresolved(bodies, dp)
+
+
+def require_inside(number: int, box: Box, container: Box) -> None:
+    above_bed = np.all(np.greater_equal(box.lower, container.lower))
+    require(
+        above_bed and np.all(np.less_equal(box.upper, container.upper)[:-1]),
+        f"Body {number} reaches into a wall or the bed; move it, or enlarge the tank.",
+    )

@@ -1,0 +1,229 @@
+"""`Float`: a body that is put into a flume where it comes to rest."""
+
+import dataclasses
+import logging
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from jaxsph.constants import GRAVITY, WATER_DENSITY
+from jaxsph.errors import SetupError, require, require_positive
+from jaxsph.physics.bodies import MOTIONS
+from jaxsph.setup.attachments import Hinge, Joint, Line, Load, Slider
+from jaxsph.setup.body import Body
+from jaxsph.setup.geometry import Box, Cylinder, Shape, in_dimension, in_space, unit_vector
+from jaxsph.setup.shapes import Moved
+from jaxsph.setup.statics import Statics
+from jaxsph.setup.volumes import REST, Pose
+
+_LEVEL_ENOUGH = 1e-3  # rad
+_LARGEST_TRIM = 0.6
+
+
+def _posed_shape(shape: Shape, pose: Pose) -> Shape:
+    shift, turn = in_dimension(pose.shift, len(shape.bounds.lower)), pose.turn.as_rotvec()
+    if isinstance(shape, Box) and not turn.any():
+        return Box(tuple(shape.lower + shift), tuple(shape.upper + shift))
+    if isinstance(shape, Cylinder) and not turn.any():
+        return dataclasses.replace(shape, centre=tuple(shape.centre + shift))
+    return Moved(shape, tuple(shift), tuple(turn))
+
+
+def _posed(body: Body, pose: Pose) -> Body:
+    """With all that is fixed in it. Anchors stay where they are."""
+
+    def carried(point: Any) -> Any:
+        return None if point is None else tuple(in_dimension(pose.carry(in_space(point)), body.dim))
+
+    joint, inertia, turn = body.joint, body.inertia, pose.turn.as_matrix()
+    if inertia is not None and pose.turn.magnitude():
+        own = Statics(body, 0)
+        inertia = own.mass * turn @ own.gyration @ turn.T
+    return dataclasses.replace(
+        body,
+        shape=_posed_shape(body.shape, pose),
+        centre_of_mass=carried(body.centre_of_mass),
+        inertia=inertia,
+        joint=dataclasses.replace(joint, at=carried(joint.at))
+        if isinstance(joint, Hinge)
+        else joint,
+        loads=[
+            dataclasses.replace(load, fairlead=carried(load.fairlead))
+            if isinstance(load, Line)
+            else load
+            for load in body.loads
+        ],
+    )
+
+
+def _afloat(statics: Statics, turn: np.ndarray) -> Pose | None:
+    """Turned so, at the height where it neither rises nor sinks. None if it has no such height."""
+    box = statics.body.shape.bounds
+    reach = box.size[-1] + np.linalg.norm(box.size) * np.linalg.norm(turn)
+
+    def pose(rise: float) -> Pose:
+        return Pose.about(statics.centre, turn, np.array([0, 0, rise]))
+
+    def lift(rise: float) -> float:
+        return statics.wrench(pose(rise))[2] / (statics.mass * GRAVITY)
+
+    if abs(lift(0)) < 1e-6:
+        return pose(0)
+    lowest, highest = -reach, max(statics.level - box.lower[-1], 0) + reach
+    if not lift(lowest) > 0 > lift(highest):
+        return None
+    return pose(optimize.brentq(lift, lowest, highest, xtol=1e-7 * reach))
+
+
+def _at_rest(statics: Statics, heaves: bool, turns: Sequence[str]) -> Pose | None:
+    """Newton's method from upright. A body that is unstable there is left so."""
+    axes = [MOTIONS.index(name) - 3 for name in turns]
+
+    def pose(angles: np.ndarray) -> Pose | None:
+        turn = angles @ np.eye(3)[axes]
+        return _afloat(statics, turn) if heaves else Pose.about(statics.centre, turn, np.zeros(3))
+
+    def moment(angles: np.ndarray) -> np.ndarray:
+        return statics.wrench(pose(angles) or REST)[3:][axes]
+
+    angles = np.zeros(len(axes))
+    for _ in range(12 if axes and pose(angles) else 0):
+        now = moment(angles)
+        stiffness = np.array(
+            [(now - moment(angles + step)) / 0.01 for step in 0.01 * np.eye(len(axes))]
+        ).T
+        if np.linalg.eigvals(stiffness).real.min() <= 0:
+            break
+        change = np.clip(np.linalg.solve(stiffness, now), -0.1, 0.1)
+        if np.abs(change).max() < _LEVEL_ENOUGH:
+            break
+        angles += change
+        require(
+            np.abs(angles).max() < _LARGEST_TRIM,
+            "A float would capsize, as its centre of mass is far to one side. Move or lower that.",
+        )
+    return pose(angles)
+
+
+@dataclasses.dataclass(frozen=True)
+class Float:
+    """A float at (x, y), which starts at rest. By default it is a box, or in 3-D a cylinder.
+
+    Attributes:
+        options: Are passed to `Body`: the motions left free, drag, and the rest of the PTO.
+        shape: Any other hull, in coordinates of its own. The middle of its bounds is put at (x, y),
+            and it gives the diameter and the height. The fields below need one.
+        mass: In the place of the density.
+        keel_depth: The draft. Without a mass, it gives the mass at which the float rests there.
+            With one, it places a float that cannot find its own height.
+        centre_of_mass: This, a hinge's place and the fairleads are in the shape's coordinates.
+        loads: As for `Body`. An anchor's x and y count from the float's, and its z from the bed.
+    """
+
+    x: float
+    y: float = 0.0
+    _: dataclasses.KW_ONLY
+    diameter: float = 0.5
+    height: float = 0.22
+    density: float = 500.0
+    damping: float = 0.0
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)
+    shape: Shape | None = None
+    mass: float | None = None
+    keel_depth: float | None = None
+    centre_of_mass: Sequence[float] | None = None
+    inertia: ArrayLike | None = None
+    joint: Joint | None = None
+    loads: Sequence[Load] = ()
+
+    def __post_init__(self) -> None:
+        if self.shape is not None:
+            object.__setattr__(self, "diameter", float(self.shape.bounds.size[0]))
+            object.__setattr__(self, "height", float(self.shape.bounds.size[-1]))
+        require_positive(diameter=self.diameter, height=self.height, density=self.density)
+        require(
+            math.isfinite(self.x + self.y),
+            f"A float's position must be finite, not ({self.x}, {self.y}).",
+        )
+        given = (self.mass, self.keel_depth, self.centre_of_mass, self.inertia, self.joint)
+        require(
+            self.shape is not None or (all(x is None for x in given) and not self.loads),
+            "A float with a mass, a draft, a joint or loads of its own needs a shape.",
+        )
+        require(
+            self.density < WATER_DENSITY or self.mass or self.keel_depth,
+            f"A float of density {self.density:g} kg/m^3 would sink; it must be under "
+            f"{WATER_DENSITY:g}.",
+        )
+
+    @property
+    def draft(self) -> float:
+        """Without the pull of any moorings."""
+        if self.shape is None:
+            return self.height * self.density / WATER_DENSITY
+        alone = dataclasses.replace(self, loads=()).body(0, len(self.shape.bounds.lower))
+        return -alone.shape.bounds.lower[-1]
+
+    def body(self, depth: float, dim: int) -> Body:
+        if self.shape is not None:
+            found = vars(self).setdefault("_bodies", {})  # Finding its rest takes a while.
+            if (depth, dim) not in found:
+                found[depth, dim] = self._shaped_body(self.shape, depth, dim)
+            return found[depth, dim]
+        bottom, radius = depth - self.draft, self.diameter / 2
+        shape: Box | Cylinder = Cylinder(
+            (self.x, self.y, bottom + self.height / 2), self.diameter, self.height
+        )
+        if dim == 2:
+            shape = Box((self.x - radius, bottom), (self.x + radius, bottom + self.height))
+        return Body(shape, density=self.density, damping=self.damping, **self.options)
+
+    def _placed(self, shape: Shape, depth: float, dim: int) -> Body:
+        """At its given draft, or else half under water."""
+        require(len(shape.bounds.lower) == dim, f"A float's shape is not {dim}-D like its tank.")
+        place = np.array([self.x, self.y, 0])
+        own = {name: getattr(self, name) for name in ("mass", "centre_of_mass", "inertia", "joint")}
+        loads = [
+            dataclasses.replace(x, anchor=tuple(in_dimension(place, len(x.anchor)) + x.anchor))
+            if isinstance(x, Line)
+            else x
+            for x in self.loads
+        ]
+        body = Body(
+            shape, density=self.density, damping=self.damping, loads=loads, **own, **self.options
+        )
+        keel = np.r_[in_space(shape.bounds.centre)[:2], shape.bounds.lower[-1]]
+        place[2] = depth - (self.height / 2 if self.keel_depth is None else self.keel_depth)
+        return _posed(body, REST._replace(shift=place - keel))
+
+    def _shaped_body(self, shape: Shape, depth: float, dim: int) -> Body:
+        body = self._placed(shape, depth, dim)
+        free, name = () if body.joint else body.motions(dim == 2), f"The float at x = {self.x:g} m"
+        slides = isinstance(body.joint, Slider) and abs(unit_vector(body.joint.axis)[2]) > 0.999
+        if self.keel_depth is not None and self.mass is None:
+            wet = Statics(body, depth)
+            mass = (wet.buoyancy(REST) + wet.mooring(REST))[2] / GRAVITY
+            require(mass > 0, f"{name} cannot rest at that draft. Ease its moorings, or deepen it.")
+            body = dataclasses.replace(body, mass=mass)
+        heaves = self.keel_depth is None or "heave" in free or slides
+        # A spring is slack wherever the body comes to rest.
+        lines = [load for load in body.loads if isinstance(load, Line)]
+        statics = Statics(dataclasses.replace(body, loads=lines), depth)
+        pose = _at_rest(statics, heaves, [turn for turn in ("roll", "pitch") if turn in free])
+        if pose is None:
+            raise SetupError(
+                f"{name} would sink: it weighs {statics.mass:.4g} kg, and displaces at most "
+                f"{WATER_DENSITY * statics.summary().volume:.4g} kg. Check its mass and its size."
+            )
+        body = _posed(dataclasses.replace(body, mass=statics.mass), pose)
+        draft = depth - body.shape.bounds.lower[-1]
+        if self.keel_depth and self.mass and abs(draft - self.keel_depth) > 0.01 * self.height:
+            logging.getLogger("jaxsph").warning(
+                "%s starts at the draft of %.3g m that its mass gives, and not at %g m.",
+                *(name, draft, self.keel_depth),
+            )
+        return body

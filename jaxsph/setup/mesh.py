@@ -1,0 +1,122 @@
+"""A hull from triangles: mended where that is safe, and refused where it is not."""
+
+import logging
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxsph.errors import require
+from jaxsph.setup.geometry import Points, Shape
+from jaxsph.setup.shapes import Distances, Outline, box_around, only_near
+
+MOST_FACES = 500_000
+
+
+def require_few_faces(count: int, name: str) -> None:
+    require(
+        count <= MOST_FACES,
+        f"{name} has {count} faces, and the limit is {MOST_FACES}. Simplify it: a face need be no "
+        "smaller than a particle.",
+    )
+
+
+def _require_closed(mesh: Any, name: str) -> None:
+    edges, uses = np.unique(mesh.edges_sorted, axis=0, return_counts=True)
+    loose = mesh.vertices[edges[uses % 2 == 1].ravel()]
+    if len(loose):
+        is_deck = np.all(loose[:, 2] > mesh.bounds[1, 2] - 1e-3 * mesh.extents[2])
+        where = "all along its top" if is_deck else f"as near {loose[0].round(3).tolist()}"
+        fix = "A mesh of the wetted part alone needs its freeboard and a deck" if is_deck else ""
+        require(
+            False,
+            f"{name} is open: {len(loose) // 2} edges have no face on one side, {where}. "
+            f"{fix or 'Fill the holes'}, so that it is watertight.",
+        )
+
+
+def _without_cavities(mesh: Any) -> Any:
+    """Water never reaches a shell that lies within another."""
+    import igl
+    import trimesh
+
+    labels = trimesh.graph.connected_component_labels(mesh.face_adjacency, len(mesh.faces))
+    vertices, faces, kept = (
+        np.array(mesh.vertices),
+        np.array(mesh.faces),
+        np.ones(len(labels), bool),
+    )
+    for label in range(labels.max() + 1) if 0 < labels.max() < 100 else ():
+        own, others = labels == label, kept & (labels != label)
+        corners = vertices[np.unique(faces[own])]
+        if others.any() and np.all(
+            igl.winding_number(vertices, faces[others], corners[:: len(corners) // 50 + 1]) > 0.9
+        ):
+            kept &= ~own
+    mesh.update_faces(kept)
+    return mesh
+
+
+class Mesh:
+    """A closed surface of triangles. Repeated faces are dropped, and inverted ones are turned.
+
+    Attributes:
+        name: What messages call it.
+    """
+
+    def __init__(self, vertices: ArrayLike, faces: ArrayLike, name: str = "The mesh") -> None:
+        import igl
+        import trimesh
+
+        points, corners = np.asarray(vertices, float), np.asarray(faces, int)
+        require(
+            points.shape[1:] == corners.shape[1:] == (3,)
+            and len(corners) >= 4
+            and 0 <= corners.min() <= corners.max() < len(points)
+            and np.isfinite(points).all()
+            and np.ptp(points, axis=0).min() > 0,
+            f"{name} holds no solid. It needs four or more triangles with finite corners.",
+        )
+        require_few_faces(len(corners), name)
+        size = np.ptp(points, axis=0).max()
+        # At unit size, so that corners that differ by round-off merge in any unit.
+        mesh = trimesh.Trimesh(points / size, corners, process=False)
+        mesh.merge_vertices(digits_vertex=6)
+        mesh.update_faces(mesh.unique_faces() & np.all(mesh.faces != np.roll(mesh.faces, 1, 1), 1))
+        mesh.apply_scale(size)
+        _require_closed(mesh, name)
+        before = np.array(mesh.faces)
+        trimesh.repair.fix_normals(mesh, multibody=True)
+        dropped, turned = len(corners) - len(before), np.any(before != mesh.faces, axis=1).sum()
+        if dropped or turned:
+            logging.getLogger("jaxsph").info(
+                "%s was mended: %d repeated or empty faces dropped, and %d inverted ones turned.",
+                *(name, dropped, turned),
+            )
+        mesh = _without_cavities(mesh)
+        mesh.remove_unreferenced_vertices()
+        self.name, self.vertices, self.faces = name, np.array(mesh.vertices), np.array(mesh.faces)
+        self.bounds, self._tree = box_around(self.vertices), igl.AABB()
+        self._tree.init(self.vertices, self.faces)
+
+    def distance(self, points: Points) -> Distances:
+        import igl
+
+        def exact(near: Points) -> Distances:
+            near = np.ascontiguousarray(near, float)
+            squared = self._tree.squared_distance(self.vertices, self.faces, near)[0]
+            inside = igl.fast_winding_number(self.vertices, self.faces, near) > 0.5
+            return np.where(inside, -1, 1) * np.sqrt(squared)
+
+        return only_near(self.bounds, points, exact)
+
+    def section(self) -> Shape:
+        """Along the middle of its width. It is the shape for a 2-D tank."""
+        import trimesh
+
+        # Just off the middle, where edges often lie.
+        origin = self.bounds.centre + np.array([0, 1e-4, 0]) * self.bounds.size
+        whole = trimesh.Trimesh(self.vertices, self.faces, process=False)
+        segments = trimesh.intersections.mesh_plane(whole, [0, 1, 0], origin)
+        require(len(segments), f"{self.name} has no section along its middle. Use a 3-D tank.")
+        return Outline(segments[..., ::2].round(12))
