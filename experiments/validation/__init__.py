@@ -1,6 +1,6 @@
 """The validation cases. Each runs the tank, draws on a figure, and returns rows for the table."""
 
-from validation import floats, gradients, measured, numerics, sloshing, violent, waves
+from validation import devices, floats, gradients, measured, numerics, sloshing, violent, waves
 
 CASES = {
     "regular": waves.regular,
@@ -21,8 +21,20 @@ CASES = {
     "dam_break": measured.dam_break,
     "thin_front": violent.thin_front,
     "flap": measured.flap,
+    "fixed_section": devices.fixed_section,
+    "free_section": devices.free_section,
+    "sphere_decay": devices.sphere_decay,
+    "moored_box": devices.moored_box,
     "precision": numerics.precision,
     "switches": numerics.switches,
     "horizon": gradients.horizon,
 }
-NEED_DATA = ("free_box", "ciemito", "dam_break", "flap")
+NEED_DATA = (
+    "free_box",
+    "ciemito",
+    "dam_break",
+    "flap",
+    "fixed_section",
+    "free_section",
+    "sphere_decay",
+)

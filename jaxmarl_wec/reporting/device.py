@@ -13,7 +13,10 @@ _NEUTRAL = 0.005  # Of the hull's height: a metacentric height that is zero but 
 
 def _sentence(statics: jaxsph.Hydrostatics, dim: int) -> str:
     mass, area, stiffness = ("kg/m", "m²/m", "N/m²") if dim == 2 else ("kg", "m²", "N/m")
-    heights = (f"{round(height, 4) + 0:.3g} m in {name}" for name, height in statics.metacentric_height.items())
+    heights = (
+        f"{round(height, 4) + 0:.3g} m in {name}"
+        for name, height in statics.metacentric_height.items()
+    )
     return (
         f"mass {statics.mass:.4g} {mass}, draft {statics.draft:.3g} m, waterplane "
         f"{statics.waterplane:.3g} {area}, heave stiffness {statics.stiffness['heave']:.4g} "

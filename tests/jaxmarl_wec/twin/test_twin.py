@@ -54,19 +54,32 @@ def test_the_twins_optima_beat_brute_force(fitted):
     assert 69.9 < best.min() < best.max() < 1330.1
 
 
-def test_a_twin_that_has_seen_the_best_schedule_predicts_its_power(fitted):
+@pytest.mark.slow
+def test_the_ceiling_is_what_its_schedule_gains_in_sph(fitted):
     runner, start, twin = fitted
-    env = twin_fitting.twin_env(runner.scenario, twin, 0, 10.0)
-    best = optimum.best_schedule(env, np.full((165, 1), 700.0))
     starts = [evaluation.perturbed(runner.scenario, start, n) for n in (0, 1)]
-    seen, unseen = evaluation.run_trial(runner, "best", starts, best).trajectories
-    twin = fit.refitted(twin, [fit.Record(runner.tank, seen.readings)])
-    powers = [
-        optimum.mean_power(twin_fitting.twin_env(runner.scenario, one, 0, 10.0), best, 45)
-        for one in (twin, *twin.variants)
-    ]
-    assert powers[0] == pytest.approx(unseen.readings.power[45:].mean(), rel=0.06)
-    assert 0 < np.std(powers) < 0.05 * powers[0]
+    constant = evaluation.run_trial(runner, "constant", starts, np.full((1, 1), 700.0))
+    trials = dict.fromkeys(("baseline", "policy"), constant)
+    ceiling, (low, high) = twin_fitting.ceiling(runner, twin, starts, trials)
+    tried = [part[1] for name, part in runner._live.items() if name.startswith("ceiling")]
+    in_sph = max(one.power[45:].mean() for one in tried) / constant.power(runner.scenario)[0] - 1
+    assert ceiling == pytest.approx(in_sph, abs=0.06) and low < ceiling < high < low + 0.12
+
+
+def test_waves_that_the_twin_cannot_see_do_not_make_it_favour_damping(fitted):
+    runner, _, twin = fitted
+    truth, random = twin.in_sea(runner.tank), np.random.default_rng(0)
+    phases = np.exp(2j * np.pi * random.random(30)).astype(np.complex64)
+    disturbed = truth.replace(
+        omega=np.r_[truth.omega, np.linspace(3, 5.5, 30, dtype=np.float32)],
+        wave_response=np.c_[truth.wave_response, 0.05 * truth.wave_response[:, :1] * phases],
+    )
+    damping = np.float32(700 + 630 * fit.excitation(0, 1500, 1))
+    readings = disturbed.rollout(twin.settled(disturbed, 10, 700)[0], damping)[1]
+    again = fit.fit_twin(runner.tank, jax.device_get(readings), 1.5)
+    envs = [twin_fitting.twin_env(runner.scenario, one, 0, 10.0) for one in (twin, again)]
+    true, found = (optimum.best_constants(env, 165, 45)[0] for env in envs)
+    assert found == pytest.approx(true, rel=0.06)
 
 
 def test_a_poor_twin_warns(fitted, monkeypatch, logged):

@@ -1,6 +1,5 @@
 """Joints and moorings against mechanics, mostly without water."""
 
-
 import jax
 import jax.numpy as jnp
 import numpy as np

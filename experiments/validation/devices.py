@@ -1,0 +1,174 @@
+"""Hulls, joints and moorings against a laboratory's measurements and against other codes."""
+
+import csv
+import dataclasses
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import jaxmarl_wec
+import jaxsph
+from jaxmarl_wec.workflows.decay import fit_decay
+from validation.common import Row, compared, reported
+
+_ACROSS, _DEPTH, _PLACE = 0.586, 1.0, 2.8  # NTNU's section spans so much of its flume.
+_UPSTREAM = (1.0, 1.2, 1.45, 1.8)
+# The same waves without the body, where they were run.
+_EMPTY = {"2062": "1062_1", "3061_1": "1061_1"}
+
+
+def _section(free: Sequence[str]) -> jaxsph.Float:
+    bilge, turn = 0.0512, np.linspace(0, np.pi / 2, 7)
+    side = np.c_[0.2 - bilge + bilge * np.sin(turn), bilge - bilge * np.cos(turn)]
+    side = np.vstack([side, [0.2, 0.256]])
+    mass, guides = 46.8 / _ACROSS, 8.7 / _ACROSS
+    return jaxsph.Float(
+        _PLACE,
+        shape=jaxsph.Polygon(np.vstack([side, side[::-1] * [-1, 1]])),
+        mass=mass,
+        keel_depth=None if free else 0.2,
+        centre_of_mass=(0, 0.106),
+        inertia=mass * 0.144**2,
+        loads=[jaxsph.Spring([60 / _ACROSS, 0, 0, 0, 0, 0])],
+        options={"free": free, "drag": {"surge": guides, "heave": guides}},
+    )
+
+
+def _flume(
+    one: jaxsph.Float, height: float, period: float, dp: float
+) -> tuple[jaxsph.Tank, jaxsph.State]:
+    return jaxsph.build_flume(
+        jaxsph.Sea.regular(height, period).by_flap(0.1),
+        [one],
+        scheme=jaxsph.Scheme(dp=dp),
+        length=6.4,
+        depth=_DEPTH,
+        damping_length=2.4,
+        gauges=_UPSTREAM,
+        record_loads=True,
+    )
+
+
+def _measured(data: Path, run: str) -> dict[str, float]:
+    """With the incident amplitude, from the empty flume or else from the paddle's travel."""
+    with (data / "ntnu_section" / "amplitudes.csv").open() as file:
+        runs = {row.pop("run"): row for row in csv.DictReader(file)}
+    row = {name: float(value) for name, value in runs[run].items() if value}
+    return row | {"incident": float(runs[_EMPTY[run]]["WP_4"]) if run in _EMPTY else 0.012}
+
+
+def _in_waves(one: jaxsph.Float, measured: dict[str, float], dp: float) -> dict[str, np.ndarray]:
+    """First harmonics over the last 4 of 16 periods, scaled to the laboratory's incident wave."""
+    period = measured["period_s"]
+    readings = jaxsph.simulate(*_flume(one, 2 * measured["incident"], period, dp), 16 * period)[2]
+
+    def harmonic(values: np.ndarray) -> np.ndarray:
+        return jaxsph.waves.harmonics(readings.time[-60:], values[-60:], period)[1]
+
+    waves = harmonic(np.asarray(readings.elevation))
+    incident = abs(jaxsph.waves.split_directions(np.array(_UPSTREAM), waves, period, _DEPTH)[0])
+    series = {
+        "force": np.asarray(readings.water_force)[:, -1, 0],
+        "shift": np.asarray(readings.displacement)[:, 0],
+        "turn": np.asarray(readings.angles)[:, 0],
+    }
+    return {
+        name: np.abs(harmonic(x)) * measured["incident"] / incident for name, x in series.items()
+    }
+
+
+def fixed_section(figure: Figure, data: Path, dp: float = 0.025) -> list[Row]:
+    """Sundsdal, Greco, Hanssen and Lugni (2025), in a shorter flume whose paddle absorbs."""
+    measured = _measured(data, "2062")
+    ours = _ACROSS * _in_waves(_section([]), measured, dp)["force"][::2]
+    theirs = measured["Fy"], measured["Fz"]
+    axes = figure.subplots()
+    axes.plot(["horizontal", "vertical"], ours, "o", label="SPH")
+    axes.plot(["horizontal", "vertical"], theirs, "kx", label="measured")
+    axes.set(ylabel="first harmonic of the force (N)", ylim=0)
+    names = "Horizontal force (N)", "Vertical force (N)"
+    return [compared(*row, dp) for row in zip(names, ours, theirs, strict=True)]
+
+
+def free_section(figure: Figure, data: Path, dp: float = 0.025) -> list[Row]:
+    """The same on its springs: released in still water, and then near each resonance."""
+    one, rows, axes = _section(["all"]), [], figure.subplots()
+    for motion, offset, period in (("heave", 0.03, 1.17), ("pitch", 0.15, 1.26)):
+        released = dataclasses.replace(one, options=one.options | {"offset": {motion: offset}})
+        readings = jaxsph.simulate(*_flume(released, 0, 1.158, dp), 6).readings
+        swing = readings.displacement[:, 0, 2] if motion == "heave" else readings.angles[:, 0, 1]
+        time, swing = np.r_[0, readings.time], np.r_[offset, swing]
+        axes.plot(time, swing / offset, label=motion)
+        found = fit_decay(time, swing, 1.0)["natural_period"]
+        rows.append(compared(f"Natural period in {motion} (s)", found, period, dp))
+    for run in ("3061_1", "3031_2"):
+        measured = _measured(data, run)
+        ours, at = _in_waves(one, measured, dp), f"at {measured['period_s']} s"
+        rows.append(compared(f"Heave {at} (m)", ours["shift"][2], measured["Heave"], dp))
+        rows.append(compared(f"Roll {at} (rad)", ours["turn"][1], measured["Roll"], dp))
+    axes.set(xlabel="time (s)", ylabel="over the release")
+    return rows
+
+
+def sphere_decay(figure: Figure, data: Path, offsets: Sequence[float] = (1, 5)) -> list[Row]:
+    """The sphere of the Ocean Energy Systems comparison, against the CFD of NREL in it."""
+    folder, rows = data / "oes10_sphere", []
+    mesh = [f"floats.shape={folder / 'sphere.stl'}", "floats.centre_of_mass=[0,0,-2]"]
+    for axes, offset in zip(
+        figure.subplots(1, len(offsets), squeeze=False)[0], offsets, strict=True
+    ):
+        table = np.genfromtxt(folder / f"decay_{offset}m.csv", delimiter=",", skip_header=1)
+        time, heave = table[np.isfinite(table[:, 4]) & (table[:, 0] < 10.5)][:, [0, 4]].T
+        axes.plot(time, heave, "k:", label="CFD" if offset == offsets[0] else None)
+        second_crest = time[np.where((time > 3) & (time < 7), heave, 0).argmax()]
+        for name, keys in (("sphere", []), ("mesh", mesh)):
+            with tempfile.TemporaryDirectory() as out:
+                words = "settings=sphere", f"decay.offset={offset}", "duration=7", f"out={out}"
+                run = jaxmarl_wec.run("decay", *words, *keys)
+                ours, dp = run.series["heave"].squeeze(), run.summary["dp"]
+            crest = ours.sel(fine_time=slice(3, 7)).idxmax()
+            axes.plot(ours["fine_time"], ours, label=name if offset == offsets[0] else None)
+            rows.append(compared(f"Period from {offset} m, {name} (s)", crest, second_crest, dp))
+            rows.append(
+                compared(f"First trough from {offset} m, {name} (m)", ours.min(), heave.min(), dp)
+            )
+        axes.set(xlabel="time (s)", ylabel="heave (m)")
+    return rows
+
+
+def moored_box(figure: Figure, dp: float = 0.04) -> list[Row]:
+    """The box of Wu and others on its four chains, in a shorter flume. MoorPy gives 0.527 N."""
+    weight = 9.81 * (0.0607 - 1000 * np.pi * 0.003656**2 / 4)
+    chain = {"length": 1.455, "axial_stiffness": 29, "weight": weight}
+    box = jaxsph.Float(
+        2.2,
+        shape=jaxsph.Box((-0.1, -0.1, 0), (0.1, 0.1, 0.132)),
+        keel_depth=0.0786,
+        centre_of_mass=(0, 0, 0.066),
+        inertia=[0.015, 0.015, 0.021],
+        loads=[
+            jaxsph.Line((0.1 * x, 0.1 * y, 0.005), (1.385 * x, 0.423 * y, 0), **chain)
+            for x in (-1, 1)
+            for y in (-1, 1)
+        ],
+        options={"free": ["surge", "heave", "pitch"]},
+    )
+    flume: Any = {"length": 6.0, "depth": 0.5, "width": 0.64, "damping_length": 3.0}
+    built = jaxsph.build_flume(
+        jaxsph.Sea.regular(0.12, 2), [box], scheme=jaxsph.Scheme(dp=dp), **flume
+    )
+    readings = jaxsph.simulate(*built, 14).readings
+    tension, surge = np.asarray(readings.tension), np.asarray(readings.displacement)[:, 0, 0]
+    axes = figure.subplots()
+    axes.plot(readings.time, surge)
+    axes.set(xlabel="time (s)", ylabel="surge (m)")
+    return [
+        compared("Tension at rest (N)", tension[:5].mean(), np.hypot(0.320, 0.419), dp),
+        reported("Mean surge in the fifth period (m)", surge[-45:-30].mean(), dp),
+        reported("Mean surge in the seventh period (m)", surge[-15:].mean(), dp),
+        reported("Peak tension (N)", tension.max(), dp),
+    ]

@@ -1,0 +1,150 @@
+"""A user's own device, through the commands."""
+
+import numpy as np
+import pytest
+import trimesh
+import xarray
+from helpers import SHORT, TINY
+from scipy import integrate
+
+import jaxmarl_wec
+import jaxsph
+from jaxmarl_wec import api
+from jaxmarl_wec.reporting import device
+from jaxmarl_wec.workflows import linear_theory
+from jaxmarl_wec.workflows.decay import fit_decay
+from jaxmarl_wec.workflows.seas import lengths
+
+pytestmark = pytest.mark.usefixtures("elsewhere")
+
+
+def planned(words):
+    command, *keys = words.split()
+    return api.plan(command, api.settings_for(command, keys))[0]
+
+
+@pytest.mark.parametrize(("linear", "quadratic"), [(30, 0), (10, 100), (120, 0)])
+def test_a_decay_gives_back_the_drag_that_made_it(linear, quadratic):
+    def rates(x, _):
+        return x[1], -(2000 * x[0] + linear * x[1] + quadratic * x[1] * abs(x[1])) / 80
+
+    time = np.arange(90) / 12
+    found = fit_decay(time, 0.003 + integrate.odeint(rates, [0.1, 0], time)[:, 0], 2000)
+    assert found["natural_period"] == pytest.approx(
+        2 * np.pi / np.sqrt(25 - (linear / 160) ** 2), rel=0.005
+    )
+    assert found["linear_drag"] == pytest.approx(linear, rel=0.06, abs=2)
+    assert found["quadratic_drag"] == pytest.approx(quadratic, abs=12)
+    assert quadratic or found["damping_ratio"] == pytest.approx(linear / 800, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("simulate floats.shape=cone", "box, cylinder, sphere or a mesh"),
+        ("simulate floats.shape=hull.stl", "millimetres, set floats.scale=0.001"),
+        ("simulate floats.shape=sphere floats.mass=2000", "would sink"),
+        ("simulate floats.centre_of_mass=[0,0,1]", r"must be .x,z."),
+        ("simulate joint.type=slider joint.to=1", "jointed to itself"),
+        ("simulate pto.motion=pitch", "cannot act on 'pitch'"),
+        ("simulate mooring.fairleads=[[0,0]] mooring.anchors=[[1,0]]", "mooring.length needs"),
+        ("simulate mooring.stiffness=[1,2]", "6 by 6"),
+        ("simulate mooring.stiffness=[0,0,1e9,0,0,0]", "too stiff"),
+        ("simulate tank.depth=50 waves.period=8 floats.diameter=10", "resolution=auto"),
+        ("decay decay.motion=surge", "Nothing brings"),
+        ("decay decay.motion=pitch floats.free=[heave]", "cannot be released"),
+        ("response response.periods=[1,5]", "Split them"),
+        ("train floats.free=[]", "locked"),
+    ],
+)
+def test_a_bad_device_is_refused_by_its_cause(words, message):
+    trimesh.creation.box((500, 400, 300)).export("hull.stl")
+    with pytest.raises(jaxsph.SetupError, match=message):
+        planned(words)
+
+
+def test_only_a_top_heavy_float_is_said_to_capsize(logged):
+    for words in ("floats.free=[all]", "floats.shape=sphere", "settings=flap", "settings=two_body"):
+        device.warn_of_capsizing(planned(f"simulate {words}"))
+    assert not logged.text
+    device.warn_of_capsizing(planned("simulate floats.free=[all] floats.centre_of_mass=[0,0.3]"))
+    assert "would capsize in pitch" in logged.text
+
+
+def test_a_long_tank_gets_a_damping_zone_for_its_waves():
+    config = api.settings_for("simulate", ["tank.depth=50", "tank.length=400"])
+    assert lengths(config, jaxsph.Sea.regular(2, 8)).damping_zone == pytest.approx(99.5)
+
+
+def test_linear_theory_follows_capytaines_conventions():
+    scenario = planned("simulate case=regular_3d floats.free=[surge,heave] sph.dp=0.07")
+    omega, dofs = np.array([6.0, 4, 2]), ["Heave", "Surge"]
+    added = np.array([[20.0, 0], [7, 9]])  # Heave acts on surge, and surge not on heave.
+    matrices = ("omega", "radiating_dof", "influenced_dof")
+    xarray.Dataset(
+        {
+            "added_mass": (matrices, np.tile(added.T, (3, 1, 1))),
+            "radiation_damping": (matrices, np.tile(30 * np.eye(2), (3, 1, 1))),
+            "excitation_force": (
+                ("complex", "omega", "wave_direction", "influenced_dof"),
+                np.ones((2, 3, 1, 2)) * np.array([900, -200])[:, None, None, None],
+            ),
+        },
+        {"omega": omega, "complex": ["re", "im"], "wave_direction": [0.0]}
+        | dict.fromkeys(matrices[1:], dofs),
+    ).to_netcdf("bem.nc", engine="h5netcdf")
+    found = linear_theory.response(scenario, "bem.nc", [np.pi / 2])
+    area = np.pi / 16
+    expected = (900 + 200j) / (9810 * area - 16 * (110 * area + 20) + 4j * 430)
+    assert found["amplitude"][0] == pytest.approx([abs(expected)], rel=3e-3)
+    assert found["phase"][0] == pytest.approx([np.angle(expected)], abs=3e-3)
+
+
+@pytest.mark.slow
+def test_a_model_and_its_full_size_are_similar_by_froudes_law():
+    def run(scale):
+        sizes = {"tank.depth": 0.6, "waves.height": 0.06, "floats.diameter": 0.6}
+        words = [f"{key}={size * scale}" for key, size in sizes.items()]
+        times = f"waves.period={1.5 * scale**0.5}", f"duration={12 * scale**0.5}"
+        return jaxmarl_wec.run("simulate", "resolution=auto", *words, *times).summary
+
+    model, full = run(1), run(100)
+    assert full["particles"] == model["particles"]
+    assert full["mean_power"][0] == pytest.approx(100**2.5 * model["mean_power"][0], rel=0.04)
+
+
+@pytest.mark.slow
+def test_a_mesh_decays_and_responds_as_an_oscillator():
+    trimesh.creation.box((500, 400, 220)).export("hull.stl")
+    words = *TINY, "floats.shape=hull.stl", "floats.scale=0.001", "waves.period=1.5"
+    decay = jaxmarl_wec.run("decay", *words)
+    # Its added mass in this depth lies between half and twice its own.
+    dry = 2 * np.pi * np.sqrt(55 / 4905)
+    assert dry * 1.5**0.5 < decay.summary["natural_period"][0] < dry * 3**0.5
+    assert 0.05 < decay.summary["damping_ratio"][0] < 0.4
+    assert decay.series["water_force"].sel(axis="z")[0, 0, -20:].mean() == pytest.approx(
+        540, rel=0.03
+    )
+    found = jaxmarl_wec.run("response", *words, "response.periods=[1.5,2]").summary["response"]
+    assert 0.4 < found["amplitude"][0][0] < found["amplitude"][1][0] < 1.05
+    assert all(-1.2 < phase < 0 for (phase,) in found["phase"])
+    assert all(-0.1 < lost < 0.4 for lost in found["lost"]) and max(found["absorbed"]) < 0.55
+
+
+@pytest.mark.slow
+def test_an_agent_belongs_to_each_pto():
+    words = (
+        "floats.x=[1.6,2.6] floats.diameter=[0.4,0.21] floats.height=[0.22,0.6] "
+        "floats.draft=[null,0.45] floats.mass=[null,40] joint.type=[none,hinge] "
+        "pto.motion=[none,joint] pto.damping=100"
+    )
+    method = "train.method=gradient train.pretrain=twin train.episodes=0 twin.episodes=2"
+    run = jaxmarl_wec.run(
+        "train", *SHORT, *f"{words} {method} twin.tanks=2 gradient.window=19".split()
+    )
+    series = run.series.sel(trial="policy").squeeze("sea")
+    assert (series.sizes["float"], series.sizes["body"]) == (1, 2) and series[
+        "heave"
+    ].units == "rad"
+    np.testing.assert_allclose(series["heave"][4::5, 0], series["rotation"][:, 1, 1], atol=1e-4)
+    assert run.summary["mean_power"][0] > 0.1 and run.summary["twin_error"][0] < 0.3
