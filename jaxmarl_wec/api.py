@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import hashlib
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +12,8 @@ import jax
 
 import jaxsph
 from jaxmarl_wec.agents.policy import Policy
-from jaxmarl_wec.config import checks, ignored, presets, sources
+from jaxmarl_wec.config import ignored, sources
 from jaxmarl_wec.config.keys import Config
-from jaxmarl_wec.config.overrides import compose, from_stored
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
 from jaxmarl_wec.reporting import device, outputs
 from jaxmarl_wec.storage import policy_files, run_folder
@@ -28,7 +27,6 @@ from jaxmarl_wec.workflows import (
     optimize,
     response,
     simulate,
-    sizing,
     sweep,
     train,
     user_functions,
@@ -36,6 +34,7 @@ from jaxmarl_wec.workflows import (
 from jaxmarl_wec.workflows.results import Results, Work
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.workflows.settings import settings_for, sources_for
 from jaxmarl_wec.workflows.training import pools
 
 if TYPE_CHECKING:
@@ -51,7 +50,6 @@ COMMANDS: dict[str, Callable[[Scenario], Work]] = {
     "decay": decay.decay,
     "response": response.response,
 }
-_TIMED = ("simulate", "sweep", "decay")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,10 +80,6 @@ def load_policy(run: str | os.PathLike[str]) -> Policy:
     return policy_files.read_policy(policy_files.locate(os.fspath(run), Config()))[0]
 
 
-def _named(overrides: Sequence[str]) -> set[str]:
-    return {key for key, _, value in (x.partition("=") for x in overrides) if value != "null"}
-
-
 def make_env(
     *overrides: str, observe: OfSignals = None, reward: OfSignals = None, testing: bool = False
 ) -> WaveEnv:
@@ -99,9 +93,8 @@ def make_env(
         testing: Whether to draw from a second pool, which shares no start with the first.
     """
     asked = sources.gather(overrides)
+    config = settings_for("make_env", asked)
     with asked.naming_lines():
-        config = checks.resolve(compose(Config, asked.overrides))
-        sizing.fill("make_env", config, _named(asked.overrides))
         scenario = Scenario(config, observe, reward)
     ignored.warn("make_env", scenario.config, asked.given, scenario.seas.kind)
     if not scenario.floats:
@@ -110,65 +103,6 @@ def make_env(
     if scenario.config.waves.calibrate:
         calibration.calibrate(runner, _calibration_steps("train", scenario))
     return pools.pooled_env(runner, testing)
-
-
-def sources_for(command: str, words: Sequence[str]) -> sources.Sources:
-    """The keys of the settings files among `words`, under those that were typed."""
-    if command not in COMMANDS:
-        raise jaxsph.SetupError(
-            f"There is no command {command!r}. The commands are {', '.join(COMMANDS)}."
-        )
-    asked = sources.gather(words)
-    if command not in _TIMED:
-        asked.drop_from_files("duration", "it is for simulate, sweep and decay")
-    if command == "decay" and not asked.is_of_a_decay:
-        for key in ("pto.damping", "waves.period"):
-            asked.drop_from_files(key, "a decay takes it only if it is typed")
-    if command != "evaluate":
-        asked.drop_from_files("run", "it is for evaluate")
-    return asked
-
-
-def settings_for(command: str, words: Sequence[str] | sources.Sources) -> Config:
-    asked = words if isinstance(words, sources.Sources) else sources_for(command, words)
-    # A file's launcher is for its sweeps, and does not stand in the way of a single run.
-    of_hydra = [
-        f"{key}={value}"
-        for key, value, place in asked.entries.values()
-        if key.startswith("hydra") and not (place and "launcher" in key)
-    ]
-    with asked.naming_lines():
-        return _settings(command, [*asked.overrides, *of_hydra])
-
-
-def _settings(command: str, overrides: Sequence[str]) -> Config:
-    """`evaluate` starts from the settings that its policy was trained under."""
-    config = compose(Config, overrides)
-    if command == "evaluate":
-        path = policy_files.locate(config.run, config)
-        stored = policy_files.read_policy(path)[1]["config"]
-        config = from_stored(stored, overrides)
-        config.run = path.stem if path.parent == policy_files.SHIPPED else str(path.absolute())
-    elif config.run is not None:
-        raise jaxsph.SetupError(
-            f"run is for evaluate. To resume a run, repeat its command with out={config.run}."
-        )
-    if config.duration is not None and command not in _TIMED:
-        raise jaxsph.SetupError(
-            "duration is for simulate, sweep and decay. A gain is measured over "
-            "evaluation.periods, and an episode lasts train.episode_duration."
-        )
-    config, given = checks.resolve(config), _named(overrides)
-    if command == "evaluate":  # The policy's tank stays, whatever its particles.
-        given |= set(sizing.CHOSEN) - ({"sph.dp"} if config.sph.dp is None else set())
-    sizing.fill(command, config, given)
-    if config.out is not None and run_folder.predates_loads(Path(config.out).expanduser()):
-        config.output.loads = False
-    if config.out is not None and run_folder.predates_presets(Path(config.out).expanduser()):
-        presets.keep_earlier_ways(config)
-    elif command == "train":
-        presets.fill_learner(config)
-    return config
 
 
 def _digest(data: bytes) -> str:
@@ -261,6 +195,10 @@ def execute(
 
 def run(command: str, *overrides: str, observe: OfSignals = None, reward: OfSignals = None) -> Run:
     """Runs `jaxwec COMMAND key=value ...`. `observe` and `reward` are as for `make_env`."""
+    if command not in COMMANDS:
+        raise jaxsph.SetupError(
+            f"There is no command {command!r}. The commands are {', '.join(COMMANDS)}."
+        )
     asked = sources_for(command, overrides)
     config = settings_for(command, asked)
     with asked.naming_lines():

@@ -67,7 +67,7 @@ def _gains(digests: Digests, table: str) -> str:
 def _headline_rows(digests: Digests) -> Iterator[list[Any]]:
     for floats, papers in PAPERS_GAIN.items():
         routes = [digests.get(f"{route}_{floats}") for route in ("masac", "gradient")]
-        cells = [f"{_gain(seeds)} ({len(seeds)} seeds)" if seeds else "" for seeds in routes]
+        cells = [f"{_gain(x)} ({len(x)} seed{'s' * (len(x) > 1)})" if x else "" for x in routes]
         yield [floats, *cells, _percent(papers)]
 
 
@@ -129,4 +129,5 @@ def tables(digests: Digests) -> dict[str, str]:
 
 def filled(page: str, made: dict[str, str]) -> str:
     """The page with each `<!-- table: NAME -->` followed by that table, up to `<!-- end -->`."""
-    return _PLACE.sub(lambda place: f"{place[1]}\n{made[place[2]]}\n{place[3]}", page)
+    absent = "These runs have not been made yet.\n"
+    return _PLACE.sub(lambda place: f"{place[1]}\n{made[place[2]] or absent}\n{place[3]}", page)

@@ -41,6 +41,8 @@ def as_program() -> Iterator[None]:
         fail(str(stop) or "Stopped. The same command and out go on from the last checkpoint.", 130)
     except MemoryError:
         fail("This run needs more memory than there is. Shorten it, or use a larger sph.dp.", 1)
+    except BrokenPipeError:  # Whoever read the output has gone, as `head` does.
+        raise SystemExit(141) from None
     except OSError as error:
         fix = (
             "Free some space"

@@ -7,6 +7,7 @@ from jaxmarl_wec.config.learning_keys import LARGEST_COUNT
 from jaxmarl_wec.declaration import choice, key, not_negative, positive
 
 PerFloat = Any  # One value for all floats, or a list with one for each.
+MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
 SHAPES = ("box", "cylinder", "sphere")
 
 

@@ -9,6 +9,7 @@ from jaxtyping import Float
 from scipy import interpolate, optimize
 
 import jaxsph
+from jaxmarl_wec.config.device_keys import MOTIONS
 from jaxmarl_wec.workflows import sizing, tank_tests
 from jaxmarl_wec.workflows.gains import MeasuredControl
 from jaxmarl_wec.workflows.results import Results, Work
@@ -16,7 +17,6 @@ from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
 
 Series = Float[np.ndarray, " n"]
-_MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
 _SWINGS = 5
 _FAINTEST = 0.06  # Of the release. Below it, the tank's own stirring takes over.
 _FOR_PERIOD, _FOR_DRAG = 4, 8  # Half swings. Later ones meet the waves that come back.
@@ -67,7 +67,7 @@ def _swing(scenario: Scenario, readings: jaxsph.Reading, number: int, motion: st
     if motion == "joint":
         return np.asarray(readings.heave)[:, -1, scenario.with_pto.index(number)]
     six = np.concatenate([readings.displacement, readings.angles], axis=-1)
-    return six[:, number, _MOTIONS.index(motion)]
+    return six[:, number, MOTIONS.index(motion)]
 
 
 def _released(scenario: Scenario) -> dict[int, tuple[str, float]]:

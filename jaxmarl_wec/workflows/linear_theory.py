@@ -7,12 +7,12 @@ from jaxtyping import Float
 from scipy import linalg
 
 import jaxsph
+from jaxmarl_wec.config.device_keys import MOTIONS
 from jaxmarl_wec.workflows.scenario import Scenario
 
 if TYPE_CHECKING:
     import xarray
 
-_MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
 _NEEDED = ("added_mass", "radiation_damping", "excitation_force")
 Matrix = Float[np.ndarray, "motions motions"]
 
@@ -59,19 +59,19 @@ def _places(path: str, names: list[str], bodies: int) -> list[int]:
     """Of the file's motions among ours. Its bodies are taken in their order."""
     parts = [name.rpartition("__") for name in names]
     owners = list(dict.fromkeys(owner for owner, _, _ in parts))
-    if len(owners) != bodies or any(motion.lower() not in _MOTIONS for _, _, motion in parts):
+    if len(owners) != bodies or any(motion.lower() not in MOTIONS for _, _, motion in parts):
         raise jaxsph.SetupError(
             f"{path} has the motions {', '.join(names)}, which are not those of {bodies} rigid "
             "bodies. Compute it for this device, about each centre of mass."
         )
-    return [6 * owners.index(owner) + _MOTIONS.index(motion.lower()) for owner, _, motion in parts]
+    return [6 * owners.index(owner) + MOTIONS.index(motion.lower()) for owner, _, motion in parts]
 
 
 def _stiffness(body: jaxsph.Body, statics: jaxsph.Hydrostatics) -> Matrix:
     if isinstance(body.joint, jaxsph.Hinge) and body.joint.to is None:
         # The hinge bears a load at rest, which only its own stiffness takes in.
         return np.diag([0, 0, 0, 1, 1, 1]) * statics.stiffness["joint"]
-    return np.diag([statics.stiffness[name] for name in _MOTIONS])
+    return np.diag([statics.stiffness[name] for name in MOTIONS])
 
 
 def _freedoms(scenario: Scenario) -> tuple[Float[np.ndarray, "motions free"], np.ndarray]:
