@@ -152,6 +152,7 @@ def kind_of(
     # A gauge, or a sea, may go by any name if the unit fits.
     known = meaning not in (None, "length") or (meaning is None and is_length)
     if is_spectrum:
+        known = column.unit is not None or meaning in ("spectrum", "amplitude", "nameless")
         require(known, f"{path}: the column {title!r} is not known as a density. {_SAY_KIND}")
         return "spectrum"
     require(

@@ -27,7 +27,8 @@ NO_SEA = {
 NAMES = {name: words for name, (_, words) in NO_SEA.items()} | {
     "sample": r"samples?|index|idx|n|no|nr|i|step|timestep|frame|scan|part|row|record|count",
     "amplitude": r"amplitudes?|amp|ampl",
-    "spectrum": r"sf|psd|spec|spectrum|spectra|spectral|density|efth|jonswap|bretschneider|pm",
+    "spectrum": r"sf|psd|spec|spectrum|spectra|spectral|density|efth|jonswap|bretschneider|pm|"
+    r"energy|variance|szz|see",
     "frequency": r"f|freq|freqs|frequency|frequencies|frequenz|fr[eé]quence|omega|ω|w",
     "period": r"periods?",
     "piston": r"piston|paddle|wavemaker|flap|stroke",
@@ -82,13 +83,13 @@ def column(title: str) -> Column:
     argument = _ARGUMENT.search(text)
     text = _ARGUMENT.sub("", text)
     name, unit = _BRACKET.sub(" ", text).strip(), _unit_in(_BRACKET.findall(text))
-    if unit is None:
+    if unit is None and "=" not in name:
         name, unit = _without_suffix(name)
     words = [*re.findall(r"[^\W_]+", name), *re.findall(r"[^\W\d_]+", name)]
     named = [key for key, names in NAMES.items() if any(re.fullmatch(names, w) for w in words)]
     # The density of a sea is often titled with its figures, as in "JONSWAP Hs=2 Tp=10".
-    if "spectrum" in named and "statistics" in named:
-        named.remove("statistics")
+    if "statistics" in named and ("spectrum" in named or "=" in name):
+        named = [x for x in named if x != "statistics"] or ["nameless"]
     if words and words[0] in _LONE_LETTERS and not set(named) & set(NO_SEA):
         named.insert(0, _LONE_LETTERS[words[0]])
     measures = UNITS[unit].quantity if unit in UNITS else None

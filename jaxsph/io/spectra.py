@@ -34,6 +34,13 @@ _DATAWELL_HEADER, _DATAWELL_COLUMNS = 12, 6
 def text_format(path: Path, text: str) -> str | None:
     start = text[:20_000]
     found = next((name for name, sign in _SIGNATURES.items() if re.match(sign, start)), None)
+    if (
+        found == "SWAN"
+        and "QUANT" in text
+        and not re.search(r"(?m)^\s*[NC]DIR", text[: text.find("QUANT")])
+    ):
+        fix = "Have SWAN write SPEC2D, or save its frequencies and densities as CSV."
+        raise files.not_read(path, "a SWAN file of 1-D spectra", fix)
     if found is None and re.match(r"""\s*(\{\s*"|\[\s*[\[{])""", start):
         raise files.not_read(path, "a JSON file without a Spotter's spectra")
     return found

@@ -201,6 +201,7 @@ def zipped(name, content):
 @pytest.mark.parametrize(
     ("content", "name"),
     [
+        (b"SWAN 1\nAFREQ\n2\n.1\n.2\nQUANT\n3\nVaDens\nNDIR", "1-D spectra"),
         (b"%PDF-1.7", "PDF"),
         (b"GRIB\0\0", "GRIB"),
         (b"\x93NUMPY\1\0", "NumPy"),
