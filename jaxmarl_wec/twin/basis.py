@@ -50,8 +50,9 @@ def _filters(tank: jaxsph.Tank, omega: float) -> tuple[np.ndarray, np.ndarray]:
         mass, restoring = linkage.inertia, np.asarray(linkage.stiffness, float)
     mass = np.asarray(mass, float) * (2.5 if tank.dim == 2 else 2.2)  # With added mass.
     if linkage is not None:
-        # A light flap drags many times its own inertia in water.
-        mass = np.maximum(mass, restoring / (1.5 * omega) ** 2)
+        # A light flap drags many times its own inertia in water, and too light a guess makes the
+        # fit unstable. A useful damping is about that inertia times the frequency.
+        mass = np.maximum(mass, np.asarray(tank.bodies.pto.damping, float) / omega)
     stiffness = restoring + np.asarray(tank.bodies.pto.stiffness)
     natural = np.sqrt(np.maximum(stiffness / mass, omega**2 / 16))
     a, b = np.zeros((len(mass), count + 2, count + 2)), np.zeros((len(mass), count + 2))
