@@ -24,7 +24,6 @@ CASES = {
     "fixed_section": devices.fixed_section,
     "free_section": devices.free_section,
     "sphere_decay": devices.sphere_decay,
-    "moored_box": devices.moored_box,
     "precision": numerics.precision,
     "switches": numerics.switches,
     "horizon": gradients.horizon,

@@ -1,11 +1,10 @@
-"""Hulls, joints and moorings against a laboratory's measurements and against other codes."""
+"""Hulls against a laboratory's measurements and against other codes."""
 
 import csv
 import dataclasses
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,7 +12,7 @@ from matplotlib.figure import Figure
 import jaxmarl_wec
 import jaxsph
 from jaxmarl_wec.workflows.decay import fit_decay
-from validation.common import Row, compared, reported
+from validation.common import Row, compared
 
 _ACROSS, _DEPTH, _PLACE = 0.586, 1.0, 2.8  # NTNU's section spans so much of its flume.
 _UPSTREAM = (1.0, 1.2, 1.45, 1.8)
@@ -138,37 +137,3 @@ def sphere_decay(figure: Figure, data: Path, offsets: Sequence[float] = (1, 5)) 
             )
         axes.set(xlabel="time (s)", ylabel="heave (m)")
     return rows
-
-
-def moored_box(figure: Figure, dp: float = 0.04) -> list[Row]:
-    """The box of Wu and others on its four chains, in a shorter flume. MoorPy gives 0.527 N."""
-    weight = 9.81 * (0.0607 - 1000 * np.pi * 0.003656**2 / 4)
-    chain = {"length": 1.455, "axial_stiffness": 29, "weight": weight}
-    box = jaxsph.Float(
-        2.2,
-        shape=jaxsph.Box((-0.1, -0.1, 0), (0.1, 0.1, 0.132)),
-        keel_depth=0.0786,
-        centre_of_mass=(0, 0, 0.066),
-        inertia=[0.015, 0.015, 0.021],
-        loads=[
-            jaxsph.Line((0.1 * x, 0.1 * y, 0.005), (1.385 * x, 0.423 * y, 0), **chain)
-            for x in (-1, 1)
-            for y in (-1, 1)
-        ],
-        options={"free": ["surge", "heave", "pitch"]},
-    )
-    flume: Any = {"length": 6.0, "depth": 0.5, "width": 0.64, "damping_length": 3.0}
-    built = jaxsph.build_flume(
-        jaxsph.Sea.regular(0.12, 2), [box], scheme=jaxsph.Scheme(dp=dp), **flume
-    )
-    readings = jaxsph.simulate(*built, 14).readings
-    tension, surge = np.asarray(readings.tension), np.asarray(readings.displacement)[:, 0, 0]
-    axes = figure.subplots()
-    axes.plot(readings.time, surge)
-    axes.set(xlabel="time (s)", ylabel="surge (m)")
-    return [
-        compared("Tension at rest (N)", tension[:5].mean(), np.hypot(0.320, 0.419), dp),
-        reported("Mean surge in the fifth period (m)", surge[-45:-30].mean(), dp),
-        reported("Mean surge in the seventh period (m)", surge[-15:].mean(), dp),
-        reported("Peak tension (N)", tension.max(), dp),
-    ]

@@ -2,7 +2,7 @@
 
 import pytest
 from matplotlib.figure import Figure
-from validation import floats, measured, numerics, sloshing, violent, waves
+from validation import devices, floats, measured, numerics, sloshing, violent, waves
 
 
 def rows(case, *arguments, **options):
@@ -125,3 +125,8 @@ def test_a_thin_front_finishes_at_a_speed_that_resolution_does_not_set():
 def test_a_recorded_flap_makes_the_waves_of_theory(data):
     found = rows(measured.flap, data, ["1012_1", "1062_1"])
     assert max(abs(row.error) for name, row in found.items() if "theory" in name) < 0.08
+
+
+@pytest.mark.slow
+def test_the_forces_on_a_held_section(data):
+    assert all(abs(row.error) < 0.1 for row in rows(devices.fixed_section, data, 0.033).values())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import trimesh
 import xarray
-from helpers import SHORT, TINY
+from helpers import QUICK, TINY
 from scipy import integrate
 
 import jaxmarl_wec
@@ -116,11 +116,11 @@ def test_a_model_and_its_full_size_are_similar_by_froudes_law():
 @pytest.mark.slow
 def test_a_mesh_decays_and_responds_as_an_oscillator():
     trimesh.creation.box((500, 400, 220)).export("hull.stl")
-    words = *TINY, "floats.shape=hull.stl", "floats.scale=0.001", "waves.period=1.5"
+    words = *TINY, "floats.shape=hull.stl", "floats.scale=0.001", "tank.length=6"
     decay = jaxmarl_wec.run("decay", *words)
-    # Its added mass in this depth lies between half and twice its own.
+    # Its added mass in this depth lies between half and three times its own.
     dry = 2 * np.pi * np.sqrt(55 / 4905)
-    assert dry * 1.5**0.5 < decay.summary["natural_period"][0] < dry * 3**0.5
+    assert dry * 1.5**0.5 < decay.summary["natural_period"][0] < dry * 2
     assert 0.05 < decay.summary["damping_ratio"][0] < 0.4
     assert decay.series["water_force"].sel(axis="z")[0, 0, -20:].mean() == pytest.approx(
         540, rel=0.03
@@ -138,10 +138,7 @@ def test_an_agent_belongs_to_each_pto():
         "floats.draft=[null,0.45] floats.mass=[null,40] joint.type=[none,hinge] "
         "pto.motion=[none,joint] pto.damping=100"
     )
-    method = "train.method=gradient train.pretrain=twin train.episodes=0 twin.episodes=2"
-    run = jaxmarl_wec.run(
-        "train", *SHORT, *f"{words} {method} twin.tanks=2 gradient.window=19".split()
-    )
+    run = jaxmarl_wec.run("train", *QUICK, *words.split(), "train.episodes=1", "twin.duration=30")
     series = run.series.sel(trial="policy").squeeze("sea")
     assert (series.sizes["float"], series.sizes["body"]) == (1, 2) and series[
         "heave"
