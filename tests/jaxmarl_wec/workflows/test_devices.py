@@ -134,9 +134,8 @@ def test_a_mesh_decays_and_responds_as_an_oscillator():
 @pytest.mark.slow
 def test_an_agent_belongs_to_each_pto():
     words = (
-        "floats.x=[1.6,2.6] floats.diameter=[0.4,0.21] floats.height=[0.22,0.6] "
-        "floats.draft=[null,0.45] floats.mass=[null,40] joint.type=[none,hinge] "
-        "pto.motion=[none,joint] pto.damping=100"
+        "floats.x=[1.6,2.6] floats.diameter=[0.4,0.8] joint.type=[none,hinge] joint.at=[0,0.11] "
+        "pto.motion=[none,joint] pto.damping=40"
     )
     run = jaxmarl_wec.run("train", *QUICK, *words.split(), "train.episodes=1", "twin.duration=30")
     series = run.series.sel(trial="policy").squeeze("sea")
