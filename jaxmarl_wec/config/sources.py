@@ -16,15 +16,11 @@ from jaxmarl_wec.config.settings_files import Entry
 from jaxsph import SetupError
 
 _DEVICES = Path(__file__).with_name("devices")
-_SEA_FILE = ("waves.file", "waves.record", "waves.column", "waves.kind", "waves.sample_rate")
 # A later key must win, so it also undoes the earlier ones that would take its place.
 _UNDOES = {
     "resolution": ("sph.dp",),
     "floats.density": ("floats.mass", "floats.draft"),
     "floats.shape": ("floats.profile", "floats.section"),
-    "floats.first_x": ("floats.x",),
-    "floats.spacing": ("floats.x",),
-    "waves.file": (*_SEA_FILE, "waves.type", "waves.height", "waves.period"),
 }
 
 

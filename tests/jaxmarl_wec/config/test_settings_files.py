@@ -135,3 +135,8 @@ def test_the_first_formats_config_keeps_its_recipe():
     config = api.settings_for("train", [f"settings={FIXTURES / 'run_format_1' / 'config.yaml'}"])
     assert (config.masac.preset, config.out) == ("paper", None)
     assert config.sph.dp == jaxmarl_wec.load_run(FIXTURES / "run_format_1").config["sph"]["dp"]
+
+
+def test_a_typed_sea_file_is_read_as_the_settings_say(write):
+    config = api.settings_for("simulate", [write("waves: {column: 2}"), "waves.file=a.csv"])
+    assert config.waves.column == "2"
