@@ -118,7 +118,7 @@ class Lines(struct.PyTreeNode):
 
 def total(loads: Sequence[Load], time: Float[Array, ""], motion: Motion) -> Pull:
     """On every body, with the lines' tensions in their order."""
-    wrench = jnp.zeros((len(motion.spin), 6), motion.spin.dtype)
+    wrench = jnp.zeros_like(jnp.hstack([motion.velocity, motion.spin]))
     tensions = [wrench[0, :0]]
     for load in loads:
         pull = load(time, jax.tree.map(lambda x, body=load.body: x[body], motion))

@@ -16,6 +16,7 @@ Points = Float[np.ndarray, "points dim"]
 Distance = Callable[[Points], Float[np.ndarray, " points"]]  # To the surface; negative inside.
 
 _SUBCELLS = 6
+_POINTS_AT_ONCE = 300_000
 
 
 class Obstacle(Protocol):
@@ -143,6 +144,15 @@ class Bed:
         return np.where(section[:, 1] < np.interp(section[:, 0], self.x, self.z), -nearest, nearest)
 
 
+def _at_offsets(
+    distance: Distance, centres: Points, offsets: Points
+) -> Float[np.ndarray, "offsets points"]:
+    """In few calls, since a mesh builds its search tree anew for each."""
+    calls = min(len(offsets), 1 + len(offsets) * len(centres) // _POINTS_AT_ONCE)
+    batches = (centres[None] + some[:, None] for some in np.array_split(offsets, calls))
+    return np.vstack([distance(x.reshape(-1, x.shape[-1])).reshape(x.shape[:2]) for x in batches])
+
+
 @dataclasses.dataclass(frozen=True)
 class Lattice:
     """Cells about dp wide, stretched so that a whole number of them fills a box."""
@@ -189,16 +199,14 @@ class Lattice:
         # Most cut cells only touch a face that runs along the lattice: their corners tell.
         dim = centres.shape[1]
         corners = np.array(list(itertools.product((-0.499, 0.499), repeat=dim))) * self.spacing
-        inside = np.array([distance(centres + corner) < 0 for corner in corners])
+        inside = _at_offsets(distance, centres, corners) < 0
         share, centroid = inside.all(0).astype(float), centres.copy()
         crossed = inside.any(0) & ~inside.all(0)
 
         steps = (np.arange(_SUBCELLS) + 0.5) / _SUBCELLS - 0.5
         offsets = np.array(list(itertools.product(steps, repeat=dim))) * self.spacing
         width = self.spacing.min() / _SUBCELLS
-        parts = np.array(
-            [np.clip(0.5 - distance(centres[crossed] + o) / width, 0, 1) for o in offsets]
-        )
+        parts = np.clip(0.5 - _at_offsets(distance, centres[crossed], offsets) / width, 0, 1)
         share[crossed] = parts.mean(0)
         centroid[crossed] += parts.T @ offsets / np.maximum(parts.sum(0), 1e-12)[:, None]
         return share, centroid

@@ -65,7 +65,6 @@ class Mesh:
     """
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike, name: str = "The mesh") -> None:
-        import igl
         import trimesh
 
         points, corners = np.asarray(vertices, float), np.asarray(faces, int)
@@ -96,15 +95,14 @@ class Mesh:
         mesh = _without_cavities(mesh)
         mesh.remove_unreferenced_vertices()
         self.name, self.vertices, self.faces = name, np.array(mesh.vertices), np.array(mesh.faces)
-        self.bounds, self._tree = box_around(self.vertices), igl.AABB()
-        self._tree.init(self.vertices, self.faces)
+        self.bounds = box_around(self.vertices)
 
     def distance(self, points: Points) -> Distances:
         import igl
 
         def exact(near: Points) -> Distances:
             near = np.ascontiguousarray(near, float)
-            squared = self._tree.squared_distance(self.vertices, self.faces, near)[0]
+            squared = igl.point_mesh_squared_distance(near, self.vertices, self.faces)[0]
             inside = igl.fast_winding_number(self.vertices, self.faces, near) > 0.5
             return np.where(inside, -1, 1) * np.sqrt(squared)
 

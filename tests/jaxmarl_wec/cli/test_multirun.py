@@ -20,13 +20,10 @@ def rows(path="jobs/sweep.csv"):
     return list(csv.DictReader(Path(path).read_text("utf-8").splitlines()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "launcher",
-    [
-        "",
-        pytest.param("hydra/launcher=joblib hydra.launcher.n_jobs=2", marks=pytest.mark.slow),
-        pytest.param("hydra/launcher=submitit_local", marks=pytest.mark.slow),
-    ],
+    ["", "hydra/launcher=joblib hydra.launcher.n_jobs=2", "hydra/launcher=submitit_local"],
 )
 def test_a_bad_job_does_not_stop_the_rest_and_one_table_holds_them_all(launcher):
     result = jaxwec(*SWEEP, *launcher.split())

@@ -89,6 +89,7 @@ def test_a_users_own_functions_are_used_and_checked(env):
         make_env(*PAIR, observe=lambda signals: signals.heave)
 
 
+@pytest.mark.slow
 def test_signals_hold_the_time_and_every_motion():
     def observe(s):
         motions = s.displacement, s.rotation, s.linear_velocity, s.angular_velocity
@@ -115,6 +116,7 @@ def test_the_rate_limit_holds():
 
 
 @pytest.mark.parametrize("case", ["regular_2d", "irregular_2d"])
+@pytest.mark.slow
 def test_resets_draw_from_a_pool_that_tests_do_not_share(case):
     def starts(testing):
         env = make_env(*PAIR, f"case={case}", "train.seas=2", testing=testing)
@@ -158,6 +160,7 @@ def test_jaxmarl_contract(env):
     assert np.abs(infos["final_observation"]["agent_0"] - first["agent_0"]).max() > 0.1
 
 
+@pytest.mark.slow
 def test_jaxmarls_own_wrappers_and_helpers_take_it(env):
     from jaxmarl.wrappers.baselines import LogWrapper, get_space_dim
 

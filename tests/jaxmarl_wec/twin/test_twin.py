@@ -8,6 +8,8 @@ from jaxmarl_wec.workflows import evaluation, twin_fitting
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def fitted():
@@ -54,7 +56,6 @@ def test_the_twins_optima_beat_brute_force(fitted):
     assert 69.9 < best.min() < best.max() < 1330.1
 
 
-@pytest.mark.slow
 def test_the_ceiling_is_what_its_schedule_gains_in_sph(fitted):
     runner, start, twin = fitted
     starts = [evaluation.perturbed(runner.scenario, start, n) for n in (0, 1)]

@@ -12,6 +12,7 @@ import jaxmarl_wec
 import jaxsph
 from jaxmarl_wec.storage.checkpoints import Checkpoints
 
+pytestmark = pytest.mark.slow
 TRAIN = ["train", *QUICK, "train.episodes=12"]
 OFTEN = "output.checkpoint_seconds=0.3"
 
@@ -24,7 +25,6 @@ def unbroken(tmp_path_factory):
     return folder
 
 
-@pytest.mark.slow
 def test_training_survives_kills_ctrl_c_damage_and_a_full_disk(unbroken, tmp_path):
     folder = tmp_path / "run"
     words = *TRAIN, f"out={folder}"
@@ -72,7 +72,6 @@ def test_training_survives_kills_ctrl_c_damage_and_a_full_disk(unbroken, tmp_pat
     assert_same_bits(folder, unbroken)
 
 
-@pytest.mark.slow
 def test_a_long_simulation_resumes(tmp_path):
     words = "simulate", *TINY, "duration=40"
     process = start(*words, OFTEN, f"out={tmp_path / 'broken'}")

@@ -73,6 +73,7 @@ def test_gcc_keeps_comparisons_in_vector_registers(command, scalar, vector):
     assert re.search(vector, assembly) and not re.search(scalar, assembly)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_threads():
     """The tank is large enough for every loop to be shared out."""
     code = """import hashlib, os, jaxsph
