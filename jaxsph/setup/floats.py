@@ -185,7 +185,7 @@ class Float:
     def _placed(self, shape: Shape, depth: float, dim: int) -> Body:
         """At its given draft, or else half under water."""
         require(len(shape.bounds.lower) == dim, f"A float's shape is not {dim}-D like its tank.")
-        place = np.array([self.x, self.y, 0])
+        place = np.array([self.x, self.y, 0], float)
         own = {name: getattr(self, name) for name in ("mass", "centre_of_mass", "inertia", "joint")}
         loads = [
             dataclasses.replace(x, anchor=tuple(in_dimension(place, len(x.anchor)) + x.anchor))

@@ -1,3 +1,5 @@
+import chex
+import jax
 import numpy as np
 import pytest
 import trimesh
@@ -151,3 +153,33 @@ def test_rm3s_plate_and_gap_are_named_as_unresolved(data, logged):
         symmetric=True,
     )
     assert "Body 2 has a thin part" in logged.text and "between bodies 1 and 2" in logged.text
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_whole_numbers_build_the_same_tank_as_reals(dim):
+    def built(n):
+        def point(x, z):
+            return (n(x), *[n(0)] * (dim - 2), n(z))
+
+        hull = Box((n(-3),) * dim, (n(3),) * dim)
+        lines = [jaxsph.Line(point(0, -3), point(9, 0), length=n(14), axial_stiffness=n(1000))]
+        options = {"stiffness": n(5), "stroke": n(2), "drag": {"heave": n(1)}}
+        floats = [
+            jaxsph.Float(n(40), n(0), shape=hull, keel_depth=2.5, loads=lines, options=options),
+            jaxsph.Float(n(52), n(0), shape=hull, keel_depth=3.5, joint=jaxsph.Hinge(point(0, -2))),
+            jaxsph.Float(n(64), n(0), diameter=n(6), height=n(6), density=n(400), damping=n(9)),
+        ]
+        return jaxsph.build_flume(
+            jaxsph.Sea.regular(n(1), n(6)),
+            floats,
+            scheme=jaxsph.Scheme(dp=n(2)),
+            length=n(120),
+            depth=n(12),
+            width=n(12) if dim == 3 else None,
+            damping_length=n(40),
+            gauges=[n(30)],
+            obstacles=[jaxsph.Bed([n(70), n(90)], [n(0), n(3)])],
+        )
+
+    whole, real = (jax.tree.leaves(built(kind)) for kind in (int, float))
+    chex.assert_trees_all_equal(whole, real, strict=True)
