@@ -139,6 +139,8 @@ def plan(
     inputs = {}
     if meshes := hulls.mesh_files(config):
         inputs["meshes_content"] = _digest(b"".join(Path(name).read_bytes() for name in meshes))
+    if config.mooring.function and scenario.bodies:
+        inputs["mooring_function_content"] = _digest(Path(config.mooring.function).read_bytes())
     for name, function in scenario.functions.items():
         inputs[name] = getattr(function, "__name__", "function")
         inputs[f"{name}_values"] = user_functions.fingerprint(function, scenario.signals_at_rest)

@@ -108,6 +108,7 @@ def resolve(config: Config) -> Config:
     config.floats.shape = _absolute(config.floats.shape)
     config.tank.obstacles = _absolute(config.tank.obstacles)
     config.response.capytaine = _absolute(config.response.capytaine)
+    config.mooring.function = _absolute(config.mooring.function)
     waves = config.waves
     if waves.file is not None:
         waves.file = str(Path(waves.file).expanduser().absolute())

@@ -238,3 +238,9 @@ class MooringConfig:
         "N/m",
         "A line's weight in water. With any it is a chain, and with none it is straight.",
     )
+    function: str | None = key(
+        None,
+        "",
+        "The path of a Python file with [a load of your own](devices.md#a-load-of-your-own). The "
+        "file is run.",
+    )

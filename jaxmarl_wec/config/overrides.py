@@ -24,7 +24,15 @@ from jaxsph import SetupError
 
 CASES = declared_keys(Config)["case"].choices
 # These take the text as it was typed: a path or a date need not suit Hydra's grammar.
-PATH_KEYS = ("out", "run", "data", "waves.file", "response.capytaine", "floats.shape")
+PATH_KEYS = (
+    "out",
+    "run",
+    "data",
+    "waves.file",
+    "response.capytaine",
+    "floats.shape",
+    "mooring.function",
+)
 TEXT_KEYS = (*PATH_KEYS, "waves.record", "waves.column")
 _SET_BY = {"case": ("tank.width", "waves.type", "pto.damping", "sph.dp"), "resolution": ("sph.dp",)}
 

@@ -18,6 +18,8 @@ from jaxsph import SetupError
 _MOST_BYTES, _MOST_VALUES, _DEEPEST = 1_000_000, 50_000, 6
 _NULL = "tag:yaml.org,2002:null"
 _BUILT_IN = ("_self_", "config", "schema")
+# Marks a Python file that only a stored run names. It may be a stranger's, and is not run.
+UNCONFIRMED = "unconfirmed:"
 _OF_THE_RUN = ("format_version", "command", "inputs", "derived", "out", "distributed")
 
 
@@ -159,6 +161,12 @@ def _of_a_stored_run(entries: list[Entry]) -> list[Entry]:
         (key.removeprefix("derived."), value) for key, value, _ in entries if "derived" in key
     }
     keys = {entry.key for entry in entries}
+    entries = [
+        one._replace(value=UNCONFIRMED + one.value.strip("'"))
+        if one.key == "mooring.function" and one.value != "null"
+        else one
+        for one in entries
+    ]
     earlier = [Entry("masac.preset", "paper", entries[0].place)] * ("masac.preset" not in keys)
     return earlier + [
         entry

@@ -9,7 +9,7 @@ import numpy as np
 import jaxsph
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.declaration import declared_keys
-from jaxmarl_wec.workflows import hulls
+from jaxmarl_wec.workflows import hulls, load_files
 
 _KEYS = declared_keys(Config)
 _GAUGE_OFFSETS = np.array([0.5, 0.7])  # From the hull, in diameters: clear of its kernel.
@@ -60,10 +60,15 @@ def _mooring(config: Config, number: int) -> list[Any]:
     if mooring.floats is not None and number + 1 not in mooring.floats:
         return []
     springs = [] if mooring.stiffness is None else [jaxsph.Spring(mooring.stiffness)]
-    return springs + [
-        jaxsph.Line(*ends, **{name: values[n] for name, values in columns.items()})
-        for n, ends in enumerate(zip(mooring.fairleads, mooring.anchors, strict=True))
-    ]
+    functions = [] if mooring.function is None else [load_files.load_in(mooring.function)]
+    return (
+        springs
+        + functions
+        + [
+            jaxsph.Line(*ends, **{name: values[n] for name, values in columns.items()})
+            for n, ends in enumerate(zip(mooring.fairleads, mooring.anchors, strict=True))
+        ]
+    )
 
 
 def _options(own: dict[str, Any], pto: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import jaxsph
 from jaxmarl_wec.config import checks, presets, sources
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.config.overrides import compose, from_stored
+from jaxmarl_wec.config.settings_files import UNCONFIRMED
 from jaxmarl_wec.storage import policy_files, run_folder
 from jaxmarl_wec.workflows import sizing
 
@@ -15,6 +16,14 @@ _TIMED = ("simulate", "sweep", "decay")
 
 def _named(overrides: Sequence[str]) -> set[str]:
     return {key for key, _, value in (x.partition("=") for x in overrides) if value != "null"}
+
+
+def _require_named_code(path: str | None, overrides: Sequence[str]) -> None:
+    if path and (path.startswith(UNCONFIRMED) or "mooring.function" not in _named(overrides)):
+        raise jaxsph.SetupError(
+            f"mooring.function was {path.removeprefix(UNCONFIRMED)} in the stored run, and code "
+            "is only run if you name it. Add mooring.function=FILE, or mooring.function=null."
+        )
 
 
 def sources_for(command: str, words: Sequence[str]) -> sources.Sources:
@@ -54,6 +63,7 @@ def _settings(command: str, overrides: Sequence[str]) -> Config:
         raise jaxsph.SetupError(
             f"run is for evaluate. To resume a run, repeat its command with out={config.run}."
         )
+    _require_named_code(config.mooring.function, overrides)
     if config.duration is not None and command not in (*_TIMED, "make_env"):
         raise jaxsph.SetupError(
             "duration is for simulate, sweep and decay. A gain is measured over "

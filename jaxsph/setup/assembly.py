@@ -69,16 +69,16 @@ def _check_loads(part: Statics, number: int, dt: float) -> None:
         elif isinstance(load, Spring):
             stiffest += max(np.diag(load.matrix) / list(map(part.moving_mass, MOTIONS)))
         else:
-            six = jax.ShapeDtypeStruct((6,), np.float32)
             try:
                 own = moorings.OwnLoad(load, 0)
                 shape = jax.eval_shape(own, 0.0, part.motion_in(REST)).wrench.shape
-            except (TypeError, ValueError) as error:
+            except Exception as error:
                 raise SetupError(
                     f"The load function of body {number} must be a JAX function of the time, six "
-                    f"displacements and six velocities ({str(error).splitlines()[0]})."
+                    f"displacements and six velocities ({type(error).__name__}: "
+                    f"{(str(error).splitlines() or [''])[0]})."
                 ) from error
-            require(shape == six.shape, f"A load function must return 6 numbers, not {shape}.")
+            require(shape == (6,), f"A load function must return 6 numbers, not {shape}.")
     require(
         stiffest * dt**2 < 1,
         f"The moorings of body {number} are too stiff for a time step of {dt:.2g} s. Make them "

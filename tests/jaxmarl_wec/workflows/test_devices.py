@@ -1,5 +1,7 @@
 """A user's own device, through the commands."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import trimesh
@@ -11,9 +13,11 @@ import jaxmarl_wec
 import jaxsph
 from jaxmarl_wec import api
 from jaxmarl_wec.reporting import device
+from jaxmarl_wec.storage import policy_files, run_folder
 from jaxmarl_wec.workflows import linear_theory
 from jaxmarl_wec.workflows.decay import fit_decay
 from jaxmarl_wec.workflows.seas import lengths
+from jaxsph.physics import moorings
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 
@@ -144,3 +148,54 @@ def test_an_agent_belongs_to_each_pto():
     ].units == "rad"
     np.testing.assert_allclose(series["heave"][4::5, 0], series["rotation"][:, 1, 1], atol=1e-4)
     assert run.summary["mean_power"][0] > 0.1 and run.summary["twin_error"][0] < 0.3
+
+
+SPRING = "def load(time, x, v):\n    return -4000 * x - 50 * v\n"
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        (None, "path of a .py file"),
+        ("def load(:", "SyntaxError.*line 1"),
+        ("\nimport no_such_module", "line 2, with ModuleNotFoundError"),
+        ("def force(t, x, v): return x", "lacks `def load"),
+        ("def load(t, x, v): return y", "NameError"),
+        ("def load(t, x, v): return x if t > 0 else v", "JAX function"),
+        ("def load(t, x, v): return x[:3]", "6 numbers"),
+    ],
+)
+def test_a_bad_load_file_is_refused_by_its_cause(code, message, tmp_path):
+    if code is not None:
+        (tmp_path / "own.py").write_text(code)
+    with pytest.raises(jaxsph.SetupError, match=message):
+        planned("simulate mooring.function=own.py")
+
+
+def test_a_load_file_acts_on_the_floats_that_are_moored(tmp_path):
+    (tmp_path / "device").mkdir()
+    (tmp_path / "device" / "own.py").write_text(SPRING)
+    (tmp_path / "device" / "a.yaml").write_text("mooring: {function: own.py, floats: [2]}")
+    scenario = planned("simulate floats.count=2 settings=device/a.yaml")
+    raised = scenario.rest.motion.replace(displacement=np.array([[0, 0, 0.1]] * 2, np.float32))
+    pull = moorings.total(scenario.tank.bodies.loads, 0.0, raised)
+    np.testing.assert_allclose(pull.wrench[:, 2], [0, -400])
+
+
+def test_code_that_only_a_stored_run_names_is_not_run_and_may_not_change(tmp_path):
+    (tmp_path / "own.py").write_text(SPRING)
+    config = api.settings_for("train", ["mooring.function=own.py"])
+    inputs = api.plan("train", config)[2]
+    with run_folder.claimed(tmp_path / "run", "train", config, inputs, {}):
+        policy, settings = policy_files.read_policy(policy_files.SHIPPED / "regular_2d_1.npz")
+        settings["config"] = dataclasses.asdict(config)
+        policy_files.write_policy(tmp_path / "run", policy, settings)
+    (tmp_path / "own.py").write_text(SPRING + "open('ran', 'w').close()")
+    for words in ("evaluate run=run/policy.npz", "simulate settings=run"):
+        with pytest.raises(jaxsph.SetupError, match="only run if you name it"):
+            planned(words)
+        assert not planned(f"{words} mooring.function=null").tank.bodies.loads
+    assert not (tmp_path / "ran").exists()
+    assert planned("simulate settings=run mooring.function=own.py").tank.bodies.loads
+    with pytest.raises(jaxsph.SetupError, match="mooring_function_content was"):
+        jaxmarl_wec.run("train", "mooring.function=own.py", "out=run")
