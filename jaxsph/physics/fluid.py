@@ -63,7 +63,8 @@ def solid_impact(scheme: Scheme, water: Particle, solid: Particle, gap: kernel.S
     """In the place of pressure times separation, for `gap` from the solid to the water.
 
     Against a wall only motion along its normal counts, as any other would be a drag on water that
-    slides. A hull keeps that drag: without it, bodies pitch a quarter more than measured ones.
+    slides. A hull with sharp edges keeps that drag, for the vortices that they shed: without it, a
+    box pitches a quarter more than a measured one.
     """
     relative = solid.velocity - water.velocity
     plain = _riemann_pressure(scheme, relative.dot(gap.vector) / gap.distance, scheme.limiter)
@@ -77,7 +78,7 @@ def solid_impact(scheme: Scheme, water: Particle, solid: Particle, gap: kernel.S
     # It pushes outwards even from behind, or a particle could lodge between two layers.
     contact = _contact_pressure(scheme, jnp.sqrt(0.65 * height**2 + 0.35 * gap.distance**2))
     outwards = height * pressure + _CONTACT_RANGE * scheme.dp * contact
-    return water.wall_normal * outwards + gap.vector * (solid.is_hull * plain)
+    return water.wall_normal * outwards + gap.vector * (solid.drag * plain)
 
 
 def momentum_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Values:

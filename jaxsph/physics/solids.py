@@ -22,6 +22,8 @@ class Solids(struct.PyTreeNode):
     # For a flap, the share of its displacement that each of its particles takes. Water slips along
     # the face, so leaning by shear is as good as turning.
     lean: Float[Array, " piston"] | None = None
+    # Of each body's wet edges, from 0 to 1. It scales the drag that stands for their vortices.
+    sharpness: Float[Array, " bodies"] | None = None
 
 
 class Piston(NamedTuple):
@@ -67,6 +69,10 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
     )
     # Walls never move, so each step only writes over the head of these arrays.
     rest = jnp.zeros_like(solids.position)
+    is_hull = jnp.asarray(np.arange(len(solids.volume)) < hull, solids.volume.dtype)
+    drag = is_hull
+    if solids.sharpness is not None:
+        drag = is_hull.at[:hull].set(solids.sharpness[solids.owner])
     return {
         "position": lax.dynamic_update_slice(
             solids.position, solids.position[:, :moving] + shift, (0, 0)
@@ -74,7 +80,8 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
         "velocity": lax.dynamic_update_slice(rest, velocity, (0, 0)),
         "acceleration": lax.dynamic_update_slice(rest, acceleration, (0, 0)),
         "volume": solids.volume,
-        "is_hull": jnp.asarray(np.arange(len(solids.volume)) < hull, solids.volume.dtype),
+        "is_hull": is_hull,
+        "drag": drag,
     }
 
 

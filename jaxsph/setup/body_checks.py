@@ -10,17 +10,10 @@ from jaxsph.errors import require
 from jaxsph.setup.attachments import Hinge
 from jaxsph.setup.body import IN_PLANE, Body
 from jaxsph.setup.geometry import Box, Cylinder, Lattice, Points, Shape, unit_vector
+from jaxsph.setup.surfaces import normals_at, scattered, surface_of
 
-_SAMPLES = 20_000
 _NOTABLE = 0.02  # Of the surface.
 _PROBES = 0.95 * 0.7 ** np.arange(14)[::-1]  # In particle spacings.
-
-
-def _scattered(box: Box, margin: float, count: int) -> Points:
-    size = (count, len(box.lower))
-    return np.random.default_rng(0).uniform(
-        np.subtract(box.lower, margin), np.add(box.upper, margin), size
-    )
 
 
 def _stays_in_plane(body: Body) -> bool:
@@ -32,7 +25,7 @@ def _stays_in_plane(body: Body) -> bool:
 def is_symmetric(shape: Shape) -> bool:
     """About y = 0, as far as particles could tell."""
     box = shape.bounds
-    points = _scattered(box, 0, 500)
+    points = scattered(box, 0, 500)
     difference = shape.distance(points) - shape.distance(points * [1, -1, 1])
     return np.abs(difference).max() < 0.01 * box.size.min()
 
@@ -40,22 +33,6 @@ def is_symmetric(shape: Shape) -> bool:
 def suits_a_half_tank(body: Body) -> bool:
     centred = body.centre_of_mass is None or body.centre_of_mass[1] == 0
     return _stays_in_plane(body) and centred and is_symmetric(body.shape)
-
-
-def _normals(shape: Shape, points: Points, dp: float) -> Points:
-    steps = 1e-3 * dp * np.eye(points.shape[1])
-    slopes = np.stack([shape.distance(points + x) - shape.distance(points - x) for x in steps], 1)
-    return slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-30)
-
-
-def _surface(shape: Shape, dp: float) -> tuple[Points, Points]:
-    """Points that are spread evenly over it, with their outward normals."""
-    points = _scattered(shape.bounds, dp / 2, _SAMPLES)
-    distance = shape.distance(points)
-    near = (distance > 0.05 * dp) & (distance < dp / 2)
-    points, distance = points[near][:2000], distance[near][:2000]
-    normals = _normals(shape, points, dp)
-    return points - distance[:, None] * normals, normals
 
 
 def _to_opposite_face(
@@ -70,7 +47,7 @@ def _to_opposite_face(
     changed = sign * shape.distance(probes).reshape(len(depths), -1) > 1e-3 * dp
     met = changed.any(axis=0)
     reach, along = depths[changed.argmax(axis=0)][met], along[met]
-    normals = _normals(shape, points[met] + reach[:, None] * along, dp)
+    normals = normals_at(shape, points[met] + reach[:, None] * along, dp)
     return reach[sign * np.sum(normals * along, axis=1) > 0.9]
 
 
@@ -88,7 +65,7 @@ def _warn_if_unresolved(bodies: Sequence[Body], dp: float) -> None:
         ]
         if isinstance(body.shape, Box | Cylinder) and not others:
             continue
-        points, normals = _surface(body.shape, dp)
+        points, normals = surface_of(body.shape, dp)
         if len(thin := _to_opposite_face(body.shape, points, -normals, dp, 1)) > _NOTABLE * len(
             points
         ):

@@ -28,6 +28,7 @@ from jaxsph.setup.initial_state import initial_state
 from jaxsph.setup.particles import Cloud
 from jaxsph.setup.shapes import Moved
 from jaxsph.setup.statics import Statics
+from jaxsph.setup.surfaces import sharpness
 from jaxsph.setup.water import OfCoordinates, fill_water
 from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.state import State
@@ -176,8 +177,14 @@ def build_tank(
         "solid": solid.position.T,
         "probe": probes.reshape(dim, -1),
     }
+    edges = np.array([sharpness(shape, level) for shape in shapes])
     solids = Solids(
-        solid.position.T, solid.volume, owner, len(solid.volume) - len(walls.volume), lean
+        solid.position.T,
+        solid.volume,
+        owner,
+        len(solid.volume) - len(walls.volume),
+        lean,
+        edges if np.any(edges < 1) else None,
     )
     tank = Tank(
         mass=fluid.mass,

@@ -53,7 +53,7 @@ def at_centre(terms, position, **fields):
         "position": position,
         "velocity": np.zeros_like(position),
         "volume": np.full(count, DP**dim),
-        **dict.fromkeys(("pressure", "compression", "head", "is_hull"), np.zeros(count)),
+        **dict.fromkeys(("pressure", "compression", "head", "is_hull", "drag"), np.zeros(count)),
     } | fields
     j = {name: Vec(x) if x.ndim == 2 else x for name, x in fields.items()}
     i = Particle(**jax.tree.map(lambda values: values[0], j))
@@ -221,7 +221,7 @@ def touching(spacings):
         **{"pressure": 900.0, "compression": 0.0, "shear_rate": 0.0, "volume": DP**2},
     )
     still = dict.fromkeys(("position", "velocity", "acceleration"), Vec([0.0, 0.0]))
-    return water, Particle(**still, is_hull=1.0, pressure=0.0, volume=DP**2)
+    return water, Particle(**still, is_hull=1.0, drag=1.0, pressure=0.0, volume=DP**2)
 
 
 def test_a_solid_feels_the_reaction_of_every_force_that_it_gives():

@@ -7,6 +7,8 @@ from helpers import pool
 
 import jaxsph
 from jaxsph import Body, Box, Cylinder, Difference, Moved, Polygon, Revolved, Sphere, Union
+from jaxsph.physics import solids
+from jaxsph.setup.surfaces import sharpness
 
 CUBE = trimesh.creation.box((0.4, 0.3, 0.2))
 BOX = Box((-0.2, -0.15, -0.1), (0.2, 0.15, 0.1))
@@ -183,3 +185,23 @@ def test_whole_numbers_build_the_same_tank_as_reals(dim):
 
     whole, real = (jax.tree.leaves(built(kind)) for kind in (int, float))
     chex.assert_trees_all_equal(whole, real, strict=True)
+
+
+@pytest.mark.parametrize("name", SOLIDS)
+def test_only_round_hulls_have_no_sharp_edge(name):
+    assert sharpness(SOLIDS[name][0], 0.05) == (name not in ("circle", "sphere", "tube"))
+
+
+def test_edges_above_the_water_and_a_meshs_facets_are_not_sharp():
+    ball = trimesh.creation.icosphere(3, 0.2)
+    bowl = Difference(jaxsph.Mesh(ball.vertices, ball.faces), Box((-1, -1, 0.1), (1, 1, 1)))
+    assert (sharpness(bowl, 0.0), sharpness(bowl, 0.2)) == (0, 1)
+
+
+def test_only_a_sharp_hull_drags_the_water_that_slides_past():
+    def drag(shape):
+        tank, state = pool(2, Body(shape, free=[]))
+        rest = solids.Piston(0.0, 0.0, 0.0)
+        return solids.place(tank.solids, tank.bodies, state.motion, rest)["drag"].max()
+
+    assert (drag(Sphere((0.4, 0.4), 0.3)), drag(Box((0.25, 0.3), (0.55, 0.5)))) == (0, 1)
