@@ -1,6 +1,16 @@
 """The validation cases. Each runs the tank, draws on a figure, and returns rows for the table."""
 
-from validation import devices, floats, gradients, measured, numerics, sloshing, violent, waves
+from validation import (
+    devices,
+    floats,
+    gradients,
+    jointed,
+    measured,
+    numerics,
+    sloshing,
+    violent,
+    waves,
+)
 
 CASES = {
     "regular": waves.regular,
@@ -24,6 +34,8 @@ CASES = {
     "fixed_section": devices.fixed_section,
     "free_section": devices.free_section,
     "sphere_decay": devices.sphere_decay,
+    "hinged_flap": jointed.hinged_flap,
+    "two_bodies": jointed.two_bodies,
     "precision": numerics.precision,
     "switches": numerics.switches,
     "horizon": gradients.horizon,

@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 import jaxmarl_wec
 import jaxsph
 from jaxmarl_wec.workflows.decay import fit_decay
+from jaxsph.waves import theory
 from validation.common import Row, compared
 
 _ACROSS, _DEPTH, _PLACE = 0.586, 1.0, 2.8  # NTNU's section spans so much of its flume.
 _UPSTREAM = (1.0, 1.2, 1.45, 1.8)
-# The same waves without the body, where they were run.
-_EMPTY = {"2062": "1062_1", "3061_1": "1061_1"}
+_HINGE = 0.1
+# The nearest waves that were run without the body.
+_EMPTY = {"2062": "1062_1", "3061_1": "1061_1", "3031_2": "1061_1"}
 
 
 def _section(free: Sequence[str]) -> jaxsph.Float:
@@ -41,7 +43,7 @@ def _flume(
     one: jaxsph.Float, height: float, period: float, dp: float
 ) -> tuple[jaxsph.Tank, jaxsph.State]:
     return jaxsph.build_flume(
-        jaxsph.Sea.regular(height, period).by_flap(0.1),
+        jaxsph.Sea.regular(height, period).by_flap(_HINGE),
         [one],
         scheme=jaxsph.Scheme(dp=dp),
         length=6.4,
@@ -53,11 +55,19 @@ def _flume(
 
 
 def _measured(data: Path, run: str) -> dict[str, float]:
-    """With the incident amplitude, from the empty flume or else from the paddle's travel."""
+    """With the incident amplitude: the empty flume's, scaled to this run's paddle by theory."""
     with (data / "ntnu_section" / "amplitudes.csv").open() as file:
         runs = {row.pop("run"): row for row in csv.DictReader(file)}
-    row = {name: float(value) for name, value in runs[run].items() if value}
-    return row | {"incident": float(runs[_EMPTY[run]]["WP_4"]) if run in _EMPTY else 0.012}
+    row, empty = (
+        {name: float(value) for name, value in runs[one].items() if value}
+        for one in (run, _EMPTY[run])
+    )
+
+    def made(one: dict[str, float]) -> float:
+        omega = np.array([2 * np.pi / one["period_s"]])
+        return one["WM_Position"] * abs(theory.piston_response(omega, _DEPTH, 50, _HINGE)[0])
+
+    return row | {"incident": empty["WP_4"] * made(row) / made(empty)}
 
 
 def _in_waves(one: jaxsph.Float, measured: dict[str, float], dp: float) -> dict[str, np.ndarray]:
@@ -113,7 +123,9 @@ def free_section(figure: Figure, data: Path, dp: float = 0.025) -> list[Row]:
     return rows
 
 
-def sphere_decay(figure: Figure, data: Path, offsets: Sequence[float] = (1, 5)) -> list[Row]:
+def sphere_decay(
+    figure: Figure, data: Path, offsets: Sequence[float] = (1, 5), keys: Sequence[str] = ()
+) -> list[Row]:
     """The sphere of the Ocean Energy Systems comparison, against the CFD of NREL in it."""
     folder, rows = data / "oes10_sphere", []
     mesh = [f"floats.shape={folder / 'sphere.stl'}", "floats.centre_of_mass=[0,0,-2]"]
@@ -124,10 +136,10 @@ def sphere_decay(figure: Figure, data: Path, offsets: Sequence[float] = (1, 5)) 
         time, heave = table[np.isfinite(table[:, 4]) & (table[:, 0] < 10.5)][:, [0, 4]].T
         axes.plot(time, heave, "k:", label="CFD" if offset == offsets[0] else None)
         second_crest = time[np.where((time > 3) & (time < 7), heave, 0).argmax()]
-        for name, keys in (("sphere", []), ("mesh", mesh)):
+        for name, hull in (("sphere", []), ("mesh", mesh)):
             with tempfile.TemporaryDirectory() as out:
                 words = "settings=sphere", f"decay.offset={offset}", "duration=7", f"out={out}"
-                run = jaxmarl_wec.run("decay", *words, *keys)
+                run = jaxmarl_wec.run("decay", *words, *hull, *keys)
                 ours, dp = run.series["heave"].squeeze(), run.summary["dp"]
             crest = ours.sel(fine_time=slice(3, 7)).idxmax()
             axes.plot(ours["fine_time"], ours, label=name if offset == offsets[0] else None)
