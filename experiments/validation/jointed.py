@@ -70,8 +70,8 @@ def _compared(
     axes.plot(periods, theirs, "kx", label="Capytaine")
     axes.set(xlabel="period (s)", ylabel=f"travel over wave amplitude ({unit})", ylim=0)
     return [
-        compared(f"Travel at {period} s ({unit})", *pair, dp)
-        for period, *pair in zip(periods, ours, theirs, strict=True)
+        compared(f"Travel at {period} s ({unit})", found, expected, dp)
+        for period, found, expected in zip(periods, ours, theirs, strict=True)
     ]
 
 

@@ -28,7 +28,7 @@ class Coefficients(NamedTuple):
 
 
 def _half_panels(outlines: Sequence[Outline], size: float, length: float) -> np.ndarray:
-    edges = []
+    edges: list[tuple[np.ndarray, np.ndarray]] = []
     for start, end in (pair for one in outlines for pair in itertools.pairwise(np.array(one))):
         count = max(4, round(np.linalg.norm(end - start) / size))
         crowded = (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2  # Towards the corners.
