@@ -6,6 +6,7 @@ from validation import (
     gradients,
     jointed,
     measured,
+    moored,
     numerics,
     sloshing,
     violent,
@@ -34,6 +35,8 @@ CASES = {
     "fixed_section": devices.fixed_section,
     "free_section": devices.free_section,
     "sphere_decay": devices.sphere_decay,
+    "sphere_response": devices.sphere_response,
+    "moored_box": moored.moored_box,
     "hinged_flap": jointed.hinged_flap,
     "two_bodies": jointed.two_bodies,
     "precision": numerics.precision,
@@ -48,4 +51,5 @@ NEED_DATA = (
     "fixed_section",
     "free_section",
     "sphere_decay",
+    "sphere_response",
 )

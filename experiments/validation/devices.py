@@ -124,7 +124,7 @@ def free_section(figure: Figure, data: Path, dp: float = 0.025) -> list[Row]:
 
 
 def sphere_decay(
-    figure: Figure, data: Path, offsets: Sequence[float] = (1, 5), keys: Sequence[str] = ()
+    figure: Figure, data: Path, offsets: Sequence[float] = (1, 5), dp: float = 0.715
 ) -> list[Row]:
     """The sphere of the Ocean Energy Systems comparison, against the CFD of NREL in it."""
     folder, rows = data / "oes10_sphere", []
@@ -138,10 +138,10 @@ def sphere_decay(
         second_crest = time[np.where((time > 3) & (time < 7), heave, 0).argmax()]
         for name, hull in (("sphere", []), ("mesh", mesh)):
             with tempfile.TemporaryDirectory() as out:
-                words = "settings=sphere", f"decay.offset={offset}", "duration=7", f"out={out}"
-                run = jaxmarl_wec.run("decay", *words, *hull, *keys)
-                ours, dp = run.series["heave"].squeeze(), run.summary["dp"]
-            crest = ours.sel(fine_time=slice(3, 7)).idxmax()
+                words = "settings=sphere", f"decay.offset={offset}", "duration=5.8", f"out={out}"
+                run = jaxmarl_wec.run("decay", *words, *hull, f"sph.dp={dp}")
+                ours = run.series["heave"].squeeze()
+            crest = ours.sel(fine_time=slice(3, None)).idxmax()
             axes.plot(ours["fine_time"], ours, label=name if offset == offsets[0] else None)
             rows.append(compared(f"Period from {offset} m, {name} (s)", crest, second_crest, dp))
             rows.append(
@@ -149,3 +149,16 @@ def sphere_decay(
             )
         axes.set(xlabel="time (s)", ylabel="heave (m)")
     return rows
+
+
+def sphere_response(figure: Figure, data: Path) -> list[Row]:
+    """The same sphere with its damper, at resonance, against Capytaine in open water."""
+    file = data / "oes10_sphere" / "sphere_hydrodynamics.nc"
+    with tempfile.TemporaryDirectory() as out:
+        words = "settings=sphere", "response.periods=[4.4]", f"response.capytaine={file}"
+        summary = jaxmarl_wec.run("response", *words, f"out={out}").summary
+    ours, theirs = (summary[name]["amplitude"][0][0] for name in ("response", "linear_theory"))
+    axes = figure.subplots()
+    axes.bar(["SPH", "Capytaine"], [ours, theirs])
+    axes.set(ylabel="heave over wave amplitude")
+    return [compared("Heave over wave amplitude at 4.4 s", ours, theirs, summary["dp"])]
