@@ -2,7 +2,7 @@
 
 import pytest
 from matplotlib.figure import Figure
-from validation import devices, floats, measured, numerics, sloshing, violent, waves
+from validation import devices, floats, jointed, measured, numerics, sloshing, violent, waves
 
 
 def rows(case, *arguments, **options):
@@ -130,3 +130,9 @@ def test_a_recorded_flap_makes_the_waves_of_theory(data):
 @pytest.mark.slow
 def test_the_forces_on_a_held_section(data):
     assert all(abs(row.error) < 0.1 for row in rows(devices.fixed_section, data, 0.033).values())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning")  # Within Capytaine.
+def test_a_hinged_flap_swings_as_capytaine_says():
+    assert abs(rows(jointed.hinged_flap, [1.2]).popitem()[1].error) < 0.1
