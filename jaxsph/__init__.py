@@ -11,6 +11,7 @@ from jaxsph.setup.floats import Float
 from jaxsph.setup.flume import INTERVALS_PER_PERIOD, build_flume, why_not
 from jaxsph.setup.geometry import Bed, Box, Cylinder, Shape
 from jaxsph.setup.mesh import Mesh
+from jaxsph.setup.open_water import build_open_water
 from jaxsph.setup.shapes import Difference, Moved, Polygon, Revolved, Sphere, Union
 from jaxsph.setup.statics import Hydrostatics, hydrostatics
 from jaxsph.solver.running import Simulation, guarded, recover, rollout, simulate
@@ -55,6 +56,7 @@ __all__ = [
     "TankError",
     "Union",
     "build_flume",
+    "build_open_water",
     "build_tank",
     "cache_directory",
     "guarded",

@@ -149,16 +149,3 @@ def sphere_decay(
             )
         axes.set(xlabel="time (s)", ylabel="heave (m)")
     return rows
-
-
-def sphere_response(figure: Figure, data: Path) -> list[Row]:
-    """The same sphere with its damper, at resonance, against Capytaine in open water."""
-    file = data / "oes10_sphere" / "sphere_hydrodynamics.nc"
-    with tempfile.TemporaryDirectory() as out:
-        words = "settings=sphere", "response.periods=[4.4]", f"response.capytaine={file}"
-        summary = jaxmarl_wec.run("response", *words, f"out={out}").summary
-    ours, theirs = (summary[name]["amplitude"][0][0] for name in ("response", "linear_theory"))
-    axes = figure.subplots()
-    axes.bar(["SPH", "Capytaine"], [ours, theirs])
-    axes.set(ylabel="heave over wave amplitude")
-    return [compared("Heave over wave amplitude at 4.4 s", ours, theirs, summary["dp"])]

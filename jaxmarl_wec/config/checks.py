@@ -50,7 +50,7 @@ def _check_points(key: str, points: list[Any], size: int) -> None:
 
 
 def _check_key(key: str, value: Any, config: Config, may_be_unset: bool) -> None:
-    limits, dim = _KEYS[key], 2 if config.tank.width is None else 3
+    limits, dim = _KEYS[key], config.dim
     by_float = limits.is_by_float(value)
     if by_float and len(value) != config.floats.count:
         raise SetupError(
@@ -103,6 +103,11 @@ def resolve(config: Config) -> Config:
         )
     if config.tank.hinge and config.tank.wavemaker != "flap":
         raise SetupError("tank.hinge is for a flap. Add tank.wavemaker=flap.")
+    if config.tank.type == "flume" and (config.waves.heading or config.waves.spreading):
+        raise SetupError(
+            "A flume's waves travel along it. Add tank.type=open for waves.heading and "
+            "waves.spreading."
+        )
     if config.sph.dp is None:
         config.sph.dp = spacing(config)
     config.floats.shape = _absolute(config.floats.shape)

@@ -43,6 +43,10 @@ def _of_waves(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     yield kind not in ("elevation", "piston"), "waves.sample_rate", "it is for a record in time"
     yield kind == "jonswap", "waves.second_order", "it is for regular waves"
     yield config.tank.wavemaker == "flap", "waves.second_order", "it is for a piston"
+    of_flume = "tank.length tank.damping_length tank.wavemaker tank.hinge tank.absorption"
+    is_open = config.tank.type == "open"
+    yield is_open, f"{of_flume} waves.second_order", "it is for a flume"
+    yield not is_open, "tank.room", "it is for tank.type=open"
     is_fixed = command in ("simulate", "sweep") and (not random or waves.seed is not None)
     yield is_fixed, "seed", "nothing in this run depends on it"
 

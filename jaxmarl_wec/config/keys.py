@@ -19,8 +19,16 @@ _LARGEST_SEED = 2**31 - 1
 
 @dataclass
 class TankConfig:
-    """The tank is a flume with a piston at x = 0 and a damping zone at the far end."""
+    """By default the tank is a flume, with a piston at x = 0 and a damping zone at the far end."""
 
+    type: str = choice(
+        "flume",
+        "flume open",
+        "The kind of tank. [Open water](devices.md#open-water) sizes itself round the floats.",
+    )
+    room: float = positive(
+        1.0, "", "What the length and width of open water are multiplied by. It is 1 or more."
+    )
     length: float | None = positive(
         None,
         "m",
@@ -29,7 +37,10 @@ class TankConfig:
     )
     depth: float = positive(1.1, "m", "The depth of still water.")
     width: float | None = positive(
-        None, "m", "The width of the tank. If unset, the tank is 2-D. The 3-D cases set it to 1 m."
+        None,
+        "m",
+        "The width of a flume. If unset, the tank is 2-D. Any value makes open water 3-D, and the "
+        "3-D cases set it to 1 m.",
     )
     damping_length: float | None = not_negative(
         None,
@@ -81,6 +92,15 @@ class WavesConfig:
     period: float = positive(1.5, "s", "The wave period, or the peak period of a spectrum.")
     gamma: float = positive(3.3, "", "The peak enhancement factor of the JONSWAP spectrum.")
     components: int = key(50, "waves", "How many sine waves stand for a spectrum.")
+    heading: float = key(
+        0.0, "degrees", "Where the waves of open water travel to, from x towards y.", sign="any"
+    )
+    spreading: float | None = positive(
+        None,
+        "",
+        "The s with which open water spreads a spectrum over directions, as cos²ˢ(angle / 2). If "
+        "unset, the crests are long.",
+    )
     seed: int | None = not_negative(
         None, "", "The seed of a random sea. If unset, it is `seed`.", most=_LARGEST_SEED
     )
@@ -336,6 +356,10 @@ class Config:
     decay: DecayConfig = field(default_factory=DecayConfig)
     response: ResponseConfig = field(default_factory=ResponseConfig)
     output: OutputConfig = field(default_factory=OutputConfig)
+
+    @property
+    def dim(self) -> int:
+        return 2 if self.tank.width is None else 3
 
 
 GROUPS = tuple(one.name for one in fields(Config) if is_dataclass(one.type))

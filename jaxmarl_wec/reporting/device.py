@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import jaxsph
+from jaxmarl_wec.workflows.response import SHARES
 from jaxmarl_wec.workflows.scenario import Scenario
 
 _NEUTRAL = 0.005  # Of the hull's height: a metacentric height that is zero but for round-off.
@@ -70,11 +71,11 @@ def findings(summary: dict[str, Any]) -> list[str]:
     for n, period in enumerate(response["period"]):
         amplitudes = ", ".join(f"{x:.3g}" for x in response["amplitude"][n]) or "none"
         shares = ", ".join(
-            f"{100 * response[name][n]:.0f} % {name}"
-            for name in ("absorbed", "reflected", "transmitted", "lost")
+            f"{100 * response[name][n]:.0f} % {name}" for name in SHARES if name in response
         )
         lines.append(
             f"At {period:.3g} s: response {amplitudes} {summary['units']['travel']}/m, power "
-            f"{np.sum(response['power'][n]):.4g} {summary['units']['power']}; {shares}."
+            f"{np.sum(response['power'][n]):.4g} {summary['units']['power']}"
+            + (f"; {shares}." if shares else ".")
         )
     return lines

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxmarl_wec.workflows.response import SHARES
 from jaxmarl_wec.workflows.scenario import Scenario
 
 _MOST_HULLS = 4
@@ -53,7 +54,8 @@ def decay(summary: dict[str, Any], interval: float) -> Figure:
 
 def response(summary: dict[str, Any]) -> Figure:
     figure, ours = Figure(figsize=(10, 6), layout="constrained"), summary["response"]
-    panels = figure.subplots(2, 2, sharex=True).ravel()
+    has_shares = SHARES[0] in ours
+    panels = figure.subplots(*((2, 2) if has_shares else (3, 1)), sharex=True).ravel()
     labels = {
         "amplitude": f"amplitude over the wave's ({summary['units']['travel']}/m)",
         "phase": "lead over the wave's crest (rad)",
@@ -76,9 +78,9 @@ def response(summary: dict[str, Any]) -> Figure:
                 title = words + f", float {n + 1}" * (len(columns) > 1)
                 axes.plot(figures["period"], column, f"C{n}{style}", label=title)  # type: ignore[index]
         axes.set(ylabel=label)
-    for name in ("absorbed", "reflected", "transmitted", "lost"):
+    for name in SHARES if has_shares else ():
         panels[3].plot(ours["period"], ours[name], "o-", label=name)
-    panels[3].set(ylabel="share of the incident power")
+        panels[3].set(ylabel="share of the incident power")
     for axes in panels[2:]:
         axes.set(xlabel="period (s)")
         axes.legend(frameon=False)

@@ -7,7 +7,6 @@ waves enter at a range of lags.
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Complex, Float
 from scipy import signal
@@ -18,19 +17,6 @@ WAVE_LAGS = np.linspace(-3, 1, 25)  # In periods. Excitation leads the wave a li
 _LAGUERRE_STATES = 20
 _LAGUERRE_POLE = 1.5  # In units of the wave frequency.
 _MEMORY_PERIODS = 12  # By then an impulse has left the chain. The oscillator may ring longer.
-
-
-def _wave_components(
-    tank: jaxsph.Tank,
-) -> tuple[Float[np.ndarray, " n"], Complex[np.ndarray, " n"]]:
-    """Frequencies, and complex amplitudes that are proportional to the waves at the piston."""
-    maker = jax.device_get(tank.wavemaker)
-    if not len(maker.table):
-        return maker.omega.astype(float), maker.amplitude * np.exp(1j * maker.phase)
-    size = len(maker.table) + 400
-    omega = 2 * np.pi * np.fft.rfftfreq(size, float(maker.table_step))[1 : size // 10]
-    stroke = 2 / size * np.fft.rfft(maker.table[1:], size)[1 : size // 10]
-    return omega, 1j * jaxsph.waves.piston_gain(omega, float(tank.gauges.level)) * stroke
 
 
 def _with_harmonics(omega: np.ndarray, amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,15 +60,18 @@ class Basis(NamedTuple):
     transition: Float[np.ndarray, "floats states states"]
     drive: Float[np.ndarray, "floats states"]
     impulse: Float[np.ndarray, "lags floats states"]
-    places: Float[np.ndarray, " outputs"]
+    places: Float[np.ndarray, "outputs 2"]  # x and y.
     period: float
 
     def lagged_waves(
         self, tank: jaxsph.Tank
     ) -> tuple[Float[np.ndarray, " n"], Complex[np.ndarray, "outputs lags n"]]:
-        omega, amplitude = _with_harmonics(*_wave_components(tank))
+        assert tank.wavemaker is not None
+        omega, amplitude, heading = tank.wavemaker.components(float(tank.gauges.level))
+        omega, amplitude = _with_harmonics(omega, amplitude)
+        along = self.places @ np.stack([np.cos(heading), np.sin(heading)])
         k = jaxsph.waves.wavenumber(omega, float(tank.gauges.level))
-        phase = omega * self.period * WAVE_LAGS[:, None] - k * self.places[:, None, None]
+        phase = omega * self.period * WAVE_LAGS[:, None] - k * along[:, None]
         return omega, amplitude * np.exp(1j * phase)
 
     def memory(
@@ -104,8 +93,9 @@ def basis_for(tank: jaxsph.Tank, period: float, samples: int, gauges: int) -> Ba
         np.abs(impulse[-1][:, :2]).max() > 1e-4 * np.abs(impulse[0]).max()
     ):
         impulse.append(np.einsum("fab,fb->fa", transition, impulse[-1]))
-    centres = np.asarray(tank.bodies.centre, float)[:, 0]
+    centres = np.asarray(tank.bodies.centre, float)[:, :2]
     if tank.bodies.linkage is not None:
         centres = centres[np.asarray(tank.bodies.linkage.ptos.body)]
-    places = np.r_[centres, centres, np.asarray(tank.gauges.probes, float)[0, :gauges, 0]]
+    probes = np.asarray(tank.gauges.probes, float)[:-1, :gauges, 0].T
+    places = np.r_[centres, centres, np.pad(probes, ((0, 0), (0, 3 - tank.dim)))]
     return Basis(a, transition, impulse[0], np.array(impulse), places, period)

@@ -45,6 +45,7 @@ def _wanted(scenario: Scenario, time: Series) -> Series:
     if record is not None and record.kind == "elevation":
         return np.interp(time, (record.along - record.along[0]) / scale**0.5, record.values / scale)
     lag = scenario.wave_place * jaxsph.waves.wavenumber(sea.omega, scenario.config.tank.depth)
+    lag *= np.cos(0 if sea.heading is None else sea.heading)
     return np.cos(np.outer(time, sea.omega) + sea.phase - lag) @ sea.amplitude
 
 
@@ -91,7 +92,9 @@ def calibrate(runner: ResumableRunner, steps: int) -> None:
 
     plain = Calibration(2 * np.pi / sea.period * _BANDS, np.ones(len(_BANDS)), 1.0, 0.0, 0.0, 0)
     best, trying = runner.recall("calibration", (plain, plain))
-    tank, rest = scenario.flume([], gauges=[scenario.wave_place])
+    # Open water sizes itself round its gauges, and the losses depend on its size.
+    others = scenario.gauges if scenario.is_open else []
+    tank, rest = scenario.build([], gauges=[scenario.wave_place, *others])
     counted = slice(-PER_PERIOD * ((steps - scenario.startup) // PER_PERIOD), None)
     while miss(best) > _AIM and trying.runs < _MOST_RUNS:
         with runner.running(steps):

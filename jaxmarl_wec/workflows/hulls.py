@@ -55,7 +55,7 @@ def _named(name: str, own: dict[str, Any], dim: int) -> jaxsph.Shape:
 
 def hull(config: Config, own: dict[str, Any]) -> jaxsph.Shape:
     """`own` holds one float's values of the `floats` keys."""
-    dim = 2 if config.tank.width is None else 3
+    dim = config.dim
     if own["profile"] is not None and own["section"] is not None:
         raise jaxsph.SetupError("A float has both floats.profile and floats.section. Give one.")
     if own["section"] is not None:

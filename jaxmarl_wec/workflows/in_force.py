@@ -42,9 +42,8 @@ def _replaced(scenario: Scenario) -> dict[str, Any]:
 def _when_unset(command: str, scenario: Scenario) -> dict[str, Any]:
     config, tank, seas = scenario.config, scenario.tank, scenario.seas
     found = {f"sph.{name}": value for name, value in dataclasses.asdict(tank.scheme).items()}
-    found |= dict(
-        zip(("tank.length", "tank.damping_length"), lengths(config, scenario.sea), strict=True)
-    )
+    if not scenario.is_open:
+        found["tank.length"], found["tank.damping_length"] = lengths(config, scenario.sea)
     found |= {"sph.cfl": tank.scheme.courant} | (
         {"waves.seed": seas.seed} if seas.are_random else {}
     )

@@ -36,17 +36,21 @@ def _opened(path: str) -> "xarray.Dataset":
     return data
 
 
-def _coefficients(path: str) -> "xarray.Dataset":
-    """Over increasing omega, for waves along x, with time as exp(+i omega t)."""
+def _coefficients(path: str, heading: float) -> "xarray.Dataset":
+    """Over increasing omega, for waves at this heading (degrees), with time as exp(+i omega t)."""
     data = _opened(path)
     data = data.swap_dims({data["omega"].dims[0]: "omega"})[list(_NEEDED)]
     force = data["excitation_force"]
     if "complex" in force.dims:
         force = force.sel(complex="re", drop=True) + 1j * force.sel(complex="im", drop=True)
+    directions = np.ravel(force.coords.get("wave_direction", 0))
+    apart = np.abs(np.exp(1j * directions) - np.exp(1j * np.radians(heading)))
+    if apart.min() > 1e-3:
+        raise jaxsph.SetupError(
+            f"{path} has no waves with a heading of {heading:g}. Compute those."
+        )
     if "wave_direction" in force.dims:
-        force = force.sel(wave_direction=0, method="nearest")
-    if abs(float(force.coords.get("wave_direction", 0))) > 1e-3:
-        raise jaxsph.SetupError(f"{path} has no waves with a heading of 0. Compute those.")
+        force = force.isel(wave_direction=apart.argmin())
     data = data.drop_vars("excitation_force").assign(excitation_force=force.conj())
     others = {
         name: 0 for name in data.dims if name not in ("omega", "influenced_dof", "radiating_dof")
@@ -91,7 +95,7 @@ def response(scenario: Scenario, path: str, periods: list[float]) -> dict[str, A
     """As `jaxwec response` gives it, at the file's periods near those asked for."""
     if scenario.tank.dim == 2:
         raise jaxsph.SetupError("Capytaine's coefficients are of a 3-D hull. Use case=regular_3d.")
-    data, pto = _coefficients(path), scenario.tank.bodies.pto
+    data, pto = _coefficients(path, scenario.config.waves.heading), scenario.tank.bodies.pto
     names = [str(name) for name in data["radiating_dof"].values]
     data = data.sel(influenced_dof=names).transpose("omega", "influenced_dof", "radiating_dof")
     known, (basis, drives) = _places(path, names, len(scenario.bodies)), _freedoms(scenario)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import re
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -22,6 +23,7 @@ from jaxmarl_wec.workflows.seas import AUTO, Seas, lengths
 PER_PERIOD = jaxsph.INTERVALS_PER_PERIOD
 TRANSIENT = 3 * PER_PERIOD  # Left out after the damping changes.
 _PAPER_STEPS = 100  # The paper's 10 s, at its period of 1.5 s.
+_OPEN_STEPS = 4 * PER_PERIOD  # The ramp, and as long again for the floats to settle.
 
 
 @contextlib.contextmanager
@@ -57,10 +59,12 @@ class Scenario:
             *(place for one in self.floats for place in gauges_beside(one, self.bodies)),
             *((tuple(place) if isinstance(place, list) else (place, 0.0)) for place in tank.gauges),
         ]
-        if command == "response":
+        self.is_open = tank.type == "open"
+        self._periods = config.response.periods if command == "response" else None
+        if command == "response" and self.bodies and not self.is_open:
             self.gauges += tank_tests.splitting_gauges(config, self.sea, self.bodies)
         with _advising_auto(config):
-            self.tank, self.rest = self.flume(
+            self.tank, self.rest = self.build(
                 self.bodies,
                 gauges=[place if place[1] else place[0] for place in self.gauges],
                 pressure_sensors=tank.pressure_sensors,
@@ -106,22 +110,17 @@ class Scenario:
             self.rest.reading, self.rest.reading.elevation
         )
 
-    def flume(self, floats: list[jaxsph.Float], **options: Any) -> tuple[jaxsph.Tank, jaxsph.State]:
-        tank, (length, zone) = self.config.tank, lengths(self.config, self.sea)
-        return jaxsph.build_flume(
-            self.sea,
-            floats,
-            scheme=self._scheme,
-            length=length,
-            depth=tank.depth,
-            width=tank.width,
-            damping_length=zone,
-            absorb=tank.absorption,
-            backend=self.config.backend,
-            dtype=self.config.precision,
-            obstacles=hulls.obstacles(self.config),
-            **options,
-        )
+    def build(self, floats: list[jaxsph.Float], **options: Any) -> tuple[jaxsph.Tank, jaxsph.State]:
+        config, tank = self.config, self.config.tank
+        options |= {"scheme": self._scheme, "depth": tank.depth, "backend": config.backend}
+        options |= {"dtype": config.precision, "obstacles": hulls.obstacles(config)}
+        if self.is_open:
+            longest = max(self._periods) / math.sqrt(config.waves.scale) if self._periods else None
+            options |= {"dim": config.dim, "room": tank.room, "longest_period": longest}
+            return jaxsph.build_open_water(self.sea, floats, **options)
+        length, zone = lengths(config, self.sea)
+        options |= {"length": length, "width": tank.width, "damping_length": zone}
+        return jaxsph.build_flume(self.sea, floats, absorb=tank.absorption, **options)
 
     @property
     def wave_place(self) -> float:
@@ -136,11 +135,16 @@ class Scenario:
     @property
     def startup(self) -> int:
         """Until the waves have built up, and passed every float and gauge by a period."""
-        furthest = max((x for x, _ in self.gauges), default=0.0)
-        speed = jaxsph.waves.group_velocity(2 * np.pi / self.sea.period, self.config.tank.depth)
-        return max(
-            _PAPER_STEPS,
-            5 * round((3 * self.sea.period + furthest / speed) / self.tank.interval / 5),
+        arrival = 3 * self.sea.period + self.journey(self.sea.period)
+        least = _OPEN_STEPS if self.is_open else _PAPER_STEPS
+        return max(least, 5 * round(arrival / self.tank.interval / 5))
+
+    def journey(self, period: float) -> float:
+        """How long waves take to reach the last gauge (s). In open water they start all round."""
+        places = [x for x, _ in self.gauges] or [0.0]
+        furthest = np.ptp(places) / 2 if self.is_open else max(places)
+        return float(
+            furthest / jaxsph.waves.group_velocity(2 * np.pi / period, self.config.tank.depth)
         )
 
     @property

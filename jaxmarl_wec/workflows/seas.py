@@ -73,11 +73,17 @@ class Seas:
         return self.record.describe(self._config.waves.scale) if self.record else []
 
     def draw(self, seed: int, scale: float | None = None) -> jaxsph.Sea:
-        sea, tank = self._waves(seed, scale), self._config.tank
-        sea = sea.by_flap(tank.hinge) if tank.wavemaker == "flap" else sea
+        sea = self.as_made(self._waves(seed, scale), seed)
         if self.calibration is None:
             return sea
         return self.calibration.applied(sea, own=seed == self.seed or not self.are_random)
+
+    def as_made(self, sea: jaxsph.Sea, seed: int = 0) -> jaxsph.Sea:
+        """By this tank's paddle, or at its heading."""
+        tank, waves = self._config.tank, self._config.waves
+        if tank.type == "open":
+            return sea.in_open_water(math.radians(waves.heading), waves.spreading, seed=seed)
+        return sea.by_flap(tank.hinge) if tank.wavemaker == "flap" else sea
 
     def _waves(self, seed: int, scale: float | None) -> jaxsph.Sea:
         waves = self._config.waves
@@ -104,7 +110,7 @@ class Seas:
         return jaxsph.why_not(
             sea,
             depth=tank.depth,
-            length=lengths(self._config, sea).tank,
+            length=math.inf if tank.type == "open" else lengths(self._config, sea).tank,
             dp=self._config.sph.dp or 0,
         )
 

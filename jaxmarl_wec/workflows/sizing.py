@@ -27,10 +27,6 @@ def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def _dim(config: Config) -> int:
-    return 2 if config.tank.width is None else 3
-
-
 def _similar_float(config: Config, given: Collection[str]) -> None:
     if "floats.height" not in given:
         heights = np.multiply(config.floats.diameter, _HEIGHT / _DIAMETER)
@@ -41,7 +37,7 @@ def _spacing(config: Config, bodies: list[jaxsph.Body], wavelength: float) -> fl
     sizes = [body.shape.bounds.size for body in bodies]
     drafts = [config.tank.depth - body.shape.bounds.lower[-1] for body in bodies]
     return min(
-        wavelength / _PER_WAVE[_dim(config)],
+        wavelength / _PER_WAVE[config.dim],
         config.tank.depth / 10,
         *(size.min() / 4 for size in sizes),
         *(size.max() / 9 for size in sizes),
@@ -57,7 +53,7 @@ def fit_tank(command: str, config: Config, given: Collection[str]) -> None:
             assign(config, key, _rounded(value))
 
     _similar_float(config, given)
-    seas, depth, dim = Seas(config), config.tank.depth, _dim(config)
+    seas, depth, dim = Seas(config), config.tank.depth, config.dim
     wavelength = float(jaxsph.waves.wavelength(seas.draw(seas.seed).period, depth))
     periods = config.response.periods if command == "response" else None
     shortest, longest = (
@@ -75,6 +71,8 @@ def fit_tank(command: str, config: Config, given: Collection[str]) -> None:
     if floats and all(one.joint is None for one in floats):
         choose("pto.damping", _DAMPING[dim] * (size / _DIAMETER) ** (dim - 0.5))
     choose("sph.dp", _spacing(config, bodies, min(wavelength, 1.5 * shortest)))
+    if config.tank.type == "open":
+        return
     choose("tank.damping_length", longest)
     gauges = [np.ravel(place)[0] for place in config.tank.gauges]
     last = max([config.floats.first_x, *(one.x + size / 2 for one in floats), *gauges])
@@ -94,7 +92,7 @@ def released_motion(config: Config, one: jaxsph.Float) -> str:
 
 def natural_period(config: Config, one: jaxsph.Float) -> float:
     """Roughly, from its hydrostatics."""
-    body, motion = one.body(config.tank.depth, _dim(config)), released_motion(config, one)
+    body, motion = one.body(config.tank.depth, config.dim), released_motion(config, one)
     statics = jaxsph.hydrostatics(body, config.tank.depth)
     if motion not in statics.stiffness:
         raise jaxsph.SetupError(f"decay.motion={motion} needs a joint, or a 3-D case.")
@@ -128,7 +126,8 @@ def _set_up_decay(config: Config, given: Collection[str]) -> None:
     floats, depth = layout.floats_of(config), config.tank.depth
     shortest = _period_of(20 * (config.sph.dp or 0) + 1e-3 * depth, depth)
     size = max(map(layout.sweep_of, floats))
-    room = 8 * size if config.resolution == "auto" else min(one.x for one in floats)
+    is_sized = config.resolution == "auto" or config.tank.type == "open"
+    room = 8 * size if is_sized else min(one.x for one in floats)
     period = min(min(natural_period(config, one) for one in floats), _period_of(room, depth))
     config.waves.period = _rounded(max(period, shortest) * math.sqrt(config.waves.scale))
 

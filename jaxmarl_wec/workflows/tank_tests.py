@@ -40,8 +40,6 @@ def splitting_gauges(
     config: Config, sea: jaxsph.Sea, floats: list[jaxsph.Float]
 ) -> list[tuple[float, float]]:
     """A row ahead of the floats and one behind, which tell waves apart by their direction."""
-    if not floats:
-        raise jaxsph.SetupError("There is no float to test. Set floats.count to 1 or more.")
     front = min(one.x - layout.sweep_of(one) / 2 for one in floats)
     back = max(one.x + layout.sweep_of(one) / 2 for one in floats)
     tank, wavelength = lengths(config, sea), jaxsph.waves.wavelength(sea.period, config.tank.depth)

@@ -24,9 +24,13 @@ class Solids(struct.PyTreeNode):
     lean: Float[Array, " piston"] | None = None
     # Of each body's wet edges, from 0 to 1. It scales the drag that stands for their vortices.
     sharpness: Float[Array, " bodies"] | None = None
+    # In open water the walls take the piston's place, and move as a sum of these shapes.
+    modes: Float[Array, "modes dim piston"] | None = None
 
 
 class Piston(NamedTuple):
+    """Numbers, or a weight for each of `Solids.modes`."""
+
     displacement: Array
     velocity: Array
     acceleration: Array
@@ -47,6 +51,12 @@ def _arms(solids: Solids, bodies: Bodies, motion: Motion) -> tuple[Array, Array]
     return start, rotated(motion.orientation[solids.owner], start)
 
 
+def blend(
+    weights: Float[Array, " modes"], modes: Float[Array, "modes dim n"]
+) -> Float[Array, "dim n"]:
+    return jnp.asarray(sum(weight * mode for weight, mode in zip(weights, modes, strict=True)))
+
+
 def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fields:
     """The position, velocity and acceleration of every solid particle."""
     dim = len(solids.position)
@@ -63,9 +73,10 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
     along_x = jnp.broadcast_to(np.eye(dim, 1, dtype=solids.position.dtype), (dim, moving - hull))
     if solids.lean is not None:
         along_x = along_x * solids.lean[None]
+    paddle = (x * along_x if solids.modes is None else blend(x, solids.modes) for x in piston)
     shift, velocity, acceleration = (
-        jnp.hstack([of_hull.T[_axes(dim)], of_piston * along_x])
-        for of_hull, of_piston in zip((shift, velocity, acceleration), piston, strict=True)
+        jnp.hstack([of_hull.T[_axes(dim)], of_paddle])
+        for of_hull, of_paddle in zip((shift, velocity, acceleration), paddle, strict=True)
     )
     # Walls never move, so each step only writes over the head of these arrays.
     rest = jnp.zeros_like(solids.position)

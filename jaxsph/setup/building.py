@@ -17,6 +17,7 @@ from jaxsph.errors import require, require_positive
 from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search, estimate_capacities
 from jaxsph.physics import correction
+from jaxsph.physics.edges import Edges
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import assembly, particles
@@ -68,6 +69,7 @@ def build_tank(
     backend: str = "auto",
     dtype: Any = "float32",
     record_loads: bool = False,
+    edge_zone: float | None = None,
 ) -> tuple[Tank, State]:
     """A tank, and its water under hydrostatic pressure, which is level and at rest by default.
 
@@ -90,6 +92,7 @@ def build_tank(
         backend: "native", "xla", or "auto" for the faster one that can run here.
         dtype: "float32", or "float64" once `jax_enable_x64` is set.
         record_loads: Whether to fill in `Reading.water_force` and `Reading.water_moment`.
+        edge_zone: For a sea in open water, how far from the walls the flow is drawn to it (m).
     """
     dim, level, depth = len(container.lower), water.upper[-1], float(water.size[-1])
     require(len(water.lower) == dim, "The water and its container must have the same dimension.")
@@ -115,7 +118,13 @@ def build_tank(
         f"{water.size.min() / 4:.3g} m or less.",
     )
     require(sea is not None or not absorb, "Absorption needs a piston: give a sea.")
-    require_positive(interval=interval)
+    is_open = sea is not None and sea.heading is not None
+    require(
+        is_open == (edge_zone is not None) and not (is_open and (absorb or water.lower[-1])),
+        "A sea in open water needs an edge_zone and a bed at z = 0, and has no piston to absorb "
+        "with. build_open_water sets that up.",
+    )
+    require_positive(interval=interval, edge_zone=1 if edge_zone is None else edge_zone)
     scheme = scheme.for_depth(depth)
     if scheme.c < _SOFTEST * math.sqrt(GRAVITY * depth):
         logging.getLogger("jaxsph").warning(
@@ -158,33 +167,43 @@ def build_tank(
     fluid = fill_water(
         lattice, wet, [*obstacles, *released], scheme.c, container.upper[-1], surface, velocity
     )
-    travel = sea.piston_travel(depth) if sea else None
-    moving = [shell for shell, _ in hulls] + (
-        [particles.fill_piston(lattice, room, scheme)] if sea else []
-    )
+    travel = sea.piston_travel(depth) if sea and not is_open else None
+    moving = [shell for shell, _ in hulls]
     walls = particles.fill_walls(lattice, room, obstacles, scheme, travel, symmetric)
+    if is_open:
+        outer = container.distance(walls.position) > 0
+        moving.append(walls.where(outer).in_blocks())
+        walls = walls.where(~outer)
+    elif sea:
+        moving.append(particles.fill_piston(lattice, room, scheme))
+    walls = walls.in_blocks()
     solid = Cloud(*(np.concatenate(parts) for parts in zip(*moving, walls, strict=True)))
     owner = np.repeat(np.arange(len(bodies)), [len(shell.volume) for shell, _ in hulls])
 
     lean = None
-    if sea and sea.hinge is not None:
+    if sea and sea.hinge is not None and not is_open:
         above_hinge = moving[-1].position[:, -1] - (water.lower[-1] + sea.hinge)
         lean = np.maximum(above_hinge, 0) / (depth - sea.hinge)
-    lower = (room.lower[0] - (travel or 0.0), *room.lower[1:])
+    lower, upper, edges = (room.lower[0] - (travel or 0.0), *room.lower[1:]), room.upper, None
+    if edge_zone:
+        edges = Edges(container.lower[:-1], container.upper[:-1], float(edge_zone))
+        sway = np.append(np.full(dim - 1, edge_zone / 3), 0)  # The walls' own travel.
+        swept = Box(tuple(container.lower - sway), tuple(container.upper + sway))
+        lower, upper = tuple(particles.upper_half(swept, symmetric).lower), swept.upper
     radius = 2 * scheme.h + scheme.skin
     groups = {
         "fluid": fluid.position,
         "solid": solid.position.T,
         "probe": probes.reshape(dim, -1),
     }
-    edges = np.array([sharpness(shape, level) for shape in shapes])
+    corners = np.array([sharpness(shape, level) for shape in shapes])
     solids = Solids(
         solid.position.T,
         solid.volume,
         owner,
         len(solid.volume) - len(walls.volume),
         lean,
-        edges if np.any(edges < 1) else None,
+        corners if np.any(corners < 1) else None,
     )
     tank = Tank(
         mass=fluid.mass,
@@ -196,11 +215,11 @@ def build_tank(
         scheme=scheme,
         search=Search(
             backend,
-            Grid.covering(lower, room.upper, radius),
+            Grid.covering(lower, upper, radius),
             estimate_capacities(groups, radius, scheme.dp, symmetric),
         ),
         lower=tuple(map(float, lower)),
-        upper=tuple(map(float, room.upper)),
+        upper=tuple(map(float, upper)),
         damping_zone=damping_zone,
         hulls=tuple(hull for _, hull in hulls),
         interval=float(interval),
@@ -210,6 +229,7 @@ def build_tank(
         ),
         energy_budget=bool(energy_budget),
         record_loads=bool(record_loads and bodies),
+        edges=edges,
     )
     state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
     return on_device((tank, state), dtype)

@@ -60,7 +60,35 @@ def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
     return None
 
 
-def _check_floats(
+def check_resolved(floats: Sequence[Float], dp: float) -> None:
+    for number, one in enumerate(floats, start=1):
+        thinnest = min(one.height, one.diameter)
+        require(
+            thinnest >= 2.95 * dp,
+            f"dp = {dp:g} m is too large for float {number}, which needs three particles "
+            f"across its {thinnest:g} m. Use dp of {thinnest / 3:.2g} m or less.",
+        )
+
+
+def check_gauges(gauges: Sequence[Any], bodies: Sequence[Body], depth: float) -> None:
+    for place in gauges:
+        for number, body in enumerate(bodies, start=1):
+            above = (*np.atleast_1d(place), 0.0)[: len(body.shape.bounds.size) - 1]
+            require(
+                body.shape.distance(np.array([[*above, depth]]))[0] > 0,
+                f"The gauge at {place} m is inside float {number}. Move it, or use an empty tank.",
+            )
+
+
+def shapes_among(obstacles: Sequence[Obstacle]) -> list[Shape]:
+    return [cast(Shape, one) for one in obstacles if hasattr(one, "bounds")]
+
+
+def suit_a_half_tank(bodies: Sequence[Body], obstacles: Sequence[Obstacle]) -> bool:
+    return all([*map(suits_a_half_tank, bodies), *map(is_symmetric, shapes_among(obstacles))])
+
+
+def check_floats(
     floats: Sequence[Float],
     bodies: Sequence[Body],
     first: float,
@@ -77,7 +105,7 @@ def _check_floats(
         require(
             one.x - radius >= first,
             f"{name} is in the wall, or in the way of the piston and its gauges. Move it to x = "
-            f"{math.ceil(100 * (first + radius)) / 100:g} m or beyond.",
+            f"{np.ceil(100 * (first + radius)) / 100:g} m or beyond.",
         )
         require(
             one.x + radius <= zone,
@@ -149,13 +177,8 @@ def build_flume(
         f"The damping zone of {damping_length:g} m fills the {length:g} m tank. Shorten it, or "
         "lengthen the tank.",
     )
-    for number, one in enumerate(floats, start=1):
-        thinnest = min(one.height, one.diameter)
-        require(
-            thinnest >= 2.95 * scheme.dp,
-            f"dp = {scheme.dp:g} m is too large for float {number}, which needs three particles "
-            f"across its {thinnest:g} m. Use dp of {thinnest / 3:.2g} m or less.",
-        )
+    require(sea.heading is None, "A sea in open water needs build_open_water, not a flume.")
+    check_resolved(floats, scheme.dp)
     reason = why_not(sea, depth=depth, length=length, dp=scheme.dp)
     require(reason is None, str(reason))
     zone, sensors = length - damping_length, absorption.sensor_positions(sea.period, depth, room=0)
@@ -166,14 +189,8 @@ def build_flume(
     )
     dim, sides = (2, []) if width is None else (3, [width / 2])
     bodies = [one.body(depth, dim) for one in floats]
-    _check_floats(floats, bodies, clear, zone, width, depth, scheme.dp)
-    for place in gauges:
-        x, y = (*np.atleast_1d(place), 0.0)[:2]
-        for number, body in enumerate(bodies, start=1):
-            require(
-                body.shape.distance(np.array([[x, *[y][: dim - 2], depth]]))[0] > 0,
-                f"The gauge at {place} m is inside float {number}. Move it, or use an empty tank.",
-            )
+    check_floats(floats, bodies, clear, zone, width, depth, scheme.dp)
+    check_gauges(gauges, bodies, depth)
     wavelength = theory.wavelength(sea.period, depth)
     if 0 < damping_length < 0.6 * wavelength:
         logging.getLogger("jaxsph").warning(
@@ -183,8 +200,7 @@ def build_flume(
         )
 
     if symmetric is None:
-        shapes = [cast(Shape, one) for one in obstacles if hasattr(one, "bounds")]
-        symmetric = dim == 3 and all([*map(suits_a_half_tank, bodies), *map(is_symmetric, shapes)])
+        symmetric = dim == 3 and suit_a_half_tank(bodies, obstacles)
     freeboard = max(0.4 * depth, 2.5 * np.nan_to_num(sea.height, nan=2 * sea.peak_stroke(depth)))
     corner = (0.0, *(-side for side in sides), 0.0)
     return build_tank(

@@ -136,4 +136,4 @@ def fill_walls(
     outer, room = Box(tuple(lower), tuple(upper)), Box(tuple(room_lower), tuple(room_upper))
     open_water = _within(room, outside=obstacles)
     walls = Cloud(*lattice.fill(outer, _within(outer, inside=[lambda points: -open_water(points)])))
-    return walls.where(open_water(walls.position) < 2 * scheme.h).in_blocks()
+    return walls.where(open_water(walls.position) < 2 * scheme.h)

@@ -34,7 +34,7 @@ def work_in_step(
     tank: Tank, solid: Fields, damped: Float[Array, " fluid"], motion: Motion, pull: Pull | None
 ) -> Work:
     paddle = slice(len(tank.solids.owner), tank.solids.piston_end)
-    power = -jnp.sum(solid["force"][0, paddle] * solid["velocity"][0, paddle])
+    power = -jnp.sum(solid["force"][:, paddle] * solid["velocity"][:, paddle])
     taken = bodies.drag_power(tank.bodies, motion).sum()
     if pull is not None:
         taken -= jnp.sum(pull.wrench * jnp.hstack([motion.velocity, motion.spin]))

@@ -133,6 +133,9 @@ def _damped(tank: Tank, i: Particle, velocity: Vec) -> Values:
     if (zone := tank.damping_zone) is not None:
         into = jnp.clip((i.position[0] - zone.start) * (1 / (zone.end - zone.start)), 0.0, 1.0)
         slowed = velocity * (1 - min(tank.dt * zone.rate, 1.0) * into**2)
+    if tank.edges is not None:
+        excess = zip(slowed - i.target, i.kept, strict=True)
+        slowed = i.target + Vec(part * kept for part, kept in excess)
     if not tank.energy_budget:
         return {"velocity": slowed}
     return {"velocity": slowed, "damped": (velocity - slowed).dot(velocity + slowed) * (i.mass / 2)}

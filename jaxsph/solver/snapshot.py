@@ -8,12 +8,13 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxsph.physics import solids
+from jaxsph.solver import boundaries
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import Tank
 
 
 class Snapshot(NamedTuple):
-    """Water first. `kind` is 0 for water, 1 for a hull, 2 for the piston and 3 for a wall."""
+    """Water first. `kind` is 0 for water, 1 for a hull, 2 for a paddle and 3 for a fixed wall."""
 
     position: Float[np.ndarray, "particles dim"]
     velocity: Float[np.ndarray, "particles dim"]  # Not given for the piston.
@@ -23,10 +24,14 @@ class Snapshot(NamedTuple):
 
 @jax.jit
 def _fields(tank: Tank, state: State) -> tuple[jax.Array, ...]:
-    still = jnp.zeros_like(state.reading.piston)
-    solid = solids.place(
-        tank.solids, tank.bodies, state.motion, solids.Piston(state.reading.piston, still, still)
+    tank, still = (
+        boundaries.with_wall_orbits(tank, state.reading.time),
+        jnp.zeros_like(state.reading.piston),
     )
+    piston = solids.Piston(state.reading.piston, still, still)
+    if tank.edges:
+        piston = solids.Piston(*(x[0] for x in boundaries.paddle_motion(tank, state)))
+    solid = solids.place(tank.solids, tank.bodies, state.motion, piston)
     return (
         jnp.hstack([state.fluid.position, solid["position"]]).T,
         jnp.hstack([state.fluid.velocity, solid["velocity"]]).T,

@@ -14,12 +14,12 @@ from jaxsph.pairs.neighbours import Lists, block_order
 from jaxsph.physics import fluid, linkage, solids
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.solids import Piston
-from jaxsph.solver import energy, gauges, pressure_sensors
+from jaxsph.solver import boundaries, energy, gauges, pressure_sensors
 from jaxsph.solver.inspection import inspect
 from jaxsph.solver.integrators import INTEGRATORS, Drive, Held, slow_corrections
 from jaxsph.solver.readings import Trace, reading_of
 from jaxsph.solver.state import Fluid, State
-from jaxsph.waves import absorption, wavemaker
+from jaxsph.waves import absorption
 
 if TYPE_CHECKING:
     from jaxsph.solver.tank import Tank
@@ -63,12 +63,7 @@ def _drives(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> tuple
     """What is imposed on each time step, and the piston at the interval's end."""
     steps, dtype = tank.substeps, tank.mass.dtype
     elapsed = jnp.arange(2 * steps + 1, dtype=dtype) * (tank.dt / 2)
-    if tank.wavemaker is None:
-        piston = Piston(*[jnp.zeros_like(elapsed)] * 3)
-    else:
-        knots, now = state.absorption.knots, state.reading.time
-        piston = Piston(*wavemaker.kinematics(tank.wavemaker, knots, now, tank.interval, elapsed))
-    before = state.reading.damping[-1]
+    piston, before = boundaries.paddle_motion(tank, state), state.reading.damping[-1]
     drives = Drive(
         Piston(*(value[:-1:2] for value in piston)),
         Piston(*(value[1::2] for value in piston)),
@@ -83,7 +78,7 @@ def _top_speed(velocity: Float[Array, "dim n"]) -> Float[Array, ""]:
 
 
 def _solid_speed(tank: Tank, motion: Motion, piston: Piston) -> Float[Array, ""]:
-    if tank.bodies.rotate:
+    if tank.bodies.rotate or tank.edges:
         return _top_speed(solids.place(tank.solids, tank.bodies, motion, piston)["velocity"])
     bound = jnp.max(jnp.abs(motion.velocity).sum(axis=1), initial=0)
     return lax.stop_gradient(jnp.maximum(bound, jnp.abs(piston.velocity)))
@@ -148,15 +143,21 @@ def _with_fresh_lists(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
 def _advance(
     tank: Tank, water: Fields, fixed: Fields, motion: Motion, drives: Drive
 ) -> tuple[_Carry, Trace]:
+    relaxing, orbits = boundaries.relaxation(tank, water["position"], drives.time[0])
+
     def stage(carry: _Carry, drives: Drive) -> tuple[_Carry, Trace]:
         solid = solids.place(
             tank.solids, tank.bodies, carry.motion, Piston(*(x[0] for x in drives.start))
         )
         held = slow_corrections(tank, carry.lists, carry.water, solid)
-        held = held._replace(fluid=held.fluid | fixed)
+        held = held._replace(fluid=held.fluid | fixed | relaxing)
 
         def substep(carry: _Carry, drive: Drive) -> tuple[_Carry, Trace]:
-            return _time_step(tank, held, _with_fresh_lists(tank, carry, drive.start), drive)
+            now = held
+            if orbits is not None:
+                target = solids.blend(drive.middle.velocity, orbits)
+                now = held._replace(fluid=held.fluid | {"target": target})
+            return _time_step(tank, now, _with_fresh_lists(tank, carry, drive.start), drive)
 
         return lax.scan(substep, carry, drives)
 
@@ -173,6 +174,7 @@ def _advance(
 
 @jax.checkpoint
 def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
+    tank = boundaries.with_wall_orbits(tank, state.reading.time)
     water, fixed, place = gather_water(tank, state.fluid)
     drives, piston = _drives(tank, state, damping)
     carry, trace = _advance(tank, water, fixed, state.motion, drives)
@@ -190,12 +192,13 @@ def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
     reading = reading_of(tank, state.reading, trace, carry.motion, damping)
     seen = carry.water | fixed, solid, carry.lists, carry.motion, carry.lengths, carry.top_speed
     status = inspect(*lax.stop_gradient((tank, *seen, time)))
+    stroke = state.reading.piston if tank.edges else piston.displacement
     after = State(
         count,
         _scatter_water(tank, carry.water, place, state.fluid),
         carry.motion,
         absorbing,
-        reading.replace(time=time, elevation=elevation[:shown], piston=piston.displacement),
+        reading.replace(time=time, elevation=elevation[:shown], piston=stroke),
         state.status.followed_by(status),
     )
     if trace.work is None:

@@ -12,12 +12,14 @@ from jaxsph.pairs import native
 from jaxsph.pairs.neighbours import Search
 from jaxsph.physics import tait
 from jaxsph.physics.bodies import Bodies
+from jaxsph.physics.edges import Edges
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.solids import Solids
 from jaxsph.solver import sensitivity, stepping
 from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.pressure_sensors import PressureSensors
 from jaxsph.solver.state import State
+from jaxsph.waves.incident import IncidentWave
 from jaxsph.waves.wavemaker import Wavemaker
 
 _STAGE = 6  # Acoustic times h/c for which the slow corrections are held.
@@ -45,7 +47,7 @@ class Tank(struct.PyTreeNode):
     solids: Solids
     bodies: Bodies
     gauges: Gauges  # The user's, then those of the absorber.
-    wavemaker: Wavemaker | None
+    wavemaker: Wavemaker | IncidentWave | None
     absorber: Float[Array, "taps inputs"] | None
     scheme: Scheme = struct.field(pytree_node=False)
     search: Search = struct.field(pytree_node=False)
@@ -59,6 +61,7 @@ class Tank(struct.PyTreeNode):
     pressure_sensors: PressureSensors | None = None
     energy_budget: bool = struct.field(pytree_node=False, default=False)
     record_loads: bool = struct.field(pytree_node=False, default=False)
+    edges: Edges | None = struct.field(pytree_node=False, default=None)  # Of open water.
 
     @property
     def dim(self) -> int:

@@ -1,4 +1,4 @@
-"""Seas: what the piston is asked to make."""
+"""Seas: the waves that a tank is asked to make."""
 
 # The pytrees are filled with NumPy values here, and go to the device in one transfer.
 # mypy: disable-error-code="arg-type"
@@ -11,10 +11,11 @@ from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
-from scipy import fft, integrate, interpolate, ndimage
+from scipy import fft, integrate, interpolate, ndimage, stats
 
 from jaxsph.errors import require, require_not_negative, require_positive
 from jaxsph.waves import analysis, theory
+from jaxsph.waves.incident import WINDOW_PERIODS, IncidentWave
 from jaxsph.waves.wavemaker import Wavemaker
 
 Series = Float[np.ndarray, " n"]
@@ -23,6 +24,8 @@ _RAMP_PERIODS = 2.0
 _JONSWAP_BAND = (0.66, 2.52)  # Of the peak frequency: where the density is over 1 % of its peak.
 _MEASURED_BAND = (0.4, 4.0)  # Of the peak frequency: what is kept of a measured sea.
 _KNOTS_PER_PERIOD = 40
+_OPEN_BAND = (0.3, 3.0)  # Of the peak frequency: what open water takes of a record.
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def _no_values() -> Series:
@@ -45,6 +48,10 @@ def _evenly_sampled(time: Series, values: Series, step: float) -> Series:
     return interpolate.CubicSpline(time, values)(np.arange(time[0], time[-1] + step / 2, step))
 
 
+def _spline_through(values: Series) -> Series:
+    return np.pad(ndimage.spline_filter1d(values, 3, mode="nearest"), (1, 0), mode="edge")
+
+
 def band_edges(frequency: Series) -> Series:
     """The edges of spectral bands, halfway between their centres."""
     middle = (frequency[1:] + frequency[:-1]) / 2
@@ -62,6 +69,7 @@ class Sea:
         period: The period (s), or the peak period of an irregular sea.
         duration: How long a measured record lasts (s).
         hinge: The height above the bed (m) of a flap's hinge, or None for a piston. See `by_flap`.
+        heading: In open water, where the waves travel to (rad), or each of their components.
     """
 
     height: float
@@ -73,6 +81,8 @@ class Sea:
     omega: Series = dataclasses.field(default_factory=_no_values)
     phase: Series = dataclasses.field(default_factory=_no_values)
     hinge: float | None = None
+    heading: Series | None = None
+    _elevation: tuple[Series, float] | None = None  # A record, and the x that it is for.
     _stroke_table: Callable[[Sea, float], Series] | None = None  # The paddle's, given a depth.
     _boost: Callable[[Series], Series] = np.ones_like  # Of the stroke, at each frequency.
 
@@ -227,6 +237,7 @@ class Sea:
             amplitude=amplitude,
             omega=omega,
             _stroke_table=stroke_table,
+            _elevation=(np.pad(record, (0, 4)), at),
         )
 
     def by_flap(self, hinge: float = 0.0) -> Sea:
@@ -237,6 +248,35 @@ class Sea:
         """
         require_not_negative(hinge=hinge)
         return dataclasses.replace(self, hinge=float(hinge))
+
+    def in_open_water(
+        self, heading: float = 0.0, spreading: float | None = None, *, seed: int = 0
+    ) -> Sea:
+        """The same sea for `build_open_water`, travelling at `heading` (rad) from x towards y.
+
+        Args:
+            spreading: The s of a spectrum's spread, cos(angle / 2)^(2 s). None gives long crests.
+            seed: Of the directions that the components then take.
+        """
+        require(math.isfinite(heading), f"heading must be a finite number, not {heading}.")
+        require(
+            not math.isnan(self.height),
+            "Open water has no paddle to follow a measured motion. Give the waves' elevation, or "
+            "use a flume.",
+        )
+        if spreading is None:
+            return dataclasses.replace(self, heading=np.array([heading], float))
+        require_positive(spreading=spreading)
+        require(
+            len(self.phase) > 1,
+            "Only a sea from a spectrum can be spread. Leave out spreading, or use a spectrum.",
+        )
+        # Neighbouring frequencies take directions far apart, so each band holds the whole spread.
+        share = (
+            np.random.default_rng([seed, 1]).random() + _GOLDEN * np.arange(len(self.omega))
+        ) % 1
+        half_sine = 2 * stats.beta.ppf(share, spreading + 0.5, spreading + 0.5) - 1
+        return dataclasses.replace(self, heading=heading + 2 * np.arcsin(half_sine))
 
     def boosted(self, omega: ArrayLike, factor: ArrayLike) -> Sea:
         """The same sea, with the paddle's stroke scaled to make up for a tank's losses.
@@ -255,16 +295,41 @@ class Sea:
     def _gain(self, omega: Series, depth: float) -> Series:
         return theory.piston_gain(omega, depth, self.hinge) / self._boost(omega)
 
-    def wavemaker(self, depth: float) -> Wavemaker:
-        """The piston's motion in water of this depth. Swap it into a tank to change the sea."""
+    def _incident(self, depth: float, heading: Series) -> IncidentWave:
+        amplitude, omega, phase, table, origin = (
+            self.amplitude,
+            self.omega,
+            self.phase,
+            _no_values(),
+            0.0,
+        )
+        if self._elevation:
+            first, last = (round(x * WINDOW_PERIODS) for x in _OPEN_BAND)
+            omega = 2 * np.pi * np.arange(first, last + 1) / (WINDOW_PERIODS * self.period)
+            amplitude, phase = np.ones_like(omega), np.zeros_like(omega)
+            table, origin = _spline_through(self._elevation[0]), float(self._elevation[1])
+        return IncidentWave(
+            amplitude=amplitude * self._boost(omega),
+            omega=omega,
+            phase=phase,
+            wavenumber=theory.wavenumber(omega, depth),
+            heading=heading * np.ones_like(omega),
+            origin=origin,
+            depth=float(depth),
+            period=float(self.period),
+            ramp=_RAMP_PERIODS * float(self.period),
+            table=table,
+            table_step=float(self.period) / _KNOTS_PER_PERIOD,
+        )
+
+    def wavemaker(self, depth: float) -> Wavemaker | IncidentWave:
+        """What makes these waves in water of this depth. Swap it into a tank to change the sea."""
+        if self.heading is not None:
+            return self._incident(depth, self.heading)
         made = slice(0 if self._stroke_table else None)
         table, second = _no_values(), 0j
         if self._stroke_table:
-            table = np.pad(
-                ndimage.spline_filter1d(self._stroke_table(self, depth), 3, mode="nearest"),
-                (1, 0),
-                mode="edge",
-            )
+            table = _spline_through(self._stroke_table(self, depth))
         wavelength = theory.wavelength(self.period, depth)
         # Stokes's theory fails at large Ursell numbers, where its harmonic would outgrow the wave.
         stokes = self.height * wavelength**2 / depth**3 < 8 * np.pi**2 / 3

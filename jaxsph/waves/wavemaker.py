@@ -2,8 +2,11 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import struct
 from jaxtyping import Array, Float
+
+from jaxsph.waves import theory
 
 
 class Wavemaker(struct.PyTreeNode):
@@ -22,6 +25,27 @@ class Wavemaker(struct.PyTreeNode):
     table: Float[Array, " knots"]  # Spline coefficients of an added motion; may be empty.
     table_step: Float[Array, ""]
 
+    def components(self, depth: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Frequencies, complex amplitudes proportional to the waves at x = 0, and headings."""
+        if len(self.table):
+            omega, stroke = table_spectrum(self.table, self.table_step)
+            waves = 1j * theory.piston_gain(omega, depth) * stroke
+        else:
+            omega = np.asarray(self.omega, float)
+            waves = np.asarray(self.amplitude) * np.exp(1j * np.asarray(self.phase))
+        return omega, waves, np.zeros_like(omega)
+
+
+def table_spectrum(table: Array, step: Array) -> tuple[np.ndarray, np.ndarray]:
+    """The frequencies and complex amplitudes of a tabulated signal, on the host."""
+    size = len(table) + 400
+    omega = 2 * np.pi * np.fft.rfftfreq(size, float(step))[1 : size // 10]
+    return omega, 2 / size * np.fft.rfft(np.asarray(table)[1:], size)[1 : size // 10]
+
+
+def envelope(time: Float[Array, ""], ramp: Float[Array, ""]) -> Float[Array, ""]:
+    return (1 - jnp.cos(jnp.pi * jnp.clip(time / ramp, 0, 1))) / 2
+
 
 def spline(coefficients: Float[Array, " knots"], at: Array) -> Array:
     """The uniform cubic B-spline, whose knot n lies at `at = n - 1`. It is level past the ends."""
@@ -35,14 +59,14 @@ def spline(coefficients: Float[Array, " knots"], at: Array) -> Array:
 
 
 def displacement(wavemaker: Wavemaker, time: Float[Array, ""]) -> Float[Array, ""]:
-    envelope = (1 - jnp.cos(jnp.pi * jnp.clip(time / wavemaker.ramp, 0, 1))) / 2
+    share = envelope(time, wavemaker.ramp)
     angle = wavemaker.omega * time + wavemaker.phase
     first = jnp.sum(wavemaker.amplitude / wavemaker.gain * jnp.sin(angle))
     cosine, sine = wavemaker.second_order
     second = jnp.sum(
         wavemaker.amplitude**2 * (cosine * jnp.cos(2 * angle) + sine * jnp.sin(2 * angle))
     )
-    total = envelope * first + envelope**2 * second
+    total = share * first + share**2 * second
     if len(wavemaker.table):
         total += spline(wavemaker.table, time / wavemaker.table_step)
     return total

@@ -1,0 +1,111 @@
+"""`build_open_water`: a small tank round the floats, whose edges let the sea in and out."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float as Reals
+
+from jaxsph.errors import require, require_positive
+from jaxsph.physics.scheme import Scheme
+from jaxsph.setup import flume
+from jaxsph.setup.building import build_tank
+from jaxsph.setup.floats import Float
+from jaxsph.setup.geometry import Box, Obstacle
+from jaxsph.solver.state import State
+from jaxsph.solver.tank import Tank
+from jaxsph.waves import theory
+from jaxsph.waves.seas import Sea
+
+# In wavelengths. In 3-D a device's waves spread, so less of what the edges reflect comes back.
+_ZONE = {2: 0.5, 3: 0.35}
+_GAP = 0.1
+
+
+def _clearing(
+    boxes: Sequence[Box], gauges: Sequence[Any], gap: float, dim: int
+) -> Reals[np.ndarray, "2 sides"]:
+    """The corners of the water that the edges leave alone, seen from above."""
+    points = [np.array((*np.atleast_1d(place), 0.0)[: dim - 1], float) for place in gauges]
+    if not boxes:
+        points = [x + side * gap for x in points or [np.zeros(dim - 1)] for side in (-1, 1)]
+    for box in boxes:
+        margin = max(gap, 0.7 * box.size[:-1].max())
+        points += [np.subtract(box.lower[:-1], margin), np.add(box.upper[:-1], margin)]
+    return np.array([np.min(points, axis=0), np.max(points, axis=0)])
+
+
+def build_open_water(
+    sea: Sea,
+    floats: Sequence[Float] = (),
+    *,
+    scheme: Scheme,
+    depth: float = 1.1,
+    dim: int = 2,
+    room: float = 1.0,
+    longest_period: float | None = None,
+    gauges: Sequence[float | Sequence[float]] = (),
+    symmetric: bool | None = None,
+    obstacles: Sequence[Obstacle] = (),
+    **options: Any,
+) -> tuple[Tank, State]:
+    """Open water at rest, whose `step` covers a fifteenth of the sea's period.
+
+    The tank sizes itself round the floats, gauges and obstacles, wherever they stand.
+
+    Args:
+        sea: `Sea.in_open_water` gives it a heading. Otherwise it travels along x.
+        room: What the tank's length and width are multiplied by.
+        longest_period: Of any other sea that the tank is to take (s).
+        symmetric: Whether to simulate half of a 3-D tank. By default, when sea and floats allow it.
+
+    The other arguments are as for `build_tank`.
+    """
+    require_positive(depth=depth, longest_period=longest_period or 1)
+    require(dim in _ZONE, f"dim must be 2 or 3, not {dim}.")
+    require(1 <= room < math.inf, f"room must be 1 or more, not {room}.")
+    sea = sea if sea.heading is not None else sea.in_open_water()
+    along_x = bool(np.all(np.abs(np.sin(np.asarray(sea.heading))) < 1e-9))
+    require(
+        along_x or (dim == 3 and not symmetric),
+        "Waves at a heading, or with spreading, need a whole 3-D tank. Use a 3-D case, and leave "
+        "symmetric unset.",
+    )
+    flume.check_resolved(floats, scheme.dp)
+    reason = flume.why_not(sea, depth=depth, length=math.inf, dp=scheme.dp)
+    require(reason is None, str(reason))
+    require(
+        all(hasattr(one, "bounds") for one in obstacles),
+        "Open water has a flat bed. Leave out the raised bed, or use a flume.",
+    )
+    bodies, fixed = [one.body(depth, dim) for one in floats], flume.shapes_among(obstacles)
+    flume.check_floats(
+        floats, bodies, -math.inf, math.inf, None if dim == 2 else math.inf, depth, scheme.dp
+    )
+    flume.check_gauges(gauges, bodies, depth)
+    if symmetric is None:
+        symmetric = dim == 3 and along_x and flume.suit_a_half_tank(bodies, obstacles)
+
+    wavelength = float(theory.wavelength(max(sea.period, longest_period or 0), depth))
+    boxes = [shape.bounds for shape in (*(body.shape for body in bodies), *fixed)]
+    corners, zone = _clearing(boxes, gauges, _GAP * wavelength, dim), _ZONE[dim] * wavelength
+    if symmetric:
+        corners[:, 1] = np.abs(corners[:, 1]).max() * np.array([-1, 1])
+    # Whole spacings, so that the particles stand as far apart along every axis.
+    reach = scheme.dp * np.round(room * (np.ptp(corners, axis=0) / 2 + zone) / scheme.dp)
+    lower, upper = (tuple(map(float, corners.mean(axis=0) + side * reach)) for side in (-1, 1))
+    freeboard = max(2 * sea.height, 3 * scheme.h, *(box.size[-1] / 4 for box in boxes))
+    return build_tank(
+        container=Box((*lower, 0.0), (*upper, depth + freeboard)),
+        water=Box((*lower, 0.0), (*upper, depth)),
+        scheme=scheme,
+        obstacles=obstacles,
+        bodies=bodies,
+        gauges=[(*np.atleast_1d(place).tolist(), 0.0)[: dim - 1] for place in gauges],
+        sea=sea,
+        edge_zone=room * zone,
+        symmetric=symmetric,
+        interval=sea.period / flume.INTERVALS_PER_PERIOD,
+        **options,
+    )

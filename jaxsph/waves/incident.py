@@ -1,0 +1,112 @@
+"""The undisturbed sea of open water, as the orbits that linear theory gives the water."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import struct
+from jaxtyping import Array, Complex, Float
+from scipy import signal
+
+from jaxsph.waves import theory
+from jaxsph.waves.wavemaker import envelope, spline, table_spectrum
+
+# A record is expanded anew at each moment, in the harmonics of a window that is so many periods
+# long. The window is flat for as long as waves take to cross a tank.
+WINDOW_PERIODS = 20
+_WINDOW = signal.windows.tukey(16 * WINDOW_PERIODS, 0.4, sym=False)
+_OFFSETS = np.arange(len(_WINDOW)) / len(_WINDOW) - 0.5
+# The cubics in time that weigh a value and a slope at each end of an interval, highest power first.
+_HERMITE = np.array([[2, -3, 0, 1], [1, -2, 1, 0], [-2, 3, 0, 0], [1, -1, 0, 0]])
+
+
+class IncidentWave(struct.PyTreeNode):
+    """Component n is `amplitude[n] * cos(omega[n] t - k s + phase[n])`.
+
+    s is the distance along `heading[n]` from (origin, 0). With a `table`, the components are those
+    of the record round the present moment, and `amplitude` scales them.
+    """
+
+    amplitude: Float[Array, " components"]
+    omega: Float[Array, " components"]
+    phase: Float[Array, " components"]
+    wavenumber: Float[Array, " components"]
+    heading: Float[Array, " components"]
+    origin: Float[Array, ""]
+    depth: Float[Array, ""]
+    period: Float[Array, ""]
+    ramp: Float[Array, ""]
+    table: Float[Array, " knots"]  # Spline coefficients of the elevation; may be empty.
+    table_step: Float[Array, ""]
+
+    def components(self, depth: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Frequencies, complex amplitudes at x = y = 0, and headings, on the host."""
+        if not len(self.table):
+            waves = np.asarray(self.amplitude) * np.exp(1j * np.asarray(self.phase))
+            return np.asarray(self.omega, float), waves, np.asarray(self.heading, float)
+        omega, waves = table_spectrum(self.table, self.table_step)
+        heading = np.full_like(omega, self.heading[0])
+        ahead = theory.wavenumber(omega, depth) * float(self.origin) * np.cos(heading)
+        return omega, waves * np.exp(1j * ahead), heading
+
+
+def _phasors(wave: IncidentWave, time: Float[Array, ""]) -> Complex[Array, " components"]:
+    if len(wave.table):
+        lags = WINDOW_PERIODS * wave.period * _OFFSETS.astype(time.dtype)
+        nearby = spline(wave.table, (time + lags) / wave.table_step)
+        weighted = nearby * (2 / len(lags) * _WINDOW).astype(time.dtype)
+        turning = jnp.sum(jnp.exp(-1j * jnp.outer(wave.omega, lags)) * weighted[None], axis=1)
+    else:
+        turning = jnp.exp(1j * wave.omega * time)
+    return envelope(time, wave.ramp) * wave.amplitude * jnp.exp(1j * wave.phase) * turning
+
+
+def _displacement(
+    wave: IncidentWave, phasors: Complex[Array, "sets components"], rest: Float[Array, "dim n"]
+) -> Float[Array, "sets dim n"]:
+    """Water above the still level moves like that at it."""
+    k, height = wave.wavenumber[:, None], jnp.minimum(rest[-1:], wave.depth)
+    along = jnp.stack([jnp.cos(wave.heading), jnp.sin(wave.heading)])[: len(rest) - 1]
+    level = rest[:-1].at[0].add(-wave.origin)
+    angle = k * sum(share[:, None] * x[None] for share, x in zip(along, level, strict=True))
+    cosine, sine = jnp.cos(angle), jnp.sin(angle)
+    rising, falling = jnp.exp(k * (height - wave.depth)), jnp.exp(-k * (height + wave.depth))
+    phasors = phasors / -jnp.expm1(-2 * wave.wavenumber * wave.depth)[None]
+
+    def total(weights: Array, profile: Array) -> Array:
+        """The real part of the sum of weights * profile * exp(-i angle)."""
+        of_cosine = jnp.matmul(weights.real, profile * cosine, precision="highest")
+        return of_cosine + jnp.matmul(weights.imag, profile * sine, precision="highest")
+
+    sideways = [total(-1j * phasors * share[None], rising + falling) for share in along]
+    return jnp.stack([*sideways, total(phasors, rising - falling)], axis=1)
+
+
+def rest_position(
+    wave: IncidentWave, position: Float[Array, "dim n"], time: Float[Array, ""]
+) -> Float[Array, "dim n"]:
+    """The centres of the orbits that pass through these points now."""
+    return position - _displacement(wave, _phasors(wave, time)[None], position)[0]
+
+
+def orbits(
+    wave: IncidentWave, rest: Float[Array, "dim n"], start: Float[Array, ""], interval: float
+) -> Float[Array, "4 dim n"]:
+    """The displacements over one interval, as the coefficients of `cubics`."""
+    ends = (
+        jax.jvp(lambda at: _phasors(wave, at), (time,), (jnp.full_like(time, interval),))
+        for time in (start, start + interval)
+    )
+    return _displacement(wave, jnp.stack([part for end in ends for part in end]), rest)
+
+
+def cubics(elapsed: Float[np.ndarray, " times"], interval: float) -> Float[np.ndarray, "3 times 4"]:
+    """What weighs `orbits` to give the displacement, the velocity and the acceleration."""
+    return np.array(
+        [
+            [
+                np.polyval(np.polyder(one, order), elapsed / interval) / interval**order
+                for one in _HERMITE
+            ]
+            for order in range(3)
+        ]
+    ).swapaxes(1, 2)
