@@ -6,6 +6,7 @@ Each case runs in a process of its own, which keeps memory figures and thread co
 """
 
 import dataclasses
+import importlib.util
 import json
 import os
 import subprocess
@@ -13,7 +14,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from benchmarks import learning, solver
+from benchmarks import gpu_plan, learning, solver
 
 from jaxmarl_wec.cli import run_script
 from jaxsph import SetupError
@@ -28,6 +29,9 @@ CASES = {
     "coarse_3d": partial(solver.default, 0.055, 2, 3, width=1.0),
     "paper_2d": partial(solver.default, 0.01, 1, 3),
     "paper_3d": solver.papers_3d_case,
+    "gpu_step_2d": partial(gpu_plan.step_on_gpu, 0.01),
+    "gpu_step_3d": partial(gpu_plan.step_on_gpu, 0.02, width=1.0, symmetric=False),
+    "gpu_window_3d": partial(gpu_plan.window_on_gpu, 0.02, width=1.0, symmetric=False),
     "paper_3d_xla_memory": solver.papers_3d_case_in_xla,
     "updates": learning.updates,
     "first_step": learning.first_step,
@@ -35,6 +39,7 @@ CASES = {
     "twin": learning.twin,
 }
 ONE_THREAD = {f"{name}_one_thread": name for name in ("coarse_2d", "like_2d_36k", "coarse_3d")}
+_WITHOUT_A_GPU = {"JAX_SKIP_CUDA_CONSTRAINTS_CHECK": "1", "JAX_PLATFORMS": "cpu"}
 NAMES = [*CASES, *ONE_THREAD, "jax_sph"]
 
 
@@ -58,6 +63,9 @@ def benchmark(settings: Settings) -> None:
             f"cases=[{ONE_THREAD.get(name, name)}]",
             "in_this_process=true",
         ]
+        if name.startswith("gpu") and importlib.util.find_spec("jax_cuda12_plugin") is None:
+            print(f"{name}: skipped; install the packages that docs/performance.md names.")
+            continue
         if name == "jax_sph":
             if settings.jax_sph_python is None:
                 print("jax_sph: skipped; give jax_sph_python=PATH.")
@@ -68,9 +76,8 @@ def benchmark(settings: Settings) -> None:
             ]
         # NPROC limits XLA's own thread pool.
         threads = {"JAXSPH_THREADS": "1", "NPROC": "1"} if name in ONE_THREAD else {}
-        figures = json.loads(
-            subprocess.check_output(words, env=os.environ | threads).splitlines()[-1]
-        )
+        variables = os.environ | threads | (_WITHOUT_A_GPU if name.startswith("gpu") else {})
+        figures = json.loads(subprocess.check_output(words, env=variables).splitlines()[-1])
         print(
             f"{name}: {', '.join(f'{key} {value:.4g}' for key, value in figures.items())}",
             flush=True,

@@ -83,20 +83,25 @@ def main(arguments: Sequence[str] | None = None) -> None:
         )
     if flags & {"-h", "--help"}:
         return print(texts.for_command(command))
-    if unknown := flags - {"--cfg", *(() if command == "sea" else ("-m", "--multirun"))}:
+    if unknown := flags - {
+        "--cfg",
+        *(() if command in texts.WITHOUT_RUNS else ("-m", "--multirun")),
+    }:
         return fail(
             f"There is no flag {min(unknown)}. Settings are written key=value; see jaxwec "
             f"{command} --help.",
             2,
         )
     with as_program():
-        from jaxmarl_wec.cli import multirun, sea
+        from jaxmarl_wec.cli import check, multirun, sea
 
         words = _with_hydras_files(rest[1:], **values)
         if "--cfg" in flags:
             _print_settings(command, words)
         elif command == "sea":
             sea.show(words)
+        elif command == "check":
+            check.check(words)
         elif flags:
             multirun.run_all(command, words)
         else:

@@ -6,12 +6,13 @@ _TANK = """\
   settings=FILE            a YAML file of keys; those that you type win
   case=regular_2d          or irregular_2d, regular_3d, irregular_3d
   resolution=coarse        or medium, paper, auto; sph.dp sets any spacing (m)
+  tank.type=flume          or open, which takes waves.heading (degrees)
   floats.count=1           0 is an empty tank; floats.first_x=3.5 places the first (m)
   floats.shape=box         or cylinder, sphere, or an STL, OBJ or PLY file
   pto.damping=700          constant damping; 400 in 3-D
   waves.height=0.16        with waves.period=1.5 (m, s)
   waves.file=PATH          a measured sea; see waves.record and waves.scale
-  backend=auto             or native, xla
+  backend=auto             or native, xla, rows
   seed=0
   out=DIR                  the run folder; an unfinished one resumes. Default: runs/COMMAND-TIME"""
 
@@ -84,7 +85,14 @@ COMMANDS = {
         out=DIR                  where the plot goes. Default: runs/sea-TIME""",
         ["buoy.txt waves.scale=30"],
     ),
+    "check": (
+        "compare a GPU's results with the CPU's, and print its speed",
+        """\
+        case=regular_2d          with resolution, the tank that is timed""",
+        ["case=regular_3d", "resolution=paper"],
+    ),
 }
+WITHOUT_RUNS = {"sea": " FILE", "check": ""}  # With what follows the command.
 _FLAGS = """\
 flags:
   -m, --multirun           run every combination of key=a,b in a folder of its own
@@ -107,9 +115,9 @@ def overview() -> str:
 def for_command(name: str) -> str:
     job, keys, examples = COMMANDS[name]
     shown = "\n".join(f"  jaxwec {name} {example}" for example in examples)
-    usage = "FILE" if name == "sea" else "[-m]"
-    common = "" if name == "sea" else f"keys of every run:\n{_TANK}\n\n{_FLAGS}\n\n"
+    usage = WITHOUT_RUNS.get(name, " [-m]")
+    common = "" if name in WITHOUT_RUNS else f"keys of every run:\n{_TANK}\n\n{_FLAGS}\n\n"
     return (
-        f"usage: jaxwec {name} {usage} [key=value ...]\n\n{job[0].upper()}{job[1:]}.\n\n"
+        f"usage: jaxwec {name}{usage} [key=value ...]\n\n{job[0].upper()}{job[1:]}.\n\n"
         f"keys:\n{textwrap.indent(textwrap.dedent(keys), '  ')}\n\n{common}examples:\n{shown}"
     )

@@ -312,9 +312,9 @@ class Config:
     )
     backend: str = choice(
         "auto",
-        "auto native xla",
-        "What sums over particles. `auto` picks `native` on a CPU with a C++ compiler, and "
-        "otherwise `xla`.",
+        "auto native xla rows",
+        "What sums over particles. `auto` picks `native` on a CPU with a C++ compiler, `xla` on "
+        "one without, and `rows` on a GPU.",
     )
     precision: str = choice("float32", "float32 float64", "The type of the solver's numbers.")
     out: str | None = key(

@@ -110,8 +110,11 @@ class ResumableRunner:
             self.totals, refinement, capacities = jax.tree.map(
                 np.ndarray.tolist, self.recall("job", self._progress())
             )
+            search = self.tank.search.reaching(
+                float(self.recall("reach", self.tank.search.grid.radius))
+            )
             self.tank = self.tank.replace(
-                refinement=refinement, search=self.tank.search.with_room(capacities)
+                refinement=refinement, search=search.with_room(capacities)
             )
             print(f"Resuming {folder}.", file=sys.stderr)
         # Checkpoints from before this part existed were made by the first solver.
@@ -175,10 +178,12 @@ class ResumableRunner:
         if self.writes and self._checkpoints:
             self._store |= {name: as_arrays(part) for name, part in self._live.items()}
             self._live.clear()
-            self._checkpoints.save(
-                self._store
-                | {"job": as_arrays(self._progress()), "solver": as_arrays(self._solver)}
-            )
+            own = {
+                "job": self._progress(),
+                "solver": self._solver,
+                "reach": self.tank.search.grid.radius,
+            }
+            self._checkpoints.save(self._store | {name: as_arrays(x) for name, x in own.items()})
         self._saved_at = time.monotonic()
 
     @contextlib.contextmanager
@@ -198,7 +203,11 @@ class ResumableRunner:
             for n in (signal.SIGINT, signal.SIGTERM)
             if in_main
         }
-        if self.writes and self.scenario.config.resolution == "auto":
+        if (
+            self.writes
+            and self.scenario.config.resolution == "auto"
+            and jax.default_backend() == "cpu"
+        ):
             print(f"Expected run time: {expected_time(self.tank, units)}.", flush=True)
         pace = 0.2 if sys.stderr.isatty() else 10
         self._bar = tqdm(

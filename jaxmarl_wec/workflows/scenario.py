@@ -115,8 +115,9 @@ class Scenario:
         options |= {"scheme": self._scheme, "depth": tank.depth, "backend": config.backend}
         options |= {"dtype": config.precision, "obstacles": hulls.obstacles(config)}
         if self.is_open:
-            longest = max(self._periods) / math.sqrt(config.waves.scale) if self._periods else None
-            options |= {"dim": config.dim, "room": tank.room, "longest_period": longest}
+            periods = (period / math.sqrt(config.waves.scale) for period in self._periods or ())
+            others = [jaxsph.Sea.regular(self.sea.height, period) for period in periods]
+            options |= {"dim": config.dim, "room": tank.room, "other_seas": others}
             return jaxsph.build_open_water(self.sea, floats, **options)
         length, zone = lengths(config, self.sea)
         options |= {"length": length, "width": tank.width, "damping_length": zone}

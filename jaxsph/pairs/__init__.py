@@ -1,28 +1,33 @@
-"""Sums over neighbouring particles: one interface, two back ends."""
+"""Sums over neighbouring particles: one interface, three back ends."""
 
 import functools
 import logging
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 from jaxtyping import Array, Float, Int
 
 from jaxsph.errors import SetupError, require
-from jaxsph.pairs import native, xla
+from jaxsph.pairs import native, rows, xla
 from jaxsph.pairs.derivatives import differentiable_sweep
-from jaxsph.pairs.interface import Backend, Fields, Formula, Grid, Interaction, NeighbourList
+from jaxsph.pairs.interface import Backend, Fields, Formula, Grid, Interaction
 
-_BACKENDS: dict[str, Backend] = {"native": native, "xla": xla}
+_BACKENDS: dict[str, Backend] = {"native": native, "xla": xla, "rows": rows}
 
 
 @functools.cache
 def choose_backend(name: str) -> str:
     """Resolves "auto", and checks that a back end asked for by name can run here."""
-    require(name in ("auto", *_BACKENDS), f"backend must be auto, native or xla, not {name!r}.")
+    require(
+        name in ("auto", *_BACKENDS), f"backend must be auto, native, xla or rows, not {name!r}."
+    )
     on_cpu = jax.default_backend() == "cpu"
-    if name == "xla" or (name == "auto" and not on_cpu):
-        return "xla"
-    require(on_cpu, "The native back end runs on CPUs only. Use backend=xla on this device.")
+    if name in ("xla", "rows"):
+        return name
+    if name == "auto" and not on_cpu:
+        return "rows"
+    require(on_cpu, "The native back end runs on CPUs only. Use backend=rows on this device.")
     try:
         native.runtime()
     except SetupError as error:
@@ -43,7 +48,7 @@ def search(
     sources: Float[Array, "dim sources"],
     grid: Grid,
     capacity: int,
-) -> NeighbourList:
+) -> Any:
     return _BACKENDS[backend].search(*jax.lax.stop_gradient((targets, sources)), grid, capacity)
 
 

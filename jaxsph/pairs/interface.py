@@ -71,8 +71,11 @@ class Backend(Protocol):
         sources: Float[Array, "dim sources"],
         grid: Grid,
         capacity: int,
-    ) -> NeighbourList:
-        """For each block of targets, the sources within `grid.radius` of any of its members."""
+    ) -> Any:
+        """For each block of targets, the sources within `grid.radius` of any of its members.
+
+        They come as a `NeighbourList`, or in a form of the back end's own that has its `starts`.
+        """
 
     def sweep(self, own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
         """`finish(particle, sums)` for every particle; terms of the same name add up."""

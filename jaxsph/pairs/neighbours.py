@@ -86,6 +86,11 @@ class Search:
     def mirrored(self) -> bool:
         return any(mirror for (_, _, mirror), _ in self.capacities)
 
+    @property
+    def is_scheduled(self) -> bool:
+        """Whether lists are renewed at fixed times. Asking if they are stale would stall a GPU."""
+        return self.backend == "rows"
+
     def find(self, positions: dict[str, Float[Array, "dim _"]], involving: str) -> Lists:
         """The lists between the given groups that have `involving` at either end."""
         lists = {}
@@ -119,6 +124,13 @@ class Search:
         return self.with_room(
             room if length <= room else int(1.5 * length) for (_, room), length in needs
         )
+
+    def reaching(self, radius: float) -> Search:
+        """With the same cells' extent, and room for the longer lists."""
+        grid, ratio = self.grid, radius / self.grid.radius
+        shape = tuple(math.ceil(count / ratio) for count in grid.shape)
+        wider = dataclasses.replace(self, grid=Grid(radius, grid.origin, shape))
+        return wider.with_room(int(room * ratio ** len(shape)) for _, room in self.capacities)
 
     def sweep(
         self,

@@ -89,7 +89,7 @@ def build_tank(
         absorb: Whether the piston also absorbs the waves that return to it.
         symmetric: Simulate only y > 0 of a 3-D tank that is symmetric about y = 0.
         interval: The time (s) that one `step` covers.
-        backend: "native", "xla", or "auto" for the faster one that can run here.
+        backend: "native", "xla", "rows", or "auto" for the one that suits this machine.
         dtype: "float32", or "float64" once `jax_enable_x64` is set.
         record_loads: Whether to fill in `Reading.water_force` and `Reading.water_moment`.
         edge_zone: For a sea in open water, how far from the walls the flow is drawn to it (m).

@@ -44,7 +44,7 @@ def build_open_water(
     depth: float = 1.1,
     dim: int = 2,
     room: float = 1.0,
-    longest_period: float | None = None,
+    other_seas: Sequence[Sea] = (),
     gauges: Sequence[float | Sequence[float]] = (),
     symmetric: bool | None = None,
     obstacles: Sequence[Obstacle] = (),
@@ -57,12 +57,12 @@ def build_open_water(
     Args:
         sea: `Sea.in_open_water` gives it a heading. Otherwise it travels along x.
         room: What the tank's length and width are multiplied by.
-        longest_period: Of any other sea that the tank is to take (s).
+        other_seas: Any longer or higher seas that the tank must have room for.
         symmetric: Whether to simulate half of a 3-D tank. By default, when sea and floats allow it.
 
     The other arguments are as for `build_tank`.
     """
-    require_positive(depth=depth, longest_period=longest_period or 1)
+    require_positive(depth=depth)
     require(dim in _ZONE, f"dim must be 2 or 3, not {dim}.")
     require(1 <= room < math.inf, f"room must be 1 or more, not {room}.")
     sea = sea if sea.heading is not None else sea.in_open_water()
@@ -87,7 +87,8 @@ def build_open_water(
     if symmetric is None:
         symmetric = dim == 3 and along_x and flume.suit_a_half_tank(bodies, obstacles)
 
-    wavelength = float(theory.wavelength(max(sea.period, longest_period or 0), depth))
+    seas = sea, *other_seas
+    wavelength = float(theory.wavelength(max(one.period for one in seas), depth))
     boxes = [shape.bounds for shape in (*(body.shape for body in bodies), *fixed)]
     corners, zone = _clearing(boxes, gauges, _GAP * wavelength, dim), _ZONE[dim] * wavelength
     if symmetric:
@@ -95,7 +96,9 @@ def build_open_water(
     # Whole spacings, so that the particles stand as far apart along every axis.
     reach = scheme.dp * np.round(room * (np.ptp(corners, axis=0) / 2 + zone) / scheme.dp)
     lower, upper = (tuple(map(float, corners.mean(axis=0) + side * reach)) for side in (-1, 1))
-    freeboard = max(2 * sea.height, 3 * scheme.h, *(box.size[-1] / 4 for box in boxes))
+    freeboard = max(
+        *(2 * one.height for one in seas), 3 * scheme.h, *(box.size[-1] / 4 for box in boxes)
+    )
     return build_tank(
         container=Box((*lower, 0.0), (*upper, depth + freeboard)),
         water=Box((*lower, 0.0), (*upper, depth)),

@@ -29,8 +29,10 @@ def inspect(
     motion: Motion,
     lengths: Int[Array, " links"],
     top_speed: Float[Array, ""],
+    travel: Float[Array, ""],
     time: Float[Array, ""],
 ) -> Status:
+    """`travel` is the furthest that particles went on lists that were not renewed as needed."""
     scheme, anchor = tank.scheme, water["anchor"]
     terms = functools.partial(walls.burial_terms, scheme)
     burial = tank.search.sweep(lists, "fluid", water, keep_sums, solid=(terms, solid))["burial"]
@@ -63,6 +65,7 @@ def inspect(
                 outside(water["position"], scheme.h) | (burial > _BURIED),
                 water["position"],
             ),
+            Fault.STALE_LISTS: ((2 * travel > tank.skin)[None], fastest),
         }
     )
     return Status(fault, time, place, lengths, haste)

@@ -96,6 +96,9 @@ def recover(tank: Tank, status: Status) -> Tank:
         log.info("Neighbour lists overflowed at %.2f s; repeating with more room.", time)
         lengths = np.reshape(status.list_lengths, (len(faults), -1))[worst]
         return tank.replace(search=tank.search.grown(lengths.tolist()))
+    if fault == Fault.STALE_LISTS:
+        log.info("The flow outran the neighbour lists at %.2f s; repeating with wider ones.", time)
+        return tank.replace(search=tank.search.reaching(tank.search.grid.radius + tank.skin))
     fault = max(fault, Fault.TOO_FAST)
     if fault in (Fault.TOO_FAST, Fault.NOT_FINITE) and tank.refinement < _MOST_REFINEMENT:
         factor = min(1.25 * haste, 2.0) if haste > 1 else 2.0

@@ -19,6 +19,7 @@ class Fault(enum.IntEnum):
     NOT_FINITE = 3
     BODY_ESCAPED = 4
     BEHIND_WALL = 5
+    STALE_LISTS = 6
 
 
 class Status(struct.PyTreeNode):

@@ -35,6 +35,7 @@ class _Carry(NamedTuple):
     speed: Float[Array, ""]
     top_speed: Float[Array, ""]
     lengths: Int[Array, " links"]
+    overrun: Float[Array, ""]  # The furthest travel on lists that are renewed by a schedule.
 
 
 def gather_water(tank: Tank, state: Fluid) -> tuple[Fields, Fields, Int[Array, " fluid"]]:
@@ -98,15 +99,8 @@ def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Ca
     speed = jnp.sqrt(lax.stop_gradient(outcome.pace).max())
     speed = jnp.maximum(speed, _solid_speed(tank, motion, drive.middle))
     travel = carry.travel + tank.dt * speed
-    carry = _Carry(
-        outcome.water,
-        motion,
-        carry.lists,
-        travel,
-        speed,
-        jnp.fmax(carry.top_speed, speed),
-        carry.lengths,
-    )
+    carry = carry._replace(water=outcome.water, motion=motion, travel=travel, speed=speed)
+    carry = carry._replace(top_speed=jnp.fmax(carry.top_speed, speed))
     sensors, solid, forces = tank.pressure_sensors, outcome.solid, outcome.forces
     return carry, Trace(
         *linkage.pto_motion(tank.bodies, motion),
@@ -122,11 +116,13 @@ def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Ca
 
 def _with_fresh_lists(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
     """Searches again if two particles could close the skin during the coming step."""
+    if tank.search.is_scheduled:
+        return carry
     fixed, *moving = lax.stop_gradient((tank, carry.water["position"], carry.motion, piston))
 
     def stale(listed: tuple[Lists, Array, Array]) -> Array:
         travel = listed[1]
-        return (travel > 0) & (2 * (travel + tank.dt * carry.speed) > tank.scheme.skin)
+        return (travel > 0) & (2 * (travel + tank.dt * carry.speed) > tank.skin)
 
     def renew(listed: tuple[Lists, Array, Array]) -> tuple[Lists, Array, Array]:
         # Tied to the loop's state, or XLA would hoist the search out and run it every step.
@@ -140,15 +136,21 @@ def _with_fresh_lists(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
     return carry._replace(lists=lists, travel=travel, lengths=lengths)
 
 
+def _relisted(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
+    lists = _find_lists(tank, carry.water["position"], carry.motion, piston)
+    lengths = jnp.maximum(carry.lengths, tank.search.lengths(lists))
+    return carry._replace(lists=lists, lengths=lengths, travel=jnp.zeros_like(carry.travel))
+
+
 def _advance(
     tank: Tank, water: Fields, fixed: Fields, motion: Motion, drives: Drive
 ) -> tuple[_Carry, Trace]:
     relaxing, orbits = boundaries.relaxation(tank, water["position"], drives.time[0])
 
     def stage(carry: _Carry, drives: Drive) -> tuple[_Carry, Trace]:
-        solid = solids.place(
-            tank.solids, tank.bodies, carry.motion, Piston(*(x[0] for x in drives.start))
-        )
+        piston = Piston(*(x[0] for x in drives.start))
+        carry = _relisted(tank, carry, piston) if scheduled else carry
+        solid = solids.place(tank.solids, tank.bodies, carry.motion, piston)
         held = slow_corrections(tank, carry.lists, carry.water, solid)
         held = held._replace(fluid=held.fluid | fixed | relaxing)
 
@@ -159,12 +161,15 @@ def _advance(
                 now = held._replace(fluid=held.fluid | {"target": target})
             return _time_step(tank, now, _with_fresh_lists(tank, carry, drive.start), drive)
 
-        return lax.scan(substep, carry, drives)
+        carry, trace = lax.scan(substep, carry, drives)
+        if scheduled:  # Lists that are not carried on need not be kept for a gradient.
+            carry = carry._replace(lists={}, overrun=jnp.fmax(carry.overrun, carry.travel))
+        return carry, trace
 
-    piston = Piston(*(value[0] for value in drives.start))
-    lists = _find_lists(tank, water["position"], motion, piston)
-    zero = jnp.zeros((), tank.mass.dtype)
-    start = _Carry(water, motion, lists, zero, zero, zero, tank.search.lengths(lists))
+    zero, scheduled = jnp.zeros((), tank.mass.dtype), tank.search.is_scheduled
+    start = _Carry(water, motion, {}, zero, zero, zero, tank.search.lengths({}), zero)
+    if not scheduled:
+        start = _relisted(tank, start, Piston(*(value[0] for value in drives.start)))
     shape = (tank.stages, tank.substeps // tank.stages)
     staged = jax.tree.map(lambda values: values.reshape(*shape, *values.shape[1:]), drives)
     large = tank.particles * tank.substeps > _RESIDUAL_BUDGET
@@ -180,6 +185,8 @@ def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
     carry, trace = _advance(tank, water, fixed, state.motion, drives)
 
     solid = solids.place(tank.solids, tank.bodies, carry.motion, piston)
+    if tank.search.is_scheduled:
+        carry = _relisted(tank, carry, piston)
     elevation, probe_lists = gauges.read(tank.gauges, tank.scheme, tank.search, carry.water, solid)
     carry = carry._replace(lengths=jnp.maximum(carry.lengths, tank.search.lengths(probe_lists)))
     shown, absorbing = len(state.reading.elevation), state.absorption
@@ -191,7 +198,7 @@ def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
     time = count.astype(damping.dtype) * tank.interval
     reading = reading_of(tank, state.reading, trace, carry.motion, damping)
     seen = carry.water | fixed, solid, carry.lists, carry.motion, carry.lengths, carry.top_speed
-    status = inspect(*lax.stop_gradient((tank, *seen, time)))
+    status = inspect(*lax.stop_gradient((tank, *seen, carry.overrun, time)))
     stroke = state.reading.piston if tank.edges else piston.displacement
     after = State(
         count,

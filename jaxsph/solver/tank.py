@@ -97,6 +97,11 @@ class Tank(struct.PyTreeNode):
         return self.stages * math.ceil(needed / self.stages)
 
     @property
+    def skin(self) -> float:
+        """How far neighbour lists reach past the kernel."""
+        return self.search.grid.radius - 2 * self.scheme.h
+
+    @property
     def dt(self) -> float:
         return self.interval / self.substeps
 

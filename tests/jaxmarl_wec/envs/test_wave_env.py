@@ -189,7 +189,7 @@ def test_every_wrapper_reports_delivered_power(env):
 @pytest.mark.parametrize("method", ["masac", pytest.param("gradient", marks=pytest.mark.slow)])
 def test_an_episode_lowers_for_accelerators_without_host_calls(env, method):
     env = env.replace(
-        plant=env.plant.replace(search=dataclasses.replace(env.plant.search, backend="xla"))
+        plant=env.plant.replace(search=dataclasses.replace(env.plant.search, backend="rows"))
     )
     policy, mesh = jax.eval_shape(lambda: new_policy(KEY, 2, 11)), parallel.mesh_for(2)
     if method == "masac":

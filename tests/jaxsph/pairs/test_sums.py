@@ -9,10 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxsph import pairs
+from jaxsph.pairs import rows
 from jaxsph.pairs.interface import BLOCK, Grid, Interaction
 from jaxsph.physics import kernel
 
-BACKENDS = ["native", "xla"]
+LISTING = ["native", "xla"]
+BACKENDS = [*LISTING, "rows"]
 RADIUS = 0.25
 search = jax.jit(pairs.search, static_argnums=(0, 3, 4))
 
@@ -30,19 +32,47 @@ def awkward_points(seed, dim):
     return points[:, random.permutation(160)].astype(np.float32)
 
 
+def listed_for(block, found):
+    if not isinstance(found, rows.Rows):
+        return found.indices[found.starts[block] : found.starts[block + 1]]
+    own = found.sources[found.of_block[found.of_block[:, block] >= 0, block]]
+    return own[own >= 0]
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("backend", BACKENDS)
 @given(seed=st.integers(0, 2**31))
 def test_neighbours_equal_brute_force(backend, dim, seed):
     sources = awkward_points(seed, dim)
     targets = sources[:, :64]
-    starts, indices = jax.device_get(search(backend, targets, sources, grid(dim), 2000))
+    found = jax.device_get(search(backend, targets, sources, grid(dim), 2000))
     near = ((targets[:, :, None] - sources[:, None]) ** 2).sum(0) <= RADIUS**2
     for block, expected in enumerate(near.reshape(-1, BLOCK, 160).any(axis=1)):
-        assert sorted(indices[starts[block] : starts[block + 1]]) == list(np.flatnonzero(expected))
+        assert sorted(listed_for(block, found)) == list(np.flatnonzero(expected))
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("short_of", ["room", "tests", "rows"])
+def test_rows_that_fall_short_ask_for_more(short_of, monkeypatch):
+    points, room = awkward_points(0, 2), 2000
+    if short_of == "room":
+        room = 300
+    elif short_of == "tests":
+        monkeypatch.setitem(rows._TESTED, 2, 1)
+        room = int(search("native", points, points, grid(2), room).starts[-1])
+    else:
+        monkeypatch.setitem(rows._MOST_ROWS, 2, 1)
+        monkeypatch.setitem(rows._NARROWEST, 2, 4)
+    assert jax.jit(lambda x: rows.search(x, x, grid(2), room))(points).starts[-1] > room
+
+
+def test_rows_are_the_same_when_found_in_chunks(monkeypatch):
+    points = awkward_points(1, 3)
+    whole = search("rows", points, points, grid(3), 2000)
+    monkeypatch.setattr(rows, "_CHUNK", 97)
+    chex.assert_trees_all_equal(jax.jit(lambda x: rows.search(x, x, grid(3), 2000))(points), whole)
+
+
+@pytest.mark.parametrize("backend", LISTING)
 def test_a_short_list_reports_the_length_it_needed(backend):
     points = awkward_points(0, 2)
     whole, cut = (search(backend, points, points, grid(2), room) for room in (2000, 50))

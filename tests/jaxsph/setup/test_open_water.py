@@ -112,7 +112,7 @@ def test_half_a_tank_is_used_only_for_waves_along_x():
         ),
         (
             lambda: jaxsph.build_open_water(
-                REGULAR, scheme=SCHEME, obstacles=[jaxsph.Bed([(0, 0), (1, 0.2)])]
+                REGULAR, scheme=SCHEME, obstacles=[jaxsph.Bed([0, 1], [0, 0.2])]
             ),
             "flat bed",
         ),

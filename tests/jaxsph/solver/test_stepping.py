@@ -140,3 +140,13 @@ def test_power_is_the_dampers_work_and_damping_ramps_linearly():
     np.testing.assert_allclose(
         jaxsph.step(tank, state, 900.0).reading.damping[:, 0], [500, 600, 700, 800, 900], rtol=1e-6
     )
+
+
+@pytest.mark.slow
+def test_a_flow_that_outruns_scheduled_lists_gets_wider_ones(unoptimised):
+    tank, state = pool(2, interval=0.012, backend="rows")
+    fast = state.replace(fluid=state.fluid.replace(velocity=6 * stirred(state).fluid.velocity))
+    wider, ours, _ = jaxsph.simulate(tank, fast, tank.interval)
+    assert wider.skin > 1.9 * tank.skin
+    native = jaxsph.simulate(pool(2, interval=0.012)[0], fast, tank.interval).state
+    chex.assert_trees_all_close(ours.fluid.velocity, native.fluid.velocity, atol=1e-3)

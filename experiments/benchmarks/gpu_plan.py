@@ -1,0 +1,116 @@
+"""Compiles the solver for an RTX 4090 without one, and counts what is in the program.
+
+It needs the packages jax-cuda12-plugin, jax-cuda12-pjrt and nvidia-cuda-nvcc-cu12. Nothing runs.
+"""
+
+import collections
+import re
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax.experimental import topologies
+
+import jaxsph
+from benchmarks.solver import Figures, flume
+from jaxmarl_wec.config.keys import Config
+
+_RTX_4090 = """
+gpu_device_info {
+  threads_per_block_limit: 1024 threads_per_warp: 32 threads_per_core_limit: 1536
+  shared_memory_per_block: 49152 shared_memory_per_block_optin: 101376
+  shared_memory_per_core: 102400 core_count: 128 fpus_per_core: 128
+  block_dim_limit_x: 2147483647 block_dim_limit_y: 65535 block_dim_limit_z: 65535
+  memory_bandwidth: 1008000000000 l2_cache_size: 75497472 clock_rate_ghz: 2.52
+  device_memory_size: 25393692672 registers_per_core_limit: 65536 registers_per_block_limit: 65536
+  cuda_compute_capability { major: 8 minor: 9 }
+}
+platform_name: "CUDA"
+device_description_str: "NVIDIA GeForce RTX 4090"
+"""
+_LAUNCH_NOTHING = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast"}
+_INSTRUCTION = re.compile(r"^\s+(?:ROOT )?%\S+ = (.*?) ([a-z][a-z-]*)\(")
+
+
+def compiled_for_gpu(function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
+    topology = topologies.get_topology_desc("", "cuda", target_config=_RTX_4090, topology="1x1x1")
+    where = jax.sharding.SingleDeviceSharding(topology.devices[0])
+    shapes = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=where), arguments
+    )
+    return jax.jit(function).lower(*shapes).compile()
+
+
+def _computations(program: str) -> dict[str, list[str]]:
+    parts = re.findall(r"^(ENTRY )?%(\S+) [^\n]*\{\n(.*?)^\}", program, re.MULTILINE | re.DOTALL)
+    return {"entry" if entry else name: body.splitlines() for entry, name, body in parts}
+
+
+def launches(program: str) -> list[tuple[int, collections.Counter[str]]]:
+    """For each loop, how often its body runs in all, and what that body itself holds."""
+    bodies, found = _computations(program), []
+
+    def scatters_reals(lines: list[str]) -> bool:
+        adding = (re.search(r"= \(?f\d+.* scatter\(.*to_apply=%([\w.-]+)", line) for line in lines)
+        return any(" add(" in "".join(bodies[match[1]]) for match in adding if match)
+
+    def visit(name: str, runs: int, counts: collections.Counter[str]) -> None:
+        for line in bodies[name]:
+            match = _INSTRUCTION.match(line)
+            if match is None or match[2] in _LAUNCH_NOTHING:
+                continue
+            called = re.findall(r"(?:body|calls|to_apply)=%([\w.-]+)", line)
+            if match[2] == "while":
+                trips = re.search(r'"known_trip_count":\{"n":"(\d+)"', line)
+                counts["waits"] += trips is None
+                found.append((runs * (int(trips[1]) if trips else 1), collections.Counter[str]()))
+                visit(called[0], *found[-1])
+            elif match[2] == "call":
+                visit(called[0], runs, counts)
+            else:
+                counts["kernels"] += 1
+                counts["waits"] += match[2] == "conditional"
+                counts["atomics"] += scatters_reals(
+                    bodies[called[0]] if match[2] == "fusion" else [line]
+                )
+
+    found.append((1, collections.Counter[str]()))
+    visit("entry", *found[0])
+    return found
+
+
+def _gigabytes(compiled: jax.stages.Compiled) -> float:
+    plan = compiled.memory_analysis()
+    assert plan is not None
+    return (plan.temp_size_in_bytes + plan.argument_size_in_bytes + plan.output_size_in_bytes) / 1e9
+
+
+def step_on_gpu(dp: float, **options: Any) -> Figures:
+    tank, state = flume(jaxsph.Scheme(dp=dp), backend="rows", **options)
+    compiled = compiled_for_gpu(jaxsph.step, tank, state)
+    loops = launches(compiled.as_text() or "")
+    each_step = max(counts["kernels"] for runs, counts in loops if runs == tank.substeps)
+
+    def per_step(name: str) -> float:
+        return sum(runs * counts[name] for runs, counts in loops) / tank.substeps
+
+    return {
+        "particles": tank.particles,
+        "kernels_in_a_time_step": each_step,
+        "with_a_share_of_searches_and_corrections": per_step("kernels"),
+        "waits_on_the_host": per_step("waits"),
+        "atomic_sums_of_reals": per_step("atomics"),
+        "planned_gigabytes": _gigabytes(compiled),
+    }
+
+
+def window_on_gpu(dp: float, **options: Any) -> Figures:
+    """One window of the gradient method, in the damping at each of its intervals."""
+    tank, state = flume(jaxsph.Scheme(dp=dp), backend="rows", **options)
+    schedule = tank.bodies.pto.damping[None].repeat(Config().gradient.window, axis=0)
+
+    def power(damping: jax.Array, tank: jaxsph.Tank, state: jaxsph.State) -> jax.Array:
+        return jaxsph.rollout(tank, state, len(damping), damping, smooth=True)[1].power.mean()
+
+    compiled = compiled_for_gpu(jax.grad(power), schedule, tank, state)
+    return {"particles": tank.particles, "planned_gigabytes": _gigabytes(compiled)}

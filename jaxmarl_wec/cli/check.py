@@ -1,0 +1,76 @@
+"""`jaxwec check`: compares an accelerator's results with the CPU's, and times it."""
+
+import time
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+import jaxsph
+from jaxmarl_wec import api
+from jaxmarl_wec.workflows.runner import device
+from jaxmarl_wec.workflows.scenario import Scenario
+
+_TOLERANCE = 0.01  # The runs are too short for round-off to grow further.
+_INTERVALS = {2: 10, 3: 1}
+_TIMED_INTERVALS = 3
+
+
+def _released_box(dim: int, backend: str) -> jaxsph.Simulation:
+    sides = [0.2] * (dim - 2)
+    near = [-side for side in sides]
+    hull = jaxsph.Box((0.1, *np.divide(near, 2), 0.2), (0.4, *np.divide(sides, 2), 0.4))
+    tank, rest = jaxsph.build_tank(
+        container=jaxsph.Box((0, *near, 0), (0.6, *sides, 0.6)),
+        water=jaxsph.Box((0, *near, 0), (0.6, *sides, 0.3)),
+        scheme=jaxsph.Scheme(dp=0.05),
+        bodies=[jaxsph.Body(hull, damping=20, offset={"heave": 0.04})],
+        gauges=[0.5],
+        symmetric=dim == 3,
+        interval=0.05,
+        backend=backend,
+    )
+    return jaxsph.simulate(tank, rest, _INTERVALS[dim] * tank.interval)
+
+
+def _agrees(dim: int) -> bool:
+    first, second = (_released_box(dim, "rows") for _ in range(2))
+    with jax.default_device(jax.devices("cpu")[0]):
+        reference = _released_box(dim, "auto" if jax.default_backend() == "cpu" else "xla")
+    ours, theirs = (np.asarray(run.readings.velocity) for run in (first, reference))
+    miss = np.abs(ours - theirs).max() / np.abs(theirs).max()
+    repeats = np.array_equal(first.state.fluid.position, second.state.fluid.position)
+    print(
+        f"In {dim}-D a float's velocity differs from the CPU's by {100 * miss:.2g} %, and a second "
+        f"run gives {'the same' if repeats else 'other'} bits.",
+        flush=True,
+    )
+    return bool(miss < _TOLERANCE and repeats)
+
+
+def _rate(scenario: Scenario) -> str:
+    tank, state, _ = jaxsph.simulate(scenario.tank, scenario.rest, scenario.tank.interval)
+    began, duration = time.perf_counter(), _TIMED_INTERVALS * tank.interval
+    jaxsph.simulate(tank, state, duration)
+    seconds = time.perf_counter() - began
+    rate = tank.particles * tank.substeps * _TIMED_INTERVALS / seconds / 1e6
+    return (
+        f"With {tank.particles} particles, the {tank.backend} back end makes {rate:.3g} million "
+        f"particle-steps a second. A simulated second takes {seconds / duration:.3g} s."
+    )
+
+
+def check(words: Sequence[str]) -> None:
+    config = api.settings_for("check", words)
+    with api.precision_of(config):
+        scenario = Scenario(config)
+        print(f"Device: {device()}.", flush=True)
+        if jax.default_backend() == "cpu":
+            print("JAX finds no accelerator, so the code for one runs on the CPU.", flush=True)
+        verdicts = [_agrees(dim) for dim in _INTERVALS]
+        if not all(verdicts):
+            raise jaxsph.SimulationError(
+                "This device's results cannot be trusted. Try backend=xla, or run on the CPU with "
+                "JAX_PLATFORMS=cpu."
+            )
+        print(_rate(scenario), flush=True)

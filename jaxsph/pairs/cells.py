@@ -1,0 +1,78 @@
+"""The search by cells, which both back ends in plain JAX share."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxsph.pairs.interface import BLOCK, Grid
+
+
+class Candidates(NamedTuple):
+    """The sources in the cells round each block, as disjoint runs, numbered end to end."""
+
+    by_cell: Int[Array, " sources"]
+    begin: Int[Array, "blocks runs"]  # In `by_cell`.
+    offsets: Int[Array, " runs_plus_1"]  # The number of each run's first candidate.
+
+
+def order(keys: Int[Array, " n"]) -> Int[Array, " n"]:
+    return jnp.argsort(keys).astype(jnp.int32)
+
+
+def offsets(lengths: Int[Array, " n"]) -> Int[Array, " n_plus_1"]:
+    return jnp.pad(jnp.cumsum(lengths, dtype=jnp.int32), (1, 0))
+
+
+def segment_of(ends: Int[Array, " n_plus_1"], slots: Int[Array, " m"]) -> Int[Array, " m"]:
+    found = jnp.searchsorted(ends, slots, side="right", method="scan_unrolled")
+    return jnp.minimum(found - 1, len(ends) - 2)
+
+
+def candidates(
+    targets: Float[Array, "dim targets"], sources: Float[Array, "dim sources"], grid: Grid
+) -> Candidates:
+    shape = np.array(grid.shape, np.int32)[:, None]
+    strides = np.cumprod((1, *grid.shape[:-1]), dtype=np.int32)[:, None]
+
+    def cell_of(points: Float[Array, "dim n"]) -> Int[Array, "dim n"]:
+        # Cells a little wider than the radius, so that round-off cannot skip one.
+        scaled = (points - jnp.array(grid.origin, points.dtype)[:, None]) / (1.001 * grid.radius)
+        return jnp.clip(jnp.floor(scaled).astype(jnp.int32), 0, shape - 1)
+
+    keys = (cell_of(sources) * strides).sum(0)
+    cell_starts = offsets(jnp.bincount(keys, length=math.prod(grid.shape)))
+    cell = cell_of(targets)
+    begins, ends = [], []
+    for shift in itertools.product((-1, 0, 1), repeat=len(grid.shape) - 1):
+        row = jnp.clip(cell[1:] + np.array(shift, np.int32)[:, None], 0, shape[1:] - 1)
+        base = (row * strides[1:]).sum(0)
+        begins.append(cell_starts[base + jnp.maximum(cell[0] - 1, 0)].reshape(-1, BLOCK))
+        ends.append(cell_starts[base + jnp.minimum(cell[0] + 2, shape[0])].reshape(-1, BLOCK))
+    begin, end = lax.sort((jnp.hstack(begins), jnp.hstack(ends)), dimension=1, num_keys=1)
+    covered = jnp.pad(lax.cummax(end, axis=1)[:, :-1], ((0, 0), (1, 0)))
+    begin = jnp.maximum(begin, covered)
+    # A blown-up flow falls in one cell, and would search the whole tank.
+    finite = jnp.isfinite(targets).all(0).reshape(-1, BLOCK).all(1, keepdims=True)
+    return Candidates(order(keys), begin, offsets((jnp.maximum(end - begin, 0) * finite).ravel()))
+
+
+def test(
+    found: Candidates,
+    targets: Float[Array, "dim targets"],
+    sources: Float[Array, "dim sources"],
+    grid: Grid,
+    numbers: Int[Array, " n"],
+) -> tuple[Int[Array, " n"], Int[Array, " n"], Bool[Array, " n"]]:
+    """The block and the source of these candidates, and whether they are neighbours."""
+    run = segment_of(found.offsets, numbers)
+    source = found.by_cell.at[found.begin.ravel()[run] + numbers - found.offsets[run]].get(
+        mode="clip"
+    )
+    block, members = run // found.begin.shape[1], targets.reshape(len(targets), -1, BLOCK)
+    squared = sum((m[block] - s[source, None]) ** 2 for m, s in zip(members, sources, strict=True))
+    return block, source, jnp.any(squared <= grid.radius**2, axis=1) & (numbers < found.offsets[-1])

@@ -1,0 +1,136 @@
+"""The pair sums for accelerators, with every block's neighbours cut into rows of one width.
+
+All loops have fixed bounds, so the device never waits for the host. Nothing is added by a
+scatter, so the sums have a fixed order and a run repeats to the bit.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxsph.errors import require
+from jaxsph.pairs import cells
+from jaxsph.pairs.interface import (
+    BLOCK,
+    Fields,
+    Formula,
+    Grid,
+    Interaction,
+    Particle,
+    Values,
+    add_terms,
+    as_fields,
+    as_values,
+)
+
+order = cells.order
+
+_NARROWEST = {2: 32, 3: 64}
+_MOST_ROWS = {2: 16, 3: 48}  # Of one block. They hold eight neighbourhoods that do not overlap.
+_TESTED = {2: 4, 3: 8}  # Candidates for each place in a list.
+_CHUNK = 2**27  # Candidates that are tested at once.
+
+
+class Rows(NamedTuple):
+    """`starts[-1]` is the capacity that was needed, as in a `NeighbourList`."""
+
+    starts: Int[Array, " blocks_plus_1"]
+    sources: Int[Array, "rows width"]  # -1 where a row is not full.
+    block: Int[Array, " rows"]
+    of_block: Int[Array, "most blocks"]  # Each block's rows, and then -1.
+
+
+def _listed(
+    targets: Float[Array, "dim targets"],
+    sources: Float[Array, "dim sources"],
+    grid: Grid,
+    capacity: int,
+) -> tuple[Int[Array, " blocks_plus_1"], Int[Array, " capacity"], Int[Array, ""]]:
+    """A `NeighbourList`, and the capacity at which every candidate would have been tested."""
+    found, tested = cells.candidates(targets, sources, grid), _TESTED[len(targets)]
+    require(
+        tested * capacity < 2**31 - _CHUNK,
+        "This tank has too many particles for one accelerator's 32-bit indices. Use a larger dp.",
+    )
+    chunks = -(-tested * capacity // _CHUNK)
+    chunk, firsts = -(-tested * capacity // chunks), found.offsets[:: found.begin.shape[1]]
+
+    def test_chunk(carry: Any, first: Array) -> tuple[Any, None]:
+        (count, starts, indices), local = carry, jnp.arange(chunk, dtype=jnp.int32)
+        _, source, near = cells.test(found, targets, sources, grid, first + local)
+        rank = count + jnp.cumsum(near, dtype=jnp.int32)
+        starts = jnp.where(firsts > first, rank[jnp.clip(firsts - first - 1, 0, chunk - 1)], starts)
+        place = jnp.where(near, rank - 1, -1 - local)
+        indices = indices.at[place].set(
+            source, mode="drop", unique_indices=True, wrap_negative_indices=False
+        )
+        return (rank[-1], starts, indices), None
+
+    empty = jnp.int32(0), jnp.zeros_like(firsts), jnp.zeros(capacity, jnp.int32)
+    _, starts, indices = lax.scan(test_chunk, empty, chunk * jnp.arange(chunks, dtype=jnp.int32))[0]
+    return starts, indices, -(-found.offsets[-1] // tested)
+
+
+def search(
+    targets: Float[Array, "dim targets"],
+    sources: Float[Array, "dim sources"],
+    grid: Grid,
+    capacity: int,
+) -> Rows:
+    starts, indices, for_tests = _listed(targets, sources, grid, capacity)
+    blocks, most = len(starts) - 1, _MOST_ROWS[len(targets)]
+    width = max(_NARROWEST[len(targets)], capacity // (BLOCK * blocks))
+    held = jnp.minimum(starts, capacity)
+    counts = -(-jnp.diff(held) // width)
+    first = cells.offsets(counts)
+    row = jnp.arange(capacity // width + min(blocks, capacity), dtype=jnp.int32)
+    block = cells.segment_of(first, row)
+    slot = (held[block] + (row - first[block]) * width)[:, None] + jnp.arange(
+        width, dtype=jnp.int32
+    )[None]
+    listed = jnp.where(slot < held[block + 1][:, None], indices.at[slot].get(mode="clip"), -1)
+    nth = jnp.arange(most, dtype=jnp.int32)[:, None]
+    # A block with too many rows asks for more capacity, which widens them.
+    needed = jnp.maximum(jnp.maximum(starts[-1], for_tests), (counts.max() > most) * 2 * capacity)
+    of_block = jnp.where(nth < counts[None], first[None, :-1] + nth, -1)
+    return Rows(starts.at[-1].set(needed), listed, block, of_block)
+
+
+def _summed(terms: Values, axis: int) -> Values:
+    """In one reduction, so that XLA keeps what the terms share in registers."""
+    leaves, tree = jax.tree.flatten(terms)
+    zeros = tuple(jnp.zeros((), leaf.dtype) for leaf in leaves)
+    sums = lax.reduce(tuple(leaves), zeros, lambda a, b: jax.tree.map(jnp.add, a, b), (axis,))
+    return jax.tree.unflatten(tree, sums)
+
+
+def _pair_sums(own: Fields, interaction: Interaction) -> Values:
+    rows = cast(Rows, interaction.neighbours)
+    shape, sources = (*rows.sources.shape, BLOCK), rows.sources[..., None]
+    i = jax.tree.map(
+        lambda x: x.reshape(-1, 1, BLOCK).at[rows.block].get(mode="clip"), as_values(own)
+    )
+    j = jax.tree.map(lambda x: x.at[sources].get(mode="clip"), as_values(interaction.others))
+    # Every value spans all pairs, or a pull-back inside the formula would sum over them.
+    i, j = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), (i, j))
+    terms = interaction.formula(Particle(**i), Particle(**j))
+    real = next(iter(own.values())).dtype
+    masked = jax.tree.map(
+        lambda x: jnp.where(sources >= 0, jnp.broadcast_to(x, shape), 0).astype(real), terms
+    )
+    by_block = jax.tree.map(
+        lambda x: jnp.where(rows.of_block[..., None] >= 0, x.at[rows.of_block].get(mode="clip"), 0),
+        _summed(masked, 1),
+    )
+    return jax.tree.map(jnp.ravel, _summed(by_block, 0))
+
+
+def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
+    sums: Values = {}
+    for interaction in interactions:
+        sums = add_terms(sums, _pair_sums(own, interaction))
+    return as_fields(finish(Particle(**as_values(own)), Particle(**sums)))
