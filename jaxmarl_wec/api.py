@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import hashlib
+import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -19,8 +20,10 @@ from jaxmarl_wec.reporting import device, outputs
 from jaxmarl_wec.storage import policy_files, run_folder
 from jaxmarl_wec.storage.checkpoints import Store
 from jaxmarl_wec.workflows import (
+    annual,
     calibration,
     decay,
+    energy,
     evaluate,
     hulls,
     in_force,
@@ -35,6 +38,7 @@ from jaxmarl_wec.workflows.results import Results, Work
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
 from jaxmarl_wec.workflows.settings import settings_for, sources_for
+from jaxmarl_wec.workflows.site import Site
 from jaxmarl_wec.workflows.training import pools
 
 if TYPE_CHECKING:
@@ -49,6 +53,7 @@ COMMANDS: dict[str, Callable[[Scenario], Work]] = {
     "optimize": optimize.optimize,
     "decay": decay.decay,
     "response": response.response,
+    "energy": energy.energy,
 }
 
 
@@ -146,8 +151,10 @@ def plan(
         inputs[f"{name}_values"] = user_functions.fingerprint(function, scenario.signals_at_rest)
     if record := scenario.seas.record:
         inputs["waves_file_content"] = _digest(record.along.tobytes() + record.values.tobytes())
+    if config.site.file:
+        inputs["site_file_content"] = _digest(Path(config.site.file).read_bytes())
     work = _after_calibration(command, scenario, COMMANDS[command](scenario))
-    if command == "evaluate":
+    if command == "evaluate" or config.run:
         inputs["policy_content"] = _digest(policy_files.locate(config.run, config).read_bytes())
     return scenario, work, inputs
 
@@ -156,6 +163,32 @@ def plan(
 def precision_of(config: Config) -> Iterator[None]:
     with jax.enable_x64(config.precision == "float64"):
         yield
+
+
+def needs_no_tank(command: str, config: Config) -> bool:
+    return command == "energy" and config.energy.power_matrix is not None
+
+
+def _folder_for(command: str, config: Config) -> Path:
+    folder = run_folder.new_folder(command) if config.out is None else Path(config.out).expanduser()
+    config.out = str(folder)
+    return folder
+
+
+def _warn_of(site: Site) -> None:
+    for sentence in site.warnings:
+        logging.getLogger("jaxwec").warning("%s", sentence)
+
+
+def _from_power_matrix(config: Config, given: Mapping[str, str]) -> Run:
+    site, figures = annual.from_given_matrix(config)
+    folder = _folder_for("energy", config)
+    with run_folder.claimed(folder, "energy", config, {}, {}):
+        print(*site.notes, sep="\n", flush=True)
+        _warn_of(site)
+        ignored.warn("energy", config, given, None)
+        outputs.write_given_energy(config, folder, figures)
+    return load_run(folder)
 
 
 def execute(
@@ -173,12 +206,11 @@ def execute(
     """
     if config.out is not None and jax.process_index() == 0:
         run_folder.check_usable(Path(config.out).expanduser())
+    if needs_no_tank(command, config):
+        return _from_power_matrix(config, given or {})
     with precision_of(config):
         scenario, work, inputs = plan(command, config, observe, reward)
-        folder = (
-            run_folder.new_folder(command) if config.out is None else Path(config.out).expanduser()
-        )
-        config.out = str(folder)
+        folder = _folder_for(command, config)
         if jax.process_index() > 0:
             work(ResumableRunner(scenario, folder))
             return None
@@ -187,6 +219,8 @@ def execute(
         ):
             for line in (*scenario.seas.reading, *device.at_rest(scenario)):
                 print(line, flush=True)
+            if scenario.seas.site:
+                _warn_of(scenario.seas.site.site)
             device.warn_of_capsizing(scenario)
             ignored.warn(command, config, given or {}, scenario.seas.kind)
             runner = ResumableRunner(scenario, folder, outputs.frame_writer(scenario, folder))

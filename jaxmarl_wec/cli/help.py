@@ -74,6 +74,16 @@ COMMANDS = {
         response.capytaine=FILE  draw linear theory beside them""",
         ["'response.periods=[1.2,1.5,1.8]' waves.height=0.08"],
     ),
+    "energy": (
+        "find the power matrix and the energy of a year at a site",
+        """\
+        site.file=PATH           a table of how often each sea occurs, a hindcast, or NDBC spectra
+        waves.scale=1            30 makes the device in the tank a 1:30 model
+        site.cut_out=H           no power above this significant height (m)
+        energy.train=true        or false, for dampers alone; run=DIR takes a stored policy
+        energy.power_matrix=PATH a table in kW, in the place of the tank""",
+        ["site.file=site.csv waves.scale=40", "site.file=site.csv energy.power_matrix=power.csv"],
+    ),
     "sea": (
         "say how a sea's file is read, list its records and plot it, with no tank",
         """\

@@ -17,7 +17,7 @@ from jaxmarl_wec.config import launchers, sources
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.config.overrides import expand_sweep, unquoted
 from jaxmarl_wec.storage import run_folder
-from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.workflows import annual
 
 
 @dataclasses.dataclass
@@ -46,18 +46,22 @@ def _jobs(words: Sequence[str]) -> list[_Job]:
     return jobs
 
 
-def _checked(command: str, job: _Job) -> Scenario | None:
+def _checked(command: str, job: _Job) -> tuple[str | None, int] | None:
+    """Its `out` and its threads."""
     try:
         asked = api.sources_for(command, job.words)
         config = api.settings_for(command, asked)
         with asked.naming_lines(), api.precision_of(config):
+            if api.needs_no_tank(command, config):
+                annual.from_given_matrix(config)
+                return config.out, 1
             scenario = api.plan(command, config)[0]
     except jaxsph.SetupError as error:
         job.message = str(error)
         return None
     if config.distributed:
         raise jaxsph.SetupError("A sweep cannot be distributed. Launch each job by itself.")
-    return scenario
+    return config.out, scenario.tank.threads or 1
 
 
 def _run(command: str, words: list[str]) -> str:
@@ -114,8 +118,7 @@ def run_all(command: str, words: Sequence[str]) -> None:
     jobs = _jobs(words)
     typed = [word for word in words if word.lstrip("+").startswith("hydra")]
     # A bad last job must not wait for all the others to show it.
-    checked = (scenario for job in jobs if (scenario := _checked(command, job)))
-    places = [(one.config.out, one.tank.threads or 1) for one in checked]
+    places = [place for job in jobs if (place := _checked(command, job))]
     if not places:
         raise jaxsph.SetupError(jobs[0].message)
     first = next(job for job in jobs if not job.message)

@@ -114,6 +114,8 @@ def resolve(config: Config) -> Config:
     config.tank.obstacles = _absolute(config.tank.obstacles)
     config.response.capytaine = _absolute(config.response.capytaine)
     config.mooring.function = _absolute(config.mooring.function)
+    config.site.file = _absolute(config.site.file)
+    config.energy.power_matrix = _absolute(config.energy.power_matrix)
     waves = config.waves
     if waves.file is not None:
         waves.file = str(Path(waves.file).expanduser().absolute())

@@ -25,6 +25,8 @@ _UNUSED_BY = {
     "train": "sweep.* optimize.* evaluation.copy_policy",
     "evaluate": f"{_NOT_TRAINED} sweep.* optimize.*",
     "optimize": f"{_NOT_TRAINED} sweep.* sensors.* evaluation.copy_policy",
+    "energy": f"sweep.* optimize.* evaluation.* {_FRAMES} train.evaluate_at -evaluation.periods "
+    "-evaluation.copy_policy",
     "sea": "* -waves.* -tank.depth -tank.length -tank.damping_length -sph.dp -resolution -out",
     "make_env": f"{_LEARNING} evaluation.* sweep.* optimize.* output.* out run duration "
     "distributed -train.warmup -train.episode_duration -train.cooperation -train.seas "
@@ -36,6 +38,8 @@ def _of_waves(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     waves, random = config.waves, kind in ("jonswap", "spectrum")
     replaced = "waves.type waves.height waves.period waves.gamma waves.second_order"
     yield waves.file, replaced, "waves.file gives the sea"
+    yield config.site.file, f"{replaced} -waves.gamma", "site.file gives the seas"
+    yield not config.site.file, "site.*", "there is no site.file"
     yield not random, "waves.gamma waves.components waves.seed", "this sea is not a random one"
     yield not random, "evaluation.seas" * (command != "sea"), "there is only one sea"
     yield random and config.evaluation.seas, "evaluation.budget", "evaluation.seas sets the runs"
@@ -110,15 +114,22 @@ def _of_learning(config: Config) -> Iterator[Rule]:
 
 
 def _rules(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
+    if command == "energy" and config.energy.power_matrix:
+        spared = "-site.* -energy.power_matrix -energy.period -waves.gamma -out"
+        yield True, f"* {spared}", "energy.power_matrix takes the tank's place"
+        return
     yield True, _UNUSED_BY[command], f"{command} does not use it"
-    for own in ("decay", "response"):
+    yield command == "energy", "energy.period", "it is for energy.power_matrix"
+    untrained = command == "energy" and (config.run or not config.energy.train)
+    yield untrained, _NOT_TRAINED, "no policy is trained"
+    for own in ("decay", "response", "energy"):
         yield command != own, f"{own}.*", f"it is for jaxwec {own}"
     yield from _of_waves(command, config, kind)
     yield from _of_floats(config)
     yield command == "sweep" and config.sweep.damping, "pto.damping", "sweep.damping lists them"
     no_twin = command == "optimize" and config.optimize.start != "twin"
     yield no_twin, "twin.duration", "no twin is fitted"
-    if command == "train":
+    if command in ("train", "energy"):
         yield from _of_learning(config)
 
 

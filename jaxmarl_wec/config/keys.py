@@ -280,6 +280,37 @@ class ResponseConfig:
 
 
 @dataclass
+class SiteConfig:
+    """A [site](energy.md) takes the place of one sea. `waves.scale` brings it down to the tank."""
+
+    file: str | None = key(
+        None, "", "The path of a table of how often each sea occurs, a hindcast, or NDBC spectra."
+    )
+    period: str = choice(
+        "auto", "auto Te Tp", "What the file's periods are, where it does not say."
+    )
+    cut_out: float | None = positive(
+        None, "m", "The significant height, at full scale, above which the device makes no power."
+    )
+
+
+@dataclass
+class EnergyConfig:
+    """These apply to [`jaxwec energy`](energy.md)."""
+
+    power_matrix: str | None = key(
+        None, "", "The path of a table of power in kW at full scale. With it, no tank is run."
+    )
+    period: str = choice(
+        "auto", "auto Te Tp", "What that table's periods are, where it does not say."
+    )
+    seas: int = positive(
+        5, "seas", "How many SPH runs in to fit and correct the twin. Two more test that.", most=60
+    )
+    train: bool = key(True, "", "Whether to train a policy across the site's seas.")
+
+
+@dataclass
 class OutputConfig:
     """These add to what a [run folder](runs.md) holds."""
 
@@ -324,7 +355,8 @@ class Config:
         None,
         "",
         "The run folder, policy file or shipped policy that `evaluate` tests. If unset, it is the "
-        "shipped policy for the case and the number of floats.",
+        "shipped policy for the case and the number of floats. `energy` takes it in the place of "
+        "training.",
     )
     seed: int = not_negative(
         0, "", "The seed of learning, of sensor noise and of a random sea.", most=_LARGEST_SEED
@@ -355,6 +387,8 @@ class Config:
     optimize: OptimizeConfig = field(default_factory=OptimizeConfig)
     decay: DecayConfig = field(default_factory=DecayConfig)
     response: ResponseConfig = field(default_factory=ResponseConfig)
+    site: SiteConfig = field(default_factory=SiteConfig)
+    energy: EnergyConfig = field(default_factory=EnergyConfig)
     output: OutputConfig = field(default_factory=OutputConfig)
 
     @property

@@ -28,6 +28,8 @@ PATH_KEYS = (
     "out",
     "run",
     "data",
+    "site.file",
+    "energy.power_matrix",
     "waves.file",
     "response.capytaine",
     "floats.shape",

@@ -16,6 +16,8 @@ from jaxmarl_wec.storage import run_folder
 # Each figure with its unit, or with the name under which the summary has that.
 _FIGURES = {
     "total_power": "power",
+    "annual_energy": "kWh",
+    "annual_energy_error": "kWh",
     "gain": "1",
     "gain_error": "1",
     "gain_vs_tuned": "1",
@@ -54,7 +56,12 @@ def _summary(outcome: Outcome) -> dict[str, Any]:
     if outcome.message:
         return {}
     summary = run_folder.read_summary(outcome.folder)
-    return summary | {"total_power": sum(summary["mean_power"]) if summary["mean_power"] else None}
+    if "annual_energy" in summary:  # Its other figures mix several seas.
+        kept = "units", "annual_energy", "annual_energy_error", "wall_seconds"
+        return {key: summary.get(key) for key in kept}
+    return summary | {
+        "total_power": sum(summary["mean_power"]) if summary.get("mean_power") else None
+    }
 
 
 def _variable(name: str, summaries: list[dict[str, Any]]) -> xarray.DataArray | None:

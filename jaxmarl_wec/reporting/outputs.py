@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import jaxsph
-from jaxmarl_wec.reporting.summary import summarise
+from jaxmarl_wec.config.keys import Config
+from jaxmarl_wec.reporting import annual
+from jaxmarl_wec.reporting.summary import finite, heading, summarise
 from jaxmarl_wec.storage import policy_files, run_folder
 from jaxmarl_wec.storage.policy_files import Tuning
 from jaxmarl_wec.workflows.results import Results
@@ -45,13 +47,29 @@ def _policy_settings(scenario: Scenario, summary: dict[str, Any]) -> dict[str, A
                 summary["twin_error"],
                 summary["ceiling_range"],
             )
-        ),
+        )
+        if "ceiling_gain" in summary
+        else None,
         "config": {
             key: value
             for key, value in dataclasses.asdict(scenario.config).items()
             if key not in _NOT_INHERITED
         },
     }
+
+
+def _settings(folder: Path) -> str:
+    return (folder / "config.yaml").read_text(encoding="utf-8")
+
+
+def _finish(folder: Path, summary: dict[str, Any], page: str) -> None:
+    if "annual_energy" in summary:
+        annual.write(folder, summary)
+    run_folder.write_text(folder / "report.html", page)
+    # Last, because its presence marks the run as finished.
+    run_folder.write_text(
+        folder / "summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n"
+    )
 
 
 def write_results(command: str, runner: ResumableRunner, folder: Path, results: Results) -> None:
@@ -69,12 +87,21 @@ def write_results(command: str, runner: ResumableRunner, folder: Path, results: 
             folder, results.policy, _policy_settings(runner.scenario, summary)
         )
     frames.write_animation(runner.scenario, folder)
-    settings = (folder / "config.yaml").read_text(encoding="utf-8")
-    run_folder.write_text(
-        folder / "report.html", report.report(runner.scenario, results, dataset, summary, settings)
-    )
-    # Last, because its presence marks the run as finished.
-    run_folder.write_text(
-        folder / "summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n"
+    _finish(
+        folder,
+        summary,
+        report.report(runner.scenario, results, dataset, summary, _settings(folder)),
     )
     frames.discard_pictures(folder)
+
+
+def write_given_energy(config: Config, folder: Path, figures: dict[str, Any]) -> None:
+    """Of a run that had a power matrix, and no tank."""
+    from jaxmarl_wec.reporting import report
+
+    summary = finite(heading("energy") | {"units": {"power": "kW"}} | figures)
+    with run_folder.written_whole(folder / "series.nc") as partial:
+        partial.write_bytes(annual.dataset(summary).to_netcdf(engine="h5netcdf"))
+    _finish(
+        folder, summary, report.page(config, summary, annual.pictures(summary), _settings(folder))
+    )

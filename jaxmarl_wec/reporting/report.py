@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,8 @@ import jinja2
 import xarray
 from matplotlib.figure import Figure
 
-from jaxmarl_wec.reporting import device, device_plots, plots
+from jaxmarl_wec.config.keys import Config
+from jaxmarl_wec.reporting import annual, device, device_plots, plots
 from jaxmarl_wec.reporting.summary import ENERGY_TERMS, headlines
 from jaxmarl_wec.workflows.results import Results
 from jaxmarl_wec.workflows.scenario import Scenario
@@ -21,7 +22,9 @@ def _sections(
 ) -> Iterator[tuple[str, Figure]]:
     unit = summary["units"]
     shown = [name for name in results.trials if name in ("baseline", results.main)]
-    if results.curves:
+    if "annual_energy" in summary:
+        yield from annual.pictures(summary)
+    elif results.curves:
         yield "Learning", plots.learning(series, summary)
     if "decay" in summary:
         yield "Decay", device_plots.decay(summary, scenario.tank.interval)
@@ -70,6 +73,27 @@ def _encoded(figure: Figure) -> str:
     return base64.b64encode(buffer.getvalue()).decode()
 
 
+def page(
+    config: Config,
+    summary: dict[str, Any],
+    sections: Iterable[tuple[str, Figure]],
+    settings: str,
+    at_rest: Sequence[str] = (),
+) -> str:
+    source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
+        source
+    )
+    return template.render(
+        summary=summary,
+        config=config,
+        headlines=headlines(summary),
+        at_rest=at_rest,
+        pictures=[(title, _encoded(figure)) for title, figure in sections],
+        settings=settings,
+    )
+
+
 def report(
     scenario: Scenario,
     results: Results,
@@ -77,18 +101,5 @@ def report(
     summary: dict[str, Any],
     settings: str,
 ) -> str:
-    source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
-        source
-    )
-    pictures = [
-        (title, _encoded(figure)) for title, figure in _sections(scenario, results, series, summary)
-    ]
-    return template.render(
-        summary=summary,
-        config=scenario.config,
-        headlines=headlines(summary),
-        at_rest=device.at_rest(scenario),
-        pictures=pictures,
-        settings=settings,
-    )
+    sections = _sections(scenario, results, series, summary)
+    return page(scenario.config, summary, sections, settings, device.at_rest(scenario))

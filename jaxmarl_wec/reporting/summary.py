@@ -8,6 +8,7 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
+from jaxmarl_wec.reporting import annual
 from jaxmarl_wec.reporting.arrival import arrival
 from jaxmarl_wec.reporting.device import findings
 from jaxmarl_wec.storage.run_folder import FORMAT_VERSION
@@ -126,13 +127,18 @@ def _full_scale(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
     """JSON has no NaN."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_finite(item) for item in value]
+        return [finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def heading(command: str) -> dict[str, Any]:
+    release = importlib.metadata.version("jaxsph")
+    return {"format_version": FORMAT_VERSION, "release": release, "command": command}
 
 
 def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[str, Any]:
@@ -141,10 +147,7 @@ def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[s
     for name, trial in results.trials.items() if "baseline" in results.trials else ():
         gain, error = gain_by_float(scenario, trial, results.trials["baseline"])
         figures[name] |= {"gain_by_float": gain, "gain_by_float_error": error}
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "release": importlib.metadata.version("jaxsph"),
-        "command": command,
+    summary = heading(command) | {
         "device": device(),
         "backend": runner.tank.backend,
         "dp": runner.tank.scheme.dp,
@@ -171,11 +174,13 @@ def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[s
     }
     if scenario.config.waves.scale != 1:
         summary["full_scale"] = _full_scale(scenario, summary)
-    return _finite(summary)
+    return finite(summary)
 
 
 def headlines(summary: dict[str, Any]) -> list[str]:
     """The findings in words, for the terminal and the report."""
+    if summary["command"] == "energy":
+        return annual.findings(summary)
     unit, lines = summary["units"], findings(summary)
     if summary["command"] in ("decay", "response"):
         return lines

@@ -116,7 +116,7 @@ def check_same(folder: Path, command: str, config: Config, inputs: dict[str, str
     then = flattened(_identity(str(stored.get("command")), begun, stored.get("inputs", {})))
     now = flattened(_identity(command, config, inputs))
     # A file may move, as long as its content is the same.
-    free = {*_FREE_TO_CHANGE, "waves.file", "run", "mooring.function"}
+    free = {*_FREE_TO_CHANGE, "waves.file", "run", "mooring.function", "site.file"}
     derived = stored.get("derived", {})
     free |= {key for key in derived if now.get(key) is None and key != "tank.width"}
     free |= {key for key, by in _REPLACED_BY.items() if now[by] is not None and key in derived}

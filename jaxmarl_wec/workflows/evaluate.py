@@ -16,7 +16,7 @@ from jaxmarl_wec.workflows.scenario import Scenario
 from jaxsph import SetupError
 
 _SAME_TANK = (
-    *("tank.", "waves.", "floats.", "pto.", "joint.", "mooring.", "sph.", "twin."),
+    *("tank.", "waves.", "floats.", "pto.", "joint.", "mooring.", "sph.", "twin.", "site."),
     *("evaluation.periods", "evaluation.seas", "train.warmup"),
 )
 
@@ -55,6 +55,8 @@ def suited_policy(path: Path, scenario: Scenario) -> tuple[Policy, Tuning | None
         flattened(dataclasses.asdict(scenario.config)),
     )
     same = all(now.get(key) == value for key, value in then.items() if key.startswith(_SAME_TANK))
+    if settings["tuning"] is None:
+        return policy, None
     tuning = Tuning(**settings["tuning"])
     # One without a range is from an earlier twin and solver. In 3-D a new fit takes too long.
     current = tuning.ceiling_range is not None or scenario.tank.dim == 3

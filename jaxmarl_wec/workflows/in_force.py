@@ -54,10 +54,11 @@ def _when_unset(command: str, scenario: Scenario) -> dict[str, Any]:
         steps["duration"] = decay.steps(scenario)
     elif command != "response":
         steps["train.warmup"] = scenario.warmup
-        plan = evaluation.ensemble(scenario)
         found["evaluation.periods"] = (scenario.evaluation_steps - TRANSIENT) // PER_PERIOD
+    if command in ("train", "evaluate", "optimize"):
+        plan = evaluation.ensemble(scenario)
         found |= {"evaluation.error": round(100 * plan.error, 6), "evaluation.budget": plan.most}
-    if command == "train":
+    if command in ("train", "energy"):
         steps["train.episode_duration"] = scenario.episode_steps
         steps["twin.duration"] = twin_fitting.twin_steps(scenario)
         found["train.episodes"] = budget.sph_episodes(scenario)

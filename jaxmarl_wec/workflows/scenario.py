@@ -117,6 +117,7 @@ class Scenario:
         if self.is_open:
             periods = (period / math.sqrt(config.waves.scale) for period in self._periods or ())
             others = [jaxsph.Sea.regular(self.sea.height, period) for period in periods]
+            others += self.seas.site.extremes() if self.seas.site else []
             options |= {"dim": config.dim, "room": tank.room, "other_seas": others}
             return jaxsph.build_open_water(self.sea, floats, **options)
         length, zone = lengths(config, self.sea)

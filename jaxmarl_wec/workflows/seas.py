@@ -8,6 +8,7 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.config.keys import Config
+from jaxmarl_wec.workflows.site_seas import SiteSeas
 
 _WORKING_LENGTH = 8.5  # Ahead of the damping zone, in the paper's tank.
 _DAMPING_LENGTHS = (3.5, 12.0)
@@ -66,10 +67,13 @@ class Seas:
         self.seed = config.seed if waves.seed is None else waves.seed
         self.at = config.floats.first_x if waves.at is None else waves.at
         self.calibration: Calibration | None = None
+        self.site = SiteSeas(config, self.seed) if config.site.file else None
 
     @property
     def reading(self) -> list[str]:
         """What was read from the file, if there is one."""
+        if self.site:
+            return list(self.site.site.notes)
         return self.record.describe(self._config.waves.scale) if self.record else []
 
     def draw(self, seed: int, scale: float | None = None) -> jaxsph.Sea:
@@ -88,6 +92,8 @@ class Seas:
     def _waves(self, seed: int, scale: float | None) -> jaxsph.Sea:
         waves = self._config.waves
         scale = scale or waves.scale
+        if self.site:
+            return self.site.draw(seed, scale)
         if self.record is not None:
             return self.record.sea(scale, at=self.at, seed=seed, components=waves.components)
         height, period = waves.height / scale, waves.period / math.sqrt(scale)
@@ -126,6 +132,8 @@ class Seas:
     @functools.cached_property
     def first(self) -> jaxsph.Sea:
         """The sea of the run's own seed. One that the tank cannot make is refused."""
+        if self.site:
+            self.site.require_enough(_SCALES)
         sea = self.draw(self.seed)
         if (reason := self.why_not(sea)) is None:
             return sea

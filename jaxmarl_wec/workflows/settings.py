@@ -34,7 +34,7 @@ def sources_for(command: str, words: Sequence[str]) -> sources.Sources:
     if command == "decay" and not asked.is_of_a_decay:
         for key in ("pto.damping", "waves.period"):
             asked.drop_from_files(key, "a decay takes it only if it is typed")
-    if command != "evaluate":
+    if command not in ("evaluate", "energy"):
         asked.drop_from_files("run", "it is for evaluate")
     return asked
 
@@ -59,7 +59,7 @@ def _settings(command: str, overrides: Sequence[str]) -> Config:
         stored = policy_files.read_policy(path)[1]["config"]
         config = from_stored(stored, overrides)
         config.run = path.stem if path.parent == policy_files.SHIPPED else str(path.absolute())
-    elif config.run is not None and command != "make_env":
+    elif config.run is not None and command not in ("make_env", "energy"):
         raise jaxsph.SetupError(
             f"run is for evaluate. To resume a run, repeat its command with out={config.run}."
         )
@@ -77,6 +77,6 @@ def _settings(command: str, overrides: Sequence[str]) -> Config:
         config.output.loads = False
     if config.out is not None and run_folder.predates_presets(Path(config.out).expanduser()):
         presets.keep_earlier_ways(config)
-    elif command == "train":
+    elif command in ("train", "energy"):
         presets.fill_learner(config)
     return config

@@ -146,7 +146,24 @@ def _set_up_response(config: Config, given: Collection[str]) -> None:
         config.waves.period = _rounded(math.sqrt(min(periods) * max(periods)))
 
 
+def _set_up_site(command: str, config: Config, given: Collection[str]) -> None:
+    if command in ("decay", "response") or config.waves.file or config.waves.calibrate:
+        raise jaxsph.SetupError(
+            "site.file gives seas of its own, which decay, response, waves.file and "
+            "waves.calibrate cannot use. Leave out one or the other."
+        )
+    if "tank.type" in given and config.tank.type != "open":
+        raise jaxsph.SetupError("One paddle cannot make all of a site's seas. Leave out tank.type.")
+    config.tank.type, config.waves.type = "open", "jonswap"
+
+
 def fill(command: str, config: Config, given: Collection[str]) -> None:
+    if command == "energy" and config.site.file is None:
+        raise jaxsph.SetupError("Name the site's seas, as in: jaxwec energy site.file=site.csv")
+    if command == "energy" and config.energy.power_matrix:
+        return
+    if config.site.file:
+        _set_up_site(command, config, given)
     if config.resolution == "auto":
         _similar_float(config, given)
     if command == "decay":

@@ -28,7 +28,7 @@ def find_header(rows: list[Row]) -> Row | None:
     return next(filter(is_header, rows[:50]), None)
 
 
-def _time(path: Path, row: Row, columns: int) -> datetime.datetime:
+def time_of(path: Path, row: Row, columns: int) -> datetime.datetime:
     try:
         year, month, day, hour, *minute = map(int, row.values[:columns])
         return datetime.datetime(year + 1900 * (year < 100), month, day, hour, sum(minute))
@@ -39,6 +39,10 @@ def _time(path: Path, row: Row, columns: int) -> datetime.datetime:
         ) from None
 
 
+def _is_real_time(header: Row) -> bool:
+    return "spec_1" in header.text.lower()
+
+
 def _is_no_density(values: np.ndarray) -> bool:
     """Directions and spreading come in the same layout, but do not die away at high frequency."""
     values = values[values < _MISSING]
@@ -46,11 +50,18 @@ def _is_no_density(values: np.ndarray) -> bool:
     return len(values) >= 4 and values.max() >= 5 and tail.mean() > values.max() / 15
 
 
-def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -> SeaRecord:
+def is_whole(density: np.ndarray) -> bool:
+    return bool(np.all(density < _MISSING))
+
+
+def read_all(
+    path: Path, rows: list[Row], header: Row
+) -> tuple[list[Row], list[datetime.datetime], list[tuple[np.ndarray, np.ndarray]]]:
+    """The rows of the records, their times, and their frequencies and densities."""
     names = [cell.lower() for cell in header.cells if cell not in ("#", "")]
     columns = 5 if names[4:5] == ["mm"] else 4
     bands = np.array(header.values[len(header.cells) - len(names) + columns :])
-    real_time = "spec_1" in header.text.lower()
+    real_time = _is_real_time(header)
     require(
         (real_time or (len(bands) >= 4 and np.isfinite(bands).all()))
         and not _OTHER_CONTENT.search(path.name),
@@ -66,8 +77,7 @@ def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -
         and row.numbers
     ]
     require(data, f"{path} has a header and no records.")
-    times = [_time(path, row, columns) for row in data]
-    index, labels = picking.by_date(path, times, record), list(map(picking.stamp, times))
+    times = [time_of(path, row, columns) for row in data]
 
     def spectrum(row: Row) -> tuple[np.ndarray, np.ndarray]:
         if not real_time:
@@ -79,22 +89,30 @@ def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -
         )
 
     spectra = list(map(spectrum, data))
-    whole, (frequency, density) = [np.all(x < _MISSING) for _, x in spectra], spectra[index]
     sample = [x for _, x in spectra[:: len(spectra) // 50 + 1] if np.any(x < _MISSING)]
     require(
         2 * sum(map(_is_no_density, sample)) <= len(sample),
         f"{path} is an NDBC file, but not a spectrum: its values do not die away at high "
         f"frequencies, so it holds directions or their spread. {_USE_DENSITY}",
     )
+    return data, times, spectra
+
+
+def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -> SeaRecord:
+    data, times, spectra = read_all(path, rows, header)
+    index, labels = picking.by_date(path, times, record), list(map(picking.stamp, times))
+    whole, (frequency, density) = [is_whole(x) for _, x in spectra], spectra[index]
     where = f"{path}, line {data[index].line} ({labels[index]})"
-    expected = max(len(row.cells) for row in data) if real_time else columns + len(bands)
+    expected = sum(cell not in ("#", "") for cell in header.cells)
+    if _is_real_time(header):
+        expected = max(len(row.cells) for row in data)
     require(
         len(data[index].cells) == expected and len(frequency) == len(density),
         f"{where} has {len(data[index].cells)} values where {expected} are expected. Mend the "
         "line, or pick another record.",
     )
     if not whole[index]:
-        advice = picking.nearest_whole(list(map(bool, whole)), labels, index)
+        advice = picking.nearest_whole(whole, labels, index)
         raise SetupError(f"{where}: this record is missing, or has missing values. {advice}")
     require(
         np.all(np.diff(frequency) > 0) and density.min() >= 0,
@@ -105,8 +123,8 @@ def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -
         f"{where} would be a sea over 30 m high, so it is not a spectral density.",
     )
     records = tuple(
-        listed(label, *one) if is_whole else Listed(label)
-        for label, one, is_whole in zip(labels, spectra, whole, strict=True)
+        listed(label, *one) if complete else Listed(label)
+        for label, one, complete in zip(labels, spectra, whole, strict=True)
     )
     source = f"row {index} of an NDBC file, with the columns frequency (Hz) and density (m2/Hz)"
     return SeaRecord("spectrum", frequency, density, labels[index], source, (), records)

@@ -115,12 +115,7 @@ class Sea:
         require_not_negative(height=height)
         require_positive(period=period, gamma=gamma)
         ratio = np.linspace(*_JONSWAP_BAND, 2001)
-        width = np.where(ratio <= 1, 0.07, 0.09)
-        shape = (
-            ratio**-5
-            * np.exp(-1.25 * ratio**-4)
-            * gamma ** np.exp(-((ratio - 1) ** 2) / (2 * width**2))
-        )
+        shape = theory.jonswap_shape(ratio, gamma)
         return cls._drawn(height, period, ratio / period, shape, components, seed)
 
     @classmethod

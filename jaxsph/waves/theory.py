@@ -34,6 +34,13 @@ def energy_flux(height: Values, period: Values, depth: float) -> Values:
     return WATER_DENSITY * GRAVITY * height**2 / 8 * group_velocity(2 * np.pi / period, depth)
 
 
+def jonswap_shape(ratio: Values, gamma: float = 3.3) -> Values:
+    """The JONSWAP spectrum, to within a factor, at this ratio of the frequency to the peak's."""
+    width = np.where(ratio <= 1, 0.07, 0.09)
+    peak = gamma ** np.exp(-((ratio - 1) ** 2) / (2 * width**2))
+    return ratio**-5 * np.exp(-1.25 * ratio**-4) * peak
+
+
 def _paddle_share(k: Values, depth: float, hinge: float | None) -> Values:
     """How strongly a flap drives the mode cosh(k z), over a piston with the same stroke."""
     if hinge is None:
