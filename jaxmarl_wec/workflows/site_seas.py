@@ -75,9 +75,9 @@ class SiteSeas:
             return
         best = max(scales, key=self.share_made)
         raise jaxsph.SetupError(
-            f"At waves.scale={self._config.waves.scale:g}, the tank can make {100 * share:.0f} % of "
+            f"At waves.scale={self._config.waves.scale:g}, the tank makes {100 * share:.0f} % of "
             f"the site's energy: the rest is {' or '.join(self.left_out())}. With "
-            f"waves.scale={best} it can make {100 * self.share_made(best):.0f} %. Or deepen the "
+            f"waves.scale={best} it makes {100 * self.share_made(best):.0f} %. Or deepen the "
             "tank, or use resolution=auto."
         )
 

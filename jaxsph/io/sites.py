@@ -15,7 +15,7 @@ from jaxsph.io.sea_states import Column, SeaStates
 from jaxsph.io.text import Row
 from jaxsph.waves.seas import band_edges
 
-_HIGHEST, _LONGEST = 30.0, 40.0
+_HIGHEST, _LONGEST, _STEEPEST = 30.0, 40.0, 0.2  # In m, s and m/s².
 _MISSING = re.compile(r"(?i)|-+|mm|nan|n/?a|null|none|#n/a")
 _HEADER_ROWS = 60
 _TOLERANCE = 2.0  # Per cent.
@@ -68,10 +68,15 @@ def _listed(
     )
 
 
-def _titles(row: Row, width: int) -> list[str]:
-    shorter = len(row.cells) == width - 1  # R leaves the row names untitled.
-    longer = row.cells[:width] if len(row.cells) > width else []
-    return headers.titles(row, width) or (["", *row.cells] if shorter else longer)
+def _titles(top: Row, data: list[Row], width: int) -> list[str]:
+    mark = max("\t;|,", key=data[0].text.count)
+    if top.text.count(mark) == data[0].text.count(mark) > 0:
+        return [*top.cells, *[""] * width][:width]
+    # R leaves the column of row numbers without a title.
+    is_numbered = np.all(np.diff([row.values[0] for row in data]) == 1)
+    if is_numbered and len(top.cells) == width - 1:
+        return ["", *top.cells]
+    return headers.titles(top, width)
 
 
 def _columns(path: Path, rows: list[Row]) -> tuple[dict[str, tuple[str, Column]], Column] | None:
@@ -81,8 +86,9 @@ def _columns(path: Path, rows: list[Row]) -> tuple[dict[str, tuple[str, Column]]
         if top.numbers or "Hs" not in named or not named & {"Te", "Tp", "another period"}:
             continue
         data = [row for row in rows[at + 1 :] if row.numbers and not row.is_comment]
-        width = int(np.percentile([len(row.cells) for row in data] or [0], 90))
-        titles = _titles(top, width)
+        require(data, f"{path} has a header and no seas.")
+        width = int(np.percentile([len(row.cells) for row in data], 90, method="higher"))
+        titles = _titles(top, data, width)
         names = list(map(sea_states.name_of, titles))
         if (
             "Hs" in names
@@ -174,6 +180,10 @@ def _rows(path: Path, data: bytes, form: str | None) -> list[Row]:
 def _normalised(path: Path, site: SeaStates, are_shares: bool) -> SeaStates:
     total, notes, warnings = float(site.value.sum()), site.notes, site.warnings
     require(total > 0, f"{path} gives no sea any weight.")
+    require(
+        site.value @ site.height < _STEEPEST * site.value @ site.period**2,
+        f"{path} has seas that are too high for their periods. Check its titles and its units.",
+    )
     percent = 100 * total if total < 1.5 else total
     if are_shares and abs(percent - 100) > _TOLERANCE:
         warnings += (

@@ -41,7 +41,7 @@ class Rows(NamedTuple):
     starts: Int[Array, " blocks_plus_1"]
     sources: Int[Array, "rows width"]  # -1 where a row is not full.
     block: Int[Array, " rows"]
-    of_block: Int[Array, "most blocks"]  # Each block's rows, and then -1.
+    of_block: Int[Array, "blocks most"]  # Each block's rows, and then -1.
 
 
 def _listed(
@@ -93,40 +93,43 @@ def search(
         width, dtype=jnp.int32
     )[None]
     listed = jnp.where(slot < held[block + 1][:, None], indices.at[slot].get(mode="clip"), -1)
-    nth = jnp.arange(most, dtype=jnp.int32)[:, None]
+    nth = jnp.arange(most, dtype=jnp.int32)[None]
     # A block with too many rows asks for more capacity, which widens them.
     needed = jnp.maximum(jnp.maximum(starts[-1], for_tests), (counts.max() > most) * 2 * capacity)
-    of_block = jnp.where(nth < counts[None], first[None, :-1] + nth, -1)
+    of_block = jnp.where(nth < counts[:, None], first[:-1, None] + nth, -1)
     return Rows(starts.at[-1].set(needed), listed, block, of_block)
 
 
-def _summed(terms: Values, axis: int) -> Values:
-    """In one reduction, so that XLA keeps what the terms share in registers."""
+def _summed(terms: Values) -> Values:
+    """In one reduction, so that XLA keeps what the terms share in registers.
+
+    It runs over the last axis. Over any other, many terms would overflow a GPU's shared memory.
+    """
     leaves, tree = jax.tree.flatten(terms)
     zeros = tuple(jnp.zeros((), leaf.dtype) for leaf in leaves)
-    sums = lax.reduce(tuple(leaves), zeros, lambda a, b: jax.tree.map(jnp.add, a, b), (axis,))
+    sums = lax.reduce(tuple(leaves), zeros, lambda a, b: jax.tree.map(jnp.add, a, b), (2,))
     return jax.tree.unflatten(tree, sums)
 
 
 def _pair_sums(own: Fields, interaction: Interaction) -> Values:
-    rows = cast(Rows, interaction.neighbours)
-    shape, sources = (*rows.sources.shape, BLOCK), rows.sources[..., None]
-    i = jax.tree.map(
-        lambda x: x.reshape(-1, 1, BLOCK).at[rows.block].get(mode="clip"), as_values(own)
-    )
-    j = jax.tree.map(lambda x: x.at[sources].get(mode="clip"), as_values(interaction.others))
+    rows, real = cast(Rows, interaction.neighbours), next(iter(own.values())).dtype
+    sources, members = rows.sources[:, None], jnp.arange(BLOCK, dtype=jnp.int32)[None, :, None]
+    shape = len(sources), BLOCK, sources.shape[-1]
+
+    def gathered(values: Values, index: Array) -> Values:
+        return jax.tree.map(lambda x: x.ravel().at[index].get(mode="clip"), values)
+
+    def masked(values: Values, index: Array) -> Values:
+        return jax.tree.map(lambda x: jnp.where(index >= 0, x, 0).astype(real), values)
+
+    i = gathered(as_values(own), BLOCK * rows.block[:, None, None] + members)
+    j = gathered(as_values(interaction.others), sources)
     # Every value spans all pairs, or a pull-back inside the formula would sum over them.
     i, j = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), (i, j))
     terms = interaction.formula(Particle(**i), Particle(**j))
-    real = next(iter(own.values())).dtype
-    masked = jax.tree.map(
-        lambda x: jnp.where(sources >= 0, jnp.broadcast_to(x, shape), 0).astype(real), terms
-    )
-    by_block = jax.tree.map(
-        lambda x: jnp.where(rows.of_block[..., None] >= 0, x.at[rows.of_block].get(mode="clip"), 0),
-        _summed(masked, 1),
-    )
-    return jax.tree.map(jnp.ravel, _summed(by_block, 0))
+    by_row = _summed(masked(terms, jnp.broadcast_to(sources, shape)))
+    parts = BLOCK * rows.of_block[:, None] + members
+    return jax.tree.map(jnp.ravel, _summed(masked(gathered(by_row, parts), parts)))
 
 
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:

@@ -35,7 +35,7 @@ def awkward_points(seed, dim):
 def listed_for(block, found):
     if not isinstance(found, rows.Rows):
         return found.indices[found.starts[block] : found.starts[block + 1]]
-    own = found.sources[found.of_block[found.of_block[:, block] >= 0, block]]
+    own = found.sources[found.of_block[block][found.of_block[block] >= 0]]
     return own[own >= 0]
 
 
