@@ -103,7 +103,7 @@ def fixed_section(figure: Figure, data: Path, dp: float = 0.025) -> list[Row]:
     return [compared(*row, dp) for row in zip(names, ours, theirs, strict=True)]
 
 
-def free_section(figure: Figure, data: Path, dp: float = 0.025) -> list[Row]:
+def free_section(figure: Figure, data: Path, dp: float = 0.2 / 12) -> list[Row]:
     """The same on its springs: released in still water, and then near each resonance."""
     one, rows, axes = _section(["all"]), [], figure.subplots()
     for motion, offset, period in (("heave", 0.03, 1.17), ("pitch", 0.15, 1.26)):

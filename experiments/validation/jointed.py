@@ -82,6 +82,6 @@ def hinged_flap(
 
 
 def two_bodies(
-    figure: Figure, periods: Sequence[float] = (1.2, 1.5, 1.9), dp: float = 0.055
+    figure: Figure, periods: Sequence[float] = (1.2, 1.5, 1.9), dp: float = 0.11 / 3
 ) -> list[Row]:
     return _compared(figure, "two_body", two_bodies_in_theory, periods, dp, "m/m")
