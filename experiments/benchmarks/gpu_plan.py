@@ -47,36 +47,38 @@ def _computations(program: str) -> dict[str, list[str]]:
 
 
 def launches(program: str) -> list[tuple[int, collections.Counter[str]]]:
-    """For each loop, how often its body runs in all, and what that body itself holds."""
+    """For the program and then each loop, how often it runs in all, and what one turn launches."""
     bodies, found = _computations(program), []
 
     def scatters_reals(lines: list[str]) -> bool:
         adding = (re.search(r"= \(?f\d+.* scatter\(.*to_apply=%([\w.-]+)", line) for line in lines)
         return any(" add(" in "".join(bodies[match[1]]) for match in adding if match)
 
-    def visit(name: str, runs: int, counts: collections.Counter[str]) -> None:
+    def visit(name: str, runs: int) -> collections.Counter[str]:
+        counts = collections.Counter[str]()
         for line in bodies[name]:
             match = _INSTRUCTION.match(line)
             if match is None or match[2] in _LAUNCH_NOTHING:
                 continue
             called = re.findall(r"(?:body|calls|to_apply)=%([\w.-]+)", line)
             if match[2] == "while":
-                trips = re.search(r'"known_trip_count":\{"n":"(\d+)"', line)
-                counts["waits"] += trips is None
-                found.append((runs * (int(trips[1]) if trips else 1), collections.Counter[str]()))
-                visit(called[0], *found[-1])
+                known = re.search(r'"known_trip_count":\{"n":"(\d+)"', line)
+                trips = int(known[1]) if known else 1
+                found.append((runs * trips, inner := visit(called[0], runs * trips)))
+                counts.update({key: trips * count for key, count in inner.items()})
+                counts["waits"] += known is None
             elif match[2] == "call":
-                visit(called[0], runs, counts)
+                counts.update(visit(called[0], runs))
             else:
                 counts["kernels"] += 1
                 counts["waits"] += match[2] == "conditional"
                 counts["atomics"] += scatters_reals(
                     bodies[called[0]] if match[2] == "fusion" else [line]
                 )
+        return counts
 
-    found.append((1, collections.Counter[str]()))
-    visit("entry", *found[0])
-    return found
+    whole = visit("entry", 1)
+    return [(1, whole), *found]
 
 
 def _gigabytes(compiled: jax.stages.Compiled) -> float:
@@ -92,7 +94,7 @@ def step_on_gpu(dp: float, **options: Any) -> Figures:
     each_step = max(counts["kernels"] for runs, counts in loops if runs == tank.substeps)
 
     def per_step(name: str) -> float:
-        return sum(runs * counts[name] for runs, counts in loops) / tank.substeps
+        return loops[0][1][name] / tank.substeps
 
     return {
         "particles": tank.particles,

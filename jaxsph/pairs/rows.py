@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
@@ -33,6 +34,8 @@ _NARROWEST = {2: 32, 3: 64}
 _MOST_ROWS = {2: 16, 3: 48}  # Of one block. They hold eight neighbourhoods that do not overlap.
 _TESTED = {2: 4, 3: 8}  # Candidates for each place in a list.
 _CHUNK = 2**27  # Candidates that are tested at once.
+# XLA stores about one value of every pair for each term, so pairs times terms are bounded.
+_PAIR_VALUES = 2**31 + 2**29
 
 
 class Rows(NamedTuple):
@@ -101,7 +104,7 @@ def search(
 
 
 def _summed(terms: Values) -> Values:
-    """In one reduction, so that XLA keeps what the terms share in registers.
+    """In one reduction, so that the terms share one kernel.
 
     It runs over the last axis. Over any other, many terms would overflow a GPU's shared memory.
     """
@@ -111,25 +114,47 @@ def _summed(terms: Values) -> Values:
     return jax.tree.unflatten(tree, sums)
 
 
+def _gathered(values: Values, index: Array) -> Values:
+    return jax.tree.map(
+        lambda x: x.ravel().at[index].get(mode="clip", wrap_negative_indices=False), values
+    )
+
+
 def _pair_sums(own: Fields, interaction: Interaction) -> Values:
     rows, real = cast(Rows, interaction.neighbours), next(iter(own.values())).dtype
-    sources, members = rows.sources[:, None], jnp.arange(BLOCK, dtype=jnp.int32)[None, :, None]
-    shape = len(sources), BLOCK, sources.shape[-1]
-
-    def gathered(values: Values, index: Array) -> Values:
-        return jax.tree.map(lambda x: x.ravel().at[index].get(mode="clip"), values)
+    (count, width), members = rows.sources.shape, np.arange(BLOCK, dtype=np.int32)[None, :, None]
 
     def masked(values: Values, index: Array) -> Values:
         return jax.tree.map(lambda x: jnp.where(index >= 0, x, 0).astype(real), values)
 
-    i = gathered(as_values(own), BLOCK * rows.block[:, None, None] + members)
-    j = gathered(as_values(interaction.others), sources)
-    # Every value spans all pairs, or a pull-back inside the formula would sum over them.
-    i, j = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), (i, j))
-    terms = interaction.formula(Particle(**i), Particle(**j))
-    by_row = _summed(masked(terms, jnp.broadcast_to(sources, shape)))
+    def by_row(block: Int[Array, " rows"], sources: Int[Array, "rows width"]) -> Values:
+        i = _gathered(as_values(own), BLOCK * block[:, None, None] + members)
+        j = _gathered(as_values(interaction.others), sources[:, None])
+        # Every value spans all pairs, or a pull-back inside the formula would sum over them.
+        i, j, listed = jax.tree.map(
+            lambda x: jnp.broadcast_to(x, (len(block), BLOCK, width)), (i, j, sources[:, None])
+        )
+        return _summed(masked(interaction.formula(Particle(**i), Particle(**j)), listed))
+
+    shapes = jax.eval_shape(by_row, rows.block, rows.sources)
+    chunks = -(-count * width * BLOCK * (len(jax.tree.leaves(shapes)) + 2) // _PAIR_VALUES)
+    size = -(-count // chunks)
+
+    def add_chunk(index: Array, sums: Values) -> Values:
+        # The last chunk slides back to fit, and repeats a few rows.
+        part = by_row(
+            *(lax.dynamic_slice_in_dim(x, index * size, size) for x in (rows.block, rows.sources))
+        )
+        return jax.tree.map(
+            lambda x, new: lax.dynamic_update_slice_in_dim(x, new, index * size, 0), sums, part
+        )
+
+    if chunks == 1:
+        sums = by_row(rows.block, rows.sources)
+    else:
+        sums = lax.fori_loop(0, chunks, add_chunk, jax.tree.map(jnp.zeros_like, shapes))
     parts = BLOCK * rows.of_block[:, None] + members
-    return jax.tree.map(jnp.ravel, _summed(masked(gathered(by_row, parts), parts)))
+    return jax.tree.map(jnp.ravel, _summed(masked(_gathered(sums, parts), parts)))
 
 
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:

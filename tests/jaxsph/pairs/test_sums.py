@@ -52,7 +52,7 @@ def test_neighbours_equal_brute_force(backend, dim, seed):
 
 
 @pytest.mark.parametrize("short_of", ["room", "tests", "rows"])
-def test_rows_that_fall_short_ask_for_more(short_of, monkeypatch):
+def test_rows_that_fall_short_ask_for_more(short_of, monkeypatch, unoptimised):
     points, room = awkward_points(0, 2), 2000
     if short_of == "room":
         room = 300
@@ -65,11 +65,11 @@ def test_rows_that_fall_short_ask_for_more(short_of, monkeypatch):
     assert jax.jit(lambda x: rows.search(x, x, grid(2), room))(points).starts[-1] > room
 
 
-def test_rows_are_the_same_when_found_in_chunks(monkeypatch):
-    points = awkward_points(1, 3)
-    whole = search("rows", points, points, grid(3), 2000)
+def test_rows_may_be_found_and_summed_in_chunks(monkeypatch, unoptimised):
     monkeypatch.setattr(rows, "_CHUNK", 97)
-    chex.assert_trees_all_equal(jax.jit(lambda x: rows.search(x, x, grid(3), 2000))(points), whole)
+    monkeypatch.setattr(rows, "_PAIR_VALUES", 30_000)
+    ours = jax.jit(functools.partial(summed, "rows"))(*cloud(2))
+    chex.assert_trees_all_close(ours, brute_force(*cloud(2)), rtol=1e-4, atol=5e-5)
 
 
 @pytest.mark.parametrize("backend", LISTING)
@@ -114,7 +114,7 @@ def cloud(dim):
 
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_sums_and_their_derivatives_equal_brute_force(backend, dim):
+def test_sums_and_their_derivatives_equal_brute_force(backend, dim, unoptimised):
     def everything(function, *inputs):
         value, pull_back = jax.vjp(function, *inputs)
         return (
@@ -128,7 +128,7 @@ def test_sums_and_their_derivatives_equal_brute_force(backend, dim):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_gradient_of_a_batch(backend):
+def test_gradient_of_a_batch(backend, unoptimised):
     position, volume = cloud(2)
     batch = jnp.stack([position, 0.8 * position])
 
@@ -153,7 +153,7 @@ TRUTHS = {
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_truth_values_and_infinities_work_in_formulas(backend):
+def test_truth_values_and_infinities_work_in_formulas(backend, unoptimised):
     def terms(i, j):
         near = kernel.separation(i.position, j.position, RADIUS / 2).taper > 0
         return {name: near * f(i.position[0], j.position[1]) for name, f in TRUTHS.items()}
