@@ -11,10 +11,14 @@ import jaxsph
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("quick")
 
-# Compiling is most of the tests' time, and XLA's older code generator saves a quarter of it.
-# Later releases have dropped the flag, and abort the process at one that they do not know.
+# Compiling is most of the tests' time, and these flags save over half of it.
+# Later releases have dropped some, and abort the process at one that they do not know.
 if jax.__version_info__ < (0, 11):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+    os.environ.setdefault(
+        "XLA_FLAGS",
+        "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
+        "--xla_llvm_disable_expensive_passes=true --xla_cpu_parallel_codegen_split_count=1",
+    )
 # Many tests, and the processes that they start, compile the same programs.
 jax.config.update("jax_compilation_cache_dir", str(jaxsph.cache_directory() / "xla"))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

@@ -138,21 +138,8 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
 
     shapes = jax.eval_shape(by_row, rows.block, rows.sources)
     chunks = -(-count * width * BLOCK * (len(jax.tree.leaves(shapes)) + 2) // _PAIR_VALUES)
-    size = -(-count // chunks)
-
-    def add_chunk(index: Array, sums: Values) -> Values:
-        # The last chunk slides back to fit, and repeats a few rows.
-        part = by_row(
-            *(lax.dynamic_slice_in_dim(x, index * size, size) for x in (rows.block, rows.sources))
-        )
-        return jax.tree.map(
-            lambda x, new: lax.dynamic_update_slice_in_dim(x, new, index * size, 0), sums, part
-        )
-
-    if chunks == 1:
-        sums = by_row(rows.block, rows.sources)
-    else:
-        sums = lax.fori_loop(0, chunks, add_chunk, jax.tree.map(jnp.zeros_like, shapes))
+    split = (jnp.array_split(x, chunks) for x in (rows.block, rows.sources))
+    sums = jax.tree.map(lambda *each: jnp.concatenate(each), *map(by_row, *split))
     parts = BLOCK * rows.of_block[:, None] + members
     return jax.tree.map(jnp.ravel, _summed(masked(_gathered(sums, parts), parts)))
 

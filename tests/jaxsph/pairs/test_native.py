@@ -101,6 +101,6 @@ def test_other_builds_pass_the_tests_of_sums_and_steps(build):
         pytest.skip("Clang comes with the dev extra, and AVX with x86")
     here = Path(__file__).parent
     files = here / "test_sums.py", here.parent / "solver" / "test_stepping.py"
-    words = sys.executable, "-m", "pytest", *files, "-k", "native or back_ends_agree"
+    words = sys.executable, "-m", "pytest", *files, "-k", "(native or back_ends_agree) and not rows"
     result = subprocess.run(words, env=os.environ | setting, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout

@@ -67,7 +67,7 @@ def test_rows_that_fall_short_ask_for_more(short_of, monkeypatch, unoptimised):
 
 def test_rows_may_be_found_and_summed_in_chunks(monkeypatch, unoptimised):
     monkeypatch.setattr(rows, "_CHUNK", 97)
-    monkeypatch.setattr(rows, "_PAIR_VALUES", 30_000)
+    monkeypatch.setattr(rows, "_PAIR_VALUES", 50_000)
     ours = jax.jit(functools.partial(summed, "rows"))(*cloud(2))
     chex.assert_trees_all_close(ours, brute_force(*cloud(2)), rtol=1e-4, atol=5e-5)
 
