@@ -4,6 +4,7 @@ All loops have fixed bounds, so the device never waits for the host. Nothing is 
 scatter, so the sums have a fixed order and a run repeats to the bit.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
@@ -27,6 +28,7 @@ from jaxsph.pairs.interface import (
     as_fields,
     as_values,
 )
+from jaxsph.pairs.vector import Vec
 
 order = cells.order
 
@@ -35,7 +37,7 @@ _MOST_ROWS = {2: 16, 3: 48}  # Of one block. They hold eight neighbourhoods that
 _TESTED = {2: 4, 3: 8}  # Candidates for each place in a list.
 _CHUNK = 2**27  # Candidates that are tested at once.
 # XLA stores about one value of every pair for each term, so pairs times terms are bounded.
-_PAIR_VALUES = 2**31 + 2**29
+_PAIR_VALUES = 2**31 + 2**30
 
 
 class Rows(NamedTuple):
@@ -103,45 +105,59 @@ def search(
     return Rows(starts.at[-1].set(needed), listed, block, of_block)
 
 
-def _summed(terms: Values) -> Values:
-    """In one reduction, so that the terms share one kernel.
+def _summed(terms: Sequence[Array], listed: Int[Array, "..."]) -> Sequence[Array]:
+    """Where `listed` is not negative. One reduction lets the terms share a kernel.
 
     It runs over the last axis. Over any other, many terms would overflow a GPU's shared memory.
     """
-    leaves, tree = jax.tree.flatten(terms)
-    zeros = tuple(jnp.zeros((), leaf.dtype) for leaf in leaves)
-    sums = lax.reduce(tuple(leaves), zeros, lambda a, b: jax.tree.map(jnp.add, a, b), (2,))
-    return jax.tree.unflatten(tree, sums)
+    masked = tuple(jnp.where(listed >= 0, term, 0) for term in terms)
+    zeros = tuple(jnp.zeros((), term.dtype) for term in masked)
+    return lax.reduce(masked, zeros, lambda a, b: jax.tree.map(jnp.add, a, b), (2,))
 
 
-def _gathered(values: Values, index: Array) -> Values:
-    return jax.tree.map(
-        lambda x: x.ravel().at[index].get(mode="clip", wrap_negative_indices=False), values
-    )
+def _gathered(field: Float[Array, "*parts n"], index: Int[Array, "..."]) -> list[Array]:
+    """Each of its parts at `index`. Slicing them out first would cost a kernel each."""
+    starts = range(0, field.size, field.shape[-1])
+    return [
+        field.ravel().at[index + x].get(mode="clip", wrap_negative_indices=False) for x in starts
+    ]
 
 
 def _pair_sums(own: Fields, interaction: Interaction) -> Values:
     rows, real = cast(Rows, interaction.neighbours), next(iter(own.values())).dtype
     (count, width), members = rows.sources.shape, np.arange(BLOCK, dtype=np.int32)[None, :, None]
 
-    def masked(values: Values, index: Array) -> Values:
-        return jax.tree.map(lambda x: jnp.where(index >= 0, x, 0).astype(real), values)
-
-    def by_row(block: Int[Array, " rows"], sources: Int[Array, "rows width"]) -> Values:
-        i = _gathered(as_values(own), BLOCK * block[:, None, None] + members)
-        j = _gathered(as_values(interaction.others), sources[:, None])
+    def terms_of(block: Int[Array, " rows"], sources: Int[Array, "rows width"]) -> Values:
         # Every value spans all pairs, or a pull-back inside the formula would sum over them.
-        i, j, listed = jax.tree.map(
-            lambda x: jnp.broadcast_to(x, (len(block), BLOCK, width)), (i, j, sources[:, None])
-        )
-        return _summed(masked(interaction.formula(Particle(**i), Particle(**j)), listed))
+        spread = functools.partial(jnp.broadcast_to, shape=(len(block), BLOCK, width))
 
-    shapes = jax.eval_shape(by_row, rows.block, rows.sources)
-    chunks = -(-count * width * BLOCK * (len(jax.tree.leaves(shapes)) + 2) // _PAIR_VALUES)
-    split = (jnp.array_split(x, chunks) for x in (rows.block, rows.sources))
-    sums = jax.tree.map(lambda *each: jnp.concatenate(each), *map(by_row, *split))
+        def particle(fields: Fields, index: Array) -> Particle:
+            parts = {name: list(map(spread, _gathered(x, index))) for name, x in fields.items()}
+            return Particle(
+                **{k: Vec(x) if fields[k].ndim == 2 else x[0] for k, x in parts.items()}
+            )
+
+        i = particle(own, BLOCK * block[:, None, None] + members)
+        terms = interaction.formula(i, particle(interaction.others, sources[:, None]))
+        return jax.tree.map(lambda term: spread(term).astype(real), terms)
+
+    tree = jax.tree.structure(jax.eval_shape(terms_of, rows.block, rows.sources))
+    chunks = -(-count * width * BLOCK * (tree.num_leaves + 2) // _PAIR_VALUES)
+    size = -(-count // chunks)
+
+    def add_chunk(index: Array, sums: Float[Array, "terms rows members"]) -> Array:
+        # The last chunk slides back to fit, and repeats a few rows.
+        block, sources = (
+            lax.dynamic_slice_in_dim(x, index * size, size) for x in (rows.block, rows.sources)
+        )
+        part = _summed(jax.tree.leaves(terms_of(block, sources)), sources[:, None])
+        return lax.dynamic_update_slice_in_dim(sums, jnp.stack(part), index * size, 1)
+
+    sums = jnp.zeros((tree.num_leaves, count, BLOCK), real)
+    sums = lax.fori_loop(0, chunks, add_chunk, sums, unroll=chunks == 1)
     parts = BLOCK * rows.of_block[:, None] + members
-    return jax.tree.map(jnp.ravel, _summed(masked(_gathered(sums, parts), parts)))
+    totals = _summed(_gathered(sums.reshape(len(sums), -1), parts), parts)
+    return jax.tree.unflatten(tree, map(jnp.ravel, totals))
 
 
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
