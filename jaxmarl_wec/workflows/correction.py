@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 LEAST_SEAS = 3
-_RIDGE = 0.02  # Few seas must not give a steep slope. It is their spread, squared, times a third.
+_RIDGE = 0.02  # Seas that lie close together must not give a steep slope.
 
 Places = Float[np.ndarray, "seas 2"]
 Values = Float[np.ndarray, " seas"]

@@ -141,8 +141,8 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
         terms = interaction.formula(i, particle(interaction.others, sources[:, None]))
         return jax.tree.map(lambda term: spread(term).astype(real), terms)
 
-    tree = jax.tree.structure(jax.eval_shape(terms_of, rows.block, rows.sources))
-    chunks = -(-count * width * BLOCK * (tree.num_leaves + 2) // _PAIR_VALUES)
+    terms, tree = jax.tree.flatten(jax.eval_shape(terms_of, rows.block, rows.sources))
+    chunks = -(-count * width * BLOCK * (len(terms) + 2) // _PAIR_VALUES)
     size = -(-count // chunks)
 
     def add_chunk(index: Array, sums: Float[Array, "terms rows members"]) -> Array:
@@ -153,7 +153,7 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
         part = _summed(jax.tree.leaves(terms_of(block, sources)), sources[:, None])
         return lax.dynamic_update_slice_in_dim(sums, jnp.stack(part), index * size, 1)
 
-    sums = jnp.zeros((tree.num_leaves, count, BLOCK), real)
+    sums = jnp.zeros((len(terms), count, BLOCK), real)
     sums = lax.fori_loop(0, chunks, add_chunk, sums, unroll=chunks == 1)
     parts = BLOCK * rows.of_block[:, None] + members
     totals = _summed(_gathered(sums.reshape(len(sums), -1), parts), parts)

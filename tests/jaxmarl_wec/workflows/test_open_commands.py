@@ -32,3 +32,13 @@ def test_the_twin_meets_each_wave_where_its_heading_brings_it():
 def test_a_flume_refuses_a_heading():
     with pytest.raises(jaxsph.SetupError, match=r"tank\.type=open"):
         jaxmarl_wec.run("simulate", "waves.heading=20")
+
+
+@pytest.mark.slow
+def test_a_decay_has_the_same_period_as_in_a_flume():
+    words = "tank.depth=0.55", "sph.dp=0.05", "decay.offset=0.05", "duration=4"
+    periods = [
+        jaxmarl_wec.run("decay", *words, f"tank.type={kind}").summary["natural_period"][0]
+        for kind in ("open", "flume")
+    ]
+    assert periods[0] == pytest.approx(periods[1], rel=0.05)
