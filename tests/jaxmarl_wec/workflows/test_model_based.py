@@ -9,7 +9,7 @@ from jaxmarl_wec.numpy_policy import FloatController
 from jaxmarl_wec.workflows.runner import ResumableRunner
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("elsewhere")]
-LEARNING = "twin.duration=45 train.episode_duration=10 train.episodes=2 evaluation.periods=6"
+LEARNING = "twin.duration=45 train.episode_duration=10 train.episodes=2 evaluation.periods=30"
 TRAIN = ["train", *SHORT, *LEARNING.split(), "pto.rate_limit=6000"]
 
 
