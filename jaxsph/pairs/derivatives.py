@@ -30,6 +30,11 @@ from jaxsph.pairs.interface import (
 
 _TANGENT, _COTANGENT = "tangent:", "cotangent:"
 
+
+def is_derivative(own: Fields, term: Interaction) -> bool:
+    return any(name.startswith((_TANGENT, _COTANGENT)) for name in own | term.others)
+
+
 # A linear map with a given transpose. JAX's own linear_call cannot be batched.
 _linear = Primitive("jaxsph_linear")
 _linear.multiple_results = True

@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxsph.errors import require
-from jaxsph.pairs import cells
+from jaxsph.pairs import cells, derivatives
 from jaxsph.pairs.interface import (
     BLOCK,
     Fields,
@@ -38,6 +38,7 @@ _TESTED = {2: 4, 3: 8}  # Candidates for each place in a list.
 _CHUNK = 2**27  # Candidates that are tested at once.
 # XLA stores about one value of every pair for each term, so pairs times terms are bounded.
 _PAIR_VALUES = 2**31 + 2**30
+_OF_DERIVATIVE = 12  # How many times more the derivative of a formula stores.
 
 
 class Rows(NamedTuple):
@@ -142,7 +143,10 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
         return jax.tree.map(lambda term: spread(term).astype(real), terms)
 
     terms, tree = jax.tree.flatten(jax.eval_shape(terms_of, rows.block, rows.sources))
-    chunks = -(-count * width * BLOCK * (len(terms) + 2) // _PAIR_VALUES)
+    stored = (len(terms) + 2) * (
+        _OF_DERIVATIVE if derivatives.is_derivative(own, interaction) else 1
+    )
+    chunks = -(-count * width * BLOCK * stored // _PAIR_VALUES)
     size = -(-count // chunks)
 
     def add_chunk(index: Array, sums: Float[Array, "terms rows members"]) -> Array:

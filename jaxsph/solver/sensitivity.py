@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxsph.pairs.interface import Fields, Particle, Values
 from jaxsph.physics import kernel
 from jaxsph.physics.scheme import Scheme
-from jaxsph.solver.state import State
+from jaxsph.solver.state import Fluid, State
 from jaxsph.solver.stepping import gather_water
 
 if TYPE_CHECKING:
@@ -43,10 +43,8 @@ def smooth_derivatives(tank: Tank, state: State) -> State:
     return state
 
 
-@smooth_derivatives.defjvp
-def _smoothed(primals: tuple[Tank, State], tangents: tuple[Tank, State]) -> tuple[State, State]:
-    (tank, state), change = primals, tangents[1]
-    water, _, place = gather_water(tank, state.fluid)
+def _local_mean(tank: Tank, fluid: Fluid, values: Fields) -> Fields:
+    water, _, place = gather_water(tank, fluid)
     order = (
         jnp.zeros(len(water["volume"]), jnp.int32)
         .at[place]
@@ -54,13 +52,17 @@ def _smoothed(primals: tuple[Tank, State], tangents: tuple[Tank, State]) -> tupl
     )
     lists = tank.search.find({"fluid": water["position"]}, involving="fluid")
     terms = functools.partial(_mean_terms, tank.scheme)
+    fields = {name: field[..., order] for name, field in values.items()}
+    fields |= {"at": water["position"], "volume": water["volume"]}
+    means = tank.search.sweep(lists, "fluid", fields, _mean, fluid=(terms, fields))
+    return {name: field[..., place] for name, field in means.items()}
 
-    def local_mean(values: Fields) -> Fields:
-        fields = {name: field[..., order] for name, field in values.items()}
-        fields |= {"at": water["position"], "volume": water["volume"]}
-        means = tank.search.sweep(lists, "fluid", fields, _mean, fluid=(terms, fields))
-        return {name: field[..., place] for name, field in means.items()}
 
+@smooth_derivatives.defjvp
+def _smoothed(primals: tuple[Tank, State], tangents: tuple[Tank, State]) -> tuple[State, State]:
+    (tank, state), change = primals, tangents[1]
+    # Without the checkpoint, a gradient would keep the neighbour lists of every interval.
+    local_mean = functools.partial(jax.checkpoint(_local_mean), tank, state.fluid)
     values, changes = (
         {name: getattr(x.fluid, name) for name in _FILTERED} for x in (state, change)
     )
