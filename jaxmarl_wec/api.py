@@ -104,6 +104,7 @@ def make_env(
     ignored.warn("make_env", scenario.config, asked.given, scenario.seas.kind)
     if not scenario.floats:
         raise jaxsph.SetupError("An environment needs a float. Set floats.count to 1 or more.")
+    scenario.pto.check()
     runner = ResumableRunner(scenario, None)
     if scenario.config.waves.calibrate:
         calibration.calibrate(runner, _calibration_steps("train", scenario))

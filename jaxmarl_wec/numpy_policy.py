@@ -4,9 +4,11 @@
     damping = controller(elevation, elevation_rate, velocity, heave, acceleration)
 
 Call it every `controller.interval` seconds, and take the damping linearly to each new value.
-A rate limit that the policy was trained under is kept, starting from the base damping.
+The limits that the policy was trained under are kept, starting from the base damping. With
+`pto.control=impedance` it returns a damping and a stiffness, and with `force` the force on the float.
 """
 
+import collections
 import json
 import os
 import zipfile
@@ -16,9 +18,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-FORMAT_VERSION = 1
+# The newest that this reads. A policy is in format 1 if that can hold it: see `format_of`.
+FORMAT_VERSION = 2
+HISTORY_STRIDE = 3  # Intervals between the earlier readings that a policy sees.
 
 Layer = tuple[np.ndarray, np.ndarray]  # Kernel [actors, in, out] and bias [actors, out].
+
+
+def format_of(settings: dict[str, Any]) -> int:
+    """Format 2 adds `control`, `history` and `preview`, which an earlier reader would misread."""
+    is_plain = not (settings.get("history") or settings.get("preview"))
+    return 1 if is_plain and settings.get("control", "damping") == "damping" else 2
 
 
 def read(path: str | os.PathLike[str]) -> tuple[list[Layer], dict[str, Any]]:
@@ -40,6 +50,10 @@ def read(path: str | os.PathLike[str]) -> tuple[list[Layer], dict[str, Any]]:
     raise ValueError(f"{path} has format {version}, from a newer release. Upgrade to open it.")
 
 
+def _plain(values: np.ndarray) -> float | tuple[float, ...]:
+    return float(values[0]) if len(values) == 1 else tuple(values.tolist())
+
+
 class FloatController:
     """The actor of the float `index`, counted from 0."""
 
@@ -56,19 +70,46 @@ class FloatController:
         self._layers = [
             (kernel[index % len(kernel)], bias[index % len(bias)]) for kernel, bias in layers
         ]
-        self._base_damping = self.settings["base_damping"][index]
         self.interval: float = self.settings["interval"]
-        limits = self.settings.get("rate_limit")
-        self._largest_change = self.interval * limits[index] if limits else np.inf
-        self._damping = self._base_damping
+        self._control = self.settings.get("control", "damping")
 
-    def action(self, observation: ArrayLike) -> float:
-        """The action in [-1, 1] for an observation that is already scaled."""
+        def own(name: str) -> float:
+            return self.settings[name][index] if self.settings.get(name) else np.inf
+
+        base, most = own("base_damping"), self.interval * own("rate_limit")
+        self._limit, self._latch = own("force_limit"), (own("release_damping"), own("hold_damping"))
+        self._centre, self._span = (
+            np.array([base]),
+            np.array([base * self.settings["damping_range"]]),
+        )
+        if self._control == "impedance":
+            self._centre, self._span = np.r_[base, 0], np.r_[self._span, own("stiffness_range")]
+        elif self._control == "force":
+            self._centre, self._span = np.zeros(1), np.array([own("force_range")])
+        self._largest_change, self._setting = most * self._span / self._span[0], self._centre
+        kept = 1 + HISTORY_STRIDE * self.settings.get("history", 0)
+        self._seen: collections.deque[np.ndarray] = collections.deque(maxlen=kept)
+
+    def action(self, observation: ArrayLike) -> Any:
+        """The action in [-1, 1], or for `impedance` two, for a whole observation that is scaled."""
         x = np.asarray(observation, float)
         for kernel, bias in self._layers[:-1]:
             x = np.maximum(x @ kernel + bias, 0)
         kernel, bias = self._layers[-1]
-        return float(np.tanh(x @ kernel + bias)[0])
+        return _plain(np.tanh(x @ kernel + bias)[: len(self._span)])
+
+    def _with_history(self, readings: np.ndarray) -> np.ndarray:
+        self._seen.extendleft([readings] * (1 if self._seen else self._seen.maxlen or 1))
+        return np.hstack(list(self._seen)[::HISTORY_STRIDE])
+
+    def _following(self, action: np.ndarray) -> np.ndarray:
+        wanted = self._centre + self._span * action
+        if self._control == "latching":
+            wanted = np.where(action > 0, self._latch[1], self._latch[0])
+        elif self._control == "force":
+            wanted = np.clip(wanted, -self._limit, self._limit)
+        reach = self._setting - self._largest_change, self._setting + self._largest_change
+        return np.clip(wanted, *reach)
 
     def __call__(
         self,
@@ -77,13 +118,19 @@ class FloatController:
         velocity: float,
         heave: float,
         acceleration: float,
-    ) -> float:
-        """The damping for readings in SI units. The four gauges run from upstream to downstream."""
+        preview: float | None = None,
+        preview_rate: float | None = None,
+    ) -> Any:
+        """The setting for readings in SI units. The four gauges run from upstream to downstream."""
         if self.settings["custom_observation"]:
             raise ValueError(
                 "This policy was trained on its own observation; pass that to action()."
             )
-        omega = self.settings["omega"]
+        omega, ahead = self.settings["omega"], []
+        if self.settings.get("preview"):
+            if preview is None or preview_rate is None:
+                raise ValueError("This policy has a gauge upstream. Pass preview and preview_rate.")
+            ahead = [preview, preview_rate / omega]
         readings = np.hstack(
             [
                 elevation,
@@ -91,10 +138,9 @@ class FloatController:
                 velocity / omega,
                 heave,
                 acceleration / omega**2,
+                ahead,
             ]
         )
-        action = self.action(readings / self.settings["amplitude"])
-        wanted = self._base_damping * (1 + self.settings["damping_range"] * action)
-        reach = self._damping - self._largest_change, self._damping + self._largest_change
-        self._damping = float(np.clip(wanted, *reach))
-        return self._damping
+        action = self.action(self._with_history(readings / self.settings["amplitude"]))
+        self._setting = self._following(np.atleast_1d(action))
+        return _plain(self._setting)

@@ -3,6 +3,7 @@
 from jaxsph import io, waves
 from jaxsph.errors import SetupError, SimulationError, TankError
 from jaxsph.pairs.native.compiler import cache_directory
+from jaxsph.physics.command import Command
 from jaxsph.physics.scheme import Scheme
 from jaxsph.setup.attachments import Hinge, Line, Slider, Spring
 from jaxsph.setup.body import Body
@@ -28,6 +29,7 @@ __all__ = [
     "Bed",
     "Body",
     "Box",
+    "Command",
     "Cylinder",
     "DampingZone",
     "Difference",

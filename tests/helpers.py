@@ -116,4 +116,6 @@ def assert_same_bits(folder, other):
 def made_up_control(*runs):
     """Each run's power by interval and float, after a transient that must not count."""
     powers = (np.vstack([np.full((45, run.shape[1]), 1e3), run]) for run in runs)
-    return MeasuredControl([Trajectory(None, SimpleNamespace(power=x)) for x in powers])
+    return MeasuredControl(
+        [Trajectory(None, SimpleNamespace(power=x, motoring=None)) for x in powers]
+    )

@@ -36,8 +36,8 @@ class Policy(struct.PyTreeNode):
     ) -> Float[Array, "agents inputs"]:
         return observation.reshape(-1, self.inputs).astype(jnp.float32)
 
-    def __call__(self, observation: Float[Array, "floats features"]) -> Float[Array, " floats"]:
-        """Each float's action, in [-1, 1]."""
+    def __call__(self, observation: Float[Array, "floats features"]) -> Float[Array, " actions"]:
+        """Each float's action, in [-1, 1]. Where a float has two, they come one after the other."""
         return jnp.tanh(action_distribution(self.actors, self.by_agent(observation))[0]).ravel()
 
 
@@ -49,7 +49,9 @@ def new_policy(
     *,
     shared: bool = False,
     central: bool = False,
+    actions: int = 1,
 ) -> Policy:
     together = floats if central else 1
     stack = 1 if shared or central else floats
-    return Policy(init_stack(key, (stack,), together * features, hidden, 2 * together), central)
+    actors = init_stack(key, (stack,), together * features, hidden, 2 * together * actions)
+    return Policy(actors, central)

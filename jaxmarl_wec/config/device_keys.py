@@ -125,11 +125,16 @@ class FloatsConfig:
 
 @dataclass
 class PtoConfig:
-    """The power take-off (PTO) is a damper. The work that it takes is the power.
+    """The power take-off (PTO) is a damper, or [can do more](control.md). Its work is the power.
 
     On a hinge or a rotation, its forces are moments and its travel is in radians.
     """
 
+    control: str = choice(
+        "damping",
+        "damping impedance force latching",
+        "What a policy sets: the damping, a damping and a spring, any force, or whether to hold.",
+    )
     motion: PerFloat = choice(
         None,
         "joint surge sway heave roll pitch yaw none",
@@ -148,21 +153,51 @@ class PtoConfig:
         "How far a policy may move the damping either way, as a share of `pto.damping`.",
         most=1,
     )
+    stiffness_range: PerFloat = positive(
+        None,
+        "N/m",
+        "For `impedance`, the largest spring of either sign. If unset, it is 0.9 of the stiffness "
+        "that brings the float back.",
+        per_float=True,
+    )
+    force_range: PerFloat = positive(
+        None,
+        "N",
+        "For `force`, what an action of 1 asks for. If unset, it is `pto.force_limit`, or else "
+        "twice the force of `pto.damping` on a float that follows the waves.",
+        per_float=True,
+    )
+    hold_damping: PerFloat = positive(
+        None,
+        "N s/m",
+        "For `latching`, the damping that holds. If unset, it is 20 times `pto.damping`.",
+        per_float=True,
+    )
+    release_damping: PerFloat = not_negative(
+        None,
+        "N s/m",
+        "For `latching`, the damping in between. If unset, it is half of `pto.damping`.",
+        per_float=True,
+    )
     rate_limit: PerFloat = positive(
         None,
         "N s/m per s",
-        "The fastest that a control may change the damping. If unset, it can cross its whole range "
-        "in one interval.",
+        "The fastest that a control may change the damping, or for `force` the force in N/s. If "
+        "unset, it can cross its whole range in one interval.",
         per_float=True,
     )
     force_limit: PerFloat = positive(
         None,
         "N",
-        "The most force that the damper can give. If unset, there is no limit.",
+        "The most force that the PTO can give, besides its spring and its stops. If unset, there is no limit.",
         per_float=True,
     )
     stiffness: PerFloat = key(
-        0.0, "N/m", "The stiffness of the PTO's spring.", sign="any", per_float=True
+        0.0,
+        "N/m",
+        "The stiffness of a mechanical spring, which costs no power.",
+        sign="any",
+        per_float=True,
     )
     stroke: PerFloat = positive(
         None,
@@ -177,7 +212,27 @@ class PtoConfig:
         per_float=True,
     )
     efficiency: PerFloat = positive(
-        1.0, "", "A factor on every reported power, and on the reward.", most=1, per_float=True
+        1.0,
+        "",
+        "Generated power is multiplied by this, and power that drives the float is divided by it.",
+        most=1,
+        per_float=True,
+    )
+
+
+@dataclass
+class RewardConfig:
+    """These [prices](control.md#limits-and-their-prices) are taken from the power in the reward."""
+
+    force: PerFloat = not_negative(
+        0.0, "W/N²", "The price of the square of each interval's peak force.", per_float=True
+    )
+    stroke: PerFloat = not_negative(
+        0.0, "W/m²", "The price of the square of the PTO's travel.", per_float=True
+    )
+    stops: PerFloat = not_negative(0.0, "W", "The price of being on the end stops.", per_float=True)
+    peak_power: PerFloat = not_negative(
+        0.0, "1/W", "The price of the square of each interval's peak power.", per_float=True
     )
 
 

@@ -14,8 +14,11 @@ from jaxmarl_wec.config.keys import Config
 # Whether it applies, the keys, and what follows "is ignored, since". A key after - is spared.
 Rule = tuple[object, str, str]
 _LEARNING = "train.* masac.* gradient.* twin.*"
-_CONSTANT = f"{_LEARNING} evaluation.* sensors.* optimize.* pto.range pto.rate_limit"
-_NOT_TRAINED = "train.* masac.* gradient.* twin.episodes twin.tanks -train.warmup -train.tanks"
+_OF_CONTROL = "pto.control pto.range pto.rate_limit pto.*_range pto.*_damping"
+_CONSTANT = f"{_LEARNING} evaluation.* sensors.* optimize.* reward.* {_OF_CONTROL}"
+_NOT_TRAINED = (
+    "train.* masac.* gradient.* reward.* twin.episodes twin.tanks -train.warmup -train.tanks"
+)
 _FRAMES = "output.frame_interval output.animation"
 _UNUSED_BY = {
     "simulate": f"{_CONSTANT} sweep.*",
@@ -24,7 +27,7 @@ _UNUSED_BY = {
     "response": f"{_CONSTANT} sweep.* {_FRAMES} seed",
     "train": "sweep.* optimize.* evaluation.copy_policy",
     "evaluate": f"{_NOT_TRAINED} sweep.* optimize.*",
-    "optimize": f"{_NOT_TRAINED} sweep.* sensors.* evaluation.copy_policy",
+    "optimize": f"{_NOT_TRAINED} sweep.* sensors.* evaluation.copy_policy evaluation.baselines",
     "energy": f"sweep.* optimize.* evaluation.* {_FRAMES} train.evaluate_at -evaluation.periods "
     "-evaluation.copy_policy",
     "sea": "* -waves.* -tank.depth -tank.length -tank.damping_length -sph.dp -resolution -out",
@@ -94,7 +97,17 @@ def _of_floats(config: Config) -> Iterator[Rule]:
     lines = "mooring.length mooring.axial_stiffness mooring.weight"
     yield not config.mooring.anchors, lines, "there are no mooring.anchors"
     yield from _of_shapes(config)
-    yield config.pto.stroke is None, "pto.stop_stiffness", "pto.stroke sets no end stops"
+    control, latches = config.pto.control, "latching" in (config.evaluation.baselines or ())
+    yield control != "impedance", "pto.stiffness_range", "it is for pto.control=impedance"
+    yield control != "force", "pto.force_range", "it is for pto.control=force"
+    of_latch = "pto.hold_damping pto.release_damping"
+    yield control != "latching" and not latches, of_latch, "it is for pto.control=latching"
+    yield control in ("force", "latching"), "pto.range", "the policy has no range of damping"
+    yield (
+        config.pto.stroke is None,
+        "pto.stop_stiffness reward.stops",
+        "pto.stroke sets no end stops",
+    )
     yield spacing(config) not in (None, sph.dp), "resolution", "sph.dp takes its place"
     plain = sph.preset == "paper" if sph.correction is None else not sph.correction
     yield plain, "sph.jostle_damping sph.eddy_viscosity", "sph.correction is off"

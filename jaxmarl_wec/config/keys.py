@@ -11,7 +11,13 @@ from jaxmarl_wec.config.command_keys import (
     SiteConfig,
     SweepConfig,
 )
-from jaxmarl_wec.config.device_keys import FloatsConfig, JointConfig, MooringConfig, PtoConfig
+from jaxmarl_wec.config.device_keys import (
+    FloatsConfig,
+    JointConfig,
+    MooringConfig,
+    PtoConfig,
+    RewardConfig,
+)
 from jaxmarl_wec.config.learning_keys import (
     LARGEST_COUNT,
     EvaluationConfig,
@@ -210,8 +216,14 @@ class SphConfig:
 
 @dataclass
 class SensorsConfig:
-    """These spoil what the agents see."""
+    """These add to what the agents see, or spoil it."""
 
+    history: float = not_negative(
+        0.0, "s", "How far back the agents also see their readings, at five moments in a period."
+    )
+    preview: float | None = positive(
+        None, "m", "How far upstream of each float's centre a further gauge stands, if any does."
+    )
     noise: float = not_negative(
         0.0, "", "The standard deviation of noise on the scaled observations."
     )
@@ -291,6 +303,7 @@ class Config:
     mooring: MooringConfig = field(default_factory=MooringConfig)
     sph: SphConfig = field(default_factory=SphConfig)
     sensors: SensorsConfig = field(default_factory=SensorsConfig)
+    reward: RewardConfig = field(default_factory=RewardConfig)
     train: TrainConfig = field(default_factory=TrainConfig)
     masac: MasacConfig = field(default_factory=MasacConfig)
     gradient: GradientConfig = field(default_factory=GradientConfig)

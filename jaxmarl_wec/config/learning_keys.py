@@ -101,7 +101,7 @@ class MasacConfig:
         None, "episodes", "For `model_based`, how many episodes on the twin follow each in SPH."
     )
     chatter_cost: float | None = not_negative(
-        None, "", "For `model_based`, the price of moving the damping and straight back."
+        None, "", "For `model_based`, the price of moving an action and straight back."
     )
     batch_size: int | None = positive(
         None, "transitions", "For `paper`, how many transitions each update learns from."
@@ -185,6 +185,14 @@ class EvaluationConfig:
         "tanks",
         "How many of those runs are made at once. If unset, it is `train.tanks`.",
         most=LARGEST_COUNT,
+    )
+    baselines: list[str] | None = key(
+        None,
+        "",
+        "Which of `damper`, `spring_damper`, `latching` and `mpc` to [run beside the policy]"
+        "(control.md#the-baselines). If unset, they are all that the PTO can be. The best fixed "
+        "gains always run.",
+        choices=("damper", "spring_damper", "latching", "mpc"),
     )
     copy_policy: bool = key(
         False, "", "Whether to give a one-float or shared actor to any number of floats."

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import jaxsph
+from jaxmarl_wec.envs.costs import delivered
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 
 try:
@@ -39,14 +40,15 @@ class _Episode:
     @property
     def power(self) -> np.ndarray:
         """Delivered by each float in the last interval."""
-        return np.asarray(self.env.efficiency) * np.asarray(self.state.plant.reading.power)
+        return np.asarray(delivered(self.env.efficiency, self.state.plant.reading))
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, bool]:
         values = np.asarray(action, np.float32).ravel()
-        if values.shape != (self.env.num_agents,) or not np.isfinite(values).all():
+        floats, each = self.env.num_agents, self.env.action_size
+        if len(values) != floats * each or not np.isfinite(values).all():
+            wanted = "one finite action" if each == 1 else f"{each} finite actions"
             raise jaxsph.SetupError(
-                f"Give one finite action for each of the {self.env.num_agents} floats, not "
-                f"{action!r}."
+                f"Give {wanted} for each of the {floats} floats, not {action!r}."
             )
         self._key, key = jax.random.split(self._key)
 
@@ -65,7 +67,9 @@ class GymEnv(gymnasium.Env):
     def __init__(self, env: WaveEnv) -> None:
         self._episode = _Episode(env, 0)
         self.observation_space = _observation_space(env.num_agents * env.observation_size)
-        self.action_space = gymnasium.spaces.Box(-1, 1, (env.num_agents,), np.float32)
+        self.action_space = gymnasium.spaces.Box(
+            -1, 1, (env.num_agents * env.action_size,), np.float32
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -95,7 +99,8 @@ class PettingZooEnv(pettingzoo.ParallelEnv):
             agent: _observation_space(features) for agent in self.possible_agents
         }
         self.action_spaces = {
-            agent: gymnasium.spaces.Box(-1, 1, (1,), np.float32) for agent in self.possible_agents
+            agent: gymnasium.spaces.Box(-1, 1, (env.action_size,), np.float32)
+            for agent in self.possible_agents
         }
         self.state_space = _observation_space(env.num_agents * features)
 
@@ -125,7 +130,9 @@ class PettingZooEnv(pettingzoo.ParallelEnv):
             raise jaxsph.SetupError(
                 f"Give an action for each of {self.agents}; call reset once they are done."
             )
-        reward, truncated = self._episode.step(np.hstack([actions[agent] for agent in self.agents]))
+        reward, truncated = self._episode.step(
+            np.hstack([np.ravel(actions[agent]) for agent in self.agents])
+        )
         power = self._episode.power.tolist()
         results = (
             self._by_agent(self._episode.observation),

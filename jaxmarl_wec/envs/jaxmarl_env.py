@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxmarl_wec.envs.costs import delivered
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 
 ByAgent = dict[str, Array]
@@ -80,7 +81,7 @@ class JaxMarlEnv:
         self.observation_spaces = dict.fromkeys(
             self.agents, _box_type()(-jnp.inf, jnp.inf, (env.observation_size,))
         )
-        self.action_spaces = dict.fromkeys(self.agents, _box_type()(-1.0, 1.0, (1,)))
+        self.action_spaces = dict.fromkeys(self.agents, _box_type()(-1.0, 1.0, (env.action_size,)))
 
     @property
     def name(self) -> str:
@@ -103,7 +104,7 @@ class JaxMarlEnv:
         return self._by_agent(state.observation) | {"world_state": state.observation.ravel()}
 
     def get_avail_actions(self, state: EnvState) -> ByAgent:
-        return self._by_agent(jnp.ones((self.num_agents, 1)))
+        return self._by_agent(jnp.ones((self.num_agents, self.env.action_size)))
 
     def reset(self, key: PRNGKeyArray) -> tuple[ByAgent, EnvState]:
         state = self.env.reset(key)[1]
@@ -120,7 +121,7 @@ class JaxMarlEnv:
         )
         fault = 0 if state.plant.status is None else state.plant.status.fault
         infos = Infos(
-            power=self.env.efficiency * state.plant.reading.power,
+            power=delivered(self.env.efficiency, state.plant.reading),
             truncated_by_agent=jnp.full(self.num_agents, truncated),
             fault_by_agent=jnp.full(self.num_agents, fault),
             final_features=tuple(state.observation.T),

@@ -2,9 +2,12 @@
 
 from typing import Any, Protocol
 
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 import jaxsph
+
+# A damping alone, or all that a PTO can be told.
+Setting = Float[Any, "*steps floats"] | jaxsph.Command
 
 
 class PlantState(Protocol):
@@ -28,8 +31,8 @@ class Plant(Protocol):
     def interval(self) -> float:
         """The time that one `step` covers (s)."""
 
-    def step(self, state: Any, damping: Float[Array, " floats"]) -> PlantState:
-        """One interval, in which each PTO's damping goes linearly to `damping`."""
+    def step(self, state: Any, damping: Setting) -> PlantState:
+        """One interval, in which each PTO goes linearly to this setting."""
 
     def smooth_derivatives(self, state: Any) -> PlantState:
         """The same state, less the part of its derivatives that is only chaos."""

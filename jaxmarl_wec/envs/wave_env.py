@@ -1,4 +1,4 @@
-"""The control problem: one agent for each float, which sets that float's PTO damping."""
+"""The control problem: one agent for each float, which sets that float's PTO."""
 
 from __future__ import annotations
 
@@ -12,7 +12,9 @@ from flax import struct
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 import jaxsph
-from jaxmarl_wec.envs.plant import Plant, PlantState
+from jaxmarl_wec.envs import costs, pto_controls
+from jaxmarl_wec.envs.plant import Plant, PlantState, Setting
+from jaxmarl_wec.numpy_policy import HISTORY_STRIDE
 
 GAUGES_PER_FLOAT = 4
 
@@ -36,6 +38,11 @@ class Signals(NamedTuple):
     rotation: Float[Array, "floats 3"] | None = None  # Roll, pitch and yaw, as a rotation vector.
     linear_velocity: Float[Array, "floats 3"] | None = None
     angular_velocity: Float[Array, "floats 3"] | None = None
+    peak_force: Float[Array, " floats"] | None = None  # These three are of the last interval.
+    peak_power: Float[Array, " floats"] | None = None  # Either way, and before losses.
+    on_stops: Float[Array, " floats"] | None = None  # The share of the time.
+    preview: Float[Array, " floats"] | None = None  # At `sensors.preview`, and otherwise zero.
+    preview_rate: Float[Array, " floats"] | None = None
 
 
 class Starts(NamedTuple):
@@ -48,14 +55,27 @@ class Starts(NamedTuple):
 
 class EnvState(struct.PyTreeNode):
     plant: PlantState
-    observations: Float[Array, "delay_plus_1 floats features"]  # Newest first; agents see the last.
+    observations: Float[Array, "kept floats readings"]  # Newest first.
     steps: Int[Array, ""]
     energy: Float[Array, " floats"]  # Delivered since the reset (J, or J/m in 2-D).
     wavemaker: Any = None  # Of the sea that was drawn, in the place of the plant's own.
+    history: int = struct.field(pytree_node=False, default=0)
 
     @property
     def observation(self) -> Float[Array, "floats features"]:
-        return self.observations[..., -1, :, :]
+        """The newest readings that the delay lets through, and then the earlier ones."""
+        rows = range(-1 - self.history * HISTORY_STRIDE, 0, HISTORY_STRIDE)
+        seen = [self.observations[..., row, :, :] for row in rows]
+        return jnp.concatenate(seen, axis=-1) if self.history else seen[0]
+
+
+def _bounded(action: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Unlike a clip, it keeps its whole slope at the bounds."""
+    return jnp.where(jnp.abs(action) <= 1, action, jnp.sign(action))
+
+
+def _within(wanted: Array, now: Array, most: Array) -> Float[Array, " floats"]:
+    return jnp.clip(wanted, now - most, now + most)
 
 
 class WaveEnv(struct.PyTreeNode):
@@ -85,10 +105,22 @@ class WaveEnv(struct.PyTreeNode):
     starts: Starts | None = None
     # The body of each PTO, unless every body has one in heave.
     bodies: tuple[int, ...] | None = struct.field(pytree_node=False, default=None)
+    control: pto_controls.Damping = struct.field(default_factory=pto_controls.Damping)
+    force_rate_limit: Float[Array, " floats"] | None = None
+    stroke: Float[Array, " floats"] | None = None
+    prices: costs.Prices | None = None
+    barrier: costs.Barrier | None = None
+    history: int = struct.field(pytree_node=False, default=0)  # Earlier readings that are seen.
+    preview: bool = struct.field(pytree_node=False, default=False)  # By the last of the gauges.
 
     @property
     def num_agents(self) -> int:
         return self.base_damping.shape[-1]
+
+    @property
+    def action_size(self) -> int:
+        """Of each agent."""
+        return self.control.actions
 
     @property
     def observation_size(self) -> int:
@@ -110,6 +142,13 @@ class WaveEnv(struct.PyTreeNode):
                 still,
             )
         rows = slice(None) if self.bodies is None else np.array(self.bodies, int)
+        nothing, on_stops = jnp.zeros_like(reading.power), jnp.zeros_like(reading.heave)
+        far, far_before = (
+            x[len(x) - self.num_agents :] if self.preview else nothing
+            for x in (reading.elevation, elevation_before)
+        )
+        if self.stroke is not None:
+            on_stops += jnp.abs(reading.heave) > self.stroke[None]
         return Signals(
             elevation=own(reading.elevation),
             elevation_rate=own(reading.elevation - elevation_before) / interval,
@@ -118,12 +157,17 @@ class WaveEnv(struct.PyTreeNode):
             acceleration=(velocity[-1] - velocity[-2]) * len(velocity) / interval,
             damping=reading.damping[-1],
             force=reading.force[-1],
-            power=self.efficiency * reading.power,
+            power=costs.delivered(self.efficiency, reading),
             time=jnp.full_like(reading.power, reading.time),
             displacement=reading.displacement[rows],
             rotation=reading.angles[rows],
             linear_velocity=linear[rows],
             angular_velocity=angular[rows],
+            peak_force=reading.peak_force,
+            peak_power=jnp.abs(reading.force * velocity).max(axis=0),
+            on_stops=on_stops.mean(axis=0),
+            preview=far,
+            preview_rate=(far - far_before) / interval,
         )
 
     def _observation(self, key: PRNGKeyArray, signals: Signals) -> Float[Array, "floats features"]:
@@ -132,21 +176,31 @@ class WaveEnv(struct.PyTreeNode):
         else:
             rates = signals.elevation_rate / self.omega, signals.velocity / self.omega
             columns = signals.elevation, *rates, signals.heave, signals.acceleration / self.omega**2
-            exact = jnp.column_stack(columns) / self.amplitude
+            ahead = (signals.preview, signals.preview_rate / self.omega) if self.preview else ()  # type: ignore[operator]
+            exact = jnp.column_stack([*columns, *ahead]) / self.amplitude
         return exact + self.noise * jax.random.normal(key, exact.shape, exact.dtype)
 
-    def _reward(self, signals: Signals) -> Float[Array, " floats"]:
+    def _reward(self, signals: Signals, reading: jaxsph.Reading) -> Float[Array, " floats"]:
+        own = signals.power
         if self.reward is not None:
-            return jnp.broadcast_to(self.reward(signals), signals.power.shape).astype(
-                signals.power.dtype
-            )
-        mean = signals.power.sum() / max(self.num_agents, 1)
-        return (1 - self.cooperation) * signals.power + self.cooperation * mean
+            own = jnp.broadcast_to(self.reward(signals), own.shape).astype(own.dtype)
+        own = own if self.prices is None else own - self.prices(signals)
+        own = own if self.barrier is None else own - self.barrier(reading)
+        if self.reward is not None:
+            return own
+        mean = own.sum() / max(self.num_agents, 1)
+        return (1 - self.cooperation) * own + self.cooperation * mean
 
     def damping(self, action: Float[Array, "*batch floats"]) -> Float[Array, "*batch floats"]:
         """k = k_base (1 + range * action), for an action in [-1, 1]."""
-        inside = jnp.where(jnp.abs(action) <= 1, action, jnp.sign(action))
-        return self.base_damping * (1 + self.damping_range * inside)
+        return self.base_damping * (1 + self.damping_range * _bounded(action))
+
+    def command(self, action: Float[Array, "floats *actions"]) -> jaxsph.Command:
+        """What the actions ask of the PTOs. They may also come end to end, float after float."""
+        shape = self.num_agents, self.action_size
+        action = jnp.asarray(action)
+        action = action.reshape(shape) if action.size > 1 else jnp.full(shape, action.ravel()[0])
+        return self.control.command(self, _bounded(action))
 
     def reachable(
         self, now: Float[Array, " floats"], wanted: Float[Array, " floats"]
@@ -154,8 +208,20 @@ class WaveEnv(struct.PyTreeNode):
         """The damping nearest to `wanted` that the rate limit allows after one interval."""
         if self.rate_limit is None:
             return wanted
-        most = self.rate_limit * self.plant.interval
-        return jnp.clip(wanted, now - most, now + most)
+        return _within(wanted, now, self.rate_limit * self.plant.interval)
+
+    def within_rates(self, reading: jaxsph.Reading, setting: Setting) -> jaxsph.Command:
+        """As `reachable`, for a whole command that follows `reading`."""
+        now, (damping, stiffness, force) = reading.command, jaxsph.Command.of(setting)
+        if self.rate_limit is not None and stiffness is not None:
+            # The spring takes as long to cross its range as the damper does.
+            reach = self.rate_limit * self.plant.interval / (self.base_damping * self.damping_range)
+            if (unit := self.control.units(self).stiffness) is not None:
+                stiffness = _within(stiffness, now.stiffness, reach * unit)
+        if self.force_rate_limit is not None and force is not None:
+            present = jnp.where(damping > 0, now.force, reading.force[-1])
+            force = _within(force, present, self.force_rate_limit * self.plant.interval)
+        return jaxsph.Command(self.reachable(now.damping, damping), stiffness, force)
 
     def reset(self, key: PRNGKeyArray) -> tuple[Float[Array, "floats features"], EnvState]:
         start, before, wavemaker = self.start, self.elevation_before_start, None
@@ -164,18 +230,20 @@ class WaveEnv(struct.PyTreeNode):
             drawn = jax.random.randint(jax.random.fold_in(key, 1), (), 0, count)
             start, before, wavemaker = jax.tree.map(lambda x: jnp.asarray(x)[drawn], self.starts)
         observation = self._observation(key, self.signals(start.reading, before, start.motion))
-        queue = jnp.broadcast_to(observation, (self.delay + 1, *observation.shape))
+        kept = self.delay + 1 + self.history * HISTORY_STRIDE
+        queue = jnp.broadcast_to(observation, (kept, *observation.shape))
         energy = jnp.zeros_like(self.base_damping)
-        return observation, EnvState(start, queue, jnp.int32(0), energy, wavemaker)
+        state = EnvState(start, queue, jnp.int32(0), energy, wavemaker, self.history)
+        return state.observation, state
 
     def advance(
-        self, key: PRNGKeyArray, state: EnvState, damping: Float[Array, " floats"]
+        self, key: PRNGKeyArray, state: EnvState, damping: Setting
     ) -> tuple[EnvState, Float[Array, " floats"]]:
-        """One interval, in which the damping goes linearly towards `damping`, and its rewards."""
+        """One interval, in which the PTOs go linearly towards this setting, and its rewards."""
         moved = self.plant
         if state.wavemaker is not None:
             moved = cast(jaxsph.Tank, moved).replace(wavemaker=state.wavemaker)
-        plant = moved.step(state.plant, self.reachable(state.plant.reading.damping[-1], damping))
+        plant = moved.step(state.plant, self.within_rates(state.plant.reading, damping))
         signals = self.signals(plant.reading, state.plant.reading.elevation, plant.motion)
         noise_key, dropout_key = jax.random.split(key)
         fresh = self._observation(noise_key, signals)
@@ -183,15 +251,14 @@ class WaveEnv(struct.PyTreeNode):
         newest = jnp.where(dropped, state.observations[0], fresh)
         queue = jnp.concatenate([newest[None], state.observations[:-1]])
         energy = state.energy + signals.power * self.plant.interval
-        return EnvState(plant, queue, state.steps + 1, energy, state.wavemaker), self._reward(
-            signals
-        )
+        state = state.replace(plant=plant, observations=queue, steps=state.steps + 1, energy=energy)
+        return state, self._reward(signals, plant.reading)
 
     def step(
-        self, key: PRNGKeyArray, state: EnvState, action: Float[Array, " floats"]
+        self, key: PRNGKeyArray, state: EnvState, action: Float[Array, "floats *actions"]
     ) -> tuple[Float[Array, "floats features"], EnvState, Float[Array, " floats"], Array]:
         """The observation, state, rewards, and whether the episode's time is up."""
-        state, reward = self.advance(key, state, self.damping(action))
+        state, reward = self.advance(key, state, self.command(action))
         return state.observation, state, reward, state.steps >= self.episode_steps
 
     def outcome(self, state: EnvState) -> tuple[Float[Array, " floats"], Any]:

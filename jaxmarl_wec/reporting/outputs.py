@@ -30,14 +30,25 @@ def frame_writer(scenario: Scenario, folder: Path) -> Callable[[jaxsph.State], N
 
 def _policy_settings(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     """What a policy file must carry to be run, or evaluated, without its run folder."""
-    env = scenario.env(scenario.tank, scenario.rest)
-    return {
+    env, pto = scenario.env(scenario.tank, scenario.rest), scenario.pto
+    ranges = {
+        "stiffness_range": getattr(pto.control, "stiffness_range", None),
+        "force_range": getattr(pto.control, "force_range", None),
+        "hold_damping": getattr(pto.control, "hold", None),
+        "release_damping": getattr(pto.control, "release", None),
+        "force_limit": pto.force_limit if pto.kind == "force" else None,
+    }
+    return {name: values.tolist() for name, values in ranges.items() if values is not None} | {
+        "control": pto.kind,
+        "history": env.history,
+        "preview": env.preview,
+        "preview_gauges": scenario.gauges[-len(scenario.floats) :] if env.preview else [],
         "interval": scenario.tank.interval,
         "amplitude": float(env.amplitude),
         "omega": float(env.omega),
         "base_damping": scenario.base_damping.tolist(),
         "damping_range": scenario.config.pto.range,
-        "rate_limit": None if env.rate_limit is None else env.rate_limit.tolist(),
+        "rate_limit": None if scenario.config.pto.rate_limit is None else pto.rate_limit.tolist(),
         "gauges": scenario.gauges[: 4 * len(scenario.floats)],
         "custom_observation": scenario.observe is not None,
         "tuning": dataclasses.asdict(

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import xarray
 
+from jaxmarl_wec.envs.costs import delivered
 from jaxmarl_wec.reporting.summary import ENERGY_TERMS, units
 from jaxmarl_wec.storage.run_folder import FORMAT_VERSION
 from jaxmarl_wec.workflows.results import Results
@@ -41,7 +42,7 @@ def series(scenario: Scenario, results: Results) -> xarray.Dataset:
         "piston": variable("time", readings.piston, "m", "piston displacement"),
         "power": variable(
             "time float",
-            scenario.efficiency * readings.power,
+            delivered(scenario.efficiency, readings),
             unit["power"],
             "delivered power, mean over the interval that ends here",
         ),
@@ -53,9 +54,14 @@ def series(scenario: Scenario, results: Results) -> xarray.Dataset:
         ),
         "damping": variable("fine_time float", readings.damping, unit["damping"], "PTO damping"),
         "force": variable(
-            "fine_time float", readings.force, unit["force"], "force of the damper on the float"
+            "fine_time float", readings.force, unit["force"], "force of the PTO on the float"
         ),
     }
+    if readings.stiffness is not None:
+        label = f"{unit['force']} per {unit['travel']}"
+        variables["stiffness"] = variable(
+            "fine_time float", readings.stiffness, label, "PTO spring"
+        )
     coordinates: dict[str, Any] = {
         "trial": list(results.trials),
         "time": ("time", time, {"units": "s"}),

@@ -58,7 +58,7 @@ def write_policy(folder: Path, policy: Policy, settings: dict[str, Any]) -> None
     }
     text = json.dumps(settings | {"central": policy.central})
     with run_folder.written_whole(folder / "policy.npz") as partial, partial.open("wb") as file:
-        version = numpy_policy.FORMAT_VERSION
+        version = numpy_policy.format_of(settings)
         np.savez_compressed(file, format_version=version, settings=text, **arrays)  # type: ignore[arg-type]
     run_folder.write_text(
         folder / "numpy_policy.py", Path(numpy_policy.__file__).read_text(encoding="utf-8")

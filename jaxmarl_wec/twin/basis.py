@@ -27,19 +27,24 @@ def _with_harmonics(omega: np.ndarray, amplitude: np.ndarray) -> tuple[np.ndarra
     return omega * order, np.abs(amplitude) * np.exp(1j * np.angle(amplitude) * order) / order
 
 
+def restoring_stiffness(tank: jaxsph.Tank) -> Float[np.ndarray, " floats"]:
+    """Along each PTO, without its own spring."""
+    if tank.bodies.linkage is None:
+        return 9810 * np.array([hull.waterplane for hull in tank.hulls])
+    return np.asarray(tank.bodies.linkage.stiffness, float)
+
+
 def _filters(tank: jaxsph.Tank, omega: float) -> tuple[np.ndarray, np.ndarray]:
     """Continuous-time A [floats, states, states] and B [floats, states]. States are in metres."""
     pole, count = _LAGUERRE_POLE * omega, _LAGUERRE_STATES
-    if (linkage := tank.bodies.linkage) is None:
-        mass, restoring = tank.bodies.mass, 9810 * np.array([x.waterplane for x in tank.hulls])
-    else:
-        mass, restoring = linkage.inertia, np.asarray(linkage.stiffness, float)
+    linkage = tank.bodies.linkage
+    mass = tank.bodies.mass if linkage is None else linkage.inertia
     mass = np.asarray(mass, float) * (2.5 if tank.dim == 2 else 2.2)  # With added mass.
     if linkage is not None:
         # A light flap drags many times its own inertia in water, and too light a guess makes the
         # fit unstable. A useful damping is about that inertia times the frequency.
         mass = np.maximum(mass, np.asarray(tank.bodies.pto.damping, float) / omega)
-    stiffness = restoring + np.asarray(tank.bodies.pto.stiffness)
+    stiffness = restoring_stiffness(tank) + np.asarray(tank.bodies.pto.stiffness)
     natural = np.sqrt(np.maximum(stiffness / mass, omega**2 / 16))
     a, b = np.zeros((len(mass), count + 2, count + 2)), np.zeros((len(mass), count + 2))
     a[:, 0, 1], a[:, 1, 0], a[:, 1, 1] = (

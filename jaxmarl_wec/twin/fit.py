@@ -77,11 +77,11 @@ class FittedTwin:
         return state, np.asarray(readings.elevation)[-2]
 
     def replay(self, record: Record) -> jaxsph.Reading:
-        """The twin's readings in the run-up to a record, and then under that record's damping."""
+        """The twin's readings in the run-up to a record, and then under that record's commands."""
         twin, readings = self.in_sea(record.tank), record.readings
         began = float(readings.time[0]) - twin.interval
         start, before = self._run_up(twin, began, np.asarray(record.tank.bodies.pto.damping))
-        during = twin.rollout(start, readings.damping[:, -1])[1]
+        during = twin.rollout(start, readings.command)[1]
         return jax.tree.map(lambda *parts: np.concatenate(parts), before, during)
 
 
@@ -210,7 +210,7 @@ def refitted(fitted: FittedTwin, more: Sequence[Record] = (), variants: int = 8)
 
 
 def fit_twin(tank: jaxsph.Tank, readings: jaxsph.Reading, period: float) -> FittedTwin:
-    """First fits all but the end of a run, and tests on that end, given its waves and damping."""
+    """First fits all but the end of a run, and tests on that end, given its waves and commands."""
     record, steps = Record(tank, readings), np.arange(len(readings.time))
     seen = steps < round((1 - _HELD_OUT) * len(steps))
     # The first pass has no twin to tell what came before the record.

@@ -13,6 +13,7 @@ from jax import lax
 from jaxtyping import Array, Complex, Float
 
 import jaxsph
+from jaxmarl_wec.envs.plant import Setting
 
 LOAD_TERMS = 14
 _LEADS = (0, 4, 8, 12)  # Intervals.
@@ -82,30 +83,35 @@ class Twin(struct.PyTreeNode):
     )  # Whether that is the PTOs' travel.
 
     @jax.jit
-    def step(self, state: TwinState, damping: Float[Array, " floats"]) -> TwinState:
+    def step(self, state: TwinState, damping: Setting) -> TwinState:
         """As `jaxsph.step`."""
         before = state.reading
         samples, floats = before.damping.shape
-        share = jnp.arange(1, samples + 1, dtype=damping.dtype)[:, None] / samples
-        dampings = (1 - share) * before.damping[-1:] + share * damping[None]
+        share = jnp.arange(1, samples + 1, dtype=before.damping.dtype)[:, None] / samples
+        ramp = before.ramp(jaxsph.Command.of(damping))
         turns = jnp.exp(1j * self.omega[None] * (before.time + share * self.interval))
         unforced = self.offset[None] + jnp.real(turns @ self.wave_response.T)
         from_waves = unforced[:, : 2 * floats].reshape(samples, 2, floats)
         coasting = from_waves + jnp.tensordot(self.leap.coasting, state.memory, 2)
-        mobility = jnp.diagonal(self.leap.response[0, 0, 1])
+        at_once = self.leap.response[0, 0]
+        compliance, mobility = jnp.diagonal(at_once, axis1=1, axis2=2)
 
-        def substep(carry: tuple[Array, ...], inputs: tuple[Array, ...]) -> tuple[Any, Any]:
-            (ahead, force, motion), (sample, k, waves, response) = carry, inputs
+        def substep(carry: tuple[Array, ...], inputs: tuple[Any, ...]) -> tuple[Any, Any]:
+            (ahead, force, motion), (sample, now, waves, response) = carry, inputs
             terms = load_terms(jnp.vstack([motion, waves]) / self.motion_scale)
             # The trapezoid rule halves each PTO force, and the load acts for the whole step.
             known = force + 2 * jnp.sum(self.load * terms, axis=0)
-            free = ahead[sample, 1] + jnp.sum(self.leap.response[0, 0, 1] * known[None], axis=1)
-            force = jnp.clip(-k * free / (1 + k * mobility), -self.force_limit, self.force_limit)
+            heave, velocity = ahead[sample] + jnp.sum(at_once * known[None, None], axis=-1)
+            wanted, give = -now.damping * velocity, 1 + now.damping * mobility
+            if now.is_active:
+                wanted += now.force - now.stiffness * heave
+                give += now.stiffness * compliance
+            force = jnp.clip(wanted / give, -self.force_limit, self.force_limit)
             ahead += jnp.sum(response * (known + force)[None, None, None], axis=-1)
             return (ahead, force, ahead[sample]), (force, known + force)
 
         start = coasting, before.force[-1], jnp.stack([before.heave[-1], before.velocity[-1]])
-        inputs = jnp.arange(samples), dampings, from_waves, self.leap.response
+        inputs = jnp.arange(samples), ramp, from_waves, self.leap.response
         (motion, *_), (force, pushes) = lax.scan(substep, start, inputs, unroll=True)
         memory = jnp.einsum("fab,fb->fa", self.leap.transition, state.memory)
         memory += jnp.sum(self.leap.drive * pushes[..., None], axis=0)
@@ -117,11 +123,14 @@ class Twin(struct.PyTreeNode):
             elevation=gauges,
             heave=motion[:, 0],
             velocity=velocity,
-            damping=dampings,
+            damping=ramp.damping,
             force=force,
             power=(power[1:] + power[:-1]).mean(axis=0) / 2,
             peak_force=jnp.abs(force).max(axis=0),
         )
+        if ramp.is_active:
+            motoring = jax.nn.relu(-power[1:]).mean(axis=0)
+            reading = reading.replace(stiffness=ramp.stiffness, push=ramp.force, motoring=motoring)
         if self.heaves:
             reading = reading.replace(displacement=before.displacement.at[:, 2].set(motion[-1, 0]))
         return TwinState(memory, reading)
@@ -143,12 +152,8 @@ class Twin(struct.PyTreeNode):
         return state
 
     @jax.jit
-    def rollout(
-        self, state: TwinState, damping: Float[Array, "steps floats"]
-    ) -> tuple[TwinState, jaxsph.Reading]:
-        def advance(
-            state: TwinState, row: Float[Array, " floats"]
-        ) -> tuple[TwinState, jaxsph.Reading]:
+    def rollout(self, state: TwinState, damping: Setting) -> tuple[TwinState, jaxsph.Reading]:
+        def advance(state: TwinState, row: Setting) -> tuple[TwinState, jaxsph.Reading]:
             state = self.step(state, row)
             return state, state.reading
 

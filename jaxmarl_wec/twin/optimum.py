@@ -1,95 +1,142 @@
-"""What the twin says is best: constant dampings, and any schedule that knows the waves ahead."""
+"""What the twin says is best: fixed gains, and any schedule that knows the waves ahead."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+import optax
 from jaxtyping import Array, Float
 from scipy import optimize
 
-from jaxmarl_wec.envs.plant import PlantState
+from jaxmarl_wec.envs import costs, pto_controls
+from jaxmarl_wec.envs.plant import PlantState, Setting
 from jaxmarl_wec.envs.wave_env import WaveEnv
+from jaxsph import Command, Reading
 
 _RUN_OUT = 45  # Intervals past those that count, or a schedule would end by draining the floats.
+_LOG_RANGE = (-3.0, 3.0)  # Of a constant damping over the base one.
+_CLIMBS, _CLIMB_RATE = 800, 0.2
+
+
+def worth(env: WaveEnv, reading: Reading) -> Float[Array, ""]:
+    """The power delivered in an interval, less the cost of passing the stroke."""
+    power = costs.delivered(env.efficiency, reading)
+    return (power if env.barrier is None else power - env.barrier(reading)).sum()
 
 
 @jax.jit
-def _powers(damping: Float[Array, "steps floats"], env: WaveEnv) -> Float[Array, " steps"]:
-    def advance(state: PlantState, row: Float[Array, " floats"]) -> tuple[PlantState, Array]:
-        state = env.plant.step(state, env.reachable(state.reading.damping[-1], row))
-        return state, state.reading.power
+def _worths(schedule: Setting, env: WaveEnv) -> Float[Array, " steps"]:
+    def advance(state: PlantState, row: Setting) -> tuple[PlantState, Array]:
+        state = env.plant.step(state, env.within_rates(state.reading, row))
+        return state, worth(env, state.reading)
 
-    return jax.lax.scan(advance, env.start, damping)[1] @ env.efficiency
+    return jax.lax.scan(advance, env.start, schedule)[1]
 
 
 @jax.jit
 @jax.value_and_grad
-def _weighted_power(
-    damping: Float[Array, "steps floats"], env: WaveEnv, weights: Float[Array, " steps"]
-) -> Float[Array, ""]:
-    return _powers(damping, env) @ weights
+def _of_gains(gains: Command, env: WaveEnv, weights: Float[Array, " steps"]) -> Float[Array, ""]:
+    return _worths(jax.tree.map(lambda x: jnp.tile(x, (len(weights), 1)), gains), env) @ weights
+
+
+@jax.jit
+@jax.value_and_grad
+def _of_actions(actions: Float[Array, "steps floats actions"], env: WaveEnv) -> Float[Array, ""]:
+    return _worths(jax.vmap(env.command)(actions), env).mean()
 
 
 def _maximise(
-    value_and_gradient: Callable, start: np.ndarray, bounds: tuple[float, float]
+    value_and_gradient: Callable, start: np.ndarray, bounds: Sequence[tuple[float, float]]
 ) -> tuple[np.ndarray, float]:
-    size = abs(value_and_gradient(start)[0]) + 1e-30
+    size = abs(float(value_and_gradient(start)[0])) + 1e-30
 
     def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = value_and_gradient(flat.reshape(start.shape))
-        return -start.size * value / size, -start.size * np.ravel(gradient).astype(float) / size
+        slope = np.ravel(gradient).astype(float)
+        return -start.size * float(value) / size, -start.size * slope / size
 
     best = optimize.minimize(
         objective,
         start.ravel(),
         jac=True,
-        bounds=[bounds] * start.size,
+        bounds=bounds,
         method="L-BFGS-B",
         options={"maxiter": 150},
     )
     return best.x.reshape(start.shape), float(-best.fun * size / start.size)
 
 
-def _evaluate(env: WaveEnv, damping: np.ndarray, counted: np.ndarray) -> tuple[float, np.ndarray]:
-    real = env.base_damping.dtype
-    weights = (counted / counted.sum()).astype(real)
-    value, gradient = _weighted_power(damping.astype(real), env, weights)
-    return float(value), np.asarray(gradient)
+def _weights(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, " steps"]:
+    return ((np.arange(steps) >= skipped) / (steps - skipped)).astype(env.base_damping.dtype)
 
 
 def best_constants(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, " floats"]:
     """Within a factor of 20 of the base damping."""
-    base, step = np.asarray(env.base_damping), np.arange(steps + _RUN_OUT)
+    base, weights = np.asarray(env.base_damping), _weights(env, steps, skipped)
 
-    def power(logarithm: np.ndarray) -> tuple[float, np.ndarray]:
-        damping = base * np.exp(logarithm)
-        counted = (skipped <= step) & (step < steps)
-        value, gradient = _evaluate(env, np.tile(damping, (len(step), 1)), counted)
-        return value, gradient.sum(axis=0) * damping
+    def power(logarithm: np.ndarray) -> tuple[Any, np.ndarray]:
+        damping = (base * np.exp(logarithm)).astype(base.dtype)
+        value, gradient = _of_gains(Command(damping), env, weights)
+        return value, gradient.damping * damping
 
-    return base * np.exp(_maximise(power, np.zeros_like(base, float), (-3, 3))[0])
+    return base * np.exp(_maximise(power, np.zeros_like(base, float), [_LOG_RANGE] * len(base))[0])
 
 
-def best_schedule(
-    env: WaveEnv, guess: Float[np.ndarray, "steps floats"]
-) -> Float[np.ndarray, "steps floats"]:
-    """The damping within the action's bounds that takes most, with the waves known in advance.
+def best_spring_and_damper(
+    env: WaveEnv, steps: int, skipped: int, springs: Float[np.ndarray, "2 floats"]
+) -> Command:
+    """`springs` holds the least and the greatest stiffness. It starts from the best damper."""
+    base, weights = np.asarray(env.base_damping), _weights(env, steps, skipped)
+    unit = base * float(env.omega)
 
-    The search is local. It starts from the base damping and from the schedule `guess`.
+    def gains(knobs: np.ndarray) -> Command:
+        return Command(*np.array([base * np.exp(knobs[0]), unit * knobs[1]], base.dtype))
+
+    def power(knobs: np.ndarray) -> tuple[Any, np.ndarray]:
+        value, gradient = _of_gains(gains(knobs), env, weights)
+        return value, np.array([gradient.damping * gains(knobs).damping, gradient.stiffness * unit])
+
+    start = np.array([np.log(best_constants(env, steps, skipped) / base), 0 * base])
+    bounds = [_LOG_RANGE] * len(base) + list(zip(*(springs / unit), strict=True))
+    return gains(_maximise(power, start, bounds)[0])
+
+
+@jax.jit
+def _climbed(
+    actions: Float[Array, "steps floats actions"], env: WaveEnv
+) -> Float[Array, "steps floats actions"]:
+    """By Adam. A line search would stall at the kinks of limits and of losses both ways."""
+    rate = optax.cosine_decay_schedule(_CLIMB_RATE * env.control.exploration, _CLIMBS)
+    adam = optax.adam(rate, b2=0.99, eps=1e-20)
+
+    def climb(carry: tuple[Array, Any], _: None) -> tuple[tuple[Array, Any], None]:
+        change, moments = adam.update(-_of_actions(carry[0], env)[1], carry[1])
+        return (jnp.clip(carry[0] + change, -1, 1), moments), None
+
+    return jax.lax.scan(climb, (actions, adam.init(actions)), length=_CLIMBS)[0][0]
+
+
+def best_schedule(env: WaveEnv, guess: Setting) -> Command:
+    """The commands within the control's bounds that take most, with the waves known in advance.
+
+    The search is local, and starts from the schedule `guess`. A latch may slip by any amount.
     """
-    base = np.asarray(env.base_damping)
-    spread = base * float(env.damping_range)
-
-    def power(action: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = _evaluate(env, base + spread * action, np.ones(len(action)))
-        return value, gradient * spread
-
-    guessed = np.pad(np.clip((guess - base) / spread, -1, 1), ((0, _RUN_OUT), (0, 0)))
-    found = (_maximise(power, start, (-1, 1)) for start in (0 * guessed, guessed))
-    return base + spread * max(found, key=lambda pair: pair[1])[0][: len(guess)]
-
-
-def mean_power(env: WaveEnv, damping: Float[np.ndarray, "steps floats"], skipped: int) -> float:
-    return float(
-        np.mean(np.asarray(_powers(damping.astype(env.base_damping.dtype), env))[skipped:])
+    env, real = env.replace(control=env.control.relaxed()), env.base_damping.dtype
+    guessed = jax.vmap(functools.partial(env.control.action, env))(Command.of(guess))
+    start = np.pad(np.clip(guessed, -1, 1), ((0, _RUN_OUT), (0, 0), (0, 0))).astype(real)
+    is_damper = type(env.control) is pto_controls.Damping
+    starts = (0 * start, start) if is_damper else (np.asarray(_climbed(start, env)),)
+    found = (
+        _maximise(lambda x: _of_actions(x.astype(real), env), one, [(-1, 1)] * one.size)
+        for one in starts
     )
+    best = max(found, key=lambda pair: pair[1])[0][: len(guessed)]
+    return jax.device_get(jax.vmap(env.command)(best.astype(real)))
+
+
+def mean_power(env: WaveEnv, schedule: Setting, skipped: int) -> float:
+    schedule = jax.tree.map(lambda x: x.astype(env.base_damping.dtype), Command.of(schedule))
+    return float(np.mean(np.asarray(_worths(schedule, env.replace(barrier=None)))[skipped:]))

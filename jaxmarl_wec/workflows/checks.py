@@ -20,6 +20,7 @@ def check_controllable(scenario: Scenario) -> None:
         raise SetupError(
             "The PTO acts on heave, which is locked. Add heave to floats.free, or set pto.motion."
         )
+    scenario.pto.check()
     if (at_once := ensemble(scenario).at_once) > 1:
         parallel.mesh_for(at_once, "evaluation.tanks")
     if twin_steps(scenario) < _LEAST_TWIN_STEPS:

@@ -1,17 +1,25 @@
-"""A control against the base damping, the best constants and the twin's ceiling."""
+"""A control against the base damping, the tuned baselines and the twin's ceiling."""
 
 from typing import Any
 
 import numpy as np
 
+import jaxsph
+from jaxmarl_wec.agents.controls import Control, worth_on_twin
 from jaxmarl_wec.agents.policy import Policy
 from jaxmarl_wec.storage.policy_files import Tuning
 from jaxmarl_wec.twin.fit import FittedTwin
-from jaxmarl_wec.workflows import evaluation, gains, twin_fitting
+from jaxmarl_wec.workflows import baselines, evaluation, gains, twin_fitting
 from jaxmarl_wec.workflows.gains import MeasuredControl
 from jaxmarl_wec.workflows.results import Results
-from jaxmarl_wec.workflows.runner import Control, InitialCondition, ResumableRunner
-from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
+from jaxmarl_wec.workflows.scenario import TRANSIENT, Scenario
+
+_TRIALS = {"damper": "tuned"}  # Other baselines give their trials their own names.
+
+
+def _named(key: str, pair: tuple[float, float | None]) -> dict[str, Any]:
+    return {key: pair[0], f"{key}_error": pair[1]}
 
 
 def gain_figures(
@@ -19,14 +27,12 @@ def gain_figures(
 ) -> dict[str, Any]:
     trial, baseline = trials[name], trials["baseline"]
     ours, theirs = (one.delivered(scenario).sum(axis=(1, 2)) for one in (trial, baseline))
-    found: dict[str, Any] = {"gain": gains.gain(scenario, trial, baseline)}
+    figures = _named("gain", gains.gain(scenario, trial, baseline))
     if "tuned" in trials:
-        # Where SPH finds the base damping the better constant, that is the one to beat.
-        over_tuned = gains.gain(scenario, trial, trials["tuned"])
-        found["gain_vs_tuned"] = min(found["gain"], over_tuned, key=lambda pair: pair[0])
-    figures: dict[str, Any] = {}
-    for key, (value, error) in found.items():
-        figures |= {key: value, f"{key}_error": error}
+        # Whichever fixed gains SPH finds best are the ones to beat, be they the base damping.
+        fixed = ["baseline", "tuned", *["spring_damper"] * scenario.pto.can_push]
+        best = max(fixed, key=lambda one: trials[one].power(scenario).sum())
+        figures |= _named("gain_vs_tuned", gains.gain(scenario, trial, trials[best]))
     return figures | {"gain_by_sea": (ours / theirs - 1).tolist(), "evaluation_runs": len(ours)}
 
 
@@ -34,15 +40,40 @@ def compare(
     runner: ResumableRunner,
     own: InitialCondition | None,
     control: Control,
-    tuned: np.ndarray | None,
+    others: dict[str, baselines.Baseline],
 ) -> tuple[Results, list[InitialCondition]]:
-    """`control` against the base damping, and against tuned constants if there are any."""
+    """`control` against the base damping, and against any `others`."""
     scenario, name = runner.scenario, "policy" if isinstance(control, Policy) else "optimised"
     controls: dict[str, Control] = {"baseline": scenario.base_damping[None]}
-    if tuned is not None:
-        controls["tuned"] = tuned[None]
+    controls |= {_TRIALS.get(kind, kind): one.control for kind, one in others.items()}
     trials, starts = evaluation.measure(runner, own, controls | {name: control})
-    return Results(trials, name, gain_figures(scenario, trials, name)), starts
+    figures = gain_figures(scenario, trials, name)
+    for kind, one in others.items():
+        trial = trials[_TRIALS.get(kind, kind)]
+        figures.setdefault("baselines", {})[kind] = (
+            one.settings
+            | _named("gain", gains.gain(scenario, trial, trials["baseline"]))
+            | _named("policy_gain", gains.gain(scenario, trials[name], trial))
+        )
+    return Results(trials, name, figures), starts
+
+
+def _promised(
+    scenario: Scenario, fitted: FittedTwin, starts: list[InitialCondition], controls: list[Control]
+) -> list[float]:
+    """Each control's gain on the twin, in the seas of its trial."""
+    envs = [
+        twin_fitting.twin_env(scenario, fitted, x.seed, float(x.state.reading.time))
+        for x in (starts if scenario.seas.are_random else starts[:1])
+    ]
+    usual, *powers = (
+        sum(
+            worth_on_twin(env.replace(barrier=None), control, scenario.evaluation_steps, TRANSIENT)
+            for env in envs
+        )
+        for control in (scenario.base_damping[None], *controls)
+    )
+    return [power / usual - 1 for power in powers]
 
 
 def judge_policy(
@@ -52,15 +83,27 @@ def judge_policy(
     known: Tuning | FittedTwin,
     refined: FittedTwin | None = None,
 ) -> tuple[Results, list[InitialCondition]]:
-    """The constants come from the `known` twin, and the ceiling from the `refined` one if given."""
+    """`refined` is the twin with all that training taught it."""
+    scenario = runner.scenario
     if isinstance(known, Tuning):
-        (results, starts), tuning = compare(runner, own, policy, np.array(known.damping)), known
+        others = {"damper": baselines.constant(jaxsph.Command(np.array(known.damping)))}
+        (results, starts), tuning = compare(runner, own, policy, others), known
     else:
         assert own is not None
-        tuned = twin_fitting.tuned_constants(runner.scenario, known, own)
-        results, starts = compare(runner, own, policy, tuned)
-        ceiling, span = twin_fitting.ceiling(runner, refined or known, starts, results.trials)
-        tuning = Tuning(tuned.tolist(), ceiling, known.heave_error.tolist(), span)
+        latest = refined or known
+        # The first fit saw a damper's whole range. The others need what the policy has shown.
+        others = baselines.tuned(scenario, latest if scenario.pto.baselines[1:] else known, own)
+        results, starts = compare(runner, own, policy, others)
+        ceiling, span = twin_fitting.ceiling(runner, latest, starts, results.trials)
+        damping = others["damper"].settings["damping"]
+        tuning = Tuning(damping, ceiling, known.heave_error.tolist(), span)
+        if len(others) > 1:
+            controls = [policy, *(one.control for one in others.values())]
+            listed = [results.extra, *results.extra["baselines"].values()]
+            for figures, gain in zip(
+                listed, _promised(scenario, latest, starts, controls), strict=True
+            ):
+                figures["gain_on_twin"] = gain
     gain = results.extra["gain"]
     results.extra |= {
         "tuned_damping": tuning.damping,

@@ -1,21 +1,20 @@
 """`jaxwec energy`: the twin fills a site's power matrix, and SPH corrects it in a few seas."""
 
-import functools
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 import jaxsph
+from jaxmarl_wec.agents.controls import Control, worth_on_twin
 from jaxmarl_wec.agents.policy import Policy
-from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.storage import policy_files
 from jaxmarl_wec.twin import fit, optimum
 from jaxmarl_wec.workflows import annual, checks, correction, evaluate, evaluation, twin_fitting
 from jaxmarl_wec.workflows.gains import MeasuredControl
 from jaxmarl_wec.workflows.results import Results, Work
-from jaxmarl_wec.workflows.runner import Control, InitialCondition, ResumableRunner
+from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
 from jaxmarl_wec.workflows.site import SEA_WATER
 from jaxmarl_wec.workflows.site_seas import SiteSeas
@@ -36,17 +35,8 @@ class _Filled(NamedTuple):
     damping: Float[np.ndarray, "cells floats"]
 
 
-@functools.partial(jax.jit, static_argnames="steps")
-def _power_on_twin(env: WaveEnv, control: Control, steps: int) -> Float[Array, ""]:
-    def advance(state: EnvState, key: Array) -> tuple[EnvState, Array]:
-        is_policy = isinstance(control, Policy)
-        damping = env.damping(control(state.observation)) if is_policy else control[0]  # type: ignore[operator,index]
-        state = env.advance(key, state, damping)[0]
-        return state, state.plant.reading.power @ env.efficiency
-
-    keys = jax.random.split(jax.random.key(0), steps + 1)
-    powers = jax.lax.scan(advance, env.reset(keys[0])[1], keys[1:])[1]
-    return powers[TRANSIENT:].mean()
+def _power_on_twin(env: WaveEnv, control: Control, steps: int) -> float:
+    return worth_on_twin(env.replace(barrier=None), control, steps, TRANSIENT)
 
 
 def _controls(scenario: Scenario, tuned: np.ndarray, policy: Policy | None) -> dict[str, Control]:
@@ -69,9 +59,9 @@ def _fitted_across(
     scenario, fitted, records = runner.scenario, twin_fitting.fitted_twin(runner, first), []
     for n, seed in enumerate(seeds):
         start = runner.warm_up(f"warm-up_fitting_sea_{n}", seed)
-        actions = fit.excitation(seed, _fitting_steps(scenario), len(scenario.floats))
-        damping = scenario.base_damping * (1 + scenario.config.pto.range * actions)
-        readings = runner.record(f"twin_fit_sea_{n}", start, len(actions), damping).readings
+        steps = _fitting_steps(scenario)
+        commands = scenario.pto.excitation(seed, steps)
+        readings = runner.record(f"twin_fit_sea_{n}", start, steps, commands).readings
         records.append(fit.Record(scenario.in_sea(runner.tank, seed), readings))
     return fit.refitted(fit.refitted(fitted, records, variants=0))
 
@@ -89,7 +79,7 @@ def _fill(
         )
         tuned = optimum.best_constants(tuning, scenario.evaluation_steps, TRANSIENT)
         controls = _controls(scenario, tuned, policy).values()
-        row = [float(_power_on_twin(env, control, _TWIN_STEPS)) for control in controls]
+        row = [_power_on_twin(env, control, _TWIN_STEPS) for control in controls]
         filled = _Filled(np.vstack([filled.power, row]), np.vstack([filled.damping, tuned]))
         runner.keep("power_matrix", filled, _CELL_WORK)
     return filled
@@ -108,7 +98,7 @@ def _measured(
     for kind, control in controls.items():
         runs[kind] = runner.record(f"{kind}_{name}", start, steps, control)
         power = MeasuredControl([runs[kind]]).power(scenario).sum()
-        ratios.append(power / float(_power_on_twin(env, control, steps)))
+        ratios.append(power / _power_on_twin(env, control, steps))
     return runs, ratios
 
 

@@ -40,22 +40,33 @@ def suited_policy(path: Path, scenario: Scenario) -> tuple[Policy, Tuning | None
             f"The policy was trained for {trained} floats, and this tank has {floats}. Set "
             f"floats.count={trained}{hint}."
         )
-    features = scenario.env(scenario.tank, scenario.rest).observation_size
-    if (
-        settings["custom_observation"] != (scenario.observe is not None)
-        or policy.inputs != features * policy.actions
-    ):
-        raise SetupError(
-            "The policy was trained on another observation. Pass the same observe function, or "
-            "none, to jaxmarl_wec.run."
-        )
     # Keys that are newer than the policy had their defaults.
     then, now = (
         flattened(dataclasses.asdict(from_stored(settings["config"]))),
         flattened(dataclasses.asdict(scenario.config)),
     )
+    if then["pto.control"] != now["pto.control"]:
+        raise SetupError(
+            f"The policy was trained for pto.control={then['pto.control']}. Set that, or train one "
+            f"for {now['pto.control']}."
+        )
+    env = scenario.env(scenario.tank, scenario.rest)
+    if (settings.get("history", 0), settings.get("preview", False)) != (env.history, env.preview):
+        raise SetupError(
+            "The policy was trained with other sensors. Give it the same number of periods in "
+            f"sensors.history, which was {then['sensors.history']:g} s, and set "
+            f"sensors.preview={then['sensors.preview'] or 'null'}."
+        )
+    if (
+        settings["custom_observation"] != (scenario.observe is not None)
+        or policy.inputs * env.action_size != env.observation_size * policy.actions
+    ):
+        raise SetupError(
+            "The policy was trained on another observation. Pass the same observe function, or "
+            "none, to jaxmarl_wec.run."
+        )
     same = all(now.get(key) == value for key, value in then.items() if key.startswith(_SAME_TANK))
-    if settings["tuning"] is None:
+    if settings["tuning"] is None or scenario.pto.baselines != ("damper",):
         return policy, None
     tuning = Tuning(**settings["tuning"])
     # One without a range is from an earlier twin and solver. In 3-D a new fit takes too long.
@@ -73,7 +84,7 @@ def evaluate(scenario: Scenario) -> Work:
         with runner.running(
             own_sea
             + (0 if tuning else twin_fitting.twin_steps(scenario))
-            + evaluation.evaluation_work(scenario, 3)
+            + evaluation.evaluation_work(scenario, 2 + len(scenario.pto.baselines))
         ):
             if tuning is not None and not own_sea:
                 return judge_policy(runner, policy, None, tuning)[0]

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmarl_wec.agents.controls import Control, Controller
 from jaxmarl_wec.workflows import gains, side_by_side
 from jaxmarl_wec.workflows.gains import MeasuredControl
-from jaxmarl_wec.workflows.runner import Control, InitialCondition, ResumableRunner
+from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
 
 _LEAST_RUNS = 3
@@ -83,7 +84,7 @@ def run_trial(
     for n in range(0, len(starts), at_once):
         part, batch = f"{name}_sea_{first + n}", starts[n : n + at_once]
         shown = None if first + n else on_step
-        if len(batch) == at_once > 1:
+        if len(batch) == at_once > 1 and not isinstance(control, Controller):
             runs += side_by_side.record(runner, f"{part}_on", batch, steps, control, shown)
             continue
         for k, start in enumerate(batch, start=first + n):

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxmarl_wec.envs import costs
 from jaxmarl_wec.workflows.runner import Trajectory
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
 
@@ -30,8 +31,9 @@ class MeasuredControl:
         )
 
     def delivered(self, scenario: Scenario) -> Float[np.ndarray, "runs intervals floats"]:
-        powers = [run.readings.power[self.skipped :] for run in self.trajectories]
-        return scenario.efficiency * np.array(powers, float)
+        efficiency = np.asarray(scenario.efficiency, float)
+        powers = [costs.delivered(efficiency, run.readings) for run in self.trajectories]
+        return np.array([power[self.skipped :] for power in powers])
 
     def power(self, scenario: Scenario) -> Float[np.ndarray, " floats"]:
         return self.delivered(scenario).mean(axis=(0, 1))

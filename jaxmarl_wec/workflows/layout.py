@@ -130,6 +130,23 @@ def gauges_beside(one: jaxsph.Float, floats: list[jaxsph.Float]) -> list[tuple[f
     return [(float(one.x + offset), one.y) for offset in (-far, -near, near, far)]
 
 
+def gauges_upstream(
+    config: Config, floats: list[jaxsph.Float], bodies: list[jaxsph.Float]
+) -> list[tuple[float, float]]:
+    """One for each of `floats`, at `sensors.preview`."""
+    distance, heading = config.sensors.preview or 0.0, math.radians(config.waves.heading)
+    along, across = (round(distance * part(heading), 9) for part in (math.cos, math.sin))
+    places = [(one.x - along, one.y - across) for one in floats]
+    for x, y in places:
+        in_hull = any(math.hypot(x - one.x, y - one.y) <= sweep_of(one) / 2 for one in bodies)
+        if in_hull or (config.tank.type == "flume" and x < config.tank.depth / 2):
+            raise jaxsph.SetupError(
+                f"sensors.preview={distance:g} puts a gauge at x = {x:g} m, which is "
+                f"{'in a hull' if in_hull else 'at or behind the paddle'}. Choose another distance."
+            )
+    return places
+
+
 def scheme_of(config: Config) -> jaxsph.Scheme:
     chosen = {
         name: value for name, value in dataclasses.asdict(config.sph).items() if value is not None

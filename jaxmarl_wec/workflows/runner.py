@@ -13,17 +13,14 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
 from tqdm import tqdm
 
 import jaxsph
-from jaxmarl_wec.agents.policy import Policy
+from jaxmarl_wec.agents.controls import Control, decide, first_memory
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from jaxmarl_wec.storage.checkpoints import Checkpoints, Store, as_arrays, from_arrays
 from jaxmarl_wec.workflows.scenario import Scenario
 
-# A policy, or the damping at the end of each interval. A short schedule repeats.
-Control = Policy | Float[np.ndarray, "rows floats"]
 _SOLVER = 3  # Raised whenever the default scheme's results change.
 _RATES = {2: 4.5e6, 3: 0.6e6}  # Particle-steps a second, of one native thread.
 _BAR = "{desc:<24} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
@@ -67,11 +64,6 @@ def device() -> str:
 @jax.jit
 def advance(env: WaveEnv, state: EnvState, damping: Any, seed: Any) -> EnvState:
     return env.advance(jax.random.fold_in(jax.random.key(seed), state.steps), state, damping)[0]
-
-
-@jax.jit
-def _choose(policy: Policy, env: WaveEnv, observation: Any) -> Any:
-    return env.damping(policy(observation))
 
 
 class ResumableRunner:
@@ -235,7 +227,8 @@ class ResumableRunner:
         """Calls a jitted program that runs the tank, again if it needs room or a shorter step."""
 
         def attempt(tank: jaxsph.Tank) -> tuple[Any, jaxsph.Status]:
-            given, key = arguments(tank), (program, tank.search, tank.refinement)
+            given = arguments(tank)
+            key = program, jax.tree.structure(given)
             if key not in self._programs:
                 self._programs[key] = program.lower(*given).compile()
             began = time.perf_counter()
@@ -270,9 +263,8 @@ class ResumableRunner:
         env, seed = self.env(start), self.noise_seed(start)
         in_sea = self._in_sea(start)
         nothing = jax.tree.map(lambda x: np.zeros((0, *x.shape), x.dtype), env.start.reading)
-        state, past = self.recall(
-            name, (jax.jit(WaveEnv.reset)(env, jax.random.key(seed))[1], nothing)
-        )
+        state = jax.jit(WaveEnv.reset)(env, jax.random.key(seed))[1]
+        state, past, memory = self.recall(name, (state, nothing, first_memory(control)))
         # Filled in place, so that a long run does not hold an object for every reading.
         rows = jax.tree.map(
             lambda x: np.concatenate([x, np.zeros((steps - len(x), *x.shape[1:]), x.dtype)]), past
@@ -283,16 +275,12 @@ class ResumableRunner:
             return (
                 env.replace(plant=in_sea.replace(search=tank.search, refinement=tank.refinement)),
                 state,
-                damping,
+                command,
                 seed,
             )
 
         for done in range(len(past.time), steps):
-            damping = (
-                _choose(control, env, state.observation)
-                if isinstance(control, Policy)
-                else control[done % len(control)].astype(env.base_damping.dtype)
-            )
+            command, memory = decide(control, env, state, memory, done)
             state = self.guarded(advance, arguments, lambda result: result.plant.status, 1)
             for column, value in zip(
                 jax.tree.leaves(rows), jax.tree.leaves(state.plant.reading), strict=True
@@ -300,7 +288,8 @@ class ResumableRunner:
                 column[done] = value
             if on_step is not None:
                 on_step(state.plant)
-            self.keep(name, (state, jax.tree.map(operator.itemgetter(slice(done + 1)), rows)), 1)
+            so_far = jax.tree.map(operator.itemgetter(slice(done + 1)), rows)
+            self.keep(name, (state, so_far, memory), 1)
         return Trajectory(state.plant, rows)
 
     def warm_up(

@@ -16,14 +16,19 @@ import jaxsph
 from jaxmarl_wec.config import presets
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
+from jaxmarl_wec.numpy_policy import HISTORY_STRIDE
+from jaxmarl_wec.twin.basis import restoring_stiffness
 from jaxmarl_wec.workflows import hulls, tank_tests, user_functions
-from jaxmarl_wec.workflows.layout import floats_of, gauges_beside, per_float, scheme_of
+from jaxmarl_wec.workflows.layout import floats_of, gauges_beside, gauges_upstream, scheme_of
+from jaxmarl_wec.workflows.pto import Pto
 from jaxmarl_wec.workflows.seas import AUTO, Seas, lengths
 
 PER_PERIOD = jaxsph.INTERVALS_PER_PERIOD
 TRANSIENT = 3 * PER_PERIOD  # Left out after the damping changes.
 _PAPER_STEPS = 100  # The paper's 10 s, at its period of 1.5 s.
 _OPEN_STEPS = 4 * PER_PERIOD  # The ramp, and as long again for the floats to settle.
+_UNCONTROLLED = ("simulate", "sweep", "decay", "response")
+_LONGEST_HISTORY = 10  # Periods.
 
 
 @contextlib.contextmanager
@@ -63,6 +68,10 @@ class Scenario:
         self._periods = config.response.periods if command == "response" else None
         if command == "response" and self.bodies and not self.is_open:
             self.gauges += tank_tests.splitting_gauges(config, self.sea, self.bodies)
+        is_controlled = command not in _UNCONTROLLED
+        self._previews = is_controlled and config.sensors.preview is not None
+        if self._previews:
+            self.gauges += gauges_upstream(config, self.floats, self.bodies)
         with _advising_auto(config):
             self.tank, self.rest = self.build(
                 self.bodies,
@@ -73,13 +82,32 @@ class Scenario:
                 record_loads=config.output.loads,
             )
         self.base_damping: Float[np.ndarray, " floats"] = np.asarray(self.tank.bodies.pto.damping)
-        self.efficiency = self._by_pto(config.pto.efficiency)
+        self.pto = Pto(config, self.with_pto, *self._scales(), 2 * np.pi / self.sea.period)
+        self.efficiency = self.pto.efficiency
+        if is_controlled and self.pto.is_active:
+            self.rest = self.rest.activated()
+        seconds = config.sensors.history * is_controlled
+        self.history = math.ceil(round(seconds / (HISTORY_STRIDE * self.tank.interval), 6))
+        if self.history * HISTORY_STRIDE > _LONGEST_HISTORY * PER_PERIOD:
+            raise jaxsph.SetupError(
+                f"sensors.history can be at most {_LONGEST_HISTORY} periods, which is "
+                f"{_LONGEST_HISTORY * self.sea.period:.3g} s in the tank."
+            )
         for name, function in self.functions.items():
             user_functions.check_shape(name, function, self.signals_at_rest)
 
-    def _by_pto(self, value: Any) -> Float[np.ndarray, " floats"]:
-        values = [np.inf if x is None else x for x in per_float(self.config, value)]
-        return np.array(values, self.config.precision)[self.with_pto]
+    @functools.cached_property
+    def amplitude(self) -> float:
+        # A piston file states no wave height, so its stroke stands in for one.
+        stroke = self.sea.peak_stroke(self.config.tank.depth)
+        return float(np.nan_to_num(self.sea.height, nan=2 * stroke) or 1.0) / 2
+
+    def _scales(self) -> tuple[Float[np.ndarray, " floats"], Float[np.ndarray, " floats"]]:
+        """The stiffness that brings each PTO back, and its travel if it followed the waves."""
+        bodies = self.tank.bodies
+        heights = np.array([one.height for one in self.floats])
+        restoring = restoring_stiffness(self.tank) + np.asarray(bodies.pto.stiffness)
+        return restoring, self.amplitude / np.where(self.turns, heights, 1)
 
     @functools.cached_property
     def placed(self) -> list[jaxsph.Body]:
@@ -191,10 +219,6 @@ class Scenario:
 
     def env(self, plant: Any, start: Any, elevation_before: Any = None) -> WaveEnv:
         config = self.config
-        # A piston file states no wave height, so its stroke stands in for one.
-        height = (
-            np.nan_to_num(self.sea.height, nan=2 * self.sea.peak_stroke(config.tank.depth)) or 1.0
-        )
         numbers = {
             "elevation_before_start": start.reading.elevation
             if elevation_before is None
@@ -205,13 +229,11 @@ class Scenario:
             "cooperation": presets.PAPERS_COOPERATION
             if config.train.cooperation is None
             else config.train.cooperation,
-            "amplitude": height / 2,
+            "amplitude": self.amplitude,
             "omega": 2 * np.pi / self.sea.period,
             "noise": config.sensors.noise,
             "dropout": config.sensors.dropout,
         }
-        if config.pto.rate_limit is not None:
-            numbers["rate_limit"] = self._by_pto(config.pto.rate_limit)
         arrays = jax.device_put(
             {name: np.asarray(value, config.precision) for name, value in numbers.items()}
         )
@@ -219,6 +241,9 @@ class Scenario:
             plant,
             start,
             **arrays,
+            **jax.device_put(self.pto.of_env),
+            history=self.history,
+            preview=self._previews,
             delay=config.sensors.delay,
             episode_steps=self.episode_steps,
             observe=self.observe,

@@ -11,10 +11,11 @@ from jaxtyping import Array, PRNGKeyArray
 
 import jaxsph
 from jaxmarl_wec.agents import parallel
+from jaxmarl_wec.agents.controls import row_of
 from jaxmarl_wec.agents.policy import Policy
+from jaxmarl_wec.envs.plant import Setting
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from jaxmarl_wec.workflows.runner import (
-    Control,
     InitialCondition,
     ResumableRunner,
     Trajectory,
@@ -27,16 +28,15 @@ def _interval(control: Any, key: PRNGKeyArray, _: Array, tanks: Any) -> EnvState
         env, state, seed = tank
         chosen = isinstance(control, Policy)
         return advance(
-            env, state, env.damping(control(state.observation)) if chosen else control, seed
+            env, state, env.command(control(state.observation)) if chosen else control, seed
         )
 
     return parallel.gather(parallel.each_tank(one, tanks, key))
 
 
 @functools.cache
-def _program(tanks: int, by_policy: bool) -> Any:
-    """The runner keeps one compilation for each program, so each kind of control has its own."""
-    return parallel.sharded(parallel.mesh_for(tanks), functools.partial(_interval))
+def _program(tanks: int) -> Any:
+    return parallel.sharded(parallel.mesh_for(tanks), _interval)
 
 
 def record(
@@ -44,11 +44,11 @@ def record(
     name: str,
     starts: Sequence[InitialCondition],
     steps: int,
-    control: Control,
+    control: Policy | Setting,
     on_step: Callable[[jaxsph.State], None] | None = None,
 ) -> list[Trajectory]:
     """As `ResumableRunner.record`, for each start. `on_step` sees the first."""
-    mesh, by_policy = parallel.mesh_for(len(starts)), isinstance(control, Policy)
+    mesh = parallel.mesh_for(len(starts))
     envs = [runner.env(start) for start in starts]
     seeds = [runner.noise_seed(start) for start in starts]
     fresh = [
@@ -61,13 +61,13 @@ def record(
     stacked, real = parallel.stack(mesh, list(zip(envs, seeds, strict=True))), envs[0].omega.dtype
 
     def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
-        now = control if isinstance(control, Policy) else control[done % len(control)].astype(real)
+        now = control if isinstance(control, Policy) else row_of(control, done, real)
         plant = stacked[0].plant.replace(search=tank.search, refinement=tank.refinement)
         tanks = stacked[0].replace(plant=plant), parallel.shard(mesh, states), stacked[1]
         return *parallel.replicate(mesh, (now, np.zeros(2, np.uint32), False)), tanks
 
     for done in range(len(rows.time), steps):  # noqa: B007
-        program = _program(len(starts), by_policy)
+        program = _program(len(starts))
         states = jax.device_get(
             runner.guarded(program, arguments, lambda result: result.plant.status, len(starts))
         )

@@ -30,7 +30,7 @@ def train(scenario: Scenario) -> Work:
             scenario.warmup
             + fitting
             + budget.training_work(scenario)
-            + evaluation.evaluation_work(scenario, 3)
+            + evaluation.evaluation_work(scenario, 2 + len(scenario.pto.baselines))
         ):
             first = evaluation.first_start(runner)
             fitted = twin_fitting.fitted_twin(runner, first)

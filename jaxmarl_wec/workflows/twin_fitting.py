@@ -1,9 +1,10 @@
-"""Fits the twin to a scenario's tank, and asks it for the best constants and schedule."""
+"""Fits the twin to a scenario's tank, and asks it for the best schedule."""
 
 import logging
 
 import numpy as np
 
+from jaxmarl_wec.envs.costs import delivered
 from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.twin import fit, optimum
 from jaxmarl_wec.workflows.gains import MeasuredControl
@@ -23,9 +24,8 @@ def twin_steps(scenario: Scenario) -> int:
 
 def fitted_twin(runner: ResumableRunner, start: InitialCondition) -> fit.FittedTwin:
     scenario = runner.scenario
-    actions = fit.excitation(scenario.config.seed, twin_steps(scenario), len(scenario.floats))
-    damping = scenario.base_damping * (1 + scenario.config.pto.range * actions)
-    readings = runner.record("twin_fit", start, len(actions), damping).readings
+    commands = scenario.pto.excitation(scenario.config.seed, twin_steps(scenario))
+    readings = runner.record("twin_fit", start, twin_steps(scenario), commands).readings
     fitted = fit.fit_twin(scenario.in_sea(runner.tank, start.seed), readings, scenario.sea.period)
     if not fitted.heave_error.max() <= fit.POOR_ERROR:
         logging.getLogger("jaxwec").warning(
@@ -42,34 +42,28 @@ def twin_env(
     scenario: Scenario, fitted: fit.FittedTwin, seed: int, time: float, scale: float = 1.0
 ) -> WaveEnv:
     twin = fitted.in_sea(scenario.in_sea(scenario.tank, seed), scale)
-    return scenario.env(twin, *fitted.settled(twin, time, scenario.base_damping))
-
-
-def tuned_constants(
-    scenario: Scenario, fitted: fit.FittedTwin, start: InitialCondition
-) -> np.ndarray:
-    """Chosen on the twin, in the training sea."""
-    env = twin_env(scenario, fitted, start.seed, float(start.state.reading.time))
-    return optimum.best_constants(env, scenario.evaluation_steps, TRANSIENT)
+    env = scenario.env(twin, *fitted.settled(twin, time, scenario.base_damping))
+    return env.replace(barrier=scenario.pto.barrier)
 
 
 def _tried_in_sph(
     runner: ResumableRunner, fitted: fit.FittedTwin, start: InitialCondition, policy: Trajectory
 ) -> fit.FittedTwin:
     """A search finds what its twin has wrong, so its schedule is run and the twin is told."""
-    scenario, guess = runner.scenario, np.asarray(policy.readings.damping[:, -1])
+    scenario, guess = runner.scenario, policy.readings.command
     for attempt in range(_CHECKS):
         env = twin_env(scenario, fitted, start.seed, float(start.state.reading.time))
         best = optimum.best_schedule(env, guess)
         promised, known = (optimum.mean_power(env, k, TRANSIENT) for k in (best, guess))
         if promised < (1 + _NEAR) * known:
             break
-        runner.expect(len(best))
-        readings = runner.record(f"ceiling_{attempt}", start, len(best), best).readings
+        runner.expect(len(best.damping))
+        readings = runner.record(f"ceiling_{attempt}", start, len(best.damping), best).readings
         fitted = fit.refitted(
             fitted, [fit.Record(scenario.in_sea(scenario.tank, start.seed), readings)]
         )
-        if promised < (1 + _NEAR / 2) * (readings.power[TRANSIENT:] @ scenario.efficiency).mean():
+        shown = delivered(scenario.efficiency, readings)[TRANSIENT:].sum(axis=1).mean()
+        if promised < (1 + _NEAR / 2) * shown:
             break
     return fitted
 
@@ -103,8 +97,8 @@ def ceiling(
         envs = [
             twin_env(scenario, one, start.seed, float(start.state.reading.time)) for one in twins
         ]
-        best = optimum.best_schedule(envs[0], np.asarray(run.readings.damping[:, -1]))
-        schedules = best, np.broadcast_to(scenario.base_damping, best.shape)
+        best = optimum.best_schedule(envs[0], run.readings.command)
+        schedules = best, np.broadcast_to(scenario.base_damping, best.damping.shape)
         powers += [[optimum.mean_power(env, k, TRANSIENT) for k in schedules] for env in envs]
     gain, *others = powers[:, 0] / powers[:, 1] - 1
     return float(gain), (gain + np.array([-2, 2]) * np.std(others, ddof=1)).tolist()

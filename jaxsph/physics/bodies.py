@@ -25,18 +25,23 @@ class PowerTakeOff(struct.PyTreeNode):
     """Dampers, with optional force limits, springs and end stops. `heave` is a PTO's own travel."""
 
     damping: Float[Array, " bodies"]
-    force_limit: Float[Array, " bodies"]  # On the damper alone.
+    force_limit: Float[Array, " bodies"]  # On all but the spring and the stops.
     stiffness: Float[Array, " bodies"]
     stroke: Float[Array, " bodies"]  # The heave, either way, at which the end stops begin.
     stop_stiffness: Float[Array, " bodies"]
+    neutral: Float[Array, " bodies"] | None = None  # Where spring and stops are centred, if not 0.
+
+    def _stretches(self, heave: Float[Array, " bodies"]) -> tuple[Array, Array]:
+        stretch = heave if self.neutral is None else heave - self.neutral
+        return stretch, stretch - jnp.clip(stretch, -self.stroke, self.stroke)
 
     def elastic_force(self, heave: Float[Array, " bodies"]) -> Float[Array, " bodies"]:
-        overshoot = heave - jnp.clip(heave, -self.stroke, self.stroke)
-        return -self.stiffness * heave - self.stop_stiffness * overshoot
+        stretch, overshoot = self._stretches(heave)
+        return -self.stiffness * stretch - self.stop_stiffness * overshoot
 
     def elastic_energy(self, heave: Float[Array, " bodies"]) -> Float[Array, " bodies"]:
-        overshoot = heave - jnp.clip(heave, -self.stroke, self.stroke)
-        return (self.stiffness * heave**2 + self.stop_stiffness * overshoot**2) / 2
+        stretch, overshoot = self._stretches(heave)
+        return (self.stiffness * stretch**2 + self.stop_stiffness * overshoot**2) / 2
 
 
 class Bodies(struct.PyTreeNode):
@@ -151,8 +156,9 @@ def kick(
     torque: Float[Array, "bodies 3"],
     damping: Float[Array, " bodies"],
     dt: float,
+    bias: Float[Array, " bodies"] | None = None,
 ) -> tuple[Motion, Float[Array, " bodies"]]:
-    """New velocities after `dt`, and the force with which each damper resisted.
+    """New velocities after `dt`, and the force with which each PTO resisted, `bias` included.
 
     Dampers act on the step's mean velocity, so any damping is stable, and the work that they
     take is exactly their force times that velocity.
@@ -163,7 +169,8 @@ def kick(
     load = force + up * (elastic[:, None] - mass * GRAVITY) - drag * motion.velocity
     inertia = mass + dt / 2 * drag
     coasting = (inertia * motion.velocity + dt / 2 * free * load)[:, 2]
-    resistance = damping * coasting / (inertia[:, 2] + dt / 2 * damping)
+    wanted = damping * coasting if bias is None else damping * coasting + bias * inertia[:, 2]
+    resistance = wanted / (inertia[:, 2] + dt / 2 * damping)
     resistance = jnp.clip(resistance, -bodies.pto.force_limit, bodies.pto.force_limit)
     acceleration = free * (load - up * resistance[:, None]) / inertia
     motion = sped_up(motion, acceleration, dt)

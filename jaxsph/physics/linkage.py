@@ -117,10 +117,11 @@ def kick(
     torque: Float[Array, "bodies 3"],
     damping: Float[Array, " ptos"],
     dt: float,
+    bias: Float[Array, " ptos"] | None = None,
 ) -> tuple[Motion, Float[Array, " ptos"]]:
     """As `bodies.kick`, which is the quicker form of this for bodies with a PTO in heave alone."""
     if bodies.linkage is None:
-        return rigid.kick(bodies, motion, force, torque, damping, dt)
+        return rigid.kick(bodies, motion, force, torque, damping, dt, bias)
     (gap, holds), (travel, drives) = (
         rows(bodies.centre, motion) for rows in (bodies.linkage.held, bodies.linkage.ptos)
     )
@@ -143,7 +144,8 @@ def kick(
     response = dt * _product(mobility, drives.T)
     implicit = jnp.eye(len(damping), dtype=before.dtype)
     implicit += damping[:, None] / 2 * _product(drives, response)
-    resistance = _solve(implicit, (damping * _product(drives, before + change / 2))[:, None])[:, 0]
+    wanted = damping * _product(drives, before + change / 2)
+    resistance = _solve(implicit, (wanted if bias is None else wanted + bias)[:, None])[:, 0]
     resistance = jnp.clip(resistance, -bodies.pto.force_limit, bodies.pto.force_limit)
     rates = (change - _product(response, resistance)).reshape(-1, 6) / dt
     return rigid.spun_up(rigid.sped_up(motion, rates[:, :3], dt), rates[:, 3:], dt), resistance

@@ -15,6 +15,7 @@ from jaxsph.pairs.neighbours import Lists
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics import bodies, correction, fluid, linkage, moorings, solids, walls
 from jaxsph.physics.bodies import Motion
+from jaxsph.physics.command import Command
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.solids import Piston
 
@@ -29,7 +30,7 @@ class Drive(NamedTuple):
 
     start: Piston
     middle: Piston
-    damping: Float[Array, " ptos"]
+    command: Command
     time: Float[Array, ""]  # At the step's start.
 
 
@@ -124,7 +125,10 @@ def _kick_bodies(
     if tank.bodies.loads:
         pull = moorings.total(tank.bodies.loads, drive.time, motion)
         force, torque = force + pull.wrench[:, :3], torque + pull.wrench[:, 3:]
-    motion, resistance = linkage.kick(tank.bodies, motion, force, torque, drive.damping, dt)
+    command, bias = drive.command, None
+    if command.is_active:
+        bias = command.stiffness * linkage.pto_motion(tank.bodies, motion)[0] - command.force
+    motion, resistance = linkage.kick(tank.bodies, motion, force, torque, command.damping, dt, bias)
     return motion, Forces(jnp.hstack(water), pull, resistance)
 
 

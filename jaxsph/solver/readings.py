@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsph.physics.bodies import Motion
+from jaxsph.physics.command import Command
 from jaxsph.solver import energy
 from jaxsph.solver.state import SAMPLES, Reading
 
@@ -48,10 +49,13 @@ def _sampled(
 
 
 def reading_of(
-    tank: Tank, before: Reading, trace: Trace, motion: Motion, damping: Float[Array, " bodies"]
+    tank: Tank, before: Reading, trace: Trace, motion: Motion, command: Command
 ) -> Reading:
     earlier = jnp.vstack([before.velocity[-1:], trace.velocity[:-1]])
-    share = jnp.arange(1, SAMPLES + 1, dtype=damping.dtype)[:, None] / SAMPLES
+    power, ramp = trace.resistance * (earlier + trace.velocity) / 2, before.ramp(command)
+    if ramp.is_active:
+        motoring = jnp.mean(jnp.where(power < 0, -power, 0), axis=0)
+        before = before.replace(stiffness=ramp.stiffness, push=ramp.force, motoring=motoring)
     if trace.pressure is not None:
         pressure, peak = _averaged(tank, trace.pressure), trace.pressure.max(axis=0)
         before = before.replace(pressure=pressure, peak_pressure=peak)
@@ -66,8 +70,8 @@ def reading_of(
         heave=_sampled(tank, trace.heave, 0),
         velocity=_sampled(tank, trace.velocity, 0),
         force=-_sampled(tank, trace.resistance, 0.5),
-        damping=(1 - share) * before.damping[-1:] + share * damping[None],
-        power=jnp.mean(trace.resistance * (earlier + trace.velocity) / 2, axis=0),
+        damping=ramp.damping,
+        power=jnp.mean(power, axis=0),
         peak_force=jnp.abs(trace.resistance).max(axis=0),
         displacement=motion.displacement,
         angles=motion.angles,

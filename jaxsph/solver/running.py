@@ -12,10 +12,11 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxsph.errors import SimulationError, require_positive
+from jaxsph.physics.command import Command
 from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.state import Reading, State
 from jaxsph.solver.status import Fault, Status
-from jaxsph.solver.stepping import step
+from jaxsph.solver.stepping import as_arrays, step
 from jaxsph.solver.tank import Tank
 
 _MOST_REFINEMENT = 8.0
@@ -39,7 +40,7 @@ def rollout(
     tank: Tank,
     state: State,
     intervals: int,
-    damping: Float[ArrayLike, "*schedule"] | None = None,
+    damping: Float[ArrayLike, "*schedule"] | Command | None = None,
     *,
     smooth: bool = False,
     horizon: int | None = None,
@@ -53,9 +54,12 @@ def rollout(
         horizon: Derivatives are cut after every so many intervals.
     """
     shape = (intervals, *tank.bodies.pto.damping.shape)
-    schedule = None if damping is None else jnp.broadcast_to(damping, shape)
+    schedule = None
+    if damping is not None:
+        schedule = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), as_arrays(tank, damping))
+        state = state.activated() if schedule.is_active else state
 
-    def advance(state: State, inputs: tuple[Array, Array | None]) -> tuple[State, Reading]:
+    def advance(state: State, inputs: tuple[Array, Command | None]) -> tuple[State, Reading]:
         if horizon is not None:
             cut = (inputs[0] > 0) & (inputs[0] % horizon == 0)
             state = jax.tree.map(lambda x: jnp.where(cut, lax.stop_gradient(x), x), state)
@@ -124,7 +128,7 @@ def simulate(
     tank: Tank,
     state: State,
     duration: float,
-    damping: ArrayLike | None = None,
+    damping: ArrayLike | Command | None = None,
     on_step: Callable[[Tank, State], None] | None = None,
 ) -> Simulation:
     """Runs for `duration` seconds, to the nearest interval, and handles any fault."""

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import jax
+import jax.numpy as jnp
 from flax import struct
 from jaxtyping import Array, Float, Int
 
 from jaxsph.physics.bodies import Motion
+from jaxsph.physics.command import Command
 from jaxsph.solver.status import Status
 from jaxsph.waves.absorption import Absorption
 
@@ -26,7 +29,7 @@ class EnergyBudget(struct.PyTreeNode):
     """Where energy came from and went in one interval (J, or J/m in 2-D). Sum it over a run."""
 
     piston: Float[Array, ""]  # The work that the paddle did on the water.
-    pto: Float[Array, ""]  # What the dampers took.
+    pto: Float[Array, ""]  # What the PTOs took.
     drag: Float[Array, ""]  # What the bodies' linear drag, moorings and other loads took.
     damping_zone: Float[Array, ""]  # What it took.
     water: Float[Array, ""]  # The rise in its kinetic, potential and internal energy.
@@ -50,7 +53,7 @@ class Reading(struct.PyTreeNode):
     heave: Float[Array, "samples ptos"]
     velocity: Float[Array, "samples ptos"]
     damping: Float[Array, "samples ptos"]
-    force: Float[Array, "samples ptos"]  # Of the damper on the body.
+    force: Float[Array, "samples ptos"]  # Of the PTO on the body, without its spring and stops.
     power: Float[Array, " ptos"]  # The mean over every time step.
     peak_force: Float[Array, " ptos"]
     displacement: Float[Array, "bodies 3"]
@@ -63,6 +66,24 @@ class Reading(struct.PyTreeNode):
     water_force: Float[Array, "samples bodies 3"] | None = None
     water_moment: Float[Array, "samples bodies 3"] | None = None
     tension: Float[Array, "samples lines"] | None = None  # At each fairlead.
+    # These are None until the PTOs have been given an active `Command`.
+    stiffness: Float[Array, "samples ptos"] | None = None
+    push: Float[Array, "samples ptos"] | None = None  # The command's own force.
+    motoring: Float[Array, " ptos"] | None = None  # The mean of the power that flowed to the body.
+
+    @property
+    def command(self) -> Command:
+        """That in force at the interval's end."""
+        settings = Command(self.damping, self.stiffness, self.push)
+        return jax.tree.map(lambda values: values[..., -1, :], settings)
+
+    def ramp(self, command: Command) -> Command:
+        """The samples of the next interval, in which the PTOs go linearly to `command`."""
+        command = command.filled() if self.command.is_active else command
+        share = jnp.arange(1, SAMPLES + 1, dtype=self.damping.dtype)[:, None] / SAMPLES
+        return jax.tree.map(
+            lambda now, then: (1 - share) * now[None] + share * then[None], self.command, command
+        )
 
 
 class State(struct.PyTreeNode):
@@ -72,3 +93,11 @@ class State(struct.PyTreeNode):
     absorption: Absorption
     reading: Reading
     status: Status
+
+    def activated(self) -> State:
+        """With a place for the readings of an active `Command`, as the carry of a scan needs."""
+        reading = self.reading
+        if reading.command.is_active:
+            return self
+        samples, mean = jnp.zeros_like(reading.force), jnp.zeros_like(reading.power)
+        return self.replace(reading=reading.replace(stiffness=samples, push=samples, motoring=mean))

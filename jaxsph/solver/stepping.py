@@ -13,6 +13,7 @@ from jaxsph.pairs.interface import Fields
 from jaxsph.pairs.neighbours import Lists, block_order
 from jaxsph.physics import fluid, linkage, solids
 from jaxsph.physics.bodies import Motion
+from jaxsph.physics.command import Command
 from jaxsph.physics.solids import Piston
 from jaxsph.solver import boundaries, energy, gauges, pressure_sensors
 from jaxsph.solver.inspection import inspect
@@ -60,15 +61,17 @@ def _scatter_water(tank: Tank, water: Fields, place: Int[Array, " fluid"], like:
     return result.replace(position=flip * result.position, velocity=flip * result.velocity)
 
 
-def _drives(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> tuple[Drive, Piston]:
+def _drives(tank: Tank, state: State, command: Command) -> tuple[Drive, Piston]:
     """What is imposed on each time step, and the piston at the interval's end."""
     steps, dtype = tank.substeps, tank.mass.dtype
     elapsed = jnp.arange(2 * steps + 1, dtype=dtype) * (tank.dt / 2)
-    piston, before = boundaries.paddle_motion(tank, state), state.reading.damping[-1]
+    piston, share = boundaries.paddle_motion(tank, state), elapsed[1::2, None] / tank.interval
     drives = Drive(
         Piston(*(value[:-1:2] for value in piston)),
         Piston(*(value[1::2] for value in piston)),
-        before[None] + (elapsed[1::2, None] / tank.interval) * (damping - before)[None],
+        jax.tree.map(
+            lambda now, then: now[None] + share * (then - now)[None], state.reading.command, command
+        ),
         state.reading.time + elapsed[:-1:2],
     )
     return drives, Piston(*(value[-1] for value in piston))
@@ -178,10 +181,10 @@ def _advance(
 
 
 @jax.checkpoint
-def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
+def _step(tank: Tank, state: State, command: Command) -> State:
     tank = boundaries.with_wall_orbits(tank, state.reading.time)
     water, fixed, place = gather_water(tank, state.fluid)
-    drives, piston = _drives(tank, state, damping)
+    drives, piston = _drives(tank, state, command)
     carry, trace = _advance(tank, water, fixed, state.motion, drives)
 
     solid = solids.place(tank.solids, tank.bodies, carry.motion, piston)
@@ -195,8 +198,8 @@ def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
         absorbing = absorption.absorb(tank.absorber, absorbing, sensed)
 
     count = state.count + 1
-    time = count.astype(damping.dtype) * tank.interval
-    reading = reading_of(tank, state.reading, trace, carry.motion, damping)
+    time = count.astype(tank.mass.dtype) * tank.interval
+    reading = reading_of(tank, state.reading, trace, carry.motion, command)
     seen = carry.water | fixed, solid, carry.lists, carry.motion, carry.lengths, carry.top_speed
     status = inspect(*lax.stop_gradient((tank, *seen, carry.overrun, time)))
     stroke = state.reading.piston if tank.edges else piston.displacement
@@ -214,19 +217,25 @@ def _step(tank: Tank, state: State, damping: Float[Array, " bodies"]) -> State:
     return after.replace(reading=after.reading.replace(energy=spent))
 
 
+def as_arrays(tank: Tank, setting: ArrayLike | Command) -> Command:
+    real = tank.mass.dtype
+    return Command(*(None if x is None else jnp.asarray(x, real) for x in Command.of(setting)))
+
+
 @jax.jit
-def step(tank: Tank, state: State, damping: ArrayLike | None = None) -> State:
+def step(tank: Tank, state: State, damping: ArrayLike | Command | None = None) -> State:
     """Advances the tank by `tank.interval`. Pure: `scan`, `vmap`, `grad` and `jvp` all apply.
 
-    Each PTO's damping goes linearly from its present value to `damping`. Without that, it is
-    `tank.bodies.pto.damping` throughout. Faults are recorded in `state.status`: see `recover`.
+    Each PTO goes linearly from its present setting to `damping`, which may be a whole `Command`.
+    Without that, the damping is `tank.bodies.pto.damping` throughout. Faults are recorded in
+    `state.status`: see `recover`.
     """
     if damping is None:
         damping = tank.bodies.pto.damping
         held = jnp.broadcast_to(damping, state.reading.damping.shape).astype(tank.mass.dtype)
         state = state.replace(reading=state.reading.replace(damping=held))
-    return _step(
-        tank,
-        state,
-        jnp.broadcast_to(jnp.asarray(damping, tank.mass.dtype), tank.bodies.pto.damping.shape),
+    command = jax.tree.map(
+        lambda x: jnp.broadcast_to(x, tank.bodies.pto.damping.shape), as_arrays(tank, damping)
     )
+    state = state.activated() if command.is_active else state
+    return _step(tank, state, command.filled() if state.reading.command.is_active else command)

@@ -12,6 +12,7 @@ from jaxsph.pairs import native
 from jaxsph.pairs.neighbours import Search
 from jaxsph.physics import tait
 from jaxsph.physics.bodies import Bodies
+from jaxsph.physics.command import Command
 from jaxsph.physics.edges import Edges
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.solids import Solids
@@ -105,7 +106,7 @@ class Tank(struct.PyTreeNode):
     def dt(self) -> float:
         return self.interval / self.substeps
 
-    def step(self, state: State, damping: ArrayLike | None = None) -> State:
+    def step(self, state: State, damping: ArrayLike | Command | None = None) -> State:
         """The same as `jaxsph.step`."""
         return stepping.step(self, state, damping)
 

@@ -18,6 +18,7 @@ from flax import struct
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+import jaxsph
 from jaxmarl_wec.agents.masac.settings import ModelBased
 from jaxmarl_wec.agents.networks import Params, apply, init_stack, sample_action
 from jaxmarl_wec.agents.parallel import EpisodeLog
@@ -53,17 +54,23 @@ class _Window(NamedTuple):
 
 
 def _features(env: WaveEnv, state: EnvState) -> Float[Array, "floats features"]:
-    """The twin's whole state, which ends with the damping."""
-    damping = state.plant.reading.damping[-1] / env.base_damping - 1
+    """The twin's whole state, which ends with the PTO's settings."""
+    now, units = state.plant.reading.command, env.control.units(env)
+    settings = [x / unit for x, unit in zip(now, units, strict=True) if unit is not None]
     whole = cast(Twin, env.plant).whole_state(cast(TwinState, state.plant))
-    return jnp.column_stack([whole, damping]).astype(jnp.float32)
+    return jnp.column_stack([whole, settings[0] - 1, *settings[1:]]).astype(jnp.float32)
 
 
 def _nudged(env: WaveEnv, state: Any, nudge: Float[Array, "floats features"]) -> EnvState:
     """The state whose `_features` are larger by `nudge`, as far as the agents can move them."""
     twin = cast(Twin, env.plant).nudged(state.plant, nudge)
-    damping = twin.reading.damping + (env.base_damping * nudge[:, -1])[None]
-    return state.replace(plant=twin.replace(reading=twin.reading.replace(damping=damping)))
+    named = zip(("damping", "stiffness", "push"), env.control.units(env), strict=True)
+    varied = [(name, unit) for name, unit in named if unit is not None]
+    settings = {
+        name: getattr(twin.reading, name) + (unit * nudge[:, column])[None]
+        for column, (name, unit) in enumerate(varied, start=-len(varied))
+    }
+    return state.replace(plant=twin.replace(reading=twin.reading.replace(**settings)))
 
 
 def new_learner(
@@ -72,7 +79,8 @@ def new_learner(
     inputs = jax.eval_shape(lambda: _features(env, env.reset(key)[1])).size
     critics = init_stack(key, (len(sight), 2), inputs, _CRITIC_HIDDEN, 1)
     actors, last = dict(policy.actors), f"layer_{len(policy.hidden)}"
-    bias = actors[last]["bias"].at[:, policy.actions :].set(_START_LOG_STD)
+    log_std = _START_LOG_STD + math.log(env.control.exploration)
+    bias = actors[last]["bias"].at[:, policy.actions :].set(log_std)
     actors[last] = actors[last] | {"bias": bias}
     agents = 1 if policy.central else env.num_agents
     return Learner(
@@ -103,12 +111,15 @@ def _target_values(
 
 
 def _reversal(env: WaveEnv, before: EnvState, after: EnvState) -> Float[Array, " floats"]:
-    """The product of successive changes of damping that oppose each other, in units of action."""
-    earlier, later = (
-        (k[-1] - k[0]) * (len(k) / (len(k) - 1)) / (env.base_damping * env.damping_range)
-        for k in (before.plant.reading.damping, after.plant.reading.damping)
-    )
-    return jax.nn.relu(-earlier * later)
+    """The product of successive changes that oppose each other, in units of action."""
+
+    def change(reading: jaxsph.Reading) -> Float[Array, "floats actions"]:
+        ramp, samples = (reading.damping, reading.stiffness, reading.push), len(reading.damping)
+        ends = jax.tree.map(lambda x: (samples * x[0] - x[-1]) / (samples - 1), ramp)
+        start = env.control.action(env, jaxsph.Command(*ends))
+        return env.control.action(env, reading.command) - start
+
+    return jax.nn.relu(-change(before.plant.reading) * change(after.plant.reading)).sum(axis=1)
 
 
 def _rollout(

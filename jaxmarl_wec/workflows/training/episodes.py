@@ -35,6 +35,7 @@ def first_policy(scenario: Scenario, key: PRNGKeyArray, features: int) -> Policy
         tuple(train.hidden or ()),
         shared=train.share_weights,
         central=train.agents == "central",
+        actions=scenario.pto.control.actions,
     )
 
 

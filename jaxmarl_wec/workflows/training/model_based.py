@@ -110,10 +110,11 @@ class ModelBasedCourse:
             return self._practise(training, episode)
         scenario, tanks = self._runner.scenario, self._runner.scenario.config.train.tanks
         key = episodes.episode_key(scenario, False, episode)
+        noise = _NOISE * scenario.pto.control.exploration
         readings, log = episodes.run_in_sph(
             self._runner,
             self._explore,
-            parallel.replicate(self._mesh, (training.policy, key, np.float32(_NOISE))),
+            parallel.replicate(self._mesh, (training.policy, key, np.float32(noise))),
             parallel.stack(self._mesh, episodes.in_turn(self._pool, tanks, episode)),
             tanks * scenario.episode_steps,
         )

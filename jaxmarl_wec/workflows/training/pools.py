@@ -78,9 +78,11 @@ def twin_envs(scenario: Scenario, fitted: FittedTwin) -> list[WaveEnv]:
             random.uniform(0.9, 1.1),
         )
         gauge = fitted.gauge_noise[: 4 * env.num_agents].reshape(-1, 4) / float(env.amplitude)
+        far = fitted.gauge_noise[len(fitted.gauge_noise) - env.num_agents :, None]
+        ahead = np.tile(far / float(env.amplitude), 2 * env.preview)
         # Not on the float's motion: noise there hides an action's cost, and agents turn greedy.
         noise = (
-            np.hstack([gauge, gauge, np.zeros((len(gauge), 3))])
+            np.hstack([gauge, gauge, np.zeros((len(gauge), 3)), ahead])
             if scenario.observe is None
             else 0.0
         )

@@ -1,0 +1,1 @@
+"""Classical controllers, which a policy is compared with. They read exact sensors."""
