@@ -5,7 +5,7 @@
 
 Call it every `controller.interval` seconds, and take the damping linearly to each new value.
 The limits that the policy was trained under are kept, starting from the base damping. With
-`pto.control=impedance` it returns a damping and a stiffness, and with `force` the force on the float.
+`pto.control=impedance` it returns a damping and a stiffness, and with `force` a force.
 """
 
 import collections

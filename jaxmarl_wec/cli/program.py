@@ -79,7 +79,7 @@ def _join_hosts(config: Any) -> None:
 
 def run_one(command: str, words: Sequence[str]) -> None:
     from jaxmarl_wec import api
-    from jaxmarl_wec.reporting.summary import headlines
+    from jaxmarl_wec.reporting.headlines import headlines
 
     asked = api.sources_for(command, words)
     config = api.settings_for(command, asked)

@@ -25,7 +25,14 @@ class OptimizeConfig:
     target: str = choice(
         "constant",
         "constant schedule",
-        "Whether to tune one damping for each float, or a schedule that repeats every period.",
+        "Whether to tune constant gains for each float, or a schedule that repeats every period.",
+    )
+    design: list[str] = key(
+        [],
+        "",
+        "What else to [tune with the control](control.md#tune-the-device-too), of `mass`, "
+        "`stiffness` and `mooring`.",
+        choices=("mass", "stiffness", "mooring"),
     )
     start: str = choice(
         "base",
@@ -35,8 +42,8 @@ class OptimizeConfig:
     iterations: int | None = positive(
         None,
         "steps",
-        "How many gradient steps to take. If unset, it is 16 for constants in regular waves, and "
-        "otherwise 32.",
+        "How many gradient steps to take. If unset, it is 16 for dampers alone in regular waves, "
+        "and otherwise 32.",
     )
 
 

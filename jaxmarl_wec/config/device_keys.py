@@ -189,7 +189,8 @@ class PtoConfig:
     force_limit: PerFloat = positive(
         None,
         "N",
-        "The most force that the PTO can give, besides its spring and its stops. If unset, there is no limit.",
+        "The most force that the PTO can give, besides its spring and its stops. If unset, there "
+        "is no limit.",
         per_float=True,
     )
     stiffness: PerFloat = key(

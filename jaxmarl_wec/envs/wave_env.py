@@ -195,7 +195,7 @@ class WaveEnv(struct.PyTreeNode):
         """k = k_base (1 + range * action), for an action in [-1, 1]."""
         return self.base_damping * (1 + self.damping_range * _bounded(action))
 
-    def command(self, action: Float[Array, "floats *actions"]) -> jaxsph.Command:
+    def command(self, action: Float[Array, "*shape"]) -> jaxsph.Command:
         """What the actions ask of the PTOs. They may also come end to end, float after float."""
         shape = self.num_agents, self.action_size
         action = jnp.asarray(action)
@@ -255,7 +255,7 @@ class WaveEnv(struct.PyTreeNode):
         return state, self._reward(signals, plant.reading)
 
     def step(
-        self, key: PRNGKeyArray, state: EnvState, action: Float[Array, "floats *actions"]
+        self, key: PRNGKeyArray, state: EnvState, action: Float[Array, "*shape"]
     ) -> tuple[Float[Array, "floats features"], EnvState, Float[Array, " floats"], Array]:
         """The observation, state, rewards, and whether the episode's time is up."""
         state, reward = self.advance(key, state, self.command(action))

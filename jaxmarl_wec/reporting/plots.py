@@ -11,7 +11,13 @@ from matplotlib.figure import Figure
 import jaxsph
 from jaxmarl_wec.workflows.scenario import Scenario
 
-_COLOURS = {"baseline": "#777777", "tuned": "#d99a2b"}
+_COLOURS = {
+    "baseline": "#777777",
+    "tuned": "#d99a2b",
+    "spring_damper": "#b5532a",
+    "latching": "#8a5fb0",
+    "mpc": "#3c8f5a",
+}
 _MAIN = "#1766a6"
 
 
@@ -69,12 +75,16 @@ def draw_flow(
 
 
 def flow(
-    scenario: Scenario, states: dict[str, jaxsph.State], kinetic_energy: bool = False
+    scenario: Scenario,
+    states: dict[str, jaxsph.State],
+    kinetic_energy: bool = False,
+    own: dict[str, Scenario] | None = None,
 ) -> Figure:
+    """`own` has the scenario of each state that is of another device."""
     figure = _figure(0.3 + 1.7 * len(states))
     rows = figure.subplots(len(states), squeeze=False)[:, 0]
     for axes, (name, state) in zip(rows, states.items(), strict=True):
-        water = draw_flow(axes, scenario, state, kinetic_energy)
+        water = draw_flow(axes, (own or {}).get(name, scenario), state, kinetic_energy)
         axes.set_title(name, loc="left", fontsize=10)
     figure.colorbar(
         water,
@@ -153,7 +163,7 @@ def energy(series: xarray.Dataset, summary: dict[str, Any]) -> Figure:
         ylabel=f"energy in {summary['measured_seconds']:.0f} s ({unit})",
     )
     right.set(xlabel="time (s)", ylabel=f"accumulated energy ({unit})")
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(loc="outside upper center", ncols=6, frameon=False)
     return figure
 
 
@@ -179,13 +189,9 @@ def histories(
                 label=f"{name}, {side}",
                 **style,
             )
-        curves = (
-            one["heave"],
-            one["velocity"],
-            one["damping"],
-            one["force"],
-            -efficiency * one["force"] * one["velocity"],
-        )
+        taken = -one["force"] * one["velocity"]
+        delivered = np.minimum(efficiency * taken, taken / efficiency)
+        curves = one["heave"], one["velocity"], one["damping"], one["force"], delivered
         for axes, values in zip(panels.flat[1:], curves, strict=True):
             axes.plot(one["fine_time"], values, **style)
     labels = (
@@ -202,10 +208,13 @@ def histories(
     return figure
 
 
-def gauges(series: xarray.Dataset, trial: str) -> Figure:
-    """The gauges of tank.gauges, or the piston in a tank without any."""
+def gauges(series: xarray.Dataset, trial: str, count: int) -> Figure:
+    """The `count` gauges of tank.gauges, or the piston in a tank without any."""
     figure, one = _figure(2.8), series.isel(sea=0).sel(trial=trial)
-    axes, extra = figure.subplots(), range(4 * series.sizes["float"], series.sizes["gauge"])
+    axes, extra = (
+        figure.subplots(),
+        range(series.sizes["gauge"])[4 * series.sizes["float"] :][:count],
+    )
     for gauge in extra:
         axes.plot(
             one["time"],

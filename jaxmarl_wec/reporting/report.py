@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 from jaxmarl_wec.config.keys import Config
 from jaxmarl_wec.reporting import annual, device, device_plots, plots
-from jaxmarl_wec.reporting.summary import ENERGY_TERMS, headlines
+from jaxmarl_wec.reporting.headlines import headlines
+from jaxmarl_wec.reporting.summary import ENERGY_TERMS
 from jaxmarl_wec.workflows.results import Results
 from jaxmarl_wec.workflows.scenario import Scenario
 
@@ -46,7 +47,7 @@ def _sections(
     if "gain" in summary:
         yield "Energy against the baselines", plots.energy(series, summary)
     if scenario.config.tank.gauges or not scenario.bodies:
-        yield "Waves", plots.gauges(series, results.main)
+        yield "Waves", plots.gauges(series, results.main, len(scenario.config.tank.gauges))
     if "pressure" in series:
         yield "Pressure", plots.pressures(series, results.main)
     if "energy_budget" in summary:
@@ -62,9 +63,10 @@ def _sections(
     if scenario.bodies:
         yield "Hulls and their particles", device_plots.hulls(scenario)
     ends = {name: results.trials[name].trajectories[0].end for name in shown}
-    yield "The flow", plots.flow(scenario, ends)
+    redesigned = {results.main: results.redesigned} if results.redesigned else {}
+    yield "The flow", plots.flow(scenario, ends, own=redesigned)
     if len(ends) > 1:
-        yield "Kinetic energy", plots.flow(scenario, ends, kinetic_energy=True)
+        yield "Kinetic energy", plots.flow(scenario, ends, kinetic_energy=True, own=redesigned)
 
 
 def _encoded(figure: Figure) -> str:

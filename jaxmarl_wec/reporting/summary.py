@@ -1,4 +1,4 @@
-"""A run's summary, as figures and in words."""
+"""A run's summary, as figures."""
 
 import importlib.metadata
 import math
@@ -8,9 +8,7 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
-from jaxmarl_wec.reporting import annual
 from jaxmarl_wec.reporting.arrival import arrival
-from jaxmarl_wec.reporting.device import findings
 from jaxmarl_wec.storage.run_folder import FORMAT_VERSION
 from jaxmarl_wec.workflows.gains import MeasuredControl, gain_by_float, standard_error
 from jaxmarl_wec.workflows.results import Results
@@ -62,6 +60,19 @@ def _smoothness(scenario: Scenario, trial: MeasuredControl) -> dict[str, list[fl
     }
 
 
+def _loads(scenario: Scenario, readings: jaxsph.Reading, mean: np.ndarray) -> dict[str, Any]:
+    """Peak power is that of the samples, either way, and after losses as the mean is."""
+    taken, efficiency = -readings.force * readings.velocity, scenario.efficiency
+    peak = np.maximum(efficiency * taken, -taken / efficiency).max(axis=(0, 1))
+    return {
+        "peak_force": readings.peak_force.max(axis=0).tolist(),
+        "stroke": np.ptp(readings.heave, axis=(0, 1)).tolist(),
+        "time_on_stops": (np.abs(readings.heave) > scenario.pto.stroke).mean(axis=(0, 1)).tolist(),
+        "peak_power": peak.tolist(),
+        "peak_to_mean_power": (peak / np.where(mean > 0, mean, np.nan)).tolist(),
+    }
+
+
 def _figures(scenario: Scenario, trial: MeasuredControl) -> dict[str, Any]:
     readings, floats = trial.measured, len(scenario.floats)
     steps, samples, _ = readings.heave.shape
@@ -84,6 +95,7 @@ def _figures(scenario: Scenario, trial: MeasuredControl) -> dict[str, Any]:
     return (
         asked_for
         | _smoothness(scenario, trial)
+        | _loads(scenario, readings, power)
         | {
             "mean_power_error": error,
             "energy_error": None if error is None else np.multiply(error, seconds).tolist(),
@@ -93,8 +105,6 @@ def _figures(scenario: Scenario, trial: MeasuredControl) -> dict[str, Any]:
             "heave_amplitude": [
                 height / 2 for height in _heights(scenario, heave, samples * per_period)
             ],
-            "peak_force": readings.peak_force.max(axis=0).tolist(),
-            "stroke": np.ptp(heave, axis=0).tolist(),
             "wave_height": _heights(
                 scenario,
                 readings.elevation[:, GAUGES_PER_FLOAT * floats :][
@@ -111,6 +121,7 @@ def _full_scale(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     scale, dim = scenario.config.waves.scale, scenario.tank.dim
     powers: dict[str, Any] = {
         "mean_power": dim + 0.5,
+        "peak_power": dim + 0.5,
         "energy": dim + 1,
         "peak_force": dim + scenario.turns,
         "damping": dim - 0.5 + 2 * scenario.turns,
@@ -166,6 +177,7 @@ def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[s
         else {"kind": scenario.config.waves.type},
         "hulls": [hull._asdict() for hull in runner.tank.hulls],
         "hydrostatics": [statics._asdict() for statics in scenario.hydrostatics],
+        "control": scenario.pto.kind,
         "damping": scenario.base_damping.tolist(),
         "measured_seconds": len(results.trials[results.main].measured.time) * runner.tank.interval,
         **figures[results.main],
@@ -175,87 +187,3 @@ def summarise(command: str, runner: ResumableRunner, results: Results) -> dict[s
     if scenario.config.waves.scale != 1:
         summary["full_scale"] = _full_scale(scenario, summary)
     return finite(summary)
-
-
-def headlines(summary: dict[str, Any]) -> list[str]:
-    """The findings in words, for the terminal and the report."""
-    if summary["command"] == "energy":
-        return annual.findings(summary)
-    unit, lines = summary["units"], findings(summary)
-    if summary["command"] in ("decay", "response"):
-        return lines
-
-    def listed(values: Any) -> str:
-        return ", ".join(f"{value:.4g}" for value in np.ravel(values))
-
-    def gain(key: str) -> str:
-        error = summary[f"{key}_error"]
-        spread = "" if error is None else f" (standard error {100 * error:.1f} points)"
-        return f"{100 * summary[key]:+.1f} %{spread}"
-
-    if "gain" in summary:
-        runs = summary["evaluation_runs"]
-        lines.append(
-            f"Gain: {gain('gain')} over the constant damping {listed(summary['damping'])} "
-            f"{unit['damping']}, from {runs} run{'s' * (runs > 1)} of each."
-        )
-    if "gain_vs_tuned" in summary:
-        lines.append(f"Gain over the best constants: {gain('gain_vs_tuned')}.")
-        span, share = summary["ceiling_range"], summary["share_of_gain"]
-        lines.append(
-            f"With the waves known ahead, the twin finds {100 * summary['ceiling_gain']:+.0f} %"
-            + (f" ({100 * span[0]:+.0f} to {100 * span[1]:+.0f})" if span else "")
-            + " possible"
-            + (
-                ""
-                if share is None
-                else f", so the policy has {100 * share:.0f} % of the possible gain"
-            )
-            + f". The twin misses heave by {100 * max(summary['twin_error']):.0f} % RMS."
-        )
-    if "gain" in summary:
-        lines.append(
-            f"The damping changes by {listed(summary['damping_change'])} {unit['damping']} a step "
-            f"on average, and chatters in {100 * max(summary['chatter']):.1f} % of the steps."
-        )
-    if "best_damping" in summary:
-        lines.append(f"Best damping: {listed(summary['best_damping'])} {unit['damping']}.")
-    heave, height = (
-        ("half the mean height", "the mean")
-        if summary["sea"]["kind"] == "regular"
-        else ("significant, which is two standard deviations", "Hm0")
-    )
-    for scale, figures in (("", summary), (" at full scale", summary.get("full_scale"))):
-        if figures and figures["mean_power"]:
-            lines.append(
-                f"Mean power{scale}: {listed(figures['mean_power'])} {unit['power']}. "
-                f"{'Heave' if unit['travel'] == 'm' else 'PTO'} "
-                f"amplitude: {listed(figures['heave_amplitude'])} {unit['travel']} ({heave})."
-            )
-        if figures and figures["wave_height"]:
-            heights = listed(figures["wave_height"])
-            lines.append(f"Wave height at the gauges{scale}: {heights} m ({height}).")
-    if "reached_height" in summary:
-        how = (
-            "measured in the empty tank"
-            if "calibration" in summary
-            else "estimated from the tank's validated loss; waves.calibrate=true makes it up"
-        )
-        lines.append(
-            f"Wave height at {summary['reached_at']:g} m: {summary['reached_height']:.3g} m of the "
-            f"{summary['target_height']:.3g} m asked for ({how})."
-        )
-    if "peak_tension" in summary:
-        force = "N/m" if unit["power"] == "W/m" else "N"
-        lines.append(f"Peak tension in the lines: {listed(summary['peak_tension'])} {force}.")
-    if "peak_pressure" in summary:
-        lines.append(f"Peak pressure at the sensors: {listed(summary['peak_pressure'])} Pa.")
-    if budget := summary.get("energy_budget"):
-        terms = "; ".join(f"{words} {budget[term]:.4g}" for term, words in ENERGY_TERMS.items())
-        lines.append(f"Energy in {summary['measured_seconds']:.3g} s ({unit['energy']}): {terms}.")
-    if summary.get("settled") is False:
-        lines.append(
-            "The run ended before the waves had settled, so these figures are not steady. Raise "
-            "duration."
-        )
-    return lines

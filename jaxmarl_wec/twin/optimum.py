@@ -134,7 +134,7 @@ def best_schedule(env: WaveEnv, guess: Setting) -> Command:
         for one in starts
     )
     best = max(found, key=lambda pair: pair[1])[0][: len(guessed)]
-    return jax.device_get(jax.vmap(env.command)(best.astype(real)))
+    return jax.device_get(jax.vmap(env.command)(jnp.asarray(best, real)))
 
 
 def mean_power(env: WaveEnv, schedule: Setting, skipped: int) -> float:

@@ -41,12 +41,13 @@ def compare(
     own: InitialCondition | None,
     control: Control,
     others: dict[str, baselines.Baseline],
+    device: ResumableRunner | None = None,
 ) -> tuple[Results, list[InitialCondition]]:
-    """`control` against the base damping, and against any `others`."""
+    """`control` against the base damping and any `others`. It may have its own `device`."""
     scenario, name = runner.scenario, "policy" if isinstance(control, Policy) else "optimised"
     controls: dict[str, Control] = {"baseline": scenario.base_damping[None]}
     controls |= {_TRIALS.get(kind, kind): one.control for kind, one in others.items()}
-    trials, starts = evaluation.measure(runner, own, controls | {name: control})
+    trials, starts = evaluation.measure(runner, own, controls | {name: control}, device)
     figures = gain_figures(scenario, trials, name)
     for kind, one in others.items():
         trial = trials[_TRIALS.get(kind, kind)]

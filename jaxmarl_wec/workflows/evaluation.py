@@ -95,20 +95,31 @@ def run_trial(
 
 
 def measure(
-    runner: ResumableRunner, own: InitialCondition | None, controls: dict[str, Control]
+    runner: ResumableRunner,
+    own: InitialCondition | None,
+    controls: dict[str, Control],
+    other: ResumableRunner | None = None,
 ) -> tuple[dict[str, MeasuredControl], list[InitialCondition]]:
-    """Every control from the same starts. What counts is the last one's gain over the first."""
+    """Every control from the same starts. What counts is the last one's gain over the first.
+
+    The last one runs on the `other` device if there is one, in the same seas.
+    """
     scenario, plan = runner.scenario, ensemble(runner.scenario)
     trials = {name: MeasuredControl([]) for name in controls}
     baseline, *_, main = controls
     starts: list[InitialCondition] = []
+    its_own = None if other is None or scenario.seas.are_random else first_start(other)
+    filmed = main if other is None else baseline
     while len(starts) < plan.most:
         numbers = range(len(starts), min(len(starts) + plan.at_once, plan.most))
         runner.expect(sum(n >= plan.least for n in numbers) * _run_work(scenario, len(controls)))
         batch = [_member(runner, own, n) for n in numbers]
         for name, control in controls.items():
-            shown, part = runner.on_frame if name == main else None, _PART_NAMES.get(name, name)
-            more = run_trial(runner, part, batch, control, shown, len(starts))
+            shown, part = runner.on_frame if name == filmed else None, _PART_NAMES.get(name, name)
+            device, begin = runner, batch
+            if other is not None and name == main:
+                device, begin = other, [_member(other, its_own, n) for n in numbers]
+            more = run_trial(device, part, begin, control, shown, len(starts))
             trials[name].trajectories += more.trajectories
         starts += batch
         error = gains.gain(scenario, trials[main], trials[baseline])[1]

@@ -43,6 +43,8 @@ class Pto:
         self.hold = self._each(keys.hold_damping, 20 * self.base)
         self.release = self._each(keys.release_damping, self.base / 2)
         self.usual_force = self.base * omega * travel
+        self._usual_spring = np.where(restoring > 0, restoring, self.base * omega)
+        self.spring_unit = (0.4 * self._usual_spring).astype(config.precision)  # For a search.
         self.can_push = self.kind in ("impedance", "force")
         asked = config.evaluation.baselines
         fixed = ("damper", "spring_damper") if self.can_push else ("damper",)
@@ -67,8 +69,8 @@ class Pto:
     def control(self) -> pto_controls.Damping:
         keys = self._config.pto
         if self.kind == "impedance":
-            usual = np.where(self.restoring > 0, self.restoring, self.base * self.omega)
-            return pto_controls.Impedance(self._each(keys.stiffness_range, _SPRING_SHARE * usual))  # type: ignore[arg-type]
+            unset = _SPRING_SHARE * self._usual_spring
+            return pto_controls.Impedance(self._each(keys.stiffness_range, unset))  # type: ignore[arg-type]
         if self.kind == "force":
             unset = self._each(keys.force_limit, 2 * self.usual_force)
             return pto_controls.Force(self._each(keys.force_range, unset))  # type: ignore[arg-type]

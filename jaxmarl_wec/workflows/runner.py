@@ -102,12 +102,7 @@ class ResumableRunner:
             self.totals, refinement, capacities = jax.tree.map(
                 np.ndarray.tolist, self.recall("job", self._progress())
             )
-            search = self.tank.search.reaching(
-                float(self.recall("reach", self.tank.search.grid.radius))
-            )
-            self.tank = self.tank.replace(
-                refinement=refinement, search=search.with_room(capacities)
-            )
+            self.grow(refinement, capacities, self.recall("reach", self.tank.search.grid.radius))
             print(f"Resuming {folder}.", file=sys.stderr)
         # Checkpoints from before this part existed were made by the first solver.
         self._solver = int(self.recall("solver", 1 if self._store else _SOLVER))
@@ -117,13 +112,16 @@ class ResumableRunner:
                 "it had begun to measure a gain, measure that again with jaxwec evaluate."
             )
 
+    def grow(self, refinement: float, capacities: list[int], reach: float) -> None:
+        """Gives the tank the time step and the room that it had come to need."""
+        search = self.tank.search.reaching(float(reach)).with_room(capacities)
+        self.tank = self.tank.replace(refinement=refinement, search=search)
+
+    def _progress_of_tank(self) -> tuple[float, np.ndarray]:
+        return self.tank.refinement, np.array([room for _, room in self.tank.search.capacities])
+
     def _progress(self) -> Any:
-        totals = self.totals | {"earlier_seconds": self.wall_seconds}
-        return (
-            totals,
-            self.tank.refinement,
-            np.array([room for _, room in self.tank.search.capacities]),
-        )
+        return self.totals | {"earlier_seconds": self.wall_seconds}, *self._progress_of_tank()
 
     @property
     def wall_seconds(self) -> float:

@@ -30,6 +30,8 @@ class Load(Protocol):
 
     def __call__(self, time: Float[Array, ""], motion: Motion) -> Pull: ...
 
+    def stiffened(self, factor: Float[Array, ""]) -> Load: ...
+
 
 class Springs(struct.PyTreeNode):
     stiffness: Float[Array, "6 6"]
@@ -38,6 +40,9 @@ class Springs(struct.PyTreeNode):
     def __call__(self, time: Float[Array, ""], motion: Motion) -> Pull:
         offset = jnp.hstack([motion.displacement, motion.angles])
         return Pull(-jnp.sum(self.stiffness * offset[None], axis=1), offset[:0])
+
+    def stiffened(self, factor: Float[Array, ""]) -> Springs:
+        return self.replace(stiffness=factor * self.stiffness)
 
 
 class OwnLoad(struct.PyTreeNode):
@@ -48,6 +53,10 @@ class OwnLoad(struct.PyTreeNode):
         position = jnp.hstack([motion.displacement, motion.angles])
         wrench = self.function(time, position, jnp.hstack([motion.velocity, motion.spin]))
         return Pull(jnp.asarray(wrench, position.dtype), position[:0])
+
+    def stiffened(self, factor: Float[Array, ""]) -> OwnLoad:
+        """A user's function stays as it is."""
+        return self
 
 
 def _reach(pull: Float[Array, " 2"], stretch: Float[Array, ""]) -> Float[Array, " 2"]:
@@ -114,6 +123,9 @@ class Lines(struct.PyTreeNode):
         force = self._taut(span) if is_taut else self._hanging(span, self.weight * self.length)  # type: ignore[operator]
         wrench = jnp.hstack([force, jnp.cross(arm, force)]).sum(axis=0)
         return Pull(wrench, jnp.sqrt(jnp.sum(force**2, axis=1) + 1e-30))
+
+    def stiffened(self, factor: Float[Array, ""]) -> Lines:
+        return self.replace(axial_stiffness=factor * self.axial_stiffness)
 
 
 def total(loads: Sequence[Load], time: Float[Array, ""], motion: Motion) -> Pull:

@@ -40,7 +40,7 @@ class Memory(NamedTuple):
 
 
 class _Programme(NamedTuple):
-    """Its unknowns are the forces at the intervals' ends, and each float's overrun of its stroke."""
+    """The unknowns are the forces at the intervals' ends, and each overrun of a stroke."""
 
     hessian: np.ndarray
     of_speed: np.ndarray  # These two give the linear term, from the coasting speed and the force.

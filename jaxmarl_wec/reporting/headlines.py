@@ -1,0 +1,136 @@
+"""A run's findings in words, for the terminal and the report."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from jaxmarl_wec.reporting import annual
+from jaxmarl_wec.reporting.device import findings
+from jaxmarl_wec.reporting.summary import ENERGY_TERMS
+
+_BASELINES = {
+    "damper": "the best damper",
+    "spring_damper": "the best spring and damper",
+    "latching": "timed latching",
+    "mpc": "model-predictive control",
+}
+
+
+def _listed(values: Any) -> str:
+    return ", ".join("none" if x is None else f"{x:.4g}" for x in np.ravel(values))
+
+
+def _gain(figures: dict[str, Any], key: str) -> str:
+    error = figures[f"{key}_error"]
+    spread = "" if error is None else f" (standard error {100 * error:.1f} points)"
+    return f"{100 * figures[key]:+.1f} %{spread}"
+
+
+def _against_baselines(summary: dict[str, Any]) -> list[str]:
+    span, share = summary["ceiling_range"], summary["share_of_gain"]
+    lines = [
+        f"Gain over the best constants: {_gain(summary, 'gain_vs_tuned')}.",
+        f"With the waves known ahead, the twin finds {100 * summary['ceiling_gain']:+.0f} %"
+        + (f" ({100 * span[0]:+.0f} to {100 * span[1]:+.0f})" if span else "")
+        + " possible"
+        + ("" if share is None else f", so the policy has {100 * share:.0f} % of the possible gain")
+        + f". The twin misses heave by {100 * max(summary['twin_error']):.0f} % RMS.",
+    ]
+    for kind, one in summary["baselines"].items() if "gain_on_twin" in summary else ():
+        promise = one["gain_on_twin"]
+        lines.append(
+            f"Against {_BASELINES[kind]}, the policy has {_gain(one, 'policy_gain')}. That "
+            f"baseline gains {100 * one['gain']:+.1f} % in SPH"
+            + ("." if promise is None else f", and {100 * promise:+.1f} % on the twin.")
+        )
+    return lines
+
+
+def _of_control(summary: dict[str, Any]) -> list[str]:
+    unit, runs = summary["units"], summary["evaluation_runs"]
+    lines = [
+        f"Gain: {_gain(summary, 'gain')} over the constant damping {_listed(summary['damping'])} "
+        f"{unit['damping']}, from {runs} run{'s' * (runs > 1)} of each."
+    ]
+    lines += _against_baselines(summary) if "gain_vs_tuned" in summary else []
+    if summary.get("control", "damping") == "damping":
+        lines.append(
+            f"The damping changes by {_listed(summary['damping_change'])} {unit['damping']} a step "
+            f"on average, and chatters in {100 * max(summary['chatter']):.1f} % of the steps."
+        )
+    if "peak_to_mean_power" in summary:
+        lines.append(
+            f"Peak force: {_listed(summary['peak_force'])} {unit['force']}. Stroke: "
+            f"{_listed(summary['stroke'])} {unit['travel']}, with "
+            f"{100 * max(summary['time_on_stops']):.1f} % of the time on the stops. Peak over mean "
+            f"power: {_listed(summary['peak_to_mean_power'])}."
+        )
+    return lines
+
+
+def _of_optimum(summary: dict[str, Any]) -> list[str]:
+    unit = summary["units"]
+    units = {
+        "damping": unit["damping"],
+        "stiffness": f"{unit['force']} per {unit['travel']}",
+        "force": unit["force"],
+    }
+    lines = [
+        f"Best {name}: {_listed(summary[f'best_{name}'])} {label}."
+        for name, label in units.items()
+        if f"best_{name}" in summary
+    ]
+    if design := summary.get("best_design"):
+        words = (f"'{key}={json.dumps(x, separators=(',', ':'))}'" for key, x in design.items())
+        lines.append(f"Best design: {' '.join(words)}")
+    return lines
+
+
+def headlines(summary: dict[str, Any]) -> list[str]:
+    if summary["command"] == "energy":
+        return annual.findings(summary)
+    unit, lines = summary["units"], findings(summary)
+    if summary["command"] in ("decay", "response"):
+        return lines
+    lines += _of_control(summary) if "gain" in summary else []
+    lines += _of_optimum(summary)
+    heave, height = (
+        ("half the mean height", "the mean")
+        if summary["sea"]["kind"] == "regular"
+        else ("significant, which is two standard deviations", "Hm0")
+    )
+    for scale, figures in (("", summary), (" at full scale", summary.get("full_scale"))):
+        if figures and figures["mean_power"]:
+            lines.append(
+                f"Mean power{scale}: {_listed(figures['mean_power'])} {unit['power']}. "
+                f"{'Heave' if unit['travel'] == 'm' else 'PTO'} "
+                f"amplitude: {_listed(figures['heave_amplitude'])} {unit['travel']} ({heave})."
+            )
+        if figures and figures["wave_height"]:
+            heights = _listed(figures["wave_height"])
+            lines.append(f"Wave height at the gauges{scale}: {heights} m ({height}).")
+    if "reached_height" in summary:
+        how = (
+            "measured in the empty tank"
+            if "calibration" in summary
+            else "estimated from the tank's validated loss; waves.calibrate=true makes it up"
+        )
+        lines.append(
+            f"Wave height at {summary['reached_at']:g} m: {summary['reached_height']:.3g} m of the "
+            f"{summary['target_height']:.3g} m asked for ({how})."
+        )
+    if "peak_tension" in summary:
+        force = "N/m" if unit["power"] == "W/m" else "N"
+        lines.append(f"Peak tension in the lines: {_listed(summary['peak_tension'])} {force}.")
+    if "peak_pressure" in summary:
+        lines.append(f"Peak pressure at the sensors: {_listed(summary['peak_pressure'])} Pa.")
+    if budget := summary.get("energy_budget"):
+        terms = "; ".join(f"{words} {budget[term]:.4g}" for term, words in ENERGY_TERMS.items())
+        lines.append(f"Energy in {summary['measured_seconds']:.3g} s ({unit['energy']}): {terms}.")
+    if summary.get("settled") is False:
+        lines.append(
+            "The run ended before the waves had settled, so these figures are not steady. Raise "
+            "duration."
+        )
+    return lines
