@@ -1,6 +1,7 @@
 """The validation cases. Each runs the tank, draws on a figure, and returns rows for the table."""
 
 from validation import (
+    controls,
     devices,
     floats,
     gradients,
@@ -44,6 +45,7 @@ CASES = {
     "open_cylinder": open_water.open_cylinder,
     "open_pair": open_water.open_pair,
     "open_sphere": open_water.open_sphere,
+    "linear_controls": controls.linear_controls,
     "precision": numerics.precision,
     "switches": numerics.switches,
     "horizon": gradients.horizon,
@@ -56,4 +58,5 @@ NEED_DATA = (
     "fixed_section",
     "free_section",
     "sphere_decay",
+    "linear_controls",
 )

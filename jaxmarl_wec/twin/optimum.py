@@ -119,6 +119,14 @@ def _climbed(
     return jax.lax.scan(climb, (actions, adam.init(actions)), length=_CLIMBS)[0][0]
 
 
+def as_commanded(env: WaveEnv, readings: Reading) -> Command:
+    """A schedule with which this PTO would repeat a run under fixed gains."""
+    if not isinstance(env.control, pto_controls.Force):
+        return readings.command
+    force = readings.force[:, -1]
+    return Command(0 * force, force=force)
+
+
 def best_schedule(env: WaveEnv, guess: Setting) -> Command:
     """The commands within the control's bounds that take most, with the waves known in advance.
 

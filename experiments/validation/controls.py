@@ -1,0 +1,111 @@
+"""The controls' tuning against linear theory, and what linear theory promises for each."""
+
+import csv
+from pathlib import Path
+
+import jax
+import numpy as np
+from matplotlib.figure import Figure
+
+import jaxsph
+from jaxmarl_wec.agents.controls import on_twin, worth_on_twin
+from jaxmarl_wec.envs.wave_env import WaveEnv
+from jaxmarl_wec.twin import optimum
+from jaxmarl_wec.workflows import baselines
+from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
+from jaxmarl_wec.workflows.settings import settings_for
+from validation import linear_floats
+from validation.common import Row, compared
+from validation.linear_floats import Heaving, linear_env
+
+_RECORD = 120.0  # s
+_HARMONICS = 2 * np.pi / _RECORD * np.arange(6, 58)
+_FORECAST_SEAS = range(100, 116)
+
+
+def _sphere_envs(
+    body: Heaving, height: float, period: float, *words: str
+) -> tuple[Scenario, list[WaveEnv]]:
+    """In three records of the reference's sea. The tank is built only for its settings."""
+    sea = f"waves.height={height}", f"waves.period={period}", "waves.type=jonswap"
+    tank = "settings=sphere", "tank.type=open", "pto.damping=3e5"
+    scenario = Scenario(settings_for("train", [*tank, *sea, *words]))
+    shape = jaxsph.waves.jonswap_shape(_HARMONICS * period / (2 * np.pi))
+    amplitude = height * np.sqrt(shape / shape.sum() / 8)
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (3, len(shape)))
+    return scenario, [
+        linear_env(scenario, body, _HARMONICS, amplitude * np.exp(1j * x)) for x in phases
+    ]
+
+
+def _table_row(body: Heaving, height: float, period: float) -> dict[str, float]:
+    steps = round(_RECORD * PER_PERIOD / period)  # One record settles, and the next counts.
+
+    def power(env: WaveEnv, gains: jaxsph.Command) -> float:
+        return worth_on_twin(env, baselines.constant(gains).control, 2 * steps, steps)
+
+    scenario, (env, *_) = _sphere_envs(body, height, period, "pto.control=force")
+    damper = jaxsph.Command(optimum.best_constants(env, 2 * steps, steps))
+    lossy, usual = env.replace(efficiency=0.7 * env.efficiency), power(env, damper)
+    ideal, with_losses = (
+        optimum.best_spring_and_damper(one, 2 * steps, steps, scenario.pto.springs)
+        for one in (env, lossy)
+    )
+    heave = on_twin(env, baselines.constant(ideal).control, 2 * steps).heave[steps:]
+    limits = "pto.control=force", "pto.stroke=2", "pto.force_limit=5e5"
+    best = []
+    for one in _sphere_envs(body, height, period, *limits)[1]:
+        guess = on_twin(one, baselines.constant(damper).control, steps + 2 * TRANSIENT)
+        schedule = optimum.best_schedule(one, optimum.as_commanded(one, guess))
+        counted = jax.tree.map(lambda x: x[:-TRANSIENT], schedule)
+        best.append(optimum.mean_power(one, counted, TRANSIENT))
+    mobility = 1j * _HARMONICS * linear_floats.cummins(body).compliance(_HARMONICS)
+    conjugate = np.sum(np.abs(env.plant.wave_response[1]) ** 2 / (8 * np.abs(mobility.real)))  # type: ignore[attr-defined]
+    return {
+        "best_damping_Ns_m": damper.damping[0],
+        "damper_kW": usual / 1e3,
+        "PI_ratio": power(env, ideal) / usual,
+        "PI_rms_heave_m": float(np.sqrt(np.mean(heave**2))),
+        "PI_eta07_ratio": power(lossy, with_losses) / (0.7 * usual),
+        "optimum_2m_500kN_ratio": float(np.mean(best)) / usual,
+        "conjugate_ratio": conjugate / usual,
+    }
+
+
+def linear_controls(figure: Figure, data: Path, seas: slice = slice(None)) -> list[Row]:
+    body, rows = linear_floats.sphere(data), []
+    with (data / "oes10_sphere" / "control_baselines.csv").open(encoding="utf-8") as file:
+        table = [{name: float(x) for name, x in line.items()} for line in csv.DictReader(file)]
+    for theirs in table[seas]:
+        ours = _table_row(body, theirs["Hs_m"], theirs["Tp_s"])
+        rows += [
+            compared(f"{name} at Tp {theirs['Tp_s']:g} s", x, theirs[name], 0)
+            for name, x in ours.items()
+        ]
+    axes = figure.subplots()
+    axes.plot([100 * (row.error or 0) for row in rows], "o")
+    axes.set(xlabel="row of the table", ylabel="error (%)")
+    return rows
+
+
+def linear_powers(scenario: Scenario, body: Heaving, seas: int) -> dict[str, float]:
+    """Each baseline's power and the optimum's, tuned as for SPH, in the seas of its test."""
+
+    def env_of(seed: int) -> WaveEnv:
+        sea = scenario.seas.draw(seed)
+        return linear_env(scenario, body, sea.omega, sea.amplitude * np.exp(1j * sea.phase))
+
+    model, *others = map(env_of, _FORECAST_SEAS)
+    tuned = baselines.tuned_on(scenario.pto, model, others, 100 * PER_PERIOD)
+    controls = {"base": scenario.base_damping[None]} | {
+        name: x.control for name, x in tuned.items()
+    }
+    steps, powers = scenario.evaluation_steps, []
+    for env in (env_of(scenario.seas.evaluation_seed(n)) for n in range(seas)):
+        guess = on_twin(env, tuned["spring_damper"].control, steps)
+        best = optimum.best_schedule(env, optimum.as_commanded(env, guess))
+        free = env.replace(barrier=None)
+        powers.append(
+            [worth_on_twin(free, x, steps, TRANSIENT) for x in (*controls.values(), best)]
+        )
+    return dict(zip([*controls, "optimum"], np.mean(powers, axis=0).tolist(), strict=True))
