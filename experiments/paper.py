@@ -37,6 +37,7 @@ class Settings:
     out: str = "runs/paper"
     manual: bool = True
     ship: bool = False
+    data: str | None = None  # The folder of measurements, which holds the sphere's coefficients.
 
 
 def update_manual(root: Path, digests: running.Digests) -> None:
@@ -58,6 +59,7 @@ def study(settings: Settings) -> None:
     for name in settings.runs if settings.compute else ():
         for seed in settings.seeds[: 1 if PLAN[name].once else None]:
             running.finish(out, name, seed, settings.keys)
+            running.add_linear_theory(out / f"{name}_seed{seed}", name, settings.data)
     # Every finished seed is reported, whichever were asked for this time.
     found = {name: sorted(out.glob(f"{name}_seed*/summary.json")) for name in PLAN}
     runs = {

@@ -12,11 +12,14 @@ import chex
 import jax.numpy as jnp
 import numpy as np
 import xarray
+from validation.linear_floats import box, linear_env
 
 import jaxmarl_wec
 import jaxsph
 from jaxmarl_wec.workflows.gains import MeasuredControl
 from jaxmarl_wec.workflows.runner import Trajectory
+from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.workflows.settings import settings_for
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -119,3 +122,22 @@ def made_up_control(*runs):
     return MeasuredControl(
         [Trajectory(None, SimpleNamespace(power=x, motoring=None)) for x in powers]
     )
+
+
+@functools.cache
+def linear_box(*words):
+    """The paper's float in linear theory: its scenario, and its environment for a sea's seed."""
+    scenario = Scenario(settings_for("train", ["floats.count=1", *words]))
+
+    def env(seed=0):
+        sea = scenario.seas.draw(seed)
+        return linear_env(
+            scenario, box_in_theory(), sea.omega, sea.amplitude * np.exp(1j * sea.phase)
+        )
+
+    return scenario, env
+
+
+@functools.cache
+def box_in_theory():
+    return box(0.5, 0.11, 1.1)

@@ -12,6 +12,13 @@ SEA_3D = f"case=irregular_3d {THREE} twin.duration=120"
 # This sound speed gives a CFL number of 1.0, which so narrow a kernel needs.
 QUICK = "sph.smoothing_ratio=1.5 sph.sound_speed=20.6 tank.length=10 tank.damping_length=2.7"
 EIGHT = "floats.count=8 tank.length=19.5"
+LOSSY = "case=irregular_2d floats.count=1 pto.efficiency=0.7 evaluation.seas=4"
+SPHERE = (
+    "settings=sphere tank.type=open sph.dp=1.25 waves.type=jonswap waves.height=2 waves.period=6.2 "
+    "pto.control=impedance pto.damping=3.12e5 pto.efficiency=0.7 pto.stroke=2 pto.force_limit=5e5 "
+    "twin.duration=310 train.episodes=4 train.episode_duration=62 train.seas=2 evaluation.seas=2 "
+    "evaluation.periods=20"
+)
 PAPERS_GAIN = {1: 0.092, 2: 0.189, 3: 0.238}
 
 
@@ -71,6 +78,13 @@ PLAN = {
     "masac_irregular_3d": Entry(
         "", "MASAC in 3-D", f"train {SEA_3D} {QUICK}", once=True, papers_gain=0.215
     ),
+    **{
+        f"{control}_2d": Entry(
+            "controls", "The paper's float", f"train {LOSSY} pto.control={control}"
+        )
+        for control in ("impedance", "force", "latching")
+    },
+    "impedance_sphere": Entry("controls", "The sphere", f"train {SPHERE}", once=True),
     "selfish_3": _variant("Each seeks only its own power.", "train.cooperation=0"),
     "independent_3": _variant("Each critic sees one float.", "train.agents=independent"),
     "central_3": _variant("One agent sees and sets all.", "train.agents=central"),

@@ -6,9 +6,13 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from validation.controls import linear_powers
+from validation.linear_floats import box, sphere
+
 from jaxmarl_wec import api
 from jaxmarl_wec.storage import policy_files, run_folder
 from jaxmarl_wec.storage.checkpoints import Checkpoints, Store
+from jaxmarl_wec.workflows.scenario import Scenario
 from study.plan import PLAN
 
 Digests = dict[str, list[dict[str, Any]]]  # By entry, one for each seed.
@@ -16,6 +20,7 @@ Digests = dict[str, list[dict[str, Any]]]  # By entry, one for each seed.
 _SHARED_PARTS = ("warm-up", "twin_fit", "baseline_", "tuned_baseline_")
 _KEPT = """gain gain_error gain_vs_tuned gain_vs_tuned_error gain_by_float gain_by_float_error
     evaluation_runs ceiling_gain ceiling_range twin_error damping_change chatter""".split()
+_LINEAR = "linear_theory.json"
 _KEPT_OF_TRIALS = ("mean_power", "peak_force", "stroke")
 
 
@@ -43,6 +48,24 @@ def finish(out: Path, name: str, seed: int, keys: list[str]) -> None:
     api.execute(command, config, borrowed=borrowed)
 
 
+def add_linear_theory(folder: Path, name: str, data: str | None) -> None:
+    """The power of the run's baselines in linear theory, in waves as high as the tank made them."""
+    if PLAN[name].table != "controls" or (folder / _LINEAR).exists():
+        return
+    run = api.load_run(folder)
+    scenario = Scenario(api.settings_for("train", [f"settings={folder / 'config.yaml'}"]))
+    if scenario.tank.dim == 3 and data is None:
+        print("The sphere's linear theory needs data=PATH, the folder of measurements.")
+        return
+    (one,), depth = scenario.bodies, scenario.config.tank.depth
+    body = (
+        sphere(Path(str(data))) if scenario.tank.dim == 3 else box(one.diameter, one.draft, depth)
+    )
+    share = run.summary.get("reached_height", scenario.sea.height) / scenario.sea.height
+    powers = linear_powers(scenario, body, run.summary["evaluation_runs"], share)
+    (folder / _LINEAR).write_text(json.dumps(powers), "utf-8")
+
+
 def digest(run: api.Run) -> dict[str, Any]:
     summary = run.summary
     kept = {key: summary[key] for key in _KEPT if key in summary}
@@ -51,6 +74,11 @@ def digest(run: api.Run) -> dict[str, Any]:
         kept[name] = {key: figures[key] for key in _KEPT_OF_TRIALS}
     if "learning" in summary:
         kept["training_seconds"] = summary["learning"][-1]["sph_seconds"]
+    if run.config["pto"]["control"] != "damping":
+        kept |= {"baselines": summary["baselines"], "gain_on_twin": summary["gain_on_twin"]}
+        kept |= {key: summary[key] for key in ("time_on_stops", "peak_to_mean_power")}
+        if (run.folder / _LINEAR).exists():
+            kept["linear"] = json.loads((run.folder / _LINEAR).read_text("utf-8"))
     rounded = json.loads(json.dumps(kept), parse_float=lambda text: float(f"{float(text):.4g}"))
     return {"seed": run.config["seed"], **rounded}
 

@@ -12,6 +12,12 @@ from study.running import Digests
 Seeds = list[dict[str, Any]]
 _PLACE = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _PAPERS_SHARES = (0.337, 0.089, 0.191)
+_CONTROLS = {
+    "damper": "The best damper",
+    "spring_damper": "The best spring and damper",
+    "latching": "Timed latching",
+    "mpc": "MPC",
+}
 
 
 def _table(header: str, rows: Iterable[Iterable[Any]]) -> str:
@@ -106,9 +112,50 @@ def _effort_rows(digests: Digests) -> Iterator[list[Any]]:
             ]
 
 
+def _control_rows(name: str, seeds: Seeds) -> Iterator[list[Any]]:
+    def mean(values: Iterable[float]) -> float:
+        return float(np.mean(list(values)))
+
+    def in_theory(kind: str, gains: list[float]) -> list[str]:
+        if not all(kind in one.get("linear", ()) for one in seeds):
+            return ["", ""]
+        theirs = mean(one["linear"][kind] for one in seeds)
+        ours = mean(
+            (1 + x) * one["baseline"]["mean_power"][0] for x, one in zip(gains, seeds, strict=True)
+        )
+        return [
+            _percent(theirs / mean(one["linear"]["base"] for one in seeds) - 1),
+            f"{theirs / ours:.2f}",
+        ]
+
+    yield [f"`{name}`", "**The policy**", _gain(seeds), "", "", ""]
+    for kind in seeds[0]["baselines"]:
+        own = [one["baselines"][kind] for one in seeds]
+        theory = in_theory(kind, [one["gain"] for one in own])
+        yield ["", _CONTROLS[kind], _gain(own), _gain(own, "policy_gain"), *theory]
+    best = [one["ceiling_gain"] for one in seeds]
+    behind = (1 + mean(one["gain"] for one in seeds)) / (1 + mean(best)) - 1
+    yield [
+        "",
+        "The twin's optimum",
+        _percent(mean(best)),
+        _percent(behind),
+        *in_theory("optimum", best),
+    ]
+
+
+def _controls(digests: Digests) -> str:
+    runs = {name: seeds for name, seeds in digests.items() if PLAN[name].table == "controls"}
+    header = (
+        "Run|Control|Gain (%)|The policy over it (%)|Gain in linear theory (%)|Its power over SPH's"
+    )
+    return _table(header, (row for run in runs.items() for row in _control_rows(*run))) * bool(runs)
+
+
 def tables(digests: Digests) -> dict[str, str]:
     made = {entry.table or "others": _gains(digests, entry.table) for entry in PLAN.values()}
     return made | {
+        "controls": _controls(digests),
         "headline": _table(
             "Floats|MASAC, the default (%)|Gradients (%)|The paper (%)", _headline_rows(digests)
         ),

@@ -88,12 +88,12 @@ def linear_controls(figure: Figure, data: Path, seas: slice = slice(None)) -> li
     return rows
 
 
-def linear_powers(scenario: Scenario, body: Heaving, seas: int) -> dict[str, float]:
-    """Each baseline's power and the optimum's, tuned as for SPH, in the seas of its test."""
+def linear_powers(scenario: Scenario, body: Heaving, seas: int, share: float) -> dict[str, float]:
+    """Of each baseline, tuned as for SPH, and the optimum, in a `share` of the test's waves."""
 
     def env_of(seed: int) -> WaveEnv:
         sea = scenario.seas.draw(seed)
-        return linear_env(scenario, body, sea.omega, sea.amplitude * np.exp(1j * sea.phase))
+        return linear_env(scenario, body, sea.omega, share * sea.amplitude * np.exp(1j * sea.phase))
 
     model, *others = map(env_of, _FORECAST_SEAS)
     tuned = baselines.tuned_on(scenario.pto, model, others, 100 * PER_PERIOD)
@@ -102,7 +102,7 @@ def linear_powers(scenario: Scenario, body: Heaving, seas: int) -> dict[str, flo
     }
     steps, powers = scenario.evaluation_steps, []
     for env in (env_of(scenario.seas.evaluation_seed(n)) for n in range(seas)):
-        guess = on_twin(env, tuned["spring_damper"].control, steps)
+        guess = on_twin(env, tuned.get("spring_damper", tuned["damper"]).control, steps)
         best = optimum.best_schedule(env, optimum.as_commanded(env, guess))
         free = env.replace(barrier=None)
         powers.append(

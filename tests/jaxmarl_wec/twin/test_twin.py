@@ -51,7 +51,7 @@ def test_the_twins_optima_beat_brute_force(fitted):
     )
     waves = np.cos(4 * np.pi * np.arange(165)[:, None] / 15 + np.linspace(0, 6, 20)[:, None, None])
     periodic = jax.vmap(power)(700 + 630 * waves).max() / powers[30] - 1
-    best = optimum.best_schedule(env, np.full((165, 1), 700.0))
+    best = optimum.best_schedule(env, np.full((165, 1), 700.0)).damping
     assert 0.05 < periodic < power(best) / powers[30] - 1 < 1
     assert 69.9 < best.min() < best.max() < 1330.1
 
