@@ -82,7 +82,7 @@ def test_history_repeats_earlier_readings_and_the_preview_gauge_stands_upstream(
         seen.append(observation.reshape(3, 13))
     np.testing.assert_array_equal(seen[6], [seen[n][0] for n in (6, 3, 0)])
     assert in_sph.plant.gauges.probes[0, 4, 0] == pytest.approx(2 - 1.2)
-    assert seen[6][0, 11] == pytest.approx(state.plant.reading.elevation[4] / 0.04, rel=1e-5)
+    assert seen[6][0, 11] == pytest.approx(float(state.plant.reading.elevation[4]) / 0.04, rel=1e-5)
 
 
 def test_every_interface_takes_both_actions(in_sph):

@@ -45,7 +45,9 @@ def test_a_policy_that_may_push_beats_the_damper_and_runs_with_numpy():
     assert list(others) == ["damper", "spring_damper", "mpc"]
     assert min(summary["gain"], others["spring_damper"]["gain"], others["mpc"]["gain"]) > 0.1
     assert summary["gain_vs_tuned"] == pytest.approx(others["spring_damper"]["policy_gain"])
-    assert summary["trials"]["baseline"]["peak_to_mean_power"][0] == pytest.approx(2, rel=0.3)
+    squares = run.series["velocity"].sel(trial="baseline").values.ravel()[5 * 45 :] ** 2
+    ratio = summary["trials"]["baseline"]["peak_to_mean_power"][0]
+    assert ratio == pytest.approx(squares.max() / squares.mean(), rel=0.02)
     assert "model-predictive control" in (run.folder / "report.html").read_text("utf-8")
     assert_numpy_repeats_the_run(run)
 
@@ -69,7 +71,9 @@ def test_the_tank_of_a_search_is_that_of_the_settings_which_it_reports():
     built = redesign.scenario_with(scenario, redesign.settings(scenario, jax.device_get(design)))
     for part in (lambda x: x.mass, lambda x: x.pto.stiffness, lambda x: x.loads[0].stiffness):
         np.testing.assert_allclose(part(searched), part(built.tank.bodies), rtol=1e-3)
-    assert built.hydrostatics[0].draft == pytest.approx(0.1 - searched.pto.neutral[0], rel=0.01)
+    assert built.hydrostatics[0].draft == pytest.approx(
+        0.1 - float(searched.pto.neutral[0]), rel=0.01
+    )
     assert 0.15 < built.hydrostatics[0].draft < 0.21 and built.pto.restoring[0] > 0
 
 
