@@ -40,7 +40,8 @@ def table(out: Path) -> str:
             against = (
                 " | " if row.error is None else f"{row.reference:.4g} | {100 * row.error:+.1f} %"
             )
-            lines.append(f"| `{name}` | {row.figure} | {row.value:.4g} | {against} | {row.dp:g} |")
+            dp = f"{row.dp:g}" if row.dp else ""
+            lines.append(f"| `{name}` | {row.figure} | {row.value:.4g} | {against} | {dp} |")
     return "\n".join(lines) + "\n"
 
 

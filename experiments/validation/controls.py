@@ -5,6 +5,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+from jaxtyping import Complex
 from matplotlib.figure import Figure
 
 import jaxsph
@@ -17,10 +18,27 @@ from jaxmarl_wec.workflows.settings import settings_for
 from validation import linear_floats
 from validation.common import Row, compared
 from validation.linear_floats import Heaving, linear_env
+from validation.periodic_optimum import best_power
 
 _RECORD = 120.0  # s
 _HARMONICS = 2 * np.pi / _RECORD * np.arange(6, 58)
+_STROKE, _FORCE = 2.0, 5e5  # m, N
 _FORECAST_SEAS = range(100, 116)
+
+
+def _records(height: float, period: float) -> Complex[np.ndarray, "3 harmonics"]:
+    shape = jaxsph.waves.jonswap_shape(_HARMONICS * period / (2 * np.pi))
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (3, len(shape)))
+    return height * np.sqrt(shape / shape.sum() / 8) * np.exp(1j * phases)
+
+
+def _programmed(body: Heaving, height: float, period: float, harmonics: np.ndarray) -> float:
+    """The mean optimum of a force that has these `harmonics`, which include the sea's."""
+    forces = np.zeros((3, len(harmonics)), complex)
+    excitation = np.interp(_HARMONICS, body.omega, body.excitation)
+    forces[:, np.isin(harmonics, _HARMONICS)] = excitation * _records(height, period)
+    model = linear_floats.cummins(body)
+    return float(np.mean([best_power(model, harmonics, x, _STROKE, _FORCE) for x in forces]))
 
 
 def _sphere_envs(
@@ -30,12 +48,7 @@ def _sphere_envs(
     sea = f"waves.height={height}", f"waves.period={period}", "waves.type=jonswap"
     tank = "settings=sphere", "tank.type=open", "pto.damping=3e5"
     scenario = Scenario(settings_for("train", [*tank, *sea, *words]))
-    shape = jaxsph.waves.jonswap_shape(_HARMONICS * period / (2 * np.pi))
-    amplitude = height * np.sqrt(shape / shape.sum() / 8)
-    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (3, len(shape)))
-    return scenario, [
-        linear_env(scenario, body, _HARMONICS, amplitude * np.exp(1j * x)) for x in phases
-    ]
+    return scenario, [linear_env(scenario, body, _HARMONICS, x) for x in _records(height, period)]
 
 
 def _table_row(body: Heaving, height: float, period: float) -> dict[str, float]:
@@ -52,7 +65,7 @@ def _table_row(body: Heaving, height: float, period: float) -> dict[str, float]:
         for one in (env, lossy)
     )
     heave = on_twin(env, baselines.constant(ideal).control, 2 * steps).heave[steps:]
-    limits = "pto.control=force", "pto.stroke=2", "pto.force_limit=5e5"
+    limits = "pto.control=force", f"pto.stroke={_STROKE}", f"pto.force_limit={_FORCE}"
     best = []
     for one in _sphere_envs(body, height, period, *limits)[1]:
         guess = on_twin(one, baselines.constant(damper).control, steps + 2 * TRANSIENT)
@@ -67,7 +80,8 @@ def _table_row(body: Heaving, height: float, period: float) -> dict[str, float]:
         "PI_ratio": power(env, ideal) / usual,
         "PI_rms_heave_m": float(np.sqrt(np.mean(heave**2))),
         "PI_eta07_ratio": power(lossy, with_losses) / (0.7 * usual),
-        "optimum_2m_500kN_ratio": float(np.mean(best)) / usual,
+        "optimum_2m_500kN_ratio": _programmed(body, height, period, _HARMONICS) / usual,
+        "schedule_ratio": float(np.mean(best)) / usual,
         "conjugate_ratio": conjugate / usual,
     }
 
@@ -77,10 +91,15 @@ def linear_controls(figure: Figure, data: Path, seas: slice = slice(None)) -> li
     with (data / "oes10_sphere" / "control_baselines.csv").open(encoding="utf-8") as file:
         table = [{name: float(x) for name, x in line.items()} for line in csv.DictReader(file)]
     for theirs in table[seas]:
-        ours = _table_row(body, theirs["Hs_m"], theirs["Tp_s"])
+        height, period = theirs["Hs_m"], theirs["Tp_s"]
+        ours = _table_row(body, height, period)
+        # The table's force has only the sea's harmonics, and a schedule has many more.
+        carried = 2 * np.pi / _RECORD * np.arange(1, _RECORD * PER_PERIOD / period / 2)
+        theirs["schedule_ratio"] = (
+            _programmed(body, height, period, carried) / ours["damper_kW"] / 1e3
+        )
         rows += [
-            compared(f"{name} at Tp {theirs['Tp_s']:g} s", x, theirs[name], 0)
-            for name, x in ours.items()
+            compared(f"{name} at Tp {period:g} s", x, theirs[name], 0) for name, x in ours.items()
         ]
     axes = figure.subplots()
     axes.plot([100 * (row.error or 0) for row in rows], "o")

@@ -2,7 +2,7 @@
 
 import pytest
 from matplotlib.figure import Figure
-from validation import devices, floats, jointed, measured, numerics, sloshing, violent, waves
+from validation import controls, devices, floats, jointed, measured, numerics, sloshing, violent, waves
 
 
 def rows(case, *arguments, **options):
@@ -136,3 +136,9 @@ def test_the_forces_on_a_held_section(data):
 @pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning")  # Within Capytaine.
 def test_a_hinged_flap_swings_as_capytaine_says():
     assert abs(rows(jointed.hinged_flap, [1.2]).popitem()[1].error) < 0.1
+
+
+@pytest.mark.slow
+def test_the_controls_are_tuned_as_well_as_linear_theory_allows(data):
+    found = rows(controls.linear_controls, data, slice(1, 2))
+    assert len(found) == 8 and all(abs(row.error) < 0.03 for row in found.values())
