@@ -6,10 +6,11 @@ from helpers import SHORT, made_up_control
 
 from jaxmarl_wec import api, load_policy
 from jaxmarl_wec.reporting.summary import _smoothness
-from jaxmarl_wec.workflows import comparison, evaluation
+from jaxmarl_wec.workflows import baselines, comparison, evaluation
 from jaxmarl_wec.workflows.gains import MeasuredControl
 from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner, Trajectory
 from jaxmarl_wec.workflows.scenario import Scenario
+from jaxsph import Command
 
 
 def runner_for(*keys):
@@ -26,7 +27,8 @@ def compared(monkeypatch, power, *keys):
     monkeypatch.setattr(evaluation, "run_trial", trial)
     runner = runner_for("evaluation.budget=12", *keys)
     start = InitialCondition(0, runner.scenario.rest)
-    return comparison.compare(runner, start, np.ones((1, 1)), np.ones(1))[0].extra
+    others = {"damper": baselines.constant(Command(np.ones(1)))}
+    return comparison.compare(runner, start, np.ones((1, 1)), others)[0].extra
 
 
 @pytest.mark.parametrize(("tuned", "expected"), [(12, 0.25), (8, 0.5)])
