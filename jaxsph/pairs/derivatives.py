@@ -25,14 +25,14 @@ from jaxsph.pairs.interface import (
     add_terms,
     as_fields,
     as_values,
-    keep_sums,
 )
 
 _TANGENT, _COTANGENT = "tangent:", "cotangent:"
 
 
-def is_derivative(own: Fields, term: Interaction) -> bool:
-    return any(name.startswith((_TANGENT, _COTANGENT)) for name in own | term.others)
+def for_derivative(_: Particle, sums: Particle) -> Values:
+    """The finish of every sweep that a derivative makes, by which a back end can tell them."""
+    return vars(sums)
 
 
 # A linear map with a given transpose. JAX's own linear_call cannot be batched.
@@ -113,7 +113,7 @@ def _tangent_sums(
         return jax.jvp(_restricted(term.formula, i, j), (_pick(i, di), _pick(j, dj)), (di, dj))[1]
 
     summed = Interaction(tangent, term.others | _tagged(_TANGENT, others_dot), term.neighbours)
-    return backend.sweep(own | _tagged(_TANGENT, own_dot), [summed], keep_sums)
+    return backend.sweep(own | _tagged(_TANGENT, own_dot), [summed], for_derivative)
 
 
 def _cotangent_sums(
@@ -130,8 +130,8 @@ def _cotangent_sums(
     )
     theirs = Interaction(lambda j, i: pull_back(i, j, (), varying[1])[1], weighted, term.reverse)
     return (
-        backend.sweep(weighted, [ours], keep_sums) if varying[0] else {},
-        backend.sweep(term.others, [theirs], keep_sums) if varying[1] else {},
+        backend.sweep(weighted, [ours], for_derivative) if varying[0] else {},
+        backend.sweep(term.others, [theirs], for_derivative) if varying[1] else {},
     )
 
 
@@ -208,7 +208,7 @@ def differentiable_sweep(
         sums_dot: Fields = {}
         for whole, (others_dot, *_) in zip(terms(data), data_dot, strict=True):
             read, term = _fields_read(mine, whole)
-            part = backend.sweep(read, [term], keep_sums)
+            part = backend.sweep(read, [term], for_derivative)
             dots = nonzero(mine_dot, read), nonzero(others_dot, term.others)
             sums = add_terms(sums, part)
             if any(dots):

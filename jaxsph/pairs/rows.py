@@ -38,7 +38,8 @@ _TESTED = {2: 4, 3: 8}  # Candidates for each place in a list.
 _CHUNK = 2**27  # Candidates that are tested at once.
 # XLA stores about one value of every pair for each term, so pairs times terms are bounded.
 _PAIR_VALUES = 2**31 + 2**30
-_OF_DERIVATIVE = 12  # How many times more the derivative of a formula stores.
+# A formula's derivative stores a dozen times more, and a gradient needs room for its states too.
+_OF_DERIVATIVE = 48
 
 
 class Rows(NamedTuple):
@@ -124,7 +125,7 @@ def _gathered(field: Float[Array, "*parts n"], index: Int[Array, "..."]) -> list
     ]
 
 
-def _pair_sums(own: Fields, interaction: Interaction) -> Values:
+def _pair_sums(own: Fields, interaction: Interaction, most_values: int) -> Values:
     rows, real = cast(Rows, interaction.neighbours), next(iter(own.values())).dtype
     (count, width), members = rows.sources.shape, np.arange(BLOCK, dtype=np.int32)[None, :, None]
 
@@ -143,22 +144,21 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
         return jax.tree.map(lambda term: spread(term).astype(real), terms)
 
     terms, tree = jax.tree.flatten(jax.eval_shape(terms_of, rows.block, rows.sources))
-    stored = (len(terms) + 2) * (
-        _OF_DERIVATIVE if derivatives.is_derivative(own, interaction) else 1
-    )
-    chunks = -(-count * width * BLOCK * stored // _PAIR_VALUES)
+    chunks = -(-count * width * BLOCK * (len(terms) + 2) // most_values)
     size = -(-count // chunks)
 
-    def add_chunk(index: Array, sums: Float[Array, "terms rows members"]) -> Array:
+    def add_chunk(done: tuple[Array, Float[Array, "terms rows members"]]) -> tuple[Array, Array]:
+        index, sums = done
         # The last chunk slides back to fit, and repeats a few rows.
         block, sources = (
             lax.dynamic_slice_in_dim(x, index * size, size) for x in (rows.block, rows.sources)
         )
         part = _summed(jax.tree.leaves(terms_of(block, sources)), sources[:, None])
-        return lax.dynamic_update_slice_in_dim(sums, jnp.stack(part), index * size, 1)
+        return index + 1, lax.dynamic_update_slice_in_dim(sums, jnp.stack(part), index * size, 1)
 
-    sums = jnp.zeros((len(terms), count, BLOCK), real)
-    sums = lax.fori_loop(0, chunks, add_chunk, sums, unroll=chunks == 1)
+    start = jnp.int32(0), jnp.zeros((len(terms), count, BLOCK), real)
+    # Not a scan: a gradient would split that, and keep for every pair what no time step changes.
+    _, sums = lax.while_loop(lambda done: done[0] < chunks, add_chunk, start)
     parts = BLOCK * rows.of_block[:, None] + members
     totals = _summed(_gathered(sums.reshape(len(sums), -1), parts), parts)
     return jax.tree.unflatten(tree, map(jnp.ravel, totals))
@@ -166,6 +166,7 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
 
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
     sums: Values = {}
+    most_values = _PAIR_VALUES // (_OF_DERIVATIVE if finish is derivatives.for_derivative else 1)
     for interaction in interactions:
-        sums = add_terms(sums, _pair_sums(own, interaction))
+        sums = add_terms(sums, _pair_sums(own, interaction, most_values))
     return as_fields(finish(Particle(**as_values(own)), Particle(**sums)))

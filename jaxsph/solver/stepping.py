@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
@@ -37,6 +38,9 @@ class _Carry(NamedTuple):
     top_speed: Float[Array, ""]
     lengths: Int[Array, " links"]
     overrun: Float[Array, ""]  # The furthest travel on lists that are renewed by a schedule.
+
+
+_Turn = Callable[[_Carry, Drive], tuple[_Carry, Trace]]
 
 
 def gather_water(tank: Tank, state: Fluid) -> tuple[Fields, Fields, Int[Array, " fluid"]]:
@@ -150,6 +154,10 @@ def _advance(
 ) -> tuple[_Carry, Trace]:
     relaxing, orbits = boundaries.relaxation(tank, water["position"], drives.time[0])
 
+    def kept_within_budget(turn: _Turn, time_steps: int) -> _Turn:
+        """Of a loop over so many time steps. A gradient repeats the turns that it cannot keep."""
+        return jax.checkpoint(turn) if tank.particles * time_steps > _RESIDUAL_BUDGET else turn
+
     def stage(carry: _Carry, drives: Drive) -> tuple[_Carry, Trace]:
         piston = Piston(*(x[0] for x in drives.start))
         carry = _relisted(tank, carry, piston) if scheduled else carry
@@ -164,7 +172,7 @@ def _advance(
                 now = held._replace(fluid=held.fluid | {"target": target})
             return _time_step(tank, now, _with_fresh_lists(tank, carry, drive.start), drive)
 
-        carry, trace = lax.scan(substep, carry, drives)
+        carry, trace = lax.scan(kept_within_budget(substep, len(drives.time)), carry, drives)
         if scheduled:  # Lists that are not carried on need not be kept for a gradient.
             carry = carry._replace(lists={}, overrun=jnp.fmax(carry.overrun, carry.travel))
         return carry, trace
@@ -175,8 +183,7 @@ def _advance(
         start = _relisted(tank, start, Piston(*(value[0] for value in drives.start)))
     shape = (tank.stages, tank.substeps // tank.stages)
     staged = jax.tree.map(lambda values: values.reshape(*shape, *values.shape[1:]), drives)
-    large = tank.particles * tank.substeps > _RESIDUAL_BUDGET
-    carry, trace = lax.scan(jax.checkpoint(stage) if large else stage, start, staged)
+    carry, trace = lax.scan(kept_within_budget(stage, tank.substeps), start, staged)
     return carry, jax.tree.map(lambda x: x.reshape(tank.substeps, *x.shape[2:]), trace)
 
 

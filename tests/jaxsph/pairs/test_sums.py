@@ -1,4 +1,6 @@
 import functools
+import math
+import re
 
 import chex
 import jax
@@ -139,6 +141,24 @@ def test_gradient_of_a_batch(backend, unoptimised):
 
     ours = gradient(functools.partial(summed, backend))
     chex.assert_trees_all_close(ours, gradient(brute_force), rtol=1e-4, atol=5e-5)
+
+
+def test_a_gradient_through_time_steps_keeps_nothing_for_each_pair(monkeypatch):
+    monkeypatch.setattr(rows, "_PAIR_VALUES", 500_000)
+    position, volume = cloud(2)
+    listed = search("rows", position, position, grid(2), 4000)
+
+    def advance(varying, _):
+        # The position is the same in every step, so all that follows from it could be kept.
+        fields = {"position": position, "volume": varying}
+        terms = [Interaction(formula, fields, listed, listed)]
+        return pairs.sweep("rows", fields, terms, lambda _, sums: {"x": sums.push[0]})["x"], None
+
+    def stage(varying):
+        return jax.lax.scan(advance, varying, length=3)[0].sum()
+
+    shapes = re.findall(r"f32\[([\d,]+)\]", str(jax.make_jaxpr(jax.grad(stage))(volume)))
+    assert max(math.prod(map(int, x.split(","))) for x in shapes) < BLOCK * listed.sources.size
 
 
 TRUTHS = {

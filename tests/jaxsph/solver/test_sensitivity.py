@@ -8,6 +8,7 @@ import pytest
 from helpers import pool, tiny_flume, tiny_flume_in_waves
 
 import jaxsph
+from jaxsph.solver import stepping
 
 INTERVALS = 3
 
@@ -121,3 +122,19 @@ def test_forward_mode_agrees_between_back_ends_and_stops_at_the_horizon(unoptimi
     chex.assert_tree_all_finite(native)
     assert np.all(native[:2] != 0) and np.all(native[2:] == 0)
     chex.assert_trees_all_close(native, tangent("xla"), rtol=1e-2)
+
+
+@pytest.mark.slow
+def test_a_tank_too_large_to_keep_its_time_steps_has_the_right_gradient(monkeypatch, unoptimised):
+    monkeypatch.setattr(stepping, "_RESIDUAL_BUDGET", 0)
+    with jax.enable_x64():
+        # No other test has these gauges, so the step is traced afresh.
+        tank, state = tiny_flume(dtype="float64", gauges=[0.3, 0.35, 0.4, 0.45, 0.5], absorb=False)
+        state = state.replace(motion=state.motion.replace(velocity=jnp.array([[0, 0, 0.3]])))
+
+        def power(damping):
+            return jaxsph.step(tank, state, damping).reading.power.sum()
+
+        assert str(jax.make_jaxpr(power)(200.0)).count("prevent_cse") == 3
+        slope = (power(200.001) - power(199.999)) / 0.002
+        np.testing.assert_allclose(jax.grad(power)(200.0), slope, rtol=1e-4)
