@@ -27,7 +27,9 @@ def is_short(marked, language, code):
     return not marked and (language == "python" or commands(code))
 
 
-def test_every_command_in_the_manual_has_valid_keys(capsys):
+def test_every_command_in_the_manual_has_valid_keys(capsys, tmp_path):
+    # resolution=auto sizes the tank from the site.
+    (tmp_path / "pacwave_south.csv").write_text("Hs/Te,8.5,9.5\n1.75,30,20\n2.25,20,30\n", "utf-8")
     found = [words for page in PAGES for *_, code in blocks(page) for words in commands(code)]
     single = [words for words in found if not {"-m", "--help"} & set(words)]
     assert len(single) > 10

@@ -2,7 +2,17 @@
 
 import pytest
 from matplotlib.figure import Figure
-from validation import controls, devices, floats, jointed, measured, numerics, sloshing, violent, waves
+from validation import (
+    controls,
+    devices,
+    floats,
+    jointed,
+    measured,
+    numerics,
+    sloshing,
+    violent,
+    waves,
+)
 
 
 def rows(case, *arguments, **options):
