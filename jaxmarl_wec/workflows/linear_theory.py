@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import xarray
 
 _NEEDED = ("added_mass", "radiation_damping", "excitation_force")
+_READ = (*_NEEDED, "omega", "diffraction_force", "Froude_Krylov_force")
+_MOST_BYTES = 50_000_000  # After decompression.
 Matrix = Float[np.ndarray, "motions motions"]
 
 
@@ -23,10 +25,19 @@ def _opened(path: str) -> "xarray.Dataset":
     try:
         with open(path, "rb") as file:
             engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
-        data = xarray.load_dataset(path, engine=engine, decode_timedelta=False)
+        with xarray.open_dataset(path, engine=engine, decode_timedelta=False) as stored:
+            # Fields on the hull or the surface can be far larger than the coefficients.
+            data = stored[[name for name in _READ if name in stored.variables]]
+            if fits := data.nbytes <= _MOST_BYTES:
+                data.load()
     except (OSError, ValueError, TypeError, IndexError, KeyError) as error:
         cause = getattr(error, "strerror", None) or "it is not NetCDF, or is damaged"
         raise jaxsph.SetupError(f"response.capytaine={path} cannot be read: {cause}.") from None
+    if not fits:
+        raise jaxsph.SetupError(
+            f"{path} holds over {_MOST_BYTES // 10**6} MB of coefficients, the limit. Keep fewer "
+            "frequencies or directions."
+        )
     if "excitation_force" not in data and {"diffraction_force", "Froude_Krylov_force"} <= set(data):
         data["excitation_force"] = data["diffraction_force"] + data["Froude_Krylov_force"]
     if missing := [name for name in (*_NEEDED, "omega") if name not in data.variables]:

@@ -104,6 +104,13 @@ def test_linear_theory_follows_capytaines_conventions():
     assert found["phase"][0] == pytest.approx([np.angle(expected)], abs=3e-3)
 
 
+def test_coefficients_that_unpack_past_the_limit_are_refused():
+    huge = xarray.Dataset({"added_mass": (("omega", "dof"), np.zeros((1000, 7000)))})
+    huge.to_netcdf("bem.nc", engine="h5netcdf", encoding={"added_mass": {"zlib": True}})
+    with pytest.raises(jaxsph.SetupError, match="over 50 MB"):
+        linear_theory.response(planned("simulate case=regular_3d sph.dp=0.07"), "bem.nc", [1.0])
+
+
 @pytest.mark.slow
 def test_a_model_and_its_full_size_are_similar_by_froudes_law():
     def run(scale):
