@@ -23,7 +23,7 @@ _FRAMES = "output.frame_interval output.animation"
 _UNUSED_BY = {
     "simulate": f"{_CONSTANT} sweep.*",
     "sweep": f"{_CONSTANT} {_FRAMES}",
-    "decay": f"{_CONSTANT} sweep.* waves.* -waves.period -waves.scale seed",
+    "decay": f"{_CONSTANT} sweep.* waves.* -waves.period -waves.scale seed tank.echo",
     "response": f"{_CONSTANT} sweep.* {_FRAMES} seed",
     "train": "sweep.* optimize.* evaluation.copy_policy",
     "evaluate": f"{_NOT_TRAINED} sweep.* optimize.*",

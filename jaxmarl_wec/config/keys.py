@@ -83,6 +83,12 @@ class TankConfig:
     )
     hinge: float = not_negative(0.0, "m", "The height of a flap's hinge above the bed.")
     absorption: bool = key(True, "", "Whether the paddle absorbs the waves that return to it.")
+    echo: float | None = not_negative(
+        None,
+        "s",
+        "How long a wave takes to [come back to the floats](learning.md#tanks-that-echo). If "
+        "unset, it is the trip to a paddle that does not absorb or to a bare end wall, or else 0.",
+    )
     symmetric: bool | None = key(
         None,
         "",

@@ -34,7 +34,7 @@ class TrainConfig:
         None,
         "s",
         "How long the tank runs before episodes start. If unset, it is 100 intervals, or as long "
-        "as the waves need to pass every float.",
+        "as the waves need to pass every float. Echoes lengthen it in regular waves.",
     )
     cooperation: float | None = not_negative(
         None,

@@ -97,18 +97,22 @@ def predates_presets(folder: Path) -> bool:
     return os.path.isfile(folder / "config.yaml") and presets.predates_presets(read_config(folder))
 
 
-def predates_loads(folder: Path) -> bool:
-    """Its checkpoints then have no place for them."""
-    is_run = os.path.isfile(folder / "config.yaml")
-    return is_run and "loads" not in read_config(folder).get("output", {})
+def leave_out_newer(folder: Path, config: Config) -> None:
+    """Turns off what is newer than the folder's run, since its checkpoints have no place for it."""
+    if not os.path.isfile(folder / "config.yaml"):
+        return
+    stored = read_config(folder)
+    if "loads" not in stored.get("output", {}):
+        config.output.loads = False
+    if "echo" not in stored.get("tank", {}):
+        config.tank.echo = config.tank.echo or 0.0
 
 
 def check_same(folder: Path, command: str, config: Config, inputs: dict[str, str] | None) -> None:
     stored = read_config(folder)
     inputs = stored.get("inputs", {}) if inputs is None else inputs
     begun = from_stored(stored)
-    if predates_loads(folder):
-        begun.output.loads = config.output.loads
+    leave_out_newer(folder, begun)
     if presets.predates_presets(stored):
         presets.keep_earlier_ways(begun)
         # It knew the user's functions only by name.

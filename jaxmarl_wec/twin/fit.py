@@ -63,10 +63,16 @@ class FittedTwin:
             omega=omega.astype(real), wave_response=response.astype(np.result_type(real, 1j))
         )
 
+    @property
+    def settling(self) -> int:
+        """The intervals in a run-up."""
+        return _SETTLING + round(1.5 * self.basis.echoing / self.twin.interval)
+
     def _run_up(self, twin: Twin, time: float, damping: Any) -> tuple[TwinState, jaxsph.Reading]:
         rest = jax.tree.map(np.zeros_like, self.like)
-        rest = rest.replace(time=rest.time + np.float32(time - _SETTLING * twin.interval))
-        schedule = np.broadcast_to(damping, (_SETTLING, len(twin.drive))).astype(twin.drive.dtype)
+        rest = rest.replace(time=rest.time + np.float32(time - self.settling * twin.interval))
+        schedule = np.broadcast_to(damping, (self.settling, len(twin.drive)))
+        schedule = schedule.astype(twin.drive.dtype)
         return twin.rollout(TwinState(np.zeros_like(twin.drive), rest), schedule)  # type: ignore[arg-type]
 
     def settled(
@@ -110,11 +116,11 @@ def _with_weights(fitted: FittedTwin, weights: np.ndarray, load: np.ndarray) -> 
     return dataclasses.replace(fitted, twin=twin, wave_taps=weights[:, floats * states : -1])
 
 
-def _blank(record: Record, period: float) -> FittedTwin:
+def _blank(record: Record, period: float, echo: float) -> FittedTwin:
     """A twin in which nothing moves."""
     (tank, readings), omega = record, 2 * np.pi / period
     _, samples, floats = readings.heave.shape
-    basis = basis_for(tank, period, samples, readings.elevation.shape[1])
+    basis = basis_for(tank, period, samples, readings.elevation.shape[1], echo)
     outputs = len(basis.places)
     arrays = {
         "transition": basis.transition,
@@ -152,7 +158,7 @@ def _drives(fitted: FittedTwin, record: Record) -> _Drives:
     unforced = (waves + twin.offset[: 2 * floats]).reshape(-1, 2, floats).swapaxes(0, 1)
     earlier = np.roll(np.stack([ours.heave, ours.velocity]).reshape(2, -1, floats), 1, axis=1)
     scaled = np.vstack([earlier, unforced]) / twin.motion_scale[:, None]
-    force = np.vstack([ours.force[:_SETTLING], record.readings.force]).reshape(-1, floats)
+    force = np.vstack([ours.force[: fitted.settling], record.readings.force]).reshape(-1, floats)
     # A blank twin foresees nothing.
     foreseen = ours.force.reshape(-1, floats) if np.any(fitted.wave_taps) else force
     terms = _load_terms(scaled.astype(np.float32))
@@ -165,7 +171,7 @@ def _pass(
     """`emphasis` weighs each interval of the records, end to end."""
     basis, load = fitted.basis, np.asarray(fitted.twin.load, float)
     forces, foreseen, terms = zip(*(_drives(fitted, record) for record in records), strict=True)
-    counted = [slice(_SETTLING * len(fitted.like.force), len(force)) for force in forces]
+    counted = [slice(fitted.settling * len(fitted.like.force), len(force)) for force in forces]
     damping = np.max([record.readings.damping.max(axis=(0, 1)) for record in records], axis=0)
 
     def memories(pushes: Sequence[np.ndarray], load: np.ndarray) -> list[np.ndarray]:
@@ -181,7 +187,7 @@ def _pass(
 
     def stable_fit(emphasis: np.ndarray) -> tuple[FittedTwin, np.ndarray]:
         for ridge in _RIDGES:
-            weights = regression.fit_outputs(rows, instruments, emphasis, ridge)
+            weights = regression.fit_outputs(basis, rows, instruments, emphasis, ridge)
             found = _with_weights(fitted, weights, load)
             if all(_is_stable_in_closed_loop(found.twin, k * damping) for k in (0.25, 0.5, 1)):
                 break
@@ -209,15 +215,19 @@ def refitted(fitted: FittedTwin, more: Sequence[Record] = (), variants: int = 8)
     return _pass(fitted, records, emphasis, variants)
 
 
-def fit_twin(tank: jaxsph.Tank, readings: jaxsph.Reading, period: float) -> FittedTwin:
+def fit_twin(
+    tank: jaxsph.Tank, readings: jaxsph.Reading, period: float, echo: float = 0.0
+) -> FittedTwin:
     """First fits all but the end of a run, and tests on that end, given its waves and commands."""
     record, steps = Record(tank, readings), np.arange(len(readings.time))
     seen = steps < round((1 - _HELD_OUT) * len(steps))
     # The first pass has no twin to tell what came before the record.
-    fitted = _pass(_blank(record, period), [record], 1.0 * (seen & (steps >= _SETTLING // 2)))
+    blank = _blank(record, period, echo)
+    unknown = max(_SETTLING, min(blank.settling, len(steps))) // 2
+    fitted = _pass(blank, [record], 1.0 * (seen & (steps >= unknown)))
     for _ in range(_PASSES):
         fitted = _pass(fitted, [record], 1.0 * seen)
-    ours = jax.tree.map(lambda values: values[_SETTLING:], fitted.replay(record))
+    ours = jax.tree.map(lambda values: values[fitted.settling :], fitted.replay(record))
     miss = np.sqrt(np.mean((ours.heave - readings.heave)[~seen] ** 2, axis=(0, 1)))
     tested = dataclasses.replace(
         fitted,

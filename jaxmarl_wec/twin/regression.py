@@ -10,7 +10,6 @@ from scipy import signal
 import jaxsph
 from jaxmarl_wec.twin.basis import WAVE_LAGS, Basis
 
-_FADING = 0.88  # The expected size of each Laguerre term, relative to the one before.
 _LOAD_RIDGE = 0.15  # With the load in units of the PTO's force.
 
 
@@ -78,6 +77,7 @@ def _ridge_fit(
 
 
 def fit_outputs(
+    basis: Basis,
     rows: Rows,
     foreseen: Float[np.ndarray, "2 samples states"],
     emphasis: Float[np.ndarray, " intervals"],
@@ -94,7 +94,7 @@ def fit_outputs(
     size = rows.memory[0, :, ::states].std() + 1e-12
     # The second state is the oscillator's velocity. Heave must not draw on it, or the heave's
     # rate would jump with the force.
-    fading = np.r_[1.0, 0.0, _FADING ** np.arange(states - 2)]
+    fading = basis.expected * (np.arange(states) != 1)
     others = np.r_[0.5 * np.exp(-np.abs(WAVE_LAGS + 0.25)), size]
     constant, weights = np.zeros((*rows.memory.shape[:2], 1)), []
     constant[0] = 1
@@ -116,7 +116,7 @@ def fit_outputs(
                 instruments.reshape(-1, instruments.shape[-1]),
             )
         )
-    prior = np.r_[np.tile(0.5 * np.maximum(fading, np.arange(states) == 1), floats), others]
+    prior = np.r_[np.tile(0.5 * basis.expected, floats), others]
     for waves, elevation in zip(rows.waves_at_gauges, rows.elevation, strict=True):
         features = np.c_[rows.memory[0, samples - 1 :: samples], waves, np.ones(len(waves))]
         weights.append(_ridge_fit(features, elevation, emphasis, prior, 2 * ridge * size))

@@ -31,15 +31,17 @@ def constant(gains: jaxsph.Command) -> Baseline:
     return Baseline(jax.tree.map(lambda x: x[None], gains), named)
 
 
-def tuned_on(pto: Pto, model: WaveEnv, seas: list[WaveEnv], steps: int) -> dict[str, Baseline]:
+def tuned_on(
+    pto: Pto, model: WaveEnv, seas: list[WaveEnv], steps: int, skipped: int = TRANSIENT
+) -> dict[str, Baseline]:
     """`seas` are other twins in other seas, which only a forecast needs."""
-    found = {"damper": constant(jaxsph.Command(optimum.best_constants(model, steps, TRANSIENT)))}
+    found = {"damper": constant(jaxsph.Command(optimum.best_constants(model, steps, skipped)))}
     if pto.is_active:
-        fixed = constant(optimum.best_spring_and_damper(model, steps, TRANSIENT, pto.springs))
+        fixed = constant(optimum.best_spring_and_damper(model, steps, skipped, pto.springs))
         found["spring_damper"] = fixed
     if "latching" in pto.baselines:
         releases = [pto.base * x for x in _RELEASES] if pto.can_push else [pto.release]
-        timed = latching.tuned_latching(model, steps, TRANSIENT, pto.hold, releases)
+        timed = latching.tuned_latching(model, steps, skipped, pto.hold, releases)
         seconds = timed.intervals * model.plant.interval
         settings = {"hold_seconds": seconds, "release_damping": timed.release.tolist()}
         found["latching"] = Baseline(timed, settings)
@@ -51,7 +53,7 @@ def tuned_on(pto: Pto, model: WaveEnv, seas: list[WaveEnv], steps: int) -> dict[
             *np.array([pto.travel, pto.omega * pto.travel, pto.usual_force], float),
         )
         # Prices that are tuned on the model itself would be too bold for its errors.
-        mpc = predictive.tuned_predictive(untuned, seas[0], steps, TRANSIENT)
+        mpc = predictive.tuned_predictive(untuned, seas[0], steps, skipped)
         found["mpc"] = Baseline(
             mpc, {"force_price": mpc.force_price, "speed_price": mpc.speed_price}
         )
@@ -72,4 +74,6 @@ def tuned(scenario: Scenario, fitted: FittedTwin, start: InitialCondition) -> di
         for n in range(_FORECAST_SEAS * ("mpc" in pto.baselines))
     ]
     steps = _RANDOM_STEPS if is_long else scenario.evaluation_steps
-    return tuned_on(pto, twin_env(scenario, fitted, start.seed, time), seas, steps)
+    return tuned_on(
+        pto, twin_env(scenario, fitted, start.seed, time), seas, steps, scenario.transient
+    )

@@ -13,7 +13,7 @@ from jaxmarl_wec.workflows import baselines, evaluation, gains, twin_fitting
 from jaxmarl_wec.workflows.gains import MeasuredControl
 from jaxmarl_wec.workflows.results import Results
 from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
-from jaxmarl_wec.workflows.scenario import TRANSIENT, Scenario
+from jaxmarl_wec.workflows.scenario import Scenario
 
 _TRIALS = {"damper": "tuned"}  # Other baselines give their trials their own names.
 
@@ -67,11 +67,9 @@ def _promised(
         twin_fitting.twin_env(scenario, fitted, x.seed, float(x.state.reading.time))
         for x in (starts if scenario.seas.are_random else starts[:1])
     ]
+    window = scenario.evaluation_steps, scenario.transient
     usual, *powers = (
-        sum(
-            worth_on_twin(env.replace(barrier=None), control, scenario.evaluation_steps, TRANSIENT)
-            for env in envs
-        )
+        sum(worth_on_twin(env.replace(barrier=None), control, *window) for env in envs)
         for control in (scenario.base_damping[None], *controls)
     )
     return [power / usual - 1 for power in powers]

@@ -71,6 +71,7 @@ def suited_policy(path: Path, scenario: Scenario) -> tuple[Policy, Tuning | None
     tuning = Tuning(**settings["tuning"])
     # One without a range is from an earlier twin and solver. In 3-D a new fit takes too long.
     current = tuning.ceiling_range is not None or scenario.tank.dim == 3
+    current &= not scenario.echo or "echo" in settings["config"]["tank"]
     return policy, tuning if same and current else None
 
 

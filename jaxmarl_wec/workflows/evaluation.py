@@ -91,7 +91,7 @@ def run_trial(
             runs.append(
                 runner.record(f"{name}_sea_{k}", start, steps, control, None if k else shown)
             )
-    return MeasuredControl(runs)
+    return MeasuredControl(runs, runner.scenario.transient)
 
 
 def measure(
@@ -105,7 +105,7 @@ def measure(
     The last one runs on the `other` device if there is one, in the same seas.
     """
     scenario, plan = runner.scenario, ensemble(runner.scenario)
-    trials = {name: MeasuredControl([]) for name in controls}
+    trials = {name: MeasuredControl([], scenario.transient) for name in controls}
     baseline, *_, main = controls
     starts: list[InitialCondition] = []
     its_own = None if other is None or scenario.seas.are_random else first_start(other)

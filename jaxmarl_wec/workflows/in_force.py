@@ -10,7 +10,7 @@ from jaxmarl_wec.config.checks import spacing
 from jaxmarl_wec.config.keys import Config, flattened
 from jaxmarl_wec.config.overrides import assign, compose
 from jaxmarl_wec.workflows import decay, evaluation, simulate, sizing, twin_fitting
-from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
+from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
 from jaxmarl_wec.workflows.seas import lengths
 from jaxmarl_wec.workflows.training import budget
 
@@ -47,6 +47,7 @@ def _when_unset(command: str, scenario: Scenario) -> dict[str, Any]:
     found |= {"sph.cfl": tank.scheme.courant} | (
         {"waves.seed": seas.seed} if seas.are_random else {}
     )
+    found["tank.echo"] = scenario.echo
     steps = {}
     if command in ("simulate", "sweep"):
         steps["duration"] = simulate.steps_from_rest(scenario)
@@ -54,7 +55,7 @@ def _when_unset(command: str, scenario: Scenario) -> dict[str, Any]:
         steps["duration"] = decay.steps(scenario)
     elif command != "response":
         steps["train.warmup"] = scenario.warmup
-        found["evaluation.periods"] = (scenario.evaluation_steps - TRANSIENT) // PER_PERIOD
+        found["evaluation.periods"] = (scenario.evaluation_steps - scenario.transient) // PER_PERIOD
     if command in ("train", "evaluate", "optimize"):
         plan = evaluation.ensemble(scenario)
         found |= {"evaluation.error": round(100 * plan.error, 6), "evaluation.budget": plan.most}

@@ -45,7 +45,7 @@ def _seas(scenario: Scenario) -> list[jaxsph.Sea]:
 
 def _steps(scenario: Scenario, sea: jaxsph.Sea) -> int:
     duration = scenario.journey(sea.period) + (_SETTLING + _MEASURED) * sea.period
-    return math.ceil(duration / scenario.tank.interval)
+    return math.ceil(duration / scenario.tank.interval) + scenario.ringing
 
 
 def _split(

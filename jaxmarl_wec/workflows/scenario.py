@@ -24,9 +24,10 @@ from jaxmarl_wec.workflows.pto import Pto
 from jaxmarl_wec.workflows.seas import AUTO, Seas, lengths
 
 PER_PERIOD = jaxsph.INTERVALS_PER_PERIOD
-TRANSIENT = 3 * PER_PERIOD  # Left out after the damping changes.
+TRANSIENT = 3 * PER_PERIOD  # Left out after the damping changes, where nothing echoes.
 _PAPER_STEPS = 100  # The paper's 10 s, at its period of 1.5 s.
 _OPEN_STEPS = 4 * PER_PERIOD  # The ramp, and as long again for the floats to settle.
+_ECHOES = 4  # Round trips, after which the start of regular waves has died away.
 _UNCONTROLLED = ("simulate", "sweep", "decay", "response")
 _LONGEST_HISTORY = 10  # Periods.
 
@@ -177,9 +178,37 @@ class Scenario:
             furthest / jaxsph.waves.group_velocity(2 * np.pi / period, self.config.tank.depth)
         )
 
+    @functools.cached_property
+    def echo(self) -> float:
+        """How long a wave takes from the floats to the ends that reflect it, and back (s)."""
+        tank, places = self.config.tank, [one.x for one in self.bodies]
+        if tank.echo is not None or self.is_open or not places:
+            return tank.echo or 0.0
+        length, zone = lengths(self.config, self.sea)
+        if tank.absorption and zone:
+            return 0.0
+        reach = (max(places) if zone else length) - (min(places) if tank.absorption else 0)
+        speed = jaxsph.waves.group_velocity(2 * np.pi / self.sea.period, tank.depth)
+        return round(float(2 * reach / speed), 6)
+
+    @property
+    def _echo_steps(self) -> int:
+        """In whole periods. Only regular waves have a steady state to wait for."""
+        return PER_PERIOD * math.ceil(self.echo / self.sea.period) * bool(self.sea.is_regular)
+
+    @property
+    def ringing(self) -> int:
+        """How long echoes prolong the start-up."""
+        return _ECHOES * self._echo_steps
+
+    @property
+    def transient(self) -> int:
+        """What is left out after the control changes."""
+        return TRANSIENT + self._echo_steps
+
     @property
     def warmup(self) -> int:
-        return max(2, self.steps(self.config.train.warmup, self.startup))
+        return max(2, self.steps(self.config.train.warmup, self.startup + self.ringing))
 
     @property
     def episode_steps(self) -> int:
@@ -189,7 +218,7 @@ class Scenario:
 
     @property
     def evaluation_steps(self) -> int:
-        return TRANSIENT + PER_PERIOD * (
+        return self.transient + PER_PERIOD * (
             self.config.evaluation.periods or (20 if self.sea.is_regular else 27)
         )
 

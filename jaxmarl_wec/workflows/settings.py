@@ -73,8 +73,8 @@ def _settings(command: str, overrides: Sequence[str]) -> Config:
     if command == "evaluate":  # The policy's tank stays, whatever its particles.
         given |= set(sizing.CHOSEN) - ({"sph.dp"} if config.sph.dp is None else set())
     sizing.fill(command, config, given)
-    if config.out is not None and run_folder.predates_loads(Path(config.out).expanduser()):
-        config.output.loads = False
+    if config.out is not None:
+        run_folder.leave_out_newer(Path(config.out).expanduser(), config)
     if config.out is not None and run_folder.predates_presets(Path(config.out).expanduser()):
         presets.keep_earlier_ways(config)
     elif command in ("train", "energy"):

@@ -9,13 +9,16 @@ from jaxmarl_wec.workflows.results import Results, Work
 from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner
 from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
 
+_REGULAR, _IRREGULAR = 14 * PER_PERIOD, 40 * PER_PERIOD  # What counts of a run, as a rule.
+
 
 def steps_from_rest(scenario: Scenario) -> int:
     whole_record = np.isfinite(scenario.sea.duration)
     default = (
         int(scenario.sea.duration / scenario.tank.interval)
         if whole_record
-        else scenario.startup + PER_PERIOD * (14 if scenario.sea.is_regular else 40)
+        else scenario.startup
+        + (scenario.ringing + _REGULAR if scenario.sea.is_regular else _IRREGULAR)
     )
     steps = scenario.steps(scenario.config.duration, default)
     if scenario.seas.record is not None and scenario.seas.record.kind == "elevation":
@@ -31,9 +34,17 @@ def run_from_rest(
     record = runner.record(
         name, InitialCondition(scenario.seas.seed, scenario.rest), steps, damping[None], on_step
     )
-    return MeasuredControl(
-        [record], max(0, steps - PER_PERIOD * max(1, (steps - scenario.startup) // PER_PERIOD))
+    # A run that is too short to wait for the echoes still needs some periods to count.
+    early = scenario.startup + int(
+        np.clip(steps - scenario.startup - _REGULAR, 0, scenario.ringing)
     )
+    return MeasuredControl(
+        [record], max(0, steps - PER_PERIOD * max(1, (steps - early) // PER_PERIOD))
+    )
+
+
+def has_settled(scenario: Scenario, trial: MeasuredControl) -> bool:
+    return trial.skipped >= scenario.startup + scenario.ringing
 
 
 def simulate(scenario: Scenario) -> Work:
@@ -44,8 +55,6 @@ def simulate(scenario: Scenario) -> Work:
             trial = run_from_rest(
                 runner, "simulation", scenario.base_damping, steps, runner.on_frame
             )
-        return Results(
-            {"constant": trial}, "constant", {"settled": trial.skipped >= scenario.startup}
-        )
+        return Results({"constant": trial}, "constant", {"settled": has_settled(scenario, trial)})
 
     return work

@@ -6,7 +6,7 @@ import jaxsph
 from jaxmarl_wec.workflows.results import Results, Work
 from jaxmarl_wec.workflows.runner import ResumableRunner
 from jaxmarl_wec.workflows.scenario import Scenario
-from jaxmarl_wec.workflows.simulate import run_from_rest, steps_from_rest
+from jaxmarl_wec.workflows.simulate import has_settled, run_from_rest, steps_from_rest
 
 _SWEEP = np.array([200, 350, 500, 700, 950, 1300, 1800]) / 700  # Of the base damping.
 
@@ -43,7 +43,7 @@ def sweep(scenario: Scenario) -> Work:
         return Results(
             trials,
             list(trials)[best],
-            extra | {"settled": list(trials.values())[best].skipped >= scenario.startup},
+            extra | {"settled": has_settled(scenario, list(trials.values())[best])},
         )
 
     return work

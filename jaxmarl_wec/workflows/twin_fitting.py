@@ -9,7 +9,7 @@ from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.twin import fit, optimum
 from jaxmarl_wec.workflows.gains import MeasuredControl
 from jaxmarl_wec.workflows.runner import InitialCondition, ResumableRunner, Trajectory
-from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
+from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
 
 _TRIALS_FITTED = 3  # Runs of each control.
 _CHECKS = 3
@@ -26,7 +26,8 @@ def fitted_twin(runner: ResumableRunner, start: InitialCondition) -> fit.FittedT
     scenario = runner.scenario
     commands = scenario.pto.excitation(scenario.config.seed, twin_steps(scenario))
     readings = runner.record("twin_fit", start, twin_steps(scenario), commands).readings
-    fitted = fit.fit_twin(scenario.in_sea(runner.tank, start.seed), readings, scenario.sea.period)
+    tank = scenario.in_sea(runner.tank, start.seed)
+    fitted = fit.fit_twin(tank, readings, scenario.sea.period, scenario.echo)
     if not fitted.heave_error.max() <= fit.POOR_ERROR:
         logging.getLogger("jaxwec").warning(
             "The twin is poor: it misses heave by %.0f %% RMS in a run that it was not fitted to. "
@@ -54,7 +55,7 @@ def _tried_in_sph(
     for attempt in range(_CHECKS):
         env = twin_env(scenario, fitted, start.seed, float(start.state.reading.time))
         best = optimum.best_schedule(env, guess)
-        promised, known = (optimum.mean_power(env, k, TRANSIENT) for k in (best, guess))
+        promised, known = (optimum.mean_power(env, k, scenario.transient) for k in (best, guess))
         if promised < (1 + _NEAR) * known:
             break
         runner.expect(len(best.damping))
@@ -62,7 +63,7 @@ def _tried_in_sph(
         fitted = fit.refitted(
             fitted, [fit.Record(scenario.in_sea(scenario.tank, start.seed), readings)]
         )
-        shown = delivered(scenario.efficiency, readings)[TRANSIENT:].sum(axis=1).mean()
+        shown = delivered(scenario.efficiency, readings)[scenario.transient :].sum(axis=1).mean()
         if promised < (1 + _NEAR / 2) * shown:
             break
     return fitted
@@ -99,6 +100,8 @@ def ceiling(
         ]
         best = optimum.best_schedule(envs[0], run.readings.command)
         schedules = best, np.broadcast_to(scenario.base_damping, best.damping.shape)
-        powers += [[optimum.mean_power(env, k, TRANSIENT) for k in schedules] for env in envs]
+        powers += [
+            [optimum.mean_power(env, k, scenario.transient) for k in schedules] for env in envs
+        ]
     gain, *others = powers[:, 0] / powers[:, 1] - 1
     return float(gain), (gain + np.array([-2, 2]) * np.std(others, ddof=1)).tolist()
