@@ -1,5 +1,7 @@
 """The pressure of solid particles (Adami, Hu and Adams 2012), and the water's force on them."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 
@@ -9,7 +11,12 @@ from jaxsph.physics import fluid, kernel
 from jaxsph.physics.scheme import Scheme
 
 
-def wall_terms(scheme: Scheme, solid: Particle, water: Particle) -> Values:
+def on_hulls(solid: Particle, term: Any) -> Any:
+    """Zero for other solids, in a form that lets the native back end skip their sums."""
+    return jax.tree.map(lambda part: jnp.where(solid.is_hull > 0, part, 0), term)
+
+
+def wall_terms(scheme: Scheme, loads_walls: bool, solid: Particle, water: Particle) -> Values:
     gap = kernel.separation(solid.position, water.position, scheme.h)
     weight = gap.weight * water.volume
     head = fluid.density(water) * solid.acceleration.raised(GRAVITY).dot(gap.vector)
@@ -17,13 +24,15 @@ def wall_terms(scheme: Scheme, solid: Particle, water: Particle) -> Values:
     gradient = gap.vector * gap.slope(water.volume)
     impact = fluid.solid_impact(scheme, water, solid, gap._replace(vector=-gap.vector))
     upright = 1 - water.wall_normal[-1] ** 2 if scheme.correction else 0.0
-    return {
-        "weight": weight,
-        "weighted_pressure": weight * (water.pressure - head),
-        "weighted_rise": weight * head * upright,
+    force = {
         "gradient": gradient,
         "push": gradient * water.pressure - impact * gap.slope(water.volume),
     }
+    return {
+        "weight": weight,
+        "weighted_pressure": weight * (water.pressure - head),
+        "weighted_rise": on_hulls(solid, weight * head * upright),
+    } | (force if loads_walls else on_hulls(solid, force))
 
 
 def wall_pressure(scheme: Scheme, with_force: bool, solid: Particle, sums: Particle) -> Values:
@@ -33,7 +42,7 @@ def wall_pressure(scheme: Scheme, with_force: bool, solid: Particle, sums: Parti
     leave a lift along the waterline, and a small hull would float a quarter of a spacing high.
     """
     dim = len(solid.position)
-    least = -solid.is_hull * jax.nn.relu(sums.weighted_rise)
+    least = -jax.nn.relu(sums.weighted_rise)
     pressure = jnp.maximum(sums.weighted_pressure, least) / (sums.weight + 1e-7 * scheme.dp**dim)
     if not with_force:
         return {"pressure": pressure}

@@ -98,7 +98,11 @@ def slow_corrections(tank: Tank, lists: Lists, water: Fields, solid: Fields) -> 
     )
     if not tank.needs_forces:
         return Held(held, {})
-    reaction = partial(correction.stress_terms, scheme, False, True)
+
+    def reaction(i: Particle, j: Particle) -> Values:
+        terms = correction.stress_terms(scheme, False, True, i, j)
+        return terms if tank.energy_budget else walls.on_hulls(i, terms)
+
     return Held(held, tank.search.sweep(lists, "solid", solid, keep_sums, fluid=(reaction, water)))
 
 
@@ -108,7 +112,7 @@ def _wet_solids(
     """The solids with their pressure, and the water's force and torque on each body."""
     solid = solids.place(tank.solids, tank.bodies, motion, piston) | held.solid
     finish = partial(walls.wall_pressure, tank.scheme, tank.needs_forces)
-    terms = partial(walls.wall_terms, tank.scheme)
+    terms = partial(walls.wall_terms, tank.scheme, tank.energy_budget)
     solid |= tank.search.sweep(lists, "solid", solid, finish, fluid=(terms, water))
     if not tank.hulls:
         return solid, (motion.velocity, motion.spin)  # Both are empty.

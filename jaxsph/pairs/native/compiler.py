@@ -18,6 +18,8 @@ from jaxsph.errors import SetupError
 
 SOURCES = Path(__file__).parent
 _FLAGS = "-std=c++17 -O3 -shared -fPIC -pthread -w -ffp-contract=fast -fno-math-errno".split()
+# On x86 GCC leaves the order of instructions alone unless asked, and the sums then take longer.
+_FOR_GCC = ["-fschedule-insns", "-fsched-pressure"]
 
 
 def cache_directory() -> Path:
@@ -55,6 +57,7 @@ def _toolchain() -> tuple[list[str], str]:
         # The predefined macros spell out the compiler's version and the instruction set.
         macros = _run([*command, "-dM", "-E", "-x", "c++", "-"], "")
         if macros.returncode == 0:
+            command += [] if "__clang__" in macros.stdout else _FOR_GCC
             headers = (path.read_text() for path in sorted(SOURCES.glob("*.h")))
             facts = [*command, *sorted(macros.stdout.splitlines()), jaxlib.version.__version__]
             return command, "\n".join([*facts, *headers])

@@ -1,4 +1,4 @@
-"""Writes the C++ loop for one sweep: a block's particles in the lanes, one neighbour at a time."""
+"""Writes the C++ for one sweep: a block's particles in the lanes, and its neighbours in turn."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,10 +8,9 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxsph.pairs.interface import Fields, Formula, Interaction, Particle, Values
+from jaxsph.pairs.native.loops import OTHER, OWN, Term, write_loop
 from jaxsph.pairs.native.translate import Statement, Translator
 from jaxsph.pairs.vector import Vec
-
-_OWN, _OTHER = "load({0} + i)", "splat({0}[j])"
 
 
 class Kernel(NamedTuple):
@@ -57,7 +56,7 @@ class _Writer:
 
     def statements(self, results: Sequence[str]) -> list[Statement]:
         needed = self.translator.needed_for(results)
-        for pointer in (s.operands[0] for s in needed if s.template in (_OWN, _OTHER)):
+        for pointer in (s.operands[0] for s in needed if s.template in (OWN, OTHER)):
             if pointer not in self._declared:
                 self._declared.add(pointer)
                 array, row = self._rows[pointer]
@@ -67,27 +66,15 @@ class _Writer:
                 )
         return needed
 
-    def loop(self, interaction: Interaction, terms: Sequence[tuple[str, str]]) -> list[str]:
+    def loop(self, interaction: Interaction, terms: Sequence[Term]) -> list[str]:
         starts, indices = map(self.buffer, interaction.neighbours)
-        before, body = [], []
-        inside: set[str] = set()
-        for statement in self.statements([term for _, term in terms]):
-            if statement.template == _OTHER or inside.intersection(statement.operands):
-                inside.add(statement.name)
-                body.append(str(statement))
-            else:
-                before.append(str(statement))
-
+        self.statements([term for _, term in terms])
         return [
-            f"{{ const int* starts = (int*)buffers[{starts}] + block;",
-            f"const int* indices = (int*)buffers[{indices}];",
-            f"const long end = smaller<long>(starts[1], lengths[{indices}]);",
-            "if (starts[0] < end) {",
-            *before,
-            "for (long k = starts[0]; k < end; ++k) { const long j = indices[k];",
-            *body,
-            *(f"{total} = {total} + {term};" for total, term in terms),
-            "} } }",
+            f"{{ const List<Real> list((int*)buffers[{starts}] + block,",
+            f"(int*)buffers[{indices}], lengths[{indices}]);",
+            "if (list.begin < list.end) {",
+            *write_loop(self.translator, terms),
+            "} }",
         ]
 
 
@@ -98,9 +85,9 @@ def _parts(value: Any) -> tuple[str, ...]:
 def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Kernel:
     example = next(iter(own.values()))
     writer = _Writer(example.dtype)
-    mine = writer.read(own, _OWN)
+    mine = writer.read(own, OWN)
     terms = [
-        writer.evaluate(interaction.formula, mine, writer.read(interaction.others, _OTHER))
+        writer.evaluate(interaction.formula, mine, writer.read(interaction.others, OTHER))
         for interaction in interactions
     ]
     sums: Values = {}
@@ -116,6 +103,7 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
         pairs = (zip(_parts(sums[name]), _parts(term), strict=True) for name, term in group.items())
         if wanted := [pair for named in pairs for pair in named if pair[0] in used]:
             body += writer.loop(interaction, wanted)
+    body += (f"{total} = sum_of_copies({total});" for total in jax.tree.leaves(sums))
     body += map(str, closing)
     outputs = {}
     for number, (name, result) in enumerate(results.items(), start=len(writer.inputs)):
@@ -126,7 +114,7 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
             for row, part in enumerate(_parts(result))
         )
     lines = [
-        '#include "lanes.h"',
+        '#include "lists.h"',
         f"using Real = {'float' if example.dtype == np.float32 else 'double'};",
         "using V = Lanes<Real>;",
         'extern "C" void kernel(void* const* buffers, const long* lengths,',

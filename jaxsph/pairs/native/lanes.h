@@ -12,13 +12,17 @@ constexpr int kBlock = 8;
 
 // The lanes are held in parts of one register each. Given a wider vector, GCC would compare and
 // select one lane at a time.
-#ifdef __AVX__
+#if defined(__AVX512F__)
+constexpr int kRegisterBytes = 64;
+#elif defined(__AVX__)
 constexpr int kRegisterBytes = 32;
 #else
 constexpr int kRegisterBytes = 16;
 #endif
-template <class Real> constexpr int kParts = kBlock * sizeof(Real) / kRegisterBytes;
 template <class Real> constexpr int kWidth = kRegisterBytes / sizeof(Real);
+// A register with sixteen lanes holds the block twice, and each copy meets half of the neighbours.
+template <class Real> constexpr int kCopies = kWidth<Real> > kBlock ? 2 : 1;
+template <class Real> constexpr int kParts = kCopies<Real> * kBlock / kWidth<Real>;
 
 typedef float Floats __attribute__((vector_size(kRegisterBytes)));
 typedef double Doubles __attribute__((vector_size(kRegisterBytes)));
@@ -29,7 +33,6 @@ template <class Real> using Register = typename RegisterOf<Real>::type;
 
 template <class Real> struct Lanes {
   Register<Real> part[kParts<Real>];
-  INLINE Real operator[](int lane) const { return part[lane / kWidth<Real>][lane % kWidth<Real>]; }
 };
 
 // A truth value for each lane.
@@ -51,7 +54,12 @@ template <class R> INLINE R square_root(R x) {
 }
 
 // Clang finds these instructions by itself, and drops such builtins from release to release.
-#if defined(__AVX__) && !defined(__clang__)
+#if defined(__AVX512F__) && !defined(__clang__)
+#define ALL_LANES(operation, ...) __builtin_ia32_##operation##ps512_mask(__VA_ARGS__, Floats{}, -1, 4)
+INLINE Floats larger(Floats a, Floats b) { return ALL_LANES(max, a, b); }
+INLINE Floats smaller(Floats a, Floats b) { return ALL_LANES(min, a, b); }
+INLINE Floats square_root(Floats x) { return ALL_LANES(sqrt, x); }
+#elif defined(__AVX__) && !defined(__clang__)
 INLINE Floats larger(Floats a, Floats b) { return __builtin_ia32_maxps256(a, b); }
 INLINE Floats smaller(Floats a, Floats b) { return __builtin_ia32_minps256(a, b); }
 INLINE Floats square_root(Floats x) { return __builtin_ia32_sqrtps256(x); }
@@ -108,12 +116,8 @@ template <class Real> INLINE void store(Real* to, Lanes<Real> lanes) {
 template <class Real> INLINE bool any(Mask<Real> mask) {
   auto merged = mask.part[0];
   EACH_PART merged |= mask.part[k];
-#if defined(__AVX__) && __has_builtin(__builtin_ia32_movmskps256)
-  return __builtin_ia32_movmskps256((Floats)merged) != 0;
-#else
   typedef unsigned long long Words __attribute__((vector_size(kRegisterBytes)));
   unsigned long long bits = 0;
   for (int word = 0; word < kRegisterBytes / 8; ++word) bits |= ((Words)merged)[word];
   return bits != 0;
-#endif
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <numeric>
 #include <vector>
@@ -9,85 +10,146 @@
 #include "lanes.h"
 #include "threads.h"
 
+#ifdef __AVX512F__
+#include <immintrin.h>
+#endif
+
+// Of the first `count` lanes, writes the index of each that is within the limit; returns how many.
+// Up to a whole register may be written.
+template <class Real>
+INLINE int KeepWithin(Register<Real> squared, Real limit, int count, const int32_t* index,
+                      int32_t* out) {
+#ifdef __AVX512F__
+  if constexpr (kWidth<Real> == 16) {
+    const __mmask16 near =
+        _mm512_mask_cmp_ps_mask((1 << count) - 1, squared, _mm512_set1_ps(limit), _CMP_LE_OQ);
+    _mm512_storeu_si512(out, _mm512_maskz_compress_epi32(near, _mm512_loadu_si512(index)));
+    return __builtin_popcount(near);
+  }
+#endif
+  const auto near = squared <= limit;
+  int kept = 0;
+  for (int lane = 0; lane < kWidth<Real>; ++lane) {
+    out[kept] = index[lane];
+    kept += near[lane] & (lane < count);
+  }
+  return kept;
+}
+
 template <class Real, int Dim> class CellList {
  public:
   CellList(const Real* points, long count, const double* origin, const int64_t* shape,
            double radius)
-      : radius_(radius), sorted_(count) {
+      : radius_(radius), index_(count + kWidth<Real>) {
     long cells = 1;
     for (int axis = 0; axis < Dim; ++axis) {
       // Finer cells trim the runs closer to the search sphere.
       const int split = axis == 0 ? 4 : Dim - 1;
+      at_[axis].resize(index_.size());
       origin_[axis] = origin[axis];
       per_metre_[axis] = split / radius;
+      side_[axis] = radius / split;
       shape_[axis] = split * shape[axis];
       stride_[axis] = cells;
       cells *= shape_[axis];
     }
     std::vector<int32_t> keys(count, 0);
-    for (int axis = 0; axis < Dim; ++axis)
-      for (long j = 0; j < count; ++j) keys[j] += stride_[axis] * Cell(axis, points[axis * count + j]);
+    for (int axis = 0; axis < Dim; ++axis) {
+      int32_t lowest = shape_[axis], highest = -1;
+      for (long j = 0; j < count; ++j) {
+        const int32_t cell = Cell(axis, points[axis * count + j]);
+        keys[j] += stride_[axis] * cell;
+        lowest = std::min(lowest, cell);
+        highest = std::max(highest, cell);
+      }
+      lowest_[axis] = lowest;
+      highest_[axis] = highest;
+    }
     starts_.assign(cells + 2, 0);
     for (int32_t key : keys) ++starts_[key + 2];
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     for (long j = 0; j < count; ++j) {
-      Point& point = sorted_[starts_[keys[j] + 1]++];
-      point.index = j;
-      for (int axis = 0; axis < Dim; ++axis) point.at[axis] = points[axis * count + j];
+      const long place = starts_[keys[j] + 1]++;
+      index_[place] = j;
+      for (int axis = 0; axis < Dim; ++axis) at_[axis][place] = points[axis * count + j];
     }
   }
 
   // Writes the points within the radius of any member at found[used...]; returns the new `used`.
-  long Collect(const Lanes<Real> (&members)[Dim], std::vector<int32_t>& found, long used) const {
+  long Collect(const Real* const (&members)[Dim], std::vector<int32_t>& found, long used) const {
+    const Real reach = Real(1.001) * radius_;
+    Real least[Dim], most[Dim];
     int32_t low[Dim], high[Dim];
     for (int axis = 0; axis < Dim; ++axis) {
-      Real least = members[axis][0], most = least;
-      for (int lane = 1; lane < kBlock; ++lane) {
-        least = std::min<Real>(least, members[axis][lane]);
-        most = std::max<Real>(most, members[axis][lane]);
+      least[axis] = most[axis] = members[axis][0];
+      for (int member = 1; member < kBlock; ++member) {
+        least[axis] = std::min(least[axis], members[axis][member]);
+        most[axis] = std::max(most[axis], members[axis][member]);
       }
-      if (!(most - least >= 0)) return used;  // A blown-up flow would search the whole tank.
-      low[axis] = Cell(axis, least - Real(1.001) * radius_);
-      high[axis] = Cell(axis, most + Real(1.001) * radius_);
+      // A blown-up flow would search the whole tank.
+      if (!(most[axis] - least[axis] >= 0)) return used;
+      low[axis] = std::max(Cell(axis, least[axis] - reach), lowest_[axis]);
+      high[axis] = std::min(Cell(axis, most[axis] + reach), highest_[axis]);
+      if (low[axis] > high[axis]) return used;
     }
-    const Lanes<Real> limit = splat<Real>(radius_ * radius_);
-    for (long z = low[Dim - 1]; z <= high[Dim - 1]; ++z) {
-      for (long y = Dim == 3 ? low[1] : 0; y <= (Dim == 3 ? high[1] : 0); ++y) {
-        const long row = z * stride_[Dim - 1] + y * stride_[1];
-        const long first = starts_[row + low[0]], last = starts_[row + high[0] + 1];
-        if (long(found.size()) < used + last - first) found.resize(2 * (used + last - first));
-        int32_t* out = found.data();
-        for (long k = first; k < last; ++k) {
-          Lanes<Real> squared{};
-          for (int axis = 0; axis < Dim; ++axis) {
-            const Lanes<Real> gap = members[axis] - splat(sorted_[k].at[axis]);
-            squared = squared + gap * gap;
-          }
-          out[used] = sorted_[k].index;
-          used += any(squared <= limit);
-        }
+    auto squared_gap = [&](int axis, int32_t cell) {
+      const Real before = cell - Scaled(axis, most[axis]);
+      const Real behind = Scaled(axis, least[axis]) - (cell + 1);
+      const Real gap = std::max({before, behind, Real(0)}) * side_[axis];
+      return gap * gap;
+    };
+    for (int32_t z = low[Dim - 1]; z <= high[Dim - 1]; ++z) {
+      const Real in_layer = reach * reach - squared_gap(Dim - 1, z);
+      for (int32_t y = Dim == 3 ? low[1] : 0; y <= (Dim == 3 ? high[1] : 0); ++y) {
+        const int32_t* row = starts_.data() + z * stride_[Dim - 1] + y * stride_[1];
+        if (row[low[0]] == row[high[0] + 1]) continue;
+        const Real in_row = in_layer - (Dim == 3 ? squared_gap(1, y) : 0);
+        if (in_row < 0) continue;
+        const Real chord = std::sqrt(in_row);
+        const long first = row[Cell(0, least[0] - chord)], last = row[Cell(0, most[0] + chord) + 1];
+        const long room = used + last - first + kWidth<Real>;
+        if (long(found.size()) < room) found.resize(2 * room);
+        used += Test(members, first, last, found.data() + used);
       }
     }
     return used;
   }
 
  private:
-  struct Point {
-    Real at[Dim];
-    int32_t index;
-  };
-
-  // Written so that a NaN lands in cell 0.
-  int32_t Cell(int axis, Real x) const {
-    const Real scaled = (x - origin_[axis]) * per_metre_[axis], top = shape_[axis] - 1;
-    const Real above = scaled > 0 ? scaled : 0;
-    return int32_t(above < top ? above : top);
+  // A register of candidates at a time. The arrays have room for it to run past their end.
+  INLINE long Test(const Real* const (&members)[Dim], long first, long last, int32_t* out) const {
+    long kept = 0;
+    for (long k = first; k < last; k += kWidth<Real>) {
+      Register<Real> at[Dim], nearest = Real(INFINITY) - Register<Real>{};
+      for (int axis = 0; axis < Dim; ++axis)
+        __builtin_memcpy(&at[axis], &at_[axis][k], sizeof nearest);
+      for (int member = 0; member < kBlock; ++member) {
+        Register<Real> squared{};
+        for (int axis = 0; axis < Dim; ++axis) {
+          const Register<Real> gap = at[axis] - members[axis][member];
+          squared += gap * gap;
+        }
+        nearest = smaller(squared, nearest);
+      }
+      const int count = std::min<long>(last - k, kWidth<Real>);
+      kept += KeepWithin<Real>(nearest, radius_ * radius_, count, &index_[k], out + kept);
+    }
+    return kept;
   }
 
-  Real radius_, origin_[Dim], per_metre_[Dim];
+  // In cells, and held within the grid. Written so that a NaN lands in cell 0.
+  Real Scaled(int axis, Real x) const {
+    const Real scaled = (x - origin_[axis]) * per_metre_[axis], top = shape_[axis] - 1;
+    return smaller(larger(scaled, Real(0)), top);
+  }
+
+  int32_t Cell(int axis, Real x) const { return int32_t(Scaled(axis, x)); }
+
+  Real radius_, origin_[Dim], per_metre_[Dim], side_[Dim];
   int32_t shape_[Dim], stride_[Dim];
-  std::vector<int32_t> starts_;
-  std::vector<Point> sorted_;
+  int32_t lowest_[Dim], highest_[Dim];  // Of the cells that hold points.
+  std::vector<int32_t> starts_, index_;
+  std::vector<Real> at_[Dim];
 };
 
 template <class Real, int Dim>
@@ -107,9 +169,9 @@ void ListNeighbours(Pool& pool, const CellList<Real, Dim>& cells, const Real* ta
       for (long piece = first; piece < last; ++piece) {
         long used = 0;
         for (long block = first_block(piece); block < first_block(piece + 1); ++block) {
-          Lanes<Real> members[Dim];
+          const Real* members[Dim];
           for (int axis = 0; axis < Dim; ++axis)
-            members[axis] = load(targets + axis * count + block * kBlock);
+            members[axis] = targets + axis * count + block * kBlock;
           const long before = used;
           used = cells.Collect(members, scratch[piece], used);
           starts[block + 1] = used - before;

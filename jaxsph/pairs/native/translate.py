@@ -22,6 +22,7 @@ _EXPRESSIONS = {
     "sqrt": "root({0})",
     "rsqrt": "splat<Real>(1) / root({0})",
 }
+_RECIPROCAL, _SELECT = "splat<Real>(1) / {0}", "where({0}, {2}, {1})"
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 _LOGIC = {"and": "{0} & {1}", "or": "{0} | {1}", "xor": "{0} ^ {1}", "not": "~{0}"}
 # Every value is a scalar, so these change nothing.
@@ -43,6 +44,14 @@ class Statement(NamedTuple):
 
     def __str__(self) -> str:
         return f"const auto {self.name} = {self.template.format(*self.operands)};"
+
+    @property
+    def is_root(self) -> bool:
+        return self.template == _EXPRESSIONS["sqrt"]
+
+    @property
+    def is_reciprocal(self) -> bool:
+        return self.template == _RECIPROCAL
 
 
 def _is_truth(atom: Any) -> bool:
@@ -99,6 +108,18 @@ class Translator:
                 needed.append(statement)
         return needed[::-1]
 
+    def conditions(self, results: Iterable[str]) -> dict[str, str]:
+        """For each result that is `where(condition, x, 0)`, that condition."""
+        wanted, zero = set(results), _constant(0.0)
+        return {
+            s.name: s.operands[0]
+            for s in self._statements.values()
+            if s.name in wanted and s.template == _SELECT and s.operands[1] == zero
+        }
+
+    def _is_root(self, name: str) -> bool:
+        return any(s.is_root and s.name == name for s in self._statements.values())
+
     def _as_number(self, atom: Any, name: str) -> str:
         """Truth values are masks in C++, and count as 1 and 0 in arithmetic."""
         if not _is_truth(atom):
@@ -119,7 +140,10 @@ class Translator:
         if name in _IDENTITIES:
             result = numbers[0]
         elif name == "select_n" and _is_truth(inputs[0]):
-            result = self.define("where({0}, {2}, {1})", operands[0], *numbers[1:])
+            result = self.define(_SELECT, operands[0], *numbers[1:])
+        elif name == "div" and self._is_root(numbers[1]):  # One slow division then serves them all.
+            inverse = self.define(_RECIPROCAL, numbers[1])
+            result = self.define(_EXPRESSIONS["mul"], numbers[0], inverse)
         else:
             result = self.define(_template(equation), *numbers)
         return self.define("{0} != {1}", result, _constant(0.0)) if _is_truth(output) else result

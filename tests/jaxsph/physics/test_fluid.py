@@ -149,7 +149,7 @@ def test_a_wall_takes_the_pressure_of_the_water_that_it_accelerates(lift, surfac
         "pressure": 1000 * (9.81 + lift) * (surface - x[-1]),
         "acceleration": np.ones_like(x) * [[0], [lift]],
     }
-    wall, sums = at_centre(functools.partial(walls.wall_terms, scheme), x, **fields)
+    wall, sums = at_centre(functools.partial(walls.wall_terms, scheme, False), x, **fields)
     found = walls.wall_pressure(scheme, False, wall, sums)["pressure"]
     assert found == pytest.approx(expected, rel=1e-3)
 
@@ -227,7 +227,7 @@ def touching(spacings):
 def test_a_solid_feels_the_reaction_of_every_force_that_it_gives():
     scheme, (water, solid) = scheme_with(correction=True, limiter=1.5), touching(0.5)
     given = fluid.momentum_terms(scheme, False, water, solid)["push"]
-    felt = walls.wall_terms(scheme, solid, water)["push"]
+    felt = walls.wall_terms(scheme, False, solid, water)["push"]
     np.testing.assert_allclose(felt.parts, (-given).parts, rtol=1e-5)
     given = correction.stress_terms(scheme, True, False, water, solid)["lattice_push"]
     felt = correction.stress_terms(scheme, False, True, solid, water)["lattice_push"]
