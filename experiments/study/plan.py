@@ -7,10 +7,7 @@ TWIN = f"{GRADIENT} train.pretrain=twin"
 PAPER = "masac.preset=paper"
 THREE = "floats.count=3"
 PLAIN = "tank.absorption=false"
-SEA_3D = f"case=irregular_3d {THREE} twin.duration=120"
-# A narrower kernel, softer water and a shorter tank: `coarse` particles, at 0.4 of the cost.
-# This sound speed gives a CFL number of 1.0, which so narrow a kernel needs.
-QUICK = "sph.smoothing_ratio=1.5 sph.sound_speed=20.6 tank.length=10 tank.damping_length=2.7"
+SEA_3D = f"case=irregular_3d {THREE}"
 EIGHT = "floats.count=8 tank.length=19.5"
 LOSSY = "case=irregular_2d floats.count=1 pto.efficiency=0.7 evaluation.seas=4"
 SPHERE = (
@@ -20,6 +17,7 @@ SPHERE = (
     "evaluation.periods=20"
 )
 PAPERS_GAIN = {1: 0.092, 2: 0.189, 3: 0.238}
+PAPERS_IN_3D = 0.215
 
 
 class Entry(NamedTuple):
@@ -75,8 +73,13 @@ PLAN = {
     **_routes(3),
     "twin_3": Entry("", "The twin, then gradients", f"train {THREE} {TWIN}"),
     "masac_irregular_2d": Entry("irregular", "MASAC", f"train case=irregular_2d {THREE}"),
-    "masac_irregular_3d": Entry(
-        "", "MASAC in 3-D", f"train {SEA_3D} {QUICK}", once=True, papers_gain=0.215
+    "masac_irregular_3d": Entry("irregular_3d", "MASAC", f"train {SEA_3D}", papers_gain=PAPERS_IN_3D),
+    "twin_irregular_3d": Entry(
+        "irregular_3d",
+        "Gradients on the twin",
+        f"train {SEA_3D} {TWIN} train.episodes=0",
+        like="masac_irregular_3d",
+        papers_gain=PAPERS_IN_3D,
     ),
     **{
         f"{control}_2d": Entry(

@@ -11,6 +11,7 @@ from study.running import Digests
 
 Seeds = list[dict[str, Any]]
 _PLACE = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_OF_ROUTES = ("regular", "plain", "irregular", "irregular_3d", "")
 _PAPERS_SHARES = (0.337, 0.089, 0.191)
 _CONTROLS = {
     "damper": "The best damper",
@@ -54,7 +55,7 @@ def _gains(digests: Digests, table: str) -> str:
     rows = [
         {
             "Floats": _floats(seeds),
-            "Route" if table in ("regular", "plain", "irregular", "") else "Case": PLAN[name].label,
+            "Route" if table in _OF_ROUTES else "Case": PLAN[name].label,
             "Run": f"`{name}`",
             "Gain (%)": _gain(seeds),
             "Each seed (%)": ", ".join(_percent(one["gain"]) for one in seeds),

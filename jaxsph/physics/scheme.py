@@ -12,6 +12,15 @@ _CFL = {"leapfrog": 1.2, "symplectic": 0.2}
 _LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
 # These are held for several time steps, and would overshoot if they were stronger.
 _STRONGEST = {"jostle_damping": 0.3, "eddy_viscosity": 0.05}
+SOFTEST = 6  # A sound speed, over sqrt(g depth). The 3-D flume rings at 4.9.
+_RATIO_IN_3D_WAVES = 1.5  # Which still leaves twice the neighbours that a particle has in 2-D.
+
+
+class _Unset(float):
+    """A default that reads as a plain number, and gives way to one that suits the tank."""
+
+
+_USUAL_RATIO = _Unset(2.0)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -20,8 +29,11 @@ class Scheme:
 
     Attributes:
         dp: Particle spacing (m).
-        smoothing_ratio: Smoothing length over particle spacing.
-        sound_speed: m/s. By default 10 sqrt(g depth).
+        smoothing_ratio: Smoothing length over particle spacing. By default 2, and 1.5 in a 3-D
+            tank with a sea.
+        sound_speed: m/s. By default 10 sqrt(g depth), and 6 sqrt(g depth) in a 3-D tank with a
+            sea. Such a tank has these cheaper defaults only with the leapfrog and the correction,
+            and without VEM and HPDC.
         integrator: "leapfrog" or "symplectic".
         cfl: Time step in units of h/c. By default 1.2 for leapfrog (0.6 with VEM or HPDC) and
             0.2 for symplectic.
@@ -39,7 +51,7 @@ class Scheme:
     """
 
     dp: float
-    smoothing_ratio: float = 2.0
+    smoothing_ratio: float = _USUAL_RATIO
     sound_speed: float | None = None
     integrator: str = "leapfrog"
     cfl: float | None = None
@@ -117,9 +129,20 @@ class Scheme:
     @property
     def skin(self) -> float:
         """How far neighbour lists reach past the kernel, so that they last several steps."""
-        return 0.25 * self.h
+        return 0.1 * self.h
 
     @property
     def largest_step(self) -> float:
         viscous = 0.125 * self.h**2 / self.viscosity if self.viscosity else math.inf
         return min(self.courant * self.h / self.c, viscous)
+
+
+def settled(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Scheme:
+    """With the defaults that depend on the tank filled in."""
+    is_quiet = scheme.correction and not (scheme.vem or scheme.hpdc)
+    ratio, speed = scheme.smoothing_ratio, scheme.sound_speed
+    if in_3d_waves and is_quiet and scheme.integrator == "leapfrog":
+        ratio = _RATIO_IN_3D_WAVES if isinstance(ratio, _Unset) else ratio
+        speed = speed or SOFTEST * math.sqrt(GRAVITY * depth)
+    filled = dataclasses.replace(scheme, smoothing_ratio=float(ratio), sound_speed=speed)
+    return filled.for_depth(depth)

@@ -18,7 +18,7 @@ from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search, estimate_capacities
 from jaxsph.physics import correction
 from jaxsph.physics.edges import Edges
-from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.scheme import SOFTEST, Scheme, settled
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import assembly, particles
 from jaxsph.setup import probes as instruments
@@ -36,8 +36,6 @@ from jaxsph.solver.state import State
 from jaxsph.solver.tank import DampingZone, Tank
 from jaxsph.waves import absorption
 from jaxsph.waves.seas import Sea
-
-_SOFTEST = 6  # A sound speed, over sqrt(g depth). The 3-D flume rings at 4.9, and not at 6.3.
 
 
 def on_device(tree: Any, dtype: Any) -> Any:
@@ -125,8 +123,8 @@ def build_tank(
         "with. build_open_water sets that up.",
     )
     require_positive(interval=interval, edge_zone=1 if edge_zone is None else edge_zone)
-    scheme = scheme.for_depth(depth)
-    if scheme.c < _SOFTEST * math.sqrt(GRAVITY * depth):
+    scheme = settled(scheme, depth, in_3d_waves=dim == 3 and sea is not None)
+    if scheme.c < SOFTEST * math.sqrt(GRAVITY * depth):
         logging.getLogger("jaxsph").warning(
             "At a sound speed of %g m/s, water this deep can ring with acoustic waves, which spoil "
             "motions and power. Raise sound_speed, or leave it unset.",

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from jaxsph.errors import require, require_not_negative, require_positive
-from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.scheme import Scheme, settled
 from jaxsph.setup.body import Body
 from jaxsph.setup.body_checks import is_symmetric, suits_a_half_tank
 from jaxsph.setup.building import build_tank
@@ -178,6 +178,7 @@ def build_flume(
         "lengthen the tank.",
     )
     require(sea.heading is None, "A sea in open water needs build_open_water, not a flume.")
+    scheme = settled(scheme, depth, in_3d_waves=width is not None)
     check_resolved(floats, scheme.dp)
     reason = why_not(sea, depth=depth, length=length, dp=scheme.dp)
     require(reason is None, str(reason))

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float as Reals
 
 from jaxsph.errors import require, require_positive
-from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.scheme import Scheme, settled
 from jaxsph.setup import flume
 from jaxsph.setup.building import build_tank
 from jaxsph.setup.floats import Float
@@ -72,6 +72,7 @@ def build_open_water(
         "Waves at a heading, or with spreading, need a whole 3-D tank. Use a 3-D case, and leave "
         "symmetric unset.",
     )
+    scheme = settled(scheme, depth, in_3d_waves=dim == 3)
     flume.check_resolved(floats, scheme.dp)
     reason = flume.why_not(sea, depth=depth, length=math.inf, dp=scheme.dp)
     require(reason is None, str(reason))

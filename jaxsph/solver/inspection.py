@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxsph.pairs.interface import Fields, keep_sums
 from jaxsph.pairs.neighbours import Lists
-from jaxsph.physics import walls
+from jaxsph.physics import kernel, walls
 from jaxsph.physics.bodies import Motion
 from jaxsph.solver.status import Fault, Status, first_fault
 
@@ -19,6 +19,14 @@ if TYPE_CHECKING:
     from jaxsph.solver.tank import Tank
 
 _BURIED = 0.9  # A particle that touches a corner of three walls reaches 0.875.
+
+
+def leeway(tank: Tank) -> float:
+    """How far two particles may close before the lists are stale.
+
+    A pair that was not listed can so reach the kernel's fringe, but only head-on at top speed.
+    """
+    return tank.skin + kernel.FRINGE * tank.scheme.h
 
 
 def inspect(
@@ -65,7 +73,7 @@ def inspect(
                 outside(water["position"], scheme.h) | (burial > _BURIED),
                 water["position"],
             ),
-            Fault.STALE_LISTS: ((2 * travel > tank.skin)[None], fastest),
+            Fault.STALE_LISTS: ((2 * travel > leeway(tank))[None], fastest),
         }
     )
     return Status(fault, time, place, lengths, haste)

@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxsph.errors import SimulationError, require_positive
 from jaxsph.physics.command import Command
+from jaxsph.solver.inspection import leeway
 from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.state import Reading, State
 from jaxsph.solver.status import Fault, Status
@@ -102,7 +103,7 @@ def recover(tank: Tank, status: Status) -> Tank:
         return tank.replace(search=tank.search.grown(lengths.tolist()))
     if fault == Fault.STALE_LISTS:
         log.info("The flow outran the neighbour lists at %.2f s; repeating with wider ones.", time)
-        return tank.replace(search=tank.search.reaching(tank.search.grid.radius + tank.skin))
+        return tank.replace(search=tank.search.reaching(tank.search.grid.radius + leeway(tank)))
     fault = max(fault, Fault.TOO_FAST)
     if fault in (Fault.TOO_FAST, Fault.NOT_FINITE) and tank.refinement < _MOST_REFINEMENT:
         factor = min(1.25 * haste, 2.0) if haste > 1 else 2.0

@@ -17,7 +17,7 @@ from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
 from jaxsph.physics.solids import Piston
 from jaxsph.solver import boundaries, energy, gauges, pressure_sensors
-from jaxsph.solver.inspection import inspect
+from jaxsph.solver.inspection import inspect, leeway
 from jaxsph.solver.integrators import INTEGRATORS, Drive, Held, slow_corrections
 from jaxsph.solver.readings import Trace, reading_of
 from jaxsph.solver.state import Fluid, State
@@ -122,14 +122,14 @@ def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Ca
 
 
 def _with_fresh_lists(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
-    """Searches again if two particles could close the skin during the coming step."""
+    """Searches again if two particles could use up their leeway during the coming step."""
     if tank.search.is_scheduled:
         return carry
     fixed, *moving = lax.stop_gradient((tank, carry.water["position"], carry.motion, piston))
 
     def stale(listed: tuple[Lists, Array, Array]) -> Array:
         travel = listed[1]
-        return (travel > 0) & (2 * (travel + tank.dt * carry.speed) > tank.skin)
+        return (travel > 0) & (2 * (travel + tank.dt * carry.speed) > leeway(tank))
 
     def renew(listed: tuple[Lists, Array, Array]) -> tuple[Lists, Array, Array]:
         # Tied to the loop's state, or XLA would hoist the search out and run it every step.
