@@ -239,6 +239,14 @@ class ResumableRunner:
         self.totals["sph_seconds"] += intervals * self.tank.interval
         return result
 
+    def _calm_down(self) -> None:
+        """One steep crest of a random sea need not slow all the runs that follow.
+
+        In 2-D, compiling for the next such crest would cost more than the shorter step does.
+        """
+        if self.tank.dim == 3 and self.scenario.seas.are_random:
+            self.tank = self.tank.replace(refinement=self.scenario.tank.refinement)
+
     def _in_sea(self, start: InitialCondition) -> jaxsph.Tank:
         if start.sea is not None:
             return self.scenario.making(self.tank, start.sea)
@@ -286,6 +294,8 @@ class ResumableRunner:
                 column[done] = value
             if on_step is not None:
                 on_step(state.plant)
+            if done == steps - 1:
+                self._calm_down()
             so_far = jax.tree.map(operator.itemgetter(slice(done + 1)), rows)
             self.keep(name, (state, so_far, memory), 1)
         return Trajectory(state.plant, rows)

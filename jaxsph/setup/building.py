@@ -18,7 +18,7 @@ from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search, estimate_capacities
 from jaxsph.physics import correction
 from jaxsph.physics.edges import Edges
-from jaxsph.physics.scheme import SOFTEST, Scheme, settled
+from jaxsph.physics.scheme import SOFTEST, Scheme, hold, settled
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import assembly, particles
 from jaxsph.setup import probes as instruments
@@ -123,7 +123,8 @@ def build_tank(
         "with. build_open_water sets that up.",
     )
     require_positive(interval=interval, edge_zone=1 if edge_zone is None else edge_zone)
-    scheme = settled(scheme, depth, in_3d_waves=dim == 3 and sea is not None)
+    in_3d_waves = dim == 3 and sea is not None
+    scheme = settled(scheme, depth, in_3d_waves=in_3d_waves)
     if scheme.c < SOFTEST * math.sqrt(GRAVITY * depth):
         logging.getLogger("jaxsph").warning(
             "At a sound speed of %g m/s, water this deep can ring with acoustic waves, which spoil "
@@ -228,6 +229,7 @@ def build_tank(
         energy_budget=bool(energy_budget),
         record_loads=bool(record_loads and bodies),
         edges=edges,
+        hold=hold(scheme, in_3d_waves=in_3d_waves),
     )
     state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
     return on_device((tank, state), dtype)

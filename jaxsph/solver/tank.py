@@ -14,7 +14,7 @@ from jaxsph.physics import tait
 from jaxsph.physics.bodies import Bodies
 from jaxsph.physics.command import Command
 from jaxsph.physics.edges import Edges
-from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.scheme import HOLD, Scheme
 from jaxsph.physics.solids import Solids
 from jaxsph.solver import sensitivity, stepping
 from jaxsph.solver.gauges import Gauges
@@ -22,8 +22,6 @@ from jaxsph.solver.pressure_sensors import PressureSensors
 from jaxsph.solver.state import State
 from jaxsph.waves.incident import IncidentWave
 from jaxsph.waves.wavemaker import Wavemaker
-
-_STAGE = 6  # Acoustic times h/c for which the slow corrections are held.
 
 
 class DampingZone(NamedTuple):
@@ -63,6 +61,7 @@ class Tank(struct.PyTreeNode):
     energy_budget: bool = struct.field(pytree_node=False, default=False)
     record_loads: bool = struct.field(pytree_node=False, default=False)
     edges: Edges | None = struct.field(pytree_node=False, default=None)  # Of open water.
+    hold: float = struct.field(pytree_node=False, default=HOLD)  # Of the slow corrections, in h/c.
 
     @property
     def dim(self) -> int:
@@ -89,7 +88,8 @@ class Tank(struct.PyTreeNode):
     @property
     def stages(self) -> int:
         """How often in an interval the slow corrections are refreshed."""
-        return math.ceil(self.interval * self.refinement * self.scheme.c / (_STAGE * self.scheme.h))
+        acoustic_times = self.interval * self.refinement * self.scheme.c / self.scheme.h
+        return math.ceil(acoustic_times / self.hold)
 
     @property
     def substeps(self) -> int:
