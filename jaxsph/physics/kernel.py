@@ -13,8 +13,6 @@ from jaxtyping import Array
 
 from jaxsph.pairs.vector import Vec
 
-FRINGE = 0.15  # The kernel's outer rim, in units of h, where its gradient is 0.4 % of its peak.
-
 
 class Separation(NamedTuple):
     """Two particles, i and j."""

@@ -131,8 +131,11 @@ class Scheme:
 
     @property
     def skin(self) -> float:
-        """How far neighbour lists reach past the kernel, so that they last several steps."""
-        return 0.1 * self.h
+        """How far neighbour lists reach past the kernel, so that they last several steps.
+
+        Under a narrow kernel any skin would take in a whole shell of the lattice, with no weight.
+        """
+        return 0.1 * self.h if self.smoothing_ratio >= _NARROW else 0.0
 
     @property
     def largest_step(self) -> float:

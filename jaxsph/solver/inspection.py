@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxsph.pairs.interface import Fields, keep_sums
 from jaxsph.pairs.neighbours import Lists
-from jaxsph.physics import kernel, walls
+from jaxsph.physics import walls
 from jaxsph.physics.bodies import Motion
 from jaxsph.solver.status import Fault, Status, first_fault
 
@@ -19,14 +19,16 @@ if TYPE_CHECKING:
     from jaxsph.solver.tank import Tank
 
 _BURIED = 0.9  # A particle that touches a corner of three walls reaches 0.875.
+_LEEWAY = 0.25  # In units of h.
 
 
 def leeway(tank: Tank) -> float:
     """How far two particles may close before the lists are stale.
 
-    A pair that was not listed can so reach the kernel's fringe, but only head-on at top speed.
+    It is more than the skin. So a pair that meets head-on at the tank's top speed can be missed in
+    the kernel's fringe, where the gradient is under 2 % of its peak.
     """
-    return tank.skin + kernel.FRINGE * tank.scheme.h
+    return _LEEWAY * tank.scheme.h + tank.skin - tank.scheme.skin
 
 
 def inspect(
