@@ -73,7 +73,9 @@ PLAN = {
     **_routes(3),
     "twin_3": Entry("", "The twin, then gradients", f"train {THREE} {TWIN}"),
     "masac_irregular_2d": Entry("irregular", "MASAC", f"train case=irregular_2d {THREE}"),
-    "masac_irregular_3d": Entry("irregular_3d", "MASAC", f"train {SEA_3D}", papers_gain=PAPERS_IN_3D),
+    "masac_irregular_3d": Entry(
+        "irregular_3d", "MASAC", f"train {SEA_3D}", papers_gain=PAPERS_IN_3D
+    ),
     "twin_irregular_3d": Entry(
         "irregular_3d",
         "Gradients on the twin",

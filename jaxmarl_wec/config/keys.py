@@ -180,10 +180,15 @@ class SphConfig:
         "The time step, as a share of the time that sound takes to cross a smoothing length.",
     )
     smoothing_ratio: float | None = key(
-        None, "", "The smoothing length over the particle spacing, from 1.2 to 3."
+        None,
+        "",
+        "The smoothing length over the particle spacing, from 1.2 to 3. If unset, it is 2 in 2-D "
+        "and 1.5 in 3-D.",
     )
     sound_speed: float | None = positive(
-        None, "m/s", "The numerical speed of sound. If unset, it is ten times √(g depth)."
+        None,
+        "m/s",
+        "The numerical speed of sound. If unset, it is √(g depth) times 10 in 2-D, and 6 in 3-D.",
     )
     limiter: float | None = not_negative(
         None, "", "The constant of the Riemann solver's limiter, which sets the loss in impacts."

@@ -6,6 +6,7 @@ import dataclasses
 import datetime
 import itertools
 import json
+import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -97,11 +98,26 @@ def predates_presets(folder: Path) -> bool:
     return os.path.isfile(folder / "config.yaml") and presets.predates_presets(read_config(folder))
 
 
+def _keep_earlier_water(stored: dict[str, Any], config: Config) -> None:
+    """A 3-D run that was begun with the defaults of 2-D keeps them, as its densities suit them."""
+    if config.dim == 2 or config.sph.preset == "paper":
+        return
+    earlier = {"smoothing_ratio": 2.0, "sound_speed": 10 * math.sqrt(9.81 * config.tank.depth)}
+    for name, value in earlier.items():
+        then = stored.get("sph", {}).get(name)
+        was_unset = then is None or (f"sph.{name}" in stored.get("derived", {}) and then == value)
+        if was_unset and getattr(config.sph, name) is None:
+            setattr(config.sph, name, value)
+
+
 def leave_out_newer(folder: Path, config: Config) -> None:
     """Turns off what is newer than the folder's run, since its checkpoints have no place for it."""
-    if not os.path.isfile(folder / "config.yaml"):
-        return
-    stored = read_config(folder)
+    if os.path.isfile(folder / "config.yaml"):
+        _leave_out_newer(read_config(folder), config)
+
+
+def _leave_out_newer(stored: dict[str, Any], config: Config) -> None:
+    _keep_earlier_water(stored, config)
     if "loads" not in stored.get("output", {}):
         config.output.loads = False
     if "echo" not in stored.get("tank", {}):
@@ -112,7 +128,7 @@ def check_same(folder: Path, command: str, config: Config, inputs: dict[str, str
     stored = read_config(folder)
     inputs = stored.get("inputs", {}) if inputs is None else inputs
     begun = from_stored(stored)
-    leave_out_newer(folder, begun)
+    _leave_out_newer(stored, begun)
     if presets.predates_presets(stored):
         presets.keep_earlier_ways(begun)
         # It knew the user's functions only by name.

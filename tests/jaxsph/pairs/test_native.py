@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxsph.pairs import native
 from jaxsph.pairs.interface import Interaction, NeighbourList
 from jaxsph.pairs.native import compiler
 from jaxsph.pairs.native.kernel import write_kernel
@@ -51,6 +52,36 @@ def kernel_source(formula):
     return write_kernel(fields, [Interaction(formula, fields, listed)], lambda _, s: vars(s)).source
 
 
+def summed_over(lengths, formula, own):
+    """Block b meets the first lengths[b] of the numbers 1, 2, 3..., as `x`."""
+    indices = np.concatenate([np.arange(length) for length in lengths])
+    listed = NeighbourList(np.int32(np.cumsum([0, *lengths])), np.int32(indices))
+    others = {"x": jnp.arange(1.0, 9.0)}
+    return native.sweep(own, [Interaction(formula, others, listed)], lambda _, sums: vars(sums))
+
+
+def test_a_list_of_any_length_counts_each_neighbour_once():
+    lengths = [1, 0, 2, 3, 8, 5, 1]
+    own = {"y": jnp.arange(8.0 * len(lengths))}
+    found = summed_over(lengths, lambda i, j: {"sum": (i.y + 1) / jnp.sqrt(j.x)}, own)["sum"]
+    totals = [np.sum(np.arange(1, length + 1) ** -0.5) for length in lengths]
+    np.testing.assert_allclose(found, (own["y"] + 1) * np.repeat(totals, 8), rtol=1e-6)
+
+
+def test_a_term_that_only_some_particles_have_is_skipped_only_where_none_has():
+    def formula(i, j):
+        gated = {"some": jnp.where(i.x > 0, j.x, 0), "rest": jnp.where(i.x > 0, 0, j.x)}
+        return gated | {"all": j.x + 0 * i.x, "large": jnp.where(j.x > 1, j.x + 0 * i.x, 0)}
+
+    wanted = np.zeros(24, np.float32)
+    wanted[[*range(8), 23]] = 1
+    found = summed_over([3, 3, 3], formula, {"x": jnp.asarray(wanted)})
+    expected = {"some": 6 * wanted, "rest": 6 - 6 * wanted, "all": 6, "large": 5}
+    for name, values in expected.items():
+        np.testing.assert_array_equal(found[name], values, name)
+    assert kernel_source(formula).count("if (any(") == 1
+
+
 def test_a_formula_that_rounds_is_refused_and_not_miscomputed():
     with pytest.raises(NotImplementedError, match="cannot round"):
         kernel_source(lambda i, j: {"y": i.x.astype(int) * j.x})
@@ -61,6 +92,7 @@ def test_a_formula_that_rounds_is_refused_and_not_miscomputed():
     [
         ("x86_64-linux-gnu-g++ -march=x86-64", r"comiss|cmp\w+ss|maxss|sqrtss", "sqrtps"),
         ("x86_64-linux-gnu-g++ -march=haswell", r"comiss|cmp\w+ss|maxss|sqrtss", "sqrtps.*ymm"),
+        ("x86_64-linux-gnu-g++ -mavx512f", r"comiss|cmp\w+ss|maxss|sqrtss", "sqrtps.*zmm"),
         ("aarch64-linux-gnu-g++", r"fc?cmpe?\s|fsqrt\ss", r"fsqrt\sv"),
     ],
 )
@@ -91,14 +123,16 @@ print(hashlib.sha256(state.fluid.velocity.tobytes()).hexdigest(), len(workers))"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("build", ["clang", "without AVX"])
+@pytest.mark.parametrize("build", ["clang", "without AVX", "without AVX-512"])
 def test_other_builds_pass_the_tests_of_sums_and_steps(build):
     if build == "clang" and importlib.util.find_spec("ziglang"):
         setting = {"CXX": shlex.join([sys.executable, "-m", "ziglang", "c++"])}
     elif build == "without AVX" and platform.machine() == "x86_64":
         setting = {"JAXSPH_CXXFLAGS": "-march=x86-64"}
+    elif build == "without AVX-512" and "__AVX512F__" in compiler._toolchain()[1].split("//")[0]:
+        setting = {"JAXSPH_CXXFLAGS": "-march=haswell"}
     else:
-        pytest.skip("Clang comes with the dev extra, and AVX with x86")
+        pytest.skip("Clang comes with the dev extra, and AVX with some x86 processors")
     here = Path(__file__).parent
     files = here / "test_sums.py", here.parent / "solver" / "test_stepping.py"
     words = sys.executable, "-m", "pytest", *files, "-k", "(native or back_ends_agree) and not rows"

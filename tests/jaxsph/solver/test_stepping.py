@@ -8,6 +8,7 @@ import pytest
 from helpers import BOX, on_xla, pool, stirred, tiny_flume, tiny_flume_in_waves
 
 import jaxsph
+from jaxsph.solver.inspection import leeway
 
 CYLINDER = jaxsph.Body(jaxsph.Cylinder((0.4, 0, 0.43), 0.3, 0.2), damping=50)
 
@@ -147,6 +148,6 @@ def test_a_flow_that_outruns_scheduled_lists_gets_wider_ones(unoptimised):
     tank, state = pool(2, interval=0.012, backend="rows")
     fast = state.replace(fluid=state.fluid.replace(velocity=6 * stirred(state).fluid.velocity))
     wider, ours, _ = jaxsph.simulate(tank, fast, tank.interval)
-    assert wider.skin > 1.9 * tank.skin
+    assert leeway(wider) > 1.9 * leeway(tank)
     native = jaxsph.simulate(pool(2, interval=0.012)[0], fast, tank.interval).state
     chex.assert_trees_all_close(ours.fluid.velocity, native.fluid.velocity, atol=1e-3)

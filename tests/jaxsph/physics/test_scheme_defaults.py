@@ -1,0 +1,60 @@
+"""The defaults that depend on the tank."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from helpers import pool, tiny_flume
+
+import jaxsph
+
+SPEED = math.sqrt(9.81 * 0.55)
+
+
+def in_3d(**options):
+    return tiny_flume(scheme=jaxsph.Scheme(dp=0.07, **options), width=0.84)[0]
+
+
+def figures(tank, speed=SPEED):
+    return tank.scheme.smoothing_ratio, tank.scheme.c / speed, tank.scheme.courant, tank.hold
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, (1.5, 6, 1, 12)),
+        ({"smoothing_ratio": 2.0}, (2, 6, 1.2, 6)),
+        ({"sound_speed": 8 * SPEED, "cfl": 0.7}, (1.5, 8, 0.7, 12)),
+        ({"jostle_damping": 0.3}, (1.5, 6, 1, 6)),
+        ({"correction": False}, (2, 10, 1.2, 6)),
+        ({"integrator": "symplectic"}, (2, 10, 0.2, 6)),
+        ({"vem": True}, (2, 10, 0.6, 6)),
+    ],
+)
+def test_a_3d_flume_fills_in_only_what_was_left_unset(given, expected, caplog):
+    assert figures(in_3d(**given)) == pytest.approx(expected)
+    assert "can ring" not in caplog.text
+
+
+def test_other_tanks_keep_the_wide_kernel_and_the_stiff_water():
+    assert figures(tiny_flume()[0]) == pytest.approx((2, 10, 1.2, 6))
+    assert figures(pool(3)[0], math.sqrt(9.81 * 0.4)) == pytest.approx((2, 10, 1.2, 6))
+
+
+def test_a_scheme_reads_as_plain_numbers_and_stays_unset_when_it_is_copied():
+    scheme = jaxsph.Scheme(dp=0.05)
+    assert (scheme.smoothing_ratio, scheme.h) == (2, 0.1)
+    sea, copied = jaxsph.Sea.regular(0.04, 1.0), dataclasses.replace(scheme, dp=0.07)
+    tank, _ = jaxsph.build_open_water(sea, scheme=copied, depth=0.55, dim=3)
+    assert type(tank.scheme.smoothing_ratio) is float
+    assert figures(tank) == pytest.approx((1.5, 6, 1, 12))
+
+
+def test_lists_that_are_kept_for_several_steps_give_the_flow_of_lists_that_miss_nothing():
+    tank, state = tiny_flume(0.12, width=0.84)
+    state = jaxsph.simulate(tank, state, 3).state
+    wide = tank.replace(search=tank.search.reaching(3 * tank.scheme.h))
+    ours, exact = (jaxsph.step(each, state).fluid.velocity for each in (tank, wide))
+    change = exact - state.fluid.velocity
+    assert np.linalg.norm(ours - exact) < 2e-3 * np.linalg.norm(change)
