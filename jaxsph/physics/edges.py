@@ -11,6 +11,7 @@ from jaxsph.waves.incident import IncidentWave
 # Motion towards a wall is nearly spared, since to resist it would reflect as the wall itself does.
 _ALONG, _TOWARDS = 3.4, 0.25
 _SHALLOW_POWER = 3.5  # Long waves have little motion along a wall, which needs a higher rate.
+_MOST_EMPHASIS = 2.5  # Shorter waves would only stir the edges.
 
 
 class Edges(NamedTuple):
@@ -19,6 +20,16 @@ class Edges(NamedTuple):
     lower: tuple[float, ...]
     upper: tuple[float, ...]
     zone: float
+
+
+def emphasised(wave: IncidentWave, h: float) -> IncidentWave:
+    """With its short waves raised by what they will lose on their way in.
+
+    The loss is fitted to a low sea in the empty tank, at 25 and 62 particles to its wavelength.
+    """
+    kh = wave.wavenumber * h
+    emphasis = jnp.minimum(1 + 0.1 * kh**2 + (kh / 1.45) ** 7, _MOST_EMPHASIS)
+    return wave.replace(amplitude=wave.amplitude * emphasis)
 
 
 def relaxation_rates(

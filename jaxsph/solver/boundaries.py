@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxsph.errors import require
 from jaxsph.pairs.interface import Fields
-from jaxsph.physics.edges import relaxation_rates
+from jaxsph.physics.edges import emphasised, relaxation_rates
 from jaxsph.physics.solids import Piston
 from jaxsph.solver.state import State
 from jaxsph.waves import incident, wavemaker
@@ -42,8 +42,9 @@ def with_wall_orbits(tank: Tank, time: Float[Array, ""]) -> Tank:
     if not isinstance(tank.wavemaker, IncidentWave):
         return tank
     walls = tank.solids.position[:, len(tank.solids.owner) : tank.solids.piston_end]
-    modes = incident.orbits(tank.wavemaker, walls, time, tank.interval)
-    return tank.replace(solids=tank.solids.replace(modes=modes))
+    wave = emphasised(tank.wavemaker, tank.scheme.h)
+    modes = incident.orbits(wave, walls, time, tank.interval)
+    return tank.replace(wavemaker=wave, solids=tank.solids.replace(modes=modes))
 
 
 def relaxation(

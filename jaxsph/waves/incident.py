@@ -85,7 +85,10 @@ def rest_position(
     wave: IncidentWave, position: Float[Array, "dim n"], time: Float[Array, ""]
 ) -> Float[Array, "dim n"]:
     """The centres of the orbits that pass through these points now."""
-    return position - _displacement(wave, _phasors(wave, time)[None], position)[0]
+    phasors, rest = _phasors(wave, time)[None], position
+    for _ in range(2):  # A single turn leaves steep waves 2 % too low.
+        rest = position - _displacement(wave, phasors, rest)[0]
+    return rest
 
 
 def orbits(
