@@ -14,7 +14,7 @@ from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.pairs.interface import Particle, Values
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics import eddies, kernel, matrices
-from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.scheme import NARROW, Scheme
 
 # Near the surface A shrinks, and its shear part is a larger share of it. Making up for all of that
 # would drive currents beside hulls, and making up for none drains short waves.
@@ -28,6 +28,10 @@ _LARGEST_RISE = 7.0  # Of the water's own pressure, so that a film with none has
 _PERSONAL_SPACE, _REPULSION = 0.7, 1.5
 _LOOK_AHEAD = 12.0  # In units of h/c.
 _MOST_STIFFENING = 0.2  # With more, a sharp crest rings faster than the time step.
+# A steep crest can pack its surface twice as densely as water, and a narrow kernel then rings
+# faster than the time step. So the divergence is scaled down where the kernel sum exceeds the mean
+# of A's diagonal by more than this. On a level surface it does so by 0.1.
+_PACKED, _SOFTENING = 0.15, 4.0
 _CROWDING_CAP = 0.15  # Beyond it, a void or a free surface is the likelier cause.
 # In units of g/c: 6/s in the paper's tank. At 1/s, water that crowds at a hull's waterline sinks
 # as a plume, and drives a circulation as fast as the waves.
@@ -58,6 +62,7 @@ def arrangement_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle
 def corrections(scheme: Scheme, rate: float, i: Particle, sums: Particle) -> Values:
     dim = len(i.position)
     values: Values = {}
+    fullness = sums.fullness * kernel.normalisation(scheme.h, dim)
     if scheme.correction:
         scale = kernel.slope_scale(scheme.h, dim)
         moment = (sums.water_moment + sums.solid_moment) * -scale
@@ -70,13 +75,15 @@ def corrections(scheme: Scheme, rate: float, i: Particle, sums: Particle) -> Val
         values["correction"] = matrices.plus_identity(
             shear, 1 + jnp.minimum(shortfall, _MOST_STIFFENING)
         )
+        if scheme.smoothing_ratio < NARROW:
+            packing = jax.nn.relu(fullness + shortfall - (1 + _PACKED))
+            values["correction"] *= 1 / (1 + _SOFTENING * packing) ** 2
         # Away from solids, and midway between two, it shrinks to nothing.
         away = sums.solid_offset * (-scale * scheme.h)
         values["wall_normal"] = away * lax.rsqrt(away.dot(away) + 1e-8)
         values |= eddies.damping(scheme, sums)
         values["stress"] += matrices.from_rows(matrices.symmetric_rows(shear * i.pressure))
     if scheme.volume_control:
-        fullness = sums.fullness * kernel.normalisation(scheme.h, dim)
         excess = fullness - kernel.lattice_sum(scheme.smoothing_ratio, dim)
         # Pressure tells how many smoothing lengths deep a particle is, with no surface detection.
         depth = i.pressure * (1 / (WATER_DENSITY * GRAVITY * scheme.h))

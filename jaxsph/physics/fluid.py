@@ -157,11 +157,11 @@ def with_vem(scheme: Scheme, i: Particle, vem_push: Vec, plain: Vec) -> Vec:
     return plain + extra * jnp.minimum(room, 1.0)
 
 
-def pace(scheme: Scheme, velocity: Vec, total_acceleration: Vec) -> Array:
-    """A squared speed that limits the time step: dt = CFL h / max(c, 10 sqrt(pace)).
+def pace(scheme: Scheme, headroom: float, velocity: Vec, total_acceleration: Vec) -> Array:
+    """A squared speed that limits the time step: dt = CFL h / max(c, headroom sqrt(pace)).
 
     That is the paper's criterion, with its acceleration limit sqrt(h/|a|) folded in.
     """
     velocity, total_acceleration = lax.stop_gradient((velocity, total_acceleration))
-    from_force = scheme.h / 100 * jnp.sqrt(total_acceleration.dot(total_acceleration))
+    from_force = scheme.h / headroom**2 * jnp.sqrt(total_acceleration.dot(total_acceleration))
     return jnp.maximum(velocity.dot(velocity), from_force)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import NamedTuple
 
 from jaxsph.constants import GRAVITY
 from jaxsph.errors import require, require_not_negative, require_positive
@@ -14,9 +15,7 @@ _LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
 _STRONGEST = {"jostle_damping": 0.3, "eddy_viscosity": 0.05}
 SOFTEST = 6  # A sound speed, over sqrt(g depth). The 3-D flume rings at 4.9.
 _RATIO_IN_3D_WAVES = 1.5  # Which still leaves twice the neighbours that a particle has in 2-D.
-# Under a narrower kernel than this, a sheet of water on a deck rings faster than the usual step.
-_NARROW, _NARROW_CFL = 1.75, 1.0
-HOLD = 6.0  # Acoustic times h/c for which the slow corrections are held.
+NARROW = 1.75  # A smoothing ratio below this makes a narrow kernel.
 
 
 class _Unset(float):
@@ -38,8 +37,8 @@ class Scheme:
             sea. Such a tank has these cheaper defaults only with the leapfrog and the correction,
             and without VEM and HPDC.
         integrator: "leapfrog" or "symplectic".
-        cfl: Time step in units of h/c. By default 1.2 for leapfrog (0.6 with VEM or HPDC, and
-            1 with the narrow kernel of a 3-D tank) and 0.2 for symplectic.
+        cfl: Time step in units of h/c. By default 1.2 for leapfrog (0.6 with VEM or HPDC) and
+            0.2 for symplectic.
         limiter: The Riemann limiter's constant, eta.
         diffusion: The density diffusion's constant, delta.
         correction: Whether to correct the kernel gradient, which keeps waves from losing height.
@@ -135,7 +134,7 @@ class Scheme:
 
         Under a narrow kernel any skin would take in a whole shell of the lattice, with no weight.
         """
-        return 0.1 * self.h if self.smoothing_ratio >= _NARROW else 0.0
+        return 0.1 * self.h if self.smoothing_ratio >= NARROW else 0.0
 
     @property
     def largest_step(self) -> float:
@@ -149,17 +148,27 @@ def _is_quiet(scheme: Scheme) -> bool:
 
 def settled(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Scheme:
     """With the defaults that depend on the tank filled in."""
-    ratio, speed, cfl = scheme.smoothing_ratio, scheme.sound_speed, scheme.cfl
+    ratio, speed = scheme.smoothing_ratio, scheme.sound_speed
     if in_3d_waves and _is_quiet(scheme):
         ratio = _RATIO_IN_3D_WAVES if isinstance(ratio, _Unset) else ratio
         speed = speed or SOFTEST * math.sqrt(GRAVITY * depth)
-        cfl = cfl or (_NARROW_CFL if ratio < _NARROW else None)
-    filled = dataclasses.replace(scheme, smoothing_ratio=float(ratio), sound_speed=speed, cfl=cfl)
+    filled = dataclasses.replace(scheme, smoothing_ratio=float(ratio), sound_speed=speed)
     return filled.for_depth(depth)
 
 
-def hold(scheme: Scheme, *, in_3d_waves: bool) -> float:
-    """Beside a narrow kernel in 3-D it is twice as long, unless the damping would overshoot."""
+class Pacing(NamedTuple):
+    """How often a tank refreshes its slow corrections, and when it needs a shorter time step."""
+
+    hold: float = 6.0  # In acoustic times h/c.
+    headroom: float = 10.0  # The least that c may be over the top speed, at the full time step.
+
+
+def pacing(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Pacing:
+    usual = Pacing()
+    if not (in_3d_waves and _is_quiet(scheme)):
+        return usual
     is_gentle = all(getattr(scheme, name) <= most / 2 for name, most in _STRONGEST.items())
-    is_narrow = in_3d_waves and _is_quiet(scheme) and scheme.smoothing_ratio < _NARROW
-    return 2 * HOLD if is_narrow and is_gentle else HOLD
+    hold = usual.hold * (2 if is_gentle and scheme.smoothing_ratio < NARROW else 1)
+    # In softer water too, only a splash faster than sqrt(g depth) shortens the step.
+    stiffness = scheme.c / math.sqrt(GRAVITY * depth)
+    return Pacing(hold, min(max(stiffness, SOFTEST), usual.headroom))

@@ -18,7 +18,7 @@ from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search, estimate_capacities
 from jaxsph.physics import correction
 from jaxsph.physics.edges import Edges
-from jaxsph.physics.scheme import SOFTEST, Scheme, hold, settled
+from jaxsph.physics.scheme import SOFTEST, Scheme, pacing, settled
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import assembly, particles
 from jaxsph.setup import probes as instruments
@@ -229,7 +229,7 @@ def build_tank(
         energy_budget=bool(energy_budget),
         record_loads=bool(record_loads and bodies),
         edges=edges,
-        hold=hold(scheme, in_3d_waves=in_3d_waves),
+        pacing=pacing(scheme, depth, in_3d_waves=in_3d_waves),
     )
     state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
     return on_device((tank, state), dtype)

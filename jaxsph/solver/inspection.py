@@ -58,7 +58,7 @@ def inspect(
             axis=0,
         )
 
-    haste = tank.dt * 10 * top_speed / (scheme.courant * scheme.h)
+    haste = tank.dt * tank.pacing.headroom * top_speed / (scheme.courant * scheme.h)
     fastest = anchor[:, jnp.argmax(sum(part**2 for part in water["velocity"])), None]
     hull = solid["position"][:, : len(tank.solids.owner)]
     total = water["compression"] + water["position"].sum(0) + motion.velocity.sum()

@@ -165,6 +165,7 @@ def leapfrog(
 ) -> Outcome:
     """Forces, kick, half drift, continuity with the new velocities, half drift."""
     scheme, dt = tank.scheme, tank.dt
+    pace_of = partial(fluid.pace, scheme, tank.pacing.headroom)
 
     def kick(i: Particle, sums: Particle) -> Values:
         rate = fluid.acceleration(scheme, i, sums)
@@ -172,7 +173,7 @@ def leapfrog(
         rate = rate.raised(-GRAVITY)
         values = _damped(tank, i, i.velocity + rate * dt)
         position = i.position + values["velocity"] * (dt / 2)
-        return values | {"position": position, "pace": fluid.pace(scheme, values["velocity"], rate)}
+        return values | {"position": position, "pace": pace_of(values["velocity"], rate)}
 
     def compress(i: Particle, sums: Particle) -> Values:
         growth = dt * (1 + i.compression) * fluid.compression_rate(scheme, i, sums)
@@ -206,6 +207,7 @@ def symplectic(
 ) -> Outcome:
     """The paper's predictor and corrector, with the rates at the start and at the middle."""
     scheme, dt = tank.scheme, tank.dt
+    pace_of = partial(fluid.pace, scheme, tank.pacing.headroom)
     both = fluid.momentum_terms, fluid.continuity_terms
 
     def cleaning_rate(i: Particle, sums: Particle) -> Array:
@@ -236,7 +238,7 @@ def symplectic(
         values |= _damped(tank, i, velocity)
         if scheme.hpdc:
             values["cleaning"] = i.start_cleaning + dt * cleaning_rate(i, sums)
-        return values | {"pace": fluid.pace(scheme, velocity, rate)}
+        return values | {"pace": pace_of(velocity, rate)}
 
     solid, loads = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
     middle = water | held.fluid | _over_all(tank, lists, water | held.fluid, solid, predict, *both)

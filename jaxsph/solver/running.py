@@ -79,7 +79,8 @@ def _cause_and_fix(tank: Tank, fault: Fault, place: np.ndarray, haste: float) ->
         return "Water went over the top of a wall", fix
     # The water and its walls hold any flow that is slow beside their sound. After a blow-up the
     # speed means nothing, hence the upper bound.
-    now, speed = tank.scheme.c, haste * tank.scheme.courant * tank.scheme.h / (10 * tank.dt)
+    now = tank.scheme.c
+    speed = haste * tank.scheme.courant * tank.scheme.h / (tank.pacing.headroom * tank.dt)
     needed = np.clip(np.nan_to_num(10 * speed, nan=np.inf), 2 * now, 2 * _MOST_REFINEMENT * now)
     fix = f"Raise the sound speed (sph.sound_speed) from {now:.3g} to {needed:.0f} m/s."
     return _TOO_SOFT[fault], fix

@@ -14,7 +14,7 @@ from jaxsph.physics import tait
 from jaxsph.physics.bodies import Bodies
 from jaxsph.physics.command import Command
 from jaxsph.physics.edges import Edges
-from jaxsph.physics.scheme import HOLD, Scheme
+from jaxsph.physics.scheme import Pacing, Scheme
 from jaxsph.physics.solids import Solids
 from jaxsph.solver import sensitivity, stepping
 from jaxsph.solver.gauges import Gauges
@@ -61,7 +61,7 @@ class Tank(struct.PyTreeNode):
     energy_budget: bool = struct.field(pytree_node=False, default=False)
     record_loads: bool = struct.field(pytree_node=False, default=False)
     edges: Edges | None = struct.field(pytree_node=False, default=None)  # Of open water.
-    hold: float = struct.field(pytree_node=False, default=HOLD)  # Of the slow corrections, in h/c.
+    pacing: Pacing = struct.field(pytree_node=False, default_factory=Pacing)
 
     @property
     def dim(self) -> int:
@@ -89,7 +89,7 @@ class Tank(struct.PyTreeNode):
     def stages(self) -> int:
         """How often in an interval the slow corrections are refreshed."""
         acoustic_times = self.interval * self.refinement * self.scheme.c / self.scheme.h
-        return math.ceil(acoustic_times / self.hold)
+        return math.ceil(acoustic_times / self.pacing.hold)
 
     @property
     def substeps(self) -> int:
