@@ -21,8 +21,8 @@ from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from jaxmarl_wec.storage.checkpoints import Checkpoints, Store, as_arrays, from_arrays
 from jaxmarl_wec.workflows.scenario import Scenario
 
-_SOLVER = 3  # Raised whenever the default scheme's results change.
-_RATES = {2: 4.5e6, 3: 0.6e6}  # Particle-steps a second, of one native thread.
+_SOLVER = 4  # Raised whenever the default scheme's results change.
+_RATES = {2: 4.5e6, 3: 2e6}  # Particle-steps a second, of one native thread.
 _BAR = "{desc:<24} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
 
 

@@ -10,6 +10,7 @@ from helpers import pool, tiny_flume
 import jaxsph
 
 SPEED = math.sqrt(9.81 * 0.55)
+WIDE = (2, 10, 6, 10)
 
 
 def in_3d(**options):
@@ -17,19 +18,20 @@ def in_3d(**options):
 
 
 def figures(tank, speed=SPEED):
-    return tank.scheme.smoothing_ratio, tank.scheme.c / speed, tank.scheme.courant, tank.hold
+    return tank.scheme.smoothing_ratio, tank.scheme.c / speed, *tank.pacing
 
 
 @pytest.mark.parametrize(
     ("given", "expected"),
     [
-        ({}, (1.5, 6, 1, 12)),
-        ({"smoothing_ratio": 2.0}, (2, 6, 1.2, 6)),
-        ({"sound_speed": 8 * SPEED, "cfl": 0.7}, (1.5, 8, 0.7, 12)),
-        ({"jostle_damping": 0.3}, (1.5, 6, 1, 6)),
-        ({"correction": False}, (2, 10, 1.2, 6)),
-        ({"integrator": "symplectic"}, (2, 10, 0.2, 6)),
-        ({"vem": True}, (2, 10, 0.6, 6)),
+        ({}, (1.5, 6, 12, 6)),
+        ({"smoothing_ratio": 2.0}, (2, 6, 6, 6)),
+        ({"sound_speed": 8 * SPEED}, (1.5, 8, 12, 8)),
+        ({"smoothing_ratio": 2.0, "sound_speed": 20 * SPEED}, (2, 20, 6, 10)),
+        ({"jostle_damping": 0.3}, (1.5, 6, 6, 6)),
+        ({"correction": False}, WIDE),
+        ({"integrator": "symplectic"}, WIDE),
+        ({"vem": True}, WIDE),
     ],
 )
 def test_a_3d_flume_fills_in_only_what_was_left_unset(given, expected, caplog):
@@ -38,8 +40,8 @@ def test_a_3d_flume_fills_in_only_what_was_left_unset(given, expected, caplog):
 
 
 def test_other_tanks_keep_the_wide_kernel_and_the_stiff_water():
-    assert figures(tiny_flume()[0]) == pytest.approx((2, 10, 1.2, 6))
-    assert figures(pool(3)[0], math.sqrt(9.81 * 0.4)) == pytest.approx((2, 10, 1.2, 6))
+    assert figures(tiny_flume()[0]) == pytest.approx(WIDE)
+    assert figures(pool(3)[0], math.sqrt(9.81 * 0.4)) == pytest.approx(WIDE)
 
 
 def test_a_scheme_reads_as_plain_numbers_and_stays_unset_when_it_is_copied():
@@ -48,9 +50,10 @@ def test_a_scheme_reads_as_plain_numbers_and_stays_unset_when_it_is_copied():
     sea, copied = jaxsph.Sea.regular(0.04, 1.0), dataclasses.replace(scheme, dp=0.07)
     tank, _ = jaxsph.build_open_water(sea, scheme=copied, depth=0.55, dim=3)
     assert type(tank.scheme.smoothing_ratio) is float
-    assert figures(tank) == pytest.approx((1.5, 6, 1, 12))
+    assert figures(tank) == pytest.approx((1.5, 6, 12, 6))
 
 
+@pytest.mark.slow
 def test_lists_that_are_kept_for_several_steps_give_the_flow_of_lists_that_miss_nothing():
     tank, state = tiny_flume(0.12, width=0.84)
     state = jaxsph.simulate(tank, state, 3).state
@@ -58,3 +61,14 @@ def test_lists_that_are_kept_for_several_steps_give_the_flow_of_lists_that_miss_
     ours, exact = (jaxsph.step(each, state).fluid.velocity for each in (tank, wide))
     change = exact - state.fluid.velocity
     assert np.linalg.norm(ours - exact) < 2e-3 * np.linalg.norm(change)
+
+
+@pytest.mark.slow
+def test_a_packed_surface_does_not_outrun_the_time_step():
+    """A patch of the two upper layers is drawn together, as on a steep crest."""
+    tank, state = pool(3, scheme=jaxsph.Scheme(dp=0.05, smoothing_ratio=1.5), interval=0.05)
+    x, y, z = np.array(state.fluid.position)
+    shrink = np.where((z > 0.3) & (np.hypot(x - 0.4, y) < 0.25), 0.6, 1)
+    packed = np.float32([0.4 + shrink * (x - 0.4), shrink * y, z])
+    after = jaxsph.step(tank, state.replace(fluid=state.fluid.replace(position=packed)))
+    assert after.status.ok

@@ -60,6 +60,23 @@ def test_directions_spread_as_the_formula_says(spreading):
     )
 
 
+def test_a_steep_orbit_is_traced_back_to_its_centre():
+    wave, time = on_device(Sea.regular(0.2, 1.5).in_open_water()), jnp.float32(7.3)
+    rest = jnp.stack([jnp.linspace(0, 3, 30), jnp.full(30, DEPTH - 0.03)])
+    moved = rest + incident.orbits(wave, rest, time, 0.1)[0]
+    assert np.abs(incident.rest_position(wave, moved, time) - rest).max() < 0.01
+
+
+@pytest.mark.slow
+def test_a_sea_of_25_particles_to_its_wavelength_keeps_its_height():
+    sea = Sea.jonswap(0.1, 2.0, seed=3).in_open_water()
+    scheme = jaxsph.Scheme(dp=jaxsph.waves.wavelength(2.0, DEPTH * 3) / 25)
+    built = jaxsph.build_open_water(sea, scheme=scheme, depth=DEPTH * 3, gauges=[0.0])
+    readings = jaxsph.simulate(*built, 90).readings
+    theory = surface(sea, 0, 0, readings.time[60:])
+    assert readings.elevation[60:].std() == pytest.approx(theory.std(), rel=0.03)
+
+
 def test_waves_cross_the_tank_either_way_and_leave_its_water_in_place():
     places = [-5.3, -4.7]
     tank, rest = jaxsph.build_open_water(REGULAR, scheme=SCHEME, depth=DEPTH, gauges=places)
