@@ -16,6 +16,7 @@ _STRONGEST = {"jostle_damping": 0.3, "eddy_viscosity": 0.05}
 SOFTEST = 6  # A sound speed, over sqrt(g depth). The 3-D flume rings at 4.9.
 _RATIO_IN_3D_WAVES = 1.5  # Which still leaves twice the neighbours that a particle has in 2-D.
 NARROW = 1.75  # A smoothing ratio below this makes a narrow kernel.
+LEEWAY = 0.25  # How far two particles may close before their lists are stale, in units of h.
 
 
 class _Unset(float):
@@ -161,6 +162,12 @@ class Pacing(NamedTuple):
 
     hold: float = 6.0  # In acoustic times h/c.
     headroom: float = 10.0  # The least that c may be over the top speed, at the full time step.
+
+    @property
+    def scheduled_margin(self) -> float:
+        """How much further lists must reach if they have to last a whole hold, in units of h."""
+        usual = Pacing()
+        return LEEWAY * (self.hold / usual.hold * usual.headroom / self.headroom - 1)
 
 
 def pacing(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Pacing:

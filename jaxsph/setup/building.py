@@ -189,7 +189,8 @@ def build_tank(
         sway = np.append(np.full(dim - 1, edge_zone / 3), 0)  # The walls' own travel.
         swept = Box(tuple(container.lower - sway), tuple(container.upper + sway))
         lower, upper = tuple(particles.upper_half(swept, symmetric).lower), swept.upper
-    radius = 2 * scheme.h + scheme.skin
+    pace = pacing(scheme, depth, in_3d_waves=in_3d_waves)
+    radius = 2 * scheme.h + scheme.skin + (backend == "rows") * pace.scheduled_margin * scheme.h
     groups = {
         "fluid": fluid.position,
         "solid": solid.position.T,
@@ -229,7 +230,7 @@ def build_tank(
         energy_budget=bool(energy_budget),
         record_loads=bool(record_loads and bodies),
         edges=edges,
-        pacing=pacing(scheme, depth, in_3d_waves=in_3d_waves),
+        pacing=pace,
     )
     state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
     return on_device((tank, state), dtype)

@@ -13,13 +13,13 @@ from jaxsph.pairs.interface import Fields, keep_sums
 from jaxsph.pairs.neighbours import Lists
 from jaxsph.physics import walls
 from jaxsph.physics.bodies import Motion
+from jaxsph.physics.scheme import LEEWAY
 from jaxsph.solver.status import Fault, Status, first_fault
 
 if TYPE_CHECKING:
     from jaxsph.solver.tank import Tank
 
 _BURIED = 0.9  # A particle that touches a corner of three walls reaches 0.875.
-_LEEWAY = 0.25  # In units of h.
 
 
 def leeway(tank: Tank) -> float:
@@ -28,7 +28,7 @@ def leeway(tank: Tank) -> float:
     It is more than the skin. So a pair that meets head-on at the tank's top speed can be missed in
     the kernel's fringe, where the gradient is under 2 % of its peak.
     """
-    return _LEEWAY * tank.scheme.h + tank.skin - tank.scheme.skin
+    return LEEWAY * tank.scheme.h + tank.skin - tank.scheme.skin
 
 
 def inspect(

@@ -8,6 +8,7 @@ import pytest
 from helpers import pool, tiny_flume
 
 import jaxsph
+from jaxsph.solver.inspection import leeway
 
 SPEED = math.sqrt(9.81 * 0.55)
 WIDE = (2, 10, 6, 10)
@@ -42,6 +43,14 @@ def test_a_3d_flume_fills_in_only_what_was_left_unset(given, expected, caplog):
 def test_other_tanks_keep_the_wide_kernel_and_the_stiff_water():
     assert figures(tiny_flume()[0]) == pytest.approx(WIDE)
     assert figures(pool(3)[0], math.sqrt(9.81 * 0.4)) == pytest.approx(WIDE)
+
+
+def test_lists_that_are_renewed_by_a_schedule_outlast_the_same_flow_in_2d_and_3d():
+    def fastest(**options):
+        tank, _ = tiny_flume(backend="rows", **options)
+        return leeway(tank) / (2 * tank.pacing.hold * tank.scheme.h / tank.scheme.c)
+
+    assert fastest(width=0.84) == pytest.approx(fastest())
 
 
 def test_a_scheme_reads_as_plain_numbers_and_stays_unset_when_it_is_copied():
