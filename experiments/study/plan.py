@@ -7,7 +7,7 @@ TWIN = f"{GRADIENT} train.pretrain=twin"
 PAPER = "masac.preset=paper"
 THREE = "floats.count=3"
 PLAIN = "tank.absorption=false"
-SEA_3D = f"case=irregular_3d {THREE}"
+SEA_3D = f"case=irregular_3d {THREE} evaluation.seas=2"
 EIGHT = "floats.count=8 tank.length=19.5"
 LOSSY = "case=irregular_2d floats.count=1 pto.efficiency=0.7 evaluation.seas=4"
 SPHERE = (

@@ -133,9 +133,10 @@ class Scheme:
     def skin(self) -> float:
         """How far neighbour lists reach past the kernel, so that they last several steps.
 
-        Under a narrow kernel any skin would take in a whole shell of the lattice, with no weight.
+        A narrow kernel's lists stop just short of its edge instead. That leaves out a whole shell
+        of the lattice, where the gradient is under 0.1 % of its peak.
         """
-        return 0.1 * self.h if self.smoothing_ratio >= NARROW else 0.0
+        return (0.1 if self.smoothing_ratio >= NARROW else -0.07) * self.h
 
     @property
     def largest_step(self) -> float:

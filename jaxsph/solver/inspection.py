@@ -26,7 +26,7 @@ def leeway(tank: Tank) -> float:
     """How far two particles may close before the lists are stale.
 
     It is more than the skin. So a pair that meets head-on at the tank's top speed can be missed in
-    the kernel's fringe, where the gradient is under 2 % of its peak.
+    the kernel's fringe, where the gradient is under 4 % of its peak.
     """
     return LEEWAY * tank.scheme.h + tank.skin - tank.scheme.skin
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
 #include <numeric>
@@ -10,8 +11,17 @@
 #include "lanes.h"
 #include "threads.h"
 
-#ifdef __AVX512F__
+#ifdef __AVX2__
 #include <immintrin.h>
+
+// For each choice of eight lanes, their numbers in order, one in each byte.
+inline constexpr auto kChosenLanes = [] {
+  std::array<uint64_t, 256> table{};
+  for (int choice = 0; choice < 256; ++choice)
+    for (int lane = 7; lane >= 0; --lane)
+      if (choice >> lane & 1) table[choice] = table[choice] << 8 | lane;
+  return table;
+}();
 #endif
 
 // Of the first `count` lanes, writes the index of each that is within the limit; returns how many.
@@ -24,6 +34,14 @@ INLINE int KeepWithin(Register<Real> squared, Real limit, int count, const int32
     const __mmask16 near =
         _mm512_mask_cmp_ps_mask((1 << count) - 1, squared, _mm512_set1_ps(limit), _CMP_LE_OQ);
     _mm512_storeu_si512(out, _mm512_maskz_compress_epi32(near, _mm512_loadu_si512(index)));
+    return __builtin_popcount(near);
+  }
+#elif defined(__AVX2__)
+  if constexpr (kWidth<Real> == 8) {
+    const int near = _mm256_movemask_ps((__m256)(squared <= limit)) & ((1 << count) - 1);
+    const __m256i lanes = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(kChosenLanes[near]));
+    const __m256i all = _mm256_loadu_si256((const __m256i*)index);
+    _mm256_storeu_si256((__m256i*)out, _mm256_permutevar8x32_epi32(all, lanes));
     return __builtin_popcount(near);
   }
 #endif
@@ -98,31 +116,53 @@ template <class Real, int Dim> class CellList {
       const Real gap = std::max({before, behind, Real(0)}) * side_[axis];
       return gap * gap;
     };
+    // Candidates are noted first and tested afterwards, as a loop over each short run would
+    // mispredict its end.
+    Batch batches[kMostBatches + kUsualBatches];
+    int noted = 0;
+    auto test_noted = [&] {
+      const long room = used + long(noted) * kWidth<Real>;
+      if (long(found.size()) < room) found.resize(2 * room);
+      used += Test(members, batches, noted, found.data() + used);
+      noted = 0;
+    };
     for (int32_t z = low[Dim - 1]; z <= high[Dim - 1]; ++z) {
       const Real in_layer = reach * reach - squared_gap(Dim - 1, z);
       for (int32_t y = Dim == 3 ? low[1] : 0; y <= (Dim == 3 ? high[1] : 0); ++y) {
         const int32_t* row = starts_.data() + z * stride_[Dim - 1] + y * stride_[1];
         if (row[low[0]] == row[high[0] + 1]) continue;
         const Real in_row = in_layer - (Dim == 3 ? squared_gap(1, y) : 0);
-        if (in_row < 0) continue;
-        const Real chord = std::sqrt(in_row);
-        const long first = row[Cell(0, least[0] - chord)], last = row[Cell(0, most[0] + chord) + 1];
-        const long room = used + last - first + kWidth<Real>;
-        if (long(found.size()) < room) found.resize(2 * room);
-        used += Test(members, first, last, found.data() + used);
+        const Real chord = std::sqrt(larger(in_row, Real(0)));
+        int32_t first = row[Cell(0, least[0] - chord)];
+        int32_t left = (row[Cell(0, most[0] + chord) + 1] - first) * (in_row >= 0);
+        do {
+          for (int k = 0; k < kUsualBatches; ++k)
+            batches[noted + k] = {first + k * kWidth<Real>, left - k * kWidth<Real>};
+          noted += smaller((left + kWidth<Real> - 1) / kWidth<Real>, kUsualBatches);
+          first += kUsualBatches * kWidth<Real>;
+          left -= kUsualBatches * kWidth<Real>;
+          if (noted >= kMostBatches) test_noted();
+        } while (left > 0);
       }
     }
+    test_noted();
     return used;
   }
 
  private:
-  // A register of candidates at a time. The arrays have room for it to run past their end.
-  INLINE long Test(const Real* const (&members)[Dim], long first, long last, int32_t* out) const {
+  // A register of candidates from a run. The arrays have room for it to pass their end.
+  struct Batch {
+    int32_t first, left_in_run;
+  };
+  static constexpr int kUsualBatches = 4, kMostBatches = 128;
+
+  INLINE long Test(const Real* const (&members)[Dim], const Batch* batches, int noted,
+                   int32_t* __restrict out) const {
     long kept = 0;
-    for (long k = first; k < last; k += kWidth<Real>) {
+    for (const Batch* batch = batches; batch < batches + noted; ++batch) {
       Register<Real> at[Dim], nearest = Real(INFINITY) - Register<Real>{};
       for (int axis = 0; axis < Dim; ++axis)
-        __builtin_memcpy(&at[axis], &at_[axis][k], sizeof nearest);
+        __builtin_memcpy(&at[axis], &at_[axis][batch->first], sizeof nearest);
       for (int member = 0; member < kBlock; ++member) {
         Register<Real> squared{};
         for (int axis = 0; axis < Dim; ++axis) {
@@ -131,8 +171,9 @@ template <class Real, int Dim> class CellList {
         }
         nearest = smaller(squared, nearest);
       }
-      const int count = std::min<long>(last - k, kWidth<Real>);
-      kept += KeepWithin<Real>(nearest, radius_ * radius_, count, &index_[k], out + kept);
+      const int count = smaller(batch->left_in_run, kWidth<Real>);
+      const int32_t* index = &index_[batch->first];
+      kept += KeepWithin<Real>(nearest, radius_ * radius_, count, index, out + kept);
     }
     return kept;
   }
