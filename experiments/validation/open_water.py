@@ -25,7 +25,7 @@ _SMALL, _DAMPING = 0.06, 240.0
 # The sphere of the Ocean Energy Systems comparison, by period: its damper, its response by
 # Capytaine in 50 m of water, and our depth and spacing.
 _SPHERE = {
-    4.4: (90081, 0.934, 15, 1.08),
+    4.4: (90081, 0.934, 20, 0.863),
     6.0: (322292, 0.715, 22, 1.08),
     9.0: (784083, 0.696, 30, 1.43),
 }

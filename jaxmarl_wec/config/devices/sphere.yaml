@@ -1,6 +1,6 @@
 # The heaving sphere of the Ocean Energy Systems comparison of codes, at full scale.
 case: regular_3d
-resolution: auto # Nine particles across it. A decay test needs fourteen: sph.dp=0.715.
+resolution: auto # Twelve particles across it. A decay test needs fourteen: sph.dp=0.715.
 tank:
   depth: 20 # Deep for its natural period. The comparison had deep water.
 waves:

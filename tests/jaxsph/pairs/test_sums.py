@@ -53,6 +53,15 @@ def test_neighbours_equal_brute_force(backend, dim, seed):
         assert sorted(listed_for(block, found)) == list(np.flatnonzero(expected))
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_crowd_of_thousands_is_listed_in_full(dim):
+    sources = (np.random.default_rng(0).integers(-24, 25, (dim, 6000)) / 64).astype(np.float32)
+    targets = sources[:, :BLOCK]
+    found = jax.device_get(search("native", targets, sources, grid(dim), 6000))
+    near = ((targets[:, :, None] - sources[:, None]) ** 2).sum(0) <= RADIUS**2
+    assert sorted(listed_for(0, found)) == list(np.flatnonzero(near.any(axis=0)))
+
+
 @pytest.mark.parametrize("short_of", ["room", "tests", "rows"])
 def test_rows_that_fall_short_ask_for_more(short_of, monkeypatch, unoptimised):
     points, room = awkward_points(0, 2), 2000
