@@ -1,5 +1,6 @@
 """Open water: its seas against theory, and its devices against Capytaine."""
 
+import itertools
 import tempfile
 from collections.abc import Sequence
 
@@ -32,21 +33,28 @@ _SPHERE = {
 
 
 def open_seas(
-    figure: Figure, per_wave: Sequence[int] = (25, 62), duration: float = 90
+    figure: Figure,
+    tanks: Sequence[tuple[int, int]] = ((2, 25), (2, 62), (3, 25)),
+    seeds: Sequence[int] = (5, 6, 7),
+    duration: float = 90,
 ) -> list[Row]:
-    sea, rows, axes = jaxsph.Sea.jonswap(HEIGHT, PERIOD, seed=1), [], figure.subplots()
-    for count in per_wave:
+    """Each of the tanks is a dimension, and a number of particles to the peak wavelength."""
+    rows, axes = [], figure.subplots()
+    for seed, (dim, count) in itertools.product(seeds, tanks):
+        sea = jaxsph.Sea.jonswap(HEIGHT, PERIOD, seed=seed)
         dp = jaxsph.waves.wavelength(PERIOD, DEPTH) / count
-        tank, rest = jaxsph.build_open_water(sea, scheme=jaxsph.Scheme(dp=dp), gauges=[0.0])
+        scheme, name = jaxsph.Scheme(dp=dp), f"{count} particles in {dim}-D, seed {seed}"
+        tank, rest = jaxsph.build_open_water(sea, scheme=scheme, gauges=[0.0], dim=dim)
         _, end, readings = jaxsph.simulate(tank, rest, duration)
         time, ours = (np.ravel(x)[4 * PER_PERIOD :] for x in (readings.time, readings.elevation))
         theirs = np.cos(np.outer(time, sea.omega) + sea.phase) @ sea.amplitude
         drift = (end.fluid.position - rest.fluid.position)[0].mean()
-        axes.plot(time, ours, label=f"{count} particles to a wavelength")
+        if seed == seeds[-1]:
+            axes.plot(time, ours, label=name)
         rows += [
-            compared(f"Hs with {count} particles (m)", 4 * ours.std(), 4 * theirs.std(), dp),
-            reported(f"Mean level with {count} particles, over dp", ours.mean() / dp, dp),
-            reported(f"Shift of the water with {count} particles, over dp", drift / dp, dp),
+            compared(f"Hs with {name} (m)", 4 * ours.std(), 4 * theirs.std(), dp),
+            reported(f"Mean level with {name}, over dp", ours.mean() / dp, dp),
+            reported(f"Shift of the water with {name}, over dp", drift / dp, dp),
         ]
     axes.plot(time, theirs, "k:", label="theory")
     axes.set(xlabel="time (s)", ylabel="elevation (m)", xlim=(duration - 20, duration))

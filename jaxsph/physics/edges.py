@@ -22,13 +22,15 @@ class Edges(NamedTuple):
     zone: float
 
 
-def emphasised(wave: IncidentWave, h: float) -> IncidentWave:
+def emphasised(wave: IncidentWave, h: float, dim: int) -> IncidentWave:
     """With its short waves raised by what they will lose on their way in.
 
-    The loss is fitted to a low sea in the empty tank, at 25 and 62 particles to its wavelength.
+    The loss is fitted to low and steep seas in the empty tank, at 25 particles to their peak
+    wavelength. The shortest waves cross the narrower zone of 3-D nearly whole.
     """
     kh = wave.wavenumber * h
-    emphasis = jnp.minimum(1 + 0.1 * kh**2 + (kh / 1.45) ** 7, _MOST_EMPHASIS)
+    loss = 0.06 * kh**2 + (kh / 1.3) ** 5 if dim == 2 else 0.03 * kh**2
+    emphasis = jnp.minimum(1 + loss, _MOST_EMPHASIS)
     return wave.replace(amplitude=wave.amplitude * emphasis)
 
 

@@ -42,7 +42,7 @@ def with_wall_orbits(tank: Tank, time: Float[Array, ""]) -> Tank:
     if not isinstance(tank.wavemaker, IncidentWave):
         return tank
     walls = tank.solids.position[:, len(tank.solids.owner) : tank.solids.piston_end]
-    wave = emphasised(tank.wavemaker, tank.scheme.h)
+    wave = emphasised(tank.wavemaker, tank.scheme.h, tank.dim)
     modes = incident.orbits(wave, walls, time, tank.interval)
     return tank.replace(wavemaker=wave, solids=tank.solids.replace(modes=modes))
 
