@@ -22,7 +22,7 @@ from jaxmarl_wec.storage.checkpoints import Checkpoints, Store, as_arrays, from_
 from jaxmarl_wec.workflows.scenario import Scenario
 
 _SOLVER = 4  # Raised whenever the default scheme's results change.
-_RATES = {2: 4.5e6, 3: 2e6}  # Particle-steps a second, of one native thread.
+_RATES = {2: 4.5e6, 3: 2.7e6}  # Particle-steps a second, of one native thread.
 _BAR = "{desc:<24} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
 
 
