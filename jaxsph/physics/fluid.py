@@ -37,6 +37,17 @@ def thermodynamics(scheme: Scheme, mass: Array, compression: Array, position: Ve
     }
 
 
+def muffled_pressure(scheme: Scheme, muffling: float, compression: Array, earlier: Array) -> Array:
+    """With an extra stiffness against the compression since an earlier moment, which damps sound.
+
+    Held corrections lag the pressure, and would feed sound until it swamped the waves. This leads
+    it by more. The surface is spared, as it is already as stiff as the time step allows.
+    """
+    smoothing_lengths_deep = earlier * (scheme.c**2 / (GRAVITY * scheme.h))
+    share = muffling * jnp.clip(smoothing_lengths_deep - 2, 0.0, 1.0)
+    return tait.pressure(compression + share * (compression - earlier), scheme.c)
+
+
 def _riemann_pressure(scheme: Scheme, closing: Array, limiter: float) -> Array:
     """What the Riemann solver adds to p_i + p_j, with the limiter of Zhang, Hu and Adams (2017)."""
     if not limiter:

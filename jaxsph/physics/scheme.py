@@ -15,6 +15,7 @@ _LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
 _STRONGEST = {"jostle_damping": 0.3, "eddy_viscosity": 0.05}
 SOFTEST = 6  # A sound speed, over sqrt(g depth). The 3-D flume rings at 4.9.
 _RATIO_IN_3D_WAVES = 1.5  # Which still leaves twice the neighbours that a particle has in 2-D.
+_MUFFLING = 0.35  # At 0.1, the paper's 3-D flume goes on ringing in a steep sea.
 NARROW = 1.75  # A smoothing ratio below this makes a narrow kernel.
 LEEWAY = 0.25  # How far two particles may close before their lists are stale, in units of h.
 
@@ -159,10 +160,11 @@ def settled(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Scheme:
 
 
 class Pacing(NamedTuple):
-    """How often a tank refreshes its slow corrections, and when it needs a shorter time step."""
+    """How a tank holds its slow corrections, and when it needs a shorter time step."""
 
     hold: float = 6.0  # In acoustic times h/c.
     headroom: float = 10.0  # The least that c may be over the top speed, at the full time step.
+    muffling: float = 0.0  # The stiffness that damps sound, as a share of the water's own.
 
     @property
     def scheduled_margin(self) -> float:
@@ -179,4 +181,6 @@ def pacing(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Pacing:
     hold = usual.hold * (2 if is_gentle and scheme.smoothing_ratio < NARROW else 1)
     # In softer water too, only a splash faster than sqrt(g depth) shortens the step.
     stiffness = scheme.c / math.sqrt(GRAVITY * depth)
-    return Pacing(hold, min(max(stiffness, SOFTEST), usual.headroom))
+    headroom = min(max(stiffness, SOFTEST), usual.headroom)
+    is_cheaper = hold > usual.hold or stiffness < 0.99 * usual.headroom
+    return Pacing(hold, headroom, _MUFFLING * is_cheaper)
