@@ -13,7 +13,7 @@ _CFL = {"leapfrog": 1.2, "symplectic": 0.2}
 _LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
 # These are held for several time steps, and would overshoot if they were stronger.
 _STRONGEST = {"jostle_damping": 0.3, "eddy_viscosity": 0.05}
-SOFTEST = 6  # A sound speed, over sqrt(g depth). The 3-D flume rings at 4.9.
+SOFTEST = 6  # A sound speed, over sqrt(g depth). No softer water has been validated.
 _RATIO_IN_3D_WAVES = 1.5  # Which still leaves twice the neighbours that a particle has in 2-D.
 _MUFFLING = 0.35  # At 0.1, the paper's 3-D flume goes on ringing in a steep sea.
 NARROW = 1.75  # A smoothing ratio below this makes a narrow kernel.

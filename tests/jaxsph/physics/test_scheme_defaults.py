@@ -19,7 +19,7 @@ def in_3d(**options):
 
 
 def figures(tank, speed=SPEED):
-    return tank.scheme.smoothing_ratio, tank.scheme.c / speed, *tank.pacing
+    return tank.scheme.smoothing_ratio, tank.scheme.c / speed, *tank.pacing[:2]
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,9 @@ def figures(tank, speed=SPEED):
     ],
 )
 def test_a_3d_flume_fills_in_only_what_was_left_unset(given, expected, caplog):
-    assert figures(in_3d(**given)) == pytest.approx(expected)
+    tank = in_3d(**given)
+    assert figures(tank) == pytest.approx(expected)
+    assert bool(tank.pacing.muffling) == (expected[1] < 10)
     assert "can ring" not in caplog.text
 
 
@@ -81,3 +83,26 @@ def test_a_packed_surface_does_not_outrun_the_time_step():
     packed = np.float32([0.4 + shrink * (x - 0.4), shrink * y, z])
     after = jaxsph.step(tank, state.replace(fluid=state.fluid.replace(position=packed)))
     assert after.status.ok
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("depth", "dp"), [(0.8, 0.04), (20.0, 1.5)])
+def test_the_lowest_sound_wave_of_soft_water_dies_within_five_periods(depth, dp):
+    tank, state = jaxsph.build_flume(
+        jaxsph.Sea.regular(1e-3 * depth, 1.5 * math.sqrt(depth)),
+        scheme=jaxsph.Scheme(dp=dp),
+        depth=depth,
+        length=4 * depth,
+        width=8 * dp,
+        damping_length=0,
+        absorb=False,
+    )
+    speed, period = 2e-3 * tank.scheme.c, 4 * depth / tank.scheme.c
+    mode = np.sin(np.pi / 2 * state.fluid.position[-1] / depth)
+    velocity = state.fluid.velocity.at[-1].set(speed * mode)
+    state = state.replace(fluid=state.fluid.replace(velocity=velocity))
+    state, left = jaxsph.simulate(tank, state, 5 * period).state, []
+    for _ in range(5):
+        state = jaxsph.step(tank, state)
+        left.append(abs(mode @ state.fluid.velocity[-1]) / (mode @ mode))
+    assert max(left) < 0.1 * speed
