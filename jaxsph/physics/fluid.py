@@ -16,6 +16,7 @@ from jaxsph.physics.scheme import Scheme
 
 _WALL_LIMITER = 10.0  # Times the water's own, as a wall must stop a jet within a particle or two.
 _VEM_CAP = 0.1  # Of the acceleration from pressure.
+_RECENT = 6.0  # In units of h/c, the time in which the muffling forgets a compression.
 _CONTACT_RANGE = 0.8  # In particle spacings, so water at rest is not in contact.
 _CONTACT_STIFFNESS = 0.5  # In units of rho c^2; well within what the time step resolves.
 
@@ -37,15 +38,17 @@ def thermodynamics(scheme: Scheme, mass: Array, compression: Array, position: Ve
     }
 
 
-def muffled_pressure(scheme: Scheme, muffling: float, compression: Array, earlier: Array) -> Array:
-    """With an extra stiffness against the compression since an earlier moment, which damps sound.
+def muffled(scheme: Scheme, muffling: float, dt: float, i: Particle, growth: Array) -> Values:
+    """The pressure after a step, with an extra stiffness against recent compression that fades.
 
-    Held corrections lag the pressure, and would feed sound until it swamped the waves. This leads
-    it by more. The surface is spared, as it is already as stiff as the time step allows.
+    That damps sound, which the held corrections would otherwise feed until it swamped the waves.
+    The surface is spared, as it is already as stiff as the time step allows.
     """
-    smoothing_lengths_deep = earlier * (scheme.c**2 / (GRAVITY * scheme.h))
+    recent = (i.recent + growth) * math.exp(-dt * scheme.c / (_RECENT * scheme.h))
+    compression = i.compression + growth
+    smoothing_lengths_deep = (compression - recent) * (scheme.c**2 / (GRAVITY * scheme.h))
     share = muffling * jnp.clip(smoothing_lengths_deep - 2, 0.0, 1.0)
-    return tait.pressure(compression + share * (compression - earlier), scheme.c)
+    return {"recent": recent, "pressure": tait.pressure(compression + share * recent, scheme.c)}
 
 
 def _riemann_pressure(scheme: Scheme, closing: Array, limiter: float) -> Array:

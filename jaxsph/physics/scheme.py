@@ -13,9 +13,11 @@ _CFL = {"leapfrog": 1.2, "symplectic": 0.2}
 _LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
 # These are held for several time steps, and would overshoot if they were stronger.
 _STRONGEST = {"jostle_damping": 0.3, "eddy_viscosity": 0.05}
+# And these are the most for twice the hold. With more, floats rattle once the water has mixed.
+_GENTLE = {"jostle_damping": 0.05, "eddy_viscosity": 0.025}
 SOFTEST = 6  # A sound speed, over sqrt(g depth). No softer water has been validated.
 _RATIO_IN_3D_WAVES = 1.5  # Which still leaves twice the neighbours that a particle has in 2-D.
-_MUFFLING = 0.35  # At 0.1, the paper's 3-D flume goes on ringing in a steep sea.
+_MUFFLING = 0.5  # Sound then dies within a second in the paper's 3-D flume.
 NARROW = 1.75  # A smoothing ratio below this makes a narrow kernel.
 LEEWAY = 0.25  # How far two particles may close before their lists are stale, in units of h.
 
@@ -24,7 +26,7 @@ class _Unset(float):
     """A default that reads as a plain number, and gives way to one that suits the tank."""
 
 
-_USUAL_RATIO = _Unset(2.0)
+_USUAL_RATIO, _USUAL_JOSTLE = _Unset(2.0), _Unset(0.1)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -46,6 +48,7 @@ class Scheme:
         correction: Whether to correct the kernel gradient, which keeps waves from losing height.
             It also makes walls free of drag, and the next two act only with it.
         jostle_damping: The rate, in units of c/h, at which motion as fine as the particles decays.
+            By default 0.1, and 0.05 with a narrow kernel in a 3-D tank with a sea.
         eddy_viscosity: A viscosity that acts on slow vorticity alone, in units of c h.
         volume_control: Whether to pull each particle's volume towards the room that it takes up,
             which keeps the mean level from drifting.
@@ -62,7 +65,7 @@ class Scheme:
     limiter: float = 1.5
     diffusion: float = 0.05
     correction: bool = True
-    jostle_damping: float = 0.1
+    jostle_damping: float = _USUAL_JOSTLE
     eddy_viscosity: float = 0.012
     volume_control: bool = True
     vem: bool = False
@@ -151,11 +154,15 @@ def _is_quiet(scheme: Scheme) -> bool:
 
 def settled(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Scheme:
     """With the defaults that depend on the tank filled in."""
-    ratio, speed = scheme.smoothing_ratio, scheme.sound_speed
+    ratio, speed, jostle = scheme.smoothing_ratio, scheme.sound_speed, scheme.jostle_damping
     if in_3d_waves and _is_quiet(scheme):
         ratio = _RATIO_IN_3D_WAVES if isinstance(ratio, _Unset) else ratio
         speed = speed or SOFTEST * math.sqrt(GRAVITY * depth)
-    filled = dataclasses.replace(scheme, smoothing_ratio=float(ratio), sound_speed=speed)
+        if isinstance(jostle, _Unset) and ratio < NARROW:
+            jostle = _GENTLE["jostle_damping"]
+    filled = dataclasses.replace(
+        scheme, smoothing_ratio=float(ratio), sound_speed=speed, jostle_damping=float(jostle)
+    )
     return filled.for_depth(depth)
 
 
@@ -177,7 +184,7 @@ def pacing(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Pacing:
     usual = Pacing()
     if not (in_3d_waves and _is_quiet(scheme)):
         return usual
-    is_gentle = all(getattr(scheme, name) <= most / 2 for name, most in _STRONGEST.items())
+    is_gentle = all(getattr(scheme, name) <= most for name, most in _GENTLE.items())
     hold = usual.hold * (2 if is_gentle and scheme.smoothing_ratio < NARROW else 1)
     # In softer water too, only a splash faster than sqrt(g depth) shortens the step.
     stiffness = scheme.c / math.sqrt(GRAVITY * depth)

@@ -88,8 +88,6 @@ def slow_corrections(tank: Tank, lists: Lists, water: Fields, solid: Fields) -> 
         return Held(held, {})
     water = water | held
     held = {name: field for name, field in held.items() if name not in _SPENT}
-    if tank.pacing.muffling:
-        held["earlier_compression"] = water["compression"]
     held |= _over_all(
         tank,
         lists,
@@ -180,10 +178,8 @@ def leapfrog(
     def compress(i: Particle, sums: Particle) -> Values:
         growth = dt * (1 + i.compression) * fluid.compression_rate(scheme, i, sums)
         values = _settled(tank, i, i.moved + i.velocity * dt, i.compression + growth)
-        if muffling := tank.pacing.muffling:
-            values["pressure"] = fluid.muffled_pressure(
-                scheme, muffling, i.compression + growth, i.earlier_compression
-            )
+        if tank.pacing.muffling:
+            values |= fluid.muffled(scheme, tank.pacing.muffling, dt, i, growth)
         if scheme.hpdc:
             # The decay is faster than a step, so it takes the trapezoid rule.
             decay = dt / 2 * fluid.cleaning_decay(scheme)

@@ -52,6 +52,8 @@ def gather_water(tank: Tank, state: Fluid) -> tuple[Fields, Fields, Int[Array, "
     mass = jnp.where(jnp.arange(len(order)) < count, tank.mass[order], 0)
     water |= fluid.thermodynamics(tank.scheme, mass, water["compression"], water["position"])
     water["moved"] = jnp.zeros_like(water["position"])
+    if tank.pacing.muffling:
+        water["recent"] = jnp.zeros_like(water["compression"])
     place = jnp.zeros(count, jnp.int32).at[order[:count]].set(jnp.arange(count, dtype=jnp.int32))
     return water, {"mass": mass, "anchor": water["position"]}, place
 

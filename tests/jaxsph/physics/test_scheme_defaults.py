@@ -29,7 +29,7 @@ def figures(tank, speed=SPEED):
         ({"smoothing_ratio": 2.0}, (2, 6, 6, 6)),
         ({"sound_speed": 8 * SPEED}, (1.5, 8, 12, 8)),
         ({"smoothing_ratio": 2.0, "sound_speed": 20 * SPEED}, (2, 20, 6, 10)),
-        ({"jostle_damping": 0.3}, (1.5, 6, 6, 6)),
+        ({"jostle_damping": 0.1}, (1.5, 6, 6, 6)),
         ({"correction": False}, WIDE),
         ({"integrator": "symplectic"}, WIDE),
         ({"vem": True}, WIDE),
