@@ -96,13 +96,16 @@ LANEWISE(Lanes, minimum, (Lanes<Real> a, Lanes<Real> b), smaller(a.part[k], b.pa
 LANEWISE(Lanes, where, (Mask<Real> is, Lanes<Real> a, Lanes<Real> b),
          is.part[k] ? a.part[k] : b.part[k])
 
+// Copied straight into an array, it would go in halves, and the next read of it would stall.
+template <class Real> INLINE Register<Real> read_register(const Real* from) {
+  Register<Real> whole;
+  __builtin_memcpy(&whole, from, sizeof whole);
+  return whole;
+}
+
 template <class Real> INLINE Lanes<Real> load(const Real* from) {
   Lanes<Real> lanes;
-  EACH_PART {
-    Register<Real> part;
-    __builtin_memcpy(&part, from + k * kWidth<Real>, sizeof part);
-    lanes.part[k] = part;
-  }
+  EACH_PART lanes.part[k] = read_register(from + k * kWidth<Real>);
   return lanes;
 }
 

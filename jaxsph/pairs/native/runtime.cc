@@ -48,11 +48,13 @@ ffi::Error Search(ffi::AnyBuffer targets, ffi::AnyBuffer sources, ffi::ResultBuf
                   ffi::Span<const int64_t> shape, double radius) {
   auto run = [&](auto real, auto dim) {
     using Real = decltype(real);
-    const CellList<Real, decltype(dim)::value> cells(
-        static_cast<const Real*>(sources.untyped_data()), sources.dimensions().back(),
-        origin.begin(), shape.begin(), radius);
-    ListNeighbours(*pool, cells, static_cast<const Real*>(targets.untyped_data()),
-                   targets.dimensions().back(), starts->typed_data(), indices->typed_data(),
+    auto points = [](const ffi::AnyBuffer& buffer) {
+      return Points<Real>{static_cast<const Real*>(buffer.untyped_data()),
+                          buffer.dimensions().back()};
+    };
+    const CellList<Real, decltype(dim)::value> cells(points(sources), points(targets),
+                                                     origin.begin(), shape.begin(), radius);
+    ListNeighbours(*pool, cells, points(targets), starts->typed_data(), indices->typed_data(),
                    indices->element_count());
   };
   auto run_in_dimension = [&](auto real) {

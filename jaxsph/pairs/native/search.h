@@ -6,9 +6,10 @@
 #include <cmath>
 #include <cstdint>
 #include <numeric>
+#include <utility>
 #include <vector>
 
-#include "lanes.h"
+#include "lists.h"
 #include "threads.h"
 
 #ifdef __AVX2__
@@ -24,78 +25,116 @@ inline constexpr auto kChosenLanes = [] {
 }();
 #endif
 
-// Of the first `count` lanes, writes the index of each that is within the limit; returns how many.
-// Up to a whole register may be written.
-template <class Real>
-INLINE int KeepWithin(Register<Real> squared, Real limit, int count, const int32_t* index,
-                      int32_t* out) {
+// A bit for each lane that is within the limit.
+template <class Real> INLINE unsigned Within(Register<Real> squared, Real limit) {
+#ifdef __AVX512F__
+  if constexpr (kWidth<Real> == 16)
+    return _mm512_cmp_ps_mask(squared, _mm512_set1_ps(limit), _CMP_LE_OQ);
+#elif defined(__AVX2__)
+  if constexpr (kWidth<Real> == 8) return _mm256_movemask_ps((__m256)(squared <= limit));
+#endif
+  const auto near = squared <= limit;
+  unsigned bits = 0;
+  for (int lane = 0; lane < kWidth<Real>; ++lane) bits |= near[lane] & 1 << lane;
+  return bits;
+}
+
+// Writes the index of each chosen lane, and returns how many. Up to a whole register is written.
+template <class Real> INLINE int Keep(unsigned chosen, const int32_t* index, int32_t* out) {
 #ifdef __AVX512F__
   if constexpr (kWidth<Real> == 16) {
-    const __mmask16 near =
-        _mm512_mask_cmp_ps_mask((1 << count) - 1, squared, _mm512_set1_ps(limit), _CMP_LE_OQ);
-    _mm512_storeu_si512(out, _mm512_maskz_compress_epi32(near, _mm512_loadu_si512(index)));
-    return __builtin_popcount(near);
+    _mm512_storeu_si512(out, _mm512_maskz_compress_epi32(chosen, _mm512_loadu_si512(index)));
+    return __builtin_popcount(chosen);
   }
 #elif defined(__AVX2__)
   if constexpr (kWidth<Real> == 8) {
-    const int near = _mm256_movemask_ps((__m256)(squared <= limit)) & ((1 << count) - 1);
-    const __m256i lanes = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(kChosenLanes[near]));
+    const __m256i lanes = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(kChosenLanes[chosen]));
     const __m256i all = _mm256_loadu_si256((const __m256i*)index);
     _mm256_storeu_si256((__m256i*)out, _mm256_permutevar8x32_epi32(all, lanes));
-    return __builtin_popcount(near);
+    return __builtin_popcount(chosen);
   }
 #endif
-  const auto near = squared <= limit;
   int kept = 0;
   for (int lane = 0; lane < kWidth<Real>; ++lane) {
     out[kept] = index[lane];
-    kept += near[lane] & (lane < count);
+    kept += chosen >> lane & 1;
   }
   return kept;
 }
 
+// Coordinates, one axis after another.
+template <class Real> struct Points {
+  const Real* values;
+  long count;
+  const Real* along(int axis) const { return values + axis * count; }
+};
+
+// The least and the most of some numbers, leaving out NaN.
+template <class Real> std::pair<Real, Real> Range(const Real* values, long blocks) {
+  Lanes<Real> least = splat<Real>(INFINITY), most = -least;
+  for (long block = 0; block < blocks; ++block) {
+    least = minimum(load(values + block * kBlock), least);
+    most = maximum(load(values + block * kBlock), most);
+  }
+  Real lows[kBlock], highs[kBlock];
+  store(lows, least);
+  store(highs, most);
+  return {*std::min_element(lows, lows + kBlock), *std::max_element(highs, highs + kBlock)};
+}
+
 template <class Real, int Dim> class CellList {
  public:
-  CellList(const Real* points, long count, const double* origin, const int64_t* shape,
+  // It leaves out the points that are too far from all of the targets, as most mirror images are.
+  CellList(Points<Real> points, Points<Real> targets, const double* origin, const int64_t* shape,
            double radius)
-      : radius_(radius), index_(count + kWidth<Real>) {
-    long cells = 1;
+      : radius_(radius) {
+    int32_t cells = 1;
+    Real least[Dim], most[Dim];
     for (int axis = 0; axis < Dim; ++axis) {
       // Finer cells trim the runs closer to the search sphere.
       const int split = axis == 0 ? 4 : Dim - 1;
-      at_[axis].resize(index_.size());
       origin_[axis] = origin[axis];
       per_metre_[axis] = split / radius;
       side_[axis] = radius / split;
       shape_[axis] = split * shape[axis];
       stride_[axis] = cells;
       cells *= shape_[axis];
+      const auto range = Range(targets.along(axis), targets.count / kBlock);
+      least[axis] = range.first - kReach * radius_;
+      most[axis] = range.second + kReach * radius_;
     }
-    std::vector<int32_t> keys(count, 0);
+    std::vector<int32_t> keys(points.count, 0);
     for (int axis = 0; axis < Dim; ++axis) {
       int32_t lowest = shape_[axis], highest = -1;
-      for (long j = 0; j < count; ++j) {
-        const int32_t cell = Cell(axis, points[axis * count + j]);
-        keys[j] += stride_[axis] * cell;
-        lowest = std::min(lowest, cell);
-        highest = std::max(highest, cell);
+      const Real* along = points.along(axis);
+      for (long j = 0; j < points.count; ++j) {
+        const int32_t cell = Cell(axis, along[j]);
+        const bool is_near = (along[j] >= least[axis]) & (along[j] <= most[axis]);
+        keys[j] = (keys[j] + stride_[axis] * cell) | (is_near ? 0 : INT32_MIN);
+        lowest = smaller(lowest, cell);
+        highest = larger(highest, cell);
       }
       lowest_[axis] = lowest;
       highest_[axis] = highest;
     }
     starts_.assign(cells + 2, 0);
-    for (int32_t key : keys) ++starts_[key + 2];
-    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    for (long j = 0; j < count; ++j) {
-      const long place = starts_[keys[j] + 1]++;
-      index_[place] = j;
-      for (int axis = 0; axis < Dim; ++axis) at_[axis][place] = points[axis * count + j];
+    for (int32_t key : keys)
+      if (key >= 0) ++starts_[key + 2];
+    int32_t total = 0;
+    for (int32_t& start : starts_) start = total += start;
+    index_.resize(starts_.back() + kWidth<Real>);
+    for (long j = 0; j < points.count; ++j)
+      if (keys[j] >= 0) index_[starts_[keys[j] + 1]++] = j;
+    for (int axis = 0; axis < Dim; ++axis) {
+      at_[axis].resize(index_.size());
+      const Real* along = points.along(axis);
+      for (long place = 0; place < starts_.back(); ++place) at_[axis][place] = along[index_[place]];
     }
   }
 
   // Writes the points within the radius of any member at found[used...]; returns the new `used`.
   long Collect(const Real* const (&members)[Dim], std::vector<int32_t>& found, long used) const {
-    const Real reach = Real(1.001) * radius_;
+    const Real reach = kReach * radius_;
     Real least[Dim], most[Dim];
     int32_t low[Dim], high[Dim];
     for (int axis = 0; axis < Dim; ++axis) {
@@ -110,15 +149,19 @@ template <class Real, int Dim> class CellList {
       high[axis] = std::min(Cell(axis, most[axis] + reach), highest_[axis]);
       if (low[axis] > high[axis]) return used;
     }
-    auto squared_gap = [&](int axis, int32_t cell) {
-      const Real before = cell - Scaled(axis, most[axis]);
-      const Real behind = Scaled(axis, least[axis]) - (cell + 1);
-      const Real gap = std::max({before, behind, Real(0)}) * side_[axis];
+    Real from[Dim], to[Dim];  // The block's extent, in cells.
+    for (int axis = 0; axis < Dim; ++axis) {
+      from[axis] = Scaled(axis, least[axis]);
+      to[axis] = Scaled(axis, most[axis]);
+    }
+    auto squared_gap = [&](int axis, Register<Real> cell) {
+      const Register<Real> outside = larger(cell - to[axis], (from[axis] - 1) - cell);
+      const Register<Real> gap = larger(outside, Register<Real>{}) * side_[axis];
       return gap * gap;
     };
     // Candidates are noted first and tested afterwards, as a loop over each short run would
     // mispredict its end.
-    Batch batches[kMostBatches + kUsualBatches];
+    Batches batches;
     int noted = 0;
     auto test_noted = [&] {
       const long room = used + long(noted) * kWidth<Real>;
@@ -126,23 +169,35 @@ template <class Real, int Dim> class CellList {
       used += Test(members, batches, noted, found.data() + used);
       noted = 0;
     };
-    for (int32_t z = low[Dim - 1]; z <= high[Dim - 1]; ++z) {
-      const Real in_layer = reach * reach - squared_gap(Dim - 1, z);
-      for (int32_t y = Dim == 3 ? low[1] : 0; y <= (Dim == 3 ? high[1] : 0); ++y) {
+    auto note = [&](int32_t first, int32_t left) {
+      do {
+        for (int k = 0; k < kUsualBatches; ++k) {
+          batches.first[noted + k] = first + k * kWidth<Real>;
+          batches.left_in_run[noted + k] = left - k * kWidth<Real>;
+        }
+        noted += smaller<unsigned>(unsigned(left + kWidth<Real> - 1) / kWidth<Real>, kUsualBatches);
+        first += kUsualBatches * kWidth<Real>;
+        left -= kUsualBatches * kWidth<Real>;
+        if (noted >= kMostBatches) test_noted();
+      } while (left > 0);
+    };
+    // Rows that lie side by side along the second axis have their runs found together.
+    Register<Real> lanes;
+    for (int lane = 0; lane < kWidth<Real>; ++lane) lanes[lane] = lane;
+    for (int32_t z = Dim == 3 ? low[Dim - 1] : 0; z <= (Dim == 3 ? high[Dim - 1] : 0); ++z) {
+      Register<Real> in_layer = reach * reach - Register<Real>{};
+      if (Dim == 3) in_layer -= squared_gap(Dim - 1, Real(z) - Register<Real>{});
+      for (int32_t y = low[1]; y <= high[1]; y += kWidth<Real>) {
+        const Register<Real> in_row = in_layer - squared_gap(1, lanes + Real(y));
+        const Register<Real> chord = square_root(larger(in_row, Register<Real>{}));
+        const Register<Real> begin = Scaled(0, least[0] - chord);
+        const Register<Real> end = in_row >= 0 ? Scaled(0, most[0] + chord) + 1 : begin;
         const int32_t* row = starts_.data() + z * stride_[Dim - 1] + y * stride_[1];
-        if (row[low[0]] == row[high[0] + 1]) continue;
-        const Real in_row = in_layer - (Dim == 3 ? squared_gap(1, y) : 0);
-        const Real chord = std::sqrt(larger(in_row, Real(0)));
-        int32_t first = row[Cell(0, least[0] - chord)];
-        int32_t left = (row[Cell(0, most[0] + chord) + 1] - first) * (in_row >= 0);
-        do {
-          for (int k = 0; k < kUsualBatches; ++k)
-            batches[noted + k] = {first + k * kWidth<Real>, left - k * kWidth<Real>};
-          noted += smaller((left + kWidth<Real> - 1) / kWidth<Real>, kUsualBatches);
-          first += kUsualBatches * kWidth<Real>;
-          left -= kUsualBatches * kWidth<Real>;
-          if (noted >= kMostBatches) test_noted();
-        } while (left > 0);
+        const int rows = smaller(high[1] + 1 - y, kWidth<Real>);
+        for (int lane = 0; lane < rows; ++lane, row += stride_[1]) {
+          const int32_t first = row[int32_t(begin[lane])];
+          if (const int32_t left = row[int32_t(end[lane])] - first) note(first, left);
+        }
       }
     }
     test_noted();
@@ -150,38 +205,49 @@ template <class Real, int Dim> class CellList {
   }
 
  private:
-  // A register of candidates from a run. The arrays have room for it to pass their end.
-  struct Batch {
-    int32_t first, left_in_run;
-  };
   static constexpr int kUsualBatches = 4, kMostBatches = 128;
+  // Each is a register of candidates from a run. The arrays have room for it to pass their end.
+  struct Batches {
+    int32_t first[kMostBatches + kUsualBatches], left_in_run[kMostBatches + kUsualBatches];
+  };
+  static constexpr Real kReach = 1.001;  // In radii, with room for rounding.
 
-  INLINE long Test(const Real* const (&members)[Dim], const Batch* batches, int noted,
+  // All are measured before any is written. Loads would otherwise wait for stores whose addresses
+  // depend on the batch before.
+  INLINE long Test(const Real* const (&members)[Dim], const Batches& batches, int noted,
                    int32_t* __restrict out) const {
-    long kept = 0;
-    for (const Batch* batch = batches; batch < batches + noted; ++batch) {
-      Register<Real> at[Dim], nearest = Real(INFINITY) - Register<Real>{};
-      for (int axis = 0; axis < Dim; ++axis)
-        __builtin_memcpy(&at[axis], &at_[axis][batch->first], sizeof nearest);
+    if (!noted) return 0;
+    Register<Real> own[Dim][kBlock];
+    for (int axis = 0; axis < Dim; ++axis)
+      for (int member = 0; member < kBlock; ++member)
+        own[axis][member] = members[axis][member] - Register<Real>{};
+    unsigned chosen[kMostBatches + kUsualBatches];
+    for (int k = 0; k < noted; ++k) {
+      Register<Real> at[Dim], nearest;
+      _Pragma("GCC unroll 3") for (int axis = 0; axis < Dim; ++axis)
+        at[axis] = read_register(&at_[axis][batches.first[k]]);
       for (int member = 0; member < kBlock; ++member) {
-        Register<Real> squared{};
-        for (int axis = 0; axis < Dim; ++axis) {
-          const Register<Real> gap = at[axis] - members[axis][member];
+        Register<Real> gap = at[0] - own[0][member], squared = gap * gap;
+        for (int axis = 1; axis < Dim; ++axis) {
+          gap = at[axis] - own[axis][member];
           squared += gap * gap;
         }
-        nearest = smaller(squared, nearest);
+        nearest = member ? smaller(squared, nearest) : squared;
       }
-      const int count = smaller(batch->left_in_run, kWidth<Real>);
-      const int32_t* index = &index_[batch->first];
-      kept += KeepWithin<Real>(nearest, radius_ * radius_, count, index, out + kept);
+      const unsigned in_run = (1u << smaller(batches.left_in_run[k], kWidth<Real>)) - 1;
+      chosen[k] = Within<Real>(nearest, radius_ * radius_) & in_run;
     }
+    long kept = 0;
+    const int32_t* index = index_.data();
+    for (int k = 0; k < noted; ++k)
+      kept += Keep<Real>(chosen[k], index + batches.first[k], out + kept);
     return kept;
   }
 
   // In cells, and held within the grid. Written so that a NaN lands in cell 0.
-  Real Scaled(int axis, Real x) const {
-    const Real scaled = (x - origin_[axis]) * per_metre_[axis], top = shape_[axis] - 1;
-    return smaller(larger(scaled, Real(0)), top);
+  template <class R> INLINE R Scaled(int axis, R x) const {
+    const R scaled = (x - origin_[axis]) * per_metre_[axis], top = Real(shape_[axis] - 1) - R{};
+    return smaller(larger(scaled, R{}), top);
   }
 
   int32_t Cell(int axis, Real x) const { return int32_t(Scaled(axis, x)); }
@@ -194,13 +260,13 @@ template <class Real, int Dim> class CellList {
 };
 
 template <class Real, int Dim>
-void ListNeighbours(Pool& pool, const CellList<Real, Dim>& cells, const Real* targets, long count,
+void ListNeighbours(Pool& pool, const CellList<Real, Dim>& cells, Points<Real> targets,
                     int32_t* starts, int32_t* indices, long capacity) {
   constexpr long kPiece = 16;   // Blocks that share one scratch buffer.
   constexpr long kBatch = 256;  // Pieces searched before they are copied out; bounds the scratch.
   static thread_local std::vector<std::vector<int32_t>> kept(kBatch);
   auto& scratch = kept;  // The caller's buffers, also when another thread fills them.
-  const long blocks = count / kBlock;
+  const long blocks = targets.count / kBlock;
   starts[0] = 0;
   for (long base = 0; base < blocks; base += kPiece * kBatch) {
     const long end = std::min(blocks, base + kPiece * kBatch);
@@ -212,7 +278,7 @@ void ListNeighbours(Pool& pool, const CellList<Real, Dim>& cells, const Real* ta
         for (long block = first_block(piece); block < first_block(piece + 1); ++block) {
           const Real* members[Dim];
           for (int axis = 0; axis < Dim; ++axis)
-            members[axis] = targets + axis * count + block * kBlock;
+            members[axis] = targets.along(axis) + block * kBlock;
           const long before = used;
           used = cells.Collect(members, scratch[piece], used);
           starts[block + 1] = used - before;
