@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxsph.pairs.interface import Fields, Formula, Interaction, Particle, Values
-from jaxsph.pairs.native.loops import OTHER, OWN, Term, write_loop
-from jaxsph.pairs.native.translate import Statement, Translator
+from jaxsph.pairs.native.loops import Term, write_loop
+from jaxsph.pairs.native.translate import OTHER, OWN, Statement, Translator
 from jaxsph.pairs.vector import Vec
 
 

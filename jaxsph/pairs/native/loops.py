@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 
-from jaxsph.pairs.native.translate import Statement, Translator
-
-OWN, OTHER = "load({0} + i)", "meet({0}, j)"
+from jaxsph.pairs.native.translate import OTHER, Statement, Translator
 
 Term = tuple[str, str]  # The name of a total, and of what each neighbour adds to it.
 

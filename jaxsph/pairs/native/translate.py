@@ -22,6 +22,7 @@ _EXPRESSIONS = {
     "sqrt": "root({0})",
     "rsqrt": "splat<Real>(1) / root({0})",
 }
+OWN, OTHER = "load({0} + i)", "meet({0}, j)"
 _RECIPROCAL, _SELECT = "splat<Real>(1) / {0}", "where({0}, {2}, {1})"
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 _LOGIC = {"and": "{0} & {1}", "or": "{0} | {1}", "xor": "{0} ^ {1}", "not": "~{0}"}
@@ -86,11 +87,13 @@ class Translator:
         self._scalar = jax.ShapeDtypeStruct((), dtype)
         self._names = (f"v{number}" for number in itertools.count())
         self._statements: dict[tuple[str, tuple[str, ...]], Statement] = {}
+        self._named: dict[str, Statement] = {}
 
     def define(self, template: str, *operands: str) -> str:
         """Names an expression. The same expression keeps the same name."""
         if (template, operands) not in self._statements:
-            self._statements[template, operands] = Statement(next(self._names), template, operands)
+            statement = Statement(next(self._names), template, operands)
+            self._statements[template, operands] = self._named[statement.name] = statement
         return self._statements[template, operands].name
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -117,8 +120,35 @@ class Translator:
             if s.name in wanted and s.template == _SELECT and s.operands[1] == zero
         }
 
+    def _unsigned(self, name: str) -> tuple[str, bool]:
+        """What a value is without its minus sign, and whether it had one."""
+        statement = self._named.get(name)
+        if statement and statement.template == _EXPRESSIONS["neg"]:
+            return statement.operands[0], True
+        return name, False
+
+    def _signed(self, operation: str, first: str, second: str = "") -> str:
+        """Minus signs are moved outwards, so that sums that differ only by one are made once."""
+        (first, is_negative), (second, opposes) = self._unsigned(first), self._unsigned(second)
+        if operation == "neg":
+            result, is_negative = first, not is_negative
+        elif operation == "mul":
+            result = self.define(_EXPRESSIONS["mul"], *sorted([first, second]))
+            is_negative ^= opposes
+        elif is_negative == (opposes ^ (operation == "sub")):
+            result = self.define(_EXPRESSIONS["add"], *sorted([first, second]))
+        else:
+            # A neighbour's value goes first, as the block's own can then be read from memory.
+            if self._is_neighbours(second) and not self._is_neighbours(first):
+                first, second, is_negative = second, first, not is_negative
+            result = self.define(_EXPRESSIONS["sub"], first, second)
+        return self.define(_EXPRESSIONS["neg"], result) if is_negative else result
+
+    def _is_neighbours(self, name: str) -> bool:
+        return name in self._named and self._named[name].template == OTHER
+
     def _is_root(self, name: str) -> bool:
-        return any(s.is_root and s.name == name for s in self._statements.values())
+        return name in self._named and self._named[name].is_root
 
     def _as_number(self, atom: Any, name: str) -> str:
         """Truth values are masks in C++, and count as 1 and 0 in arithmetic."""
@@ -137,7 +167,9 @@ class Translator:
         numbers = list(map(self._as_number, inputs, operands))
         if name in _COMPARISONS:
             return self.define(f"{{0}} {_COMPARISONS[name]} {{1}}", *numbers)
-        if name in _IDENTITIES:
+        if name in ("add", "sub", "mul", "neg"):
+            result = self._signed(name, *numbers)
+        elif name in _IDENTITIES:
             result = numbers[0]
         elif name == "select_n" and _is_truth(inputs[0]):
             result = self.define(_SELECT, operands[0], *numbers[1:])
