@@ -20,6 +20,9 @@ _RATIO_IN_3D_WAVES = 1.5  # Which still leaves twice the neighbours that a parti
 _MUFFLING = 0.5  # Sound then dies within a second in the paper's 3-D flume.
 NARROW = 1.75  # A smoothing ratio below this makes a narrow kernel.
 LEEWAY = 0.25  # How far two particles may close before their lists are stale, in units of h.
+# Up to this CFL number lists last so many steps that they are better kept short, and renewed more
+# often. They then lose their skin, and the leeway shrinks by as much.
+_SHORT_STEP, _SHED_SKIN = 0.3, 0.11
 
 
 class _Unset(float):
@@ -191,3 +194,12 @@ def pacing(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Pacing:
     headroom = min(max(stiffness, SOFTEST), usual.headroom)
     is_cheaper = hold > usual.hold or stiffness < 0.99 * usual.headroom
     return Pacing(hold, headroom, _MUFFLING * is_cheaper)
+
+
+def search_radius(scheme: Scheme, pace: Pacing, *, is_scheduled: bool) -> float:
+    """How far neighbour lists reach, if they are renewed at fixed times or else when stale."""
+    usual = 2 * scheme.h + scheme.skin
+    if is_scheduled:
+        return usual + pace.scheduled_margin * scheme.h
+    sheds = scheme.skin > 0 and scheme.largest_step * scheme.c / scheme.h <= _SHORT_STEP
+    return usual - sheds * _SHED_SKIN * scheme.h

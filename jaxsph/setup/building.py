@@ -18,7 +18,7 @@ from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search, estimate_capacities
 from jaxsph.physics import correction
 from jaxsph.physics.edges import Edges
-from jaxsph.physics.scheme import SOFTEST, Scheme, pacing, settled
+from jaxsph.physics.scheme import SOFTEST, Scheme, pacing, search_radius, settled
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import assembly, particles
 from jaxsph.setup import probes as instruments
@@ -190,7 +190,7 @@ def build_tank(
         swept = Box(tuple(container.lower - sway), tuple(container.upper + sway))
         lower, upper = tuple(particles.upper_half(swept, symmetric).lower), swept.upper
     pace = pacing(scheme, depth, in_3d_waves=in_3d_waves)
-    radius = 2 * scheme.h + scheme.skin + (backend == "rows") * pace.scheduled_margin * scheme.h
+    radius = search_radius(scheme, pace, is_scheduled=backend == "rows")
     groups = {
         "fluid": fluid.position,
         "solid": solid.position.T,
