@@ -1,4 +1,6 @@
 import importlib.util
+import itertools
+import operator
 import os
 import platform
 import re
@@ -13,7 +15,7 @@ import numpy as np
 import pytest
 
 from jaxsph.pairs import native
-from jaxsph.pairs.interface import Interaction, NeighbourList
+from jaxsph.pairs.interface import Interaction, NeighbourList, Particle
 from jaxsph.pairs.native import compiler
 from jaxsph.pairs.native.kernel import write_kernel
 
@@ -80,6 +82,25 @@ def test_a_term_that_only_some_particles_have_is_skipped_only_where_none_has():
     for name, values in expected.items():
         np.testing.assert_array_equal(found[name], values, name)
     assert kernel_source(formula).count("if (any(") == 1
+
+
+def test_minus_signs_can_stand_anywhere_in_a_formula():
+    def formula(i, j):
+        atoms = i.x, -i.x, j.x, -j.x, i.x - j.x
+        operations = operator.add, operator.sub, operator.mul
+        cases = itertools.product(operations, atoms, atoms)
+        return {f"case{n}": apply(a, b) for n, (apply, a, b) in enumerate(cases)}
+
+    own = np.arange(8, dtype=np.float32) - 3
+    found = summed_over([3], formula, {"x": jnp.asarray(own)})
+    grids = np.meshgrid(own, [1, 2, 3])
+    for name, terms in formula(*(Particle(x=grid) for grid in grids)).items():
+        np.testing.assert_array_equal(found[name], terms.sum(axis=0), name)
+
+
+def test_terms_that_differ_only_in_sign_share_their_arithmetic():
+    source = kernel_source(lambda i, j: {"a": (i.x - j.x) * j.x, "b": j.x * (j.x - i.x)})
+    assert len(re.findall(r"= v\d+ [-*] v\d+;", source)) == 2
 
 
 def test_a_formula_that_rounds_is_refused_and_not_miscomputed():
