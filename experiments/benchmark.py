@@ -27,6 +27,8 @@ CASES = {
     "like_2d_xla": partial(solver.like_for_like, 0.04, 60, backend="xla"),
     "coarse_2d": partial(solver.default, 0.055, 20, 9, warm_up=10),
     "coarse_3d": partial(solver.default, 0.055, 2, 3, width=1.0),
+    "open_2d": partial(solver.open_water_beside_a_flume, 2),
+    "open_3d": partial(solver.open_water_beside_a_flume, 3),
     "paper_2d": partial(solver.default, 0.01, 1, 3),
     "paper_3d": solver.papers_3d_case,
     "gpu_step_2d": partial(gpu_plan.step_on_gpu, 0.01),

@@ -98,6 +98,21 @@ def default(dp: float, intervals: int, repeats: int, warm_up: float = 0, **optio
     )
 
 
+def open_water_beside_a_flume(dim: int) -> Figures:
+    """What a wave period costs with one float, once the waves have built up."""
+    sea, floats = jaxsph.Sea.regular(0.16, 1.5), [jaxsph.Float(3.5, damping=400)]
+    scheme, figures = jaxsph.Scheme(dp=0.055), {}
+    tanks = {
+        "flume": jaxsph.build_flume(sea, floats, scheme=scheme, width=1.0 if dim == 3 else None),
+        "open_water": jaxsph.build_open_water(sea, floats, scheme=scheme, dim=dim),
+    }
+    for name, built in tanks.items():
+        rates = _rates(*jaxsph.simulate(*built, 4 * sea.period)[:2], intervals=15, repeats=3)
+        figures[f"{name}_particles"] = rates["particles"]
+        figures[f"{name}_seconds"] = rates["seconds_per_simulated_second"] * sea.period
+    return figures
+
+
 def papers_3d_case() -> Figures:
     """The whole tank at dp = 0.02, for a few time steps."""
     tank, state = flume(jaxsph.Scheme(dp=0.02), width=1.0, symmetric=False)
