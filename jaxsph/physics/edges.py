@@ -29,7 +29,7 @@ def emphasised(wave: IncidentWave, h: float, dim: int) -> IncidentWave:
     wavelength. The shortest waves cross the narrower zone of 3-D nearly whole.
     """
     kh = wave.wavenumber * h
-    loss = 0.06 * kh**2 + (kh / 1.3) ** 5 if dim == 2 else 0.03 * kh**2
+    loss = 0.06 * kh**2 + (kh / 1.3) ** 5 if dim == 2 else 0.17 * kh**2
     emphasis = jnp.minimum(1 + loss, _MOST_EMPHASIS)
     return wave.replace(amplitude=wave.amplitude * emphasis)
 

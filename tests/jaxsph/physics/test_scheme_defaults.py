@@ -25,9 +25,10 @@ def figures(tank, speed=SPEED):
 @pytest.mark.parametrize(
     ("given", "expected"),
     [
-        ({}, (1.5, 6, 12, 6)),
+        ({}, (1.5, 6, 7.69, 6)),
         ({"smoothing_ratio": 2.0}, (2, 6, 6, 6)),
-        ({"sound_speed": 8 * SPEED}, (1.5, 8, 12, 8)),
+        ({"sound_speed": 8 * SPEED}, (1.5, 8, 10.25, 8)),
+        ({"sound_speed": 9.5 * SPEED}, (1.5, 9.5, 12, 9.5)),
         ({"smoothing_ratio": 2.0, "sound_speed": 20 * SPEED}, (2, 20, 6, 10)),
         ({"jostle_damping": 0.1}, (1.5, 6, 6, 6)),
         ({"correction": False}, WIDE),
@@ -37,7 +38,7 @@ def figures(tank, speed=SPEED):
 )
 def test_a_3d_flume_fills_in_only_what_was_left_unset(given, expected, caplog):
     tank = in_3d(**given)
-    assert figures(tank) == pytest.approx(expected)
+    assert figures(tank) == pytest.approx(expected, abs=0.01)
     assert bool(tank.pacing.muffling) == (expected[1] < 10)
     assert "can ring" not in caplog.text
 
@@ -61,12 +62,19 @@ def test_a_scheme_reads_as_plain_numbers_and_stays_unset_when_it_is_copied():
     sea, copied = jaxsph.Sea.regular(0.04, 1.0), dataclasses.replace(scheme, dp=0.07)
     tank, _ = jaxsph.build_open_water(sea, scheme=copied, depth=0.55, dim=3)
     assert type(tank.scheme.smoothing_ratio) is float
-    assert figures(tank) == pytest.approx((1.5, 6, 12, 6))
+    assert figures(tank) == pytest.approx((1.5, 6, 7.69, 6), abs=0.01)
+
+
+def test_short_steps_get_shorter_lists_that_can_miss_no_more():
+    usual, short = (tiny_flume(scheme=jaxsph.Scheme(dp=0.07, cfl=x))[0] for x in (1.2, 0.2))
+    assert short.skin < 0 < usual.skin
+    assert leeway(short) - short.skin == pytest.approx(leeway(usual) - usual.skin)
 
 
 @pytest.mark.slow
-def test_lists_that_are_kept_for_several_steps_give_the_flow_of_lists_that_miss_nothing():
-    tank, state = tiny_flume(0.12, width=0.84)
+@pytest.mark.parametrize("options", [{"width": 0.84}, {"scheme": jaxsph.Scheme(dp=0.07, cfl=0.3)}])
+def test_lists_that_are_kept_for_several_steps_give_the_flow_of_lists_that_miss_nothing(options):
+    tank, state = tiny_flume(0.12, **options)
     state = jaxsph.simulate(tank, state, 3).state
     wide = tank.replace(search=tank.search.reaching(3 * tank.scheme.h))
     ours, exact = (jaxsph.step(each, state).fluid.velocity for each in (tank, wide))

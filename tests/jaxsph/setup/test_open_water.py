@@ -68,11 +68,15 @@ def test_a_steep_orbit_is_traced_back_to_its_centre():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("dim", [2, 3])
-def test_a_sea_of_25_particles_to_its_wavelength_keeps_its_height(dim):
-    sea = Sea.jonswap(0.1, 2.0, seed=3).in_open_water()
-    scheme = jaxsph.Scheme(dp=jaxsph.waves.wavelength(2.0, DEPTH * 3) / 25)
-    built = jaxsph.build_open_water(sea, scheme=scheme, depth=DEPTH * 3, gauges=[0.0], dim=dim)
+@pytest.mark.parametrize(
+    ("dim", "height", "period", "depth", "seed"),
+    # In the last, short waves grow if the corrections are held for a whole interval.
+    [(2, 0.1, 2.0, 3 * DEPTH, 3), (3, 0.1, 2.0, 3 * DEPTH, 3), (3, 0.16, 1.5, 1.1, 5)],
+)
+def test_a_sea_of_25_particles_to_its_wavelength_keeps_its_height(dim, height, period, depth, seed):
+    sea = Sea.jonswap(height, period, seed=seed).in_open_water()
+    scheme = jaxsph.Scheme(dp=jaxsph.waves.wavelength(period, depth) / 25)
+    built = jaxsph.build_open_water(sea, scheme=scheme, depth=depth, gauges=[0.0], dim=dim)
     readings = jaxsph.simulate(*built, 90).readings
     theory = surface(sea, 0, 0, readings.time[60:])
     assert readings.elevation[60:].std() == pytest.approx(theory.std(), rel=0.03)
