@@ -13,10 +13,12 @@ _CFL = {"leapfrog": 1.2, "symplectic": 0.2}
 _LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
 # These are held for several time steps, and would overshoot if they were stronger.
 _STRONGEST = {"jostle_damping": 0.3, "eddy_viscosity": 0.05}
-# And these are the most for twice the hold. With more, floats rattle once the water has mixed.
+# Up to these they may be held for longer.
 _GENTLE = {"jostle_damping": 0.05, "eddy_viscosity": 0.025}
+# In units of h/c. At 12, soft water by the bed flips from one hold to the next, and floats rattle.
+_GENTLE_HOLD = 8.0
 # In units of sqrt(h/g). Corrections that are held longer lag the shortest waves, and feed them.
-_LONGEST_HOLD = 0.56
+_MOST_LAG = 0.56
 SOFTEST = 6  # A sound speed, over sqrt(g depth). No softer water has been validated.
 _RATIO_IN_3D_WAVES = 1.5  # Which still leaves twice the neighbours that a particle has in 2-D.
 _MUFFLING = 0.5  # Sound then dies within a second in the paper's 3-D flume.
@@ -192,7 +194,8 @@ def pacing(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Pacing:
     is_gentle = all(getattr(scheme, name) <= most for name, most in _GENTLE.items())
     hold = usual.hold
     if is_gentle and scheme.smoothing_ratio < NARROW:
-        hold = min(max(_LONGEST_HOLD * scheme.c / math.sqrt(GRAVITY * scheme.h), hold), 2 * hold)
+        for_short_waves = _MOST_LAG * scheme.c / math.sqrt(GRAVITY * scheme.h)
+        hold = max(hold, min(_GENTLE_HOLD, for_short_waves))
     # In softer water too, only a splash faster than sqrt(g depth) shortens the step.
     stiffness = scheme.c / math.sqrt(GRAVITY * depth)
     headroom = min(max(stiffness, SOFTEST), usual.headroom)

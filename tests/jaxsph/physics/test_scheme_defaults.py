@@ -27,8 +27,7 @@ def figures(tank, speed=SPEED):
     [
         ({}, (1.5, 6, 7.69, 6)),
         ({"smoothing_ratio": 2.0}, (2, 6, 6, 6)),
-        ({"sound_speed": 8 * SPEED}, (1.5, 8, 10.25, 8)),
-        ({"sound_speed": 9.5 * SPEED}, (1.5, 9.5, 12, 9.5)),
+        ({"sound_speed": 8 * SPEED}, (1.5, 8, 8, 8)),
         ({"smoothing_ratio": 2.0, "sound_speed": 20 * SPEED}, (2, 20, 6, 10)),
         ({"jostle_damping": 0.1}, (1.5, 6, 6, 6)),
         ({"correction": False}, WIDE),
@@ -80,6 +79,28 @@ def test_lists_that_are_kept_for_several_steps_give_the_flow_of_lists_that_miss_
     ours, exact = (jaxsph.step(each, state).fluid.velocity for each in (tank, wide))
     change = exact - state.fluid.velocity
     assert np.linalg.norm(ours - exact) < 2e-3 * np.linalg.norm(change)
+
+
+@pytest.mark.slow
+def test_soft_water_does_not_flip_from_one_hold_to_the_next():
+    """With a hold half as long again, it flips at 6 mm/s."""
+    tank, state = jaxsph.build_flume(
+        jaxsph.Sea.regular(0.16, 1.5),
+        scheme=jaxsph.Scheme(dp=0.055),
+        length=4.0,
+        width=0.5,
+        damping_length=2.2,
+        absorb=False,
+    )
+    tank, velocities = tank.replace(interval=tank.interval / tank.stages), []
+    noise = np.random.default_rng(0).normal(0, 1e-3, state.fluid.velocity.shape)
+    state = state.replace(fluid=state.fluid.replace(velocity=np.float32(noise)))
+    for _ in range(round(4 / tank.interval)):
+        state = jaxsph.step(tank, state)
+        velocities.append(state.fluid.velocity)
+    # The fourth difference keeps what alternates, and hardly sees the waves.
+    flips = np.diff(velocities[len(velocities) // 2 :], 4, axis=0) / 16
+    assert np.sqrt((flips**2).sum(axis=1).mean()) < 3.5e-3
 
 
 @pytest.mark.slow
