@@ -116,5 +116,6 @@ PLAN = {
 }
 # The package's policies, which are those of the first seed.
 SHIPPED_AS = {f"masac_{n}": f"regular_2d_{n}" for n in (1, 2, 3)} | {
-    "masac_irregular_2d": "irregular_2d_3"
+    "masac_irregular_2d": "irregular_2d_3",
+    "twin_irregular_3d": "irregular_3d_3",
 }
