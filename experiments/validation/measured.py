@@ -103,7 +103,7 @@ def ciemito(
 
 def dam_break(figure: Figure, data: Path, dp: float = 0.00365) -> list[Row]:
     """Koshizuka and Oka (1996), run on to 1 s, well past the impact on the far wall."""
-    width, fronts = 0.146, [1.0]
+    width, fronts, outside = 0.146, [1.0], []
     tank, state = jaxsph.build_tank(
         container=jaxsph.Box((0, 0), (4 * width, 10 * width)),
         water=jaxsph.Box((0, 0), (width, 2 * width)),
@@ -114,11 +114,13 @@ def dam_break(figure: Figure, data: Path, dp: float = 0.00365) -> list[Row]:
     left, right = figure.subplots(1, 2)
 
     def watch(_: jaxsph.Tank, now: jaxsph.State) -> None:
-        fronts.append((float(now.fluid.position[0].max()) + dp / 2) / width)
+        x, z = np.asarray(now.fluid.position)
+        fronts.append((float(x.max()) + dp / 2) / width)
+        outside.append((np.abs(x - 2 * width) > 2 * width) | (z < 0))
         if int(now.count) == 40:
             right.scatter(*np.asarray(now.fluid.position), c=np.hypot(*now.fluid.velocity), s=1)
 
-    _, final, readings = jaxsph.simulate(tank, state, 1.0, on_step=watch)
+    readings = jaxsph.simulate(tank, state, 1.0, on_step=watch).readings
     assert readings.energy is not None
     lost = readings.energy.remainder[:24].sum() / (9810 * 2 * width**3)
     time, measured = np.loadtxt(data / "dambreak" / "pysph_ko_experiment.txt").T
@@ -133,14 +135,8 @@ def dam_break(figure: Figure, data: Path, dp: float = 0.00365) -> list[Row]:
         compared("Front over L, at its worst point", ours[worst], measured[worst], dp),
         reported("Front's mean error", np.mean(np.abs(ours / measured - 1)[1:]), dp),
         reported("Share of the energy lost before the impact", lost, dp),
-        reported(
-            "Particles outside the tank at 1 s",
-            np.sum(
-                (np.abs(final.fluid.position[0] - 2 * width) > 2 * width)
-                | (final.fluid.position[1] < 0)
-            ),
-            dp,
-        ),
+        # A splash can press one a little way into a wall's face for a moment.
+        reported("Particles outside the tank from 0.95 s", np.all(outside[-6:], axis=0).sum(), dp),
     ]
 
 

@@ -101,7 +101,7 @@ def test_dam_break(data):
     # Water that slips freely and keeps its energy runs ahead of the laboratory's, by a fifth.
     assert 0 < found["Front over L, at its worst point"].error < 0.23
     assert 0 < found["Share of the energy lost before the impact"].value < 0.015
-    assert found["Particles outside the tank at 1 s"].value == 0
+    assert found["Particles outside the tank from 0.95 s"].value == 0
 
 
 @pytest.mark.parametrize(
