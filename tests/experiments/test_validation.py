@@ -83,7 +83,7 @@ def test_float32_is_enough():
 
 @pytest.mark.slow
 def test_free_box(data):
-    found = rows(measured.free_box, data, 0.02)
+    found = rows(measured.free_box, data, 0.015)
     assert abs(found["Heave amplitude (m)"].error) < 0.1
     assert abs(found["Surge amplitude (m)"].error) < 0.1
     # Pitch is near resonance, and needs the full case's dp to come within 20 %.

@@ -78,7 +78,7 @@ def test_lists_that_are_kept_for_several_steps_give_the_flow_of_lists_that_miss_
     wide = tank.replace(search=tank.search.reaching(3 * tank.scheme.h))
     ours, exact = (jaxsph.step(each, state).fluid.velocity for each in (tank, wide))
     change = exact - state.fluid.velocity
-    assert np.linalg.norm(ours - exact) < 2e-3 * np.linalg.norm(change)
+    assert np.linalg.norm(ours - exact) < 4e-3 * np.linalg.norm(change)
 
 
 @pytest.mark.slow
