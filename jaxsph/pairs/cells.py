@@ -7,17 +7,17 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from jaxsph.pairs.interface import BLOCK, Grid
 
 
 class Candidates(NamedTuple):
-    """The sources in the cells round each block, as disjoint runs, numbered end to end."""
+    """The sources in the cells round each block, as disjoint runs."""
 
     by_cell: Int[Array, " sources"]
     begin: Int[Array, "blocks runs"]  # In `by_cell`.
-    offsets: Int[Array, " runs_plus_1"]  # The number of each run's first candidate.
+    length: Int[Array, "blocks runs"]
 
 
 def order(keys: Int[Array, " n"]) -> Int[Array, " n"]:
@@ -26,11 +26,6 @@ def order(keys: Int[Array, " n"]) -> Int[Array, " n"]:
 
 def offsets(lengths: Int[Array, " n"]) -> Int[Array, " n_plus_1"]:
     return jnp.pad(jnp.cumsum(lengths, dtype=jnp.int32), (1, 0))
-
-
-def segment_of(ends: Int[Array, " n_plus_1"], slots: Int[Array, " m"]) -> Int[Array, " m"]:
-    found = jnp.searchsorted(ends, slots, side="right", method="scan_unrolled")
-    return jnp.minimum(found - 1, len(ends) - 2)
 
 
 def candidates(
@@ -58,21 +53,4 @@ def candidates(
     begin = jnp.maximum(begin, covered)
     # A blown-up flow falls in one cell, and would search the whole tank.
     finite = jnp.isfinite(targets).all(0).reshape(-1, BLOCK).all(1, keepdims=True)
-    return Candidates(order(keys), begin, offsets((jnp.maximum(end - begin, 0) * finite).ravel()))
-
-
-def test(
-    found: Candidates,
-    targets: Float[Array, "dim targets"],
-    sources: Float[Array, "dim sources"],
-    grid: Grid,
-    numbers: Int[Array, " n"],
-) -> tuple[Int[Array, " n"], Int[Array, " n"], Bool[Array, " n"]]:
-    """The block and the source of these candidates, and whether they are neighbours."""
-    run = segment_of(found.offsets, numbers)
-    source = found.by_cell.at[found.begin.ravel()[run] + numbers - found.offsets[run]].get(
-        mode="clip"
-    )
-    block, members = run // found.begin.shape[1], targets.reshape(len(targets), -1, BLOCK)
-    squared = sum((m[block] - s[source, None]) ** 2 for m, s in zip(members, sources, strict=True))
-    return block, source, jnp.any(squared <= grid.radius**2, axis=1) & (numbers < found.offsets[-1])
+    return Candidates(order(keys), begin, jnp.maximum(end - begin, 0) * finite)

@@ -32,6 +32,11 @@ def _chunk_size(work: int, on_cpu: int) -> int:
     return max(1, min(work, on_cpu if jax.default_backend() == "cpu" else 128 * on_cpu))
 
 
+def _segment_of(ends: Int[Array, " n_plus_1"], slots: Int[Array, " m"]) -> Int[Array, " m"]:
+    found = jnp.searchsorted(ends, slots, side="right", method="scan_unrolled")
+    return jnp.minimum(found - 1, len(ends) - 2)
+
+
 def search(
     targets: Float[Array, "dim targets"],
     sources: Float[Array, "dim sources"],
@@ -39,18 +44,27 @@ def search(
     capacity: int,
 ) -> NeighbourList:
     found = cells.candidates(targets, sources, grid)
-    chunk = _chunk_size(4 * capacity + 1024, 16384)
+    first = cells.offsets(found.length.ravel())  # Candidates are numbered through all the runs.
+    chunk, members = (
+        _chunk_size(4 * capacity + 1024, 16384),
+        targets.reshape(len(targets), -1, BLOCK),
+    )
 
     def test_chunk(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         counts, indices = carry
         numbers = index * chunk + jnp.arange(chunk, dtype=jnp.int32)
-        block, source, near = cells.test(found, targets, sources, grid, numbers)
+        run = _segment_of(first, numbers)
+        source = found.by_cell.at[found.begin.ravel()[run] + numbers - first[run]].get(mode="clip")
+        block = run // found.begin.shape[1]
+        gaps = (m[block] - s[source, None] for m, s in zip(members, sources, strict=True))
+        near = jnp.any(sum(gap**2 for gap in gaps) <= grid.radius**2, axis=1)
+        near &= numbers < first[-1]
         place = jnp.where(near, counts.sum() + jnp.cumsum(near) - 1, capacity)
         counts = counts.at[block].add(near.astype(jnp.int32), indices_are_sorted=True)
         return counts, indices.at[place].set(source, mode="drop")
 
     empty = jnp.zeros(len(found.begin), jnp.int32), jnp.zeros(capacity, jnp.int32)
-    counts, indices = lax.fori_loop(0, -(-found.offsets[-1] // chunk), test_chunk, empty)
+    counts, indices = lax.fori_loop(0, -(-first[-1] // chunk), test_chunk, empty)
     return NeighbourList(cells.offsets(counts), indices)
 
 
@@ -65,7 +79,7 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
 
     def tile_sums(index: Array) -> tuple[Int[Array, " chunk"], Values]:
         tile = index * chunk + jnp.arange(chunk, dtype=jnp.int32)
-        block = cells.segment_of(first_tile, tile)
+        block = _segment_of(first_tile, tile)
         slot = starts[block] + (tile - first_tile[block]) * TILE + jnp.arange(TILE)[:, None]
         listed = slot < starts[block + 1]
         source = indices.at[slot].get(mode="clip")

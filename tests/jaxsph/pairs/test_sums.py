@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxsph import pairs
-from jaxsph.pairs import rows
+from jaxsph.pairs import row_lists, rows
 from jaxsph.pairs.interface import BLOCK, Grid, Interaction
 from jaxsph.physics import kernel
 
@@ -35,10 +35,16 @@ def awkward_points(seed, dim):
 
 
 def listed_for(block, found):
-    if not isinstance(found, rows.Rows):
+    if not isinstance(found, row_lists.Rows):
         return found.indices[found.starts[block] : found.starts[block + 1]]
-    own = found.sources[found.of_block[block][found.of_block[block] >= 0]]
+    own = found.sources[found.first_sum[block][found.first_sum[block] >= 0] // BLOCK]
     return own[own >= 0]
+
+
+def assert_lists_equal_brute_force(found, targets, sources):
+    near = ((targets[:, :, None] - sources[:, None]) ** 2).sum(0) <= RADIUS**2
+    for block, expected in enumerate(near.reshape(-1, BLOCK, sources.shape[1]).any(axis=1)):
+        assert sorted(listed_for(block, found)) == list(np.flatnonzero(expected))
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -48,18 +54,16 @@ def test_neighbours_equal_brute_force(backend, dim, seed):
     sources = awkward_points(seed, dim)
     targets = sources[:, :64]
     found = jax.device_get(search(backend, targets, sources, grid(dim), 2000))
-    near = ((targets[:, :, None] - sources[:, None]) ** 2).sum(0) <= RADIUS**2
-    for block, expected in enumerate(near.reshape(-1, BLOCK, 160).any(axis=1)):
-        assert sorted(listed_for(block, found)) == list(np.flatnonzero(expected))
+    assert_lists_equal_brute_force(found, targets, sources)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-def test_a_crowd_of_thousands_is_listed_in_full(dim):
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_crowd_of_thousands_is_listed_in_full(backend, dim):
     sources = (np.random.default_rng(0).integers(-24, 25, (dim, 6000)) / 64).astype(np.float32)
     targets = sources[:, :BLOCK]
-    found = jax.device_get(search("native", targets, sources, grid(dim), 6000))
-    near = ((targets[:, :, None] - sources[:, None]) ** 2).sum(0) <= RADIUS**2
-    assert sorted(listed_for(0, found)) == list(np.flatnonzero(near.any(axis=0)))
+    found = jax.device_get(search(backend, targets, sources, grid(dim), 6000))
+    assert_lists_equal_brute_force(found, targets, sources)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -76,21 +80,27 @@ def test_sources_round_a_huddle_of_targets_are_listed_up_to_the_radius(dim, seed
 
 
 @pytest.mark.parametrize("short_of", ["room", "tests", "rows"])
-def test_rows_that_fall_short_ask_for_more(short_of, monkeypatch, unoptimised):
-    points, room = awkward_points(0, 2), 2000
-    if short_of == "room":
-        room = 300
-    elif short_of == "tests":
-        monkeypatch.setitem(rows._TESTED, 2, 1)
-        room = int(search("native", points, points, grid(2), room).starts[-1])
-    else:
-        monkeypatch.setitem(rows._MOST_ROWS, 2, 1)
-        monkeypatch.setitem(rows._NARROWEST, 2, 4)
-    assert jax.jit(lambda x: rows.search(x, x, grid(2), room))(points).starts[-1] > room
+def test_rows_that_fall_short_ask_for_more_until_they_are_whole(short_of, monkeypatch, unoptimised):
+    sources = awkward_points(0, 2)
+    targets, room = sources, {"room": 300, "tests": 8, "rows": 2000}[short_of]
+    if short_of == "tests":  # A crowd in the next cell, of which few are within reach.
+        targets, sources = np.zeros((2, BLOCK), np.float32), np.full((2, 900), 0.24, np.float32)
+        sources[:, -3:] = 0.1
+    elif short_of == "rows":
+        monkeypatch.setitem(row_lists._MOST_ROWS, 2, 1)
+        monkeypatch.setitem(row_lists._NARROWEST, 2, 4)
+
+    def found_in(room):
+        return jax.device_get(jax.jit(lambda *x: rows.search(*x, grid(2), room))(targets, sources))
+
+    first_room = room
+    while (found := found_in(room)).starts[-1] > room:
+        room = int(found.starts[-1])
+    assert room > first_room
+    assert_lists_equal_brute_force(found, targets, sources)
 
 
-def test_rows_may_be_found_and_summed_in_chunks(monkeypatch, unoptimised):
-    monkeypatch.setattr(rows, "_CHUNK", 97)
+def test_rows_may_be_summed_in_chunks(monkeypatch, unoptimised):
     monkeypatch.setattr(rows, "_PAIR_VALUES", 50_000)
     ours = jax.jit(functools.partial(summed, "rows"))(*cloud(2))
     chex.assert_trees_all_close(ours, brute_force(*cloud(2)), rtol=1e-4, atol=5e-5)

@@ -1,0 +1,129 @@
+"""The neighbour search for accelerators, which cuts every block's list into rows of one width.
+
+Candidates are tested in batches, each of which leaves one word with a bit for every neighbour. So
+all the counting is over batches, and nothing is stored for each candidate.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int, UInt32
+
+from jaxsph.errors import require
+from jaxsph.pairs import cells
+from jaxsph.pairs.interface import BLOCK, Grid
+
+_NARROWEST = {2: 32, 3: 64}
+_MOST_ROWS = {2: 16, 3: 48}  # Of one block. They hold eight neighbourhoods that do not overlap.
+_TESTED = {2: 4, 3: 8}  # Candidates for each place in a list.
+_BATCH = 32  # The bits in a word.
+_LANES = np.arange(_BATCH, dtype=np.int32)[None]
+_BITS = np.uint32(1) << _LANES.astype(np.uint32)
+
+
+class Rows(NamedTuple):
+    """`starts[-1]` is the capacity that was needed, as in a `NeighbourList`.
+
+    The last two count particles, not blocks or rows, which saves every sum two kernels.
+    """
+
+    starts: Int[Array, " blocks_plus_1"]
+    sources: Int[Array, "rows width"]  # -1 where a row is not full.
+    first_target: Int[Array, " rows"]
+    first_sum: Int[Array, "blocks most"]  # `BLOCK` times each of a block's rows, and then negative.
+
+
+class _Batches(NamedTuple):
+    """Each is a piece of one run of candidates."""
+
+    block: Int[Array, " batches"]
+    begin: Int[Array, " batches"]  # In the sources, sorted by cell.
+    left_in_run: Int[Array, " batches"]
+    first_of_block: Int[Array, " blocks_plus_1"]  # The last is the number that was needed.
+
+
+def _placed(
+    into: Int[Array, " n"],
+    chosen: Bool[Array, "*shape"],
+    places: Int[Array, "*shape"],
+    values: Int[Array, "..."],
+) -> Int[Array, " n"]:
+    """The rest each go to their own place out of bounds, so no write needs to be atomic."""
+    nowhere = ~jnp.arange(chosen.size, dtype=jnp.int32).reshape(chosen.shape)
+    return into.at[jnp.where(chosen, places, nowhere)].set(
+        values, mode="drop", unique_indices=True, wrap_negative_indices=False
+    )
+
+
+def _batches(found: cells.Candidates, count: int) -> _Batches:
+    begin, length, runs = found.begin.ravel(), found.length.ravel(), found.begin.shape[1]
+    first, numbers = cells.offsets(-(-length // _BATCH)), jnp.arange(len(length), dtype=jnp.int32)
+    run = lax.cummax(_placed(jnp.zeros(count, jnp.int32), length > 0, first[:-1], numbers))
+    before = _BATCH * (jnp.arange(count, dtype=jnp.int32) - first[run])
+    return _Batches(run // runs, begin[run] + before, length[run] - before, first[::runs])
+
+
+def _near(
+    batches: _Batches,
+    targets: Float[Array, "dim targets"],
+    by_cell: Float[Array, "dim sources"],
+    radius: float,
+) -> UInt32[Array, " batches"]:
+    theirs = [x.at[batches.begin[:, None] + _LANES].get(mode="clip") for x in by_cell]
+
+    def reaches(member: int) -> Bool[Array, "batches lanes"]:
+        ours = (x.at[BLOCK * batches.block + member].get(mode="clip") for x in targets)
+        return sum((a[:, None] - b) ** 2 for a, b in zip(ours, theirs, strict=True)) <= radius**2
+
+    near = functools.reduce(jnp.logical_or, map(reaches, range(BLOCK)))
+    in_run = batches.left_in_run[:, None] > _LANES
+    return jnp.where(near & in_run, _BITS, 0).sum(axis=1, dtype=jnp.uint32)
+
+
+def _count(bits: UInt32[Array, "*shape"]) -> Int[Array, "*shape"]:
+    return lax.population_count(bits).astype(jnp.int32)
+
+
+def search(
+    targets: Float[Array, "dim targets"],
+    sources: Float[Array, "dim sources"],
+    grid: Grid,
+    capacity: int,
+) -> Rows:
+    dim, blocks = len(targets), targets.shape[1] // BLOCK
+    # Each run ends in a batch that is not full, and a block has about one in each row of cells.
+    room = _TESTED[dim] * capacity // _BATCH + min(3 ** (dim - 1) * blocks, capacity)
+    require(
+        _BATCH * room < 2**31,
+        "This tank has too many particles for one accelerator's 32-bit indices. Use a larger dp.",
+    )
+    found = cells.candidates(targets, sources, grid)
+    batches = _batches(found, room)
+    near = _near(batches, targets, sources[:, found.by_cell], grid.radius)
+    rank = cells.offsets(_count(near))
+    starts = rank.at[batches.first_of_block].get(mode="clip")
+
+    width, most = max(_NARROWEST[dim], capacity // (BLOCK * blocks)), _MOST_ROWS[dim]
+    counts = -(-jnp.diff(starts) // width)
+    first, rows = cells.offsets(counts)[:-1], capacity // width + min(blocks, capacity)
+    place = rank[:-1] + (first * width - starts[:-1])[batches.block]
+    listed = _placed(
+        jnp.full(rows * width, -1, jnp.int32),
+        near[:, None] & _BITS > 0,
+        place[:, None] + _count(near[:, None] & (_BITS - 1)),
+        found.by_cell.at[batches.begin[:, None] + _LANES].get(mode="clip"),
+    )
+    owner, nth = jnp.indices((blocks, most), jnp.int32)
+    of_block = jnp.where(nth < counts[:, None], first[:, None] + nth, -1)
+    first_target = _placed(jnp.zeros(rows, jnp.int32), of_block >= 0, of_block, BLOCK * owner)
+
+    tested = batches.first_of_block[-1]
+    for_tests = jnp.where(tested > room, (tested + 1) * (_BATCH // _TESTED[dim]), 0)
+    # A block with too many rows asks for more capacity, which widens them.
+    needed = jnp.maximum(jnp.maximum(starts[-1], for_tests), (counts.max() > most) * 2 * capacity)
+    return Rows(
+        starts.at[-1].set(needed), listed.reshape(rows, width), first_target, BLOCK * of_block
+    )
