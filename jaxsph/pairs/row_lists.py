@@ -76,7 +76,8 @@ def _near(
 
     def reaches(member: int) -> Bool[Array, "batches lanes"]:
         ours = (x.at[BLOCK * batches.block + member].get(mode="clip") for x in targets)
-        return sum((a[:, None] - b) ** 2 for a, b in zip(ours, theirs, strict=True)) <= radius**2
+        gaps = (a[:, None] - b for a, b in zip(ours, theirs, strict=True))
+        return jnp.less_equal(sum(gap**2 for gap in gaps), radius**2)
 
     near = functools.reduce(jnp.logical_or, map(reaches, range(BLOCK)))
     in_run = batches.left_in_run[:, None] > _LANES

@@ -180,12 +180,6 @@ class Pacing(NamedTuple):
     headroom: float = 10.0  # The least that c may be over the top speed, at the full time step.
     muffling: float = 0.0  # The stiffness that damps sound, as a share of the water's own.
 
-    @property
-    def scheduled_margin(self) -> float:
-        """How much further lists must reach if they have to last a whole hold, in units of h."""
-        usual = Pacing()
-        return LEEWAY * (self.hold / usual.hold * usual.headroom / self.headroom - 1)
-
 
 def pacing(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Pacing:
     usual = Pacing()
@@ -206,7 +200,8 @@ def pacing(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Pacing:
 def search_radius(scheme: Scheme, pace: Pacing, *, is_scheduled: bool) -> float:
     """How far neighbour lists reach, if they are renewed at fixed times or else when stale."""
     usual = 2 * scheme.h + scheme.skin
-    if is_scheduled:
-        return usual + pace.scheduled_margin * scheme.h
+    if is_scheduled:  # They must last a whole hold, at the top speed.
+        travel = pace.hold / Pacing().hold * Pacing().headroom / pace.headroom
+        return usual + LEEWAY * (travel - 1) * scheme.h
     sheds = scheme.skin > 0 and scheme.largest_step * scheme.c / scheme.h <= _SHORT_STEP
     return usual - sheds * _SHED_SKIN * scheme.h

@@ -120,8 +120,7 @@ template <class Real, int Dim> class CellList {
     starts_.assign(cells + 2, 0);
     for (int32_t key : keys)
       if (key >= 0) ++starts_[key + 2];
-    int32_t total = 0;
-    for (int32_t& start : starts_) start = total += start;
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     index_.resize(starts_.back() + kWidth<Real>);
     for (long j = 0; j < points.count; ++j)
       if (keys[j] >= 0) index_[starts_[keys[j] + 1]++] = j;

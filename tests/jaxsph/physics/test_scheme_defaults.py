@@ -71,14 +71,17 @@ def test_short_steps_get_shorter_lists_that_can_miss_no_more():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{"width": 0.84}, {"scheme": jaxsph.Scheme(dp=0.07, cfl=0.3)}])
-def test_lists_that_are_kept_for_several_steps_give_the_flow_of_lists_that_miss_nothing(options):
+@pytest.mark.parametrize(
+    ("options", "most"),
+    [({"width": 0.84}, 4e-3), ({"scheme": jaxsph.Scheme(dp=0.07, cfl=0.3)}, 2e-3)],
+)
+def test_lists_that_are_kept_for_several_steps_give_the_flow_of_whole_lists(options, most):
     tank, state = tiny_flume(0.12, **options)
     state = jaxsph.simulate(tank, state, 3).state
     wide = tank.replace(search=tank.search.reaching(3 * tank.scheme.h))
     ours, exact = (jaxsph.step(each, state).fluid.velocity for each in (tank, wide))
     change = exact - state.fluid.velocity
-    assert np.linalg.norm(ours - exact) < 4e-3 * np.linalg.norm(change)
+    assert np.linalg.norm(ours - exact) < most * np.linalg.norm(change)
 
 
 @pytest.mark.slow
