@@ -1,7 +1,8 @@
 """The neighbour search for accelerators, which cuts every block's list into rows of one width.
 
 Candidates are tested in batches, each of which leaves one word with a bit for every neighbour. So
-all the counting is over batches, and nothing is stored for each candidate.
+all the counting is over batches, and nothing is stored for each candidate. That is also why
+candidates are masked by arithmetic: a gradient would store the constants that `where` broadcasts.
 """
 
 import functools
@@ -51,9 +52,8 @@ def _placed(
     places: Int[Array, "*shape"],
     values: Int[Array, "..."],
 ) -> Int[Array, " n"]:
-    """The rest each go to their own place out of bounds, so no write needs to be atomic."""
-    nowhere = ~jnp.arange(chosen.size, dtype=jnp.int32).reshape(chosen.shape)
-    return into.at[jnp.where(chosen, places, nowhere)].set(
+    """The chosen places must differ, so that no write needs to be atomic."""
+    return into.at[places | (chosen.astype(jnp.int32) - 1)].set(
         values, mode="drop", unique_indices=True, wrap_negative_indices=False
     )
 
@@ -81,7 +81,7 @@ def _near(
 
     near = functools.reduce(jnp.logical_or, map(reaches, range(BLOCK)))
     in_run = batches.left_in_run[:, None] > _LANES
-    return jnp.where(near & in_run, _BITS, 0).sum(axis=1, dtype=jnp.uint32)
+    return ((near & in_run).astype(jnp.uint32) * _BITS).sum(axis=1, dtype=jnp.uint32)
 
 
 def _count(bits: UInt32[Array, "*shape"]) -> Int[Array, "*shape"]:

@@ -193,6 +193,20 @@ def test_a_gradient_through_time_steps_keeps_nothing_for_each_pair(monkeypatch):
     assert max(math.prod(map(int, x.split(","))) for x in shapes) < BLOCK * listed.sources.size
 
 
+def test_a_gradient_through_searches_keeps_nothing_for_each_candidate():
+    position, room = cloud(2)[0], 4000
+
+    def advance(moving, _):
+        listed = pairs.search("rows", moving, moving, grid(2), room)
+        return moving * listed.sources.max(), None
+
+    def program(start):
+        return jax.lax.scan(advance, start, length=3)[0].sum()
+
+    outside_loops = jax.make_jaxpr(jax.grad(program))(position).eqns
+    assert max(x.aval.size for step in outside_loops for x in step.outvars) < 2 * room
+
+
 TRUTHS = {
     "as_factor": lambda x, y: (x < 0.1) * y,
     "as_count": lambda x, y: (x > y) * 2 + (x < 0) - 0.5 * y,
