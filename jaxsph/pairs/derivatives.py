@@ -35,34 +35,47 @@ def for_derivative(_: Particle, sums: Particle) -> Values:
     return vars(sums)
 
 
-# A linear map with a given transpose. JAX's own linear_call cannot be batched.
+# A linear map with a given transpose. JAX's own linear_call cannot be batched. It is told its
+# results' shapes, as to trace for them would compile sums that are never run.
 _linear = Primitive("jaxsph_linear")
 _linear.multiple_results = True
 
 
-def _apply(*arrays: Any, fixed: int, forward: Callable, backward: Callable) -> list[Any]:
+def _shapes(arrays: Sequence[Any]) -> tuple[Any, ...]:
+    return tuple(jax.core.ShapedArray(array.shape, array.dtype) for array in arrays)
+
+
+def _apply(*arrays: Any, fixed: int, forward: Callable, **_: Any) -> list[Any]:
     return forward(arrays[:fixed], arrays[fixed:])
 
 
-def _shapes(*avals: Any, **params: Any) -> list[Any]:
-    specs = (jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in avals)
-    results = jax.eval_shape(functools.partial(_apply, **params), *specs)
-    return [jax.core.ShapedArray(result.shape, result.dtype) for result in results]
-
-
 def _transpose(
-    cotangents: Sequence[Any], *arrays: Any, fixed: int, forward: Callable, backward: Callable
+    cotangents: Sequence[Any],
+    *arrays: Any,
+    fixed: int,
+    forward: Callable,
+    backward: Callable,
+    **_: Any,
 ) -> list[Any]:
-    dense = map(ad.instantiate_zeros, cotangents)
-    results = _linear.bind(*arrays[:fixed], *dense, fixed=fixed, forward=backward, backward=forward)
+    dense, linear = map(ad.instantiate_zeros, cotangents), arrays[fixed:]
+    shapes = _shapes([x.aval if ad.is_undefined_primal(x) else x for x in linear])
+    results = _linear.bind(
+        *arrays[:fixed], *dense, fixed=fixed, forward=backward, backward=forward, shapes=shapes
+    )
     return [None] * fixed + [
         result if ad.is_undefined_primal(array) else None
-        for result, array in zip(results, arrays[fixed:], strict=True)
+        for result, array in zip(results, linear, strict=True)
     ]
 
 
 def _batch(
-    arrays: Sequence[Any], axes: Sequence[Any], *, fixed: int, forward: Callable, backward: Callable
+    arrays: Sequence[Any],
+    axes: Sequence[Any],
+    *,
+    fixed: int,
+    forward: Callable,
+    backward: Callable,
+    shapes: tuple[Any, ...],
 ) -> tuple[list[Any], list[int]]:
     pairs = list(zip(arrays, axes, strict=True))
     size = next(array.shape[axis] for array, axis in pairs if axis is not None)
@@ -72,14 +85,15 @@ def _batch(
         else jnp.moveaxis(array, axis, 0)
         for array, axis in pairs
     )
+    shapes = tuple(jax.core.ShapedArray((size, *one.shape), one.dtype) for one in shapes)
     results = _linear.bind(
-        *leading, fixed=fixed, forward=jax.vmap(forward), backward=jax.vmap(backward)
+        *leading, fixed=fixed, forward=jax.vmap(forward), backward=jax.vmap(backward), shapes=shapes
     )
     return results, [0] * len(results)
 
 
 _linear.def_impl(_apply)
-_linear.def_abstract_eval(_shapes)
+_linear.def_abstract_eval(lambda *_, shapes, **__: list(shapes))
 ad.primitive_transposes[_linear] = _transpose
 batching.primitive_batchers[_linear] = _batch
 mlir.register_lowering(_linear, mlir.lower_fun(_apply, multiple_results=True))
@@ -157,7 +171,10 @@ def _linearised_sums(
         weights = jax.tree.unflatten(sums_tree, linear)
         return jax.tree.leaves(_cotangent_sums(*rebuilt(leaves), varying, weights))
 
-    results = _linear.bind(*fixed, *tangents, fixed=len(fixed), forward=forward, backward=backward)
+    shapes = _shapes(jax.tree.leaves(sums))
+    results = _linear.bind(
+        *fixed, *tangents, fixed=len(fixed), forward=forward, backward=backward, shapes=shapes
+    )
     return jax.tree.unflatten(sums_tree, results)
 
 

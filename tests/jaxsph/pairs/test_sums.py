@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxsph import pairs
-from jaxsph.pairs import row_lists, rows
+from jaxsph.pairs import native, row_lists, rows
 from jaxsph.pairs.interface import BLOCK, Grid, Interaction
 from jaxsph.physics import kernel
 
@@ -173,6 +173,14 @@ def test_gradient_of_a_batch(backend, unoptimised):
 
     ours = gradient(functools.partial(summed, backend))
     chex.assert_trees_all_close(ours, gradient(brute_force), rtol=1e-4, atol=5e-5)
+
+
+def test_a_gradient_builds_no_sum_that_it_does_not_run(monkeypatch):
+    built, register = set(), native._register
+    monkeypatch.setattr(native, "_register", lambda source: built.add(source) or register(source))
+    position, volume = cloud(2)
+    jax.jit(jax.grad(lambda x: summed("native", x, volume).sum())).lower(position)
+    assert len(built) == 3  # The plain sum, and its pull-back to either side.
 
 
 def test_a_gradient_through_time_steps_keeps_nothing_for_each_pair(monkeypatch):
