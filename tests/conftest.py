@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 from pathlib import Path
@@ -22,6 +23,9 @@ if jax.__version_info__ < (0, 11):
 # Many tests, and the processes that they start, compile the same programs.
 jax.config.update("jax_compilation_cache_dir", str(jaxsph.cache_directory() / "xla"))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+# Tracing makes millions of objects, and would note pytest's deep stack for every operation.
+gc.set_threshold(100_000, 20, 100)
+jax.config.update("jax_traceback_in_locations_limit", 0)
 
 
 @pytest.fixture
