@@ -84,7 +84,6 @@ def twin() -> Figures:
     tank, state = flume(jaxsph.Scheme(dp=0.055))
     damping = (700 + 630 * excitation(0, 10_000, 3)).astype(np.float32)
     fitted = fit_twin(tank, jax.device_get(jaxsph.rollout(tank, state, 120, damping[:120])[1]), 1.5)
-    start = fitted.settled(fitted.twin, 10, 700)[0]
-    return {
-        "times_real_time": 1000 / median_seconds(lambda: fitted.twin.rollout(start, damping), 3)
-    }
+    model = fitted.in_sea(tank)
+    start = fitted.settled(model, 10, 700)[0]
+    return {"times_real_time": 1000 / median_seconds(lambda: model.rollout(start, damping), 3)}
