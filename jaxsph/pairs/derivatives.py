@@ -5,7 +5,6 @@ our fields, and over the reverse list for the neighbours' fields. So neither sca
 stores a value per pair, and both run on either back end.
 """
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
