@@ -45,10 +45,8 @@ def search(
 ) -> NeighbourList:
     found = cells.candidates(targets, sources, grid)
     first = cells.offsets(found.length.ravel())  # Candidates are numbered through all the runs.
-    chunk, members = (
-        _chunk_size(4 * capacity + 1024, 16384),
-        targets.reshape(len(targets), -1, BLOCK),
-    )
+    chunk = _chunk_size(4 * capacity + 1024, 16384)
+    members = targets.reshape(len(targets), -1, BLOCK)
 
     def test_chunk(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         counts, indices = carry

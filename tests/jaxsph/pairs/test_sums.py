@@ -67,13 +67,14 @@ def test_a_crowd_of_thousands_is_listed_in_full(backend, dim):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("backend", ["native", "rows"])
 @given(seed=st.integers(0, 2**31))
-def test_sources_round_a_huddle_of_targets_are_listed_up_to_the_radius(dim, seed):
+def test_sources_round_a_huddle_of_targets_are_listed_up_to_the_radius(backend, dim, seed):
     """The native search drops what lies beyond the targets' box, and a NaN must not spoil that."""
     sources = awkward_points(seed, dim)
     targets = sources[:, np.argsort(np.abs(sources).max(axis=0))[: 2 * BLOCK]]
     targets[:, BLOCK:] = np.nan
-    found = jax.device_get(search("native", targets, sources, grid(dim), 2000))
+    found = jax.device_get(search(backend, targets, sources, grid(dim), 2000))
     near = ((targets[:, :BLOCK, None] - sources[:, None]) ** 2).sum(0) <= RADIUS**2
     assert sorted(listed_for(0, found)) == list(np.flatnonzero(near.any(axis=0)))
     assert not len(listed_for(1, found))
