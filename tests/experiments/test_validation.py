@@ -118,6 +118,7 @@ def test_a_standing_wave_keeps_its_period_and_never_grows(particles, steepness, 
     assert abs(error) < 0.015
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_still_water_stays_still():
     found = rows(floats.stirring)
@@ -148,6 +149,7 @@ def test_a_hinged_flap_swings_as_capytaine_says():
     assert abs(rows(jointed.hinged_flap, [1.2]).popitem()[1].error) < 0.1
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_the_controls_are_tuned_as_well_as_linear_theory_allows(data):
     found = rows(controls.linear_controls, data, slice(1, 2))

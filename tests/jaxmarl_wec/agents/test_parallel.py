@@ -46,6 +46,7 @@ def test_two_devices_match_one_and_their_checkpoint_opens_on_one(one_device, tmp
     assert_same_learning(folder, one_device)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_two_hosts_match_one_device(one_device, tmp_path):
     with socket.socket() as free:

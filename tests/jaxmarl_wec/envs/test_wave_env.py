@@ -186,7 +186,9 @@ def test_every_wrapper_reports_delivered_power(env):
     assert sum(info["power"]) == pytest.approx(sum(rewards.values()), rel=1e-5)
 
 
-@pytest.mark.parametrize("method", ["masac", pytest.param("gradient", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "method", ["masac", pytest.param("gradient", marks=[pytest.mark.slow, pytest.mark.long])]
+)
 def test_an_episode_lowers_for_accelerators_without_host_calls(env, method):
     env = env.replace(
         plant=env.plant.replace(search=dataclasses.replace(env.plant.search, backend="rows"))

@@ -38,7 +38,7 @@ def test_a_case_finds_its_shipped_policy_and_needs_no_new_twin(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("floats", [1, 2, 3])
+@pytest.mark.parametrize("floats", [1, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 3))])
 def test_shipped_policies_beat_the_baseline(floats):
     run = jaxmarl_wec.run("evaluate", f"floats.count={floats}", "evaluation.budget=1")
     assert run.summary["gain"] > 0.092  # The paper's gain for one float.

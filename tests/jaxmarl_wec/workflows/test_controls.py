@@ -53,7 +53,13 @@ def test_a_policy_that_may_push_beats_the_damper_and_runs_with_numpy():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("words", ["pto.control=force pto.force_limit=40", "pto.control=latching"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        pytest.param("pto.control=force pto.force_limit=40", marks=pytest.mark.long),
+        "pto.control=latching",
+    ],
+)
 def test_the_other_controls_train_and_run_with_numpy(words):
     brief = "train.episodes=2", "evaluation.baselines=[latching]", "pto.stroke=0.02"
     run = jaxmarl_wec.run("train", *QUICK, *words.split(), *brief)

@@ -79,6 +79,7 @@ def test_a_simulation_with_a_plain_piston_counts_only_what_has_settled(tmp_path)
     assert counted.max() / counted.min() < 1.4 < early.max() / early.min()
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_gain_with_a_plain_piston_leaves_out_one_echo(tmp_path):
     words = [*SHORT, PLAIN, "train.episodes=1", "twin.episodes=1", "masac.practice=1"]

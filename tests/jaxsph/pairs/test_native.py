@@ -144,7 +144,9 @@ print(hashlib.sha256(state.fluid.velocity.tobytes()).hexdigest(), len(workers))"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("build", ["clang", "without AVX", "without AVX-512"])
+@pytest.mark.parametrize(
+    "build", ["clang", pytest.param("without AVX", marks=pytest.mark.long), "without AVX-512"]
+)
 def test_other_builds_pass_the_tests_of_sums_and_steps(build):
     if build == "clang" and importlib.util.find_spec("ziglang"):
         setting = {"CXX": shlex.join([sys.executable, "-m", "ziglang", "c++"])}

@@ -111,6 +111,7 @@ def test_a_sheet_slides_along_the_bed_without_drag():
     assert state.fluid.velocity[0].mean() == pytest.approx(2, rel=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 @settings(max_examples=9)
 @given(st.integers(0, 2**31))

@@ -48,7 +48,7 @@ def case(dim):
     return tank, state.replace(motion=state.motion.replace(velocity=jnp.array([[0, 0, 0.3]])))
 
 
-@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=[pytest.mark.slow, pytest.mark.long])])
 def test_gradients_match_central_differences_in_float64(dim, unoptimised):
     with jax.enable_x64():
         tank, state = case(dim)
