@@ -5,16 +5,16 @@ from jaxsph.errors import SetupError, SimulationError, TankError
 from jaxsph.pairs.native.compiler import cache_directory
 from jaxsph.physics.command import Command
 from jaxsph.physics.scheme import Scheme
-from jaxsph.setup.attachments import Hinge, Line, Slider, Spring
-from jaxsph.setup.body import Body
+from jaxsph.setup.bodies.attachments import Hinge, Line, Slider, Spring
+from jaxsph.setup.bodies.body import Body
+from jaxsph.setup.bodies.floats import Float
+from jaxsph.setup.bodies.statics import Hydrostatics, hydrostatics
 from jaxsph.setup.building import build_tank
-from jaxsph.setup.floats import Float
-from jaxsph.setup.flume import INTERVALS_PER_PERIOD, build_flume, why_not
-from jaxsph.setup.geometry import Bed, Box, Cylinder, Shape
-from jaxsph.setup.mesh import Mesh
+from jaxsph.setup.flume import INTERVALS_PER_PERIOD, build_flume, check_sea, why_not
 from jaxsph.setup.open_water import build_open_water
-from jaxsph.setup.shapes import Difference, Moved, Polygon, Revolved, Sphere, Union
-from jaxsph.setup.statics import Hydrostatics, hydrostatics
+from jaxsph.setup.shapes.curved import Difference, Moved, Polygon, Revolved, Sphere, Union
+from jaxsph.setup.shapes.geometry import Bed, Box, Cylinder, Shape
+from jaxsph.setup.shapes.mesh import Mesh
 from jaxsph.solver.running import Simulation, guarded, recover, rollout, simulate
 from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.snapshot import snapshot
@@ -61,6 +61,7 @@ __all__ = [
     "build_open_water",
     "build_tank",
     "cache_directory",
+    "check_sea",
     "guarded",
     "hydrostatics",
     "io",

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jaxsph.errors import require, require_positive
 from jaxsph.io import files, text
-from jaxsph.setup.mesh import Mesh, require_few_faces
+from jaxsph.setup.shapes.mesh import Mesh, require_few_faces
 
 _FORMATS = ("stl", "obj", "ply")
 _STL_HEADER, _STL_FACE = 84, 50  # Bytes.

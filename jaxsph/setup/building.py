@@ -20,16 +20,17 @@ from jaxsph.physics import correction
 from jaxsph.physics.edges import Edges
 from jaxsph.physics.scheme import SOFTEST, Scheme, pacing, search_radius, settled
 from jaxsph.physics.solids import Solids
-from jaxsph.setup import assembly, particles
+from jaxsph.setup import particles
 from jaxsph.setup import probes as instruments
-from jaxsph.setup.body import Body
-from jaxsph.setup.body_checks import check_bodies, require_inside
-from jaxsph.setup.geometry import Box, Lattice, Obstacle, in_dimension
+from jaxsph.setup.bodies import assembly
+from jaxsph.setup.bodies.body import Body
+from jaxsph.setup.bodies.checks import check_bodies, require_inside
+from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.initial_state import initial_state
 from jaxsph.setup.particles import Cloud
-from jaxsph.setup.shapes import Moved
-from jaxsph.setup.statics import Statics
-from jaxsph.setup.surfaces import sharpness
+from jaxsph.setup.shapes.curved import Moved
+from jaxsph.setup.shapes.geometry import Box, Lattice, Obstacle, in_dimension
+from jaxsph.setup.shapes.surfaces import sharpness
 from jaxsph.setup.water import OfCoordinates, fill_water
 from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.state import State
@@ -114,6 +115,7 @@ def build_tank(
         water.size.min() >= 3.95 * scheme.dp,
         f"dp = {scheme.dp:g} m is too large for water {water.size.min():g} m across. Use dp of "
         f"{water.size.min() / 4:.3g} m or less.",
+        kind="size",
     )
     require(sea is not None or not absorb, "Absorption needs a piston: give a sea.")
     is_open = sea is not None and sea.heading is not None

@@ -8,13 +8,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from jaxsph.errors import require, require_not_negative, require_positive
+from jaxsph.errors import SetupError, require, require_not_negative, require_positive
 from jaxsph.physics.scheme import Scheme, settled
-from jaxsph.setup.body import Body
-from jaxsph.setup.body_checks import is_symmetric, suits_a_half_tank
+from jaxsph.setup.bodies.body import Body
+from jaxsph.setup.bodies.checks import is_symmetric, suits_a_half_tank
+from jaxsph.setup.bodies.floats import Float
 from jaxsph.setup.building import build_tank
-from jaxsph.setup.floats import Float
-from jaxsph.setup.geometry import Box, Obstacle, Shape
+from jaxsph.setup.shapes.geometry import Box, Obstacle, Shape
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import DampingZone, Tank
 from jaxsph.waves import absorption, theory
@@ -25,38 +25,47 @@ _PARTICLES_PER_WAVE = 8  # Shorter waves are not carried at all.
 _LOST_VARIANCE = 0.1  # The most of a sea that may lie in such waves: 5 % of its height.
 
 
-def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
-    """The reason that a flume cannot make this sea, or None if it can."""
+def check_sea(sea: Sea, *, depth: float, length: float, dp: float) -> None:
+    """Raises a `SetupError`, of the kind "steep" or "size", if a flume cannot make this sea."""
     limit = theory.breaking_height(sea.period, depth) * (1 if sea.is_regular else 0.6)
-    if sea.height > limit:
-        return (
-            f"Waves {sea.height:.3g} m high with a period of {sea.period:.3g} s are too steep to "
-            "exist in "
-            f"{depth:g} m of water: they break above {limit:.3g} m. Lower the height or lengthen "
-            "the period."
-        )
+    require(
+        not sea.height > limit,
+        f"Waves {sea.height:.3g} m high with a period of {sea.period:.3g} s are too steep to exist "
+        f"in {depth:g} m of water: they break above {limit:.3g} m. Lower the height or lengthen "
+        "the period.",
+        kind="steep",
+    )
     wavelength = theory.wavelength(sea.period, depth)
-    if wavelength > length:
-        return (
-            f"Waves with a period of {sea.period:.3g} s are {wavelength:.3g} m long, longer than "
-            f"the {length:g} m tank. Shorten the period or lengthen the tank."
-        )
-    room = depth if sea.hinge is None else (depth - sea.hinge) / 2
-    if (stroke := sea.peak_stroke(depth)) > min(room, length / 8):
-        return (
-            f"The paddle would travel {stroke:.3g} m either way, too far for this tank. Lower the "
-            "waves, or check the units."
-        )
+    require(
+        wavelength <= length,
+        f"Waves with a period of {sea.period:.3g} s are {wavelength:.3g} m long, longer than the "
+        f"{length:g} m tank. Shorten the period or lengthen the tank.",
+        kind="size",
+    )
+    room, stroke = depth if sea.hinge is None else (depth - sea.hinge) / 2, sea.peak_stroke(depth)
+    require(
+        stroke <= min(room, length / 8),
+        f"The paddle would travel {stroke:.3g} m either way, too far for this tank. Lower the "
+        "waves, or check the units.",
+        kind="size",
+    )
     variance = sea.amplitude**2
     short = 2 * np.pi / theory.wavenumber(sea.omega, depth) < _PARTICLES_PER_WAVE * dp
-    if (
-        variance[short].sum() > _LOST_VARIANCE * variance.sum()
-        or wavelength < 1.5 * _PARTICLES_PER_WAVE * dp
-    ):
-        return (
-            f"Waves with a period of {sea.period:.3g} s are too short for particles dp = {dp:g} m "
-            "apart. Use a smaller dp or a longer period."
-        )
+    require(
+        variance[short].sum() <= _LOST_VARIANCE * variance.sum()
+        and wavelength >= 1.5 * _PARTICLES_PER_WAVE * dp,
+        f"Waves with a period of {sea.period:.3g} s are too short for particles dp = {dp:g} m "
+        "apart. Use a smaller dp or a longer period.",
+        kind="size",
+    )
+
+
+def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
+    """The reason that a flume cannot make this sea, or None if it can."""
+    try:
+        check_sea(sea, depth=depth, length=length, dp=dp)
+    except SetupError as error:
+        return str(error)
     return None
 
 
@@ -67,6 +76,7 @@ def check_resolved(floats: Sequence[Float], dp: float) -> None:
             thinnest >= 2.95 * dp,
             f"dp = {dp:g} m is too large for float {number}, which needs three particles "
             f"across its {thinnest:g} m. Use dp of {thinnest / 3:.2g} m or less.",
+            kind="size",
         )
 
 
@@ -106,11 +116,13 @@ def check_floats(
             one.x - radius >= first,
             f"{name} is in the wall, or in the way of the piston and its gauges. Move it to x = "
             f"{np.ceil(100 * (first + radius)) / 100:g} m or beyond.",
+            kind="size",
         )
         require(
             one.x + radius <= zone,
             f"{name} is in or beyond the damping zone, which starts at {zone:g} m. Move it nearer, "
             "or lengthen the tank.",
+            kind="size",
         )
         require(
             draft + 2 * dp * heaves <= depth + 1e-9,
@@ -121,6 +133,7 @@ def check_floats(
             draft >= 0.6 * dp or not heaves,
             f"dp = {dp:g} m is too large for the {draft:.3g} m draft of float {number}. Use dp "
             f"of {draft / 2:.2g} m or less, or a heavier float.",
+            kind="size",
         )
         if width is None:
             require(one.y == 0, f"{name} has y = {one.y:g} m, but the tank is 2-D. Use a 3-D case.")
@@ -128,6 +141,7 @@ def check_floats(
             require(
                 abs(one.y) + box.size[1] / 2 + dp <= width / 2,
                 f"{name} is in a side wall of the {width:g} m wide tank. Widen the tank.",
+                kind="size",
             )
     for (a, one), (b, other) in itertools.combinations(enumerate(floats, start=1), 2):
         apart, needed = (
@@ -176,17 +190,18 @@ def build_flume(
         damping_length < length,
         f"The damping zone of {damping_length:g} m fills the {length:g} m tank. Shorten it, or "
         "lengthen the tank.",
+        kind="size",
     )
     require(sea.heading is None, "A sea in open water needs build_open_water, not a flume.")
     scheme = settled(scheme, depth, in_3d_waves=width is not None)
     check_resolved(floats, scheme.dp)
-    reason = why_not(sea, depth=depth, length=length, dp=scheme.dp)
-    require(reason is None, str(reason))
+    check_sea(sea, depth=depth, length=length, dp=scheme.dp)
     zone, sensors = length - damping_length, absorption.sensor_positions(sea.period, depth, room=0)
     clear = max(sea.peak_stroke(depth), sensors[-1] if absorb else 0) + 2 * scheme.h
     require(
         clear < zone,
         f"The piston and its gauges need {clear:.3g} m before the damping zone. Lengthen the tank.",
+        kind="size",
     )
     dim, sides = (2, []) if width is None else (3, [width / 2])
     bodies = [one.body(depth, dim) for one in floats]

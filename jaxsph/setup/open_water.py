@@ -10,9 +10,9 @@ from jaxtyping import Float as Reals
 from jaxsph.errors import require, require_positive
 from jaxsph.physics.scheme import Scheme, settled
 from jaxsph.setup import flume
+from jaxsph.setup.bodies.floats import Float
 from jaxsph.setup.building import build_tank
-from jaxsph.setup.floats import Float
-from jaxsph.setup.geometry import Box, Obstacle
+from jaxsph.setup.shapes.geometry import Box, Obstacle
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import Tank
 from jaxsph.waves import theory
@@ -74,8 +74,7 @@ def build_open_water(
     )
     scheme = settled(scheme, depth, in_3d_waves=dim == 3)
     flume.check_resolved(floats, scheme.dp)
-    reason = flume.why_not(sea, depth=depth, length=math.inf, dp=scheme.dp)
-    require(reason is None, str(reason))
+    flume.check_sea(sea, depth=depth, length=math.inf, dp=scheme.dp)
     require(
         all(hasattr(one, "bounds") for one in obstacles),
         "Open water has a flat bed. Leave out the raised bed, or use a flume.",

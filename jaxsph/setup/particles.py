@@ -12,7 +12,7 @@ from jaxsph.machine import usable_memory
 from jaxsph.pairs.interface import BLOCK
 from jaxsph.pairs.neighbours import padded
 from jaxsph.physics.scheme import Scheme
-from jaxsph.setup.geometry import Box, Distance, Lattice, Obstacle, Points, Shape
+from jaxsph.setup.shapes.geometry import Box, Distance, Lattice, Obstacle, Points, Shape
 from jaxsph.solver.tank import Hull
 
 MOST_PARTICLES = 20_000_000  # Beyond it, 3-D neighbour lists outgrow 32-bit indices.
@@ -58,6 +58,7 @@ def check_size(water: Box, dp: float, itemsize: int) -> None:
         count <= most,
         f"This tank needs about {count:.3g} particles, and {limit} is {most:.3g}. Use dp of "
         f"{1.05 * dp * (count / most) ** (1 / dim):.2g} m or more, or a smaller tank.",
+        kind="size",
     )
 
 

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from jaxsph.errors import require
 from jaxsph.pairs.neighbours import padded
 from jaxsph.physics.solids import Solids
-from jaxsph.setup.geometry import Box, Obstacle
+from jaxsph.setup.shapes.geometry import Box, Obstacle
 from jaxsph.solver.pressure_sensors import PressureSensors
 
 _SENSOR_RADIUS = 1.4  # In particle spacings, which takes in the first layer only.

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from jaxsph.constants import WATER_DENSITY
 from jaxsph.errors import SetupError, require
 from jaxsph.physics import tait
-from jaxsph.setup.geometry import Box, Lattice, Obstacle, Points
+from jaxsph.setup.shapes.geometry import Box, Lattice, Obstacle, Points
 
 OfCoordinates = Callable[..., Any]
 

@@ -9,9 +9,9 @@ from helpers import on_xla, pool
 import jaxsph
 from jaxsph import Body, Box, Hinge, Line, Slider, Spring
 from jaxsph.physics import bodies, linkage, moorings
-from jaxsph.setup import assembly
+from jaxsph.setup.bodies import assembly
+from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.building import on_device
-from jaxsph.setup.statics import Statics
 
 DT = 1e-3
 ROD = Box((-0.05, -0.05, -1), (0.05, 0.05, 0))  # 5 kg

@@ -13,12 +13,12 @@ from scipy import optimize
 from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import SetupError, require, require_positive
 from jaxsph.physics.bodies import MOTIONS
-from jaxsph.setup.attachments import Hinge, Joint, Line, Load, Slider
-from jaxsph.setup.body import Body
-from jaxsph.setup.geometry import Box, Cylinder, Shape, in_dimension, in_space, unit_vector
-from jaxsph.setup.shapes import Moved
-from jaxsph.setup.statics import Statics
-from jaxsph.setup.volumes import REST, Pose
+from jaxsph.setup.bodies.attachments import Hinge, Joint, Line, Load, Slider
+from jaxsph.setup.bodies.body import Body
+from jaxsph.setup.bodies.statics import Statics
+from jaxsph.setup.shapes.curved import Moved
+from jaxsph.setup.shapes.geometry import Box, Cylinder, Shape, in_dimension, in_space, unit_vector
+from jaxsph.setup.shapes.volumes import REST, Pose
 
 _LEVEL_ENOUGH = 1e-3  # rad
 _LARGEST_TRIM = 0.6

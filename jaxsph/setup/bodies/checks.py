@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsph.errors import require
-from jaxsph.setup.attachments import Hinge
-from jaxsph.setup.body import IN_PLANE, Body
-from jaxsph.setup.geometry import Box, Cylinder, Lattice, Points, Shape, unit_vector
-from jaxsph.setup.surfaces import normals_at, scattered, surface_of
+from jaxsph.setup.bodies.attachments import Hinge
+from jaxsph.setup.bodies.body import IN_PLANE, Body
+from jaxsph.setup.shapes.geometry import Box, Cylinder, Lattice, Points, Shape, unit_vector
+from jaxsph.setup.shapes.surfaces import normals_at, scattered, surface_of
 
 _NOTABLE = 0.02  # Of the surface.
 _PROBES = 0.95 * 0.7 ** np.arange(14)[::-1]  # In particle spacings.
@@ -109,6 +109,7 @@ def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: b
             box.size.min() >= 2.95 * dp,
             f"dp = {dp:g} m is too large for body {number}, which needs three particles across "
             f"its {box.size.min():g} m. Use dp of {box.size.min() / 3:.3g} m or less.",
+            kind="size",
         )
         planar = set(body.motions(True)) <= set(IN_PLANE) and (
             not body.joint or _stays_in_plane(body)

@@ -14,9 +14,9 @@ from jaxsph.errors import SetupError, require
 from jaxsph.physics import moorings
 from jaxsph.physics.bodies import MOTIONS, Bodies, Motion, PowerTakeOff
 from jaxsph.physics.linkage import Coordinates, Linkage
-from jaxsph.setup.attachments import Line, Spring
-from jaxsph.setup.statics import Statics
-from jaxsph.setup.volumes import REST, Pose
+from jaxsph.setup.bodies.attachments import Line, Spring
+from jaxsph.setup.bodies.statics import Statics
+from jaxsph.setup.shapes.volumes import REST, Pose
 
 _STOP_FREQUENCY = 20 * np.pi  # rad/s
 

@@ -14,10 +14,10 @@ from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import require
 from jaxsph.physics import moorings
 from jaxsph.physics.bodies import MOTIONS, Motion
-from jaxsph.setup.attachments import Hinge, Line, Spring
-from jaxsph.setup.body import Body
-from jaxsph.setup.geometry import Box, Cylinder, in_space, unit_vector
-from jaxsph.setup.volumes import REST, Pose, Vector, volume_of
+from jaxsph.setup.bodies.attachments import Hinge, Line, Spring
+from jaxsph.setup.bodies.body import Body
+from jaxsph.setup.shapes.geometry import Box, Cylinder, in_space, unit_vector
+from jaxsph.setup.shapes.volumes import REST, Pose, Vector, volume_of
 
 Wrench = Float[np.ndarray, " 6"]
 _NUDGE = 2e-3  # In radians, or of the body's height.

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from jaxsph.errors import require, require_not_negative, require_positive
-from jaxsph.setup.geometry import unit_vector
+from jaxsph.setup.shapes.geometry import unit_vector
 
 
 def require_point(name: str, point: Sequence[float], dim: int | None = None) -> None:

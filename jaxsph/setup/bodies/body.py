@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from jaxsph.errors import require, require_not_negative, require_positive
 from jaxsph.physics.bodies import MOTIONS
-from jaxsph.setup.attachments import Hinge, Joint, Line, Load, Slider, Spring, require_point
-from jaxsph.setup.geometry import Shape
+from jaxsph.setup.bodies.attachments import Hinge, Joint, Line, Load, Slider, Spring, require_point
+from jaxsph.setup.shapes.geometry import Shape
 
 IN_PLANE = ("surge", "heave", "pitch")
 

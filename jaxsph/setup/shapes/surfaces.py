@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxsph.setup.geometry import Box, Points, Shape
+from jaxsph.setup.shapes.geometry import Box, Points, Shape
 
 _SAMPLES = 20_000
 _ROUND = 0.15  # An edge is round if its radius is this much of the hull's smallest size.

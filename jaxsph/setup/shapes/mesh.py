@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsph.errors import require
-from jaxsph.setup.geometry import Points, Shape
-from jaxsph.setup.shapes import Distances, Outline, box_around, only_near
+from jaxsph.setup.shapes.curved import Distances, Outline, box_around, only_near
+from jaxsph.setup.shapes.geometry import Points, Shape
 
 MOST_FACES = 500_000
 

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
 from jaxsph.errors import require, require_positive
-from jaxsph.setup.geometry import (
+from jaxsph.setup.shapes.geometry import (
     Box,
     Distance,
     Points,

@@ -7,9 +7,9 @@ from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
 from jaxsph.errors import require
-from jaxsph.setup.geometry import Lattice, Shape, in_space
-from jaxsph.setup.mesh import Mesh
-from jaxsph.setup.shapes import Moved
+from jaxsph.setup.shapes.curved import Moved
+from jaxsph.setup.shapes.geometry import Lattice, Shape, in_space
+from jaxsph.setup.shapes.mesh import Mesh
 
 Vector = Float[np.ndarray, " 3"]
 _CELLS = {2: 256, 3: 56}  # Along each side.

@@ -1,0 +1,1 @@
+"""Shapes as signed distances, with their surfaces and volumes."""
