@@ -9,10 +9,9 @@ from study.figures import report_pictures
 
 import jaxmarl_wec
 import jaxsph
-from jaxmarl_wec.api import settings_for
 from jaxmarl_wec.cli import run_script
+from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.reporting import plots
-from jaxmarl_wec.workflows.scenario import Scenario
 
 # Each picture's command in the tutorial, and its title in that run's report.
 TUTORIAL = {
@@ -28,10 +27,10 @@ class Settings:
 
 
 def tank() -> Figure:
-    scenario = Scenario(settings_for("simulate", ["floats.count=3", "resolution=medium"]))
+    rig = Rig(jaxmarl_wec.Case.from_keys("floats.count=3", "resolution=medium"))
     figure = Figure(figsize=(11, 2.5), layout="constrained")
     axes = figure.subplots()
-    water = plots.draw_flow(axes, scenario, jaxsph.simulate(scenario.tank, scenario.rest, 10).state)
+    water = plots.draw_flow(axes, rig, jaxsph.simulate(rig.tank, rig.rest, 10).state)
     axes.set(xlim=(-0.3, 9))
     figure.colorbar(water, label="speed (m/s)", aspect=10, pad=0.01, shrink=0.8)
     return figure

@@ -96,7 +96,7 @@ class FloatController:
         for kernel, bias in self._layers[:-1]:
             x = np.maximum(x @ kernel + bias, 0)
         kernel, bias = self._layers[-1]
-        return _plain(np.tanh(x @ kernel + bias)[: len(self._span)])
+        return _plain(np.tanh(x @ kernel + bias)[: len(bias) // 2])
 
     def _with_history(self, readings: np.ndarray) -> np.ndarray:
         self._seen.extendleft([readings] * (1 if self._seen else self._seen.maxlen or 1))
@@ -125,6 +125,11 @@ class FloatController:
         if self.settings["custom_observation"]:
             raise ValueError(
                 "This policy was trained on its own observation; pass that to action()."
+            )
+        if self._control not in ("damping", "impedance", "force", "latching"):
+            raise ValueError(
+                f"This policy was trained for a control of your own, {self._control}. Call "
+                "action(), and turn its result into a setting as that control does."
             )
         omega, ahead = self.settings["omega"], []
         if self.settings.get("preview"):

@@ -16,10 +16,11 @@ from validation.linear_floats import box, linear_env
 
 import jaxmarl_wec
 import jaxsph
-from jaxmarl_wec.workflows.gains import MeasuredControl
-from jaxmarl_wec.workflows.runner import Trajectory
-from jaxmarl_wec.workflows.scenario import Scenario
-from jaxmarl_wec.workflows.settings import settings_for
+from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.running import run_folder
+from jaxmarl_wec.running.runner import Trajectory
+from jaxmarl_wec.settings import stored
+from jaxmarl_wec.settings.jobs import Job
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -116,26 +117,47 @@ def assert_same_bits(folder, other):
     xarray.testing.assert_equal(*(jaxmarl_wec.load_run(each).series for each in (folder, other)))
 
 
-def made_up_control(*runs):
+def made_up_control(*runs, efficiency=1.0):
     """Each run's power by interval and float, after a transient that must not count."""
     powers = (np.vstack([np.full((45, run.shape[1]), 1e3), run]) for run in runs)
     return MeasuredControl(
-        [Trajectory(None, SimpleNamespace(power=x, motoring=None)) for x in powers]
+        [Trajectory(None, SimpleNamespace(power=x, motoring=None)) for x in powers], efficiency
     )
+
+
+def keys_for(command, *words):
+    return Job(command, words).keys
+
+
+def task_for(command, *words):
+    """Built, but not checked for the command's work."""
+    with (job := Job(command, words)).working():
+        return job.study.task(job.case)
+
+
+def planned(command, *words, **functions):
+    with (job := Job(command, words, **functions)).working():
+        return job.plan()
+
+
+def begin(folder, command, *words, **functions):
+    """Claims a run folder and stores its settings, or checks those that it has."""
+    with (job := Job(command, words, **functions)).working(), run_folder.claimed(folder):
+        plan = job.plan()
+        stored.begin(folder, command, job.keys, plan.inputs, job.derived(plan))
+    return job.keys
 
 
 @functools.cache
 def linear_box(*words):
-    """The paper's float in linear theory: its scenario, and its environment for a sea's seed."""
-    scenario = Scenario(settings_for("train", ["floats.count=1", *words]))
+    """The paper's float in linear theory: its task, and its environment for a sea's seed."""
+    task = task_for("train", "floats.count=1", *words)
 
     def env(seed=0):
-        sea = scenario.seas.draw(seed)
-        return linear_env(
-            scenario, box_in_theory(), sea.omega, sea.amplitude * np.exp(1j * sea.phase)
-        )
+        sea = task.rig.seas.draw(seed)
+        return linear_env(task, box_in_theory(), sea.omega, sea.amplitude * np.exp(1j * sea.phase))
 
-    return scenario, env
+    return task, env
 
 
 @functools.cache

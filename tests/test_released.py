@@ -7,9 +7,8 @@ import released
 import yaml
 from helpers import FIXTURES
 
-from jaxmarl_wec import api
-from jaxmarl_wec.config.keys import Config, flattened
-from jaxmarl_wec.declaration import declared_keys
+from jaxmarl_wec import registry
+from jaxmarl_wec.settings.keys.table import flattened, table
 
 
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("interface_*.json")), ids=lambda p: p.stem)
@@ -25,5 +24,5 @@ def test_released_names_and_signatures_are_kept(path):
 
 def test_released_commands_and_keys_are_kept():
     stored = flattened(yaml.safe_load((FIXTURES / "run_format_1" / "config.yaml").read_text()))
-    assert stored.keys() - declared_keys(Config).keys() == {"format_version", "command"}
-    assert {"simulate", "sweep", "train", "evaluate", "optimize"} <= api.COMMANDS.keys()
+    assert stored.keys() - table().options.keys() == {"format_version", "command"}
+    assert {"simulate", "sweep", "train", "evaluate", "optimize"} <= set(registry.names("command"))

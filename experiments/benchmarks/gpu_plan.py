@@ -13,7 +13,7 @@ from jax.experimental import topologies
 
 import jaxsph
 from benchmarks.solver import Figures, flume
-from jaxmarl_wec.config.keys import Config
+from jaxmarl_wec import Gradient
 
 _RTX_4090 = """
 gpu_device_info {
@@ -28,7 +28,7 @@ gpu_device_info {
 platform_name: "CUDA"
 device_description_str: "NVIDIA GeForce RTX 4090"
 """
-_LAUNCH_NOTHING = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast"}
+_LAUNCH_ = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast"}
 _INSTRUCTION = re.compile(r"^\s+(?:ROOT )?%\S+ = (.*?) ([a-z][a-z-]*)\(")
 
 
@@ -58,7 +58,7 @@ def launches(program: str) -> list[tuple[int, collections.Counter[str]]]:
         counts = collections.Counter[str]()
         for line in bodies[name]:
             match = _INSTRUCTION.match(line)
-            if match is None or match[2] in _LAUNCH_NOTHING:
+            if match is None or match[2] in _LAUNCH_:
                 continue
             called = re.findall(r"(?:body|calls|to_apply)=%([\w.-]+)", line)
             if match[2] == "while":
@@ -109,7 +109,7 @@ def step_on_gpu(dp: float, **options: Any) -> Figures:
 def window_on_gpu(dp: float, **options: Any) -> Figures:
     """One window of the gradient method, in the damping at each of its intervals."""
     tank, state = flume(jaxsph.Scheme(dp=dp), backend="rows", **options)
-    schedule = tank.bodies.pto.damping[None].repeat(Config().gradient.window, axis=0)
+    schedule = tank.bodies.pto.damping[None].repeat(Gradient().window, axis=0)
 
     def power(damping: jax.Array, tank: jaxsph.Tank, state: jaxsph.State) -> jax.Array:
         return jaxsph.rollout(tank, state, len(damping), damping, smooth=True)[1].power.mean()

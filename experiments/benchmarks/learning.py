@@ -11,15 +11,15 @@ import numpy as np
 
 import jaxsph
 from benchmarks.solver import Figures, flume, median_seconds, peak_gigabytes
-from jaxmarl_wec.agents.masac.episode import new_training
-from jaxmarl_wec.agents.masac.settings import Masac
-from jaxmarl_wec.agents.masac.update import update
-from jaxmarl_wec.agents.policy import new_policy
-from jaxmarl_wec.twin.fit import excitation, fit_twin
+from jaxmarl_wec.control.policy import new_policy
+from jaxmarl_wec.learning.masac.episode import new_training
+from jaxmarl_wec.learning.masac.recipes import Paper
+from jaxmarl_wec.learning.masac.update import update
+from jaxmarl_wec.plants.twin.fit import excitation, fit_twin
 
 
 def update_milliseconds(floats: int) -> float:
-    key, settings = jax.random.key(0), Masac()
+    key, settings = jax.random.key(0), Paper()
     learner, replay = new_training(
         key, settings, new_policy(key, floats, 11), floats, settings.batch_size
     )

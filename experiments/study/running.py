@@ -4,15 +4,17 @@ import json
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from validation.controls import linear_powers
 from validation.linear_floats import box, sphere
 
-from jaxmarl_wec import api
-from jaxmarl_wec.storage import policy_files, run_folder
-from jaxmarl_wec.storage.checkpoints import Checkpoints, Store
-from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec import Train, api
+from jaxmarl_wec.execution import execute
+from jaxmarl_wec.running import policy_files, run_folder
+from jaxmarl_wec.running.checkpoints import Checkpoints, Store
+from jaxmarl_wec.settings import stored
+from jaxmarl_wec.settings.jobs import Job
 from study.plan import PLAN
 
 Digests = dict[str, list[dict[str, Any]]]  # By entry, one for each seed.
@@ -36,16 +38,16 @@ def finish(out: Path, name: str, seed: int, keys: list[str]) -> None:
     if entry.policy_of:
         finish(out, entry.policy_of, seed, keys)
         words.append(f"run={out / f'{entry.policy_of}_seed{seed}'}")
-    config = api.settings_for(command, words)
+    job = Job(command, words)
     if run_folder.is_finished(folder):
-        run_folder.check_same(folder, command, config, None)
+        stored.check_same(folder, command, job.keys, None)
         return
     borrowed = None
     if entry.like and run_folder.is_finished(out / f"{entry.like}_seed{seed}"):
         finish(out, entry.like, seed, keys)  # Which checks that it had the same keys.
         borrowed = shared_parts(out / f"{entry.like}_seed{seed}")
     print("jaxwec", command, *words, flush=True)
-    api.execute(command, config, borrowed=borrowed)
+    execute(job, borrowed=borrowed)
 
 
 def add_linear_theory(folder: Path, name: str, data: str | None) -> None:
@@ -53,16 +55,15 @@ def add_linear_theory(folder: Path, name: str, data: str | None) -> None:
     if PLAN[name].table != "controls" or (folder / _LINEAR).exists():
         return
     run = api.load_run(folder)
-    scenario = Scenario(api.settings_for("train", [f"settings={folder / 'config.yaml'}"]))
-    if scenario.tank.dim == 3 and data is None:
+    study, task, _ = Job("train", [f"settings={folder / 'config.yaml'}"]).plan()
+    rig, steps = task.rig, cast(Train, study).ensemble(task.rig).steps
+    if rig.tank.dim == 3 and data is None:
         print("The sphere's linear theory needs data=PATH, the folder of measurements.")
         return
-    (one,), depth = scenario.bodies, scenario.config.tank.depth
-    body = (
-        sphere(Path(str(data))) if scenario.tank.dim == 3 else box(one.diameter, one.draft, depth)
-    )
-    share = run.summary.get("reached_height", scenario.sea.height) / scenario.sea.height
-    powers = linear_powers(scenario, body, run.summary["evaluation_runs"], share)
+    (one,), depth = rig.bodies, rig.case.basin.depth
+    body = sphere(Path(str(data))) if rig.tank.dim == 3 else box(one.diameter, one.draft, depth)
+    share = run.summary.get("reached_height", rig.sea.height) / rig.sea.height
+    powers = linear_powers(task, body, run.summary["evaluation_runs"], steps, share)
     (folder / _LINEAR).write_text(json.dumps(powers), "utf-8")
 
 

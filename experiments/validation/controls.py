@@ -9,12 +9,13 @@ from jaxtyping import Complex
 from matplotlib.figure import Figure
 
 import jaxsph
-from jaxmarl_wec.agents.controls import on_twin, worth_on_twin
+from jaxmarl_wec.control import optimum
+from jaxmarl_wec.control.controls import on_twin, worth_on_twin
+from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import WaveEnv
-from jaxmarl_wec.twin import optimum
-from jaxmarl_wec.workflows import baselines
-from jaxmarl_wec.workflows.scenario import PER_PERIOD, TRANSIENT, Scenario
-from jaxmarl_wec.workflows.settings import settings_for
+from jaxmarl_wec.measuring import baselines
+from jaxmarl_wec.plants.timing import PER_PERIOD, TRANSIENT
+from jaxmarl_wec.settings.jobs import Job
 from validation import linear_floats
 from validation.common import Row, compared
 from validation.linear_floats import Heaving, linear_env
@@ -43,12 +44,13 @@ def _programmed(body: Heaving, height: float, period: float, harmonics: np.ndarr
 
 def _sphere_envs(
     body: Heaving, height: float, period: float, *words: str
-) -> tuple[Scenario, list[WaveEnv]]:
+) -> tuple[Task, list[WaveEnv]]:
     """In three records of the reference's sea. The tank is built only for its settings."""
     sea = f"waves.height={height}", f"waves.period={period}", "waves.type=jonswap"
     tank = "settings=sphere", "tank.type=open", "pto.damping=3e5"
-    scenario = Scenario(settings_for("train", [*tank, *sea, *words]))
-    return scenario, [linear_env(scenario, body, _HARMONICS, x) for x in _records(height, period)]
+    job = Job("train", [*tank, *sea, *words])
+    task = job.study.task(job.case)
+    return task, [linear_env(task, body, _HARMONICS, x) for x in _records(height, period)]
 
 
 def _table_row(body: Heaving, height: float, period: float) -> dict[str, float]:
@@ -57,11 +59,11 @@ def _table_row(body: Heaving, height: float, period: float) -> dict[str, float]:
     def power(env: WaveEnv, gains: jaxsph.Command) -> float:
         return worth_on_twin(env, baselines.constant(gains).control, 2 * steps, steps)
 
-    scenario, (env, *_) = _sphere_envs(body, height, period, "pto.control=force")
+    task, (env, *_) = _sphere_envs(body, height, period, "pto.control=force")
     damper = jaxsph.Command(optimum.best_constants(env, 2 * steps, steps))
     lossy, usual = env.replace(efficiency=0.7 * env.efficiency), power(env, damper)
     ideal, with_losses = (
-        optimum.best_spring_and_damper(one, 2 * steps, steps, scenario.pto.springs)
+        optimum.best_spring_and_damper(one, 2 * steps, steps, task.ptos.springs)
         for one in (env, lossy)
     )
     heave = on_twin(env, baselines.constant(ideal).control, 2 * steps).heave[steps:]
@@ -73,7 +75,7 @@ def _table_row(body: Heaving, height: float, period: float) -> dict[str, float]:
         counted = jax.tree.map(lambda x: x[:-TRANSIENT], schedule)
         best.append(optimum.mean_power(one, counted, TRANSIENT))
     mobility = 1j * _HARMONICS * linear_floats.cummins(body).compliance(_HARMONICS)
-    conjugate = np.sum(np.abs(env.plant.wave_response[1]) ** 2 / (8 * np.abs(mobility.real)))  # type: ignore[attr-defined]
+    conjugate = np.sum(np.abs(env.plant.wavemaker.response[1]) ** 2 / (8 * np.abs(mobility.real)))
     return {
         "best_damping_Ns_m": damper.damping[0],
         "damper_kW": usual / 1e3,
@@ -107,20 +109,22 @@ def linear_controls(figure: Figure, data: Path, seas: slice = slice(None)) -> li
     return rows
 
 
-def linear_powers(scenario: Scenario, body: Heaving, seas: int, share: float) -> dict[str, float]:
+def linear_powers(
+    task: Task, body: Heaving, seas: int, steps: int, share: float
+) -> dict[str, float]:
     """Of each baseline, tuned as for SPH, and the optimum, in a `share` of the test's waves."""
 
     def env_of(seed: int) -> WaveEnv:
-        sea = scenario.seas.draw(seed)
-        return linear_env(scenario, body, sea.omega, share * sea.amplitude * np.exp(1j * sea.phase))
+        sea = task.rig.seas.draw(seed)
+        return linear_env(task, body, sea.omega, share * sea.amplitude * np.exp(1j * sea.phase))
 
     model, *others = map(env_of, _FORECAST_SEAS)
-    tuned = baselines.tuned_on(scenario.pto, model, others, 100 * PER_PERIOD)
-    controls = {"base": scenario.base_damping[None]} | {
+    tuned = baselines.tuned_on(task.ptos, model, others, 100 * PER_PERIOD)
+    controls = {"base": task.rig.base_damping[None]} | {
         name: x.control for name, x in tuned.items()
     }
-    steps, powers = scenario.evaluation_steps, []
-    for env in (env_of(scenario.seas.evaluation_seed(n)) for n in range(seas)):
+    powers = []
+    for env in (env_of(task.rig.seas.evaluation_seed(n)) for n in range(seas)):
         guess = on_twin(env, tuned.get("spring_damper", tuned["damper"]).control, steps)
         best = optimum.best_schedule(env, optimum.as_commanded(env, guess))
         free = env.replace(barrier=None)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import jaxmarl_wec
 import jaxsph
-from jaxmarl_wec.workflows.decay import fit_decay
+from jaxmarl_wec.studies.decay import fit_decay
 from jaxsph.waves import theory
 from validation.common import Row, compared
 

@@ -10,9 +10,10 @@ from jaxtyping import Float
 from scipy import optimize
 
 import jaxsph
+from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import WaveEnv
-from jaxmarl_wec.twin.model import LOAD_TERMS, Twin, TwinState, leap_over
-from jaxmarl_wec.workflows.scenario import PER_PERIOD, Scenario
+from jaxmarl_wec.plants.timing import PER_PERIOD
+from jaxmarl_wec.plants.twin.model import LOAD_TERMS, Forcing, Twin, TwinState, leap_over
 
 _RADIATION_STATES, _MODES = 16, 60
 ByFrequency = Float[np.ndarray, " frequencies"]
@@ -99,11 +100,11 @@ def cummins(body: Heaving) -> Cummins:
     return Cummins(rate, push)
 
 
-def linear_env(scenario: Scenario, body: Heaving, omega: ByFrequency, waves: np.ndarray) -> WaveEnv:
-    """The scenario's PTO on this body, settled in the complex `waves`. Its gauges read nothing."""
-    model, rest, real = cummins(body), scenario.rest.reading, scenario.config.precision
+def linear_env(task: Task, body: Heaving, omega: ByFrequency, waves: np.ndarray) -> WaveEnv:
+    """The task's PTO on this body, settled in the complex `waves`. Its gauges read nothing."""
+    model, rest, real = cummins(body), task.rest.reading, task.rig.case.precision
     samples, eye = len(rest.force), np.eye(len(model.push))
-    half_step = scenario.tank.interval / samples / 2
+    half_step = task.rig.tank.interval / samples / 2
     implicit = np.linalg.inv(eye - half_step * model.rate)
     filters = (
         (implicit @ (eye + half_step * model.rate))[None],
@@ -118,18 +119,19 @@ def linear_env(scenario: Scenario, body: Heaving, omega: ByFrequency, waves: np.
         "transition": filters[0],
         "drive": filters[1],
         "offset": np.zeros(len(output)),
-        "omega": omega,
-        "force_limit": scenario.pto.force_limit,
+        "damping": task.ptos.base,
+        "stroke": task.ptos.stroke,
+        "force_limit": task.ptos.force_limit,
         "load": np.zeros((LOAD_TERMS, 1)),
         "motion_scale": np.ones((4, 1)),
     }
     twin = Twin(
         **jax.tree.map(lambda x: np.asarray(x, real), arrays),
         output=output,  # type: ignore[arg-type]
-        wave_response=response,  # type: ignore[arg-type]
+        wavemaker=Forcing(np.asarray(omega, real), response),  # type: ignore[arg-type]
         leap=leap_over(samples, *filters, output),
-        interval=scenario.tank.interval,
+        interval=task.rig.tank.interval,
     )
     still = TwinState(np.zeros_like(twin.drive), rest.replace(water_force=None, water_moment=None))  # type: ignore[arg-type]
-    start = twin.rollout(still, np.tile(scenario.base_damping, (4 * PER_PERIOD, 1)))[0]
-    return scenario.env(twin, start).replace(barrier=scenario.pto.barrier)
+    start = twin.rollout(still, np.tile(task.rig.base_damping, (4 * PER_PERIOD, 1)))[0]
+    return task.env(twin, start).replace(barrier=task.ptos.barrier)

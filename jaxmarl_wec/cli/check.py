@@ -7,9 +7,9 @@ import jax
 import numpy as np
 
 import jaxsph
-from jaxmarl_wec import api
-from jaxmarl_wec.workflows.runner import device
-from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.running.progress import device
+from jaxmarl_wec.settings.jobs import Job
 
 _TOLERANCE = 0.01  # The runs are too short for round-off to grow further.
 _INTERVALS = {2: 10, 3: 1}
@@ -48,8 +48,8 @@ def _agrees(dim: int) -> bool:
     return bool(miss < _TOLERANCE and repeats)
 
 
-def _rate(scenario: Scenario) -> str:
-    tank, state, _ = jaxsph.simulate(scenario.tank, scenario.rest, scenario.tank.interval)
+def _rate(rig: Rig) -> str:
+    tank, state, _ = jaxsph.simulate(rig.tank, rig.rest, rig.tank.interval)
     began, duration = time.perf_counter(), _TIMED_INTERVALS * tank.interval
     jaxsph.simulate(tank, state, duration)
     seconds = time.perf_counter() - began
@@ -61,9 +61,9 @@ def _rate(scenario: Scenario) -> str:
 
 
 def check(words: Sequence[str]) -> None:
-    config = api.settings_for("check", words)
-    with api.precision_of(config):
-        scenario = Scenario(config)
+    job = Job("check", words)
+    with job.working():
+        rig = Rig(job.case, job.keys["seed"])
         print(f"Device: {device()}.", flush=True)
         if jax.default_backend() == "cpu":
             print("JAX finds no accelerator, so the code for one runs on the CPU.", flush=True)
@@ -73,4 +73,4 @@ def check(words: Sequence[str]) -> None:
                 "This device's results cannot be trusted. Try backend=xla, or run on the CPU with "
                 "JAX_PLATFORMS=cpu."
             )
-        print(_rate(scenario), flush=True)
+        print(_rate(rig), flush=True)

@@ -36,7 +36,7 @@ def _split(words: Sequence[str]) -> tuple[set[str], dict[str, str], list[str]]:
 
 def _with_hydras_files(words: list[str], name: str | None = None, folder: str = "") -> list[str]:
     """--config-name is a settings file, and so is the choice of a group in --config-dir."""
-    from jaxmarl_wec.config.settings_files import with_suffix
+    from jaxmarl_wec.settings.words.files import with_suffix
 
     if name is None and not folder:
         return words
@@ -58,12 +58,13 @@ def _with_hydras_files(words: list[str], name: str | None = None, folder: str = 
 
 
 def _print_settings(command: str, words: list[str]) -> None:
-    from jaxmarl_wec import api
     from jaxmarl_wec.cli import sea
+    from jaxmarl_wec.settings.jobs import Job
+    from jaxmarl_wec.settings.keys.table import nested
 
     words = [word for word in words if word != "job"]
-    config = sea.settings(words)[0] if command == "sea" else api.settings_for(command, words)
-    print(yaml.safe_dump(dataclasses.asdict(config), sort_keys=False), end="")
+    keys = sea.settings(words)[0] if command == "sea" else Job(command, words).keys
+    print(yaml.safe_dump(nested(keys), sort_keys=False), end="")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -74,12 +75,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if command in (None, "help"):
         return print(
             texts.for_command(rest[1])
-            if rest[1:] and rest[1] in texts.COMMANDS
+            if rest[1:] and rest[1] in texts.names()
             else texts.overview()
         )
-    if command not in texts.COMMANDS:
+    if command not in texts.names():
         return fail(
-            f"There is no command {command!r}. The commands are {', '.join(texts.COMMANDS)}.", 2
+            f"There is no command {command!r}. The commands are {', '.join(texts.names())}.", 2
         )
     if flags & {"-h", "--help"}:
         return print(texts.for_command(command))
@@ -93,7 +94,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             2,
         )
     with as_program():
-        from jaxmarl_wec.cli import check, multirun, sea
+        from jaxmarl_wec.cli import check, sea
 
         words = _with_hydras_files(rest[1:], **values)
         if "--cfg" in flags:
@@ -103,6 +104,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         elif command == "check":
             check.check(words)
         elif flags:
+            from jaxmarl_wec.cli import multirun  # Hydra's launchers are slow to import.
+
             multirun.run_all(command, words)
         else:
             run_one(command, words)
@@ -118,6 +121,6 @@ def run_script(schema: type, script: Callable[[Any], None]) -> None:
             sep="\n",
         )
     with as_program():
-        from jaxmarl_wec.config.overrides import compose
+        from jaxmarl_wec.settings.words.overrides import filled
 
-        return script(compose(schema, sys.argv[1:]))
+        return script(filled(schema, sys.argv[1:]))

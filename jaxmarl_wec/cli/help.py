@@ -2,6 +2,8 @@
 
 import textwrap
 
+from jaxmarl_wec import registry
+
 _TANK = """\
   settings=FILE            a YAML file of keys; those that you type win
   case=regular_2d          or irregular_2d, regular_3d, irregular_3d
@@ -112,8 +114,27 @@ flags:
   -h, --help"""
 
 
+def names() -> list[str]:
+    return [*registry.names("command"), *WITHOUT_RUNS]
+
+
+def _texts(name: str) -> tuple[str, str, list[str]]:
+    """A command that has none here gets them from its docstring and its options."""
+    if name in COMMANDS:
+        return COMMANDS[name]
+    from jaxmarl_wec.options import as_lists, options_of
+
+    study = registry.find("command", name)
+    job = (study.__doc__ or "").partition("\n")[0].rstrip(".") or name
+    own = (x for x in options_of(study).values() if x.owner is study)
+    keys = (
+        f"{f'{name}.{x.name}={as_lists(x.default)}'.replace(' ', ''):<24} {x.meaning}" for x in own
+    )
+    return job[0].lower() + job[1:], "\n".join(keys), [f"out=runs/{name}"]
+
+
 def overview() -> str:
-    jobs = "\n".join(f"  {name:<10} {job}" for name, (job, _, _) in COMMANDS.items())
+    jobs = "\n".join(f"  {name:<10} {_texts(name)[0]}" for name in names())
     return (
         "usage: jaxwec COMMAND [-m] [key=value ...]\n\n"
         "Simulate wave energy floats in an SPH tank, and learn to control their damping.\n\n"
@@ -123,7 +144,7 @@ def overview() -> str:
 
 
 def for_command(name: str) -> str:
-    job, keys, examples = COMMANDS[name]
+    job, keys, examples = _texts(name)
     shown = "\n".join(f"  jaxwec {name} {example}" for example in examples)
     usage = WITHOUT_RUNS.get(name, " [-m]")
     common = "" if name in WITHOUT_RUNS else f"keys of every run:\n{_TANK}\n\n{_FLAGS}\n\n"

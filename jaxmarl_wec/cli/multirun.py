@@ -11,13 +11,12 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 import jaxsph
-from jaxmarl_wec import api
 from jaxmarl_wec.cli import program
-from jaxmarl_wec.config import launchers, sources
-from jaxmarl_wec.config.keys import Config
-from jaxmarl_wec.config.overrides import expand_sweep, unquoted
-from jaxmarl_wec.storage import run_folder
-from jaxmarl_wec.workflows import annual
+from jaxmarl_wec.running import run_folder
+from jaxmarl_wec.settings import stored
+from jaxmarl_wec.settings.jobs import Job
+from jaxmarl_wec.settings.words import launchers, sources
+from jaxmarl_wec.settings.words.overrides import expand_sweep, unquoted
 
 
 @dataclasses.dataclass
@@ -34,7 +33,7 @@ class _Job:
 
 def _jobs(words: Sequence[str]) -> list[_Job]:
     combinations = expand_sweep(
-        Config, [word for word in words if not word.lstrip("+").startswith("hydra")]
+        [word for word in words if not word.lstrip("+").startswith("hydra")]
     )
     varies = [len(set(column)) > 1 for column in zip(*combinations, strict=True)]
     jobs = []
@@ -49,19 +48,16 @@ def _jobs(words: Sequence[str]) -> list[_Job]:
 def _checked(command: str, job: _Job) -> tuple[str | None, int] | None:
     """Its `out` and its threads."""
     try:
-        asked = api.sources_for(command, job.words)
-        config = api.settings_for(command, asked)
-        with asked.naming_lines(), api.precision_of(config):
-            if api.needs_no_tank(command, config):
-                annual.from_given_matrix(config)
-                return config.out, 1
-            scenario = api.plan(command, config)[0]
+        made = Job(command, job.words)
+        with made.working():
+            needs_tank = made.study.without_tank(made.case) is None
+            threads = made.plan().task.rig.tank.threads if needs_tank else 1
     except jaxsph.SetupError as error:
         job.message = str(error)
         return None
-    if config.distributed:
+    if made.keys["distributed"]:
         raise jaxsph.SetupError("A sweep cannot be distributed. Launch each job by itself.")
-    return config.out, scenario.tank.threads or 1
+    return made.keys["out"], threads or 1
 
 
 def _run(command: str, words: list[str]) -> str:
@@ -89,7 +85,7 @@ def _is_done(command: str, job: _Job, folder: Path) -> bool:
     if not run_folder.is_finished(folder):
         return False
     try:
-        run_folder.check_same(folder, command, api.settings_for(command, job.words), None)
+        stored.check_same(folder, command, Job(command, job.words).keys, None)
         print(f"Already finished: {folder}")
     except jaxsph.SetupError as error:
         job.message = str(error)

@@ -7,7 +7,6 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 # JAX and the tank are imported inside functions, so that help appears at once.
 
@@ -19,9 +18,7 @@ def fail(message: str, status: int) -> None:
 
 @contextlib.contextmanager
 def as_program() -> Iterator[None]:
-    """Sets up logging and the compilation cache, and turns known errors into messages."""
-    import jax
-
+    """Sets up logging, and turns known errors into messages."""
     import jaxsph
 
     handler = logging.StreamHandler()
@@ -30,9 +27,6 @@ def as_program() -> Iterator[None]:
         logging.getLogger(name).propagate = False
         logging.getLogger(name).setLevel(logging.INFO)
     logging.getLogger("absl").setLevel(logging.CRITICAL)
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        jax.config.update("jax_compilation_cache_dir", str(jaxsph.cache_directory() / "xla"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     try:
         yield
     except jaxsph.TankError as error:
@@ -56,12 +50,12 @@ def as_program() -> Iterator[None]:
         )
 
 
-def _join_hosts(config: Any) -> None:
+def _join_hosts(out: str | None) -> None:
     import jax
 
     import jaxsph
 
-    if config.out is None:
+    if out is None:
         raise jaxsph.SetupError(
             "With distributed=true, give out=DIR, on a disk that all hosts share."
         )
@@ -78,15 +72,13 @@ def _join_hosts(config: Any) -> None:
 
 
 def run_one(command: str, words: Sequence[str]) -> None:
-    from jaxmarl_wec import api
+    from jaxmarl_wec.execution import execute
     from jaxmarl_wec.reporting.headlines import headlines
+    from jaxmarl_wec.settings.jobs import Job
 
-    asked = api.sources_for(command, words)
-    config = api.settings_for(command, asked)
-    if config.distributed:
-        _join_hosts(config)
-    with asked.naming_lines():
-        finished = api.execute(command, config, given=asked.given)
-    if finished:
-        report = Path(str(config.out)) / "report.html"
-        print(*headlines(finished.summary), f"Report: {report}", sep="\n", flush=True)
+    job = Job(command, words)
+    if job.keys["distributed"]:
+        _join_hosts(job.keys["out"])
+    if finished := execute(job):
+        report = Path(job.keys["out"]) / "report.html"
+        print(*headlines(finished), f"Report: {report}", sep="\n", flush=True)

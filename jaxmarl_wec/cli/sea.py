@@ -4,40 +4,49 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from jaxmarl_wec.config import checks, ignored, sources
-from jaxmarl_wec.config.keys import Config
-from jaxmarl_wec.config.overrides import compose
-from jaxmarl_wec.storage import run_folder
-from jaxmarl_wec.workflows.seas import Seas
+from jaxmarl_wec.model.seas import Seas
+from jaxmarl_wec.model.waves import Measured
+from jaxmarl_wec.running import run_folder
+from jaxmarl_wec.settings import ignored
+from jaxmarl_wec.settings.jobs import speaking_of_keys
+from jaxmarl_wec.settings.keys import checks
+from jaxmarl_wec.settings.keys.table import Keys
+from jaxmarl_wec.settings.keys.wording import in_keys
+from jaxmarl_wec.settings.objects.case import basin_of, waves_of
+from jaxmarl_wec.settings.words import sources
+from jaxmarl_wec.settings.words.overrides import compose
 from jaxsph import SetupError
 
 
-def settings(words: Sequence[str]) -> tuple[Config, sources.Sources]:
+def settings(words: Sequence[str]) -> tuple[Keys, sources.Sources]:
     files = [word for word in words if "=" not in word or os.path.exists(word)]
     if len(files) > 1:
         raise SetupError(f"jaxwec sea takes one file, not {len(files)}. Quote a name with spaces.")
     asked = sources.gather([f"waves.file='{word}'" if word in files else word for word in words])
-    with asked.naming_lines():
-        config = checks.resolve(compose(Config, asked.overrides))
-    if config.waves.file is None:
+    with speaking_of_keys(asked):
+        keys = checks.resolve(compose(asked.overrides))
+    if keys["waves.file"] is None:
         raise SetupError("Name the file, as in: jaxwec sea buoy.txt")
-    return config, asked
+    return keys, asked
 
 
 def show(words: Sequence[str]) -> None:
     from jaxmarl_wec.reporting import sea_file
 
-    config, asked = settings(words)
-    with asked.naming_lines():
-        seas = Seas(config)
-    assert seas.record is not None
-    print(*seas.reading, sep="\n")
-    if not seas.record.is_absurd and (reason := seas.why_not(seas.draw(seas.seed))):
-        print(reason, seas.advice_on_scale())
-    ignored.warn("sea", config, asked.given, seas.kind)
-    folder = run_folder.new_folder("sea") if config.out is None else Path(config.out).expanduser()
+    keys, asked = settings(words)
+    with speaking_of_keys(asked):
+        seas = Seas(
+            waves_of(keys | {"site.file": None}), basin_of(keys), keys["sph.dp"] or 0, keys["seed"]
+        )
+        assert isinstance(seas.source, Measured)
+        record, lines = seas.source.record, seas.source.reading
+        if not record.is_absurd and (reason := seas.why_not(seas.draw(seas.seed))):
+            lines = [*lines, f"{reason} {seas.advice_on_scale()}"]
+    print(*in_keys(lines), sep="\n")
+    ignored.warn("sea", keys, asked.given, record.kind)
+    folder = run_folder.new_folder("sea") if keys["out"] is None else Path(keys["out"]).expanduser()
     if folder.is_file():
         raise SetupError(f"out={folder} is a file. Name a folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    sea_file.draw(seas.record, folder / "spectrum.png")
-    print(*sea_file.listing(seas.record, folder), f"Plot: {folder / 'spectrum.png'}", sep="\n")
+    sea_file.draw(record, folder / "spectrum.png")
+    print(*sea_file.listing(record, folder), f"Plot: {folder / 'spectrum.png'}", sep="\n")

@@ -1,1 +1,1 @@
-"""The control problem, the protocol of what it steps, and adapters for RL libraries."""
+"""The control problem of a case, and its adapters for RL libraries."""

@@ -1,4 +1,4 @@
-"""What is taken from a PTO's power: its losses, and the prices of its loads."""
+"""What is taken from a PTO's power: its losses, and on a model the cost of its end stops."""
 
 from typing import Any
 
@@ -20,23 +20,6 @@ def delivered(
     if reading.motoring is None:
         return power
     return power - (1 / efficiency - efficiency) * reading.motoring
-
-
-class Prices(struct.PyTreeNode):
-    """In units of power, for each unit of what the `reward` keys describe."""
-
-    force: Float[Array, " floats"]
-    stroke: Float[Array, " floats"]
-    stops: Float[Array, " floats"]
-    peak_power: Float[Array, " floats"]
-
-    def __call__(self, signals: Any) -> Float[Array, " floats"]:
-        return (
-            self.force * signals.peak_force**2
-            + self.stroke * signals.heave**2
-            + self.stops * signals.on_stops
-            + self.peak_power * signals.peak_power**2
-        )
 
 
 class Barrier(struct.PyTreeNode):

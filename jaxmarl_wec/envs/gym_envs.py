@@ -52,12 +52,16 @@ class _Episode:
             )
         self._key, key = jax.random.split(self._key)
 
-        def attempt(tank: jaxsph.Tank) -> tuple[Any, jaxsph.Status]:
+        def attempt(tank: Any) -> tuple[Any, Any]:
             result = _step(self.env.replace(plant=tank), key, self.state, values)
             return result, result[1].plant.status
 
-        tank, (_, self.state, reward, truncated) = jaxsph.guarded(self.env.plant, attempt)  # type: ignore[arg-type]
-        self.env = self.env.replace(plant=tank)
+        if isinstance(self.env.plant, jaxsph.Tank):
+            tank, result = jaxsph.guarded(self.env.plant, attempt)
+            self.env = self.env.replace(plant=tank)
+        else:
+            result = attempt(self.env.plant)[0]
+        _, self.state, reward, truncated = result
         return np.asarray(reward), bool(truncated)
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +13,10 @@ from flax import struct
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 import jaxsph
-from jaxmarl_wec.envs import costs, pto_controls
-from jaxmarl_wec.envs.plant import Plant, PlantState, Setting
+from jaxmarl_wec.envs import costs
+from jaxmarl_wec.model.pto import Damping, Prices
 from jaxmarl_wec.numpy_policy import HISTORY_STRIDE
+from jaxmarl_wec.plants.plant import Plant, PlantState, Setting, mechanics, with_mechanics
 
 GAUGES_PER_FLOAT = 4
 
@@ -46,11 +48,16 @@ class Signals(NamedTuple):
 
 
 class Starts(NamedTuple):
-    """Where episodes may begin, stacked on a leading axis."""
+    """Where episodes may begin, stacked on a leading axis.
 
-    state: jaxsph.State
+    A start's sea departs from the plant's as its `wavemaker` does from the one `reference`. So a
+    change to the plant's sea reaches every start.
+    """
+
+    state: PlantState
     elevation_before: Float[Array, "starts gauges"]
     wavemaker: Any
+    reference: Any = None
 
 
 class EnvState(struct.PyTreeNode):
@@ -58,7 +65,7 @@ class EnvState(struct.PyTreeNode):
     observations: Float[Array, "kept floats readings"]  # Newest first.
     steps: Int[Array, ""]
     energy: Float[Array, " floats"]  # Delivered since the reset (J, or J/m in 2-D).
-    wavemaker: Any = None  # Of the sea that was drawn, in the place of the plant's own.
+    wavemaker: Any = None  # That of the start which was drawn.
     history: int = struct.field(pytree_node=False, default=0)
 
     @property
@@ -78,12 +85,29 @@ def _within(wanted: Array, now: Array, most: Array) -> Float[Array, " floats"]:
     return jnp.clip(wanted, now - most, now + most)
 
 
-class WaveEnv(struct.PyTreeNode):
+def _layout(tree: Any) -> Any:
+    return jax.tree.structure(tree), list(map(np.shape, jax.tree.leaves(tree)))
+
+
+def _in_drawn_sea(plant: Plant, drawn: Any, reference: Any) -> Plant:
+    if reference is None:
+        return plant.replace(wavemaker=drawn)
+    if _layout(plant.wavemaker) != _layout(reference):  # Another kind of sea serves every start.
+        return plant
+    moved = jax.tree.map(lambda own, x, was: own + (x - was), plant.wavemaker, drawn, reference)
+    return plant.replace(wavemaker=moved)
+
+
+@dataclasses.dataclass(frozen=True)
+class WaveEnv:
     """A pure environment over the SPH tank or its twin. Make one with `make_env`.
 
     Arrays have one row for each float. An episode begins from one of `starts`, drawn by the key,
     or without those from `start`. Its end is a truncation: `step` never resets, and returns the
     true next observation.
+
+    It is a pytree, in which each value has one home. The sea, the damping and the stroke are the
+    plant's, and `base_damping` and `stroke` only read and write them there.
     """
 
     plant: Plant
@@ -105,13 +129,18 @@ class WaveEnv(struct.PyTreeNode):
     starts: Starts | None = None
     # The body of each PTO, unless every body has one in heave.
     bodies: tuple[int, ...] | None = struct.field(pytree_node=False, default=None)
-    control: pto_controls.Damping = struct.field(default_factory=pto_controls.Damping)
+    control: Damping = dataclasses.field(default_factory=Damping)
     force_rate_limit: Float[Array, " floats"] | None = None
     stroke: Float[Array, " floats"] | None = None
-    prices: costs.Prices | None = None
+    prices: Prices | None = None
     barrier: costs.Barrier | None = None
     history: int = struct.field(pytree_node=False, default=0)  # Earlier readings that are seen.
     preview: bool = struct.field(pytree_node=False, default=False)  # By the last of the gauges.
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with these fields changed. A new `start` takes the place of the pool."""
+        implied: dict[str, Any] = dict.fromkeys([*_IN_PLANT, *["starts"] * ("start" in changes)])
+        return dataclasses.replace(self, **implied | changes)
 
     @property
     def num_agents(self) -> int:
@@ -142,13 +171,12 @@ class WaveEnv(struct.PyTreeNode):
                 still,
             )
         rows = slice(None) if self.bodies is None else np.array(self.bodies, int)
-        nothing, on_stops = jnp.zeros_like(reading.power), jnp.zeros_like(reading.heave)
+        nothing, stroke = jnp.zeros_like(reading.power), mechanics(self.plant).stroke
         far, far_before = (
             x[len(x) - self.num_agents :] if self.preview else nothing
             for x in (reading.elevation, elevation_before)
         )
-        if self.stroke is not None:
-            on_stops += jnp.abs(reading.heave) > self.stroke[None]
+        on_stops = (jnp.abs(reading.heave) > stroke[None]).astype(nothing.dtype)
         return Signals(
             elevation=own(reading.elevation),
             elevation_rate=own(reading.elevation - elevation_before) / interval,
@@ -228,7 +256,9 @@ class WaveEnv(struct.PyTreeNode):
         if self.starts is not None:
             count = len(self.starts.elevation_before)
             drawn = jax.random.randint(jax.random.fold_in(key, 1), (), 0, count)
-            start, before, wavemaker = jax.tree.map(lambda x: jnp.asarray(x)[drawn], self.starts)
+            start, before, wavemaker = jax.tree.map(
+                lambda x: jnp.asarray(x)[drawn], self.starts[:3]
+            )
         observation = self._observation(key, self.signals(start.reading, before, start.motion))
         kept = self.delay + 1 + self.history * HISTORY_STRIDE
         queue = jnp.broadcast_to(observation, (kept, *observation.shape))
@@ -242,7 +272,7 @@ class WaveEnv(struct.PyTreeNode):
         """One interval, in which the PTOs go linearly towards this setting, and its rewards."""
         moved = self.plant
         if state.wavemaker is not None:
-            moved = cast(jaxsph.Tank, moved).replace(wavemaker=state.wavemaker)
+            moved = _in_drawn_sea(moved, state.wavemaker, self.starts and self.starts.reference)
         plant = moved.step(state.plant, self.within_rates(state.plant.reading, damping))
         signals = self.signals(plant.reading, state.plant.reading.elevation, plant.motion)
         noise_key, dropout_key = jax.random.split(key)
@@ -264,3 +294,32 @@ class WaveEnv(struct.PyTreeNode):
     def outcome(self, state: EnvState) -> tuple[Float[Array, " floats"], Any]:
         """Each float's mean power since the reset, and the plant's status."""
         return state.energy / (state.steps * self.plant.interval), state.plant.status
+
+
+def _in_plant(name: str) -> property:
+    def write(env: WaveEnv, value: Any) -> None:
+        if value is not None:
+            vars(env)["plant"] = with_mechanics(env.plant, **{name: value})
+
+    return property(lambda env: getattr(mechanics(env.plant), name), write)
+
+
+def _flatten(env: WaveEnv) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+    children = [(jax.tree_util.GetAttrKey(name), getattr(env, name)) for name in _CHILDREN]
+    return children, tuple(getattr(env, name) for name in _STATIC)
+
+
+def _unflatten(static: tuple[Any, ...], children: Any) -> WaveEnv:
+    env = object.__new__(WaveEnv)
+    vars(env).update(zip((*_STATIC, *_CHILDREN), (*static, *children), strict=True))
+    return env
+
+
+# These fields are views of the plant. As leaves too, they would take its part of a gradient.
+_IN_PLANT = {"base_damping": "damping", "stroke": "stroke"}
+_FIELDS = {x.name: x.metadata.get("pytree_node", True) for x in dataclasses.fields(WaveEnv)}
+_STATIC = [name for name, is_child in _FIELDS.items() if not is_child]
+_CHILDREN = [name for name in _FIELDS if name not in (*_STATIC, *_IN_PLANT)]
+for _field, _name in _IN_PLANT.items():
+    setattr(WaveEnv, _field, _in_plant(_name))
+jax.tree_util.register_pytree_with_keys(WaveEnv, _flatten, _unflatten)

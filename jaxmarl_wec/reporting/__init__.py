@@ -1,1 +1,1 @@
-"""A run's results as a summary, time series, plots and a page."""
+"""A result in words, pictures and files."""

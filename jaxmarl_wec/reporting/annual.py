@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxmarl_wec.storage import run_folder
-from jaxmarl_wec.workflows.site import HOURS, edges
+from jaxmarl_wec.running import run_folder
+from jaxmarl_wec.sites.bins import HOURS, edges
+from jaxmarl_wec.studies.energy import EnergyResult
 
 if TYPE_CHECKING:
-    import xarray
     from matplotlib.figure import Figure
 
 _CONTROLLERS = {
@@ -56,38 +56,9 @@ def findings(summary: dict[str, Any]) -> list[str]:
     ]
 
 
-def dataset(summary: dict[str, Any]) -> "xarray.Dataset":
-    import xarray
-
-    site, controllers, per = summary["site"], summary["controllers"], _per_metre(summary)
-    grid = "height", "energy_period"
-
-    def each(key: str, dims: tuple[str, ...], unit: str) -> tuple[Any, ...]:
-        values = np.array([one.get(key) for one in controllers.values()], float)
-        return ("controller", *dims), values, {"units": unit + per}
-
-    return xarray.Dataset(
-        {
-            "frequency": (grid, np.array(site["frequency"]), {"units": "1"}),
-            "flux": (grid, np.array(site["flux"]), {"units": "kW/m"}),
-            "power": each("power_matrix", grid, "kW"),
-            "capture_width": each("capture_width", grid, "m"),
-            "annual_energy": each("annual_energy", (), "kWh"),
-            "annual_energy_error": each("annual_energy_error", (), "kWh"),
-        },
-        {
-            "controller": list(controllers),
-            "height": ("height", site["heights"], {"units": "m"}),
-            "energy_period": ("energy_period", site["energy_periods"], {"units": "s"}),
-        },
-        {"format_version": run_folder.FORMAT_VERSION, "hours": HOURS},
-    )
-
-
-def write(folder: Path, summary: dict[str, Any]) -> None:
-    data, per = dataset(summary), _per_metre(summary)
-    with run_folder.written_whole(folder / "energy.nc") as partial:
-        partial.write_bytes(data.to_netcdf(engine="h5netcdf"))
+def write(folder: Path, result: EnergyResult) -> None:
+    data, summary, per = result.matrices, result.summary, _per_metre(result.summary)
+    run_folder.write_netcdf(folder / "energy.nc", data)
     table = csv.writer(text := io.StringIO(), lineterminator="\n")
     titles = f"power (kW{per})", f"capture width (m{per})", f"annual energy (kWh{per})"
     table.writerow(["controller", "Hm0 (m)", "Te (s)", "frequency", "flux (kW/m)", *titles])
@@ -103,10 +74,10 @@ def write(folder: Path, summary: dict[str, Any]) -> None:
     run_folder.write_text(folder / "energy.csv", text.getvalue())
 
 
-def pictures(summary: dict[str, Any]) -> list[tuple[str, "Figure"]]:
+def pictures(result: EnergyResult) -> list[tuple[str, "Figure"]]:
     from matplotlib.figure import Figure
 
-    data, found = dataset(summary), []
+    data, summary, found = result.matrices, result.summary, []
     bins = edges(data["energy_period"].values), edges(data["height"].values)
 
     def pair(title: str, panels: dict[str, Any]) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import jaxsph
-from jaxmarl_wec.workflows.response import SHARES
-from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.studies.response import SHARES
 
 _NEUTRAL = 0.005  # Of the hull's height: a metacentric height that is zero but for round-off.
 
@@ -25,17 +25,17 @@ def _sentence(statics: jaxsph.Hydrostatics, dim: int) -> str:
     )
 
 
-def at_rest(scenario: Scenario) -> list[str]:
+def at_rest(rig: Rig) -> list[str]:
     """Floats that are alike share a line."""
     numbers: dict[str, list[str]] = {}
-    for number, statics in enumerate(scenario.hydrostatics, start=1):
-        numbers.setdefault(_sentence(statics, scenario.tank.dim), []).append(str(number))
+    for number, statics in enumerate(rig.hydrostatics, start=1):
+        numbers.setdefault(_sentence(statics, rig.tank.dim), []).append(str(number))
     return [f"Float {', '.join(alike)} at rest: {text}." for text, alike in numbers.items()]
 
 
-def warn_of_capsizing(scenario: Scenario) -> None:
+def warn_of_capsizing(rig: Rig) -> None:
     for number, (body, statics) in enumerate(
-        zip(scenario.placed, scenario.hydrostatics, strict=True), start=1
+        zip(rig.placed, rig.hydrostatics, strict=True), start=1
     ):
         least = -_NEUTRAL * body.shape.bounds.size[-1]
         unstable = [name for name, height in statics.metacentric_height.items() if height < least]
@@ -45,7 +45,7 @@ def warn_of_capsizing(scenario: Scenario) -> None:
         if unstable:
             is_held = not body.joint and not set(unstable) & set(body.motions(False))
             logging.getLogger("jaxwec").warning(
-                "Float %d would capsize in %s%s. Lower floats.centre_of_mass, or widen the hull.",
+                "Float %d would capsize in %s%s. Lower `Float.centre_of_mass`, or widen the hull.",
                 *(number, " and ".join(unstable), ", if that were not locked" * is_held),
             )
 

@@ -5,31 +5,31 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxmarl_wec.workflows.response import SHARES
-from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.studies.response import SHARES
 
 _MOST_HULLS = 4
 
 
-def hulls(scenario: Scenario) -> Figure:
+def hulls(rig: Rig) -> Figure:
     """From the side, and in 3-D a slice through the middle. Particles deep inside are left out."""
-    shown, solids, dp = scenario.placed[:_MOST_HULLS], scenario.tank.solids, scenario.tank.scheme.dp
+    shown, solids, dp = rig.placed[:_MOST_HULLS], rig.tank.solids, rig.tank.scheme.dp
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     owner = np.where(np.asarray(solids.volume)[: len(solids.owner)] > 0, solids.owner, -1)
     for n, axes in enumerate(figure.subplots(1, len(shown), squeeze=False)[0]):
-        box, statics = shown[n].shape.bounds, scenario.hydrostatics[n]
+        box, statics = shown[n].shape.bounds, rig.hydrostatics[n]
         points = np.asarray(solids.position)[:, : len(owner)][:, owner == n]
         x, z = np.meshgrid(
             *(np.linspace(box.lower[k] - dp, box.upper[k] + dp, 120) for k in (0, -1))
         )
         plane = np.c_[x.ravel(), z.ravel()]
-        if scenario.tank.dim == 3:
+        if rig.tank.dim == 3:
             plane = np.insert(plane, 1, box.centre[1], axis=1)
             across = points[1] - box.centre[1]
             points = points[:, (across > -0.1 * dp) & (across < 0.9 * dp)]
         axes.contour(x, z, shown[n].shape.distance(plane).reshape(x.shape), [0], colors="k")
         axes.plot(points[0], points[-1], "o", color="#d1492e", ms=3, label="particles")
-        axes.axhline(scenario.config.tank.depth, color="#1766a6", label="still water")
+        axes.axhline(rig.case.basin.depth, color="#1766a6", label="still water")
         axes.plot(*statics.centre_of_mass[::2], "k+", ms=12, label="centre of mass")
         axes.plot(
             *statics.centre_of_buoyancy[::2], "x", color="#1766a6", label="centre of buoyancy"

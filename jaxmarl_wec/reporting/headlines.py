@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxmarl_wec.measuring.figures import ENERGY_TERMS
 from jaxmarl_wec.reporting import annual
 from jaxmarl_wec.reporting.device import findings
-from jaxmarl_wec.reporting.summary import ENERGY_TERMS
+from jaxmarl_wec.studies.results import Result
 
 _BASELINES = {
     "damper": "the best damper",
@@ -87,11 +88,16 @@ def _of_optimum(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
-def headlines(summary: dict[str, Any]) -> list[str]:
-    if summary["command"] == "energy":
+def headlines(result: Result) -> list[str]:
+    lines = [*result.findings(), *_of_summary(result.summary)]
+    return result.wording(lines) if result.wording else lines
+
+
+def _of_summary(summary: dict[str, Any]) -> list[str]:
+    if "annual_energy" in summary:
         return annual.findings(summary)
     unit, lines = summary["units"], findings(summary)
-    if summary["command"] in ("decay", "response"):
+    if summary.keys() & {"decay", "response"} or "mean_power" not in summary:
         return lines
     lines += _of_control(summary) if "gain" in summary else []
     lines += _of_optimum(summary)
@@ -114,7 +120,7 @@ def headlines(summary: dict[str, Any]) -> list[str]:
         how = (
             "measured in the empty tank"
             if "calibration" in summary
-            else "estimated from the tank's validated loss; waves.calibrate=true makes it up"
+            else "estimated from the tank's validated loss; `Waves.calibrate=true` makes it up"
         )
         lines.append(
             f"Wave height at {summary['reached_at']:g} m: {summary['reached_height']:.3g} m of the "
@@ -131,6 +137,6 @@ def headlines(summary: dict[str, Any]) -> list[str]:
     if summary.get("settled") is False:
         lines.append(
             "The run ended before the waves had settled, so these figures are not steady. Raise "
-            "duration."
+            "`Simulate.duration`."
         )
     return lines

@@ -11,7 +11,7 @@ import numpy as np
 import xarray
 from matplotlib.figure import Figure
 
-from jaxmarl_wec.storage import run_folder
+from jaxmarl_wec.running import run_folder
 
 # Each figure with its unit, or with the name under which the summary has that.
 _FIGURES = {
@@ -154,7 +154,6 @@ def plot(dataset: xarray.Dataset, keys: list[str]) -> Figure:
 def write(folder: Path, outcomes: Sequence[Outcome]) -> None:
     dataset = table(outcomes)
     run_folder.write_text(folder / "sweep.csv", as_csv(dataset))
-    with run_folder.written_whole(folder / "sweep.nc") as partial:
-        partial.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+    run_folder.write_netcdf(folder / "sweep.nc", dataset)
     with run_folder.written_whole(folder / "sweep.png") as partial:
         plot(dataset, list(outcomes[0].varied)).savefig(partial, format="png", dpi=110)

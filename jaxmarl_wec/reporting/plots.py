@@ -9,7 +9,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 import jaxsph
-from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.plants.rig import Rig
 
 _COLOURS = {
     "baseline": "#777777",
@@ -25,18 +25,14 @@ def _figure(height: float) -> Figure:
     return Figure(figsize=(10, height), layout="constrained")
 
 
-def draw_flow(
-    axes: Axes, scenario: Scenario, state: jaxsph.State, kinetic_energy: bool = False
-) -> Any:
+def draw_flow(axes: Axes, rig: Rig, state: jaxsph.State, kinetic_energy: bool = False) -> Any:
     """The particles from the side; in 3-D, a slice through the first float."""
-    view, dp = jaxsph.snapshot(scenario.tank, state), scenario.tank.scheme.dp
+    view, dp = jaxsph.snapshot(rig.tank, state), rig.tank.scheme.dp
     shown = np.ones(len(view.kind), bool)
-    if scenario.tank.dim == 3:
-        offset = view.position[:, 1] - (scenario.bodies[0].y if scenario.bodies else 0)
+    if rig.tank.dim == 3:
+        offset = view.position[:, 1] - (rig.bodies[0].y if rig.bodies else 0)
         shown = (offset >= 0) & (offset < 1.2 * dp)
-    typical = (
-        1.2 * np.pi * (np.nan_to_num(scenario.sea.height, nan=0.1) or 0.1) / scenario.sea.period
-    )
+    typical = 1.2 * np.pi * (np.nan_to_num(rig.sea.height, nan=0.1) or 0.1) / rig.sea.period
     speed = np.linalg.norm(view.velocity, axis=1)
     values, top = (500 * speed**2, 500 * typical**2) if kinetic_energy else (speed, typical)
 
@@ -62,7 +58,7 @@ def draw_flow(
         cmap="viridis",
     )
     discs(shown & (view.kind == 1), facecolors="#d1492e")
-    lower, upper = scenario.tank.lower, scenario.tank.upper
+    lower, upper = rig.tank.lower, rig.tank.upper
     axes.set(
         xlim=(lower[0], upper[0] + 4 * dp),
         ylim=(-4 * dp, upper[-1]),
@@ -75,16 +71,16 @@ def draw_flow(
 
 
 def flow(
-    scenario: Scenario,
+    rig: Rig,
     states: dict[str, jaxsph.State],
     kinetic_energy: bool = False,
-    own: dict[str, Scenario] | None = None,
+    own: dict[str, Rig] | None = None,
 ) -> Figure:
-    """`own` has the scenario of each state that is of another device."""
+    """`own` has the rig of each state that is of another device."""
     figure = _figure(0.3 + 1.7 * len(states))
     rows = figure.subplots(len(states), squeeze=False)[:, 0]
     for axes, (name, state) in zip(rows, states.items(), strict=True):
-        water = draw_flow(axes, (own or {}).get(name, scenario), state, kinetic_energy)
+        water = draw_flow(axes, (own or {}).get(name, rig), state, kinetic_energy)
         axes.set_title(name, loc="left", fontsize=10)
     figure.colorbar(
         water,
@@ -209,7 +205,7 @@ def histories(
 
 
 def gauges(series: xarray.Dataset, trial: str, count: int) -> Figure:
-    """The `count` gauges of tank.gauges, or the piston in a tank without any."""
+    """The `count` gauges of the basin, or the piston in a tank without any."""
     figure, one = _figure(2.8), series.isel(sea=0).sel(trial=trial)
     axes, extra = (
         figure.subplots(),

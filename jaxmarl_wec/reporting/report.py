@@ -2,71 +2,57 @@
 
 import base64
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import jinja2
-import xarray
 from matplotlib.figure import Figure
 
-from jaxmarl_wec.config.keys import Config
+from jaxmarl_wec.measuring.figures import ENERGY_TERMS
+from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.reporting import annual, device, device_plots, plots
 from jaxmarl_wec.reporting.headlines import headlines
-from jaxmarl_wec.reporting.summary import ENERGY_TERMS
-from jaxmarl_wec.workflows.results import Results
-from jaxmarl_wec.workflows.scenario import Scenario
+from jaxmarl_wec.studies.energy import EnergyResult
+from jaxmarl_wec.studies.results import Result, TankResult
 
 
-def _sections(
-    scenario: Scenario, results: Results, series: xarray.Dataset, summary: dict[str, Any]
-) -> Iterator[tuple[str, Figure]]:
-    unit = summary["units"]
-    shown = [name for name in results.trials if name in ("baseline", results.main)]
-    if "annual_energy" in summary:
-        yield from annual.pictures(summary)
-    elif results.curves:
+def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
+    series, summary, unit = result.series, result.summary, result.units
+    shown = [name for name in result.runs if name in ("baseline", result.main)]
+    if result.curves and not isinstance(result, EnergyResult):
         yield "Learning", plots.learning(series, summary)
     if "decay" in summary:
-        yield "Decay", device_plots.decay(summary, scenario.tank.interval)
+        yield "Decay", device_plots.decay(summary, rig.tank.interval)
     if "response" in summary:
         yield "Response", device_plots.response(summary)
-    if "sweep" in summary:
-        sweep = summary["sweep"]
-        yield (
-            "Power against damping",
-            plots.power_curve(
-                sweep["damping"], sweep["power"], f"damping ({unit['damping']})", unit["power"]
-            ),
-        )
+    if sweep := summary.get("sweep"):
+        axes = sweep["damping"], sweep["power"], f"damping ({unit['damping']})"
+        yield "Power against damping", plots.power_curve(*axes, unit["power"])
     if power := summary.get("iteration_power"):
-        yield (
-            "Gradient steps",
-            plots.power_curve(range(1, len(power) + 1), power, "step", unit["power"]),
-        )
+        steps = range(1, len(power) + 1)
+        yield "Gradient steps", plots.power_curve(steps, power, "step", unit["power"])
     if "gain" in summary:
         yield "Energy against the baselines", plots.energy(series, summary)
-    if scenario.config.tank.gauges or not scenario.bodies:
-        yield "Waves", plots.gauges(series, results.main, len(scenario.config.tank.gauges))
+    if rig.case.basin.gauges or not rig.bodies:
+        yield "Waves", plots.gauges(series, result.main, len(rig.case.basin.gauges))
     if "pressure" in series:
-        yield "Pressure", plots.pressures(series, results.main)
+        yield "Pressure", plots.pressures(series, result.main)
     if "energy_budget" in summary:
         yield (
             "Energy budget",
-            plots.energy_budget(series, results.main, ENERGY_TERMS, unit["energy"]),
+            plots.energy_budget(series, result.main, ENERGY_TERMS, unit["energy"]),
         )
-    for number, efficiency in enumerate(scenario.efficiency, start=1):
-        yield (
-            f"Float {number} over three periods",
-            plots.histories(series, summary, shown, number, efficiency),
-        )
-    if scenario.bodies:
-        yield "Hulls and their particles", device_plots.hulls(scenario)
-    ends = {name: results.trials[name].trajectories[0].end for name in shown}
-    redesigned = {results.main: results.redesigned} if results.redesigned else {}
-    yield "The flow", plots.flow(scenario, ends, own=redesigned)
+    for number, efficiency in enumerate(result.runs[result.main].efficiency, start=1):
+        figure = plots.histories(series, summary, shown, number, efficiency)
+        yield f"Float {number} over three periods", figure
+    if rig.bodies:
+        yield "Hulls and their particles", device_plots.hulls(rig)
+    ends = {name: result.runs[name].trajectories[0].end for name in shown}
+    best = getattr(result, "best_device", None)
+    redesigned = {result.main: Rig(rig.case.replace(device=best), rig.seed)} if best else {}
+    yield "The flow", plots.flow(rig, ends, own=redesigned)
     if len(ends) > 1:
-        yield "Kinetic energy", plots.flow(scenario, ends, kinetic_energy=True, own=redesigned)
+        yield "Kinetic energy", plots.flow(rig, ends, kinetic_energy=True, own=redesigned)
 
 
 def _encoded(figure: Figure) -> str:
@@ -75,33 +61,17 @@ def _encoded(figure: Figure) -> str:
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def page(
-    config: Config,
-    summary: dict[str, Any],
-    sections: Iterable[tuple[str, Figure]],
-    settings: str,
-    at_rest: Sequence[str] = (),
-) -> str:
+def page(result: Result, rig: Rig | None, settings: str) -> str:
+    sections = annual.pictures(result) if isinstance(result, EnergyResult) else []
+    if rig is not None and isinstance(result, TankResult):
+        sections += _sections(result, rig)
     source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
-        source
-    )
-    return template.render(
-        summary=summary,
-        config=config,
-        headlines=headlines(summary),
-        at_rest=at_rest,
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.from_string(source).render(
+        summary=result.summary,
+        rig=rig,
+        headlines=headlines(result),
+        at_rest=device.at_rest(rig) if rig else (),
         pictures=[(title, _encoded(figure)) for title, figure in sections],
         settings=settings,
     )
-
-
-def report(
-    scenario: Scenario,
-    results: Results,
-    series: xarray.Dataset,
-    summary: dict[str, Any],
-    settings: str,
-) -> str:
-    sections = _sections(scenario, results, series, summary)
-    return page(scenario.config, summary, sections, settings, device.at_rest(scenario))

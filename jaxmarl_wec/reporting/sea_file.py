@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jaxsph
-from jaxmarl_wec.storage import run_folder
+from jaxmarl_wec.running import run_folder
 
 _MOST_SHOWN = 250
 

@@ -9,16 +9,15 @@ from study.plan import PLAN
 from study.tables import filled, mean_and_error, tables
 
 import jaxmarl_wec
-from jaxmarl_wec import api
-from jaxmarl_wec.config import checks
+from jaxmarl_wec.settings.jobs import Job
 from jaxsph import SetupError
 
 
 def test_every_run_of_the_study_has_valid_settings():
     for name, entry in PLAN.items():
-        config = checks.resolve(api.settings_for("train", entry.words.split()[1:]))
+        config = Job("train", entry.words.split()[1:]).keys
         assert entry.policy_of is None or PLAN[entry.policy_of].words.startswith("train"), name
-        assert config.floats.count >= 1
+        assert config["floats.count"] >= 1
 
 
 @pytest.mark.parametrize("page", paper.PAGES)

@@ -8,9 +8,8 @@ from helpers import TINY, jaxwec
 from PIL import Image
 
 import jaxmarl_wec
-from jaxmarl_wec.config.keys import Config
-from jaxmarl_wec.config.overrides import expand_sweep
 from jaxmarl_wec.reporting import multirun
+from jaxmarl_wec.settings.words.overrides import expand_sweep
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 SWEEP = ["simulate", "-m", *TINY, "duration=3", "out=jobs", "pto.damping=300,-1,700"]
@@ -55,7 +54,7 @@ def test_a_bad_job_does_not_stop_the_rest_and_one_table_holds_them_all(launcher)
 )
 def test_a_comma_in_a_name_divides_nothing(word, values):
     Path("Hs=0,1.csv").touch()
-    assert [job.partition("=")[2] for (job,) in expand_sweep(Config, [word])] == values
+    assert [job.partition("=")[2] for (job,) in expand_sweep([word])] == values
 
 
 def test_users_text_stays_text_in_the_table(tmp_path):

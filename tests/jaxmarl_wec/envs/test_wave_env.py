@@ -13,11 +13,12 @@ from pettingzoo.test import parallel_api_test
 
 import jaxsph
 from jaxmarl_wec import JaxMarlEnv, WaveEnv, make_env
-from jaxmarl_wec.agents import gradient, parallel
-from jaxmarl_wec.agents.masac import episode
-from jaxmarl_wec.agents.masac.settings import Masac
-from jaxmarl_wec.agents.policy import new_policy
+from jaxmarl_wec.control.policy import new_policy
 from jaxmarl_wec.gym import GymEnv, PettingZooEnv
+from jaxmarl_wec.learning import gradient
+from jaxmarl_wec.learning.masac import episode
+from jaxmarl_wec.learning.masac.recipes import Paper
+from jaxmarl_wec.running import parallel
 
 KEY = jax.random.key(0)
 PAIR = [
@@ -196,8 +197,8 @@ def test_an_episode_lowers_for_accelerators_without_host_calls(env, method):
     policy, mesh = jax.eval_shape(lambda: new_policy(KEY, 2, 11)), parallel.mesh_for(2)
     if method == "masac":
         function, training, flag = (
-            functools.partial(episode.episode, Masac()),
-            jax.eval_shape(lambda p: episode.new_training(KEY, Masac(), p, 2, 1000), policy),
+            functools.partial(episode.episode, Paper()),
+            jax.eval_shape(lambda p: episode.new_training(KEY, Paper(), p, 2, 1000), policy),
             True,
         )
     else:

@@ -1,0 +1,74 @@
+from .api import Case, fit_twin, load_policy, load_run, make_env, run
+from .control.kinds import Force, Impedance, Latching
+from .envs.jaxmarl_env import JaxMarlEnv
+from .envs.wave_env import Signals, WaveEnv
+from .learning.gradient import Gradient
+from .learning.masac.learner import Masac
+from .measuring.evaluation import Evaluation
+from .measuring.twin_fitting import Fitting
+from .model.basins import Flume, OpenWater
+from .model.case import Episodes, Sensors
+from .model.device import Device
+from .model.pto import Damping, Prices, Pto
+from .options import option
+from .registry import register
+from .sites.site import Site
+from .studies.decay import Decay, DecayResult
+from .studies.energy import Energy, EnergyResult
+from .studies.evaluate import Evaluate, EvaluateResult
+from .studies.optimize import Optimize, OptimizeResult
+from .studies.response import Response, ResponseResult
+from .studies.results import Result, TankResult
+from .studies.simulate import Simulate, SimulateResult
+from .studies.study import Study
+from .studies.sweep import Sweep, SweepResult
+from .studies.train import Train, TrainResult
+
+__all__ = [
+    "Case",
+    "Damping",
+    "Decay",
+    "DecayResult",
+    "Device",
+    "Energy",
+    "EnergyResult",
+    "Episodes",
+    "Evaluate",
+    "EvaluateResult",
+    "Evaluation",
+    "Fitting",
+    "Flume",
+    "Force",
+    "Gradient",
+    "Impedance",
+    "JaxMarlEnv",
+    "Latching",
+    "Masac",
+    "OpenWater",
+    "Optimize",
+    "OptimizeResult",
+    "Prices",
+    "Pto",
+    "Response",
+    "ResponseResult",
+    "Result",
+    "Sensors",
+    "Signals",
+    "Simulate",
+    "SimulateResult",
+    "Site",
+    "Study",
+    "Sweep",
+    "SweepResult",
+    "TankResult",
+    "Train",
+    "TrainResult",
+    "WaveEnv",
+    "fit_twin",
+    "load_policy",
+    "load_run",
+    "make_env",
+    "option",
+    "register",
+    "run",
+]

@@ -1,1 +1,0 @@
-"""Policies, and the pure functions that train them."""

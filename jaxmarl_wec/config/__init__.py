@@ -1,1 +1,0 @@
-"""The keys of the `jaxwec` command, their checks, and Hydra's files."""

@@ -1,4 +1,0 @@
-defaults:
-  - schema
-  - case: regular_2d
-  - _self_

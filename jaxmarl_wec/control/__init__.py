@@ -1,0 +1,1 @@
+"""What works a PTO: policies, the kinds of control, and classical controllers."""

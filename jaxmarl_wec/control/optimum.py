@@ -1,0 +1,152 @@
+"""What the twin says is best: fixed gains, and any schedule that knows the waves ahead."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import scipy
+from jaxtyping import Array, Float
+
+from jaxmarl_wec.control import kinds
+from jaxmarl_wec.envs import costs
+from jaxmarl_wec.envs.wave_env import WaveEnv
+from jaxmarl_wec.model.pto import Damping
+from jaxmarl_wec.plants.plant import PlantState, Setting
+from jaxsph import Command, Reading
+
+_RUN_OUT = 45  # Intervals past those that count, or a schedule would end by draining the floats.
+_LOG_RANGE = (-3.0, 3.0)  # Of a constant damping over the base one.
+_CLIMBS, _CLIMB_RATE = 800, 0.2
+
+
+def worth(env: WaveEnv, reading: Reading) -> Float[Array, ""]:
+    """The power delivered in an interval, less the cost of passing the stroke."""
+    power = costs.delivered(env.efficiency, reading)
+    return (power if env.barrier is None else power - env.barrier(reading)).sum()
+
+
+@jax.jit
+def _worths(schedule: Setting, env: WaveEnv) -> Float[Array, " steps"]:
+    def advance(state: PlantState, row: Setting) -> tuple[PlantState, Array]:
+        state = env.plant.step(state, env.within_rates(state.reading, row))
+        return state, worth(env, state.reading)
+
+    return jax.lax.scan(advance, env.start, schedule)[1]
+
+
+@jax.jit
+@jax.value_and_grad
+def _of_gains(gains: Command, env: WaveEnv, weights: Float[Array, " steps"]) -> Float[Array, ""]:
+    return _worths(jax.tree.map(lambda x: jnp.tile(x, (len(weights), 1)), gains), env) @ weights
+
+
+@jax.jit
+@jax.value_and_grad
+def _of_actions(actions: Float[Array, "steps floats actions"], env: WaveEnv) -> Float[Array, ""]:
+    return _worths(jax.vmap(env.command)(actions), env).mean()
+
+
+def _maximise(
+    value_and_gradient: Callable, start: np.ndarray, bounds: Sequence[tuple[float, float]]
+) -> tuple[np.ndarray, float]:
+    size = abs(float(value_and_gradient(start)[0])) + 1e-30
+
+    def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = value_and_gradient(flat.reshape(start.shape))
+        slope = np.ravel(gradient).astype(float)
+        return -start.size * float(value) / size, -start.size * slope / size
+
+    best = scipy.optimize.minimize(
+        objective,
+        start.ravel(),
+        jac=True,
+        bounds=bounds,
+        method="L-BFGS-B",
+        options={"maxiter": 150},
+    )
+    return best.x.reshape(start.shape), float(-best.fun * size / start.size)
+
+
+def _weights(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, " steps"]:
+    return ((np.arange(steps) >= skipped) / (steps - skipped)).astype(env.base_damping.dtype)
+
+
+def best_constants(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, " floats"]:
+    """Within a factor of 20 of the base damping."""
+    base, weights = np.asarray(env.base_damping), _weights(env, steps, skipped)
+
+    def power(logarithm: np.ndarray) -> tuple[Any, np.ndarray]:
+        damping = (base * np.exp(logarithm)).astype(base.dtype)
+        value, gradient = _of_gains(Command(damping), env, weights)
+        return value, gradient.damping * damping
+
+    return base * np.exp(_maximise(power, np.zeros_like(base, float), [_LOG_RANGE] * len(base))[0])
+
+
+def best_spring_and_damper(
+    env: WaveEnv, steps: int, skipped: int, springs: Float[np.ndarray, "2 floats"]
+) -> Command:
+    """`springs` holds the least and the greatest stiffness. It starts from the best damper."""
+    base, weights = np.asarray(env.base_damping), _weights(env, steps, skipped)
+    unit = base * float(env.omega)
+
+    def gains(knobs: np.ndarray) -> Command:
+        return Command(*np.array([base * np.exp(knobs[0]), unit * knobs[1]], base.dtype))
+
+    def power(knobs: np.ndarray) -> tuple[Any, np.ndarray]:
+        value, gradient = _of_gains(gains(knobs), env, weights)
+        return value, np.array([gradient.damping * gains(knobs).damping, gradient.stiffness * unit])
+
+    start = np.array([np.log(best_constants(env, steps, skipped) / base), 0 * base])
+    bounds = [_LOG_RANGE] * len(base) + list(zip(*(springs / unit), strict=True))
+    return gains(_maximise(power, start, bounds)[0])
+
+
+@jax.jit
+def _climbed(
+    actions: Float[Array, "steps floats actions"], env: WaveEnv
+) -> Float[Array, "steps floats actions"]:
+    """By Adam. A line search would stall at the kinks of limits and of losses both ways."""
+    rate = optax.cosine_decay_schedule(_CLIMB_RATE * env.control.exploration, _CLIMBS)
+    adam = optax.adam(rate, b2=0.99, eps=1e-20)
+
+    def climb(carry: tuple[Array, Any], _: None) -> tuple[tuple[Array, Any], None]:
+        change, moments = adam.update(-_of_actions(carry[0], env)[1], carry[1])
+        return (jnp.clip(carry[0] + change, -1, 1), moments), None
+
+    return jax.lax.scan(climb, (actions, adam.init(actions)), length=_CLIMBS)[0][0]
+
+
+def as_commanded(env: WaveEnv, readings: Reading) -> Command:
+    """A schedule with which this PTO would repeat a run under fixed gains."""
+    if not isinstance(env.control, kinds.Force):
+        return readings.command
+    force = readings.force[:, -1]
+    return Command(0 * force, force=force)
+
+
+def best_schedule(env: WaveEnv, guess: Setting) -> Command:
+    """The commands within the control's bounds that take most, with the waves known in advance.
+
+    The search is local, and starts from the schedule `guess`. A latch may slip by any amount.
+    """
+    env, real = env.replace(control=env.control.relaxed()), env.base_damping.dtype
+    guessed = jax.vmap(functools.partial(env.control.action, env))(Command.of(guess))
+    start = np.pad(np.clip(guessed, -1, 1), ((0, _RUN_OUT), (0, 0), (0, 0))).astype(real)
+    is_damper = type(env.control) is Damping
+    starts = (0 * start, start) if is_damper else (np.asarray(_climbed(start, env)),)
+    found = (
+        _maximise(lambda x: _of_actions(x.astype(real), env), one, [(-1, 1)] * one.size)
+        for one in starts
+    )
+    best = max(found, key=lambda pair: pair[1])[0][: len(guessed)]
+    return jax.device_get(jax.vmap(env.command)(jnp.asarray(best, real)))
+
+
+def mean_power(env: WaveEnv, schedule: Setting, skipped: int) -> float:
+    schedule = jax.tree.map(lambda x: x.astype(env.base_damping.dtype), Command.of(schedule))
+    return float(np.mean(np.asarray(_worths(schedule, env.replace(barrier=None)))[skipped:]))

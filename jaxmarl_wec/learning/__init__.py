@@ -1,0 +1,1 @@
+"""The learners, and the loop of episodes that they share."""

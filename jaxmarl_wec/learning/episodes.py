@@ -1,0 +1,94 @@
+"""What all learners share in an episode, and the course of those that learn as they act."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, cast
+
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+import jaxsph
+from jaxmarl_wec.control.policy import Policy
+from jaxmarl_wec.envs.wave_env import WaveEnv
+from jaxmarl_wec.learning.learner import Plan
+from jaxmarl_wec.learning.pools import twin_envs
+from jaxmarl_wec.plants.twin.fit import FittedTwin
+from jaxmarl_wec.running import parallel
+from jaxmarl_wec.running.runner import Runner
+
+
+def episode_key(seed: int, on_twin: bool, episode: int) -> np.ndarray:
+    return np.random.SeedSequence([seed, on_twin, episode]).generate_state(2)
+
+
+def in_turn(pool: list[WaveEnv], tanks: int, episode: int) -> list[WaveEnv]:
+    return [pool[(episode * tanks + n) % len(pool)] for n in range(tanks)]
+
+
+def run_in_sph(
+    runner: Runner, program: Any, given: Any, envs: WaveEnv, intervals: int
+) -> tuple[Any, parallel.EpisodeLog]:
+    """`program(*given, envs)`, again if it needs room or a shorter step."""
+
+    def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
+        plant = cast(jaxsph.Tank, envs.plant)
+        return *given, envs.replace(
+            plant=plant.replace(search=tank.search, refinement=tank.refinement)
+        )
+
+    usual = runner.tank.refinement
+    result = runner.guarded(program, arguments, lambda result: result[1].status, intervals)
+    # The next episode starts afresh, so one violent episode need not slow all the rest.
+    runner.tank = runner.tank.replace(refinement=usual)
+    return jax.device_get(result)
+
+
+class DirectCourse:
+    """Learns on the twin just as it does in SPH.
+
+    Args:
+        begin: Makes the learner's state from a first policy and a key.
+        episode: Gives, for the twin or for SPH, what `parallel.sharded` compiles, and its length.
+        flag: Gives that function's flag, for such a place and the episode's number.
+    """
+
+    def __init__(
+        self,
+        runner: Runner,
+        plan: Plan,
+        pool: list[WaveEnv],
+        fitted: FittedTwin,
+        begin: Callable[[Policy, PRNGKeyArray], Any],
+        episode: Callable[[bool], tuple[Callable[..., Any], int]],
+        flag: Callable[[bool, int], Any],
+    ) -> None:
+        self._runner, self._plan, self._fitted, self._flag = runner, plan, fitted, flag
+        features = pool[0].observation_size
+
+        def new_training() -> Any:
+            policy_key, key = jax.random.split(jax.random.key(runner.rig.seed))
+            return begin(plan.new_policy(policy_key, features), key)
+
+        @functools.cache
+        def prepared(on_twin: bool) -> tuple[Any, int, list[WaveEnv]]:
+            function, steps = episode(on_twin)
+            mesh = parallel.mesh_for(plan.twins if on_twin else plan.tanks)
+            envs = twin_envs(runner.task, fitted) if on_twin else pool
+            return parallel.sharded(mesh, function), steps, envs
+
+        self.start, self._prepared = jax.jit(new_training)(), prepared
+
+    def run(self, training: Any, place: str, episode: int) -> tuple[Any, parallel.EpisodeLog]:
+        on_twin = place == "twin"
+        program, steps, pool = self._prepared(on_twin)
+        tanks = self._plan.twins if on_twin else self._plan.tanks
+        mesh, key = parallel.mesh_for(tanks), episode_key(self._runner.rig.seed, on_twin, episode)
+        envs = parallel.stack(mesh, in_turn(pool, tanks, episode))
+        given = parallel.replicate(mesh, (training, key, self._flag(on_twin, episode)))
+        if on_twin:
+            return jax.device_get(program(*given, envs))
+        return run_in_sph(self._runner, program, given, envs, steps * tanks)
+
+    def twin(self, training: Any) -> FittedTwin:
+        return self._fitted

@@ -1,0 +1,157 @@
+"""Trains the actors by backpropagation through short windows of the simulation."""
+
+import dataclasses
+import functools
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import lax
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxmarl_wec.control.policy import Policy
+from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.learning.episodes import DirectCourse
+from jaxmarl_wec.learning.learner import Course, Habits, Learner, Plan
+from jaxmarl_wec.options import Count, Positive, Whole, option
+from jaxmarl_wec.plants.timing import Timing
+from jaxmarl_wec.plants.twin.fit import FittedTwin
+from jaxmarl_wec.running import parallel
+from jaxmarl_wec.running.parallel import EpisodeLog
+from jaxmarl_wec.running.runner import Runner
+from jaxsph import SetupError
+
+# Keeps the tanh from saturating, where an action could never be learned away again.
+_SATURATION_PENALTY = 1e-2
+_FINE_TUNING = 0.02  # The share of the rate that follows pretraining.
+GRADIENT_COST = 5  # Of a differentiated interval, in plain ones.
+
+
+@dataclasses.dataclass(frozen=True)
+class Windows:
+    """`steps` intervals are differentiated at a time, and each window makes one update.
+
+    The actions of the last `tail` intervals are not learned from: the window ends before their
+    cost shows, so they would only learn to drain the float.
+    """
+
+    steps: int
+    tail: int
+
+
+_ON_TWIN = Windows(steps=75, tail=15)
+
+
+class Training(NamedTuple):
+    policy: Policy
+    moments: optax.OptState
+
+
+def _optimiser() -> optax.GradientTransformation:
+    return optax.scale_by_adam(b1=0.7, b2=0.95)
+
+
+def new_training(policy: Policy) -> Training:
+    return Training(policy, _optimiser().init(policy))
+
+
+def _window_gradient(
+    windows: Windows, policy: Policy, env: WaveEnv, key: PRNGKeyArray, state: EnvState
+) -> tuple[Policy, EnvState, Float[Array, " floats"]]:
+    def loss(policy: Policy) -> tuple[Array, Any]:
+        def control_step(
+            state: EnvState, inputs: tuple[PRNGKeyArray, Array]
+        ) -> tuple[EnvState, Any]:
+            key, learned = inputs
+            used = jax.tree.map(lambda x: jnp.where(learned, x, lax.stop_gradient(x)), policy)
+            action = used(state.observation)
+            _, state, reward, _ = env.step(key, state, action)
+            state = state.replace(plant=env.plant.smooth_derivatives(state.plant))
+            return state, (reward, -jnp.log1p(-0.9999 * action**2) - action**2)
+
+        learned = jnp.arange(windows.steps) < windows.steps - windows.tail
+        end, (rewards, saturation) = lax.scan(
+            control_step, state, (jax.random.split(key, windows.steps), learned)
+        )
+        size = lax.stop_gradient(jnp.abs(rewards).mean()) + 1e-12
+        return _SATURATION_PENALTY * saturation.mean() - rewards.mean() / size, (
+            end,
+            rewards.mean(axis=0),
+        )
+
+    gradient, (end, reward) = jax.grad(loss, has_aux=True)(policy)
+    # A window that chaos has blown up must not outweigh the others.
+    norm = optax.tree.norm(gradient)
+    return (
+        jax.tree.map(
+            lambda g: jnp.where(jnp.isfinite(norm), g / jnp.maximum(norm, 1), 0), gradient
+        ),
+        end,
+        reward,
+    )
+
+
+def episode(
+    windows: Windows, training: Training, key: PRNGKeyArray, rate: Float[Array, ""], envs: WaveEnv
+) -> tuple[Training, EpisodeLog]:
+    """Runs this device's share of the stacked `envs`, under `parallel.sharded`."""
+
+    def window(carry: tuple[Training, EnvState], key: PRNGKeyArray) -> tuple[Any, Array]:
+        (policy, moments), states = carry
+        gradients, states, reward = parallel.each_tank(
+            lambda *tank: _window_gradient(windows, policy, *tank), envs, key, states
+        )
+        gradient = jax.tree.map(lambda g: g.mean(axis=0), parallel.gather(gradients))
+        direction, moments = _optimiser().update(gradient, moments)
+        policy = jax.tree.map(lambda value, change: value - rate * change, policy, direction)
+        return (Training(policy, moments), states), reward
+
+    reset_key, key = jax.random.split(key)
+    states = parallel.each_tank(lambda env, key: env.reset(key)[1], envs, reset_key)
+    keys = jax.random.split(key, max(envs.episode_steps // windows.steps, 1))
+    (training, states), rewards = lax.scan(window, (training, states), keys)
+    return training, parallel.episode_log(envs, states, rewards.mean(axis=0))
+
+
+class Gradient(Learner):
+    """These set learning by derivatives through the water."""
+
+    name: ClassVar[str] = "gradient"
+
+    window: Count = option(33, "intervals")
+    """How much is differentiated for each update."""
+    tail: Whole = option(18, "intervals")
+    """The end of each window, whose actions are not learned from."""
+    rate: Positive = option(5e-3)
+    """The first learning rate, which then falls to zero."""
+
+    def habits(self, pretrains: bool, dim: int) -> Habits:
+        return Habits(1 if pretrains else 12, 200, cost=GRADIENT_COST)
+
+    def check(self, timing: Timing) -> None:
+        if self.tail >= self.window:
+            message = "`Gradient.tail` must be shorter than `Gradient.window`."
+            raise SetupError(message, field="Gradient.tail")
+        if self.window > timing.episode:
+            raise SetupError(
+                f"`Gradient.window` is longer than an episode of {timing.episode} intervals. "
+                "Shorten it.",
+                field="Gradient.window",
+            )
+
+    def course(self, runner: Runner, plan: Plan, pool: list[WaveEnv], fitted: FittedTwin) -> Course:
+        def windowed(on_twin: bool) -> tuple[Any, int]:
+            windows = _ON_TWIN if on_twin else Windows(self.window, self.tail)
+            count = max(runner.rig.timing.episode // windows.steps, 1)
+            return functools.partial(episode, windows), count * windows.steps
+
+        def rate(on_twin: bool, n: int) -> np.float32:
+            share = _FINE_TUNING if plan.twin_episodes and not on_twin else 1
+            left = 1 - n / (plan.twin_episodes if on_twin else plan.episodes)
+            return np.float32(self.rate * share * left)
+
+        return DirectCourse(
+            runner, plan, pool, fitted, lambda x, _: new_training(x), windowed, rate
+        )

@@ -1,0 +1,127 @@
+"""Model-based MASAC on the host: practise on the twin, try the policy in SPH, refit the twin."""
+
+import math
+from operator import itemgetter
+from typing import Any, NamedTuple, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxsph
+from jaxmarl_wec.control.policy import Policy
+from jaxmarl_wec.envs.wave_env import WaveEnv
+from jaxmarl_wec.learning import episodes
+from jaxmarl_wec.learning.learner import Plan
+from jaxmarl_wec.learning.masac import exploration, model_based
+from jaxmarl_wec.learning.masac.recipes import ModelBased
+from jaxmarl_wec.learning.pools import twin_envs
+from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.running import parallel
+from jaxmarl_wec.running.runner import Runner
+
+_NOISE = 0.5  # On actions in SPH, so that the twin also learns what lies beside the policy.
+_LATER_RATE = 0.5  # Of the actors' learning rate, at the start of each round but the first.
+# These two bound the time that fitting takes, however many episodes and tanks there are.
+_MOST_FITS, _MOST_TANKS = 16, 4
+
+
+class Training(NamedTuple):
+    learner: model_based.Learner
+    readings: jaxsph.Reading  # By episode, tank and interval.
+
+    @property
+    def policy(self) -> Policy:
+        return self.learner.policy
+
+
+class ModelBasedCourse:
+    """The twin follows from the stored readings, so a resumed run simply fits it again."""
+
+    def __init__(
+        self,
+        recipe: ModelBased,
+        runner: Runner,
+        plan: Plan,
+        pool: list[WaveEnv],
+        fitted: fit.FittedTwin,
+    ) -> None:
+        self._recipe, self._runner, self._plan, self._pool = recipe, runner, plan, pool
+        self._fitted, self._fitted_to, rig = fitted, 0, runner.rig
+        self._twins = jax.device_put(parallel.stacked(twin_envs(runner.task, fitted)))
+        self._mesh = parallel.mesh_for(plan.tanks)
+        self._explore = parallel.sharded(self._mesh, exploration.episode)
+
+        floats, shares_all = len(rig.floats), rig.case.episodes.cooperation == 1
+        one_team = plan.agents == "central" or (plan.agents == "cooperative" and shares_all)
+        sight = np.eye(floats) if plan.agents == "independent" else np.ones((floats, floats))
+
+        def new_learner(twin: WaveEnv) -> model_based.Learner:
+            policy_key, critic_key = jax.random.split(jax.random.key(rig.seed))
+            policy = plan.new_policy(policy_key, pool[0].observation_size)
+            sides = sight[:1] if one_team else sight
+            return model_based.new_learner(critic_key, recipe, policy, twin, sides)
+
+        shape = 0, min(plan.tanks, _MOST_TANKS), rig.timing.episode
+        self.start = Training(
+            jax.jit(new_learner)(jax.tree.map(itemgetter(0), self._twins)),
+            jax.tree.map(lambda x: np.zeros((*shape, *x.shape), x.dtype), runner.task.rest.reading),
+        )
+
+    def twin(self, training: Training) -> fit.FittedTwin:
+        task, total, tanks = self._runner.task, self._plan.episodes, self._plan.tanks
+        while self._fitted_to < total:
+            due = min(self._fitted_to + math.ceil(total / _MOST_FITS), total)
+            if due > len(training.readings.time):
+                break
+            records = [
+                fit.Record(
+                    cast(jaxsph.Tank, env.plant),
+                    jax.tree.map(itemgetter((episode, n)), training.readings),
+                )
+                for episode in range(self._fitted_to, due)
+                for n, env in enumerate(episodes.in_turn(self._pool, tanks, episode)[:_MOST_TANKS])
+            ]
+            self._fitted, self._fitted_to = fit.refitted(self._fitted, records), due
+            self._twins = jax.device_put(parallel.stacked(twin_envs(task, self._fitted)))
+        return self._fitted
+
+    def _practise(self, training: Training, episode: int) -> tuple[Training, parallel.EpisodeLog]:
+        key = episodes.episode_key(self._runner.rig.seed, True, episode)
+        practice = self._plan.practice
+        later = episode - self._plan.twin_episodes
+        rate = (
+            -later / (episode - later)
+            if later < 0
+            else _LATER_RATE * (1 - later % practice / practice)
+        )
+        self.twin(training)
+        learner, log = model_based.practise(
+            self._recipe,
+            self._plan.twins,
+            training.learner,
+            jax.random.wrap_key_data(jnp.asarray(key)),
+            np.float32(rate),
+            self._twins,
+        )
+        return jax.device_get((training._replace(learner=learner), log))
+
+    def run(self, training: Training, place: str, episode: int) -> tuple[Any, parallel.EpisodeLog]:
+        if place == "twin":
+            return self._practise(training, episode)
+        rig, tanks = self._runner.rig, self._plan.tanks
+        key = episodes.episode_key(rig.seed, False, episode)
+        noise = _NOISE * rig.case.device.control.exploration
+        readings, log = episodes.run_in_sph(
+            self._runner,
+            self._explore,
+            parallel.replicate(self._mesh, (training.policy, key, np.float32(noise))),
+            parallel.stack(self._mesh, episodes.in_turn(self._pool, tanks, episode)),
+            tanks * rig.timing.episode,
+        )
+        kept = jax.tree.map(
+            lambda past, new: np.concatenate([past, new[None, :_MOST_TANKS]]),
+            training.readings,
+            readings,
+        )
+        return training._replace(readings=kept), log

@@ -1,0 +1,108 @@
+"""Tunes constants or a periodic schedule, and with them a design, by gradients through the tank."""
+
+from typing import Any, NamedTuple, cast
+
+import jax
+import jax.numpy as jnp
+import optax
+from flax import struct
+from jaxtyping import Array, ArrayLike, Float
+
+import jaxsph
+from jaxmarl_wec.envs import costs
+from jaxmarl_wec.envs.wave_env import WaveEnv
+from jaxmarl_wec.learning.design import Design, DesignSpace
+from jaxmarl_wec.plants.timing import PER_PERIOD
+
+# A change of damping first drains or fills the float's motion, which says nothing of steady
+# power. So the first period is differentiated through, and only the others are counted.
+WINDOW = 3 * PER_PERIOD
+
+
+class Search(NamedTuple):
+    """`knobs` is one row of constants, or the actions in each interval of a period.
+
+    The constants are log(k / k_base) for each float, and then any springs in their unit.
+    """
+
+    knobs: Float[Array, "rows columns"]
+    moments: optax.OptState
+    state: jaxsph.State
+    design: Design | None = None
+    design_moments: optax.OptState | None = None
+
+
+class Room(struct.PyTreeNode):
+    """What may be tuned besides the damping or the actions."""
+
+    spring_unit: Float[Array, " floats"]
+    springs: Float[Array, "2 floats"] | None  # The least and the greatest constant, in that unit.
+    design: DesignSpace | None
+
+
+_ADAM = optax.scale_by_adam(b1=0.5, b2=0.9)
+
+
+def new_search(env: WaveEnv, room: Room, start: Float[ArrayLike, "rows columns"]) -> Search:
+    knobs = jnp.asarray(start, env.base_damping.dtype)
+    search = Search(knobs, _ADAM.init(knobs), env.start)  # type: ignore[arg-type]
+    if room.design is None:
+        return search
+    design = jax.tree.map(jnp.zeros_like, room.design.lower)
+    return search._replace(design=design, design_moments=_ADAM.init(design))
+
+
+def schedule(env: WaveEnv, room: Room, knobs: Float[Array, "rows columns"]) -> jaxsph.Command:
+    """The command at the end of each interval, from `env.start` on."""
+    if len(knobs) > 1:
+        return jax.vmap(env.command)(knobs)
+    damper, spring = knobs[:, : env.num_agents], knobs[:, env.num_agents :]
+    stiffness = None if room.springs is None else room.spring_unit[None] * spring
+    return jaxsph.Command(env.base_damping[None] * jnp.exp(damper), stiffness)
+
+
+def _in_bounds(room: Room, knobs: Float[Array, "rows columns"]) -> Float[Array, "rows columns"]:
+    if len(knobs) > 1:
+        return jnp.clip(knobs, -1, 1)
+    if room.springs is None:
+        return knobs
+    damper, spring = jnp.hsplit(knobs, 2)
+    return jnp.hstack([damper, jnp.clip(spring, *room.springs[:, None])])
+
+
+@jax.jit
+def improve(
+    env: WaveEnv, room: Room, search: Search, rate: Float[Array, ""]
+) -> tuple[Search, Float[Array, " floats"]]:
+    """Runs on for one window and takes one step. Also gives each float's power in that window."""
+
+    def total_power(knobs: Array, design: Any) -> tuple[Array, Any]:
+        tank = cast(jaxsph.Tank, env.plant)
+        tank = tank if room.design is None else room.design.applied(tank, design)
+
+        def advance(state: jaxsph.State, row: jaxsph.Command) -> tuple[jaxsph.State, Array]:
+            state = tank.step(state, env.within_rates(state.reading, row))
+            return tank.smooth_derivatives(state), costs.delivered(env.efficiency, state.reading)
+
+        rows = schedule(env, room, knobs)
+        rows = jax.tree.map(lambda x: jnp.tile(x, (WINDOW // len(x), 1)), rows)
+        state, powers = jax.lax.scan(advance, search.state, rows)
+        power = powers[PER_PERIOD:].mean(axis=0)
+        return power.sum(), (state, power)
+
+    slopes, (state, power) = jax.grad(total_power, (0, 1), has_aux=True)(
+        search.knobs, search.design
+    )
+    # The slope of the power's logarithm, cut to a length of 1. A free force starts with no power.
+    size = jnp.maximum(optax.tree.norm(slopes), jnp.abs(power.sum()) + 1e-30)
+    slopes = jax.tree.map(lambda x: jnp.where(jnp.isfinite(size), x / size, 0), slopes)
+    direction, moments = _ADAM.update(slopes[0], search.moments)
+    pace = rate * (env.control.exploration if len(search.knobs) > 1 else 1)
+    search = search._replace(
+        knobs=_in_bounds(room, search.knobs + pace * direction), moments=moments, state=state
+    )
+    if room.design is not None:
+        direction, moments = _ADAM.update(slopes[1], search.design_moments)
+        design = room.design.clipped(optax.tree.add_scale(search.design, rate, direction))
+        search = search._replace(design=design, design_moments=moments)
+    return search, power

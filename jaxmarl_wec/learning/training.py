@@ -1,0 +1,108 @@
+"""How a policy is trained: by which learner, for how many episodes, and in how many seas."""
+
+import functools
+from typing import Annotated, Any, Literal
+
+from annotated_types import MinLen
+
+import jaxsph
+from jaxmarl_wec.control.policy import new_policy
+from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.learning.learner import Habits, Learner, Plan
+from jaxmarl_wec.learning.masac.learner import Masac
+from jaxmarl_wec.measuring.twin_fitting import Fitting
+from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.options import Count, Frozen, SmallCount, Whole, option
+from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.running import parallel
+
+
+class Training(Frozen):
+    learner: Learner = Masac()
+    pretrain: Literal["twin"] | None = option(None)
+    """Set it to learn on a fitted model of the tank first."""
+    episodes: Whole | None = option(None, "episodes")
+    """How many episodes to run in SPH. If unset, MASAC takes 6 and gradients take 12, or 1 after
+    pretraining. The paper's recipe takes 100 in 2-D and 50 in 3-D, or 10 after pretraining. Zero is
+    allowed if the twin is learned on."""
+    agents: Literal["cooperative", "independent", "central"] = option("cooperative")
+    """Cooperative agents have critics that see every float, and independent ones see only their
+    own. A central agent sets all floats."""
+    share_weights: bool = option(False)
+    """Whether all floats use one actor."""
+    hidden: Annotated[tuple[Count, ...], MinLen(1)] | None = option(None, "neurons")
+    """The width of each hidden layer. If unset, it is `[64,64]` for model-based MASAC, and
+    otherwise the paper's `[128,128,64]`."""
+    tanks: SmallCount = option(1, "tanks")
+    """How many tanks feed the learner at once."""
+    evaluate_at: tuple[Whole, ...] = option((), "episodes")
+    """The SPH episodes after which to measure the gain, besides the last."""
+
+
+def habits_of(training: Training, case: Case) -> Habits:
+    return training.learner.habits(bool(training.pretrain), case.dim)
+
+
+def suited(training: Training, case: Case) -> Case:
+    """With the episodes that its learner is used to, where the case does not say."""
+    habits, cooperation = habits_of(training, case), case.episodes.cooperation
+    cooperation = habits.cooperation if cooperation is None else cooperation
+    episodes = case.episodes.replace(intervals=habits.intervals, cooperation=cooperation)
+    return case.replace(episodes=episodes)
+
+
+def plan_for(training: Training, twin: Fitting, rig: Rig) -> Plan:
+    habits, tanks = habits_of(training, rig.case), training.tanks
+    episodes = habits.episodes if training.episodes is None else training.episodes
+    on_twin = training.pretrain or habits.practice
+    seas = rig.case.episodes.seas or max(tanks, 4 if rig.seas.are_random else 1)
+    actors = functools.partial(
+        new_policy,
+        hidden=training.hidden or habits.hidden,
+        shared=training.share_weights,
+        central=training.agents == "central",
+        actions=rig.case.device.control.actions,
+    )
+    return Plan(
+        episodes=episodes,
+        twin_episodes=(twin.episodes or habits.twin_episodes) if on_twin else 0,
+        practice=habits.practice,
+        tanks=tanks,
+        twins=twin.tanks,
+        seas=min(seas, max(1, tanks * episodes)),
+        episode_work=rig.timing.episode * tanks * habits.cost,
+        agents=training.agents,
+        snapshots=training.evaluate_at,
+        new_policy=lambda key, features: actors(key, len(rig.floats), features),
+    )
+
+
+def work_of(plan: Plan, rig: Rig) -> int:
+    warm_ups = (plan.seas - 1) * rig.timing.warmup
+    return warm_ups + plan.episodes * plan.episode_work + plan.timetable.count("twin")
+
+
+def in_force(plan: Plan, twin: Fitting, rig: Rig) -> dict[str, Any]:
+    return {
+        "Episodes.duration": rig.timing.seconds(rig.timing.episode),
+        "Fitting.duration": rig.timing.seconds(twin.steps(rig)),
+        "Train.episodes": plan.episodes,
+        "Fitting.episodes": plan.twin_episodes or None,
+    }
+
+
+def check(training: Training, plan: Plan, task: Task) -> None:
+    timing = task.rig.timing
+    if not plan.timetable:
+        message = "`Train.episodes=0` trains nothing. Raise it, or set `Train.pretrain=twin`."
+        raise jaxsph.SetupError(message, field="Train.episodes")
+    if max(plan.snapshots, default=0) > plan.episodes:
+        message = f"`Train.evaluate_at` names an episode beyond the last, {plan.episodes}."
+        raise jaxsph.SetupError(message, field="Train.evaluate_at")
+    training.learner.check(timing)
+    if plan.twin_episodes:
+        task.require_heave_alone(
+            "Learn in SPH alone, with `Masac.preset=paper` or `Gradient`, and no `Train.pretrain`."
+        )
+    timing.require_record(timing.warmup + plan.seas * (timing.episode + 1), "`Episodes.seas`")
+    parallel.mesh_for(plan.tanks)

@@ -1,0 +1,1 @@
+"""Ensembles of runs, their figures and errors, and the baselines."""

@@ -1,0 +1,150 @@
+"""The figures of one control's runs, and their units."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+import jaxsph
+from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
+from jaxmarl_wec.measuring.findings import Findings
+from jaxmarl_wec.measuring.gains import MeasuredControl, gain_by_float, standard_error
+from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.plants.timing import PER_PERIOD
+
+ByFloat = Float[np.ndarray, " floats"]
+Errors = list[float] | None  # Standard ones. None if the run was too short to tell.
+ENERGY_TERMS = {
+    "piston": "work of the paddle",
+    "pto": "work of the PTOs",
+    "drag": "work of the floats' drag and moorings",
+    "damping_zone": "loss in the damping zone",
+    "water": "rise in the water's energy",
+    "bodies": "rise in the floats' energy",
+    "remainder": "remainder",
+}
+
+
+def units(rig: Rig) -> dict[str, str]:
+    """Where some PTOs slide and others turn, a unit names both."""
+    flat = rig.tank.dim == 2
+    sliding = ("m", "N/m", "N s/m²") if flat else ("m", "N", "N s/m")
+    turning = ("rad", "N m/m", "N m s/rad/m") if flat else ("rad", "N m", "N m s/rad")
+    kinds = [turning if turns else sliding for turns in sorted(set(rig.turns) or {False})]
+    of_pto = dict(
+        zip(("travel", "force", "damping"), map(" or ".join, zip(*kinds, strict=True)), strict=True)
+    )
+    return {"power": "W/m" if flat else "W", "energy": "J/m" if flat else "J"} | of_pto
+
+
+class Figures(Findings):
+    """Of one control, over the time that counts. The manual's page on run folders explains each."""
+
+    mean_power: ByFloat
+    mean_power_error: Errors
+    energy: ByFloat
+    energy_error: Errors
+    heave_amplitude: ByFloat
+    heave_amplitude_error: Errors
+    wave_height: Float[np.ndarray, " gauges"]
+    damping_change: ByFloat
+    chatter: ByFloat
+    peak_force: ByFloat
+    stroke: ByFloat
+    time_on_stops: ByFloat
+    peak_power: ByFloat
+    peak_to_mean_power: ByFloat
+    gain_by_float: list[float] | None = None
+    gain_by_float_error: Errors = None
+    mean_pressure: Float[np.ndarray, " sensors"] | None = None
+    peak_pressure: Float[np.ndarray, " sensors"] | None = None
+    mean_tension: Float[np.ndarray, " lines"] | None = None
+    peak_tension: Float[np.ndarray, " lines"] | None = None
+    energy_budget: dict[str, float] | None = None
+
+
+def _heights(sea: jaxsph.Sea, columns: np.ndarray, per_period: float) -> np.ndarray:
+    """The mean height in regular waves, and four standard deviations in others."""
+    if not sea.is_regular:
+        return 4 * columns.std(axis=0, dtype=float)
+    extremes = (jaxsph.waves.crests_and_troughs(column, round(per_period)) for column in columns.T)
+    return np.array([np.subtract(*pair).mean() for pair in extremes])
+
+
+def smoothness(trial: MeasuredControl, half_range: ByFloat) -> tuple[ByFloat, ByFloat]:
+    """The mean change of damping, and the chatter: a move over half its range and straight back."""
+    damping = np.array([run.readings.damping[:, -1] for run in trial.trajectories], float)
+    change = np.diff(damping, axis=1, prepend=damping[:, :1])
+    large = np.sign(change) * (np.abs(change) > half_range)
+    back, counted = large * np.roll(large, 1, axis=1) < 0, np.s_[:, trial.skipped :]
+    return np.abs(change)[counted].mean(axis=(0, 1)), back[counted].mean(axis=(0, 1))
+
+
+def _asked_for(readings: jaxsph.Reading) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if readings.pressure is not None and readings.peak_pressure is not None:
+        found["mean_pressure"] = readings.pressure.mean(axis=(0, 1), dtype=float)
+        found["peak_pressure"] = readings.peak_pressure.max(axis=0)
+    if readings.tension is not None:
+        found["mean_tension"] = readings.tension.mean(axis=(0, 1), dtype=float)
+        found["peak_tension"] = readings.tension.max(axis=(0, 1))
+    if readings.energy is not None:
+        terms = {term: getattr(readings.energy, term) for term in ENERGY_TERMS}
+        found["energy_budget"] = {term: float(x.sum(dtype=float)) for term, x in terms.items()}
+    return found
+
+
+def figures_of(task: Task, trial: MeasuredControl, baseline: MeasuredControl | None) -> Figures:
+    rig, readings, power, runs = task.rig, trial.measured, trial.power, len(trial.trajectories)
+    steps, samples, floats = readings.heave.shape
+    heave, seconds = readings.heave.reshape(steps * samples, floats), steps * rig.tank.interval
+    per_period = trial.period / rig.tank.interval if trial.period else PER_PERIOD
+    by_run = [_heights(rig.sea, part, samples * per_period) for part in np.split(heave, runs)]
+    gauges = readings.elevation[:, GAUGES_PER_FLOAT * floats :][:, : len(rig.case.basin.gauges)]
+    # Peak power is that of the samples, either way, and after losses as the mean is.
+    taken = -readings.force * readings.velocity
+    peak = np.maximum(trial.efficiency * taken, -taken / trial.efficiency).max(axis=(0, 1))
+    error = standard_error(trial.delivered)
+    change, chatter = smoothness(trial, task.ptos.range * rig.base_damping)
+    gain, gain_error = gain_by_float(trial, baseline) if baseline else (None, None)
+    return Figures(
+        mean_power=power,
+        mean_power_error=error,
+        energy=power * seconds,
+        energy_error=None if error is None else np.multiply(error, seconds).tolist(),
+        heave_amplitude=_heights(rig.sea, heave, samples * per_period) / 2,
+        heave_amplitude_error=standard_error(np.array(by_run)[:, None] / 2),
+        wave_height=_heights(rig.sea, gauges, per_period),
+        damping_change=change,
+        chatter=chatter,
+        peak_force=readings.peak_force.max(axis=0),
+        stroke=np.ptp(readings.heave, axis=(0, 1)),
+        time_on_stops=(np.abs(readings.heave) > task.ptos.stroke).mean(axis=(0, 1)),
+        peak_power=peak,
+        peak_to_mean_power=peak / np.where(power > 0, power, np.nan),
+        gain_by_float=gain,
+        gain_by_float_error=gain_error,
+        **_asked_for(readings),
+    )
+
+
+def full_scale(rig: Rig, fields: dict[str, Any]) -> dict[str, Any]:
+    """By Froude's law, in the same water. A quantity per metre of width has one power fewer."""
+    scale, dim = rig.seas.source.scale, rig.tank.dim
+    powers = {
+        "mean_power peak_power": dim + 0.5,
+        "energy": dim + 1,
+        "peak_force": dim + rig.turns,
+        "damping": dim - 0.5 + 2 * rig.turns,
+        "target_period": 0.5,
+        "heave_amplitude stroke": 1 - rig.turns,
+        "mean_tension peak_tension": dim,
+        "wave_height target_height reached_height mean_pressure peak_pressure": 1,
+    }
+    return {"scale": scale} | {
+        name: np.asarray(fields[name], float) * np.float_power(scale, power)
+        for names, power in powers.items()
+        for name in names.split()
+        if fields.get(name) is not None
+    }

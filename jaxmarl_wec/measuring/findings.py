@@ -1,0 +1,40 @@
+"""Typed findings, and their plain form for JSON."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxmarl_wec.options import Frozen
+
+
+class Findings(Frozen):
+    """A field whose default is None is one that not every run has.
+
+    One with `repr=False` is an object, and no part of the plain form.
+    """
+
+
+def _shown(findings: Findings) -> dict[str, Any]:
+    def is_absent(field: dataclasses.Field[Any]) -> bool:
+        figure = field.name.removesuffix("_error")  # An error that is unknown stays, as None.
+        return field.default is None and getattr(findings, figure, None) is None
+
+    fields = (x for x in dataclasses.fields(findings) if x.repr and not is_absent(x))
+    return {field.name: getattr(findings, field.name) for field in fields}
+
+
+def plain(value: Any) -> Any:
+    """As dictionaries, lists and numbers. JSON has no NaN, so that becomes None."""
+    if isinstance(value, Findings):
+        return plain(_shown(value))
+    if hasattr(value, "_asdict"):
+        return plain(value._asdict())
+    if hasattr(value, "__array__"):
+        return plain(np.asarray(value).tolist())
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

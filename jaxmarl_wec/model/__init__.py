@@ -1,0 +1,1 @@
+"""A case as frozen values: the device, its seas and its basin."""

@@ -1,0 +1,157 @@
+"""Where the water is. A new kind is a subclass of `Basin`, which a `Case` takes as it is."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+import jaxsph
+from jaxmarl_wec.model.waves import Waves
+from jaxmarl_wec.options import Frozen, NotNegative, Number, Point, Positive, option
+
+_WORKING_LENGTH = 8.5  # Ahead of the damping zone, in the paper's tank.
+_DAMPING_LENGTHS = (3.5, 12.0)
+Built = tuple[jaxsph.Tank, jaxsph.State]
+
+
+class Basin(Frozen):
+    is_open: ClassVar[bool] = False
+    # Of the least start-up. The paper waits for 10 s, at its period of 1.5 s.
+    least_startup: ClassVar[int] = 100
+
+    obstacles: Sequence[Any] = ()  # Any shapes, or a `jaxsph.Bed`.
+    depth: Positive = option(1.1, "m")
+    """The depth of still water."""
+    gauges: tuple[Number | Point, ...] = option((), "m")
+    """Where to record the surface: a list of x, or of `[x,y]` in 3-D."""
+    pressure_sensors: tuple[Point, ...] = option((), "m")
+    """Where to record the pressure: a list of `[x,z]`, or of `[x,y,z]` in 3-D, with z up from the
+    bed. Each must lie on a wall, the paddle or a hull at rest, and then moves with it."""
+    echo: NotNegative | None = option(None, "s")
+    """How long a wave takes to [come back to the floats](learning.md#tanks-that-echo). If unset, it
+    is the trip to a paddle that does not absorb or to a bare end wall, or else 0."""
+    symmetric: bool | None = option(None)
+    """Whether to simulate only half of a 3-D tank. If unset, that is done whenever the floats allow
+    it."""
+
+    def dimension(self, floats: Sequence[jaxsph.Float]) -> int:
+        raise NotImplementedError
+
+    def made(self, sea: jaxsph.Sea, waves: Waves, seed: int) -> jaxsph.Sea:
+        """The sea as this basin makes it: by its paddle, or at its heading."""
+        raise NotImplementedError
+
+    def build(
+        self, seas: Sequence[jaxsph.Sea], floats: Sequence[jaxsph.Float], dim: int, **options: Any
+    ) -> Built:
+        """In the first of the `seas`. `options` are those of `jaxsph.build_tank`."""
+        raise NotImplementedError
+
+    def length_for(self, sea: jaxsph.Sea) -> float:
+        """The longest wave that it holds (m)."""
+        return math.inf
+
+    def reach(self, places: Sequence[float]) -> float:
+        """How far waves travel until they have passed all these places (m)."""
+        return max(places)
+
+    def echo_path(self, sea: jaxsph.Sea, places: Sequence[float]) -> float:
+        """From floats at these places to the ends that reflect their waves (m)."""
+        return 0.0
+
+
+class Lengths(NamedTuple):
+    tank: float
+    damping_zone: float
+
+
+class Flume(Basin):
+    """A tank with a paddle at x = 0 and a damping zone at the far end. It is the paper's."""
+
+    length: Positive | None = option(None, "m")
+    """The length of the tank. If unset, it is 8.5 m plus the damping zone, which makes 12 m in the
+    paper's waves."""
+    width: Positive | None = option(None, "m")
+    """The width of a flume. If unset, the tank is 2-D. Any value makes open water 3-D, and the 3-D
+    cases set it to 1 m."""
+    damping_length: NotNegative | None = option(None, "m")
+    """The length of the damping zone. If unset, it is 3.5 m, or about a wavelength for waves longer
+    than 4 m. Zero leaves a reflecting wall."""
+    wavemaker: Literal["piston", "flap"] = option("piston")
+    """The paddle that makes the waves. A flap suits waves that are short beside the depth."""
+    hinge: NotNegative = option(0.0, "m")
+    """The height of a flap's hinge above the bed."""
+    absorption: bool = option(True)
+    """Whether the paddle absorbs the waves that return to it."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.hinge and self.wavemaker != "flap":
+            message = "`Flume.hinge` is for a flap. Add `Flume.wavemaker=flap`."
+            raise jaxsph.SetupError(message, field="Flume.hinge")
+
+    def lengths(self, sea: jaxsph.Sea) -> Lengths:
+        """The paper's 12 m and 3.5 m, unless longer waves need a longer damping zone."""
+        tank, zone = self.length, self.damping_length
+        if zone is None:
+            wavelength = math.floor(2 * jaxsph.waves.wavelength(sea.period, self.depth)) / 2
+            longest = max(_DAMPING_LENGTHS[1], (tank or 0) / 3)
+            room = (tank or math.inf) - _WORKING_LENGTH
+            zone = max(_DAMPING_LENGTHS[0], min(wavelength, longest, room))
+        return Lengths(tank or _WORKING_LENGTH + (zone or _DAMPING_LENGTHS[0]), zone)
+
+    def dimension(self, floats: Sequence[jaxsph.Float]) -> int:
+        return 2 if self.width is None else 3
+
+    def made(self, sea: jaxsph.Sea, waves: Waves, seed: int) -> jaxsph.Sea:
+        return sea.by_flap(self.hinge) if self.wavemaker == "flap" else sea
+
+    def build(
+        self, seas: Sequence[jaxsph.Sea], floats: Sequence[jaxsph.Float], dim: int, **options: Any
+    ) -> Built:
+        length, zone = self.lengths(seas[0])
+        options |= {"length": length, "width": self.width, "damping_length": zone}
+        return jaxsph.build_flume(seas[0], floats, absorb=self.absorption, **options)
+
+    def length_for(self, sea: jaxsph.Sea) -> float:
+        return self.lengths(sea).tank
+
+    def echo_path(self, sea: jaxsph.Sea, places: Sequence[float]) -> float:
+        length, zone = self.lengths(sea)
+        if self.absorption and zone:
+            return 0.0
+        return (max(places) if zone else length) - (min(places) if self.absorption else 0)
+
+
+class OpenWater(Basin):
+    """A small tank that sizes itself round the floats, and whose edges let the sea in and out.
+
+    Attributes:
+        dim: 2 or 3. By default it is that of the floats' shapes, and 2 if they have none.
+    """
+
+    is_open: ClassVar[bool] = True
+    # The ramp, and as long again for the floats to settle.
+    least_startup: ClassVar[int] = 4 * jaxsph.INTERVALS_PER_PERIOD
+
+    dim: Literal[2, 3] | None = None
+    room: Positive = option(1.0)
+    """What the length and width of open water are multiplied by. It is 1 or more."""
+
+    def dimension(self, floats: Sequence[jaxsph.Float]) -> int:
+        return self.dim or max((len(x.shape.bounds.size) for x in floats if x.shape), default=2)
+
+    def made(self, sea: jaxsph.Sea, waves: Waves, seed: int) -> jaxsph.Sea:
+        if sea.heading is not None and not (waves.heading or waves.spreading):
+            return sea
+        return sea.in_open_water(math.radians(waves.heading), waves.spreading, seed=seed)
+
+    def build(
+        self, seas: Sequence[jaxsph.Sea], floats: Sequence[jaxsph.Float], dim: int, **options: Any
+    ) -> Built:
+        options |= {"dim": dim, "room": self.room, "other_seas": seas[1:]}
+        return jaxsph.build_open_water(seas[0], floats, **options)
+
+    def reach(self, places: Sequence[float]) -> float:
+        return float(np.ptp(places)) / 2  # The waves start all round.

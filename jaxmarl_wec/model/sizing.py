@@ -1,0 +1,65 @@
+"""Sizes that follow from the waves and the hulls. A model and its full size get similar ones."""
+
+import math
+from collections.abc import Sequence
+
+import jaxsph
+from jaxmarl_wec.model.basins import Basin
+from jaxmarl_wec.model.device import sweep_of
+
+_PER_WAVE = {2: 60, 3: 35}  # Particles.
+_ADDED_MASS = 0.8  # Of the body's own. It only has to give the scale of a period.
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def spacing(bodies: Sequence[jaxsph.Body], wavelength: float, depth: float, dim: int) -> float:
+    """Of particles that resolve the waves, the depth and every hull."""
+    sizes = [body.shape.bounds.size for body in bodies]
+    drafts = [depth - body.shape.bounds.lower[-1] for body in bodies]
+    return rounded(
+        min(
+            wavelength / _PER_WAVE[dim],
+            depth / 10,
+            *(size.min() / 4 for size in sizes),
+            *(size.max() / 9 for size in sizes),
+            *(draft / 2 for draft in drafts),
+        )
+    )
+
+
+def natural_period(one: jaxsph.Float, motion: str, depth: float, dim: int) -> float:
+    """Roughly, from its hydrostatics. A float with a joint swings along that."""
+    body, motion = one.body(depth, dim), "joint" if one.joint else motion
+    statics = jaxsph.hydrostatics(body, depth)
+    if motion not in statics.stiffness:
+        message = f"`Decay.motion={motion}` needs a joint, or a 3-D case."
+        raise jaxsph.SetupError(message, field="Decay.motion")
+    stiffness = statics.stiffness[motion] + body.stiffness * (body.pto_motion == motion)
+    mass = statics.moving_mass[motion]
+    if stiffness <= 1e-4 * mass * 9.81 / one.height:
+        raise jaxsph.SetupError(
+            f"Nothing brings the float at x = {one.x:g} m back in {motion}, or it would capsize. "
+            "Moor it, or lower its `Float.centre_of_mass`."
+        )
+    return 2 * math.pi * math.sqrt((1 + _ADDED_MASS) * mass / stiffness)
+
+
+def decay_period(
+    floats: Sequence[jaxsph.Float], motion: str, basin: Basin, dim: int, dp: float, is_sized: bool
+) -> float:
+    """For still water, it sets the interval and the waves that the tank absorbs.
+
+    With `is_sized`, the tank will be sized round the floats.
+    """
+
+    def period_of(wavelength: float) -> float:
+        k = 2 * math.pi / wavelength
+        return 2 * math.pi / math.sqrt(9.81 * k * math.tanh(k * basin.depth))
+
+    natural = min(natural_period(one, motion, basin.depth, dim) for one in floats)
+    is_sized |= basin.is_open
+    room = 8 * max(map(sweep_of, floats)) if is_sized else min(one.x for one in floats)
+    return max(min(natural, period_of(max(room, 1e-9))), period_of(20 * dp + 1e-3 * basin.depth))

@@ -1,0 +1,162 @@
+"""Frozen values whose fields are declared once, with their units and limits.
+
+pydantic checks them. The same declarations give the command's keys and their page in the manual.
+"""
+
+import ast
+import dataclasses
+import functools
+import inspect
+import itertools
+import typing
+from dataclasses import field
+from typing import Annotated, Any, Literal, Self, dataclass_transform
+
+import numpy as np
+import pydantic
+from annotated_types import Ge, Gt, Le
+
+from jaxsph import SetupError
+
+
+def _no_switch(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+_NO_SWITCH = pydantic.BeforeValidator(_no_switch)
+Number = Annotated[float, _NO_SWITCH]
+Positive = Annotated[float, Gt(0), _NO_SWITCH]
+NotNegative = Annotated[float, Ge(0), _NO_SWITCH]
+Share = Annotated[float, Ge(0), Le(1), _NO_SWITCH]
+PositiveShare = Annotated[float, Gt(0), Le(1), _NO_SWITCH]
+Whole = Annotated[int, Ge(0), _NO_SWITCH]
+Count = Annotated[int, Gt(0), _NO_SWITCH]
+SmallWhole = Annotated[Whole, Le(4096)]
+SmallCount = Annotated[Count, Le(4096)]
+Seed = Annotated[Whole, Le(2**31 - 1)]
+Point = tuple[Number, ...]
+
+_CONFIG = pydantic.ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
+_FAULTS = {
+    "greater_than": "must be positive, not {input}",
+    "greater_than_equal": "cannot be negative, and is {input}",
+    "less_than_equal": "must be at most {le}, not {input}",
+    "finite_number": "must be a finite number, not {input}",
+    "literal_error": "must be one of {choices}, not {input!r}",
+    "too_short": "needs at least one value",
+}
+
+
+def as_lists(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return list(map(as_lists, value)) if isinstance(value, list | tuple) else value
+
+
+def _choices(kind: Any) -> tuple[str, ...]:
+    parts = typing.get_args(kind)
+    return parts if typing.get_origin(kind) is Literal else sum(map(_choices, parts), ())
+
+
+@dataclasses.dataclass(frozen=True)
+class Option:
+    """A declared field of the class `owner`. See `option`."""
+
+    owner: type
+    name: str
+    default: Any
+    kind: Any
+    unit: str
+    per_float: bool = False
+    depth: int = 0
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return _choices(self.kind)
+
+    @property
+    def meaning(self) -> str:
+        """The docstring under the field. A class from a notebook has no source to read it in."""
+        try:
+            source: Any = ast.parse(inspect.getsource(self.owner)).body[0]
+        except (OSError, TypeError, SyntaxError):
+            return ""
+        pairs = itertools.pairwise([*source.body, ast.Pass()])
+        after = next(x for one, x in pairs if ast.unparse(one).startswith(f"{self.name}:"))
+        return (
+            " ".join(ast.literal_eval(after.value).split()) if isinstance(after, ast.Expr) else ""
+        )
+
+    @functools.cached_property
+    def _adapter(self) -> Any:
+        return pydantic.TypeAdapter(self.kind, config=_CONFIG)
+
+    def checked(self, value: Any, name: str) -> Any:
+        """The value in its declared type. A refusal calls it `name`."""
+        if value is self.default:
+            return value
+        try:
+            return self._adapter.validate_python(as_lists(value))
+        except pydantic.ValidationError as error:
+            fault = min(error.errors(), key=lambda one: one["type"] not in _FAULTS)
+        if fault["type"] in _FAULTS:
+            facts = {"input": fault["input"], "choices": ", ".join(self.choices)}
+            if isinstance(fault.get("ctx", {}).get("gt"), float):
+                facts["input"] = float(fault["input"])
+            reason = _FAULTS[fault["type"]].format(**fault.get("ctx", {}), **facts)
+            raise SetupError(f"{name} {reason}.", field=name)
+        reason = fault["msg"].replace("tuple", "list").removeprefix("Value error, ")
+        raise SetupError(f"{name}={value} cannot be used: {reason.lower()}.", field=name)
+
+
+def option(default: Any, unit: str = "", **more: Any) -> Any:
+    """Declares a field that is checked against its annotation, and that has a key.
+
+    The docstring under the field is its meaning. That says what a default of None stands for.
+
+    Args:
+        more: `kind` is checked in the place of the annotation. With `per_float=True`, the key may
+            list one value for each float, and `depth` says how deeply one value is nested.
+    """
+    return field(default=default, metadata={"option": {"unit": unit} | more})
+
+
+@functools.cache
+def options_of(cls: Any) -> dict[str, Option]:
+    found = {}
+    for one in (x for x in dataclasses.fields(cls) if "option" in x.metadata):
+        owner = next(x for x in cls.__mro__ if one.name in vars(x).get("__annotations__", ()))
+        is_text = isinstance(one.type, str)
+        kind = typing.get_type_hints(owner, include_extras=True)[one.name] if is_text else one.type
+        declared = {"kind": kind} | one.metadata["option"]
+        found[one.name] = Option(owner, one.name, one.default, **declared)
+    return found
+
+
+def checked(values: Any) -> dict[str, Any]:
+    """The options of a dataclass, each in its declared type."""
+    cls: type = type(values)
+    return {
+        name: one.checked(getattr(values, name), f"{cls.__name__}.{name}")
+        for name, one in options_of(cls).items()
+    }
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(field,))
+class Frozen:
+    """Makes each subclass a frozen dataclass with keyword arguments."""
+
+    __dataclass_fields__: typing.ClassVar[dict[str, dataclasses.Field[Any]]]
+
+    def __init_subclass__(cls, **more: Any) -> None:
+        super().__init_subclass__(**more)
+        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+
+    def __post_init__(self) -> None:
+        vars(self).update(checked(self))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with these fields changed, which is checked again."""
+        return dataclasses.replace(self, **changes)

@@ -1,0 +1,127 @@
+"""A case, built: its tank at rest, with its gauges and its seas."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float
+
+import jaxsph
+from jaxmarl_wec.model import sizing
+from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.model.device import with_ptos
+from jaxmarl_wec.model.seas import Seas
+from jaxmarl_wec.model.waves import Measured
+from jaxmarl_wec.plants import gauges
+from jaxmarl_wec.plants.timing import Timing
+
+
+def scheme_of(case: Case, seed: int) -> jaxsph.Scheme:
+    """The case's own, or the default one at a spacing that suits the waves and the hulls."""
+    if case.scheme is not None:
+        return case.scheme
+    seas, depth = Seas(case.source, case.basin, 0, seed), case.basin.depth
+    wavelength = float(jaxsph.waves.wavelength(seas.draw(seas.seed).period, depth))
+    bodies = [one.body(depth, case.dim) for one in case.device.floats]
+    return jaxsph.Scheme(dp=sizing.spacing(bodies, wavelength, depth, case.dim))
+
+
+class Rig:
+    """Building one checks the case, and runs nothing.
+
+    Args:
+        more_gauges: They follow those of the agents and of the basin.
+        other_seas: Those that open water must have room for too.
+
+    Attributes:
+        bodies: Every float, with the mechanics of its PTO.
+        floats: Those that have a PTO, and so an agent. `with_pto` has their indices.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        seed: int = 0,
+        more_gauges: Sequence[gauges.Place] = (),
+        other_seas: Sequence[jaxsph.Sea] = (),
+    ) -> None:
+        self.case, self.seed, self._scheme, basin = case, seed, scheme_of(case, seed), case.basin
+        self.seas = Seas(case.source, basin, self._scheme.dp, seed)
+        self.sea, self._other_seas = self.seas.first, [*other_seas, *self.seas.source.extremes()]
+        self.bodies = with_ptos(case.device)
+        self.with_pto = [n for n, one in enumerate(self.bodies) if one.options["pto"] != "none"]
+        self.floats = [self.bodies[n] for n in self.with_pto]
+        self.gauges: list[Any] = [
+            *(place for one in self.floats for place in gauges.beside(one, self.bodies)),
+            *((*np.ravel(place).tolist(), 0.0)[:2] for place in basin.gauges),
+            *more_gauges,
+            *gauges.upstream(case, self.floats, self.heading),
+        ]
+        self.tank, self.rest = self.build(
+            self.bodies,
+            gauges=[place if place[1] else place[0] for place in self.gauges],
+            pressure_sensors=basin.pressure_sensors,
+            energy_budget=case.energy_budget,
+            symmetric=basin.symmetric,
+            record_loads=case.loads,
+        )
+        self.timing = Timing(case, self.sea, self.gauges)
+
+    def build(self, floats: list[jaxsph.Float], **options: Any) -> tuple[jaxsph.Tank, jaxsph.State]:
+        case, basin = self.case, self.case.basin
+        options |= {"scheme": self._scheme, "depth": basin.depth, "backend": case.backend}
+        options |= {"dtype": case.precision, "obstacles": basin.obstacles}
+        return basin.build([self.sea, *self._other_seas], floats, case.dim, **options)
+
+    @property
+    def heading(self) -> float:
+        """Where the waves travel to (rad)."""
+        own, source = self.sea.heading, self.seas.source
+        if own is None or source.heading or source.spreading:
+            return math.radians(source.heading)
+        return float(np.mean(own))
+
+    @property
+    def base_damping(self) -> Float[np.ndarray, " floats"]:
+        return np.asarray(self.tank.bodies.pto.damping)
+
+    @functools.cached_property
+    def amplitude(self) -> float:
+        # A piston file states no wave height, so its stroke stands in for one.
+        stroke = self.sea.peak_stroke(self.case.basin.depth)
+        return float(np.nan_to_num(self.sea.height, nan=2 * stroke) or 1.0) / 2
+
+    @functools.cached_property
+    def placed(self) -> list[jaxsph.Body]:
+        return [one.body(self.case.basin.depth, self.tank.dim) for one in self.bodies]
+
+    @functools.cached_property
+    def hydrostatics(self) -> list[jaxsph.Hydrostatics]:
+        return [jaxsph.hydrostatics(body, self.case.basin.depth) for body in self.placed]
+
+    @property
+    def turns(self) -> Bool[np.ndarray, " floats"]:
+        """Which PTOs act on an angle."""
+        if (linkage := self.tank.bodies.linkage) is None:
+            return np.zeros(len(self.floats), bool)
+        return np.asarray(linkage.ptos.is_turn) > 0
+
+    @property
+    def wave_place(self) -> float:
+        """Where the sea is meant to be as it was asked for: at the first float, as a rule (m)."""
+        if isinstance(source := self.seas.source, Measured) and source.kind == "elevation":
+            return source.origin
+        return min((one.x for one in self.bodies), default=source.place)
+
+    def in_sea(self, tank: jaxsph.Tank, seed: int) -> jaxsph.Tank:
+        if not (self.seas.are_random or self.seas.source.calibrate):
+            return tank
+        return self.making(tank, self.seas.draw(seed))
+
+    def making(self, tank: jaxsph.Tank, sea: jaxsph.Sea) -> jaxsph.Tank:
+        maker, real = sea.wavemaker(self.case.basin.depth), self.case.precision
+        arrays = jax.tree.map(lambda x: np.asarray(x, real), maker)
+        return tank.replace(wavemaker=jax.device_put(arrays))

@@ -1,0 +1,1 @@
+"""Long work in resumable parts, and what it leaves on disk."""

@@ -1,0 +1,125 @@
+"""Corrects the paddle's motion in the empty tank, as a laboratory would."""
+
+import logging
+
+import numpy as np
+from jaxtyping import Float
+
+import jaxsph
+from jaxmarl_wec.model.seas import Calibration
+from jaxmarl_wec.model.waves import Measured
+from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.plants.timing import PER_PERIOD
+from jaxmarl_wec.running.runner import Runner
+
+Series = Float[np.ndarray, " n"]
+
+_TOLERANCE = 0.02
+_AIM = 0.01  # The run itself is another draw of a chaotic flow, so it needs a margin.
+_MOST_RUNS = 5
+_BANDS = np.array([0.7, 0.9, 1.1, 1.35, 1.7, 2.2])  # Of the peak frequency.
+_STRONGEST = 1.5  # A wave that the particles cannot carry would only break at the paddle.
+_LEAST_PERIODS, _MOST_PERIODS = 10, 200
+
+
+def calibration_steps(rig: Rig, run_steps: int) -> int:
+    """As long as the run, within what a spectrum needs and what is worth the time."""
+    sea, timing = rig.sea, rig.timing
+    if not (sea.height > 0 and (len(sea.phase) or isinstance(rig.seas.source, Measured))):
+        raise jaxsph.SetupError(
+            "`Waves.calibrate` needs a wave height to aim for, which still water and a paddle's "
+            "motion do not give. Leave it out.",
+            field="Waves.calibrate",
+        )
+    least, most = _LEAST_PERIODS, _LEAST_PERIODS if sea.is_regular else _MOST_PERIODS
+    counted = np.clip(run_steps - timing.startup, least * PER_PERIOD, most * PER_PERIOD)
+    if timing.outlasts_record(steps := timing.startup + int(counted)):
+        raise jaxsph.SetupError(
+            f"`Waves.calibrate` needs {steps * timing.interval:.1f} s of the record, which lasts "
+            f"{sea.duration:.1f} s in the tank. Use a longer one, or leave it out.",
+            field="Waves.calibrate",
+        )
+    return steps
+
+
+def _wanted(rig: Rig, time: Series) -> Series:
+    """The surface that a tank without losses would show."""
+    sea, source = rig.sea, rig.seas.source
+    if isinstance(source, Measured) and source.kind == "elevation":
+        return source.elevation(time)
+    lag = rig.wave_place * jaxsph.waves.wavenumber(sea.omega, rig.case.basin.depth)
+    lag *= np.cos(0 if sea.heading is None else sea.heading)
+    return np.cos(np.outer(time, sea.omega) + sea.phase - lag) @ sea.amplitude
+
+
+def _band_variance(surface: Series, interval: float, omega: Series) -> Series:
+    frequency, density = jaxsph.waves.spectrum(surface, interval)
+    hats = np.array([np.interp(2 * np.pi * frequency, omega, row) for row in np.eye(len(omega))])
+    return hats @ density
+
+
+def _compared(
+    rig: Rig, tried: Calibration, time: Series, surface: Series
+) -> tuple[Calibration, Calibration]:
+    """`tried` with what it gave, and the correction to try next."""
+    sea, interval = rig.sea, rig.tank.interval
+    if sea.is_regular:
+        height = float(np.subtract(*jaxsph.waves.crests_and_troughs(surface, PER_PERIOD)).mean())
+        factor = np.minimum(tried.factor * sea.height / height, _STRONGEST)
+        return tried._replace(height=height), tried._replace(factor=factor)
+    wanted, height = _wanted(rig, time), 4 * float(surface.std())
+    late = (
+        jaxsph.waves.peak_period(surface, interval) / jaxsph.waves.peak_period(wanted, interval) - 1
+    )
+    ours, theirs = (_band_variance(x, interval, tried.omega) for x in (surface, wanted))
+    factor = np.clip(
+        tried.factor * tried.own_factor * np.sqrt(theirs / ours), 1 / _STRONGEST, _STRONGEST
+    )
+    foreseen = height * np.sqrt(ours @ (factor / tried.factor) ** 2 / ours.sum())
+    # Once the shape is right, changing it again would only chase noise.
+    if tried.runs > 1 and abs(late) <= _AIM:
+        factor, foreseen = tried.factor, height
+    own_factor = min(tried.own_factor * sea.height / foreseen, _STRONGEST)
+    return (
+        tried._replace(height=height, period_error=late),
+        tried._replace(factor=factor, own_factor=own_factor),
+    )
+
+
+def calibrate(runner: Runner, run_steps: int) -> None:
+    """If the seas ask for it. They keep the best correction found, and apply it from then on."""
+    if not runner.rig.seas.source.calibrate:
+        return
+    rig, sea, steps = runner.rig, runner.rig.sea, calibration_steps(runner.rig, run_steps)
+
+    def miss(found: Calibration) -> float:
+        return max(abs(found.height / sea.height - 1), abs(found.period_error))
+
+    plain = Calibration(2 * np.pi / sea.period * _BANDS, np.ones(len(_BANDS)), 1.0, 0.0, 0.0, 0)
+    best, trying = runner.recall("calibration", (plain, plain))
+    # Open water sizes itself round its gauges, and the losses depend on its size.
+    others = rig.gauges if rig.case.basin.is_open else []
+    tank, rest = rig.build([], gauges=[rig.wave_place, *others])
+    counted = slice(-PER_PERIOD * ((steps - rig.timing.startup) // PER_PERIOD), None)
+    while miss(best) > _AIM and trying.runs < _MOST_RUNS:
+        with runner.running(steps):
+            tank, _, readings = jaxsph.simulate(
+                rig.making(tank, trying.applied(sea, own=True)),
+                rest,
+                steps * tank.interval,
+                on_step=lambda *_, part=(best, trying): runner.keep("calibration", part, 1),
+            )
+            time, surface = (
+                np.asarray(x[counted], float) for x in (readings.time, readings.elevation[:, 0])
+            )
+            found, trying = _compared(rig, trying._replace(runs=trying.runs + 1), time, surface)
+            best = min(best, found, key=miss)
+            runner.keep("calibration", (best, trying))
+    rig.seas.calibration = best._replace(runs=trying.runs)
+    if miss(best) > _TOLERANCE:
+        logging.getLogger("jaxwec").warning(
+            "Calibration got no closer than %.1f %% in %d runs. The waves may be breaking, or be "
+            "too short for the particles. Lower them, or use a smaller `Scheme.dp`.",
+            100 * miss(best),
+            trying.runs,
+        )

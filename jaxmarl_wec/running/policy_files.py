@@ -1,0 +1,77 @@
+"""Policies in run folders and in the package, with the settings that they were trained under."""
+
+import dataclasses
+import importlib.resources
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmarl_wec import numpy_policy
+from jaxmarl_wec.control.policy import Policy
+from jaxmarl_wec.running import run_folder
+from jaxsph import SetupError
+
+SHIPPED = Path(str(importlib.resources.files("jaxmarl_wec") / "policies"))
+
+
+@dataclasses.dataclass(frozen=True)
+class Tuning:
+    """What the twin says of a tank. A stored policy carries that of its own tank."""
+
+    damping: list[float]
+    ceiling_gain: float
+    twin_error: list[float]
+    ceiling_range: list[float] | None = None  # Older files have none.
+
+
+def locate(name: str, is_shipped: bool = False) -> Path:
+    """A policy file, that of a run folder, or a shipped one."""
+    shipped = sorted(path.stem for path in SHIPPED.glob("*.npz"))
+    path = Path(name).expanduser()
+    if not is_shipped and path.is_file():
+        return path
+    if not is_shipped and path.is_dir():
+        run_folder.read_summary(path)
+        if not (path / "policy.npz").exists():
+            raise SetupError(f"{path} holds no policy. Give the folder of a training run.")
+        return path / "policy.npz"
+    if name in shipped:
+        return SHIPPED / f"{name}.npz"
+    raise SetupError(
+        f"There is no run folder or shipped policy {name!r}. Give `Evaluate.policy=DIR`, or one "
+        f"of: {', '.join(shipped)}.",
+        field="Evaluate.policy",
+    )
+
+
+def write_policy(folder: Path, policy: Policy, settings: dict[str, Any]) -> None:
+    """Writes policy.npz, and beside it the code that runs it with NumPy alone."""
+    arrays = {
+        f"{part}_{name.removeprefix('layer_')}": np.asarray(values)
+        for name, layer in policy.actors.items()
+        for part, values in layer.items()
+    }
+    text = json.dumps(settings | {"central": policy.central})
+    with run_folder.written_whole(folder / "policy.npz") as partial, partial.open("wb") as file:
+        version = numpy_policy.format_of(settings)
+        np.savez_compressed(file, format_version=version, settings=text, **arrays)  # type: ignore[arg-type]
+    run_folder.write_text(
+        folder / "numpy_policy.py", Path(numpy_policy.__file__).read_text(encoding="utf-8")
+    )
+
+
+def read_policy(path: str | os.PathLike[str]) -> tuple[Policy, dict[str, Any]]:
+    try:
+        layers, settings = numpy_policy.read(path)
+    except ValueError as error:
+        raise SetupError(str(error)) from None
+    actors = {
+        f"layer_{n}": {"kernel": jnp.asarray(kernel), "bias": jnp.asarray(bias)}
+        for n, (kernel, bias) in enumerate(layers)
+    }
+    seen = len(settings["base_damping"]) if settings["central"] else 1
+    return Policy(actors, settings["central"], seen), settings

@@ -1,0 +1,68 @@
+"""How far a run has got: a bar on a terminal, and elsewhere a line now and then."""
+
+import math
+import sys
+import time
+from typing import Any
+
+import jax
+from tqdm import tqdm
+
+import jaxsph
+
+_RATES = {2: 4.5e6, 3: 2.7e6}  # Particle-steps a second, of one native thread.
+_TIMES = "{elapsed} gone, {remaining} left{postfix}"
+_BAR, _LINE = "{desc:<24} {percentage:3.0f}%|{bar}| ", "{desc}: {percentage:.0f}%, "
+_SECONDS_PER_LINE = 10.0
+
+
+def expected_time(tank: jaxsph.Tank, intervals: float) -> str:
+    rate = _RATES[tank.dim] * (tank.threads or 0.1)
+    seconds = intervals * tank.substeps * tank.particles / rate
+    minutes = float(f"{1 + seconds / 60:.1g}")  # With one for compiling.
+    about = f"{minutes:.0f} min" if minutes < 100 else f"{minutes / 60:.0f} h"
+    return f"about {about} on this CPU, for {tank.particles} particles {tank.scheme.dp:g} m apart"
+
+
+def device() -> str:
+    kind, count = jax.devices()[0].device_kind, jax.device_count()
+    return kind if count == 1 else f"{count} x {kind}"
+
+
+class Progress:
+    """Through `total` intervals of work."""
+
+    def __init__(self, total: float = 0, is_shown: bool = False) -> None:
+        draws = is_shown and sys.stderr.isatty()
+        self._prints, self._printed_at = is_shown and not draws, time.monotonic()
+        shape, delay = (_BAR, 0) if draws else (_LINE, math.inf)
+        self._bar: Any = tqdm(total=total, bar_format=shape + _TIMES, smoothing=0.02, delay=delay)
+
+    def expect(self, units: float) -> None:
+        """Adds work that was not foreseen."""
+        self._bar.total += units
+
+    def skip(self, units: float) -> None:
+        """Counts work that an earlier process did, without letting it skew the time left."""
+        if units:
+            done = min(self._bar.n + units, self._bar.total)
+            self._bar.n = self._bar.initial = self._bar.last_print_n = done
+
+    def advance(self, name: str, units: float, note: str) -> None:
+        self._bar.set_description_str(name.replace("_", " "), refresh=False)
+        self._bar.set_postfix_str(note, refresh=False)
+        self._bar.update(min(units, self._bar.total - self._bar.n))
+        if time.monotonic() - self._printed_at >= _SECONDS_PER_LINE:
+            self._print()
+
+    def _print(self) -> None:
+        if self._prints:
+            print(self._bar, file=sys.stderr, flush=True)
+        self._printed_at = time.monotonic()
+
+    def finish(self) -> None:
+        self._bar.update(self._bar.total - self._bar.n)
+        self._print()
+
+    def close(self) -> None:
+        self._bar.close()

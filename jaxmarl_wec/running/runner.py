@@ -1,0 +1,278 @@
+"""A command at work: its progress, what it has done so far, and how it stops and resumes."""
+
+import contextlib
+import logging
+import operator
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from tqdm import tqdm
+
+import jaxsph
+from jaxmarl_wec.control.controls import Control, decide, first_memory
+from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.running.checkpoints import Checkpoints, Store, as_arrays, from_arrays
+from jaxmarl_wec.running.progress import Progress, device, expected_time
+
+_SOLVER = 4  # Raised whenever the default scheme's results change.
+
+
+class Interrupted(KeyboardInterrupt):
+    """The user stopped a run, and it has been saved."""
+
+
+class Trajectory(NamedTuple):
+    """A continuous run of the tank."""
+
+    end: jaxsph.State
+    readings: jaxsph.Reading
+
+
+class InitialCondition(NamedTuple):
+    """A tank that has been running in one sea, from which episodes and trials begin."""
+
+    seed: int
+    state: jaxsph.State
+    elevation_before: np.ndarray | None = None
+    member: int = 0  # Of an ensemble. Each has its own sensor noise.
+    sea: jaxsph.Sea | None = None  # In the place of the one that `seed` draws.
+
+    @property
+    def time(self) -> float:
+        return float(self.state.reading.time)
+
+
+class Keeping(NamedTuple):
+    """Where a run is saved, and what it shows as it goes."""
+
+    folder: Path | None = None  # Without one, nothing is saved.
+    checkpoint_seconds: float = 15.0
+    on_frame: Callable[[jaxsph.State], None] | None = None  # Sees each state of the main run.
+    shows_progress: bool = False
+    forecasts: bool = False  # Whether to say how long the run will take.
+
+
+@jax.jit
+def advance(env: WaveEnv, state: EnvState, damping: Any, seed: Any) -> EnvState:
+    return env.advance(jax.random.fold_in(jax.random.key(seed), state.steps), state, damping)[0]
+
+
+class Runner:
+    """All long work goes through `record` or `guarded`, and is kept in parts under names.
+
+    A command simply runs again from its top to resume: finished parts come from the checkpoint.
+    """
+
+    def __init__(self, task: Task, keeping: Keeping = Keeping()) -> None:  # noqa: B008
+        self.task, self.rig, self.tank, self._keeping = task, task.rig, task.rig.tank, keeping
+        self.folder = folder = keeping.folder
+        self.on_frame, self.progress = keeping.on_frame, Progress()
+        self.writes = folder is not None and jax.process_index() == 0
+        self._checkpoints = Checkpoints(folder / "checkpoints") if folder else None
+        self._store: Store = self._checkpoints.latest() if self._checkpoints else {}
+        self._live: dict[str, Any] = {}
+        self._programs: dict[Any, Any] = {}
+        self._started = self._saved_at = time.monotonic()
+        self._stop = False
+        self.totals = dict.fromkeys(
+            ("steps", "sph_seconds", "loop_seconds", "earlier_seconds"), 0.0
+        )
+        if keeping.shows_progress:
+            threads = "" if self.tank.threads is None else f" Threads: {self.tank.threads}."
+            print(f"Device: {device()}. Back end: {self.tank.backend}.{threads}", file=sys.stderr)
+        if "job" in self._store:
+            self.totals, refinement, capacities = jax.tree.map(
+                np.ndarray.tolist, self.recall("job", self._progress())
+            )
+            self.grow(refinement, capacities, self.recall("reach", self.tank.search.grid.radius))
+            print(f"Resuming {folder}.", file=sys.stderr)
+        # Checkpoints from before this part existed were made by the first solver.
+        self._solver = int(self.recall("solver", 1 if self._store else _SOLVER))
+        if self._solver != _SOLVER and self.tank.scheme.correction:
+            logging.getLogger("jaxwec").warning(
+                "This run was begun with an earlier solver, and goes on with the present one. If "
+                "it had begun to measure a gain, measure that again with `Evaluate`."
+            )
+
+    def grow(self, refinement: float, capacities: list[int], reach: float) -> None:
+        """Gives the tank the time step and the room that it had come to need."""
+        search = self.tank.search.reaching(float(reach)).with_room(capacities)
+        self.tank = self.tank.replace(refinement=refinement, search=search)
+
+    def _progress_of_tank(self) -> tuple[float, np.ndarray]:
+        return self.tank.refinement, np.array([room for _, room in self.tank.search.capacities])
+
+    def _progress(self) -> Any:
+        return self.totals | {"earlier_seconds": self.wall_seconds}, *self._progress_of_tank()
+
+    @property
+    def wall_seconds(self) -> float:
+        return self.totals["earlier_seconds"] + time.monotonic() - self._started
+
+    def recall(self, name: str, like: Any) -> Any:
+        """The part kept under this name, in the structure of `like`; or `like` if there is none."""
+        return from_arrays(self._store[name], like) if name in self._store else like
+
+    def keep(self, name: str, part: Any, units: float = 0, note: str = "") -> None:
+        """Marks a point from which the run could resume, with the named part in this state."""
+        self._live[name] = part
+        self.progress.advance(name, units, note)
+        if self._stop or time.monotonic() - self._saved_at >= self._keeping.checkpoint_seconds:
+            self.save()
+        if self._stop:
+            raise Interrupted(
+                f"Stopped, and saved. To go on, repeat the command with out={self.folder}"
+            )
+
+    def borrow(self, parts: Store) -> None:
+        """Takes finished parts from another run, which must have made them as this one would."""
+        self._store = parts | self._store
+
+    def save(self) -> None:
+        if self.writes and self._checkpoints:
+            self._store |= {name: as_arrays(part) for name, part in self._live.items()}
+            self._live.clear()
+            own = {
+                "job": self._progress(),
+                "solver": self._solver,
+                "reach": self.tank.search.grid.radius,
+            }
+            self._checkpoints.save(self._store | {name: as_arrays(x) for name, x in own.items()})
+        self._saved_at = time.monotonic()
+
+    @contextlib.contextmanager
+    def running(self, units: float) -> Iterator[None]:
+        """Shows progress through `units` intervals of work, and saves on Ctrl-C or SIGTERM."""
+
+        def request_stop(number: int, _: Any) -> None:
+            self._stop = True
+            signal.signal(number, before[number])
+            tqdm.write(
+                "Saving after this step. Press Ctrl-C again to quit at once.", file=sys.stderr
+            )
+
+        in_main = self.folder is not None and threading.current_thread() is threading.main_thread()
+        before = {
+            int(n): signal.signal(n, request_stop)
+            for n in (signal.SIGINT, signal.SIGTERM)
+            if in_main
+        }
+        if self._keeping.forecasts and jax.default_backend() == "cpu":
+            print(f"Expected run time: {expected_time(self.tank, units)}.", flush=True)
+        self.progress = Progress(units, self._keeping.shows_progress)
+        try:
+            yield
+            self.progress.finish()
+            self.save()
+        except jaxsph.SimulationError:
+            self.save()
+            raise
+        finally:
+            self.progress.close()
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def guarded(
+        self,
+        program: Any,
+        arguments: Callable[[jaxsph.Tank], tuple[Any, ...]],
+        status: Callable[[Any], Any],
+        intervals: int,
+    ) -> Any:
+        """Calls a jitted program that runs the tank, again if it needs room or a shorter step."""
+
+        def attempt(tank: jaxsph.Tank) -> tuple[Any, jaxsph.Status]:
+            given = arguments(tank)
+            key = program, jax.tree.structure(given)
+            if key not in self._programs:
+                self._programs[key] = program.lower(*given).compile()
+            began = time.perf_counter()
+            result = jax.block_until_ready(self._programs[key](*given))
+            self.totals["loop_seconds"] += time.perf_counter() - began
+            self.totals["steps"] += intervals * tank.substeps
+            return result, status(result)
+
+        self.tank, result = jaxsph.guarded(self.tank, attempt)
+        self.totals["sph_seconds"] += intervals * self.tank.interval
+        return result
+
+    def _calm_down(self) -> None:
+        """One steep crest of a random sea need not slow all the runs that follow.
+
+        In 2-D, compiling for the next such crest would cost more than the shorter step does.
+        """
+        if self.tank.dim == 3 and self.rig.seas.are_random:
+            self.tank = self.tank.replace(refinement=self.rig.tank.refinement)
+
+    def _in_sea(self, start: InitialCondition) -> jaxsph.Tank:
+        if start.sea is not None:
+            return self.rig.making(self.tank, start.sea)
+        return self.rig.in_sea(self.tank, start.seed)
+
+    def env(self, start: InitialCondition) -> WaveEnv:
+        return self.task.env(self._in_sea(start), start.state, start.elevation_before)
+
+    def noise_seed(self, start: InitialCondition) -> np.int32:
+        return np.int32((self.rig.seed + start.member * 1_000_003) % 2**31)
+
+    def record(
+        self,
+        name: str,
+        start: InitialCondition,
+        steps: int,
+        control: Control,
+        on_step: Callable[[jaxsph.State], None] | None = None,
+    ) -> Trajectory:
+        env, seed = self.env(start), self.noise_seed(start)
+        in_sea = self._in_sea(start)
+        nothing = jax.tree.map(lambda x: np.zeros((0, *x.shape), x.dtype), env.start.reading)
+        state = jax.jit(WaveEnv.reset)(env, jax.random.key(seed))[1]
+        state, past, memory = self.recall(name, (state, nothing, first_memory(control)))
+        # Filled in place, so that a long run does not hold an object for every reading.
+        rows = jax.tree.map(
+            lambda x: np.concatenate([x, np.zeros((steps - len(x), *x.shape[1:]), x.dtype)]), past
+        )
+        self.progress.skip(len(past.time))
+
+        def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
+            return (
+                env.replace(plant=in_sea.replace(search=tank.search, refinement=tank.refinement)),
+                state,
+                command,
+                seed,
+            )
+
+        for done in range(len(past.time), steps):
+            command, memory = decide(control, env, state, memory, done)
+            state = self.guarded(advance, arguments, lambda result: result.plant.status, 1)
+            for column, value in zip(
+                jax.tree.leaves(rows), jax.tree.leaves(state.plant.reading), strict=True
+            ):
+                column[done] = value
+            if on_step is not None:
+                on_step(state.plant)
+            if done == steps - 1:
+                self._calm_down()
+            so_far = jax.tree.map(operator.itemgetter(slice(done + 1)), rows)
+            self.keep(name, (state, so_far, memory), 1)
+        return Trajectory(state.plant, rows)
+
+    def warm_up(
+        self, name: str, seed: int, after: InitialCondition | None = None
+    ) -> InitialCondition:
+        """Runs at the base damping from rest, or for an episode and a bit from an earlier start."""
+        steps = self.rig.timing.warmup if after is None else self.rig.timing.episode + 1
+        start, damping = after or InitialCondition(seed, self.task.rest), self.rig.base_damping
+        end, readings = self.record(name, start, steps, damping[None])
+        return InitialCondition(seed, end, np.asarray(readings.elevation[-2]))
+
+    def first_start(self) -> InitialCondition:
+        return self.warm_up("warm-up", self.rig.seas.seed)

@@ -1,0 +1,81 @@
+"""Runs one control from several starts at once, mapped and sharded as training's tanks are."""
+
+import functools
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray
+
+import jaxsph
+from jaxmarl_wec.control.controls import row_of
+from jaxmarl_wec.control.policy import Policy
+from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.plants.plant import Setting
+from jaxmarl_wec.running import parallel
+from jaxmarl_wec.running.runner import InitialCondition, Runner, Trajectory, advance
+
+
+def _interval(control: Any, key: PRNGKeyArray, _: Array, tanks: Any) -> EnvState:
+    def one(tank: tuple[WaveEnv, EnvState, Array], _: PRNGKeyArray) -> EnvState:
+        env, state, seed = tank
+        chosen = isinstance(control, Policy)
+        return advance(
+            env, state, env.command(control(state.observation)) if chosen else control, seed
+        )
+
+    return parallel.gather(parallel.each_tank(one, tanks, key))
+
+
+@functools.cache
+def _program(tanks: int) -> Any:
+    return parallel.sharded(parallel.mesh_for(tanks), _interval)
+
+
+def record(
+    runner: Runner,
+    name: str,
+    starts: Sequence[InitialCondition],
+    steps: int,
+    control: Policy | Setting,
+    on_step: Callable[[jaxsph.State], None] | None = None,
+) -> list[Trajectory]:
+    """As `Runner.record`, for each start. `on_step` sees the first."""
+    mesh = parallel.mesh_for(len(starts))
+    envs = [runner.env(start) for start in starts]
+    seeds = [runner.noise_seed(start) for start in starts]
+    fresh = [
+        jax.jit(WaveEnv.reset)(e, jax.random.key(s))[1] for e, s in zip(envs, seeds, strict=True)
+    ]
+    states = parallel.stacked(fresh)
+    nothing = jax.tree.map(lambda x: x[None][:0], states.plant.reading)
+    states, rows = runner.recall(name, (states, nothing))
+    runner.progress.skip(rows.time.size)
+    stacked, real = parallel.stack(mesh, list(zip(envs, seeds, strict=True))), envs[0].omega.dtype
+
+    def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
+        now = control if isinstance(control, Policy) else row_of(control, done, real)
+        plant = stacked[0].plant.replace(search=tank.search, refinement=tank.refinement)
+        tanks = stacked[0].replace(plant=plant), parallel.shard(mesh, states), stacked[1]
+        return *parallel.replicate(mesh, (now, np.zeros(2, np.uint32), False)), tanks
+
+    for done in range(len(rows.time), steps):  # noqa: B007
+        program = _program(len(starts))
+        states = jax.device_get(
+            runner.guarded(program, arguments, lambda result: result.plant.status, len(starts))
+        )
+        rows = jax.tree.map(
+            lambda x, new: np.concatenate([x, new[None]]), rows, states.plant.reading
+        )
+        if on_step is not None:
+            on_step(jax.tree.map(itemgetter(0), states.plant))
+        runner.keep(name, (states, rows), len(starts))
+    return [
+        Trajectory(
+            jax.tree.map(itemgetter(n), states.plant),
+            jax.tree.map(itemgetter((slice(None), n)), rows),
+        )
+        for n in range(len(starts))
+    ]

@@ -1,0 +1,167 @@
+"""A job: a command with its words, and the case and the study that they make."""
+
+import contextlib
+import copy
+import functools
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxmarl_wec.envs import user_functions
+from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.model.waves import Measured
+from jaxmarl_wec.settings import ignored, in_force, policies, resolving, stored
+from jaxmarl_wec.settings.keys.table import Keys, describes_case
+from jaxmarl_wec.settings.keys.wording import in_keys, key_for
+from jaxmarl_wec.settings.objects import hulls
+from jaxmarl_wec.settings.objects.case import case_of, changed
+from jaxmarl_wec.settings.objects.fields import keys_of
+from jaxmarl_wec.settings.objects.study import habits, study_of
+from jaxmarl_wec.settings.words.sources import Sources
+from jaxmarl_wec.studies.decay import Decay
+from jaxmarl_wec.studies.evaluate import Evaluate
+from jaxmarl_wec.studies.study import Study, check_all
+from jaxsph import TankError
+
+_AUTO = "resolution=auto sizes the tank and the particles for you."
+
+
+def _reworded(record: logging.LogRecord) -> bool:
+    record.msg, record.args = in_keys(record.getMessage()), ()
+    return True
+
+
+@contextlib.contextmanager
+def speaking_of_keys(asked: Sources) -> Iterator[None]:
+    """Errors and warnings name keys in the place of fields, and a fault in a file its line."""
+    loggers = [logging.getLogger(name) for name in ("jaxsph", "jaxwec")]
+    for logger in loggers:
+        logger.addFilter(_reworded)
+    try:
+        yield
+    except TankError as error:
+        text, key = in_keys(str(error)), error.field and (key_for(error.field) or error.field)
+        if error.kind == "size" and asked.given.get("resolution") != "auto":
+            text += f" {_AUTO}"
+        if key and (entry := asked.line_of(key)):
+            text = f"{entry.place}{f' ({entry.key})' * (entry.key not in text)}: {text}"
+        raise type(error)(text, field=key, kind=error.kind) from None
+    finally:
+        for logger in loggers:
+            logger.removeFilter(_reworded)
+
+
+class Plan(NamedTuple):
+    """A job that has passed every check."""
+
+    study: Study[Any]
+    task: Task
+    inputs: dict[str, str]  # Digests of all that its keys do not hold.
+
+
+class Job:
+    """Making one checks its keys. Use the rest within `working`.
+
+    Args:
+        own_case: One that was made in Python, which the words only change.
+        study: One that was made in Python, likewise.
+        has_case: Whether the words are those of a case that was given.
+        functions: The case's `observe` and `reward`.
+    """
+
+    def __init__(
+        self,
+        command: str,
+        words: Sequence[str] | Sources,
+        own_case: Case | None = None,
+        study: Study[Any] | None = None,
+        has_case: bool = False,
+        **functions: Any,
+    ) -> None:
+        self.command, self._own_case, self._study = command, own_case, study
+        self._functions = {name: one for name, one in functions.items() if one is not None}
+        self.asked = words if isinstance(words, Sources) else resolving.sources_for(command, words)
+        of_objects = keys_of(study) if study else {}
+        of_objects |= {"floats.count": len(own_case.device.floats)} if own_case else {}
+        of_objects |= {"tank.width": 1.0} if own_case and own_case.dim == 3 else {}
+        ways = has_case, own_case is None, getattr(study, "policy", None) is not None
+        with speaking_of_keys(self.asked):
+            self.keys = resolving.keys_for(command, self.asked, of_objects, *ways)
+
+    @property
+    def wording(self) -> Callable[[Any], Any]:
+        return copy.copy if self._own_case else in_keys
+
+    @contextlib.contextmanager
+    def working(self) -> Iterator[None]:
+        speaking = contextlib.nullcontext() if self._own_case else speaking_of_keys(self.asked)
+        with speaking, jax.enable_x64(self.case.precision == "float64"):
+            yield
+
+    @functools.cached_property
+    def case(self) -> Case:
+        keys = self.keys
+        if self._own_case:
+            given = {key: keys[key] for key in self.asked.entries if describes_case(key)}
+            return changed(self._own_case, given).replace(**self._functions)
+        case = case_of(keys).replace(**self._functions)
+        if keys["masac.preset"] is None:
+            return case
+        return case.replace(episodes=case.episodes.replace(intervals=habits(keys).intervals))
+
+    @functools.cached_property
+    def study(self) -> Study[Any]:
+        study = study_of(self.command, self.keys, self._study)
+        # Keys have already set the damping that a decay is to have.
+        is_set = self._own_case is None or "pto.damping" in self.asked.entries
+        return study.replace(damped=True) if isinstance(study, Decay) and is_set else study
+
+    @property
+    def own_inputs(self) -> dict[str, str]:
+        """Of the objects that were made in Python."""
+        held = {name: getattr(self._study, name, None) for name in ("policy", "power_matrix")}
+        held["case"] = self._own_case and self.case.replace(observe=None, reward=None)
+        return {f"{name}_content": stored.fingerprint(x) for name, x in held.items() if x}
+
+    def _inputs(self, task: Task) -> dict[str, str]:
+        keys, source = self.keys, task.rig.seas.source
+        files = {"meshes": hulls.mesh_files(keys), "site_file": [keys["site.file"]]}
+        files["mooring_function"] = [keys["mooring.function"]] if task.rig.bodies else []
+        inputs = {
+            f"{name}_content": stored.digest(b"".join(Path(x).read_bytes() for x in paths))
+            for name, paths in files.items()
+            if any(paths)
+        }
+        for name, function in task.functions.items():
+            inputs[name] = getattr(function, "__name__", "function")
+            inputs[f"{name}_values"] = user_functions.fingerprint(function, task.signals_at_rest)
+        if isinstance(source, Measured):
+            content = source.record.along.tobytes() + source.record.values.tobytes()
+            inputs["waves_file_content"] = stored.digest(content)
+        return inputs | self.own_inputs
+
+    def plan(self) -> Plan:
+        study, task = self.study, self.study.task(self.case)
+        inputs = self._inputs(task)
+        if self.keys["run"]:
+            path = policies.locate(self.keys)
+            policy, tuning = policies.suited(path, self.keys, task, inputs.get("case_content"))
+            study = study.replace(
+                policy=policy, **{"tuning": tuning} if isinstance(study, Evaluate) else {}
+            )
+            inputs["policy_content"] = stored.digest(path.read_bytes())
+        check_all(study, task)
+        return Plan(study, task, inputs)
+
+    def derived(self, plan: Plan) -> Keys:
+        return {} if self._own_case else in_force.derived(self.keys, plan.study, plan.task.rig)
+
+    def warn_of_ignored(self, kind: str | None) -> None:
+        given = self.asked.given
+        if self._own_case:  # Each of its keys has set a field, or was refused.
+            given = {key: value for key, value in given.items() if not describes_case(key)}
+        ignored.warn(self.command, self.keys, given, kind)

@@ -1,0 +1,1 @@
+"""From the values of keys to a case and a study."""

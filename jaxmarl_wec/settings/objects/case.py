@@ -1,0 +1,84 @@
+"""The case that the keys describe, and what keys can change in one that was made in Python."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import jaxsph
+from jaxmarl_wec.model.basins import Basin, Flume, OpenWater
+from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.model.waves import Jonswap, Measured, Regular, Waves
+from jaxmarl_wec.settings.keys.table import Keys, dimension, group, is_by_float, table
+from jaxmarl_wec.settings.objects import hulls
+from jaxmarl_wec.settings.objects.device import device_of, pto_with
+from jaxmarl_wec.settings.objects.fields import keys_of, with_keys
+from jaxmarl_wec.sites.site import Site
+
+
+@contextlib.contextmanager
+def reading(key: str) -> Iterator[None]:
+    """A reader knows nothing of the key that named its file."""
+    try:
+        yield
+    except jaxsph.SetupError as error:
+        error.field = key
+        raise
+
+
+def waves_of(keys: Keys) -> Waves:
+    waves: Waves = Regular() if keys["waves.type"] == "regular" else Jonswap()
+    if path := keys["site.file"]:
+        with reading("site.file"):
+            waves = Site(states=jaxsph.io.read_site(path, period=keys["site.period"]))
+    elif path := keys["waves.file"]:
+        how = {name: keys[f"waves.{name}"] for name in ("kind", "record", "column", "sample_rate")}
+        with reading("waves.file"):
+            waves = Measured(record=jaxsph.io.read_sea(path, **how), name=path)
+    return with_keys(waves.replace(place=keys["floats.first_x"]), keys)
+
+
+def basin_of(keys: Keys) -> Basin:
+    dim: Any = dimension(keys)
+    basin = OpenWater(dim=dim) if keys["tank.type"] == "open" or keys["site.file"] else Flume()
+    return with_keys(basin.replace(obstacles=hulls.obstacles(keys)), keys)
+
+
+def _scheme_with(scheme: jaxsph.Scheme | None, keys: Keys) -> jaxsph.Scheme | None:
+    chosen = {name: value for name, value in group(keys, "sph").items() if value is not None}
+    if not chosen:
+        return scheme
+    if not (dp := chosen.get("dp") or (scheme and scheme.dp)):
+        raise jaxsph.SetupError("This case has no scheme for the sph keys to change. Add sph.dp.")
+    if scheme is None or "preset" in chosen:
+        is_papers = chosen.pop("preset", None) == "paper"
+        scheme = jaxsph.Scheme.paper(dp) if is_papers else jaxsph.Scheme(dp=dp)
+    return dataclasses.replace(scheme, **chosen)
+
+
+def case_of(keys: Keys) -> Case:
+    case = Case(device_of(keys), waves_of(keys), basin_of(keys), scheme=_scheme_with(None, keys))
+    return with_keys(case, keys)
+
+
+def changed(case: Case, keys: Keys) -> Case:
+    """`keys` are those that were given, and each must be a field of this very case."""
+    device, options = case.device, table().options
+    if (controls := keys.keys() & {"pto.control"}) and device.ptos:
+        device = device.replace(
+            ptos=[pto_with(x, {"pto.control": keys["pto.control"]}) for x in device.ptos]
+        )
+    known = {*keys_of(case), *controls, *(key for pto in device.ptos for key in keys_of(pto))}
+    for key, value in keys.items():
+        if key not in known and not key.startswith("sph."):
+            raise jaxsph.SetupError(
+                f"{key} is no field of this Case, which was made in Python. Change the case with "
+                "its replace method, or make it by Case.from_keys.",
+                field=key,
+            )
+        if is_by_float(options[key], value) and len(value) != len(device.floats):
+            raise jaxsph.SetupError(
+                f"{key} has {len(value)} values for {len(device.floats)} floats."
+            )
+    device = device.replace(ptos=[pto_with(pto, keys) for pto in device.ptos])
+    return with_keys(case, keys).replace(device=device, scheme=_scheme_with(case.scheme, keys))

@@ -1,0 +1,94 @@
+"""The device that the keys describe."""
+
+from typing import Any
+
+import numpy as np
+
+import jaxsph
+from jaxmarl_wec import registry
+from jaxmarl_wec.model.device import Device, plain_volume
+from jaxmarl_wec.model.pto import Pto
+from jaxmarl_wec.settings.keys.table import Keys, dimension, group, of_float
+from jaxmarl_wec.settings.objects import hulls, load_files
+from jaxmarl_wec.settings.objects.fields import with_keys
+
+
+def _inertia(values: Any) -> Any:
+    if np.size(values) != 6:
+        return values
+    xx, yy, zz, xy, xz, yz = values
+    return [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]
+
+
+def _joint(own: dict[str, Any], shape: jaxsph.Shape) -> jaxsph.Hinge | jaxsph.Slider | None:
+    to = own["to"] - 1 if own["to"] else None
+    if own["type"] == "hinge":
+        keel = (*shape.bounds.centre[:-1], shape.bounds.lower[-1])
+        return jaxsph.Hinge(own["at"] or keel, own["axis"] or "y", to)
+    return jaxsph.Slider(own["axis"] or "z", to) if own["type"] == "slider" else None
+
+
+def _mooring(keys: Keys, number: int) -> list[Any]:
+    mooring, count, last = (
+        group(keys, "mooring"),
+        len(keys["mooring.anchors"]),
+        keys["floats.count"],
+    )
+    if max(mooring["floats"] or [0]) > last:
+        message = f"mooring.floats names a float beyond the last, {last}."
+        raise jaxsph.SetupError(message, field="mooring.floats")
+    columns = {name: mooring[name] for name in ("length", "axial_stiffness", "weight")}
+    columns = {name: x if isinstance(x, list) else [x] * count for name, x in columns.items()}
+    for name, values in (columns | {"fairleads": mooring["fairleads"]}).items():
+        if (count or mooring["fairleads"]) and (len(values) != count or None in values):
+            message = f"mooring.{name} needs a value for each of the {count} anchors."
+            raise jaxsph.SetupError(message, field=f"mooring.{name}")
+    if mooring["floats"] is not None and number + 1 not in mooring["floats"]:
+        return []
+    springs = [] if mooring["stiffness"] is None else [jaxsph.Spring(mooring["stiffness"])]
+    functions = [] if mooring["function"] is None else [load_files.load_in(mooring["function"])]
+    lines = [
+        jaxsph.Line(*ends, **{name: values[n] for name, values in columns.items()})
+        for n, ends in enumerate(zip(mooring["fairleads"], mooring["anchors"], strict=True))
+    ]
+    return [*springs, *functions, *lines]
+
+
+def _float(keys: Keys, number: int) -> jaxsph.Float:
+    own, joint = (group(of_float(keys, number), name) for name in ("floats", "joint"))
+    first, dim = own["first_x"] if own["x"] is None else own["x"], dimension(keys)
+    x = first if isinstance(keys["floats.x"], list) else first + number * own["spacing"]
+    drag = dict.fromkeys(("surge", "sway", "heave"), own["drag"])
+    drag |= dict.fromkeys(("roll", "pitch", "yaw"), own["rotational_drag"])
+    options, loads = {"free": own["free"], "drag": drag}, _mooring(keys, number)
+    described = ("shape", "profile", "section", "draft", "centre_of_mass", "inertia")
+    is_plain = all(own[name] is None for name in described) and own["axis"] == "z"
+    if is_plain and joint["type"] == "none" and not loads:
+        size = {name: own[name] for name in ("diameter", "height")}
+        density = own["mass"] / plain_volume(**size, dim=dim) if own["mass"] else own["density"]
+        return jaxsph.Float(x, own["y"], **size, density=density, options=options)
+    shape = hulls.hull(own, dim, keys["tank.depth"])
+    return jaxsph.Float(
+        *(x, own["y"]),
+        **{name: own[name] for name in ("density", "mass", "centre_of_mass")},
+        shape=shape,
+        keel_depth=own["draft"],
+        inertia=_inertia(own["inertia"]),
+        joint=_joint(joint, shape),
+        loads=loads,
+        options=options,
+    )
+
+
+def pto_with(pto: Pto, keys: Keys) -> Pto:
+    """With those of its keys that are given."""
+    if keys.get("pto.control", pto.control.name) != pto.control.name:
+        pto = pto.replace(control=registry.find("control", keys["pto.control"])())
+    return with_keys(pto, of_float(keys, pto.body or 0))
+
+
+def device_of(keys: Keys) -> Device:
+    numbers = range(keys["floats.count"])
+    return Device(
+        [_float(keys, n) for n in numbers], [pto_with(Pto(body=n), keys) for n in numbers]
+    )

@@ -1,0 +1,119 @@
+"""Keys that follow from the waves and the hulls: `resolution=auto`, and those of tank tests."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+import jaxsph
+from jaxmarl_wec.model import sizing
+from jaxmarl_wec.model.device import sweep_of, with_ptos
+from jaxmarl_wec.model.seas import Seas
+from jaxmarl_wec.settings.keys.table import Keys, dimension
+from jaxmarl_wec.settings.objects.case import basin_of, waves_of
+from jaxmarl_wec.settings.objects.device import device_of
+from jaxmarl_wec.studies.response import usual_periods
+
+# The paper's float, which a float of another size is made similar to.
+_DIAMETER, _HEIGHT, _DAMPING = 0.5, 0.22, {2: 700.0, 3: 400.0}
+CHOSEN = (
+    *("sph.dp", "tank.length", "tank.damping_length", "tank.width"),
+    *("floats.first_x", "floats.spacing", "floats.height", "pto.damping"),
+)
+
+
+def _fit_tank(command: str, keys: Keys, given: Collection[str]) -> None:
+    """Every choice is a multiple of a length of the problem, so a model gets a similar tank."""
+
+    def choose(key: str, value: float) -> None:
+        if key not in given:
+            keys[key] = sizing.rounded(value)
+
+    seas, depth = Seas(waves_of(keys), basin_of(keys), 0, keys["seed"]), keys["tank.depth"]
+    own, dim = seas.draw(seas.seed).period, dimension(keys)
+    tested = np.divide(keys["response.periods"] or (), keys["waves.scale"] ** 0.5)
+    periods = (min(tested), max(tested)) if command == "response" else (own, own)
+    wavelength, shortest, longest = (
+        float(jaxsph.waves.wavelength(x, depth)) for x in (own, *periods)
+    )
+    size = max(map(sweep_of, device_of(keys).floats), default=0.0)
+    choose("floats.first_x", (0.7 if command == "decay" else 1.0) * max(longest, 3 * size))
+    if size:
+        choose("floats.spacing", 3 * size)
+    floats = device_of(keys).floats
+    bodies = [one.body(depth, dim) for one in floats]
+    if floats and all(one.joint is None for one in floats):
+        choose("pto.damping", _DAMPING[dim] * (size / _DIAMETER) ** (dim - 0.5))
+    choose("sph.dp", sizing.spacing(bodies, min(wavelength, 1.5 * shortest), depth, dim))
+    if keys["tank.type"] == "open":
+        return
+    choose("tank.damping_length", longest)
+    gauges = [np.ravel(place)[0] for place in keys["tank.gauges"]]
+    last = max([keys["floats.first_x"], *(one.x + size / 2 for one in floats), *gauges])
+    behind = max((0.7 if command == "response" else 0.4) * longest, 1.5 * size)
+    choose("tank.length", last + behind + (keys["tank.damping_length"] or 0))
+    if dim == 3:
+        boxes = [body.shape.bounds for body in bodies]
+        reach = max((abs(y) for box in boxes for y in (box.lower[1], box.upper[1])), default=0.0)
+        # A decay must be over before its waves are back from the side walls.
+        room = 0.6 * wavelength if command == "decay" else 0.12 * wavelength
+        choose("tank.width", 2 * (reach + max(room, size / 2)))
+
+
+def _set_up_decay(keys: Keys, given: Collection[str]) -> None:
+    if keys["waves.file"] is not None:
+        raise jaxsph.SetupError("A decay test is in still water. Leave out waves.file.")
+    keys |= {"waves.type": "regular", "waves.height": 0.0, "waves.calibrate": False}
+    keys |= {} if "pto.damping" in given else {"pto.damping": 0.0}
+    if "floats.free" not in given and (motion := keys["decay.motion"]) not in ("heave", "joint"):
+        keys["floats.free"] = ["heave", motion]
+    if "waves.period" not in given and keys["floats.count"]:
+        floats, is_sized = with_ptos(device_of(keys)), keys["resolution"] == "auto"
+        water = basin_of(keys), dimension(keys), keys["sph.dp"] or 0
+        period = sizing.decay_period(floats, keys["decay.motion"], *water, is_sized)
+        keys["waves.period"] = sizing.rounded(period * math.sqrt(keys["waves.scale"]))
+
+
+def _set_up_response(keys: Keys, given: Collection[str]) -> None:
+    if keys["waves.file"] is not None or keys["waves.calibrate"]:
+        raise jaxsph.SetupError(
+            "A response is to regular waves. Leave out waves.file and calibrate."
+        )
+    keys["waves.type"], periods = "regular", keys["response.periods"]
+    if periods is None:
+        keys["response.periods"] = usual_periods(keys["waves.period"])
+    elif "waves.period" not in given:
+        keys["waves.period"] = sizing.rounded(math.sqrt(min(periods) * max(periods)))
+
+
+def _set_up_site(command: str, keys: Keys, given: Collection[str]) -> None:
+    if command in ("decay", "response") or keys["waves.file"] or keys["waves.calibrate"]:
+        raise jaxsph.SetupError(
+            "site.file gives seas of its own, which decay, response, waves.file and "
+            "waves.calibrate cannot use. Leave out one or the other."
+        )
+    if "tank.type" in given and keys["tank.type"] != "open":
+        raise jaxsph.SetupError("One paddle cannot make all of a site's seas. Leave out tank.type.")
+    keys |= {"tank.type": "open", "waves.type": "jonswap"}
+
+
+def sized(command: str, settings: Keys, given: Collection[str]) -> Keys:
+    """With the keys that are not `given` chosen, where the command or `auto` chooses them."""
+    keys = dict(settings)
+    if command == "energy" and keys["site.file"] is None:
+        raise jaxsph.SetupError("Name the site's seas, as in: jaxwec energy site.file=site.csv")
+    if command == "energy" and keys["energy.power_matrix"]:
+        return keys
+    if keys["site.file"]:
+        _set_up_site(command, keys, given)
+    if keys["resolution"] == "auto" and "floats.height" not in given:
+        heights = np.multiply(keys["floats.diameter"], _HEIGHT / _DIAMETER)
+        keys["floats.height"] = np.round(heights, 9).tolist()
+    if command == "decay":
+        _set_up_decay(keys, given)
+        given = {*given, "pto.damping"}
+    elif command == "response":
+        _set_up_response(keys, given)
+    if keys["resolution"] == "auto":
+        _fit_tank(command, keys, given)
+    return keys

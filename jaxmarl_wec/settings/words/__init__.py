@@ -1,0 +1,1 @@
+"""From typed words and settings files to the values of keys."""

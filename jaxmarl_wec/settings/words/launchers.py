@@ -1,0 +1,97 @@
+"""Runs a sweep's jobs through one of Hydra's launcher plugins."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.plugins import Plugins
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import HydraContext
+from omegaconf import DictConfig, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from jaxsph import SetupError
+
+# A launcher makes a folder and a log for each job, which the run folders make needless.
+_QUIET = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null"]
+
+
+@contextlib.contextmanager
+def own_hydra() -> Iterator[None]:
+    """The caller may be a Hydra application itself."""
+    outer = GlobalHydra.instance().hydra
+    GlobalHydra.instance().clear()
+    try:
+        with hydra.initialize_config_module(f"{__package__}.hydra_files", version_base="1.3"):
+            yield
+    finally:
+        GlobalHydra.instance().hydra = outer
+
+
+def launcher_settings(overrides: Sequence[str]) -> DictConfig | None:
+    """None for Hydra's basic launcher, which runs the jobs in turn."""
+    for override in overrides:
+        if not override.startswith(("hydra/launcher=", "hydra.launcher.")):
+            raise SetupError(
+                f"{override.partition('=')[0]} is not used here. Choose the folder with out=DIR, "
+                "and a launcher with hydra/launcher=NAME."
+            )
+    if set(overrides) <= {"hydra/launcher=basic"}:
+        return None
+    # Only a new entry of a launcher's dictionary needs the plus.
+    words = ["++" * (word.partition("=")[0].count(".") > 2) + word for word in overrides]
+    with own_hydra():
+        try:
+            return hydra.compose("launch", [*words, *_QUIET], return_hydra_config=True)
+        except MissingConfigException as error:
+            raise SetupError(
+                f"There is no such launcher. Those installed are {', '.join(error.options or ())}. "
+                "For joblib and submitit, run: pip install 'jaxsph[launchers]'"
+            ) from None
+        except (HydraException, OmegaConfBaseException) as error:
+            cause = str(error.__cause__ or error).splitlines()[0]
+            raise SetupError(
+                f"The launcher cannot take {' '.join(overrides)} ({cause}). Check its keys."
+            ) from None
+
+
+def jobs_at_once_here(settings: DictConfig, jobs: int, cores: int) -> int:
+    """How many share this machine's cores. A cluster gives each job its own."""
+    launcher = settings.hydra.launcher
+    if "n_jobs" in launcher:
+        return max(1, min(jobs, launcher.n_jobs if launcher.n_jobs > 0 else cores))
+    return jobs if launcher["_target_"].endswith("LocalLauncher") else 1
+
+
+def _task(job: Callable[[int], Any], config: DictConfig) -> Any:
+    return job(config.job)
+
+
+def launch(
+    settings: DictConfig, folder: Path, job: Callable[[int], Any], numbers: Sequence[int]
+) -> list[Any]:
+    """What `job` returns for each number. It must pickle. The launcher's logs go in `folder`."""
+    from hydra._internal.callbacks import Callbacks  # A launcher cannot be set up without it.
+
+    place = str(folder.absolute()).replace("${", "\\${")
+    with open_dict(settings):
+        settings.hydra.sweep.dir = place
+    # Each job composes its settings afresh.
+    there = "hydra.sweep.dir='" + place.replace("'", "\\'") + "'"
+    root = logging.getLogger()
+    before = root.level, list(root.handlers)
+    with own_hydra():
+        context = HydraContext(GlobalHydra.instance().config_loader(), Callbacks(settings))
+        launcher = Plugins.instance().instantiate_launcher(
+            hydra_context=context, task_function=functools.partial(_task, job), config=settings
+        )
+        try:
+            returns = launcher.launch([[f"job={number}", there] for number in numbers], 0)
+        finally:
+            root.level, root.handlers = before
+    return [one.return_value for one in returns]

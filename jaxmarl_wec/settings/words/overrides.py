@@ -1,0 +1,193 @@
+"""Words in Hydra's grammar, turned into the values of keys or into a short message."""
+
+import dataclasses
+import difflib
+import functools
+import itertools
+import math
+import os
+import re
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from jaxmarl_wec.settings.keys.table import Keys, defaults, flattened, nested, table
+from jaxsph import SetupError
+
+# Hydra and OmegaConf are imported where they are needed, as they would delay the first step.
+
+# These take the text as it was typed: a path or a date need not suit Hydra's grammar.
+PATH_KEYS = (
+    "out",
+    "run",
+    "data",
+    "site.file",
+    "energy.power_matrix",
+    "waves.file",
+    "response.capytaine",
+    "floats.shape",
+    "mooring.function",
+)
+TEXT_KEYS = (*PATH_KEYS, "waves.record", "waves.column")
+_SET_BY = {"case": ("tank.width", "waves.type", "pto.damping", "sph.dp"), "resolution": ("sph.dp",)}
+
+_MOST_JOBS = 10_000
+
+
+def _split(override: str, known: Collection[str]) -> tuple[str, str]:
+    key, equals, value = override.partition("=")
+    key = key.lstrip("+")
+    if key.startswith("hydra"):
+        raise SetupError(
+            f"{key} is not used here. Choose the run folder with out=DIR, and a launcher with -m.",
+            field=key,
+        )
+    if key not in known:
+        leaves = [name for name in known if name.endswith(f".{key}") or name.startswith(f"{key}.")]
+        similar = leaves or difflib.get_close_matches(key, list(known), n=2)
+        hint = f"Did you mean {' or '.join(similar[:4])}?" if similar else "--cfg lists the keys."
+        raise SetupError(f"There is no key {key!r}. {hint}", field=key)
+    if not equals or not value:
+        raise SetupError(f"{key} has no value. Write {key}=VALUE, with no spaces.", field=key)
+    return key, value
+
+
+def _is_text(key: str, value: str) -> bool:
+    return key in TEXT_KEYS and not (key == "floats.shape" and value.startswith("["))
+
+
+def _parsed(key: str, value: str, fix: str) -> Any:
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.errors import HydraException
+
+    try:
+        return OverridesParser.create().parse_override(f"{key}={value}")
+    except HydraException as error:
+        reason = str(error).splitlines()[0]
+        raise SetupError(f"{key}={value} cannot be used ({reason}). {fix}", field=key) from None
+
+
+def unquoted(text: str) -> str:
+    return re.sub(r"""(?s)^(['"])(.*)\1$""", r"\2", text)
+
+
+def _text_choices(key: str, value: str) -> list[str]:
+    """A comma divides nothing within quotes or brackets, or in the name of a file that exists."""
+    parts = re.findall(r"""(?:^|,)('[^']*'(?=,|$)|"[^"]*"(?=,|$)|(?:\([^)]*\)|[^,])*)""", value)
+    if key == "waves.record" and value.startswith("range("):
+        return _choices("seed", value)
+    choices = []
+    while parts:
+        spans = (
+            n
+            for n in range(len(parts), 1, -1)
+            if os.path.exists(os.path.expanduser(",".join(parts[:n])))
+        )
+        count = next(spans, 1)
+        choices.append(",".join(parts[:count]))
+        parts = parts[count:]
+    return choices
+
+
+def _choices(key: str, value: str) -> list[str]:
+    if key == "out" or key.startswith("hydra"):
+        return [value]
+    if _is_text(key, value) or key in ("settings", "settings_group"):
+        return _text_choices(key, value)
+    parsed = _parsed(key, value, f"To sweep, write {key}=a,b or {key}=range(0,3).")
+    if not parsed.is_sweep_override():
+        return [value]
+    if not parsed.is_discrete_sweep():
+        raise SetupError(f"{key}={value} is not a sweep. Write {key}=a,b or {key}=range(0,3).")
+    return list(itertools.islice(parsed.sweep_string_iterator(), _MOST_JOBS + 1))
+
+
+def expand_sweep(overrides: Sequence[str]) -> list[list[str]]:
+    """The overrides of each job of a `-m` sweep."""
+    choices = []
+    for override in overrides:
+        key, _, value = override.lstrip("+").partition("=")
+        if not key.startswith(("hydra", "settings")):
+            _split(override, table().options)
+        choices.append([f"{key}={one}" for one in _choices(key, value)])
+    if not 0 < math.prod(map(len, choices)) <= _MOST_JOBS:
+        raise SetupError(f"A sweep needs between 1 and {_MOST_JOBS} jobs. Check its ranges.")
+    return [list(job) for job in itertools.product(*choices)]
+
+
+def _value(key: str, text: str) -> Any:
+    if _is_text(key, text):
+        return None if text == "null" else unquoted(text)
+    fix = "Write decimals with a point and a list as [a,b]; to sweep over values, add -m."
+    if (parsed := _parsed(key, text, fix)).is_sweep_override():
+        raise SetupError(f"{key}={text} cannot be used. {fix}", field=key)
+    return parsed.value()
+
+
+def _referring(pairs: dict[str, str], keys: Keys) -> Keys:
+    """The values that refer to other keys, as `${waves.period}` does."""
+    if not (wanted := [key for key, x in pairs.items() if "${" in x and not _is_text(key, x)]):
+        return {}
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+
+    known = {key: x for key, x in keys.items() if not _is_text(key, pairs.get(key, ""))}
+    tree, found = OmegaConf.create(nested(known)), {}
+    for key in wanted:
+        try:
+            value = OmegaConf.select(tree, key)
+            found[key] = OmegaConf.to_object(value) if OmegaConf.is_config(value) else value
+        except OmegaConfBaseException as error:
+            message = f"{key}={pairs[key]} cannot be used. {str(error).splitlines()[0]}."
+            raise SetupError(message, field=key) from None
+    return found
+
+
+def of_case(name: Any) -> Keys:
+    """What one of the paper's cases sets."""
+    kind, _, dim = table().options["case"].checked(name, "case").partition("_")
+    width, damping = (None, 700.0) if dim == "2d" else (1.0, 400.0)
+    waves = "regular" if kind == "regular" else "jonswap"
+    return {"tank.width": width, "waves.type": waves, "pto.damping": damping}
+
+
+def compose(overrides: Sequence[str]) -> Keys:
+    """Every key, and none of them checked yet."""
+    pairs = dict(_split(override, table().options) for override in overrides)
+    values = {key: _value(key, text) for key, text in pairs.items()}
+    keys = defaults() | (of_case(values["case"]) if "case" in values else {}) | values
+    return keys | _referring(pairs, keys)
+
+
+def from_stored(stored: dict[str, Any], overrides: Sequence[str] = ()) -> Keys:
+    """A run's stored settings under further overrides. Keys added since take their defaults.
+
+    Stored values never pass through OmegaConf, which would resolve any ${...} in them.
+    """
+    keys, given = compose(overrides), {x.partition("=")[0].lstrip("+") for x in overrides}
+    given |= {key for name, implied in _SET_BY.items() if name in given for key in implied}
+    if any(key in given for key in ("waves.file", "waves.type", "waves.height", "waves.period")):
+        given |= {"waves.file", "waves.record", "waves.column", "waves.kind", "waves.sample_rate"}
+    given |= {"floats.mass"} if "floats.density" in given else set()
+    return keys | {key: x for key, x in flattened(stored).items() if key in keys.keys() - given}
+
+
+def filled(schema: type, overrides: Sequence[str]) -> Any:
+    """A script's own dataclass, under these overrides."""
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+
+    known, tree = flattened(dataclasses.asdict(schema())), OmegaConf.structured(schema)
+    pairs = dict(_split(override, known) for override in overrides)
+    texts = {key: _value(key, text) for key, text in pairs.items() if _is_text(key, text)}
+    try:
+        for key in (key for key in pairs if key not in texts):
+            OmegaConf.update(tree, key, _value(key, pairs[key]), merge=False)
+        settings = OmegaConf.to_object(tree)
+    except OmegaConfBaseException as error:
+        raise SetupError(
+            f"{error.full_key} cannot be used. {str(error).splitlines()[0]}."
+        ) from None
+    for key, text in texts.items():
+        *groups, name = key.split(".")
+        setattr(functools.reduce(getattr, groups, settings), name, text)
+    return settings

@@ -1,0 +1,1 @@
+"""A site's seas, power matrices and a year's energy."""

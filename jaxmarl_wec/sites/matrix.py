@@ -1,0 +1,151 @@
+"""A site's power matrix: the twin fills it, and SPH corrects it in a few seas."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+import jaxsph
+from jaxmarl_wec.control import optimum
+from jaxmarl_wec.control.controls import Control, worth_on_twin
+from jaxmarl_wec.control.policy import Policy
+from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.envs.wave_env import WaveEnv
+from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.plants.timing import PER_PERIOD, TRANSIENT
+from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.running.runner import Runner, Trajectory
+from jaxmarl_wec.sites import annual, correction
+from jaxmarl_wec.sites.bins import SEA_WATER
+from jaxmarl_wec.sites.site import SiteSeas
+
+HELD_OUT = 2  # Seas that only test the correction.
+CELL_WORK = 15  # In intervals of SPH. Only the progress bar uses it.
+_FITTING, _TESTING, _TUNING, _FILLING = range(4)  # Each has its own record of a sea.
+# So long that a record's variance is within a few per cent of its spectrum's.
+_TWIN_STEPS = 300 * PER_PERIOD
+
+
+class Filled(NamedTuple):
+    """What the twin says of each sea that the tank can make."""
+
+    power: Float[np.ndarray, "cells controllers"]
+    damping: Float[np.ndarray, "cells floats"]
+
+
+def _power_on_twin(env: WaveEnv, control: Control, steps: int) -> float:
+    return worth_on_twin(env.replace(barrier=None), control, steps, TRANSIENT)
+
+
+def _controls(task: Task, tuned: np.ndarray, policy: Policy | None) -> dict[str, Control]:
+    base = task.rig.base_damping[None]
+    constants: dict[str, Control] = {"baseline": base, "tuned": tuned[None].astype(base.dtype)}
+    return constants | ({"policy": policy} if policy else {})
+
+
+def _twin_env(task: Task, fitted: fit.FittedTwin, seed: int) -> WaveEnv:
+    return task.on_twin(fitted, seed, task.rig.timing.warmup * task.rig.tank.interval)
+
+
+def fitted_across(
+    runner: Runner, site: SiteSeas, fitted: fit.FittedTwin, cells: list[int], steps: int
+) -> fit.FittedTwin:
+    """With so many steps in each of these seas."""
+    records = []
+    for n, seed in enumerate(site.seed_for(cell, _FITTING) for cell in cells):
+        start = runner.warm_up(f"warm-up_fitting_sea_{n}", seed)
+        commands = runner.task.ptos.excitation(seed, steps)
+        readings = runner.record(f"twin_fit_sea_{n}", start, steps, commands).readings
+        records.append(fit.Record(runner.rig.in_sea(runner.tank, seed), readings))
+    return fit.refitted(fit.refitted(fitted, records, variants=0))
+
+
+def fill(
+    runner: Runner, site: SiteSeas, fitted: fit.FittedTwin, policy: Policy | None, steps: int
+) -> Filled:
+    """The damper is tuned for runs of so many steps."""
+    task, floats = runner.task, len(runner.rig.floats)
+    nothing = Filled(np.zeros((0, 2 + (policy is not None))), np.zeros((0, floats)))
+    filled = runner.recall("power_matrix", nothing)
+    runner.progress.skip(CELL_WORK * len(filled.power))
+    for cell in site.made[len(filled.power) :]:
+        tuning, env = (_twin_env(task, fitted, site.seed_for(cell, n)) for n in (_TUNING, _FILLING))
+        tuned = optimum.best_constants(tuning, steps, TRANSIENT)
+        row = [_power_on_twin(env, x, _TWIN_STEPS) for x in _controls(task, tuned, policy).values()]
+        filled = Filled(np.vstack([filled.power, row]), np.vstack([filled.damping, tuned]))
+        runner.keep("power_matrix", filled, CELL_WORK)
+    return filled
+
+
+def measured(
+    runner: Runner,
+    site: SiteSeas,
+    fitted: fit.FittedTwin,
+    filled: Filled,
+    policy: Policy | None,
+    cells: list[int],
+    steps: int,
+) -> tuple[dict[str, MeasuredControl], Float[np.ndarray, "cells controllers"]]:
+    """Each control's runs in SPH, and their power over the twin's in the very same waves."""
+    task, efficiency, ratios = runner.task, runner.task.ptos.efficiency, []
+    runs: dict[str, list[Trajectory]] = {}
+    for n, cell in enumerate(cells):
+        tuned, seed = (
+            filled.damping[site.made == cell][0],
+            site.seed_for(cell, _TESTING + 4 * (n % 64)),
+        )
+        start, env = runner.warm_up(f"warm-up_sea_{n}", seed), _twin_env(task, fitted, seed)
+        for name, control in _controls(task, tuned, policy).items():
+            run = runner.record(f"{name}_sea_{n}", start, steps, control)
+            runs.setdefault(name, []).append(run)
+            power = MeasuredControl([run], efficiency).power.sum()
+            ratios.append(power / _power_on_twin(env, control, steps))
+    trials = {name: MeasuredControl(each, efficiency) for name, each in runs.items()}
+    return trials, np.reshape(ratios, (len(cells), -1))
+
+
+def corrected(
+    site: SiteSeas, dim: int, filled: Filled, names: list[str], cells: list[int], ratios: np.ndarray
+) -> dict[str, Any]:
+    """The fields of a year's result. `cells` were run in SPH, and the last of them are held out."""
+    bins, to_kilowatts = site.bins, SEA_WATER * site.scale ** (dim + 0.5) / 1000
+    is_sound = np.all(filled.power > 0, axis=1) & np.all(np.isfinite(filled.power), axis=1)
+    if not (np.all(ratios > 0) and np.isfinite(ratios).all() and is_sound.any()):
+        raise jaxsph.SimulationError(
+            "The twin is unstable in this site's seas. Raise `Fitting.duration`, or lower "
+            "`Site.cut_out`."
+        )
+    made, failed, controllers = site.made[is_sound], np.zeros_like(bins.past_cut_out), {}
+    weights = np.ravel(bins.frequency)[made, None] * filled.power[is_sound]
+    damping = np.full((failed.size, filled.damping.shape[1]), np.nan)
+    failed.flat[site.made[~is_sound]], damping[site.made] = True, filled.damping
+
+    def fitted(column: int, found: np.ndarray) -> correction.Correction:
+        known, wanted = site.position(np.array(cells)), site.position(made)
+        return correction.fitted(known, found, HELD_OUT, wanted, weights[:, column])
+
+    for n, name in enumerate(names):
+        found, power = fitted(n, ratios[:, n]), np.full(failed.shape, np.nan)
+        power.flat[made] = to_kilowatts * filled.power[is_sound, n] * found.factor
+        own = annual.yield_of(bins, power)
+        controllers[name] = main = annual.CorrectedYield(
+            **vars(own),
+            annual_energy_error=found.error * own.annual_energy,
+            sph_over_twin=ratios[:, n].tolist(),
+            error_in_one_sea=found.scatter,
+            misses_in_seas_held_out=found.misses.tolist(),
+            damping=damping.reshape(*failed.shape, -1) if name == "tuned" else None,
+        )
+    fields = {
+        "site": annual.resource_of(bins),
+        "seas_not_counted": annual.not_counted(bins, site.left_out() | {"beyond the twin": failed}),
+        "annual_energy": main.annual_energy,
+        "annual_energy_error": main.annual_energy_error,
+        "seas_in_sph": np.c_[site.heights[cells], site.periods[cells]].tolist(),
+        "controllers": controllers,
+    }
+    if "policy" not in controllers:
+        return fields
+    ratio = main.annual_energy / controllers["tuned"].annual_energy
+    error = ratio * fitted(-1, ratios[:, -1] / ratios[:, -2]).error
+    return fields | {"annual_gain_vs_tuned": ratio - 1, "annual_gain_vs_tuned_error": error}

@@ -1,0 +1,63 @@
+"""What the studies that compare controls share."""
+
+from typing import Any
+
+from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.measuring.evaluation import Ensemble, Evaluation
+from jaxmarl_wec.measuring.twin_fitting import Fitting
+from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.plants.timing import PER_PERIOD
+from jaxmarl_wec.running import parallel
+from jaxmarl_wec.studies.study import Found, Study
+from jaxsph import SetupError
+
+_LEAST_TWIN_PERIODS = 6
+
+
+class Controlling(Study[Found]):
+    evaluation: Evaluation = Evaluation()
+    twin: Fitting = Fitting()
+
+    def ensemble(self, rig: Rig) -> Ensemble:
+        return Ensemble(self.evaluation, rig)
+
+    def task(self, case: Case) -> Task:
+        return Task(Rig(case, self.seed), self.evaluation.baselines)
+
+    def span(self, rig: Rig) -> int:
+        return rig.timing.warmup + self.ensemble(rig).steps
+
+    def in_force(self, rig: Rig) -> dict[str, Any]:
+        ensemble = self.ensemble(rig)
+        return {
+            "Episodes.warmup": rig.timing.seconds(rig.timing.warmup),
+            "Evaluation.periods": ensemble.periods,
+            "Evaluation.error": round(100 * ensemble.error, 6),
+            "Evaluation.budget": ensemble.most,
+        }
+
+    def check(self, task: Task) -> None:
+        rig, ensemble, fitting = task.rig, self.ensemble(task.rig), self.twin.steps(task.rig)
+        if not rig.floats:
+            raise SetupError("There is no float to control. Add one to `Device.floats`.")
+        if rig.sea.height == 0 or not rig.base_damping.all():
+            raise SetupError(
+                "With `Sea.height=0` or `Pto.damping=0` there is no power to compare. Make both "
+                "positive."
+            )
+        if any(x.pto_motion == "heave" and "heave" not in x.motions(False) for x in rig.placed):
+            raise SetupError(
+                "The PTO acts on heave, which is locked. Add heave to `Body.free`, or set `Pto.on`."
+            )
+        task.ptos.check()
+        if ensemble.at_once > 1:
+            parallel.mesh_for(ensemble.at_once, "Evaluation.tanks")
+        if fitting < _LEAST_TWIN_PERIODS * PER_PERIOD:
+            least = _LEAST_TWIN_PERIODS * rig.sea.period
+            message = f"`Fitting.duration` must be at least six periods, {least:.3g} s."
+            raise SetupError(message, field="Fitting.duration")
+        rig.timing.require_record(
+            rig.timing.warmup + max(ensemble.steps, fitting, rig.timing.episode),
+            "`Fitting.duration` and `Evaluation.periods`",
+        )

@@ -1,0 +1,189 @@
+"""Releases the floats in still water, and reads their periods and their drag."""
+
+import dataclasses
+import itertools
+import logging
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+import scipy
+from jaxtyping import Float
+
+import jaxsph
+from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.model import sizing
+from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.model.device import Device, with_ptos
+from jaxmarl_wec.model.pto import MOTIONS
+from jaxmarl_wec.model.waves import Regular
+from jaxmarl_wec.options import Number, option
+from jaxmarl_wec.plants.rig import Rig, scheme_of
+from jaxmarl_wec.running.runner import InitialCondition, Runner
+from jaxmarl_wec.studies.results import TankResult
+from jaxmarl_wec.studies.study import Timed
+
+Series = Float[np.ndarray, " n"]
+_SWINGS = 5
+_USUAL_TURN, _USUAL_SHIFT = 0.15, 0.2  # In radians, and of the hull's height.
+_FAINTEST = 0.06  # Of the release. Below it, the tank's own stirring takes over.
+_FOR_PERIOD, _FOR_DRAG = 4, 8  # Half swings. Later ones meet the waves that come back.
+FIGURES = ("natural_period", "damping_ratio", "linear_drag", "quadratic_drag")
+
+
+def _extremes(time: Series, values: Series) -> tuple[Series, Series]:
+    """The times and sizes of the release and of each turning point, from where the body settles."""
+    fine = np.linspace(time[0], time[-1], 20 * len(time))
+    swing = scipy.interpolate.CubicSpline(time, values)(fine)
+    tail = len(swing) // 2
+    swing -= np.average(swing[-tail:], weights=np.hanning(tail))
+    found = [0]
+    for start, end in itertools.pairwise(np.flatnonzero(np.diff(np.sign(swing))) + 1):
+        peak = start + np.abs(swing[start:end]).argmax()
+        if abs(swing[peak]) < _FAINTEST * abs(swing[0]):
+            break
+        found.append(peak)
+    return fine[found], np.abs(swing[found])
+
+
+def fit_decay(time: Series, values: Series, stiffness: float) -> dict[str, float | None]:
+    """To m x'' + b x' + q x'|x'| + k x = 0, by the energy that each half swing loses."""
+    times, sizes = _extremes(time, values)
+    if len(times) < 2:
+        return dict.fromkeys(FIGURES)
+    early = min(len(times) - 1, _FOR_PERIOD)
+    period = 2 * (times[early] - times[0]) / early
+    decrements = np.log(sizes[:-1] / sizes[1:])[:_FOR_DRAG]
+    ratios, means = (
+        decrements / np.hypot(np.pi, decrements),
+        (sizes[:-1] + sizes[1:])[:_FOR_DRAG] / 2,
+    )
+    ratio = ratios[:early].mean()
+    undamped = 2 * np.pi / period / np.sqrt(1 - ratio**2)
+    mass, weights = stiffness / undamped**2, means[:, None]
+    linear, by_size = ratio, None
+    if len(ratios) >= 3:
+        terms = weights * np.c_[np.ones_like(means), means]
+        linear, by_size = scipy.optimize.nnls(terms, means * ratios)[0]
+    quadratic = None if by_size is None else float(3 * np.pi / 4 * mass * by_size)
+    figures = float(period), float(ratio), float(2 * linear * undamped * mass), quadratic
+    return dict(zip(FIGURES, figures, strict=True))
+
+
+class Swing(NamedTuple):
+    float: int  # Counted from 1.
+    motion: str
+    unit: str
+    swing: Series  # From the release on, at each interval.
+
+
+class DecayResult(TankResult):
+    """Each figure is None for a float that was not released, or that did not swing."""
+
+    natural_period: list[float | None]
+    damping_ratio: list[float | None]
+    linear_drag: list[float | None]
+    quadratic_drag: list[float | None]
+    decay: list[Swing]
+
+
+def _is_turn(one: jaxsph.Float, motion: str) -> bool:
+    return isinstance(one.joint, jaxsph.Hinge) or motion in ("roll", "pitch", "yaw")
+
+
+def _swing(rig: Rig, readings: jaxsph.Reading, number: int, motion: str) -> Series:
+    if motion == "joint":
+        return np.asarray(readings.heave)[:, -1, rig.with_pto.index(number)]
+    six = np.concatenate([readings.displacement, readings.angles], axis=-1)
+    return six[:, number, MOTIONS.index(motion)]
+
+
+def _released(rig: Rig) -> dict[int, tuple[str, float]]:
+    return {n: pair for n, body in enumerate(rig.placed) for pair in body.offset.items()}
+
+
+class Decay(Timed[DecayResult]):
+    """[Releases the floats](devices.md#a-decay-test) in still water, and fits period and drag.
+
+    Attributes:
+        damped: Whether the PTOs keep their damping.
+    """
+
+    name: ClassVar[str] = "decay"
+
+    damped: bool = False
+    motion: Literal["heave", "surge", "sway", "roll", "pitch", "yaw", "joint"] = option("heave")
+    """The motion to release. A float with a joint is released along that."""
+    offset: Number | tuple[Number | None, ...] | None = option(None, "m or rad", per_float=True)
+    """How far from rest it is released. If unset, it is a fifth of its height, or 0.15 rad."""
+
+    def _moved(self, device: Device) -> list[jaxsph.Float]:
+        """Those that cannot move so, as the other part of a device, start at rest."""
+        count, driven, floats = len(device.floats), {pto.body for pto in device.ptos}, []
+        offsets = self.offset if isinstance(self.offset, tuple) else (self.offset,) * count
+        if len(offsets) != count:
+            raise jaxsph.SetupError(f"`Decay.offset` has {len(offsets)} values for {count} floats.")
+        for number, (one, offset) in enumerate(zip(device.floats, offsets, strict=True)):
+            motion = "joint" if one.joint else self.motion
+            if offset is None:
+                offset = _USUAL_TURN if _is_turn(one, motion) else _USUAL_SHIFT * one.height
+            is_carrier = count > 1 and number not in driven and not isinstance(self.offset, tuple)
+            options: dict[str, Any] = {"free": ("heave", motion)} if motion in MOTIONS else {}
+            options |= one.options | (
+                {"offset": {motion: offset}} if offset and not is_carrier else {}
+            )
+            floats.append(dataclasses.replace(one, options=options))
+        return floats
+
+    def task(self, case: Case) -> Task:
+        ptos = [pto if self.damped else pto.replace(damping=0.0) for pto in case.device.ptos]
+        device = Device(self._moved(case.device), ptos)
+        if device.floats and case.source.within(case.basin.depth, 0, 0).draw(0, 1).height != 0:
+            dp = scheme_of(case, self.seed).dp
+            period = sizing.decay_period(
+                with_ptos(device), self.motion, case.basin, case.dim, dp, False
+            )
+            case = case.replace(seas=Regular(height=0.0, period=sizing.rounded(period)))
+        return super().task(case.replace(device=device))
+
+    def check(self, task: Task) -> None:
+        if not _released(task.rig):
+            raise jaxsph.SetupError(
+                "Nothing is released. Give a float, and a `Decay.offset` besides 0."
+            )
+        for number, (motion, _) in _released(task.rig).items():
+            if motion == "joint" and task.rig.placed[number].pto_motion != "joint":
+                raise jaxsph.SetupError("A joint's swing is read at its PTO. Leave out `Pto.on`.")
+
+    def span(self, rig: Rig) -> int:
+        water = rig.case.basin.depth, rig.tank.dim
+        longest = max(
+            sizing.natural_period(rig.bodies[n], self.motion, *water) for n in _released(rig)
+        )
+        return max(4, rig.timing.steps(self.duration, round(_SWINGS * longest / rig.tank.interval)))
+
+    def work(self, runner: Runner) -> DecayResult:
+        rig, start, steps = runner.rig, InitialCondition(0, runner.task.rest), self.span(runner.rig)
+        run = runner.record("decay", start, steps, rig.base_damping[None], runner.on_frame)
+        time, swings = rig.tank.interval * np.arange(steps + 1), []
+        found = [dict.fromkeys(FIGURES) for _ in rig.bodies]
+        for number, (motion, offset) in _released(rig).items():
+            body, swing = (
+                rig.placed[number],
+                np.r_[offset, _swing(rig, run.readings, number, motion)],
+            )
+            spring = body.stiffness * (body.pto_motion == motion)
+            found[number] = fit_decay(
+                time, swing, rig.hydrostatics[number].stiffness[motion] + spring
+            )
+            unit = "rad" if _is_turn(rig.bodies[number], motion) else "m"
+            swings.append(Swing(number + 1, motion, unit, swing))
+            if found[number]["natural_period"] is None:
+                logging.getLogger("jaxwec").warning(
+                    "Float %d did not swing through its rest and back, so it has no period. Raise "
+                    "`Decay.duration` or `Decay.offset`, or lower its damping.",
+                    number + 1,
+                )
+        fits = {name: [one[name] for one in found] for name in FIGURES}
+        trials = {"decay": MeasuredControl([run], runner.task.ptos.efficiency, 0)}
+        return DecayResult.of(runner, trials, "decay", decay=swings, **fits)

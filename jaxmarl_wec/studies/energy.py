@@ -1,0 +1,157 @@
+"""A device's power matrix, and its energy in a year at a site."""
+
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+from annotated_types import Le
+
+import jaxsph
+from jaxmarl_wec.control.policy import Policy
+from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.learning import loop, training
+from jaxmarl_wec.learning.learner import Plan
+from jaxmarl_wec.learning.training import Training
+from jaxmarl_wec.measuring import twin_fitting
+from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.options import Count, option
+from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.running.runner import Runner
+from jaxmarl_wec.sites import annual, correction, matrix
+from jaxmarl_wec.sites.site import Site, SiteSeas
+from jaxmarl_wec.studies.controlling import Controlling
+from jaxmarl_wec.studies.evaluate import require_suited
+from jaxmarl_wec.studies.results import Result, TankResult
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class EnergyResult(Result):
+    """In kWh at full scale, with the last of the `controllers`."""
+
+    annual_energy: float
+    annual_energy_error: float | None
+    controllers: dict[str, annual.Yield]
+    site: annual.Resource
+    seas_not_counted: list[annual.NotCounted]
+
+    @property
+    def matrices(self) -> "xarray.Dataset":
+        """The site's and each controller's, as in `energy.nc`."""
+        return annual.dataset(
+            self.site, self.controllers, "/m" * self.units["power"].endswith("/m")
+        )
+
+
+class TankEnergyResult(EnergyResult, TankResult):
+    seas_in_sph: list[list[float]]  # The height and the energy period of each.
+    twin_error: list[float]
+    annual_gain_vs_tuned: float | None = None
+    annual_gain_vs_tuned_error: float | None = None
+
+
+def _site_of(case: Case) -> Site:
+    if not isinstance(case.seas, Site):
+        raise jaxsph.SetupError("A year's energy needs a Site for the case's seas.")
+    return case.seas
+
+
+class Energy(Controlling[EnergyResult]):
+    """Finds the power matrix and [the energy of a year](energy.md) at a site.
+
+    Attributes:
+        power_matrix: One from `jaxsph.io.read_power_matrix`, which takes the tank's place.
+        policy: One that takes the place of training.
+        training: How to train, as in `Train(episodes=3)`.
+    """
+
+    name: ClassVar[str] = "energy"
+
+    power_matrix: jaxsph.io.SeaStates | None = None
+    policy: Policy | None = None
+    training: Training = Training()
+    seas: Annotated[Count, Le(60)] = option(5, "seas")
+    """How many SPH runs in to fit and correct the twin. Two more test that."""
+    train: bool = option(True)
+    """Whether to train a policy across the site's seas."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["twin"] = self.twin.replace(pretrains=bool(self.training.pretrain))
+
+    def without_tank(self, case: Case) -> EnergyResult | None:
+        site = _site_of(case)
+        if self.power_matrix is None:
+            return None
+        bins, power = annual.from_given_matrix(site, self.power_matrix)
+        controllers, resource = {"given": annual.yield_of(bins, power)}, annual.resource_of(bins)
+        outside = {"outside the power matrix": np.isnan(power) & ~bins.past_cut_out}
+        return EnergyResult(
+            command=self.name,
+            units={"power": "kW"},
+            series=annual.dataset(resource, controllers, ""),
+            annual_energy=controllers["given"].annual_energy,
+            annual_energy_error=None,
+            controllers=controllers,
+            site=resource,
+            seas_not_counted=annual.not_counted(bins, outside),
+        )
+
+    @property
+    def _trains(self) -> bool:
+        return self.train and self.policy is None
+
+    def _plan(self, rig: Rig) -> Plan:
+        return training.plan_for(self.training, self.twin, rig)
+
+    def _seas(self, rig: Rig) -> tuple[SiteSeas, list[int], list[int]]:
+        """The site, the cells that SPH runs in, and those of them that the twin is fitted in."""
+        site, count = rig.seas.source, self.seas + matrix.HELD_OUT
+        assert isinstance(site, SiteSeas)
+        # A site of very few seas has other records of the same ones.
+        cells = np.resize(site.representatives(count), count).tolist()
+        return site, cells, list(dict.fromkeys(cells[: -matrix.HELD_OUT]))
+
+    def task(self, case: Case) -> Task:
+        return super().task(training.suited(self.training, case))
+
+    def check(self, task: Task) -> None:
+        super().check(task)
+        if self.seas < correction.LEAST_SEAS:
+            message = f"`Energy.seas` must be {correction.LEAST_SEAS} or more."
+            raise jaxsph.SetupError(message, field="Energy.seas")
+        if self.policy is not None:
+            require_suited(self.policy, task)
+        if self._trains:
+            training.check(self.training, self._plan(task.rig), task)
+
+    def in_force(self, rig: Rig) -> dict[str, Any]:
+        no_ensemble = dict.fromkeys(("Evaluation.error", "Evaluation.budget"))
+        return (
+            super().in_force(rig) | no_ensemble | training.in_force(self._plan(rig), self.twin, rig)
+        )
+
+    def intervals(self, task: Task) -> float:
+        rig, warmup, fitting = task.rig, task.rig.timing.warmup, self.twin.steps(task.rig)
+        (site, cells, fitted), controls = self._seas(rig), 2 + bool(self.train or self.policy)
+        return (
+            (warmup + fitting + len(fitted) * (warmup + fitting // 3))
+            + self._trains * training.work_of(self._plan(rig), rig)
+            + len(site.made) * matrix.CELL_WORK
+            + len(cells) * (warmup + controls * self.ensemble(rig).steps)
+        )
+
+    def work(self, runner: Runner) -> EnergyResult:
+        rig, first, policy, learnt = runner.rig, runner.first_start(), self.policy, {}
+        (site, cells, fitting), steps = self._seas(rig), self.ensemble(rig).steps
+        fitted = twin_fitting.fitted_twin(runner, first, self.twin.steps(rig))
+        fitted = matrix.fitted_across(runner, site, fitted, fitting, self.twin.steps(rig) // 3)
+        if self._trains:
+            learner, plan = self.training.learner, self._plan(rig)
+            policy, curves, _, fitted = loop.train(runner, learner, plan, first, fitted)
+            learnt = {"policy": policy, "curves": curves}
+        filled = matrix.fill(runner, site, fitted, policy, steps)
+        trials, ratios = matrix.measured(runner, site, fitted, filled, policy, cells, steps)
+        found = matrix.corrected(site, rig.tank.dim, filled, list(trials), cells, ratios)
+        found["twin_error"] = fitted.heave_error.tolist()
+        return TankEnergyResult.of(runner, trials, list(trials)[-1], **found, **learnt)

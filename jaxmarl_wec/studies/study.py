@@ -1,0 +1,129 @@
+"""What a study is. A new one is a subclass of `Study`, and a line that registers it."""
+
+from typing import Any, ClassVar, Generic, TypeVar
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.options import Frozen, Positive, Seed, option
+from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.plants.timing import PER_PERIOD
+from jaxmarl_wec.running import calibration
+from jaxmarl_wec.running.runner import InitialCondition, Keeping, Runner
+from jaxmarl_wec.studies.results import Result
+from jaxsph import SetupError
+
+Found = TypeVar("Found", bound=Result)
+_REGULAR, _IRREGULAR = 14 * PER_PERIOD, 40 * PER_PERIOD  # What counts of a run, as a rule.
+
+
+def steps_from_rest(rig: Rig, duration: float | None) -> int:
+    timing, sea = rig.timing, rig.sea
+    usual = timing.startup + (timing.ringing + _REGULAR if sea.is_regular else _IRREGULAR)
+    whole_record = int(sea.duration / timing.interval) if np.isfinite(sea.duration) else None
+    steps = timing.steps(duration, whole_record or usual)
+    if rig.seas.source.kind == "elevation":
+        timing.require_record(steps, "`Simulate.duration`")
+    return steps
+
+
+def unwatched(case: Case) -> Case:
+    """Without the sensors that only a policy has a use for."""
+    return case.replace(sensors=case.sensors.replace(history=0.0, preview=None))
+
+
+class Study(Frozen, Generic[Found]):
+    """A command: its options, and the work that turns a case into a result.
+
+    A subclass needs a `name` and `work`. Each field that is an `option` gets a key.
+    """
+
+    seam: ClassVar[str] = "command"
+    name: ClassVar[str]
+
+    seed: Seed = option(0)
+    """The seed of learning, of sensor noise and of a random sea."""
+
+    def run(self, case: Case) -> Found:
+        """Checks the case, and then does the work. It writes nothing."""
+        if not isinstance(case, Case):
+            raise SetupError(f"A study runs on a Case, not on {case!r:.60}.")
+        if (known := self.without_tank(case)) is not None:
+            return known
+        with jax.enable_x64(case.precision == "float64"):
+            task = self.task(case)
+            check_all(self, task)
+            return carry_out(self, Runner(task, Keeping(shows_progress=True)))
+
+    def without_tank(self, case: Case) -> Found | None:
+        """The result, if the options give it with no tank."""
+        return None
+
+    def task(self, case: Case) -> Task:
+        """The case, built as this study needs it."""
+        return Task(Rig(unwatched(case), self.seed), is_controlled=False)
+
+    def check(self, task: Task) -> None:
+        """Raises a `SetupError` for what the work could not do."""
+
+    def span(self, rig: Rig) -> int:
+        """The intervals of one run from rest, which a calibration must cover."""
+        return steps_from_rest(rig, None)
+
+    def intervals(self, task: Task) -> float:
+        """About how many the work takes, for the progress bar."""
+        return self.span(task.rig)
+
+    def in_force(self, rig: Rig) -> dict[str, Any]:
+        """The values that it works with where fields are unset, by the names of those."""
+        return {}
+
+    def work(self, runner: Runner) -> Found:
+        raise NotImplementedError
+
+    def from_rest(
+        self, runner: Runner, name: str, damping: ArrayLike | None = None, on_step: Any = None
+    ) -> MeasuredControl:
+        """One run at a constant damping, which is saved and resumed under `name`.
+
+        The whole periods after the start-up count, and at least the last one.
+        """
+        rig, timing, steps = runner.rig, runner.rig.timing, self.span(runner.rig)
+        row = np.broadcast_to(rig.base_damping if damping is None else damping, len(rig.floats))
+        start = InitialCondition(rig.seas.seed, runner.task.rest)
+        record = runner.record(name, start, steps, row[None], on_step)
+        # A run that is too short to wait for the echoes still needs some periods to count.
+        early = timing.startup + int(np.clip(steps - timing.startup - _REGULAR, 0, timing.ringing))
+        skipped = max(0, steps - PER_PERIOD * max(1, (steps - early) // PER_PERIOD))
+        return MeasuredControl([record], runner.task.ptos.efficiency, skipped)
+
+
+class Timed(Study[Found]):
+    """One whose runs last as long as the user says."""
+
+    duration: Positive | None = option(None, "s")
+    """How long `simulate`, `sweep` and `decay` run. If unset, it is the start-up and then 14
+    periods, or 40 in irregular waves. A record runs to its end, and a decay for 5 swings."""
+
+    def span(self, rig: Rig) -> int:
+        return steps_from_rest(rig, self.duration)
+
+    def in_force(self, rig: Rig) -> dict[str, Any]:
+        return {"Simulate.duration": rig.timing.seconds(self.span(rig))}
+
+
+def check_all(study: Study[Any], task: Task) -> None:
+    study.check(task)
+    span = study.span(task.rig)
+    if task.rig.seas.source.calibrate:
+        calibration.calibration_steps(task.rig, span)
+
+
+def carry_out(study: Study[Found], runner: Runner) -> Found:
+    calibration.calibrate(runner, study.span(runner.rig))
+    with runner.running(study.intervals(runner.task)):
+        return study.work(runner).replace(command=study.name)

@@ -1,0 +1,66 @@
+"""Power against constant damping."""
+
+from typing import Annotated, ClassVar, NamedTuple
+
+import numpy as np
+from annotated_types import MinLen
+from jaxtyping import Float
+
+from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.options import NotNegative, option
+from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.running.runner import Runner
+from jaxmarl_wec.studies.simulate import SimulateResult, has_settled
+from jaxmarl_wec.studies.study import Timed
+from jaxsph import SetupError
+
+_SWEEP = np.array([200, 350, 500, 700, 950, 1300, 1800]) / 700  # Of the base damping.
+
+
+class PowerCurve(NamedTuple):
+    damping: list[float]
+    power: Float[np.ndarray, "dampings floats"]
+
+
+class SweepResult(SimulateResult):
+    """Its own figures are those of the best damping."""
+
+    sweep: PowerCurve
+    best_damping: float
+
+
+class Sweep(Timed[SweepResult]):
+    """Measures power against constant damping."""
+
+    name: ClassVar[str] = "sweep"
+
+    damping: Annotated[tuple[NotNegative, ...], MinLen(1)] | None = option(None, "N s/m")
+    """The dampings to try. If unset, they are seven values from 0.29 to 2.6 times `Pto.damping`."""
+
+    def _dampings(self, rig: Rig) -> list[float]:
+        return sorted(set(self.damping or (_SWEEP * rig.base_damping.mean()).round(6).tolist()))
+
+    def check(self, task: Task) -> None:
+        if not task.rig.floats:
+            raise SetupError("There is no float to damp. Add one to `Device.floats`.")
+        if self.damping is None and not task.rig.base_damping.any():
+            raise SetupError(
+                "The sweep is centred on `Pto.damping`, which is 0. Raise it, or list "
+                "`Sweep.damping`."
+            )
+
+    def intervals(self, task: Task) -> float:
+        return self.span(task.rig) * len(self._dampings(task.rig))
+
+    def work(self, runner: Runner) -> SweepResult:
+        dampings = self._dampings(runner.rig)
+        trials = {f"k={k:.10g}": self.from_rest(runner, f"damping_{k:.10g}", k) for k in dampings}
+        power = np.array([trial.power for trial in trials.values()])
+        best = int(power.sum(axis=1).argmax())
+        main = list(trials)[best]
+        return SweepResult.of(
+            *(runner, trials, main),
+            sweep=PowerCurve(dampings, power),
+            best_damping=dampings[best],
+            settled=has_settled(runner.rig.timing, trials[main]),
+        )

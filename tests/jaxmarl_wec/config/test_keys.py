@@ -1,8 +1,0 @@
-from helpers import ROOT
-
-from jaxmarl_wec.config import reference
-
-
-def test_the_manuals_keys_are_the_commands():
-    written = (ROOT / "docs" / "keys.md").read_text(encoding="utf-8")
-    assert written == reference.page(), "python -m jaxmarl_wec.config.reference > docs/keys.md"

@@ -1,0 +1,65 @@
+"""The baselines and the optimum, against what linear theory says of the paper's float."""
+
+import numpy as np
+import pytest
+from helpers import box_in_theory, linear_box
+
+from jaxmarl_wec.control import optimum
+from jaxmarl_wec.control.controls import on_twin, worth_on_twin
+from jaxmarl_wec.measuring import baselines
+
+OMEGA = 2 * np.pi / 1.5
+HALF_THE_FLUX = 20.23  # W/m: the most that a symmetric heaving float can take.
+
+
+def impedance():
+    body = box_in_theory()
+    added, damping = (np.interp(OMEGA, body.omega, x) for x in (body.added_mass, body.damping))
+    return added, damping, body.stiffness - OMEGA**2 * (body.mass + added)
+
+
+def test_the_linear_float_has_the_coefficients_of_a_panel_code():
+    assert impedance()[0] == pytest.approx(91.9, rel=0.01)
+
+
+def test_the_best_fixed_gains_match_the_impedance():
+    (task, env), (_, damping, spring) = linear_box("pto.control=impedance"), impedance()
+    damper = optimum.best_constants(env(), 150, 45)
+    assert damper[0] == pytest.approx(np.hypot(damping, spring / OMEGA), rel=0.02)
+    both = optimum.best_spring_and_damper(env(), 150, 45, task.ptos.springs)
+    assert (both.damping[0], both.stiffness[0]) == pytest.approx((damping, -spring), rel=0.02)
+    power = worth_on_twin(env(), baselines.constant(both).control, 150, 45)
+    assert power == pytest.approx(HALF_THE_FLUX, rel=0.02)
+
+
+def test_losses_both_ways_make_the_best_spring_weaker():
+    task, env = linear_box("pto.control=impedance", "pto.efficiency=0.6")
+    found = optimum.best_spring_and_damper(env(), 150, 45, task.ptos.springs)
+    _, radiation, spring = impedance()
+    b, k = np.meshgrid(np.linspace(200, 900, 141), np.linspace(-2500, 0, 101))
+    speed = 1 / np.hypot(radiation + b, (spring + k) / OMEGA)
+    phase = np.linspace(0, 2 * np.pi, 360, endpoint=False)[:, None, None]
+    taken = speed**2 * np.cos(phase) * (b * np.cos(phase) + k / OMEGA * np.sin(phase))
+    best = np.minimum(0.6 * taken, taken / 0.6).mean(axis=0).argmax()
+    assert (found.damping[0], found.stiffness[0]) == pytest.approx(
+        (b.flat[best], k.flat[best]), rel=0.04
+    )
+
+
+@pytest.mark.slow
+def test_in_a_random_sea_mpc_lies_between_the_fixed_gains_and_the_optimum_and_keeps_its_limits():
+    limits = "pto.stroke=0.08", "pto.force_limit=200", "pto.rate_limit=1500"
+    task, env = linear_box("case=irregular_2d", "pto.control=force", *limits)
+    tuned = baselines.tuned_on(task.ptos, env(1), [env(n) for n in range(2, 10)], 450)
+    unseen = env(0)
+    power = {name: worth_on_twin(unseen, one.control, 450, 45) for name, one in tuned.items()}
+    guess = optimum.as_commanded(unseen, on_twin(unseen, tuned["damper"].control, 450))
+    best = optimum.mean_power(unseen, optimum.best_schedule(unseen, guess), 45)
+    assert power["damper"] < power["latching"] < power["mpc"], power
+    assert power["damper"] < power["spring_damper"] < power["mpc"] < best < 1.2 * power["mpc"], (
+        power
+    )
+    readings = on_twin(unseen, tuned["mpc"].control, 450)
+    assert 0.07 < np.abs(readings.heave[45:]).max() < 0.084
+    assert np.abs(readings.force).max() <= 200
+    assert np.abs(np.diff(readings.force[:, -1, 0])).max() < 150.1

@@ -1,0 +1,93 @@
+import jax
+import numpy as np
+import pytest
+from helpers import task_for
+
+from jaxmarl_wec.control import optimum
+from jaxmarl_wec.measuring import evaluation, twin_fitting
+from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.plants.twin.model import Forcing
+from jaxmarl_wec.running.runner import Runner
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    runner = Runner(task_for("train"))
+    start = runner.first_start()
+    return runner, start, twin_fitting.fitted_twin(runner, start, 900)
+
+
+def trial(runner, *more):
+    return evaluation.Ensemble(evaluation.Evaluation(periods=8), runner.rig).trial(runner, *more)
+
+
+def test_the_twin_is_stable_and_predicts_unseen_heave(fitted):
+    twin = fitted[2]
+    assert np.abs(np.linalg.eigvals(twin.twin.transition)).max() < 1
+    assert twin.heave_error.max() < 0.07
+
+
+@pytest.mark.parametrize("damping", [300.0, 1200.0])
+def test_the_twin_predicts_power_at_constant_damping(fitted, damping):
+    runner, start, twin = fitted
+    in_sph = trial(runner, f"k{damping}", [start], np.array([[damping]])).power
+    env = runner.task.on_twin(twin, 0, 10.0)
+    on_twin = (
+        env.plant.rollout(env.start, np.full((165, 1), damping, np.float32))[1].power[45:].mean()
+    )
+    assert float(on_twin) == pytest.approx(in_sph[0], rel=0.1)
+
+
+def test_the_twins_optima_beat_brute_force(fitted):
+    runner, _, twin = fitted
+    env = runner.task.on_twin(twin, 0, 10.0)
+
+    def power(schedule):
+        return env.plant.rollout(env.start, schedule.astype(np.float32))[1].power[45:].mean()
+
+    constants = np.linspace(100, 1300, 61)
+    powers = jax.vmap(power)(np.tile(constants[:, None, None], (1, 165, 1)))
+    assert optimum.best_constants(env, 165, 45)[0] == pytest.approx(
+        constants[powers.argmax()], abs=25
+    )
+    waves = np.cos(4 * np.pi * np.arange(165)[:, None] / 15 + np.linspace(0, 6, 20)[:, None, None])
+    periodic = jax.vmap(power)(700 + 630 * waves).max() / powers[30] - 1
+    best = optimum.best_schedule(env, np.full((165, 1), 700.0)).damping
+    assert 0.05 < periodic < power(best) / powers[30] - 1 < 1
+    assert 69.9 < best.min() < best.max() < 1330.1
+
+
+def test_the_ceiling_is_what_its_schedule_gains_in_sph(fitted):
+    runner, start, twin = fitted
+    starts = [evaluation.perturbed(runner.rig, start, n) for n in (0, 1)]
+    constant = trial(runner, "constant", starts, np.full((1, 1), 700.0))
+    trials = dict.fromkeys(("baseline", "policy"), constant)
+    ceiling, (low, high) = twin_fitting.ceiling(runner, twin, starts, trials)
+    tried = [part[1] for name, part in runner._live.items() if name.startswith("ceiling")]
+    in_sph = max(one.power[45:].mean() for one in tried) / constant.power[0] - 1
+    assert ceiling == pytest.approx(in_sph, abs=0.06) and low < ceiling < high < low + 0.12
+
+
+def test_waves_that_the_twin_cannot_see_do_not_make_it_favour_damping(fitted):
+    runner, _, twin = fitted
+    truth, random = twin.in_sea(runner.tank), np.random.default_rng(0)
+    phases = np.exp(2j * np.pi * random.random(30)).astype(np.complex64)
+    omega, response = truth.wavemaker
+    omega = np.r_[omega, np.linspace(3, 5.5, 30, dtype=np.float32)]
+    disturbed = truth.replace(
+        wavemaker=Forcing(omega, np.c_[response, 0.05 * response[:, :1] * phases])
+    )
+    damping = np.float32(700 + 630 * fit.excitation(0, 1500, 1))
+    readings = disturbed.rollout(twin.settled(disturbed, 10, 700)[0], damping)[1]
+    again = fit.fit_twin(runner.tank, jax.device_get(readings), 1.5)
+    envs = [runner.task.on_twin(one, 0, 10.0) for one in (twin, again)]
+    true, found = (optimum.best_constants(env, 165, 45)[0] for env in envs)
+    assert found == pytest.approx(true, rel=0.06)
+
+
+def test_a_poor_twin_warns(fitted, monkeypatch, logged):
+    monkeypatch.setattr(fit, "POOR_ERROR", 1e-3)
+    twin_fitting.fitted_twin(*fitted[:2], 120)
+    assert "The twin is poor" in logged.text
