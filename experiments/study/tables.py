@@ -30,6 +30,12 @@ def _percent(value: float | None) -> str:
     return "" if value is None else f"{100 * value:.1f}".replace("-", "\N{MINUS SIGN}")
 
 
+def _span(fractions: list[float]) -> str:
+    """In whole percent, and as one figure if its ends agree."""
+    low, high = (f"{100 * end(fractions):.0f}" for end in (min, max))
+    return low if low == high else f"{low} to {high}"
+
+
 def mean_and_error(values: Iterable[float], errors: Iterable[float | None]) -> tuple[float, float]:
     """Over seeds. A few may agree by luck, so the error is at least what their own add up to."""
     gains, own = np.array(list(values)), np.array([error or 0.0 for error in errors])
@@ -92,13 +98,13 @@ def _ceiling_rows(digests: Digests) -> Iterator[list[Any]]:
     for name in ("masac_1", "masac_2", "masac_3", "masac_irregular_2d"):
         if seeds := digests.get(name):
             gain, ceiling = (np.mean([one[k] for one in seeds]) for k in ("gain", "ceiling_gain"))
-            spans = np.array([one["ceiling_range"] for one in seeds])
+            ends = [end for one in seeds for end in one["ceiling_range"]]
             misses = [max(one["twin_error"]) for one in seeds]
             yield [
                 f"`{name}`",
-                f"{100 * ceiling:.0f} ({100 * spans.min():.0f} to {100 * spans.max():.0f})",
+                f"{100 * ceiling:.0f} ({_span(ends)})",
                 f"{100 * gain / ceiling:.0f}",
-                f"{100 * min(misses):.0f} to {100 * max(misses):.0f}",
+                _span(misses),
             ]
 
 
