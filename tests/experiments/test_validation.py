@@ -1,156 +1,416 @@
-"""Short versions of the cases in docs/validation.md."""
+"""The figures of docs/validation.md, each beside the case that measures it.
 
+`near`, `between` and `within` take the manual's own numbers, and then the scatter that is allowed
+for another draw of a chaotic flow. `bounded` is for what the manual does not quote, such as a
+stand-in on cheaper settings. With `-rP`, pytest shows what each run found.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
 import pytest
+from helpers import ROOT
 from matplotlib.figure import Figure
-from validation import (
-    controls,
-    devices,
-    floats,
-    jointed,
-    measured,
-    numerics,
-    sloshing,
-    violent,
-    waves,
-)
+from validation import CASES, NEED_DATA
+from validation.common import COARSE, MEDIUM, PAPER, Row, compared, reported
+
+QUICK, SLOW, LONG = [], [pytest.mark.slow], [pytest.mark.long, pytest.mark.slow]
 
 
-def rows(case, *arguments, **options):
-    return {row.figure: row for row in case(Figure(), *arguments, **options)}
+class Figures(NamedTuple):
+    """The rows whose names match the pattern, in their order, and how to read each."""
+
+    pattern: str
+    read: Callable[[Row], float]
 
 
-def test_still_water():
-    found = rows(floats.still_water)
-    # The worst single particle jostles between 1.4 and 2.2 %, so round-off decides where it ends.
-    assert found["Largest pressure error, over bed pressure"].value < 0.025
-    assert found["RMS pressure error, over bed pressure"].value < 0.01
-    assert abs(found["Draft error, over dp"].value) < 0.1
+def value(pattern, unit=1):
+    return Figures(pattern, lambda row: row.value / unit)
 
 
-@pytest.mark.slow
-def test_a_small_3d_hull_floats_at_archimedes_draft():
-    assert max(abs(row.value) for row in rows(floats.small_hull).values()) < 0.1
+def percent(pattern):
+    return value(pattern, 0.01)
 
 
-def test_regular_wave_keeps_its_height():
-    found = rows(waves.regular, [0.055])
-    assert abs(found["Height at 3.5 m (m)"].error) < 0.05
-    assert abs(found["Height at mid-tank (m)"].error) < 0.05
+def error(pattern):
+    """In percent."""
+    return Figures(pattern, lambda row: 100 * row.error)
 
 
-@pytest.mark.slow
-def test_jonswap_at_coarse_keeps_its_peak_and_most_of_its_height():
-    found = rows(waves.jonswap, [0.055], duration=40)
-    # So short a record departs from its spectrum, so it is held to theory for the same waves.
-    assert abs(found["Tp (s)"].value / found["Tp of linear theory's record (s)"].value - 1) < 0.05
-    assert 0.9 < found["Hs (m)"].value / found["Hs of linear theory's record (m)"].value < 1
+def ratio(pattern):
+    return Figures(pattern, lambda row: row.value / row.reference)
 
 
-@pytest.mark.slow
-def test_reflection():
-    found = rows(waves.reflection, duration=36)
-    assert found["Reflection from the damping zone"].value < 0.05
-    assert found["Reflection from the absorbing piston"].value < 0.1
+class Claim(NamedTuple):
+    figures: Figures
+    low: float | np.ndarray
+    high: float | np.ndarray
+    quoted: Sequence[float] = ()
+
+    def found(self, rows):
+        pattern, read = self.figures
+        return np.array([read(row) for row in rows if re.search(pattern, row.figure)])
+
+    def holds(self, rows):
+        found = self.found(rows)
+        counted = len(found) == len(self.low) if np.ndim(self.low) else len(found) > 0
+        return counted and bool(np.all((self.low <= found) & (found <= self.high)))
 
 
-@pytest.mark.slow
-def test_absorption_makes_power_independent_of_position():
-    found = rows(floats.positions, places=(3.5, 3.9))
-    assert 10.5 < found["Power at k = 700, x = 3.5 m (W/m)"].value < 15
-    assert found["Power's largest departure from its mean, absorbing piston"].value < 0.1
-    assert found["Power's largest departure from its mean, plain piston"].value > 0.15
+def near(figures, said, scatter):
+    """There is one number for each row."""
+    said = np.atleast_1d(said)
+    return Claim(figures, said - scatter, said + scatter, said.tolist())
 
 
-@pytest.mark.slow
-def test_level_and_power_stay_steady():
-    found = rows(floats.long_run, duration=45)
-    assert found["Largest mean level, over dp"].value < 0.1
-    assert found["Power's largest departure from its mean"].value < 0.05
-    assert found["Particles lost"].value == 0
+def between(figures, low, high, scatter):
+    return Claim(figures, low - scatter, high + scatter, (low, high))
 
 
-def test_heave_follows_linear_theory():
-    found = rows(floats.small_wave, dampings=(0, 1000))
-    for damping in (0, 1000):
-        assert abs(found[f"Heave at k = {damping} (m)"].error) < 0.1
-        assert 0 < found[f"Share of incident power unaccounted for at k = {damping}"].value < 0.2
+def within(figures, said, scatter):
+    """Of zero, either way."""
+    return Claim(figures, -said - scatter, said + scatter, (said,))
 
 
-@pytest.mark.slow
-def test_float32_is_enough():
-    assert abs(rows(numerics.precision, dp=0.11, duration=18).popitem()[1].error) < 0.01
+def bounded(figures, low, high):
+    return Claim(figures, low, high)
 
 
-@pytest.mark.slow
-def test_free_box(data):
-    found = rows(measured.free_box, data, 0.015)
-    assert abs(found["Heave amplitude (m)"].error) < 0.1
-    assert abs(found["Surge amplitude (m)"].error) < 0.1
-    # Pitch is near resonance, and needs the full case's dp to come within 20 %.
-    assert abs(found["Pitch amplitude (deg)"].error) < 0.5
+def check(name, marks, *claims, **options):
+    """`name` is that of a case, and after a hyphen that of its part. `options` go to the case."""
+    return pytest.param(name.partition("-")[0], options, claims, marks=marks, id=name)
 
 
-@pytest.mark.slow
-def test_ciemito(data):
-    found = rows(measured.ciemito, data, 0.02)
-    assert all(found[f"RMS error at gauge {n}, over wave height"].value < 0.15 for n in (1, 2))
+def regular(name, marks, dp, height, crest, trough, misfit, *more):
+    return check(
+        f"regular-{name}",
+        marks,
+        near(error("Height at mid-tank"), height, 0.5),
+        near(error("crest"), crest, 1),
+        near(error("trough"), trough, 1),
+        within(percent("misfit"), misfit, 0.4),
+        *more,
+        spacings=[dp],
+    )
 
 
-def test_dam_break(data):
-    found = rows(measured.dam_break, data, 0.0073)
-    # Water that slips freely and keeps its energy runs ahead of the laboratory's, by a fifth.
-    assert 0 < found["Front over L, at its worst point"].error < 0.23
-    assert 0 < found["Share of the energy lost before the impact"].value < 0.015
-    assert found["Particles outside the tank from 0.95 s"].value == 0
+def standing(marks, count, steepness, loss, period, rise):
+    return check(
+        f"standing-{count}_particles_{steepness}",
+        marks,
+        near(percent("Loss"), loss, {25: 0.5, 50: 0.25}[count]),
+        near(error("Period"), period, 0.25),
+        bounded(value("Largest amplitude"), 1, rise),
+        counts=[count],
+        steepnesses=[steepness],
+    )
 
 
-@pytest.mark.parametrize(
-    ("particles", "steepness", "most"),
-    [
-        (25, 0.1, 0.02),
-        pytest.param(50, 0.03, 0.01, marks=pytest.mark.slow),
-        pytest.param(50, 0.15, 0.01, marks=pytest.mark.slow),
-    ],
-)
-def test_a_standing_wave_keeps_its_period_and_never_grows(particles, steepness, most):
-    amplitude, error = sloshing.standing_wave(particles, steepness)
-    assert 0 < sloshing.loss_per_period(amplitude) < most and amplitude.max() < 1.03 * amplitude[0]
-    assert abs(error) < 0.015
+def flap(marks, run, measured, theory):
+    claims = within(error("measured"), measured, 1.5), within(error("theory"), theory, 1.5)
+    return check(f"flap-{run}", marks, *claims, runs=[run])
 
 
-@pytest.mark.long
-@pytest.mark.slow
-def test_still_water_stays_still():
-    found = rows(floats.stirring)
-    first, last = (found[f"RMS speed in quarter {n}, empty (mm/s)"].value for n in (1, 4))
-    assert last < first < 4 and found["RMS speed in quarter 4, with a float (mm/s)"].value < 4
+WAVES = [
+    regular("coarse", QUICK, COARSE, -1.7, -0.1, -3.7, 1.3, bounded(error("at 3.5 m"), -3.5, 1)),
+    regular("medium", LONG, MEDIUM, -1.7, -1.4, -2.1, 1.1),
+    regular("paper", LONG, PAPER, -1.8, -1.8, -1.8, 1.1),
+    check("regular_3d", LONG, near(error("Height"), -2.3, 1)),
+    check(
+        "reflection",
+        SLOW,
+        within(percent("damping zone"), 0.7, 0.5),
+        within(percent("absorbing piston"), 1.4, 1),
+    ),
+    check("precision", LONG, within(error("Height"), 0.05, 0.05)),
+    check("precision-stand_in", SLOW, bounded(error("Height"), -1, 1), dp=0.11, duration=18),
+    *(
+        check(
+            f"jonswap-{name}",
+            LONG,
+            near(error(r"Hs \(m"), height, 1),
+            near(error(r"Tp \(s"), 1.9, 0.5),
+            spacings=[dp],
+        )
+        for name, dp, height in (("coarse", COARSE, -6.5), ("medium", MEDIUM, -5.6))
+    ),
+    standing(LONG, 25, 0.02, loss=1.2, period=0.4, rise=1.13),
+    standing(LONG, 25, 0.05, loss=1.1, period=0.5, rise=1.13),
+    standing(QUICK, 25, 0.1, loss=1.3, period=0.6, rise=1.03),
+    standing(LONG, 25, 0.15, loss=2.2, period=0.5, rise=1.03),
+    standing(SLOW, 50, 0.02, loss=0.5, period=0.1, rise=1.03),
+    standing(LONG, 50, 0.05, loss=0.4, period=0.1, rise=1.03),
+    standing(LONG, 50, 0.1, loss=0.3, period=0.0, rise=1.03),
+    standing(SLOW, 50, 0.15, loss=0.5, period=0.2, rise=1.03),
+    check(
+        "switches",
+        LONG,
+        near(
+            value("divergence"),
+            [0.040, 0.039, 0.204, 0.125, 0.119, 0.162],
+            [0.006, 0.006, 0.03, 0.02, 0.02, 0.025],
+        ),
+        near(value("noise"), [29, 26, 118, 79, 76, 38], [5, 5, 30, 15, 15, 8]),
+        near(error("Height"), [-2.5, -0.9, -8.0, -0.9, -9.9, -8.7], [0.7, 0.7, 4, 1, 1.5, 3]),
+    ),
+]
+
+FLOATS = [
+    check(
+        "still_water",
+        QUICK,
+        within(percent("RMS pressure"), 0.4, 0.15),
+        # One particle decides this, so it scatters most.
+        within(percent("Largest pressure"), 1.3, 0.9),
+        within(value("Draft"), 0.03, 0.02),
+    ),
+    check("small_hull", SLOW, within(value("Draft"), 0.09, 0.01)),
+    check(
+        "stirring",
+        LONG,
+        near(value("empty"), [1.2, 0.3, 0.7, 0.6], 0.25),
+        near(value("with a float"), [2.0, 1.7, 2.9, 3.1], 0.8),
+    ),
+    *(
+        check(
+            f"small_wave-{name}",
+            marks,
+            between(error("Heave"), -5.7, -2.4, 1),
+            bounded(percent("unaccounted"), 8, 14),
+            **options,
+        )
+        for name, marks, options in (("two", QUICK, {"dampings": [0, 1000]}), ("all", LONG, {}))
+    ),
+    check("losses-coarse", SLOW, near(percent("lost"), [14.5, 10.7], 1.5), spacings=[COARSE]),
+    check("losses-medium", LONG, near(percent("lost"), [14.1, 5.5], 1.5), spacings=[MEDIUM]),
+    check(
+        "positions",
+        LONG,
+        near(value("Power at"), 12.7, 0.4),
+        within(percent("absorbing piston"), 6.7, 2),
+        near(percent("plain piston"), 64, 6),
+    ),
+    check(
+        "positions-two",
+        SLOW,
+        near(value("Power at"), 12.7, 0.4),
+        within(percent("absorbing piston"), 6.7, 1),
+        bounded(percent("plain piston"), 28, 42),
+        places=[3.5, 3.9],
+    ),
+    check(
+        "long_run",
+        LONG,
+        within(value("mean level"), 0.02, 0.015),
+        within(percent("trend"), 2.9, 2.6),  # Two standard errors.
+        near(percent("scatter"), 3.2, 0.8),
+        bounded(value("Particles lost"), 0, 0),
+    ),
+    check(
+        "long_run-45_s",
+        SLOW,
+        within(value("mean level"), 0.02, 0.015),
+        bounded(percent("departure"), 0, 3),
+        bounded(value("Particles lost"), 0, 0),
+        duration=45,
+    ),
+    check(
+        "cylinder",
+        LONG,
+        near(error(r"Heave at k = \d+ \(m"), [-3.1, -7.4, 2.4], [2, 2, 3]),
+        within(error("half tank"), 0.6, 1),
+        within(error("volume|Waterplane"), 0.01, 0),
+    ),
+    check(
+        "horizon",
+        LONG,
+        near(ratio("Exact dE/dk over 0.5 s"), 1.00, 0.05),
+        near(ratio("Smoothed"), [0.99, 1.02, 0.89, 0.88, 0.94], [0.05, 0.15, 0.2, 0.2, 0.2]),
+    ),
+]
+
+LABORATORIES = [
+    check(
+        "free_box",
+        LONG,
+        near(error("Heave|Surge"), [3.8, 0.9], 2),
+        near(error("Drift"), 13.2, 5),
+        near(error("Pitch"), 5.8, 5),
+    ),
+    check(
+        "free_box-stand_in",
+        SLOW,
+        bounded(error("Heave|Surge"), -10, 10),
+        # Pitch is near resonance, and these particles are too few for it.
+        bounded(error("Pitch"), -50, 50),
+        dp=0.015,
+    ),
+    check("ciemito", LONG, between(percent("RMS error"), 9.7, 10.1, 1)),
+    check("ciemito-stand_in", SLOW, bounded(percent("gauge [12]"), 0, 15), dp=0.02),
+    flap(SLOW, "1012_1", measured=8.5, theory=2.0),
+    flap(LONG, "1061_1", measured=12.2, theory=2.6),
+    flap(SLOW, "1062_1", measured=10.4, theory=1.3),
+    flap(LONG, "1102_1", measured=9.3, theory=6.2),
+    flap(LONG, "1122_1", measured=4.1, theory=16.9),
+    flap(LONG, "1142_1", measured=19.5, theory=24.2),
+    check(
+        "dam_break",
+        LONG,
+        near(error("worst point"), 21, 1.5),
+        near(percent("mean error"), 11, 1.5),
+        near(percent("energy lost"), 0.5, 0.25),
+        bounded(value("outside"), 0, 0),
+    ),
+    check(
+        "dam_break-stand_in",
+        QUICK,
+        # Water that slips freely and keeps its energy runs ahead of the laboratory's, by a fifth.
+        bounded(error("worst point"), 17, 23),
+        bounded(percent("energy lost"), 0, 1.5),
+        bounded(value("outside"), 0, 0),
+        dp=0.0073,
+    ),
+    *(
+        check(
+            f"thin_front-{counts[0]}_and_{counts[1]}",
+            marks,
+            near(value("Front"), fronts, 0.4),
+            near(value("speed"), speeds, 0.1),
+            counts=counts,
+        )
+        for marks, counts, fronts, speeds in (
+            (SLOW, [20, 40], [14.6, 15.3], [1.83, 1.86]),
+            (LONG, [60, 80], [15.7, 15.9], [1.99, 2.01]),
+        )
+    ),
+]
+
+DEVICES = [
+    check("fixed_section", LONG, near(error("force"), [-0.3, -3.2], 2)),
+    check("fixed_section-stand_in", SLOW, bounded(error("force"), -10, 10), dp=0.033),
+    check(
+        "free_section",
+        LONG,
+        near(error("Natural period"), [1.0, -0.6], 1),
+        near(error("Heave at"), [5.1, -4.7], 3),
+        near(error("Roll at"), [-15.4, -8.7], 4),
+    ),
+    *(
+        check(
+            f"sphere_decay-{offset}_m",
+            LONG,
+            # The period is read off samples that lie about 1.4 % of it apart.
+            near(error("Period"), periods, 1.5),
+            near(error("trough"), troughs, 2),
+            offsets=[offset],
+        )
+        for offset, periods, troughs in (
+            (1, [1.9, 1.9], [-8.6, -5.4]),
+            (5, [-4.0, -2.7], [-14.8, -13.9]),
+        )
+    ),
+    check("hinged_flap-1.2_s", SLOW, near(error("Travel"), -2.7, 2), periods=[1.2]),
+    check("hinged_flap", LONG, near(error("Travel"), [-2.7, -1.7, -3.5], 2)),
+    check("two_bodies", LONG, near(error("Travel"), [-9.1, -7.0, -10.9], 2)),
+    check(
+        "moored_box",
+        LONG,
+        near(error("Tension at rest"), 0.2, 0.2),
+        near(value("Largest surge"), 0.16, 0.03),
+        within(value("Mean surge", 0.001), 8, 8),
+    ),
+    check(
+        "linear_controls-6.2_s",
+        LONG,
+        near(value("best_damping", 1000), 313, 3),
+        near(value("damper_kW"), 37.3, 0.3),
+        near(value("PI_ratio|PI_eta07|schedule"), [2.08, 1.55, 2.43], 0.03),
+        bounded(error("at Tp"), np.full(8, -3), 3),
+        seas=slice(1, 2),
+    ),
+]
+
+OPEN_WATER = [
+    *(
+        check(
+            f"open_seas-{count}_particles_{dim}d",
+            LONG,
+            near(error("Hs"), heights, 1.5),
+            within(value("Mean level"), level, 0.015),
+            within(value("Shift"), shift, 0.04),
+            tanks=[(dim, count)],
+        )
+        for dim, count, heights, level, shift in (
+            (2, 25, [-1.6, -1.7, -1.7], 0.01, 0.05),
+            (2, 62, [-2.1, -1.8, -1.5], 0.02, 0.09),
+            (3, 25, [-1.8, -0.4, 0.5], 0.01, 0.03),
+        )
+    ),
+    check("open_box", LONG, within(error("1.5 times"), 2.3, 1.5)),
+    check("open_cylinder", LONG, near(error("Heave"), -4.4, 1.5), within(error("Power"), 1.4, 1.2)),
+    check("open_pair", LONG, near(error("Heave"), [-4.2, -3.3], 1.5)),
+    check("open_sphere-4.4_s", LONG, near(error("Heave"), -5.7, 2), periods=[4.4]),
+]
+
+CHECKS = [*WAVES, *FLOATS, *LABORATORIES, *DEVICES, *OPEN_WATER]
 
 
-@pytest.mark.slow
-def test_a_thin_front_finishes_at_a_speed_that_resolution_does_not_set():
-    coarse, fine = (violent.column_front(across)[-1] for across in (20, 40))
-    assert 14 < coarse < 17 and coarse == pytest.approx(fine, rel=0.05)
-
-
-@pytest.mark.slow
-def test_a_recorded_flap_makes_the_waves_of_theory(data):
-    found = rows(measured.flap, data, ["1012_1", "1062_1"])
-    assert max(abs(row.error) for name, row in found.items() if "theory" in name) < 0.08
-
-
-@pytest.mark.slow
-def test_the_forces_on_a_held_section(data):
-    assert all(abs(row.error) < 0.1 for row in rows(devices.fixed_section, data, 0.033).values())
-
-
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning")  # Within Capytaine.
-def test_a_hinged_flap_swings_as_capytaine_says():
-    assert abs(rows(jointed.hinged_flap, [1.2]).popitem()[1].error) < 0.1
+@pytest.mark.parametrize(("case", "options", "claims"), CHECKS)
+def test_case(case, options, claims, request):
+    data = [request.getfixturevalue("data")] if case in NEED_DATA else []
+    rows = CASES[case](Figure(), *data, **options)
+    for claim in claims:
+        found, low, high = (np.round(x, 4) for x in (claim.found(rows), claim.low, claim.high))
+        print(f"{claim.figures.pattern}: {found}, allowed from {low} to {high}")
+    assert [claim.figures.pattern for claim in claims if not claim.holds(rows)] == []
 
 
-@pytest.mark.long
 @pytest.mark.slow
-def test_the_controls_are_tuned_as_well_as_linear_theory_allows(data):
-    found = rows(controls.linear_controls, data, slice(1, 2))
-    assert len(found) == 8 and all(abs(row.error) < 0.03 for row in found.values())
+def test_jonswap_stand_in_keeps_its_peak_and_most_of_its_height():
+    found = {row.figure: row.value for row in CASES["jonswap"](Figure(), [COARSE], duration=40)}
+    # So short a record departs from its spectrum, so it is held to theory for the same waves.
+    assert abs(found["Tp (s)"] / found["Tp of linear theory's record (s)"] - 1) < 0.05
+    assert 0.9 < found["Hs (m)"] / found["Hs of linear theory's record (m)"] < 1
+
+
+def numbers_in_the_manual(case):
+    """Those of the sections that name the case, without their signs."""
+    page = ROOT / "docs" / ("learning.md" if case == "horizon" else "validation.md")
+    sections = page.read_text("utf-8").split("\n## ")[1:]
+    text = " ".join(part for part in sections if re.search(rf"[`\[]{case}[`\]]", part))
+    return set(map(float, re.findall(r"\d+(?:\.\d+)?", text)))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_every_case_is_held_to_figures_that_the_manual_gives(case):
+    claims = [claim for one in CHECKS if one.values[0] == case for claim in one.values[2]]
+    quoted = {abs(number) for claim in claims for number in claim.quoted}
+    assert quoted and quoted <= numbers_in_the_manual(case)
+
+
+def test_every_long_test_is_also_slow(request):
+    """One that is not would be selected with the quick tests, as this one is."""
+    long = [item for item in request.session.items if item.get_closest_marker("long")]
+    assert [item.nodeid for item in long if not item.get_closest_marker("slow")] == []
+
+
+def test_a_claim_fails_on_a_miss_a_nan_or_a_missing_row():
+    rows = [
+        compared("Heave", 0.97, 1, 0),
+        compared("Roll", 1.1, 1, 0),
+        reported("Draft", np.nan, 0),
+    ]
+    assert near(error("Heave|Roll"), [-3.5, 9.5], 1).holds(rows)
+    assert within(error("Heave"), 2.5, 1).holds(rows)
+    misses = [
+        near(error("Heave|Roll"), [-3.5, 8.5], 1),
+        near(error("Heave"), 3, 1),
+        near(error("Heave"), [-3, -3], 1),
+        within(error("Heave"), 1.5, 1),
+        within(error("Pitch"), 100, 1),
+        within(value("Draft"), 100, 1),
+    ]
+    assert not any(claim.holds(rows) for claim in misses)
