@@ -141,7 +141,7 @@ def long_run(figure: Figure, dp: float = COARSE, duration: float = 120) -> list[
     left.plot(time, 1000 * level, "o-", label="mean of ten periods")
     left.set(xlabel="time (s)", ylabel="mean level (mm)", ylim=(-100 * dp, 100 * dp))
     right.plot(time, power, "o-")
-    right.set(xlabel="time (s)", ylabel="total power (W/m)", ylim=0)
+    right.set(xlabel="time (s)", ylabel="total power (W/m)", ylim=(0, 1.2 * power.max()))
     x, z = np.asarray(state.fluid.position)
     lost = (x < readings.piston[-1]) | (x > tank.upper[0]) | (z < 0)
     return [

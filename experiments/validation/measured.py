@@ -194,7 +194,8 @@ def flap(figure: Figure, data: Path, runs: Sequence[str] = tuple(FLAP_RUNS)) -> 
         ours = _amplitudes(readings.time, readings.elevation, starts[1:], period)
         travel, *theirs = _amplitudes(time, record[:, 1:], starts, period)
         linear = travel * jaxsph.waves.piston_gain(2 * np.pi / period, depth, hinge)
-        label = f"T = {period} s, H = {2 * np.mean(theirs):.3f} m"
+        height = 2 * np.mean(theirs)
+        label = f"T = {period} s, H = {height:.3f} m"
         for panel, (source, reference) in zip(
             panels, (("measured", np.array(theirs)), ("theory", np.full(5, linear))), strict=True
         ):
@@ -202,9 +203,9 @@ def flap(figure: Figure, data: Path, runs: Sequence[str] = tuple(FLAP_RUNS)) -> 
                 places,
                 100 * (ours / reference - 1),
                 "o-",
-                label=label if source == "theory" else None,
+                label=f"{period} s, {height:.3f} m" if source == "theory" else None,
             )
-            panel.set(xlabel="distance from the flap (m)", ylabel=f"amplitude over {source} (%)")
+            panel.set(xlabel="distance from the flap (m)", ylabel=f"error, {source} (%)")
             rows += [
                 compared(f"Amplitude at {x} m, {label}, {source} (m)", one, other, length / 30)
                 for x, one, other in zip(places, ours, reference, strict=True)

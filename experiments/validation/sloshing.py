@@ -74,6 +74,6 @@ def standing(
             title=f"{count} particles a wavelength",
             xlabel="periods",
             ylabel="amplitude over that asked for",
-            ylim=(0, 1.8),
+            ylim=(0, 2),
         )
     return rows
