@@ -319,7 +319,7 @@ DEVICES = [
         LONG,
         near(error("Tension at rest"), 0.2, 0.2),
         near(value("Largest surge"), 0.16, 0.03),
-        within(value("Mean surge", 0.001), 8, 8),
+        within(value("Mean surge", 0.001), 5, 7),
     ),
     check(
         "linear_controls-6.2_s",
@@ -348,7 +348,7 @@ OPEN_WATER = [
             (3, 25, [-1.8, -0.4, 0.5], 0.01, 0.03),
         )
     ),
-    check("open_box", LONG, within(error("1.5 times"), 2.3, 1.5)),
+    check("open_box", SLOW, within(error("Power"), 2.7, 1.3)),
     check("open_cylinder", LONG, near(error("Heave"), -4.4, 1.5), within(error("Power"), 1.4, 1.2)),
     check("open_pair", LONG, near(error("Heave"), [-4.2, -3.3], 1.5)),
     check("open_sphere-4.4_s", LONG, near(error("Heave"), -5.7, 2), periods=[4.4]),
