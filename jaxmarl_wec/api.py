@@ -49,7 +49,7 @@ class Case(model.Case):
 
         It remembers any others, such as "train.episodes=2", for `run`, `make_env` and `fit_twin`.
         """
-        job = Job("make_env", sources.gather(_words(keys)))
+        job = Job("case", (), of_case=_words(keys))
         with job.working():
             return cls(**vars(job.case), _origin=(keys, job.case))
 
@@ -70,9 +70,9 @@ def _job(
     functions = {name: functions.get(name) or getattr(case, name) for name in ("observe", "reward")}
     keys, made = getattr(case, "_origin", None) or ((), None)
     if made and all(getattr(case, k) is x for k, x in vars(made).items() if k not in functions):
-        return Job(command, [*keys, *_words(given[1:])], None, study, True, **functions)
+        return Job(command, _words(given[1:]), None, study, keys, **functions)
     others = [x for x in sources.gather(keys).overrides if not describes_case(x.partition("=")[0])]
-    return Job(command, [*others, *_words(given[1:])], case, study, True, **functions)
+    return Job(command, _words(given[1:]), case, study, others, **functions)
 
 
 @dataclasses.dataclass(frozen=True)

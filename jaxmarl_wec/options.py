@@ -148,15 +148,15 @@ def checked(values: Any) -> dict[str, Any]:
 class Frozen:
     """Makes each subclass a frozen dataclass with keyword arguments."""
 
-    __dataclass_fields__: typing.ClassVar[dict[str, dataclasses.Field[Any]]]
+    _is_value: typing.ClassVar[bool] = True  # Whether it is compared and shown by its fields.
 
     def __init_subclass__(cls, **more: Any) -> None:
         super().__init_subclass__(**more)
-        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        dataclasses.dataclass(frozen=True, kw_only=True, eq=cls._is_value, repr=cls._is_value)(cls)
 
     def __post_init__(self) -> None:
         vars(self).update(checked(self))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed, which is checked again."""
-        return dataclasses.replace(self, **changes)
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]

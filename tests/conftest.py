@@ -1,3 +1,4 @@
+import copy
 import gc
 import logging
 import os
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 import jaxsph
+from jaxmarl_wec import registry
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("quick")
@@ -49,6 +51,12 @@ def data():
 def elsewhere(tmp_path, monkeypatch):
     """Runs without an `out` land in the working folder."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def own_registry(monkeypatch):
+    """What a test registers is gone after it."""
+    monkeypatch.setattr(registry, "_KNOWN", copy.deepcopy(registry._KNOWN))
 
 
 @pytest.fixture

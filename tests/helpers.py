@@ -53,6 +53,18 @@ QUICK = [
 BOX = jaxsph.Body(jaxsph.Box((0.25, 0.33), (0.55, 0.53)), free="all")
 
 
+def tiny_case(seas=None, damping=700, density=500):
+    """As objects, what `TINY` is as keys."""
+    return jaxmarl_wec.Case(
+        jaxmarl_wec.Device(
+            [jaxsph.Float(2.0, density=density)], [jaxmarl_wec.Pto(damping=damping)]
+        ),
+        seas or jaxsph.Sea.regular(0.08, 1.5),
+        jaxmarl_wec.Flume(length=5, depth=0.55, damping_length=1.9),
+        scheme=jaxsph.Scheme(dp=0.07),
+    )
+
+
 def tiny_flume(height=0.08, scheme=None, **options):
     return jaxsph.build_flume(
         jaxsph.Sea.regular(height, 1.5),

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import reprlib
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,12 @@ class Findings(Frozen):
 
     One with `repr=False` is an object, and no part of the plain form.
     """
+
+    _is_value = False
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={reprlib.repr(x)}" for name, x in _shown(self).items())
+        return f"{type(self).__name__}({fields})"
 
 
 def _shown(findings: Findings) -> dict[str, Any]:

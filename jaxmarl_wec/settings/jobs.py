@@ -21,7 +21,7 @@ from jaxmarl_wec.settings.objects import hulls
 from jaxmarl_wec.settings.objects.case import case_of, changed
 from jaxmarl_wec.settings.objects.fields import keys_of
 from jaxmarl_wec.settings.objects.study import habits, study_of
-from jaxmarl_wec.settings.words.sources import Sources
+from jaxmarl_wec.settings.words import sources
 from jaxmarl_wec.studies.decay import Decay
 from jaxmarl_wec.studies.evaluate import Evaluate
 from jaxmarl_wec.studies.study import Study, check_all
@@ -36,7 +36,7 @@ def _reworded(record: logging.LogRecord) -> bool:
 
 
 @contextlib.contextmanager
-def speaking_of_keys(asked: Sources) -> Iterator[None]:
+def speaking_of_keys(asked: sources.Sources) -> Iterator[None]:
     """Errors and warnings name keys in the place of fields, and a fault in a file its line."""
     loggers = [logging.getLogger(name) for name in ("jaxsph", "jaxwec")]
     for logger in loggers:
@@ -69,26 +69,27 @@ class Job:
     Args:
         own_case: One that was made in Python, which the words only change.
         study: One that was made in Python, likewise.
-        has_case: Whether the words are those of a case that was given.
+        of_case: The words that a given case was made of, which come before the others.
         functions: The case's `observe` and `reward`.
     """
 
     def __init__(
         self,
         command: str,
-        words: Sequence[str] | Sources,
+        words: Sequence[str],
         own_case: Case | None = None,
         study: Study[Any] | None = None,
-        has_case: bool = False,
+        of_case: Sequence[str] | None = None,
         **functions: Any,
     ) -> None:
         self.command, self._own_case, self._study = command, own_case, study
         self._functions = {name: one for name, one in functions.items() if one is not None}
-        self.asked = words if isinstance(words, Sources) else resolving.sources_for(command, words)
+        self._typed = None if of_case is None else sources.gather(words).entries
+        self.asked = resolving.sources_for(command, words, of_case or ())
         of_objects = keys_of(study) if study else {}
         of_objects |= {"floats.count": len(own_case.device.floats)} if own_case else {}
         of_objects |= {"tank.width": 1.0} if own_case and own_case.dim == 3 else {}
-        ways = has_case, own_case is None, getattr(study, "policy", None) is not None
+        ways = of_case is not None, own_case is None, getattr(study, "policy", None) is not None
         with speaking_of_keys(self.asked):
             self.keys = resolving.keys_for(command, self.asked, of_objects, *ways)
 
@@ -162,6 +163,8 @@ class Job:
 
     def warn_of_ignored(self, kind: str | None) -> None:
         given = self.asked.given
+        if self._typed is not None:  # A case's own words may be meant for other commands.
+            given = {key: value for key, value in given.items() if key in self._typed}
         if self._own_case:  # Each of its keys has set a field, or was refused.
             given = {key: value for key, value in given.items() if not describes_case(key)}
         ignored.warn(self.command, self.keys, given, kind)

@@ -14,21 +14,28 @@ from jaxmarl_wec.settings.words.overrides import compose, from_stored
 from jaxmarl_wec.studies.study import Timed
 from jaxsph import SetupError
 
+_TAKE_POLICY = ("evaluate", "energy")
+
 
 def _is_timed(command: str) -> bool:
     known = command in registry.names("command")
     return known and issubclass(registry.find("command", command), Timed)
 
 
-def sources_for(command: str, words: Sequence[str]) -> sources.Sources:
-    """The keys of the settings files among `words`, under those that were typed."""
-    asked = sources.gather(words)
-    if not _is_timed(command):
+def sources_for(command: str, words: Sequence[str], of_case: Sequence[str] = ()) -> sources.Sources:
+    """The keys of the settings files among `words`, under those that were typed.
+
+    One case may serve several commands, so its words are left out where they suit only others.
+    """
+    unused = [*["duration"] * (not _is_timed(command)), *["run"] * (command not in _TAKE_POLICY)]
+    unused *= command != "case"
+    asked = sources.gather([*(x for x in of_case if x.partition("=")[0] not in unused), *words])
+    if "duration" in unused:
         asked.drop_from_files("duration", "it is for simulate, sweep and decay")
     if command == "decay" and not asked.is_of_a_decay:
         for key in ("pto.damping", "waves.period"):
             asked.drop_from_files(key, "a decay takes it only if it is typed")
-    if command not in ("evaluate", "energy"):
+    if "run" in unused:
         asked.drop_from_files("run", "it is for evaluate")
     return asked
 
@@ -65,9 +72,11 @@ def keys_for(
     ]
     keys, given = compose(overrides), {k for k, x in asked.entries.items() if x.value != "null"}
     inherits = command == "evaluate" and (keys["run"] or not has_policy)
+    if inherits and not (sizes or keys["run"]):
+        raise SetupError("No policy is shipped for a case of your own. Name one with run=DIR.")
     if inherits:
         keys = _as_trained(keys, overrides, has_case)
-    elif keys["run"] is not None and command not in ("make_env", "energy"):
+    elif keys["run"] is not None and command not in ("case", "make_env", *_TAKE_POLICY):
         raise SetupError(
             f"run is for evaluate. To resume a run, repeat its command with out={keys['run']}."
         )
@@ -78,7 +87,7 @@ def keys_for(
             f"mooring.function was {code.removeprefix(UNCONFIRMED)} in the stored run, and code "
             "is only run if you name it. Add mooring.function=FILE, or mooring.function=null."
         )
-    if keys["duration"] is not None and not (_is_timed(command) or command == "make_env"):
+    if keys["duration"] is not None and not (_is_timed(command) or command in ("case", "make_env")):
         raise SetupError(
             "duration is for simulate, sweep and decay. A gain is measured over "
             "evaluation.periods, and an episode lasts train.episode_duration."

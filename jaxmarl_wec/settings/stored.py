@@ -11,7 +11,15 @@ import numpy as np
 import yaml
 
 from jaxmarl_wec.running import run_folder
-from jaxmarl_wec.settings.keys.table import Keys, describes_case, dimension, flattened, nested
+from jaxmarl_wec.settings.keys.table import (
+    Keys,
+    defaults,
+    describes_case,
+    dimension,
+    flattened,
+    nested,
+    table,
+)
 from jaxmarl_wec.settings.objects.study import of_learner
 from jaxmarl_wec.settings.words.overrides import from_stored
 from jaxsph import SetupError
@@ -58,9 +66,15 @@ def fingerprint(value: Any) -> str:
 
 
 def shown(keys: Keys, inputs: dict[str, str]) -> dict[str, Any]:
-    """By their groups. The keys of a case that was made in Python say nothing of it."""
-    is_own = "case_content" in inputs
-    return nested({key: x for key, x in keys.items() if not (is_own and describes_case(key))})
+    """By their groups. The keys of a case that was made in Python say nothing of it.
+
+    Those of a user's class are left out at their defaults, as another program may lack the class.
+    """
+    hidden = set(filter(describes_case, keys) if "case_content" in inputs else ())
+    owners = {key: option.owner.__module__ for key, option in table().options.items()}
+    foreign = (key for key, module in owners.items() if not module.startswith("jaxmarl_wec."))
+    hidden |= {key for key in foreign if keys[key] == defaults()[key]}
+    return nested({key: value for key, value in keys.items() if key not in hidden})
 
 
 def _predates_presets(stored: dict[str, Any]) -> bool:
