@@ -2,10 +2,10 @@
 
 from jaxsph.io.meshes import read_mesh
 from jaxsph.io.paraview import write_frame
-from jaxsph.io.record import SeaRecord
-from jaxsph.io.sea_files import read_sea
-from jaxsph.io.sea_states import SeaStates
-from jaxsph.io.sites import read_power_matrix, read_site
+from jaxsph.io.seas.record import SeaRecord
+from jaxsph.io.seas.sea_files import read_sea
+from jaxsph.io.sites.sea_states import SeaStates
+from jaxsph.io.sites.site_files import read_power_matrix, read_site
 
 __all__ = [
     "SeaRecord",

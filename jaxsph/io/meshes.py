@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from jaxsph.errors import require, require_positive
-from jaxsph.io import files, text
+from jaxsph.io.tables import files, text
 from jaxsph.setup.shapes.mesh import Mesh, require_few_faces
 
 _FORMATS = ("stl", "obj", "ply")

@@ -13,7 +13,8 @@ import scipy.io
 import xarray
 
 import jaxsph
-from jaxsph.io import files, read_sea
+from jaxsph.io import read_sea
+from jaxsph.io.tables import files
 
 F = np.arange(5, 35) / 100
 S = 5 / 16 * 4 * 0.1**4 / F**5 * np.exp(-1.25 * (0.1 / F) ** 4)

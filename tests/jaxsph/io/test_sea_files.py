@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import jaxsph
-from jaxsph.io import files, read_sea
+from jaxsph.io import read_sea
+from jaxsph.io.tables import files
 
 TIME = np.arange(60) * 0.25
 ETA = np.round(0.5 * np.sin(2.1 * TIME), 4)

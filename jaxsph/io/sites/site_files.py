@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io import files, headers, ndbc, netcdf, scatter, sea_states, spreadsheets, text
-from jaxsph.io.rows import has_table
-from jaxsph.io.sea_states import Column, SeaStates
-from jaxsph.io.text import Row
+from jaxsph.io.seas import ndbc
+from jaxsph.io.sites import scatter, sea_states
+from jaxsph.io.sites.sea_states import Column, SeaStates
+from jaxsph.io.tables import files, headers, netcdf, spreadsheets, text
+from jaxsph.io.tables.rows import has_table
+from jaxsph.io.tables.text import Row
 from jaxsph.waves.seas import band_edges
 
 _HIGHEST, _LONGEST, _STEEPEST = 30.0, 40.0, 0.2  # In m, s and m/s².

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io import cleaning, columns, units
-from jaxsph.io.columns import Grid
-from jaxsph.io.headers import Column
-from jaxsph.io.record import SeaRecord, Series
+from jaxsph.io.seas import cleaning
+from jaxsph.io.seas.record import SeaRecord, Series
+from jaxsph.io.tables import columns, units
+from jaxsph.io.tables.columns import Grid
+from jaxsph.io.tables.headers import Column
 from jaxsph.waves.seas import band_edges
 
 _LONGEST_GAP = 4  # In usual time steps.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from jaxsph.errors import require
-from jaxsph.io import files, headers
-from jaxsph.io.columns import Grid
+from jaxsph.io.tables import files, headers
+from jaxsph.io.tables.columns import Grid
 
 _NUMERIC = re.compile(r"double|single|u?int\d+")
 # WEC-Sim's variables have no header, but a fixed layout.

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from jaxsph.errors import require
-from jaxsph.io import headers
-from jaxsph.io.columns import Grid
-from jaxsph.io.text import Row
+from jaxsph.io.tables import headers
+from jaxsph.io.tables.columns import Grid
+from jaxsph.io.tables.text import Row
 
 _MOST_METADATA = 30  # Rows of numbers above a header. More than that are another table.
 

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from jaxsph.errors import require, require_positive
-from jaxsph.io import arrays, files, ndbc, netcdf, picking, rows, spectra, spreadsheets, text
-from jaxsph.io.columns import Grid
-from jaxsph.io.record import Listed, SeaRecord
-from jaxsph.io.table import Request, read_table
+from jaxsph.io.seas import ndbc, picking, spectra
+from jaxsph.io.seas.record import Listed, SeaRecord
+from jaxsph.io.seas.table import Request, read_table
+from jaxsph.io.tables import arrays, files, netcdf, rows, spreadsheets, text
+from jaxsph.io.tables.columns import Grid
 
 _KINDS = ("auto", "spectrum", "elevation", "piston")
 

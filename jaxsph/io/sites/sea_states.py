@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsph.errors import require
-from jaxsph.io import units
+from jaxsph.io.tables import units
 
 Column = Float[np.ndarray, " seas"]
 

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io.headers import AXES, NAMES, NO_SEA, Column
-from jaxsph.io.units import UNITS
+from jaxsph.io.tables.headers import AXES, NAMES, NO_SEA, Column
+from jaxsph.io.tables.units import UNITS
 
 _MEANT = {
     "spectrum": ("spectrum", "amplitude"),

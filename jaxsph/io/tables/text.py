@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io import dates
+from jaxsph.io.tables import dates
 
 _SAMPLE_LINES = 400
 _MARKS = (

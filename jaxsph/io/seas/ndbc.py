@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io import picking
-from jaxsph.io.record import Listed, SeaRecord, listed
-from jaxsph.io.text import Row
+from jaxsph.io.seas import picking
+from jaxsph.io.seas.record import Listed, SeaRecord, listed
+from jaxsph.io.tables.text import Row
 
 _MISSING = 999.0  # 99 is a real density in a severe sea.
 _OTHER_CONTENT = re.compile(r"^\w{5}[dijk]\d{4}\b|\.sw(dir2?|r[12])\b", re.IGNORECASE)

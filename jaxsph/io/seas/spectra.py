@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io import cleaning, files, picking
-from jaxsph.io.record import Listed, SeaRecord, listed
-from jaxsph.io.table import Request
-from jaxsph.io.text import Row
+from jaxsph.io.seas import cleaning, picking
+from jaxsph.io.seas.record import Listed, SeaRecord, listed
+from jaxsph.io.seas.table import Request
+from jaxsph.io.tables import files
+from jaxsph.io.tables.text import Row
 
 if TYPE_CHECKING:
     import xarray

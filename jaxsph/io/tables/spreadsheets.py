@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from jaxsph.io import files
+from jaxsph.io.tables import files
 
 _CELL_BYTES = 8
 _REFERENCE = re.compile(rb"""c r=["']([A-Z]{1,3})(\d+)""")

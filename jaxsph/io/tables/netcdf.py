@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxsph.errors import require
-from jaxsph.io import arrays, files, headers, units
-from jaxsph.io.columns import Grid, holds_no_sea
+from jaxsph.io.tables import arrays, files, headers, units
+from jaxsph.io.tables.columns import Grid, holds_no_sea
 
 if TYPE_CHECKING:
     import xarray

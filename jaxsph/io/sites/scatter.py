@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io import sea_states
-from jaxsph.io.sea_states import SeaStates
-from jaxsph.io.text import Row
+from jaxsph.io.sites import sea_states
+from jaxsph.io.sites.sea_states import SeaStates
+from jaxsph.io.tables.text import Row
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)\s*(?:m|s|ft|sec)?"
 _RANGE = re.compile(rf"[(\[]?\s*{_NUMBER}(?:\s*(?:-|to|\.\.|;|, )\s*{_NUMBER})?\s*[)\]]?")

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxsph.errors import require
-from jaxsph.io.text import Row
-from jaxsph.io.units import UNITS, plain
+from jaxsph.io.tables.text import Row
+from jaxsph.io.tables.units import UNITS, plain
 
 # The first quantity that a title names is its meaning, so "surface velocity" is a velocity.
 # Each of these stands beside what a message calls it.

@@ -1,0 +1,1 @@
+"""One sea from a file: a spectrum, an elevation record or a paddle's motion."""

@@ -1,0 +1,1 @@
+"""The seas of a site, and power matrices."""
