@@ -3,7 +3,7 @@
 import functools
 import logging
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -70,20 +70,20 @@ def rollout(
     return lax.scan(advance, state, (jnp.arange(intervals), schedule))
 
 
-def _cause_and_fix(tank: Tank, fault: Fault, place: np.ndarray, haste: float) -> tuple[str, str]:
+def _cause_and_fix(tank: Tank, fault: Fault, place: np.ndarray, haste: float) -> tuple[Any, ...]:
     if fault == Fault.BODY_ESCAPED:
-        fix = "Check its mass, use a larger tank, or lower the waves (waves.height)."
-        return "A body left the tank or hit its bed or wall", fix
-    if fault == Fault.BEHIND_WALL and place[-1] > (float(tank.gauges.level) + tank.upper[-1]) / 2:
-        fix = "Raise the container's walls, or lower the waves (waves.height)."
-        return "Water went over the top of a wall", fix
+        fix = "Check its mass, use a larger tank, or lower the waves (`Sea.height`)."
+        return "A body left the tank or hit its bed or wall", fix, None
+    if fault == Fault.BEHIND_WALL and place[-1] > (np.max(tank.gauges.level) + tank.upper[-1]) / 2:
+        fix = "Raise the container's walls, or lower the waves (`Sea.height`)."
+        return "Water went over the top of a wall", fix, None
     # The water and its walls hold any flow that is slow beside their sound. After a blow-up the
     # speed means nothing, hence the upper bound.
     now = tank.scheme.c
     speed = haste * tank.scheme.courant * tank.scheme.h / (tank.pacing.headroom * tank.dt)
     needed = np.clip(np.nan_to_num(10 * speed, nan=np.inf), 2 * now, 2 * _MOST_REFINEMENT * now)
-    fix = f"Raise the sound speed (sph.sound_speed) from {now:.3g} to {needed:.0f} m/s."
-    return _TOO_SOFT[fault], fix
+    fix = f"Raise the sound speed (`Scheme.sound_speed`) from {now:.3g} to {needed:.0f} m/s."
+    return _TOO_SOFT[fault], fix, "Scheme.sound_speed"
 
 
 def recover(tank: Tank, status: Status) -> Tank:
@@ -112,9 +112,9 @@ def recover(tank: Tank, status: Status) -> Tank:
         log.info("The flow outran the time step at %.2f s; repeating with a shorter one.", time)
         return tank.replace(refinement=refinement)
     place = np.reshape(status.place, (len(faults), -1))[worst]
-    cause, fix = _cause_and_fix(tank, fault, place, float(haste))
+    cause, fix, field = _cause_and_fix(tank, fault, place, float(haste))
     where = ", ".join(f"{x:.2f}" for x in place)
-    raise SimulationError(f"{cause} by t = {time:.2f} s, near ({where}) m. {fix}")
+    raise SimulationError(f"{cause} by t = {time:.2f} s, near ({where}) m. {fix}", field=field)
 
 
 def guarded(tank: Tank, attempt: Callable[[Tank], tuple[Result, Status]]) -> tuple[Tank, Result]:

@@ -1,8 +1,8 @@
 """Estimators for evenly sampled records."""
 
 import numpy as np
+import scipy
 from jaxtyping import ArrayLike, Complex, Float
-from scipy import interpolate
 
 from jaxsph.waves import theory
 
@@ -29,17 +29,15 @@ def crests_and_troughs(values: ArrayLike, per_period: int) -> tuple[Series, Seri
     fine = np.linspace(
         len(record) - periods * per_period, len(record) - 1, 8 * periods * per_period
     )
-    waves = interpolate.CubicSpline(np.arange(len(record)), record)(fine).reshape(periods, -1)
+    waves = scipy.interpolate.CubicSpline(np.arange(len(record)), record)(fine).reshape(periods, -1)
     return waves.max(axis=1), waves.min(axis=1)
 
 
 def spectrum(values: ArrayLike, step: float, segments: int = 4) -> tuple[Series, Series]:
     """Frequency (Hz) and variance density, by Welch's method with Hann windows."""
-    from scipy import signal  # A second to import, and most runs never need it.
-
     record = np.asarray(values, float)
     length = min(len(record), max(len(record) // segments, 256))
-    return signal.welch(record, 1 / step, nperseg=length, nfft=4 * length)
+    return scipy.signal.welch(record, 1 / step, nperseg=length, nfft=4 * length)
 
 
 def peak_period(values: ArrayLike, step: float) -> float:

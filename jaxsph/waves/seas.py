@@ -10,8 +10,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy  # It loads each subpackage on first use. All of them would take a second.
 from jaxtyping import ArrayLike, Float
-from scipy import fft, integrate, interpolate, ndimage, stats
 
 from jaxsph.errors import require, require_not_negative, require_positive
 from jaxsph.waves import analysis, theory
@@ -45,11 +45,17 @@ def _checked_series(x: ArrayLike, y: ArrayLike, name: str) -> tuple[Series, Seri
 
 
 def _evenly_sampled(time: Series, values: Series, step: float) -> Series:
-    return interpolate.CubicSpline(time, values)(np.arange(time[0], time[-1] + step / 2, step))
+    return scipy.interpolate.CubicSpline(time, values)(
+        np.arange(time[0], time[-1] + step / 2, step)
+    )
 
 
 def _spline_through(values: Series) -> Series:
-    return np.pad(ndimage.spline_filter1d(values, 3, mode="nearest"), (1, 0), mode="edge")
+    return np.pad(scipy.ndimage.spline_filter1d(values, 3, mode="nearest"), (1, 0), mode="edge")
+
+
+def _running_integral(values: Series, x: Series) -> Series:
+    return np.r_[0, np.cumsum(np.diff(x) * (values[1:] + values[:-1]) / 2)]
 
 
 def band_edges(frequency: Series) -> Series:
@@ -135,14 +141,8 @@ class Sea:
         # The outer thousandths of the variance would only add waves that no piston can make.
         share = np.cumsum(bands) / bands.sum()
         kept = (share > 0.001) & (share < 0.999)
-        return cls._drawn(
-            4 * math.sqrt(values @ np.diff(edges)),
-            1 / peak,
-            fine[kept],
-            bands[kept],
-            components,
-            seed,
-        )
+        height = 4 * math.sqrt(values @ np.diff(edges))
+        return cls._drawn(height, 1 / peak, fine[kept], bands[kept], components, seed)
 
     @classmethod
     def _drawn(
@@ -154,22 +154,15 @@ class Sea:
         components: int,
         seed: int,
     ) -> Sea:
-        require(
-            2 <= components <= 10_000, f"components must lie between 2 and 10000, not {components}."
-        )
-        require(seed >= 0, f"seed must be 0 or more, not {seed}.")
+        refusal = f"components must lie between 2 and 10000, not {components}."
+        require(2 <= components <= 10_000, refusal, "components")
+        require(seed >= 0, f"seed must be 0 or more, not {seed}.", "seed")
         random = np.random.default_rng(seed)
         # Bins are narrower where the energy is, and each takes a random frequency within it, so
         # the wave groups never repeat.
-        crowding = integrate.cumulative_trapezoid(
-            np.sqrt(density) + 1e-9 * density.max(), frequency, initial=0
-        )
+        crowding = _running_integral(np.sqrt(density) + 1e-9 * density.max(), frequency)
         edges = np.interp(np.linspace(0, crowding[-1], components + 1), crowding, frequency)
-        variance = np.diff(
-            np.interp(
-                edges, frequency, integrate.cumulative_trapezoid(density, frequency, initial=0)
-            )
-        )
+        variance = np.diff(np.interp(edges, frequency, _running_integral(density, frequency)))
         return cls(
             height=float(height),
             period=float(period),
@@ -206,18 +199,19 @@ class Sea:
         period = analysis.peak_period(even, step)
         step = period / _KNOTS_PER_PERIOD
         record = _evenly_sampled(times, values - even.mean(), step)
-        size = fft.next_fast_len(len(record) + 40 * _KNOTS_PER_PERIOD)
-        omega, spectrum = 2 * np.pi * fft.rfftfreq(size, step)[1:], fft.rfft(record, size)[1:]
-        relative = omega * period / (2 * np.pi)
-        kept = np.clip(4 * (relative / _MEASURED_BAND[0] - 0.75), 0, 1) * np.clip(
-            4 * (1.25 - relative / _MEASURED_BAND[1]), 0, 1
+        size = scipy.fft.next_fast_len(len(record) + 40 * _KNOTS_PER_PERIOD)
+        omega, spectrum = (
+            2 * np.pi * scipy.fft.rfftfreq(size, step)[1:],
+            scipy.fft.rfft(record, size)[1:],
         )
+        relative = omega * period / (2 * np.pi)
+        kept = np.clip(4 * (relative / _MEASURED_BAND[0] - 0.75), 0, 1)
+        kept *= np.clip(4 * (1.25 - relative / _MEASURED_BAND[1]), 0, 1)
 
         def stroke_table(sea: Sea, depth: float) -> Series:
-            response = (
-                1j * sea._gain(omega, depth) * np.exp(-1j * theory.wavenumber(omega, depth) * at)
-            )
-            table = fft.irfft(np.pad(kept * spectrum / response, (1, 0)), size)[: len(record)]
+            delay = np.exp(-1j * theory.wavenumber(omega, depth) * at)
+            response = 1j * sea._gain(omega, depth) * delay
+            table = scipy.fft.irfft(np.pad(kept * spectrum / response, (1, 0)), size)[: len(record)]
             ramp = np.hanning(2 * int(_RAMP_PERIODS * _KNOTS_PER_PERIOD))
             count = min(len(table), len(ramp) // 2)
             table[:count] *= ramp[:count]
@@ -253,7 +247,9 @@ class Sea:
             spreading: The s of a spectrum's spread, cos(angle / 2)^(2 s). None gives long crests.
             seed: Of the directions that the components then take.
         """
-        require(math.isfinite(heading), f"heading must be a finite number, not {heading}.")
+        require(
+            math.isfinite(heading), f"heading must be a finite number, not {heading}.", "heading"
+        )
         require(
             not math.isnan(self.height),
             "Open water has no paddle to follow a measured motion. Give the waves' elevation, or "
@@ -265,12 +261,12 @@ class Sea:
         require(
             len(self.phase) > 1,
             "Only a sea from a spectrum can be spread. Leave out spreading, or use a spectrum.",
+            "spreading",
         )
         # Neighbouring frequencies take directions far apart, so each band holds the whole spread.
-        share = (
-            np.random.default_rng([seed, 1]).random() + _GOLDEN * np.arange(len(self.omega))
-        ) % 1
-        half_sine = 2 * stats.beta.ppf(share, spreading + 0.5, spreading + 0.5) - 1
+        first = np.random.default_rng([seed, 1]).random()
+        share = (first + _GOLDEN * np.arange(len(self.omega))) % 1
+        half_sine = 2 * scipy.stats.beta.ppf(share, spreading + 0.5, spreading + 0.5) - 1
         return dataclasses.replace(self, heading=heading + 2 * np.arcsin(half_sine))
 
     def boosted(self, omega: ArrayLike, factor: ArrayLike) -> Sea:
@@ -291,13 +287,8 @@ class Sea:
         return theory.piston_gain(omega, depth, self.hinge) / self._boost(omega)
 
     def _incident(self, depth: float, heading: Series) -> IncidentWave:
-        amplitude, omega, phase, table, origin = (
-            self.amplitude,
-            self.omega,
-            self.phase,
-            _no_values(),
-            0.0,
-        )
+        amplitude, omega, phase = self.amplitude, self.omega, self.phase
+        table, origin = _no_values(), 0.0
         if self._elevation:
             first, last = (round(x * WINDOW_PERIODS) for x in _OPEN_BAND)
             omega = 2 * np.pi * np.arange(first, last + 1) / (WINDOW_PERIODS * self.period)
@@ -347,6 +338,7 @@ class Sea:
             self.hinge is None or self.hinge <= 0.8 * depth,
             f"A flap hinged {self.hinge} m above the bed has too little of the {depth:g} m of "
             f"water to push. Put the hinge at {0.8 * depth:.3g} m or lower.",
+            "Sea.hinge",
         )
         if self._stroke_table:
             return float(np.abs(self._stroke_table(self, depth)).max())

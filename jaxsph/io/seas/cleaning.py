@@ -1,8 +1,8 @@
 """What in a record is not waves: missing-value codes, spikes, tide and drift."""
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float
-from scipy import interpolate
 
 Series = Float[np.ndarray, " rows"]
 Marks = Bool[np.ndarray, " rows"]
@@ -61,11 +61,9 @@ def strays_in_spectrum(density: Series) -> Marks:
 
 
 def _wave_period(time: Series, values: Series) -> float:
-    from scipy import signal  # A second to import.
-
     step = float(np.median(np.diff(time)))
     length = min(len(values), max(round(_LONGEST_WAVE / step), 32))
-    frequency, density = signal.welch(values, 1 / step, nperseg=length, detrend="linear")
+    frequency, density = scipy.signal.welch(values, 1 / step, nperseg=length, detrend="linear")
     # Weighted by frequency, since what is left of a tide lies in the lowest bands.
     return 1 / frequency[1:][np.argmax((density * frequency)[1:])]
 
@@ -83,5 +81,5 @@ def slow_level(time: Series, values: Series) -> Series | None:
         level = np.polynomial.Polynomial.fit(time, values, degree, w=taper)(time)
     else:
         knots = np.linspace(0, time[-1], int(periods // _KNOT_PERIODS) + 1)
-        level = interpolate.make_lsq_spline(time, values, np.pad(knots, 3, mode="edge"))(time)
+        level = scipy.interpolate.make_lsq_spline(time, values, np.pad(knots, 3, mode="edge"))(time)
     return level if np.std(values - level) < (1 - _NOTICEABLE) * np.std(values) else None

@@ -17,7 +17,11 @@ def stamp(time: datetime.datetime) -> str:
 def _row(record: int | str, count: int, span: str) -> int | None:
     if not re.fullmatch(r"-?\d+", str(record)):
         return None
-    require(-count <= int(record) < count, f"There is no row {record}: {span}. Rows count from 0.")
+    require(
+        -count <= int(record) < count,
+        f"There is no row {record}: {span}. Rows count from 0.",
+        "record",
+    )
     return int(record) % count
 
 
@@ -27,7 +31,7 @@ def by_name(path: Path, names: Sequence[str], record: int | str) -> int:
     span = f"{path} has the records {', '.join(names[:20])}"
     row = _row(record, len(names), span)
     if row is None:
-        raise SetupError(f"There is no record {record!r}: {span}.")
+        raise SetupError(f"There is no record {record!r}: {span}.", field="record")
     return row
 
 
@@ -39,13 +43,15 @@ def by_date(path: Path, times: Sequence[datetime.datetime], record: int | str) -
     date = _DATE.fullmatch(str(record).strip())
     if date is None:
         raise SetupError(
-            f"The record {record!r} is neither a row number nor a date such as {stamp(times[0])}."
+            f"The record {record!r} is neither a row number nor a date such as {stamp(times[0])}.",
+            field="record",
         )
     wanted = tuple(int(part) for part in date.groups() if part is not None)
     matches = [row for row, time in enumerate(times) if time.timetuple()[: len(wanted)] == wanted]
     require(
         matches,
         f"There is no record at {record}: {span}. Give a day, an hour or a minute that it holds.",
+        "record",
     )
     return min(matches, key=times.__getitem__)
 

@@ -23,24 +23,26 @@ def _from_text(request: Request, content: str, form: str = "a text table") -> Se
     if header := ndbc.find_header(found):
         require(
             request.kind in _KINDS[:2] and request.column is None,
-            f"{path} is an NDBC spectrum; leave out waves.kind and waves.column.",
+            f"{path} is an NDBC spectrum; leave out `kind` and `column`.",
         )
         return ndbc.read_spectrum(path, found, header, request.record or 0)
     if plain := spectra.as_datawell(found):
         density = spectra.read_text(path, plain, "Datawell")
         return spectra.read_spectrum(request, density, "Datawell")
     require(
-        request.record is None, f"{path} is a table with one record, so leave out waves.record."
+        request.record is None,
+        f"{path} is a table with one record, so leave out `record`.",
+        "record",
     )
     return read_table(request, rows.grid_of(path, found, request.kind != "auto"), form)
 
 
 def _one_of(request: Request, names: Sequence[str], read: Callable[[str], SeaRecord]) -> SeaRecord:
-    """`waves.record` picks a sheet or a variable."""
+    """`record` picks a sheet or a variable."""
     record = read(names[picking.by_name(request.path, names, request.record or 0)])
     if len(names) == 1:
         return record
-    note = f"The file holds {', '.join(names[:8])}; waves.record picks one by its name."
+    note = f"The file holds {', '.join(names[:8])}; `record` picks one by its name."
     return dataclasses.replace(
         record, notes=(*record.notes, note), records=tuple(map(Listed, names))
     )
@@ -64,7 +66,7 @@ def _from_workbook(request: Request, data: bytes) -> SeaRecord:
         names = [
             x for x in names if rows.has_table(text.split_rows(request.path, sheets[x]))
         ] or names
-    # With one sheet, `waves.record` is free to pick among a buoy's rows.
+    # With one sheet, `record` is free to pick among a buoy's rows.
     if len(names) == 1 and str(request.record).lower() not in ("0", names[0].lower()):
         return _from_text(request, sheets[names[0]], f"the sheet {names[0]!r}")
     within = request._replace(record=None)
@@ -89,7 +91,7 @@ def read_sea(
             file, the number of a place.
         sample_rate: In Hz, of a record that has no times.
     """
-    require(kind in _KINDS, f"kind must be one of {', '.join(_KINDS)}, not {kind!r}.")
+    require(kind in _KINDS, f"kind must be one of {', '.join(_KINDS)}, not {kind!r}.", "kind")
     if sample_rate is not None:
         require_positive(sample_rate=sample_rate)
     request = Request(Path(path).expanduser(), kind, record, column, sample_rate)

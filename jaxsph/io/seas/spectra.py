@@ -130,18 +130,21 @@ def _at_one_place(request: Request, density: xarray.DataArray, notes: list[str])
     places, wanted = values.shape[1], str(request.column or 0)
     require(
         wanted.isdecimal() and int(wanted) < places,
-        f"{request.path} has {places} places, and waves.column picks one by its number from 0, "
+        f"{request.path} has {places} places, and `column` picks one by its number from 0, "
         f"not {wanted!r}.",
+        "column",
     )
     if places > 1:
-        notes.append(f"This is place {wanted} of {places}, from 0; waves.column picks another.")
+        notes.append(f"This is place {wanted} of {places}, from 0; `column` picks another.")
     return values[:, int(wanted)]
 
 
 def read_spectrum(request: Request, density: xarray.DataArray, form: str) -> SeaRecord:
     """`density` has the dimension `freq`, and any of `dir`, `time` and those of its places."""
     path, notes = request.path, list[str]()
-    require(request.kind in ("auto", "spectrum"), f"{path} holds spectra; leave out waves.kind.")
+    require(
+        request.kind in ("auto", "spectrum"), f"{path} holds spectra; leave out `kind`.", "kind"
+    )
     require(density.size and density.sizes["freq"] >= 4, f"{path} holds no whole spectrum.")
     if density.sizes.get("dir", 0) > 1:
         notes.append("The spectrum is directional, and was summed over direction.")

@@ -127,7 +127,8 @@ def _time(request: Request, pair: _Pair, notes: list[str]) -> tuple[Series, str]
         if rate is None:
             raise SetupError(
                 f"{path} has sample numbers and no times. Give the sampling rate in Hz, as in "
-                "waves.sample_rate=20."
+                "`sample_rate=20`.",
+                field="sample_rate",
             )
         return pair.along / rate, f"samples at {rate:g} Hz"
     require(
@@ -136,9 +137,9 @@ def _time(request: Request, pair: _Pair, notes: list[str]) -> tuple[Series, str]
         "are, title the column 'time [d]', and otherwise 'time [s]'.",
     )
     if rate:
-        notes.append("waves.sample_rate is ignored, since the file has times of its own.")
+        notes.append("`sample_rate` is ignored, since the file has times of its own.")
     elif counts and pair.axis.meaning != "time":
-        notes.append("If the first column counts samples and not seconds, give waves.sample_rate.")
+        notes.append("If the first column counts samples and not seconds, give `sample_rate`.")
     return pair.along * _factor(path, pair.axis, "time"), pair.axis.unit or "s, assumed"
 
 

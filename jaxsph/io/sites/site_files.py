@@ -198,7 +198,9 @@ def _normalised(path: Path, site: SeaStates, are_shares: bool) -> SeaStates:
 
 
 def _opened(path: str | os.PathLike[str], period: str) -> tuple[Path, bytes, str | None]:
-    require(period in ("auto", "Te", "Tp"), f"period must be auto, Te or Tp, not {period!r}.")
+    require(
+        period in ("auto", "Te", "Tp"), f"period must be auto, Te or Tp, not {period!r}.", "period"
+    )
     data = files.read_bytes(file := Path(path).expanduser())
     return file, data, files.binary_format(file, data)
 

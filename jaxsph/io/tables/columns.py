@@ -18,7 +18,7 @@ _MEANT = {
     "piston": ("piston",),
     "auto": ("spectrum", "elevation", "piston"),
 }
-_SAY_KIND = "If it is a sea, set waves.kind to spectrum, elevation or piston."
+_SAY_KIND = "If it is a sea, set `kind` to spectrum, elevation or piston."
 
 
 class Grid(NamedTuple):
@@ -54,7 +54,7 @@ def _axis(path: Path, columns: list[Column], usable: list[int], has_rate: bool) 
     require(
         has_rate,
         f"{path} has no column of time or frequency: its first is {first.title!r}. Add one, or for "
-        "a record at even steps give waves.sample_rate in Hz.",
+        "a record at even steps give `sample_rate` in Hz.",
     )
     return None
 
@@ -80,7 +80,7 @@ def choose(
     if column is not None:
         found = [k for k in others if str(column) == str(k)]
         found = found or [k for k in others if _is_titled(columns[k], str(column))]
-        require(found, f"{path} has no column {column!r}. Its columns are: {listing}.")
+        require(found, f"{path} has no column {column!r}. Its columns are: {listing}.", "column")
     else:
         possible = [
             k
@@ -95,7 +95,8 @@ def choose(
         )
     require(
         len(found) == 1,
-        f"{path} has several columns that could be meant: {listing}. Pick one with waves.column.",
+        f"{path} has several columns that could be meant: {listing}. Pick one with `column`.",
+        "column",
     )
     if instead := holds_no_sea(columns[found[0]]):
         raise SetupError(
@@ -106,15 +107,16 @@ def choose(
 
 
 def _kind_by_shape(path: Path, axis: Column, along: np.ndarray, values: np.ndarray) -> str:
-    doubt = f"{path} has no header that says what it holds. Set waves.kind to spectrum, elevation "
+    doubt = f"{path} has no header that says what it holds. Set `kind` to spectrum, elevation "
     doubt += "or piston."
-    require(not re.search(NAMES["piston"], path.name.lower()), doubt)
+    require(not re.search(NAMES["piston"], path.name.lower()), doubt, "kind")
     crossings = np.count_nonzero(np.diff(values > values.mean()))
     if axis.meaning in AXES or (crossings >= 2 and (values.min() < 0 or along[-1] > 20)):
         return "elevation"
     require(
         values.min() >= 0 and 0 <= along[0] < along[-1] <= 20 and values[-1] < values.max() / 2,
         doubt,
+        "kind",
     )
     return "spectrum"
 
@@ -126,8 +128,8 @@ def kind_of(
     meaning, title = column.meaning, column.title
     require(
         meaning not in (*AXES, "period"),
-        f"{path}: the column {title!r} holds the {meaning}, and no sea. Pick another with "
-        "waves.column.",
+        f"{path}: the column {title!r} holds the {meaning}, and no sea. Pick another with `column`.",
+        "column",
     )
     is_spectrum = axis.meaning == "frequency" or (
         axis.meaning not in AXES and meaning == "spectrum"
@@ -140,7 +142,8 @@ def kind_of(
     if asked != "auto":
         require(
             axis.meaning not in AXES or is_spectrum == (asked == "spectrum"),
-            f"{path} lists {axis.meaning}, so it cannot be read with waves.kind={asked}.",
+            f"{path} lists {axis.meaning}, so it cannot be read with `kind={asked}`.",
+            "kind",
         )
         return asked
     require(

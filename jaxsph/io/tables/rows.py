@@ -54,8 +54,8 @@ def _refuse_a_matrix(path: Path, rows: list[Row]) -> None:
             require(
                 np.count_nonzero(inside) and np.allclose(inside[0], across, rtol=0.2),
                 f"{path} is a table over wave height and period, such as how often each sea "
-                "occurs. It is not one sea, so pick one with waves.height and waves.period, or "
-                "give it to jaxwec energy as site.file.",
+                "occurs. It is not one sea, so pick one with `Sea.height` and `Sea.period`, or "
+                "give it to `read_site`.",
             )
 
 

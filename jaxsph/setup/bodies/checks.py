@@ -121,7 +121,8 @@ def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: b
         require(
             not symmetric or is_symmetric(body.shape),
             f"Body {number} is off the centre line or not symmetric, so the tank cannot be halved "
-            "(tank.symmetric=false).",
+            "(`symmetric=false`).",
+            "symmetric",
         )
         _check_joint(bodies, number - 1)
     for (a, one), (b, other) in itertools.combinations(enumerate(bodies, start=1), 2):

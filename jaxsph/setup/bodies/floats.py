@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import SetupError, require, require_positive
@@ -76,7 +76,7 @@ def _afloat(statics: Statics, turn: np.ndarray) -> Pose | None:
     lowest, highest = -reach, max(statics.level - box.lower[-1], 0) + reach
     if not lift(lowest) > 0 > lift(highest):
         return None
-    return pose(optimize.brentq(lift, lowest, highest, xtol=1e-7 * reach))
+    return pose(scipy.optimize.brentq(lift, lowest, highest, xtol=1e-7 * reach))
 
 
 def _at_rest(statics: Statics, heaves: bool, turns: Sequence[str]) -> Pose | None:

@@ -109,7 +109,7 @@ def test_a_record_is_found_under_any_header(read, content, options):
         (table("t,WG1 [V]", T, ETA), "raw signal"),
         (table("t,Hs [m]", T, 2 + ETA), "statistics"),
         (table("t,salinity", T, ETA), "not known as an elevation"),
-        (table("t,position [m]", T, ETA), "waves.kind"),
+        (table("t,position [m]", T, ETA), "`kind`"),
         (table("t,eta (0.01 m)", T, ETA), "unit of the column"),
         (table("t,eta_in", T, ETA), "unit of the column"),
         (table("x [m],eta [m]", T, ETA), "no column of time"),

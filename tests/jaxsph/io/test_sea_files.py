@@ -88,9 +88,9 @@ def test_a_spectrum_keeps_its_height_and_scales_by_froude(tmp_path, content):
         (CLEAN.replace(".", ","), "commas both between columns and for decimals"),
         (table("time,eta [furlong]"), "unit of the column"),
         ("Elevations are in cm throughout\n" + table(""), "a unit is named"),
-        (table("time,wg1,wg2", "{0:g},{1:g},{1:g}"), "several columns.*waves.column"),
+        (table("time,wg1,wg2", "{0:g},{1:g},{1:g}"), "several columns.*`column`"),
         (table("period,density", x=1 / FREQUENCY, y=DENSITY), "lists periods"),
-        (table("", y=TIME**2), "Set waves.kind"),
+        (table("", y=TIME**2), "Set `kind`"),
         (
             table("time\teta", "{:,.0f}\t{:.0f}", x=1000 + 100 * TIME * 4, y=ETA * 99),
             "decimals or thousands",

@@ -61,7 +61,8 @@ def test_other_faults_raise_with_time_place_and_fix():
         fluid=state.fluid.replace(position=state.fluid.position.at[0, 5].set(-0.5))
     )
     with pytest.raises(
-        jaxsph.SimulationError, match=r"behind a wall.*t = 0.02 s, near \(-0.50.*sph.sound_speed"
+        jaxsph.SimulationError,
+        match=r"behind a wall.*t = 0.02 s, near \(-0.50.*`Scheme.sound_speed`",
     ):
         jaxsph.simulate(tank, lost, 0.1)
     broken = state.replace(
