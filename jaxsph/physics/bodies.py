@@ -56,7 +56,7 @@ class Bodies(struct.PyTreeNode):
     rotate: bool = struct.field(pytree_node=False)  # Whether any rotation is free.
     products: Float[Array, "bodies 3 3"] | None = None  # The rest of the tensor, over mass.
     linkage: Any = None  # A `Linkage`, unless every body has a PTO in heave and no joint.
-    loads: tuple[Any, ...] = ()  # Each is a `moorings.Load`.
+    loads: tuple[Any, ...] = ()  # Each is a `moorings.BodyLoad`.
 
 
 class Motion(struct.PyTreeNode):

@@ -1,9 +1,9 @@
-"""Loads on bodies besides the water's: springs, lines, chains and a user's own function."""
+"""Loads on bodies besides the water's: springs, lines, chains and a user's own."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxsph.physics.bodies import Motion, rotated
 
+Six = Float[Array, " 6"]  # Surge, sway, heave, roll, pitch and yaw.
 _NEWTON_STEPS = 24
 _SLACKEST = 1e-5  # The least horizontal tension, over the chain's whole weight.
 
@@ -22,41 +23,38 @@ class Pull(NamedTuple):
     tension: Float[Array, " lines"]  # At each fairlead.
 
 
-class Load(Protocol):
-    """A pytree that acts on one body, whose `Motion` it is given."""
+class BodyLoad(struct.PyTreeNode):
+    """A load as the solver holds it. It acts on one body, whose `Motion` it is given."""
+
+    body: int = struct.field(pytree_node=False, default=0, kw_only=True)
 
     @property
-    def body(self) -> int: ...
+    def line_count(self) -> int:
+        """How many tensions it reports."""
+        return 0
 
-    def __call__(self, time: Float[Array, ""], motion: Motion) -> Pull: ...
+    def __call__(self, time: Float[Array, ""], displacement: Six, velocity: Six) -> Six:
+        """The forces, and the moments about the centre of mass. Displacement counts from rest."""
+        raise NotImplementedError(f"{type(self).__name__} needs a __call__")
 
-    def stiffened(self, factor: Float[Array, ""]) -> Load: ...
+    def pull_at(self, time: Float[Array, ""], motion: Motion) -> Pull:
+        displacement = jnp.hstack([motion.displacement, motion.angles])
+        wrench = self(time, displacement, jnp.hstack([motion.velocity, motion.spin]))
+        return Pull(jnp.asarray(wrench, displacement.dtype), displacement[:0])
 
-
-class Springs(struct.PyTreeNode):
-    stiffness: Float[Array, "6 6"]
-    body: int = struct.field(pytree_node=False)
-
-    def __call__(self, time: Float[Array, ""], motion: Motion) -> Pull:
-        offset = jnp.hstack([motion.displacement, motion.angles])
-        return Pull(-jnp.sum(self.stiffness * offset[None], axis=1), offset[:0])
-
-    def stiffened(self, factor: Float[Array, ""]) -> Springs:
-        return self.replace(stiffness=factor * self.stiffness)
-
-
-class OwnLoad(struct.PyTreeNode):
-    function: Callable[..., Any] = struct.field(pytree_node=False)
-    body: int = struct.field(pytree_node=False)
-
-    def __call__(self, time: Float[Array, ""], motion: Motion) -> Pull:
-        position = jnp.hstack([motion.displacement, motion.angles])
-        wrench = self.function(time, position, jnp.hstack([motion.velocity, motion.spin]))
-        return Pull(jnp.asarray(wrench, position.dtype), position[:0])
-
-    def stiffened(self, factor: Float[Array, ""]) -> OwnLoad:
-        """A user's function stays as it is."""
+    def stiffened(self, factor: Float[Array, ""]) -> Self:
+        """What a search for the best mooring tries. By default a load stays as it is."""
         return self
+
+
+class Springs(BodyLoad):
+    stiffness: Float[Array, "6 6"]
+
+    def __call__(self, time: Float[Array, ""], displacement: Six, velocity: Six) -> Six:
+        return -jnp.sum(self.stiffness * displacement[None], axis=1)
+
+    def stiffened(self, factor: Float[Array, ""]) -> Self:
+        return self.replace(stiffness=factor * self.stiffness)
 
 
 def _reach(pull: Float[Array, " 2"], stretch: Float[Array, ""]) -> Float[Array, " 2"]:
@@ -94,7 +92,7 @@ def catenary(reach: Float[Array, " 2"], stretch: Float[Array, ""]) -> Float[Arra
     return improved(pull, reach, stretch)  # From the root, one step carries the exact derivative.
 
 
-class Lines(struct.PyTreeNode):
+class Lines(BodyLoad):
     """Taut lines, or with a `weight` chains."""
 
     arm: Float[Array, "lines 3"]  # From the centre of mass to the fairlead, at rest.
@@ -102,7 +100,10 @@ class Lines(struct.PyTreeNode):
     length: Float[Array, " lines"]
     axial_stiffness: Float[Array, " lines"]
     weight: Float[Array, " lines"] | None
-    body: int = struct.field(pytree_node=False)
+
+    @property
+    def line_count(self) -> int:
+        return self.length.shape[-1]
 
     def _taut(self, span: Float[Array, "lines 3"]) -> Float[Array, "lines 3"]:
         distance = jnp.sqrt(jnp.sum(span**2, axis=1) + 1e-20)
@@ -116,7 +117,7 @@ class Lines(struct.PyTreeNode):
         across, up = (weight[:, None] * pull).T
         return -jnp.column_stack([span[:, :2] * (across / level)[:, None], up])
 
-    def __call__(self, time: Float[Array, ""], motion: Motion) -> Pull:
+    def pull_at(self, time: Float[Array, ""], motion: Motion) -> Pull:
         arm = rotated(motion.orientation[None], self.arm)
         span = self.span + motion.displacement[None] + (arm - self.arm)
         is_taut = self.weight is None
@@ -124,16 +125,16 @@ class Lines(struct.PyTreeNode):
         wrench = jnp.hstack([force, jnp.cross(arm, force)]).sum(axis=0)
         return Pull(wrench, jnp.sqrt(jnp.sum(force**2, axis=1) + 1e-30))
 
-    def stiffened(self, factor: Float[Array, ""]) -> Lines:
+    def stiffened(self, factor: Float[Array, ""]) -> Self:
         return self.replace(axial_stiffness=factor * self.axial_stiffness)
 
 
-def total(loads: Sequence[Load], time: Float[Array, ""], motion: Motion) -> Pull:
+def total(loads: Sequence[BodyLoad], time: Float[Array, ""], motion: Motion) -> Pull:
     """On every body, with the lines' tensions in their order."""
     wrench = jnp.zeros_like(jnp.hstack([motion.velocity, motion.spin]))
     tensions = [wrench[0, :0]]
     for load in loads:
-        pull = load(time, jax.tree.map(lambda x, body=load.body: x[body], motion))
+        pull = load.pull_at(time, jax.tree.map(lambda x, body=load.body: x[body], motion))
         wrench = wrench.at[load.body].add(pull.wrench)
         tensions.append(pull.tension)
     return Pull(wrench, jnp.concatenate(tensions))

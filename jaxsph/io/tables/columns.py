@@ -128,7 +128,8 @@ def kind_of(
     meaning, title = column.meaning, column.title
     require(
         meaning not in (*AXES, "period"),
-        f"{path}: the column {title!r} holds the {meaning}, and no sea. Pick another with `column`.",
+        f"{path}: the column {title!r} holds the {meaning}, and no sea. Pick another with "
+        "`column`.",
         "column",
     )
     is_spectrum = axis.meaning == "frequency" or (

@@ -3,6 +3,7 @@
 # The pytrees are filled with NumPy values here, and go to the device in one transfer.
 # mypy: disable-error-code="arg-type"
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,11 +12,10 @@ import numpy as np
 from scipy import linalg
 
 from jaxsph.errors import SetupError, require
-from jaxsph.physics import moorings
 from jaxsph.physics.bodies import MOTIONS, Bodies, Motion, PowerTakeOff
 from jaxsph.physics.linkage import Coordinates, Linkage
-from jaxsph.setup.bodies.attachments import Line, Spring
 from jaxsph.setup.bodies.statics import Statics
+from jaxsph.setup.shapes.geometry import unit_vector
 from jaxsph.setup.shapes.volumes import REST, Pose
 
 _STOP_FREQUENCY = 20 * np.pi  # rad/s
@@ -37,10 +37,11 @@ def _coordinates(rows: Sequence[tuple[Any, ...]]) -> Coordinates:
 
 def _held(parts: Sequence[Statics], planar: bool) -> Iterator[tuple[Any, ...]]:
     for index, part in enumerate(parts):
-        if part.body.joint is None:
+        if (joint := part.body.joint) is None:
             continue
-        point, turn, shift = part.screw("joint")
-        for is_turn, allowed in enumerate((shift, turn)):
+        point = part.screw("joint")[0]
+        for is_turn, axes in enumerate((joint.slides, joint.turns)):
+            allowed = list(map(unit_vector, axes)) or [np.zeros(3)]
             # In a plane, the other motions are locked already.
             locked = np.eye(3)[[0, 2] if is_turn else [1]] if planar else np.zeros((0, 3))
             for direction in linalg.null_space(np.vstack([allowed, locked])).T:
@@ -62,27 +63,27 @@ def _linkage(parts: Sequence[Statics], planar: bool) -> Linkage | None:
 
 
 def _check_loads(part: Statics, number: int, dt: float) -> None:
-    stiffest = 0.0
-    for load in part.body.loads:
-        if isinstance(load, Line):
-            stiffest += load.axial_stiffness / load.length / part.mass * (load.weight == 0)
-        elif isinstance(load, Spring):
-            stiffest += max(np.diag(load.matrix) / list(map(part.moving_mass, MOTIONS)))
-        else:
-            try:
-                own = moorings.OwnLoad(load, 0)
-                shape = jax.eval_shape(own, 0.0, part.motion_in(REST)).wrench.shape
-            except Exception as error:
-                raise SetupError(
-                    f"The load function of body {number} must be a JAX function of the time, six "
-                    f"displacements and six velocities ({type(error).__name__}: "
-                    f"{(str(error).splitlines() or [''])[0]})."
-                ) from error
-            require(shape == (6,), f"A load function must return 6 numbers, not {shape}.")
+    try:
+        pull = functools.partial(jax.eval_shape, lambda load, *now: load.pull_at(*now).wrench)
+        shapes = [pull(load, 0.0, part.motion_in(REST)).shape for load in part.loads(0)]
+    except Exception as error:
+        raise SetupError(
+            f"The load function of body {number} must be a JAX function of the time, six "
+            f"displacements and six velocities ({type(error).__name__}: "
+            f"{(str(error).splitlines() or [''])[0]}).",
+            field="Body.loads",
+        ) from error
+    for shape in shapes:
+        require(shape == (6,), f"A load function must return 6 numbers, not {shape}.", "Body.loads")
+    stiffest = sum(
+        load.squared_frequency(np.array(list(map(part.moving_mass, MOTIONS))))
+        for load in part.body.moorings
+    )
     require(
         stiffest * dt**2 < 1,
         f"The moorings of body {number} are too stiff for a time step of {dt:.2g} s. Make them "
         f"{stiffest * dt**2 * 4:.2g} times softer, which is still nearly rigid, or use a joint.",
+        "Body.loads",
     )
 
 

@@ -1,25 +1,98 @@
 """Joints and moorings, as the user describes them. Points are where they stand at rest."""
 
-import dataclasses
-from collections.abc import Callable, Sequence
-from typing import Any
+# The pytrees are filled with NumPy values here.
+# mypy: disable-error-code="arg-type"
 
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+
+import jax
 import numpy as np
-from jaxtyping import Float
+from flax import struct
+from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
-from jaxsph.errors import require, require_not_negative, require_positive
-from jaxsph.setup.shapes.geometry import unit_vector
+from jaxsph.errors import SetupError, require, require_not_negative, require_positive
+from jaxsph.physics.moorings import BodyLoad, Lines, Six, Springs
+from jaxsph.setup.shapes.geometry import Axis, Vector, in_space, unit_vector
+
+Point = Sequence[float]
+Move = Callable[[Point], Point]
 
 
-def require_point(name: str, point: Sequence[float], dim: int | None = None) -> None:
+@contextlib.contextmanager
+def fields_of(owner: str) -> Iterator[None]:
+    """An error in here that blames "length" comes out blaming "Line.length", or the like."""
+    try:
+        yield
+    except SetupError as error:
+        if error.field and "." not in error.field:
+            error.field = f"{owner}.{error.field}"
+        raise
+
+
+def require_point(name: str, field: str, point: Point, dim: int | None = None) -> Point:
     wanted = {2: "(x, z)", 3: "(x, y, z)", None: "(x, z) or (x, y, z)"}[dim]
-    require(
-        np.ndim(point) == 1
-        and len(point) in ((dim,) if dim else (2, 3))
-        and np.isfinite(point).all(),
-        f"{name} must be a point {wanted}, not {point}.",
-    )
+    fits = np.ndim(point) == 1 and len(point) in ((dim,) if dim else (2, 3))
+    refusal = f"{name} must be a point {wanted}, not {point}."
+    require(fits and np.isfinite(point).all(), refusal, field)
+    return point
+
+
+@runtime_checkable
+class Joint(Protocol):
+    """Any frozen dataclass with these members. Axes are fixed in the body `to`, or in the ground.
+
+    The body may only turn about `turns`, which pass through `at`, and slide along `slides`. The
+    first of all those is the motion "joint". With `at` None, the centre of mass stands in.
+    """
+
+    at: Any
+    to: Any
+    turns: Any
+    slides: Any
+
+
+class Mooring:
+    """What building a tank asks of every kind of load."""
+
+    is_steady: ClassVar[bool] = True  # Whether its stiffness counts in the hydrostatics.
+    is_anchored: ClassVar[bool] = False  # Otherwise it is slack wherever a float comes to rest.
+
+    def carried(self, in_body: Move, in_ground: Move) -> Self:
+        """With each of its points moved by the one that suits it."""
+        return self
+
+    def squared_frequency(self, masses: Float[np.ndarray, " 6"]) -> float:
+        """Of the fastest ringing that it gives the body, which the time step must follow."""
+        return 0.0
+
+    def added_to(self, loads: list[BodyLoad], body: int, centre: Vector) -> list[BodyLoad]:
+        """The solver's loads on the body with this index and centre of mass, with this one last."""
+        raise NotImplementedError
+
+
+class Load(BodyLoad, Mooring):
+    """Subclass it for a load of your own, with a `__call__(time, displacement, velocity)`.
+
+    The subclass is a frozen dataclass and a pytree. It stands in `tank.bodies.loads` with its
+    fields as arrays, where `grad` and `vmap` reach them. A float comes to rest without it.
+    """
+
+    def added_to(self, loads: list[BodyLoad], body: int, centre: Vector) -> list[BodyLoad]:
+        own = self.replace(body=body)
+        reals = jax.tree.map(np.float64, own, is_leaf=lambda x: isinstance(x, list | tuple))
+        return [*loads, reals]
+
+
+class FunctionLoad(Load):
+    function: Callable[..., Any] = struct.field(pytree_node=False)
+    is_steady = False
+
+    def __call__(self, time: Float[Array, ""], displacement: Six, velocity: Six) -> Six:
+        return self.function(time, displacement, velocity)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,11 +103,13 @@ class Hinge:
     """
 
     at: Sequence[float]
-    axis: str | Sequence[float] = "y"
+    axis: Axis = "y"
     to: int | None = None
+    turns, slides = property(lambda self: [self.axis]), ()
 
+    @fields_of("Hinge")
     def __post_init__(self) -> None:
-        require_point("A hinge's place", self.at)
+        require_point("A hinge's place", "at", self.at)
         unit_vector(self.axis)
 
 
@@ -42,15 +117,17 @@ class Hinge:
 class Slider:
     """Lets a body only slide along an `axis` that is fixed in the body `to`, or in the ground."""
 
-    axis: str | Sequence[float] = "z"
+    axis: Axis = "z"
     to: int | None = None
+    at, turns, slides = None, (), property(lambda self: [self.axis])
 
+    @fields_of("Slider")
     def __post_init__(self) -> None:
         unit_vector(self.axis)
 
 
 @dataclasses.dataclass(frozen=True)
-class Spring:
+class Spring(Mooring):
     """A linear mooring, slack at rest.
 
     `stiffness` is a 6 by 6 matrix over surge, sway, heave, roll, pitch and yaw about the centre of
@@ -68,6 +145,7 @@ class Spring:
             and np.isfinite(rows).all(),
             "A mooring's stiffness is a 6 by 6 matrix, or the 6 numbers of its diagonal, in the "
             "order surge, sway, heave, roll, pitch and yaw.",
+            "Spring.stiffness",
         )
 
     @property
@@ -75,9 +153,15 @@ class Spring:
         values = np.asarray(self.stiffness, float)
         return np.diag(values) if values.ndim == 1 else values
 
+    def squared_frequency(self, masses: Float[np.ndarray, " 6"]) -> float:
+        return max(np.diag(self.matrix) / masses)
+
+    def added_to(self, loads: list[BodyLoad], body: int, centre: Vector) -> list[BodyLoad]:
+        return [*loads, Springs(self.matrix, body=body)]
+
 
 @dataclasses.dataclass(frozen=True)
-class Line:
+class Line(Mooring):
     """A mooring line from a `fairlead` on the body to a fixed `anchor`. It feels no waves.
 
     Attributes:
@@ -94,13 +178,30 @@ class Line:
     length: float
     axial_stiffness: float
     weight: float = 0.0
+    is_anchored = True
 
+    @fields_of("Line")
     def __post_init__(self) -> None:
-        require_point("A fairlead", self.fairlead)
-        require_point("An anchor", self.anchor, len(self.fairlead))
+        require_point("A fairlead", "fairlead", self.fairlead)
+        require_point("An anchor", "anchor", self.anchor, len(self.fairlead))
         require_positive(length=self.length, axial_stiffness=self.axial_stiffness)
         require_not_negative(weight=self.weight)
 
+    def carried(self, in_body: Move, in_ground: Move) -> Self:
+        ends = {"fairlead": in_body(self.fairlead), "anchor": in_ground(self.anchor)}
+        return dataclasses.replace(self, **ends)
 
-Joint = Hinge | Slider
-Load = Spring | Line | Callable[..., Any]
+    def squared_frequency(self, masses: Float[np.ndarray, " 6"]) -> float:
+        return 0.0 if self.weight else self.axial_stiffness / self.length / masses[0]
+
+    def added_to(self, loads: list[BodyLoad], body: int, centre: Vector) -> list[BodyLoad]:
+        """Neighbouring lines of one kind are joined, which keeps their order."""
+        fairlead = in_space(self.fairlead)[None]
+        arm, span = fairlead - centre, fairlead - in_space(self.anchor)
+        length, stiffness, weight = np.float64(
+            [[self.length], [self.axial_stiffness], [self.weight]]
+        )
+        lines = Lines(arm, span, length, stiffness, weight if self.weight else None, body=body)
+        if loads and jax.tree.structure(loads[-1]) == jax.tree.structure(lines):
+            return [*loads[:-1], jax.tree.map(lambda *x: np.concatenate(x), loads[-1], lines)]
+        return [*loads, lines]

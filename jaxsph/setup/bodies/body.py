@@ -1,8 +1,9 @@
 """`Body`: a rigid body as the user describes it."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxsph.errors import require, require_not_negative, require_positive
 from jaxsph.physics.bodies import MOTIONS
-from jaxsph.setup.bodies.attachments import Hinge, Joint, Line, Load, Slider, Spring, require_point
+from jaxsph.setup.bodies.attachments import FunctionLoad, Joint, Mooring, fields_of, require_point
 from jaxsph.setup.shapes.geometry import Shape
 
 IN_PLANE = ("surge", "heave", "pitch")
@@ -38,10 +39,10 @@ class Body:
         centre_of_mass: By default that of the shape.
         inertia: About the centre of mass (kg m^2): the tensor, its diagonal, or in 2-D the one
             moment. By default that of the mass spread evenly through the shape.
-        joint: A `Hinge` or a `Slider`.
+        joint: A `Hinge`, a `Slider`, or any other `Joint`.
         pto: What the PTO acts on: a motion, "joint" or "none". By default the joint, or else heave.
-        loads: Any `Spring`, `Line`, or JAX function of the time, the six displacements and the six
-            velocities that returns the six forces and moments.
+        loads: Any `Spring`, `Line`, `Load`, or JAX function of the time, the six displacements and
+            the six velocities that returns the six forces and moments.
         offset: Where it is released from, by motion or as {"joint": travel} (m or rad).
     """
 
@@ -60,53 +61,53 @@ class Body:
     inertia: ArrayLike | None = None
     joint: Joint | None = None
     pto: str | None = None
-    loads: Sequence[Load] = ()
+    loads: Sequence[Mooring | Callable[..., Any]] = ()
     offset: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
+    @fields_of("Body")
     def __post_init__(self) -> None:
-        require(
-            hasattr(self.shape, "bounds") and hasattr(self.shape, "distance"),
-            f"A body needs a shape with bounds and a distance, not {self.shape!r}.",
-        )
+        is_shape = hasattr(self.shape, "bounds") and hasattr(self.shape, "distance")
+        refusal = f"A body needs a shape with bounds and a distance, not {self.shape!r}."
+        require(is_shape, refusal, "shape")
         require_positive(density=self.density, mass=1.0 if self.mass is None else self.mass)
-        require_not_negative(
-            damping=self.damping, stop_stiffness=self.stop_stiffness or 0, **self.drag
-        )
-        require(self.force_limit > 0, f"force_limit must be positive, not {self.force_limit}.")
-        require(self.stroke > 0, f"stroke must be positive, not {self.stroke}.")
-        require(math.isfinite(self.stiffness), f"stiffness must be finite, not {self.stiffness}.")
+        require_not_negative(damping=self.damping, stop_stiffness=self.stop_stiffness or 0)
+        for name, x in {"force_limit": self.force_limit, "stroke": self.stroke}.items():
+            require(x > 0, f"{name} must be positive, not {x}.", name)
+        spring = self.stiffness
+        require(math.isfinite(spring), f"stiffness must be finite, not {spring}.", "stiffness")
+        for name, x in self.drag.items():
+            require(0 <= x < math.inf, f"{name} must be 0 or more, not {x}.", "drag")
         for name in (*self.motions(False), *self.drag):
-            require(name in MOTIONS, f"{name!r} is not a motion; use {', '.join(MOTIONS)}.")
+            field = "drag" if name in self.drag else "free"
+            require(name in MOTIONS, f"{name!r} is not a motion; use {', '.join(MOTIONS)}.", field)
         self._check_attachments()
 
     def _check_attachments(self) -> None:
-        require(
-            self.joint is None or isinstance(self.joint, Hinge | Slider),
-            f"joint must be a Hinge or a Slider, not {self.joint!r}.",
-        )
+        refusal = f"joint must be a Hinge, a Slider or another Joint, not {self.joint!r}."
+        require(isinstance(self.joint, Joint | None), refusal, "joint")
         for load in self.loads:
-            require(
-                isinstance(load, Spring | Line) or callable(load),
-                f"A load is a Spring, a Line or a function, not {load!r}.",
-            )
-        points: dict[str, list[Any]] = {
-            "centre_of_mass": [self.centre_of_mass],
-            "A hinge's place": [getattr(self.joint, "at", None)],
-            "A fairlead": [load.fairlead for load in self.loads if isinstance(load, Line)],
-        }
-        for name, point in ((name, x) for name, xs in points.items() for x in xs if x is not None):
-            require_point(name, point, self.dim)
+            refusal = f"A load is a Spring, a Line, a Load or a function, not {load!r}."
+            require(isinstance(load, Mooring) or callable(load), refusal, "loads")
+        check = functools.partial(require_point, dim=self.dim)
+        if self.centre_of_mass is not None:
+            check("centre_of_mass", "centre_of_mass", self.centre_of_mass)
+        if self.joint and self.joint.at is not None:
+            check(f"A {type(self.joint).__name__.lower()}'s place", "joint", self.joint.at)
+        for load in self.moorings:
+            load.carried(functools.partial(check, "A fairlead", "loads"), tuple)
         own = ("joint",) if self.joint else self.motions(False)
         listed = ", ".join(own) or "none"
-        require(
-            self.pto in (None, "none", "heave", *own, *(MOTIONS if self.joint else ())),
-            f"The PTO cannot act on {self.pto!r}. The body's free motions are: {listed}.",
-        )
+        drives = self.pto in (None, "none", "heave", *own, *(MOTIONS if self.joint else ()))
+        refusal = f"The PTO cannot act on {self.pto!r}. The body's free motions are: {listed}."
+        require(drives, refusal, "pto")
         for name, size in self.offset.items():
-            require(
-                name in own and np.isfinite(size),
-                f"The body cannot be released in {name!r}. Its free motions are: {listed}.",
-            )
+            refusal = f"The body cannot be released in {name!r}. Its free motions are: {listed}."
+            require(name in own and np.isfinite(size), refusal, "offset")
+
+    @property
+    def moorings(self) -> list[Mooring]:
+        """The loads, with each plain function made into one like the rest."""
+        return [x if isinstance(x, Mooring) else FunctionLoad(x) for x in self.loads]
 
     @property
     def dim(self) -> int:

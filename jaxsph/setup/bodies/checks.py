@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsph.errors import require
-from jaxsph.setup.bodies.attachments import Hinge
 from jaxsph.setup.bodies.body import IN_PLANE, Body
 from jaxsph.setup.shapes.geometry import Box, Cylinder, Lattice, Points, Shape, unit_vector
 from jaxsph.setup.shapes.surfaces import normals_at, scattered, surface_of
@@ -16,10 +15,14 @@ _NOTABLE = 0.02  # Of the surface.
 _PROBES = 0.95 * 0.7 ** np.arange(14)[::-1]  # In particle spacings.
 
 
-def _stays_in_plane(body: Body) -> bool:
+def _stays_in_plane(body: Body, planar: bool) -> bool:
     if body.joint is None:
-        return set(body.motions(body.dim == 2)) <= set(IN_PLANE)
-    return np.isclose(abs(unit_vector(body.joint.axis)[1]), isinstance(body.joint, Hinge))
+        return set(body.motions(planar)) <= set(IN_PLANE)
+    turns, slides = (
+        [abs(unit_vector(axis)[1]) for axis in axes]
+        for axes in (body.joint.turns, body.joint.slides)
+    )
+    return np.allclose(turns, 1) and np.allclose(slides, 0)
 
 
 def is_symmetric(shape: Shape) -> bool:
@@ -32,7 +35,7 @@ def is_symmetric(shape: Shape) -> bool:
 
 def suits_a_half_tank(body: Body) -> bool:
     centred = body.centre_of_mass is None or body.centre_of_mass[1] == 0
-    return _stays_in_plane(body) and centred and is_symmetric(body.shape)
+    return _stays_in_plane(body, body.dim == 2) and centred and is_symmetric(body.shape)
 
 
 def _to_opposite_face(
@@ -51,40 +54,36 @@ def _to_opposite_face(
     return reach[sign * np.sum(normals * along, axis=1) > 0.9]
 
 
+def _near(one: Box, other: Box, dp: float) -> bool:
+    return bool(np.all(np.abs(one.centre - other.centre) < (one.size + other.size) / 2 + dp))
+
+
 def _warn_if_unresolved(bodies: Sequence[Body], dp: float) -> None:
     log = logging.getLogger("jaxsph")
     for number, body in enumerate(bodies, start=1):
-        box = body.shape.bounds
-        others = [
-            (other, one.shape)
-            for other, one in enumerate(bodies[number:], start=number + 1)
-            if np.all(
-                np.abs(one.shape.bounds.centre - box.centre)
-                < (one.shape.bounds.size + box.size) / 2 + dp
-            )
-        ]
+        later = enumerate((one.shape for one in bodies[number:]), start=number + 1)
+        others = [(n, shape) for n, shape in later if _near(shape.bounds, body.shape.bounds, dp)]
         if isinstance(body.shape, Box | Cylinder) and not others:
             continue
         points, normals = surface_of(body.shape, dp)
-        if len(thin := _to_opposite_face(body.shape, points, -normals, dp, 1)) > _NOTABLE * len(
-            points
-        ):
+        notable = _NOTABLE * len(points)
+        if len(thin := _to_opposite_face(body.shape, points, -normals, dp, 1)) > notable:
             log.warning(
                 "Body %d has a thin part, about %.2g m thick, which particles %g m apart leave "
                 "unresolved: water passes through it. Thicken it to %.2g m, or use a smaller dp.",
                 *(number, np.median(thin), dp, 2 * dp),
             )
         for other, shape in [(number, body.shape), *others]:
-            if len(gaps := _to_opposite_face(shape, points, normals, dp, -1)) > _NOTABLE * len(
-                points
-            ):
+            if len(gaps := _to_opposite_face(shape, points, normals, dp, -1)) > notable:
+                at = (
+                    f"in body {other}"
+                    if other == number
+                    else f"between bodies {number} and {other}"
+                )
                 log.warning(
                     "The gap %s, about %.2g m wide, is unresolved by particles %g m apart: no "
                     "water flows in it. If that matters, widen it to %.2g m, or use a smaller dp.",
-                    f"in body {number}"
-                    if other == number
-                    else f"between bodies {number} and {other}",
-                    *(np.median(gaps), dp, 3 * dp),
+                    *(at, np.median(gaps), dp, 3 * dp),
                 )
 
 
@@ -95,6 +94,7 @@ def _check_joint(bodies: Sequence[Body], index: int) -> None:
             joint.to in range(len(bodies)) and joint.to not in chain,
             f"Body {chain[-1] + 1} is jointed to itself, in a ring, or to a body that does not "
             "exist. Every chain of joints must end at the ground or at a free body.",
+            "Body.joint",
         )
         chain.append(joint.to)
 
@@ -103,20 +103,19 @@ def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: b
     dim = len(container.lower)
     for number, body in enumerate(bodies, start=1):
         box = body.shape.bounds
-        require(len(box.lower) == dim, f"Body {number} is not {dim}-D like its tank.")
+        require(len(box.lower) == dim, f"Body {number} is not {dim}-D like its tank.", "Body.shape")
         require_inside(number, box, container)
         require(
             box.size.min() >= 2.95 * dp,
             f"dp = {dp:g} m is too large for body {number}, which needs three particles across "
             f"its {box.size.min():g} m. Use dp of {box.size.min() / 3:.3g} m or less.",
+            "Scheme.dp",
             kind="size",
         )
-        planar = set(body.motions(True)) <= set(IN_PLANE) and (
-            not body.joint or _stays_in_plane(body)
-        )
         require(
-            planar or (dim == 3 and not symmetric),
+            _stays_in_plane(body, True) or (dim == 3 and not symmetric),
             f"Body {number} can only surge, heave and pitch in a 2-D or half tank.",
+            "Body.joint" if body.joint else "Body.free",
         )
         require(
             not symmetric or is_symmetric(body.shape),
@@ -141,4 +140,5 @@ def require_inside(number: int, box: Box, container: Box) -> None:
     require(
         above_bed and np.all(np.less_equal(box.upper, container.upper)[:-1]),
         f"Body {number} reaches into a wall or the bed; move it, or enlarge the tank.",
+        kind="size",
     )

@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import SetupError, require, require_positive
 from jaxsph.physics.bodies import MOTIONS
-from jaxsph.setup.bodies.attachments import Hinge, Joint, Line, Load, Slider
+from jaxsph.setup.bodies.attachments import Joint, Mooring, Point, fields_of
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.shapes.curved import Moved
@@ -33,8 +33,11 @@ def _posed_shape(shape: Shape, pose: Pose) -> Shape:
     return Moved(shape, tuple(shift), tuple(turn))
 
 
-def _posed(body: Body, pose: Pose) -> Body:
-    """With all that is fixed in it. Anchors stay where they are."""
+def _posed(body: Body, pose: Pose, ground: ArrayLike = 0.0) -> Body:
+    """With all that is fixed in it. Anchors are only shifted, by `ground`."""
+
+    def shifted(anchor: Point) -> Point:
+        return tuple(np.add(ground, anchor))
 
     def carried(point: Any) -> Any:
         return None if point is None else tuple(in_dimension(pose.carry(in_space(point)), body.dim))
@@ -43,20 +46,15 @@ def _posed(body: Body, pose: Pose) -> Body:
     if inertia is not None and pose.turn.magnitude():
         own = Statics(body, 0)
         inertia = own.mass * turn @ own.gyration @ turn.T
+    if joint and joint.at is not None:
+        joint = dataclasses.replace(joint, at=carried(joint.at))  # type: ignore[type-var]
     return dataclasses.replace(
         body,
         shape=_posed_shape(body.shape, pose),
         centre_of_mass=carried(body.centre_of_mass),
         inertia=inertia,
-        joint=dataclasses.replace(joint, at=carried(joint.at))
-        if isinstance(joint, Hinge)
-        else joint,
-        loads=[
-            dataclasses.replace(load, fairlead=carried(load.fairlead))
-            if isinstance(load, Line)
-            else load
-            for load in body.loads
-        ],
+        joint=joint,
+        loads=[x.carried(carried, shifted) if isinstance(x, Mooring) else x for x in body.loads],
     )
 
 
@@ -105,6 +103,7 @@ def _at_rest(statics: Statics, heaves: bool, turns: Sequence[str]) -> Pose | Non
         require(
             np.abs(angles).max() < _LARGEST_TRIM,
             "A float would capsize, as its centre of mass is far to one side. Move or lower that.",
+            "Float.centre_of_mass",
         )
     return pose(angles)
 
@@ -116,7 +115,7 @@ class Float:
     Attributes:
         options: Are passed to `Body`: the motions left free, drag, and the rest of the PTO.
         shape: Any other hull, in coordinates of its own. The middle of its bounds is put at (x, y),
-            and it gives the diameter and the height. The fields below need one.
+            and it gives the diameter and the height. The default has its origin mid-keel.
         mass: In the place of the density.
         keel_depth: The draft. Without a mass, it gives the mass at which the float rests there.
             With one, it places a float that cannot find its own height.
@@ -138,86 +137,80 @@ class Float:
     centre_of_mass: Sequence[float] | None = None
     inertia: ArrayLike | None = None
     joint: Joint | None = None
-    loads: Sequence[Load] = ()
+    loads: Sequence[Mooring | Callable[..., Any]] = ()
 
+    @fields_of("Float")
     def __post_init__(self) -> None:
         if self.shape is not None:
             object.__setattr__(self, "diameter", float(self.shape.bounds.size[0]))
             object.__setattr__(self, "height", float(self.shape.bounds.size[-1]))
         require_positive(diameter=self.diameter, height=self.height, density=self.density)
-        require(
-            math.isfinite(self.x + self.y),
-            f"A float's position must be finite, not ({self.x}, {self.y}).",
-        )
-        given = (self.mass, self.keel_depth, self.centre_of_mass, self.inertia, self.joint)
-        require(
-            self.shape is not None or (all(x is None for x in given) and not self.loads),
-            "A float with a mass, a draft, a joint or loads of its own needs a shape.",
-        )
+        refusal = f"A float's position must be finite, not ({self.x}, {self.y})."
+        require(math.isfinite(self.x + self.y), refusal, "y" if math.isfinite(self.x) else "x")
         require(
             self.density < WATER_DENSITY or self.mass or self.keel_depth,
             f"A float of density {self.density:g} kg/m^3 would sink; it must be under "
             f"{WATER_DENSITY:g}.",
+            "density",
         )
 
     @property
     def draft(self) -> float:
         """Without the pull of any moorings."""
         if self.shape is None:
-            return self.height * self.density / WATER_DENSITY
+            refusal = (
+                "The draft of this mass depends on the tank's dimension. Give a `Float.shape`."
+            )
+            require(self.mass is None, refusal, "Float.shape")
+            return self.keel_depth or self.height * self.density / WATER_DENSITY
         alone = dataclasses.replace(self, loads=()).body(0, len(self.shape.bounds.lower))
         return -alone.shape.bounds.lower[-1]
 
     def body(self, depth: float, dim: int) -> Body:
-        if self.shape is not None:
-            found = vars(self).setdefault("_bodies", {})  # Finding its rest takes a while.
-            if (depth, dim) not in found:
-                found[depth, dim] = self._shaped_body(self.shape, depth, dim)
-            return found[depth, dim]
-        bottom, radius = depth - self.draft, self.diameter / 2
-        shape: Box | Cylinder = Cylinder(
-            (self.x, self.y, bottom + self.height / 2), self.diameter, self.height
-        )
+        given = (self.mass, self.keel_depth, self.centre_of_mass, self.inertia, self.joint)
+        if self.shape is None and not self.loads and all(x is None for x in given):
+            hull = self._plain_hull(self.x, self.y, depth - self.draft, dim)
+            return Body(hull, density=self.density, damping=self.damping, **self.options)
+        found = vars(self).setdefault("_bodies", {})  # Finding its rest takes a while.
+        if (depth, dim) not in found:
+            shape = self._plain_hull(0, 0, 0, dim) if self.shape is None else self.shape
+            found[depth, dim] = self._shaped_body(shape, depth, dim)
+        return found[depth, dim]
+
+    def _plain_hull(self, x: float, y: float, keel: float, dim: int) -> Shape:
         if dim == 2:
-            shape = Box((self.x - radius, bottom), (self.x + radius, bottom + self.height))
-        return Body(shape, density=self.density, damping=self.damping, **self.options)
+            return Box((x - self.diameter / 2, keel), (x + self.diameter / 2, keel + self.height))
+        return Cylinder((x, y, keel + self.height / 2), self.diameter, self.height)
 
     def _placed(self, shape: Shape, depth: float, dim: int) -> Body:
         """At its given draft, or else half under water."""
-        require(len(shape.bounds.lower) == dim, f"A float's shape is not {dim}-D like its tank.")
-        place = np.array([self.x, self.y, 0], float)
-        own = {name: getattr(self, name) for name in ("mass", "centre_of_mass", "inertia", "joint")}
-        loads = [
-            dataclasses.replace(x, anchor=tuple(in_dimension(place, len(x.anchor)) + x.anchor))
-            if isinstance(x, Line)
-            else x
-            for x in self.loads
-        ]
-        body = Body(
-            shape, density=self.density, damping=self.damping, loads=loads, **own, **self.options
-        )
+        refusal = f"A float's shape is not {dim}-D like its tank."
+        require(len(shape.bounds.lower) == dim, refusal, "Float.shape")
+        names = ("density", "damping", "mass", "centre_of_mass", "inertia", "joint", "loads")
+        body = Body(shape, **{name: getattr(self, name) for name in names}, **self.options)
         keel = np.r_[in_space(shape.bounds.centre)[:2], shape.bounds.lower[-1]]
-        place[2] = depth - (self.height / 2 if self.keel_depth is None else self.keel_depth)
-        return _posed(body, REST._replace(shift=place - keel))
+        draft = self.height / 2 if self.keel_depth is None else self.keel_depth
+        place = np.array([self.x, self.y, depth - draft])
+        return _posed(body, REST._replace(shift=place - keel), in_dimension(place * [1, 1, 0], dim))
 
     def _shaped_body(self, shape: Shape, depth: float, dim: int) -> Body:
         body = self._placed(shape, depth, dim)
         free, name = () if body.joint else body.motions(dim == 2), f"The float at x = {self.x:g} m"
-        slides = isinstance(body.joint, Slider) and abs(unit_vector(body.joint.axis)[2]) > 0.999
+        axes = body.joint.slides if body.joint else ()
+        slides = any(abs(unit_vector(axis)[2]) > 0.999 for axis in axes)
+        anchored = dataclasses.replace(body, loads=[x for x in body.moorings if x.is_anchored])
+        statics = Statics(anchored, depth)
         if self.keel_depth is not None and self.mass is None:
-            wet = Statics(body, depth)
-            mass = (wet.buoyancy(REST) + wet.mooring(REST))[2] / GRAVITY
-            require(mass > 0, f"{name} cannot rest at that draft. Ease its moorings, or deepen it.")
-            body = dataclasses.replace(body, mass=mass)
+            statics.mass = (statics.buoyancy(REST) + statics.mooring(REST))[2] / GRAVITY
+            refusal = f"{name} cannot rest at that draft. Ease its moorings, or deepen it."
+            require(statics.mass > 0, refusal, "Float.keel_depth")
         heaves = self.keel_depth is None or "heave" in free or slides
-        # A spring is slack wherever the body comes to rest.
-        lines = [load for load in body.loads if isinstance(load, Line)]
-        statics = Statics(dataclasses.replace(body, loads=lines), depth)
         pose = _at_rest(statics, heaves, [turn for turn in ("roll", "pitch") if turn in free])
         if pose is None:
             raise SetupError(
                 f"{name} would sink: it weighs {statics.mass:.4g} kg, and displaces at most "
-                f"{WATER_DENSITY * statics.summary().volume:.4g} kg. Check its mass and its size."
+                f"{WATER_DENSITY * statics.summary().volume:.4g} kg. Check its mass and its size.",
+                field="Float.mass" if self.mass else "Float.density",
             )
         body = _posed(dataclasses.replace(body, mass=statics.mass), pose)
         draft = depth - body.shape.bounds.lower[-1]

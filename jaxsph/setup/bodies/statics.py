@@ -14,10 +14,9 @@ from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import require
 from jaxsph.physics import moorings
 from jaxsph.physics.bodies import MOTIONS, Motion
-from jaxsph.setup.bodies.attachments import Hinge, Line, Spring
 from jaxsph.setup.bodies.body import Body
-from jaxsph.setup.shapes.geometry import Box, Cylinder, in_space, unit_vector
-from jaxsph.setup.shapes.volumes import REST, Pose, Vector, volume_of
+from jaxsph.setup.shapes.geometry import Box, Cylinder, Vector, in_space, unit_vector
+from jaxsph.setup.shapes.volumes import REST, Pose, volume_of
 
 Wrench = Float[np.ndarray, " 6"]
 _NUDGE = 2e-3  # In radians, or of the body's height.
@@ -60,6 +59,7 @@ def _given_tensor(inertia: Any, dim: int) -> Float[np.ndarray, "3 3"]:
         and np.linalg.eigvalsh(tensor).min() > 0,
         "inertia must be three positive moments, a symmetric and positive 3 by 3 tensor, or in 2-D "
         f"the one moment, and not {inertia}.",
+        "Body.inertia",
     )
     return tensor
 
@@ -69,6 +69,7 @@ class Statics:
 
     def __init__(self, body: Body, level: float, volume: float | None = None) -> None:
         self.body, self.level, self._given_volume = body, level, volume
+        self._found: dict[tuple[float, ...], tuple[float, Vector]] = {}
 
     @functools.cached_property
     def _volume(self) -> Any:
@@ -103,39 +104,22 @@ class Statics:
         variance = self._spread[1]
         return np.trace(variance) * np.eye(3) - variance
 
-    def loads(self, index: int, with_functions: bool = True) -> list[moorings.Load]:
-        """Neighbouring lines of one kind are joined, which keeps their order."""
-        found: list[Any] = []
-        for load in self.body.loads:
-            if isinstance(load, Spring):
-                found.append(moorings.Springs(load.matrix, index))
-            elif isinstance(load, Line):
-                fairlead = in_space(load.fairlead)[None]
-                lines = moorings.Lines(
-                    fairlead - self.centre,
-                    fairlead - in_space(load.anchor),
-                    np.array([load.length], float),
-                    np.array([load.axial_stiffness], float),
-                    np.array([load.weight], float) if load.weight else None,
-                    index,
-                )
-                last = found[-1] if found else None
-                if isinstance(last, moorings.Lines) and (last.weight is None) == (not load.weight):
-                    lines = jax.tree.map(lambda *x: np.concatenate(x), found.pop(), lines)
-                found.append(lines)
-            elif with_functions:
-                found.append(moorings.OwnLoad(load, index))
+    def loads(self, index: int, only_steady: bool = False) -> list[moorings.BodyLoad]:
+        found: list[moorings.BodyLoad] = []
+        for load in self.body.moorings:
+            if load.is_steady or not only_steady:
+                found = load.added_to(found, index, self.centre)
         return found
 
     def screw(self, motion: str) -> tuple[Vector, Vector, Vector]:
         """For a unit of this motion: the point that it turns about, the turn and the shift."""
-        joint = self.body.joint
+        joint, still = self.body.joint, np.zeros(3)
         if motion != "joint" or joint is None:
             shift, turn = np.eye(6)[MOTIONS.index(motion)].reshape(2, 3)
             return self.centre, turn, shift
-        if isinstance(joint, Hinge):
-            return in_space(joint.at), unit_vector(joint.axis), np.zeros(3)
-        return self.centre, np.zeros(3), unit_vector(joint.axis)
+        point = self.centre if joint.at is None else in_space(joint.at)
+        first = next(map(unit_vector, (*joint.turns, *joint.slides)), still)
+        return (point, first, still) if len(joint.turns) else (point, still, first)
 
     def moved(self, motion: str, by: float) -> Pose:
         point, turn, shift = self.screw(motion)
@@ -145,13 +129,19 @@ class Statics:
         still, turn = np.zeros(3), np.roll(pose.turn.as_quat(canonical=True), 1)
         return Motion(pose.carry(self.centre) - self.centre, still, still, turn, still, still)
 
+    def _submerged(self, pose: Pose) -> tuple[float, Vector]:
+        key = (*pose.turn.as_quat(), *pose.shift)
+        if key not in self._found:
+            self._found[key] = self._volume.below(pose, self.level)
+        return self._found[key]
+
     def buoyancy(self, pose: Pose) -> Wrench:
-        volume, moment = self._volume.below(pose, self.level)
+        volume, moment = self._submerged(pose)
         up = np.array([0, 0, WATER_DENSITY * GRAVITY])
         return np.r_[volume * up, np.cross(moment - volume * pose.carry(self.centre), up)]
 
     def mooring(self, pose: Pose) -> Wrench:
-        if not (loads := self.loads(0, with_functions=False)):
+        if not (loads := self.loads(0, only_steady=True)):
             return np.zeros(6)
         motion = jax.tree.map(lambda x: x[None], self.motion_in(pose))
         return np.asarray(_pull(loads, 0.0, motion).wrench[0], float)

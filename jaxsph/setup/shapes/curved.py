@@ -12,6 +12,7 @@ from jaxsph.errors import require, require_positive
 from jaxsph.setup.shapes.geometry import (
     Box,
     Distance,
+    Distances,
     Points,
     Shape,
     beyond_faces,
@@ -21,7 +22,6 @@ from jaxsph.setup.shapes.geometry import (
 )
 
 Corners = Sequence[Sequence[float]] | np.ndarray
-Distances = Float[np.ndarray, " points"]
 Segments = Float[np.ndarray, "segments 2 2"]
 
 

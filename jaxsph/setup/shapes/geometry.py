@@ -13,7 +13,10 @@ from scipy.spatial import KDTree
 from jaxsph.errors import require, require_positive
 
 Points = Float[np.ndarray, "points dim"]
-Distance = Callable[[Points], Float[np.ndarray, " points"]]  # To the surface; negative inside.
+Vector = Float[np.ndarray, " 3"]
+Axis = str | Sequence[float]
+Distances = Float[np.ndarray, " points"]
+Distance = Callable[[Points], Distances]  # To the surface; negative inside.
 
 _SUBCELLS = 6
 _POINTS_AT_ONCE = 300_000
@@ -32,15 +35,14 @@ class Shape(Obstacle, Protocol):
         """The box that just holds it."""
 
 
-def unit_vector(axis: str | Sequence[float]) -> Float[np.ndarray, " 3"]:
+def unit_vector(axis: Axis) -> Vector:
     """From "x", "y" or "z", or a direction in the plane (x, z) or in space."""
+    refusal = "An axis is x, y, z or a direction"
     if isinstance(axis, str):
-        require(axis in ("x", "y", "z"), f"An axis is x, y, z or a direction, not {axis!r}.")
+        require(axis in ("x", "y", "z"), f"{refusal}, not {axis!r}.", "axis")
         return np.eye(3)["xyz".index(axis)]
-    require(
-        len(axis) in (2, 3) and 0 < np.linalg.norm(axis) < np.inf,
-        f"An axis is x, y, z or a direction of 2 or 3 numbers, not {axis}.",
-    )
+    is_direction = len(axis) in (2, 3) and 0 < np.linalg.norm(axis) < np.inf
+    require(is_direction, f"{refusal} of 2 or 3 numbers, not {axis}.", "axis")
     return in_space(axis) / np.linalg.norm(axis)
 
 
@@ -99,7 +101,7 @@ class Cylinder:
     centre: Sequence[float]
     diameter: float
     height: float
-    axis: str | Sequence[float] = "z"
+    axis: Axis = "z"
 
     def __post_init__(self) -> None:
         require(len(self.centre) == 3, "A cylinder needs an (x, y, z) centre; use a Box in 2-D.")
@@ -193,9 +195,7 @@ class Lattice:
             np.add.at(kept, heir, share[scrap])
         return moment / kept[:, None], kept * self.spacing.prod()
 
-    def _cut(
-        self, centres: Points, distance: Distance
-    ) -> tuple[Float[np.ndarray, " points"], Points]:
+    def _cut(self, centres: Points, distance: Distance) -> tuple[np.ndarray, Points]:
         # Most cut cells only touch a face that runs along the lattice: their corners tell.
         dim = centres.shape[1]
         corners = np.array(list(itertools.product((-0.499, 0.499), repeat=dim))) * self.spacing

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxsph.errors import require
-from jaxsph.setup.shapes.curved import Distances, Outline, box_around, only_near
-from jaxsph.setup.shapes.geometry import Points, Shape
+from jaxsph.errors import SetupError, require
+from jaxsph.setup.shapes.curved import Outline, box_around, only_near
+from jaxsph.setup.shapes.geometry import Distances, Points, Shape
 
 MOST_FACES = 500_000
 
@@ -28,10 +28,9 @@ def _require_closed(mesh: Any, name: str) -> None:
         is_deck = np.all(loose[:, 2] > mesh.bounds[1, 2] - 1e-3 * mesh.extents[2])
         where = "all along its top" if is_deck else f"as near {loose[0].round(3).tolist()}"
         fix = "A mesh of the wetted part alone needs its freeboard and a deck" if is_deck else ""
-        require(
-            False,
+        raise SetupError(
             f"{name} is open: {len(loose) // 2} edges have no face on one side, {where}. "
-            f"{fix or 'Fill the holes'}, so that it is watertight.",
+            f"{fix or 'Fill the holes'}, so that it is watertight."
         )
 
 
@@ -41,11 +40,8 @@ def _without_cavities(mesh: Any) -> Any:
     import trimesh
 
     labels = trimesh.graph.connected_component_labels(mesh.face_adjacency, len(mesh.faces))
-    vertices, faces, kept = (
-        np.array(mesh.vertices),
-        np.array(mesh.faces),
-        np.ones(len(labels), bool),
-    )
+    vertices, faces = np.array(mesh.vertices), np.array(mesh.faces)
+    kept = np.ones(len(labels), bool)
     for label in range(labels.max() + 1) if 0 < labels.max() < 100 else ():
         own, others = labels == label, kept & (labels != label)
         corners = vertices[np.unique(faces[own])]

@@ -8,11 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from jaxsph.errors import require
 from jaxsph.setup.shapes.curved import Moved
-from jaxsph.setup.shapes.geometry import Lattice, Shape, in_space
+from jaxsph.setup.shapes.geometry import Lattice, Shape, Vector, in_space
 from jaxsph.setup.shapes.mesh import Mesh
 
-Vector = Float[np.ndarray, " 3"]
 _CELLS = {2: 256, 3: 56}  # Along each side.
+_PIECE = 8192
 
 
 class Pose(NamedTuple):
@@ -60,7 +60,9 @@ class _Cells(NamedTuple):
         return Moments(float(self.volumes.sum()), centroid, variance + np.diag(self.size**2) / 12)
 
     def below(self, pose: Pose, level: float) -> tuple[float, Vector]:
-        centres, layer = pose.carry(self.centres), self.size[2]
+        # In pieces too small for BLAS to share out, as its threads would only spin.
+        pieces = np.array_split(self.centres, 1 + len(self.centres) // _PIECE)
+        centres, layer = np.vstack([pose.carry(piece) for piece in pieces]), self.size[2]
         wet = np.clip(0.5 + (level - centres[:, 2]) / layer, 0, 1)
         centres[:, 2] -= (1 - wet) * layer / 2
         return float(wet @ self.volumes), (wet * self.volumes) @ centres
@@ -78,10 +80,8 @@ class _Surface(NamedTuple):
         volumes, sums = np.linalg.det(corners) / 6, corners.sum(axis=1)
         shares = volumes / volumes.sum()
         points = np.concatenate([corners, sums[:, None]], axis=1)
-        second, centroid = (
-            np.einsum("f,fka,fkb->ab", shares, points, points) / 20,
-            shares @ sums / 4,
-        )
+        second = np.einsum("f,fka,fkb->ab", shares, points, points) / 20
+        centroid = shares @ sums / 4
         return Moments(float(volumes.sum()), apex + centroid, second - np.outer(centroid, centroid))
 
     def below(self, pose: Pose, level: float) -> tuple[float, Vector]:
