@@ -4,8 +4,6 @@ Bodies always move in three dimensions. In a 2-D tank sway, roll and yaw are loc
 inertia, force and damping are per metre of width.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import jax.numpy as jnp
@@ -15,6 +13,8 @@ from jaxtyping import Array, Float
 from jaxsph.constants import GRAVITY
 
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
+PerBody = Float[Array, " bodies"]
+Vectors = Float[Array, "bodies 3"]
 
 # A hull's acceleration feeds back on its own pressure a step late, which is unstable for light
 # bodies. Relaxing it over five steps is stable down to a draft of a fraction of a particle.
@@ -24,22 +24,22 @@ _RELAXATION = 0.2
 class PowerTakeOff(struct.PyTreeNode):
     """Dampers, with optional force limits, springs and end stops. `heave` is a PTO's own travel."""
 
-    damping: Float[Array, " bodies"]
-    force_limit: Float[Array, " bodies"]  # On all but the spring and the stops.
-    stiffness: Float[Array, " bodies"]
-    stroke: Float[Array, " bodies"]  # The heave, either way, at which the end stops begin.
-    stop_stiffness: Float[Array, " bodies"]
-    neutral: Float[Array, " bodies"] | None = None  # Where spring and stops are centred, if not 0.
+    damping: PerBody
+    force_limit: PerBody  # On all but the spring and the stops.
+    stiffness: PerBody
+    stroke: PerBody  # The heave, either way, at which the end stops begin.
+    stop_stiffness: PerBody
+    neutral: PerBody | None = None  # Where spring and stops are centred, if not 0.
 
-    def _stretches(self, heave: Float[Array, " bodies"]) -> tuple[Array, Array]:
+    def _stretches(self, heave: PerBody) -> tuple[Array, Array]:
         stretch = heave if self.neutral is None else heave - self.neutral
         return stretch, stretch - jnp.clip(stretch, -self.stroke, self.stroke)
 
-    def elastic_force(self, heave: Float[Array, " bodies"]) -> Float[Array, " bodies"]:
+    def elastic_force(self, heave: PerBody) -> PerBody:
         stretch, overshoot = self._stretches(heave)
         return -self.stiffness * stretch - self.stop_stiffness * overshoot
 
-    def elastic_energy(self, heave: Float[Array, " bodies"]) -> Float[Array, " bodies"]:
+    def elastic_energy(self, heave: PerBody) -> PerBody:
         stretch, overshoot = self._stretches(heave)
         return (self.stiffness * stretch**2 + self.stop_stiffness * overshoot**2) / 2
 
@@ -47,9 +47,9 @@ class PowerTakeOff(struct.PyTreeNode):
 class Bodies(struct.PyTreeNode):
     """The properties of every body in a tank."""
 
-    mass: Float[Array, " bodies"]
-    gyration: Float[Array, "bodies 3"]  # Moments of inertia over mass, at rest (m^2).
-    centre: Float[Array, "bodies 3"]  # The centre of mass at the start.
+    mass: PerBody
+    gyration: Vectors  # Moments of inertia over mass, at rest (m^2).
+    centre: Vectors  # The centre of mass at the start.
     free: Float[Array, "bodies 6"]  # 1 where a motion is free and 0 where it is locked.
     drag: Float[Array, "bodies 6"]  # Linear damping of each motion; its work is lost.
     pto: PowerTakeOff
@@ -62,15 +62,15 @@ class Bodies(struct.PyTreeNode):
 class Motion(struct.PyTreeNode):
     """Where the bodies are and how they move, in the tank's axes."""
 
-    displacement: Float[Array, "bodies 3"]
-    velocity: Float[Array, "bodies 3"]
-    acceleration: Float[Array, "bodies 3"]  # Smoothed over a few time steps.
+    displacement: Vectors
+    velocity: Vectors
+    acceleration: Vectors  # Smoothed over a few time steps.
     orientation: Float[Array, "bodies 4"]  # A unit quaternion, scalar first.
-    spin: Float[Array, "bodies 3"]
-    spin_rate: Float[Array, "bodies 3"]  # Smoothed like the acceleration.
+    spin: Vectors
+    spin_rate: Vectors  # Smoothed like the acceleration.
 
     @property
-    def angles(self) -> Float[Array, "bodies 3"]:
+    def angles(self) -> Vectors:
         """The rotation vector (rad): roll, pitch and yaw for a turn about one axis."""
         return rotation_vector(self.orientation)
 
@@ -106,7 +106,7 @@ def inertia_now(bodies: Bodies, motion: Motion) -> Float[Array, "bodies 3 3"]:
     return inertia + bodies.mass[:, None, None] * mixed.sum(axis=(1, 2))
 
 
-def mechanical_energy(bodies: Bodies, motion: Motion) -> Float[Array, " bodies"]:
+def mechanical_energy(bodies: Bodies, motion: Motion) -> PerBody:
     """Kinetic and potential, counted from rest at the start."""
     spins = motion.spin[:, None] * motion.spin[..., None]
     turning = jnp.sum(inertia_now(bodies, motion) * spins, axis=(1, 2)) / 2
@@ -114,35 +114,32 @@ def mechanical_energy(bodies: Bodies, motion: Motion) -> Float[Array, " bodies"]
     return turning + bodies.mass * (moving + GRAVITY * motion.displacement[:, 2])
 
 
-def drag_power(bodies: Bodies, motion: Motion) -> Float[Array, " bodies"]:
+def drag_power(bodies: Bodies, motion: Motion) -> PerBody:
     return jnp.sum(bodies.drag * jnp.hstack([motion.velocity, motion.spin]) ** 2, axis=1)
 
 
-def _spin_rate(
-    bodies: Bodies, motion: Motion, torque: Float[Array, "bodies 3"], dt: float
-) -> Float[Array, "bodies 3"]:
+def _spin_rate(bodies: Bodies, motion: Motion, torque: Vectors, dt: float) -> Vectors:
     """Euler's equations in the tank's axes, solved for the free rotations only."""
     free, drag, eye = bodies.free[:, 3:], bodies.drag[:, 3:], jnp.eye(3, dtype=torque.dtype)
     inertia = inertia_now(bodies, motion)
     momentum = jnp.sum(inertia * motion.spin[:, None], axis=-1)
     load = free * (torque - jnp.cross(motion.spin, momentum) - drag * motion.spin)
-    rows = (
-        inertia * free[:, None] * free[..., None] + eye[None] * (1 - free + dt / 2 * drag)[:, None]
-    )
+    rows = inertia * free[:, None] * free[..., None]
+    rows += eye[None] * (1 - free + dt / 2 * drag)[:, None]
     # Cramer's rule: a library solver would be a CPU-only or GPU-only call.
     adjugate = jnp.cross(jnp.roll(rows, -1, axis=1), jnp.roll(rows, -2, axis=1))
     determinant = jnp.sum(rows[:, 0] * adjugate[:, 0], axis=-1, keepdims=True)
     return jnp.sum(adjugate * load[:, None], axis=-1) / determinant
 
 
-def sped_up(motion: Motion, acceleration: Float[Array, "bodies 3"], dt: float) -> Motion:
+def sped_up(motion: Motion, acceleration: Vectors, dt: float) -> Motion:
     return motion.replace(
         velocity=motion.velocity + dt * acceleration,
         acceleration=motion.acceleration + _RELAXATION * (acceleration - motion.acceleration),
     )
 
 
-def spun_up(motion: Motion, rate: Float[Array, "bodies 3"], dt: float) -> Motion:
+def spun_up(motion: Motion, rate: Vectors, dt: float) -> Motion:
     return motion.replace(
         spin=motion.spin + dt * rate,
         spin_rate=motion.spin_rate + _RELAXATION * (rate - motion.spin_rate),
@@ -152,12 +149,12 @@ def spun_up(motion: Motion, rate: Float[Array, "bodies 3"], dt: float) -> Motion
 def kick(
     bodies: Bodies,
     motion: Motion,
-    force: Float[Array, "bodies 3"],
-    torque: Float[Array, "bodies 3"],
-    damping: Float[Array, " bodies"],
+    force: Vectors,
+    torque: Vectors,
+    damping: PerBody,
     dt: float,
-    bias: Float[Array, " bodies"] | None = None,
-) -> tuple[Motion, Float[Array, " bodies"]]:
+    bias: PerBody | None = None,
+) -> tuple[Motion, PerBody]:
     """New velocities after `dt`, and the force with which each PTO resisted, `bias` included.
 
     Dampers act on the step's mean velocity, so any damping is stable, and the work that they
@@ -186,10 +183,6 @@ def drift(bodies: Bodies, motion: Motion, moving_as: Motion, dt: float) -> Motio
         return motion
     scalar, vector = motion.orientation[:, :1], motion.orientation[:, 1:]
     half = dt / 2 * moving_as.spin
-    turned = jnp.hstack(
-        [
-            scalar - jnp.sum(half * vector, axis=1, keepdims=True),
-            vector + scalar * half + jnp.cross(half, vector),
-        ]
-    )
+    new_scalar = scalar - jnp.sum(half * vector, axis=1, keepdims=True)
+    turned = jnp.hstack([new_scalar, vector + scalar * half + jnp.cross(half, vector)])
     return motion.replace(orientation=turned / jnp.linalg.norm(turned, axis=1, keepdims=True))

@@ -4,8 +4,6 @@ Every body keeps its six motions. A joint is five coordinates that impulses hold
 sixth is free for a PTO.
 """
 
-from __future__ import annotations
-
 import jax
 import jax.numpy as jnp
 from flax import struct
@@ -14,8 +12,9 @@ from jaxtyping import Array, Float, Int
 
 from jaxsph.constants import GRAVITY
 from jaxsph.physics import bodies as rigid
-from jaxsph.physics.bodies import Bodies, Motion, rotated
+from jaxsph.physics.bodies import Bodies, Motion, Vectors, rotated
 
+PerPto = Float[Array, " ptos"]
 _MENDED = 0.1  # The share of a joint's gap that each step closes. More would shake the hull.
 _COMPLIANCE = 1e-5  # Keeps the system regular where two joints or locks say the same.
 
@@ -30,7 +29,7 @@ class Coordinates(struct.PyTreeNode):
     is_turn: Float[Array, " rows"]
 
     def __call__(
-        self, centre: Float[Array, "bodies 3"], motion: Motion
+        self, centre: Vectors, motion: Motion
     ) -> tuple[Float[Array, " rows"], Float[Array, "rows motions"]]:
         """Their values, and how fast they change with every body's velocity and spin."""
         count, real = len(centre), centre.dtype
@@ -48,9 +47,8 @@ class Coordinates(struct.PyTreeNode):
         is_turn = self.is_turn[:, None] > 0
 
         def rates(body: Array, arm: Array) -> Array:
-            row = jnp.where(
-                is_turn, jnp.hstack([0 * along, along]), jnp.hstack([along, jnp.cross(arm, along)])
-            )
+            turning = jnp.hstack([0 * along, along])
+            row = jnp.where(is_turn, turning, jnp.hstack([along, jnp.cross(arm, along)]))
             return jax.nn.one_hot(body, count, dtype=real)[:, :, None] * row[:, None]
 
         jacobian = rates(self.body, arm) - rates(self.parent, parents_arm + gap)
@@ -62,8 +60,8 @@ class Linkage(struct.PyTreeNode):
     held: Coordinates
     ptos: Coordinates
     # What each PTO moves, with the other bodies held still. A model of the tank starts from these.
-    inertia: Float[Array, " ptos"]
-    stiffness: Float[Array, " ptos"]
+    inertia: PerPto
+    stiffness: PerPto
 
 
 def _product(a: Array, b: Array) -> Array:
@@ -78,31 +76,24 @@ def _solve(matrix: Float[Array, "n n"], right: Float[Array, "n m"]) -> Float[Arr
         pivot = rows[k] / rows[k, k]
         return (rows - rows[:, k, None] * pivot[None]).at[k].set(pivot)
 
-    return (
-        lax.fori_loop(0, count, eliminate, jnp.hstack([matrix, right]))[:, count:]
-        if count
-        else right
-    )
+    rows = jnp.hstack([matrix, right])
+    return lax.fori_loop(0, count, eliminate, rows)[:, count:] if count else right
 
 
 def _mobility(bodies: Bodies, inertia: Array, dt: float) -> Float[Array, "motions motions"]:
     """The inverse of the mass matrix, over the motions that are free."""
     free, eye = bodies.free, jnp.eye(6, dtype=inertia.dtype)
     blocks = jnp.pad(inertia, ((0, 0), (3, 0), (3, 0)))
-    blocks += (
-        eye[None] * (bodies.mass[:, None] * eye[None, :3].sum(1) + dt / 2 * bodies.drag)[:, None]
-    )
+    diagonal = bodies.mass[:, None] * eye[None, :3].sum(1) + dt / 2 * bodies.drag
+    blocks += eye[None] * diagonal[:, None]
     both = free[:, None] * free[..., None]
-    inverse = both * jax.vmap(_solve, (0, None))(
-        blocks * both + eye[None] * (1 - free)[:, None], eye
-    )
+    blocks = blocks * both + eye[None] * (1 - free)[:, None]
+    inverse = both * jax.vmap(_solve, (0, None))(blocks, eye)
     own = jnp.eye(len(free), dtype=inertia.dtype)[:, None, :, None]
     return (own * inverse[:, :, None]).reshape(free.size, free.size)
 
 
-def pto_motion(
-    bodies: Bodies, motion: Motion
-) -> tuple[Float[Array, " ptos"], Float[Array, " ptos"]]:
+def pto_motion(bodies: Bodies, motion: Motion) -> tuple[PerPto, PerPto]:
     """The travel and the speed of every PTO."""
     if bodies.linkage is None:
         return motion.displacement[:, 2], motion.velocity[:, 2]
@@ -113,24 +104,22 @@ def pto_motion(
 def kick(
     bodies: Bodies,
     motion: Motion,
-    force: Float[Array, "bodies 3"],
-    torque: Float[Array, "bodies 3"],
-    damping: Float[Array, " ptos"],
+    force: Vectors,
+    torque: Vectors,
+    damping: PerPto,
     dt: float,
-    bias: Float[Array, " ptos"] | None = None,
-) -> tuple[Motion, Float[Array, " ptos"]]:
+    bias: PerPto | None = None,
+) -> tuple[Motion, PerPto]:
     """As `bodies.kick`, which is the quicker form of this for bodies with a PTO in heave alone."""
     if bodies.linkage is None:
         return rigid.kick(bodies, motion, force, torque, damping, dt, bias)
-    (gap, holds), (travel, drives) = (
-        rows(bodies.centre, motion) for rows in (bodies.linkage.held, bodies.linkage.ptos)
-    )
+    gap, holds = bodies.linkage.held(bodies.centre, motion)
+    travel, drives = bodies.linkage.ptos(bodies.centre, motion)
     inertia, speeds = rigid.inertia_now(bodies, motion), jnp.hstack([motion.velocity, motion.spin])
     gyroscopic = jnp.cross(motion.spin, jnp.sum(inertia * motion.spin[:, None], axis=-1))
     load = jnp.hstack([force.at[:, 2].add(-bodies.mass * GRAVITY), torque - gyroscopic])
-    load = (load - bodies.drag * speeds).ravel() + _product(
-        bodies.pto.elastic_force(travel), drives
-    )
+    load = (load - bodies.drag * speeds).ravel()
+    load += _product(bodies.pto.elastic_force(travel), drives)
     mobility, before = _mobility(bodies, inertia, dt), speeds.ravel()
 
     give = _product(holds, mobility)

@@ -1,7 +1,5 @@
 """Loads on bodies besides the water's: springs, lines, chains and a user's own."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -69,9 +67,8 @@ def _reach(pull: Float[Array, " 2"], stretch: Float[Array, ""]) -> Float[Array, 
     # These forms of the differences keep their digits in a chain that is nearly straight.
     rise = hanging * (up + lift) / (top + foot)
     turn = jnp.log1p((hanging + rise) / (lift + foot))
-    return jnp.stack(
-        [1 - hanging + across * (turn + stretch), rise + stretch * hanging * (up + lift) / 2]
-    )
+    level = 1 - hanging + across * (turn + stretch)
+    return jnp.stack([level, rise + stretch * hanging * (up + lift) / 2])
 
 
 def catenary(reach: Float[Array, " 2"], stretch: Float[Array, ""]) -> Float[Array, " 2"]:

@@ -105,7 +105,7 @@ def _even_tanks(tanks: Sequence[Tank], path: str) -> list[Tank]:
 
 
 def _stacked(nodes: Sequence[Any], path: str) -> Any:
-    kinds = ["an array" if isinstance(x, jax.typing.ArrayLike) else type(x).__name__ for x in nodes]
+    kinds = ["an array" if jax.tree_util.all_leaves([x]) else type(x).__name__ for x in nodes]
     _require_alike(kinds, path)
     first = nodes[0]
     if isinstance(first, Tank):
@@ -118,7 +118,7 @@ def _stacked(nodes: Sequence[Any], path: str) -> Any:
             _require_alike(["a record" if x.table.size else "none" for x in nodes], f"{path}.table")
         for name in (name for name, x in vars(first).items() if np.ndim(x) == first.omega.ndim):
             nodes = _padded(nodes, name, {"amplitude": 0, "gain": 1}.get(name))
-    elif jax.tree_util.all_leaves([first]):
+    elif kinds[0] == "an array":
         _require_alike([f"{jnp.result_type(x)}{list(np.shape(x))}" for x in nodes], path)
         return jnp.stack([jnp.asarray(x) for x in nodes])
     for field in dataclasses.fields(first) if dataclasses.is_dataclass(first) else ():

@@ -21,22 +21,24 @@ _MEMORY_PERIODS = 3
 _LEAD = 2  # The spline knot chosen now lies two intervals ahead.
 _RIDGE = 0.1
 
+Omega = Float[np.ndarray, " n"]
+Places = Float[np.ndarray, " sensors"]
+PerTap = Complex[np.ndarray, "n taps_times_inputs"]
+
 
 class Absorption(struct.PyTreeNode):
-    history: Float[Array, "taps sensors_plus_1"]  # Newest first; the last column is the piston.
+    history: Float[Array, "taps inputs"]  # Newest first; the last column is the piston.
     knots: Float[Array, " 4"]  # The correction's spline over the coming interval.
 
 
 def absorb(
-    taps: Float[Array, "taps sensors_plus_1"],
-    state: Absorption,
-    readings: Float[Array, " sensors_plus_1"],
+    taps: Float[Array, "taps inputs"], state: Absorption, readings: Float[Array, " inputs"]
 ) -> Absorption:
     history = jnp.vstack([readings[None], state.history[:-1]])
     return Absorption(history, jnp.append(state.knots[1:], jnp.sum(taps * history)))
 
 
-def sensor_positions(period: float, depth: float, room: float) -> Float[np.ndarray, " sensors"]:
+def sensor_positions(period: float, depth: float, room: float) -> Places:
     """Distances from the piston. The row shrinks towards `room`, as far as it still works."""
     length = theory.wavelength(period, depth)
     reach = np.clip(room, _LEAST_REACH * length, _REACH * length)
@@ -44,11 +46,8 @@ def sensor_positions(period: float, depth: float, room: float) -> Float[np.ndarr
 
 
 def _piston_per_tap(
-    omega: Float[np.ndarray, " n"],
-    signals: Complex[np.ndarray, "n inputs"],
-    taps: int,
-    interval: float,
-) -> Complex[np.ndarray, "n taps_times_inputs"]:
+    omega: Omega, signals: Complex[np.ndarray, "n inputs"], taps: int, interval: float
+) -> PerTap:
     """The piston displacement that each tap gives for the inputs exp(i omega t) * signals."""
     delay = np.exp(-1j * np.outer(omega, np.arange(taps) + _LEAD) * interval)
     smoothing = np.sinc(omega * interval / (2 * np.pi)) ** 4
@@ -56,24 +55,14 @@ def _piston_per_tap(
 
 
 def _wave_per_tap(
-    omega: Float[np.ndarray, " n"],
-    x: Float[np.ndarray, " sensors"],
-    depth: float,
-    taps: int,
-    interval: float,
-    hinge: float | None,
-) -> dict[str, Complex[np.ndarray, "n taps_times_inputs"]]:
+    omega: Omega, x: Places, depth: float, taps: int, interval: float, hinge: float | None
+) -> dict[str, PerTap]:
     """The wave that each tap sends out, for each kind of unit wave at the gauges."""
     k, gain = theory.wavenumber(omega, depth), theory.piston_gain(omega, depth, hinge)
-    made = np.stack(
-        [*(theory.piston_response(omega, depth, at, hinge) for at in x), np.ones_like(k)], 1
-    )
-    patterns = {"made": made / (1j * gain[:, None])}
-    for name, number in (
-        ("returning", k),
-        ("outgoing", -k),
-        ("bound", -2 * theory.wavenumber(omega / 2, depth)),
-    ):
+    made = [*(theory.piston_response(omega, depth, at, hinge) for at in x), np.ones_like(k)]
+    patterns = {"made": np.stack(made, 1) / (1j * gain[:, None])}
+    numbers = {"returning": k, "outgoing": -k, "bound": -2 * theory.wavenumber(omega / 2, depth)}
+    for name, number in numbers.items():
         patterns[name] = np.pad(np.exp(1j * np.outer(number, x)), ((0, 0), (0, 1)))
     return {
         name: 1j * gain[:, None] * _piston_per_tap(omega, signals, taps, interval)
@@ -82,12 +71,8 @@ def _wave_per_tap(
 
 
 def design_filter(
-    x: Float[np.ndarray, " sensors"],
-    period: float,
-    depth: float,
-    interval: float,
-    hinge: float | None = None,
-) -> Float[np.ndarray, "taps sensors_plus_1"]:
+    x: Places, period: float, depth: float, interval: float, hinge: float | None = None
+) -> Float[np.ndarray, "taps inputs"]:
     taps = round(_MEMORY_PERIODS * period / interval)
     omega = np.linspace(0, np.pi / interval, 8 * taps)[1:]
     relative = omega * period / (2 * np.pi)
@@ -108,17 +93,3 @@ def design_filter(
     system = np.vstack([rows.real, rows.imag, steady, ridge])
     right = np.pad(wanted, (0, len(system) - len(wanted)))
     return np.linalg.solve(system.T @ system, system.T @ right).reshape(taps, -1)
-
-
-def predicted_reflection(
-    taps: Float[np.ndarray, "taps sensors_plus_1"],
-    omega: Float[np.ndarray, " n"],
-    x: Float[np.ndarray, " sensors"],
-    depth: float,
-    interval: float,
-    hinge: float | None = None,
-) -> Float[np.ndarray, " n"]:
-    """The closed loop's amplitude reflection in linear theory."""
-    waves = _wave_per_tap(omega, x, depth, len(taps), interval, hinge)
-    sent = {name: wave @ taps.ravel() for name, wave in waves.items()}
-    return np.abs(1 + (sent["returning"] + sent["outgoing"]) / (1 - sent["made"]))

@@ -14,9 +14,8 @@ def harmonics(
 ) -> Complex[np.ndarray, "orders ..."]:
     """The least-squares c for which values = Re sum of c[n] exp(i n omega t). c[0] is the mean."""
     angle = np.outer(time, 2 * np.pi / period * np.arange(count + 1))
-    fitted = np.linalg.lstsq(
-        np.hstack([np.cos(angle), -np.sin(angle[:, 1:])]), np.asarray(values, float), rcond=None
-    )[0]
+    waves = np.hstack([np.cos(angle), -np.sin(angle[:, 1:])])
+    fitted = np.linalg.lstsq(waves, np.asarray(values, float), rcond=None)[0]
     return fitted[: count + 1] + 1j * np.insert(fitted[count + 1 :], 0, 0, axis=0)
 
 
@@ -26,9 +25,8 @@ def crests_and_troughs(values: ArrayLike, per_period: int) -> tuple[Series, Seri
     periods = len(record) // per_period
     if periods == 0:
         return record.max(keepdims=True), record.min(keepdims=True)
-    fine = np.linspace(
-        len(record) - periods * per_period, len(record) - 1, 8 * periods * per_period
-    )
+    count = periods * per_period
+    fine = np.linspace(len(record) - count, len(record) - 1, 8 * count)
     waves = scipy.interpolate.CubicSpline(np.arange(len(record)), record)(fine).reshape(periods, -1)
     return waves.max(axis=1), waves.min(axis=1)
 
@@ -52,7 +50,6 @@ def split_directions(
 ) -> tuple[complex, complex]:
     """The waves running towards +x and -x, from complex amplitudes at three or more gauges."""
     phase = 1j * theory.wavenumber(2 * np.pi / period, depth) * np.asarray(x)
-    forward, backward = np.linalg.lstsq(
-        np.stack([np.exp(-phase), np.exp(phase)], 1), amplitude, rcond=None
-    )[0]
+    waves = np.stack([np.exp(-phase), np.exp(phase)], 1)
+    forward, backward = np.linalg.lstsq(waves, amplitude, rcond=None)[0]
     return complex(forward), complex(backward)

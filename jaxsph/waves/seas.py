@@ -45,9 +45,8 @@ def _checked_series(x: ArrayLike, y: ArrayLike, name: str) -> tuple[Series, Seri
 
 
 def _evenly_sampled(time: Series, values: Series, step: float) -> Series:
-    return scipy.interpolate.CubicSpline(time, values)(
-        np.arange(time[0], time[-1] + step / 2, step)
-    )
+    even = np.arange(time[0], time[-1] + step / 2, step)
+    return scipy.interpolate.CubicSpline(time, values)(even)
 
 
 def _spline_through(values: Series) -> Series:
@@ -61,9 +60,7 @@ def _running_integral(values: Series, x: Series) -> Series:
 def band_edges(frequency: Series) -> Series:
     """The edges of spectral bands, halfway between their centres."""
     middle = (frequency[1:] + frequency[:-1]) / 2
-    return np.concatenate(
-        [[max(2 * frequency[0] - middle[0], 0)], middle, [2 * frequency[-1] - middle[-1]]]
-    )
+    return np.r_[max(2 * frequency[0] - middle[0], 0), middle, 2 * frequency[-1] - middle[-1]]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -146,29 +143,23 @@ class Sea:
 
     @classmethod
     def _drawn(
-        cls,
-        height: float,
-        period: float,
-        frequency: Series,
-        density: Series,
-        components: int,
-        seed: int,
+        cls, height: float, period: float, hertz: Series, density: Series, count: int, seed: int
     ) -> Sea:
-        refusal = f"components must lie between 2 and 10000, not {components}."
-        require(2 <= components <= 10_000, refusal, "components")
+        refusal = f"components must lie between 2 and 10000, not {count}."
+        require(2 <= count <= 10_000, refusal, "components")
         require(seed >= 0, f"seed must be 0 or more, not {seed}.", "seed")
         random = np.random.default_rng(seed)
         # Bins are narrower where the energy is, and each takes a random frequency within it, so
         # the wave groups never repeat.
-        crowding = _running_integral(np.sqrt(density) + 1e-9 * density.max(), frequency)
-        edges = np.interp(np.linspace(0, crowding[-1], components + 1), crowding, frequency)
-        variance = np.diff(np.interp(edges, frequency, _running_integral(density, frequency)))
+        crowding = _running_integral(np.sqrt(density) + 1e-9 * density.max(), hertz)
+        edges = np.interp(np.linspace(0, crowding[-1], count + 1), crowding, hertz)
+        variance = np.diff(np.interp(edges, hertz, _running_integral(density, hertz)))
         return cls(
             height=float(height),
             period=float(period),
             amplitude=height * np.sqrt(variance / variance.sum() / 8),
             omega=2 * np.pi * random.uniform(edges[:-1], edges[1:]),
-            phase=random.uniform(0, 2 * np.pi, components),
+            phase=random.uniform(0, 2 * np.pi, count),
         )
 
     @classmethod
@@ -178,12 +169,8 @@ class Sea:
         step = float(np.median(np.diff(times)))
         period = analysis.peak_period(np.diff(_evenly_sampled(times, values, step)), step)
         table = _evenly_sampled(times, values - values[0], period / _KNOTS_PER_PERIOD)
-        return cls(
-            height=math.nan,
-            period=period,
-            duration=times[-1] - times[0],
-            _stroke_table=lambda *_: table,
-        )
+        span = times[-1] - times[0]
+        return cls(height=math.nan, period=period, duration=span, _stroke_table=lambda *_: table)
 
     @classmethod
     def from_elevation(cls, time: ArrayLike, elevation: ArrayLike, *, at: float) -> Sea:

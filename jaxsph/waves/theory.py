@@ -45,9 +45,8 @@ def _paddle_share(k: Values, depth: float, hinge: float | None) -> Values:
     """How strongly a flap drives the mode cosh(k z), over a piston with the same stroke."""
     if hinge is None:
         return 1.0
-    return 1 - (np.cosh(k * depth) - np.cosh(k * hinge)) / (
-        k * (depth - hinge) * np.sinh(k * depth)
-    )
+    rise = np.cosh(k * depth) - np.cosh(k * hinge)
+    return 1 - rise / (k * (depth - hinge) * np.sinh(k * depth))
 
 
 def piston_gain(omega: Values, depth: float, hinge: float | None = None) -> Values:

@@ -63,9 +63,8 @@ def displacement(wavemaker: Wavemaker, time: Float[Array, ""]) -> Float[Array, "
     angle = wavemaker.omega * time + wavemaker.phase
     first = jnp.sum(wavemaker.amplitude / wavemaker.gain * jnp.sin(angle))
     cosine, sine = wavemaker.second_order
-    second = jnp.sum(
-        wavemaker.amplitude**2 * (cosine * jnp.cos(2 * angle) + sine * jnp.sin(2 * angle))
-    )
+    harmonic = cosine * jnp.cos(2 * angle) + sine * jnp.sin(2 * angle)
+    second = jnp.sum(wavemaker.amplitude**2 * harmonic)
     total = share * first + share**2 * second
     if len(wavemaker.table):
         total += spline(wavemaker.table, time / wavemaker.table_step)

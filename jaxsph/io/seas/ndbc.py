@@ -9,10 +9,11 @@ import numpy as np
 
 from jaxsph.errors import SetupError, require
 from jaxsph.io.seas import picking
-from jaxsph.io.seas.record import Listed, SeaRecord, listed
+from jaxsph.io.seas.record import SeaRecord, Spectrum, listed
 from jaxsph.io.tables.text import Row
 
 _MISSING = 999.0  # 99 is a real density in a severe sea.
+_HEADER = re.compile(r"\W*(yy|yyyy)\W+mm\W+dd\W+hh\b", re.IGNORECASE)
 _OTHER_CONTENT = re.compile(r"^\w{5}[dijk]\d{4}\b|\.sw(dir2?|r[12])\b", re.IGNORECASE)
 _USE_DENSITY = "Use the station's density file, named like 46042w1996.txt or 41010.data_spec."
 # The 47 bands, which real-time files round to three decimals.
@@ -22,10 +23,7 @@ _BANDS = np.r_[
 
 
 def find_header(rows: list[Row]) -> Row | None:
-    def is_header(row: Row) -> bool:
-        return re.match(r"\W*(yy|yyyy)\W+mm\W+dd\W+hh\b", row.text, re.IGNORECASE) is not None
-
-    return next(filter(is_header, rows[:50]), None)
+    return next((row for row in rows[:50] if _HEADER.match(row.text)), None)
 
 
 def time_of(path: Path, row: Row, columns: int) -> datetime.datetime:
@@ -56,7 +54,7 @@ def is_whole(density: np.ndarray) -> bool:
 
 def read_all(
     path: Path, rows: list[Row], header: Row
-) -> tuple[list[Row], list[datetime.datetime], list[tuple[np.ndarray, np.ndarray]]]:
+) -> tuple[list[Row], list[datetime.datetime], list[Spectrum]]:
     """The rows of the records, their times, and their frequencies and densities."""
     names = [cell.lower() for cell in header.cells if cell not in ("#", "")]
     columns = 5 if names[4:5] == ["mm"] else 4
@@ -68,25 +66,18 @@ def read_all(
         f"{path} is an NDBC file, but not a spectrum: its header lists no frequencies, or it holds "
         f"directions. {_USE_DENSITY}",
     )
-    data = [
-        row
-        for row in rows
-        if row.line > header.line
-        and not row.is_comment
-        and row.cells != header.cells
-        and row.numbers
-    ]
+    below = (row for row in rows if row.line > header.line and row.cells != header.cells)
+    data = [row for row in below if row.numbers and not row.is_comment]
     require(data, f"{path} has a header and no records.")
     times = [time_of(path, row, columns) for row in data]
 
-    def spectrum(row: Row) -> tuple[np.ndarray, np.ndarray]:
+    def spectrum(row: Row) -> Spectrum:
         if not real_time:
             return bands, np.array(row.values[columns:])
         given = np.array([_frequency(cell) for cell in row.cells[columns + 2 :: 2]])
         nearest = _BANDS[np.abs(given[:, None] - _BANDS).argmin(axis=1)]
-        return nearest if np.allclose(nearest, given, atol=6e-4) else given, np.array(
-            row.values[columns + 1 :: 2]
-        )
+        frequency = nearest if np.allclose(nearest, given, atol=6e-4) else given
+        return frequency, np.array(row.values[columns + 1 :: 2])
 
     spectra = list(map(spectrum, data))
     sample = [x for _, x in spectra[:: len(spectra) // 50 + 1] if np.any(x < _MISSING)]
@@ -122,10 +113,7 @@ def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -
         np.trapezoid(density, frequency) < 30**2 / 16,
         f"{where} would be a sea over 30 m high, so it is not a spectral density.",
     )
-    records = tuple(
-        listed(label, *one) if complete else Listed(label)
-        for label, one, complete in zip(labels, spectra, whole, strict=True)
-    )
+    records = listed(labels, spectra, whole)
     source = f"row {index} of an NDBC file, with the columns frequency (Hz) and density (m2/Hz)"
     return SeaRecord("spectrum", frequency, density, labels[index], source, (), records)
 

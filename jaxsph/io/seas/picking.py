@@ -17,11 +17,8 @@ def stamp(time: datetime.datetime) -> str:
 def _row(record: int | str, count: int, span: str) -> int | None:
     if not re.fullmatch(r"-?\d+", str(record)):
         return None
-    require(
-        -count <= int(record) < count,
-        f"There is no row {record}: {span}. Rows count from 0.",
-        "record",
-    )
+    if not -count <= int(record) < count:
+        raise SetupError(f"There is no row {record}: {span}. Rows count from 0.", field="record")
     return int(record) % count
 
 
@@ -42,10 +39,8 @@ def by_date(path: Path, times: Sequence[datetime.datetime], record: int | str) -
         return row
     date = _DATE.fullmatch(str(record).strip())
     if date is None:
-        raise SetupError(
-            f"The record {record!r} is neither a row number nor a date such as {stamp(times[0])}.",
-            field="record",
-        )
+        refusal = f"The record {record!r} is neither a row number nor a date such as"
+        raise SetupError(f"{refusal} {stamp(times[0])}.", field="record")
     wanted = tuple(int(part) for part in date.groups() if part is not None)
     matches = [row for row, time in enumerate(times) if time.timetuple()[: len(wanted)] == wanted]
     require(

@@ -13,6 +13,7 @@ from jaxsph.waves import analysis
 from jaxsph.waves.seas import Sea, band_edges
 
 Series = Float[np.ndarray, " rows"]
+Spectrum = tuple[Series, Series]  # Frequencies and densities.
 _NAMES = {
     "spectrum": "a spectrum",
     "elevation": "a record of surface elevation",
@@ -28,11 +29,16 @@ class Listed(NamedTuple):
     period: float = math.nan
 
 
-def listed(label: str, frequency: Series, density: Series) -> Listed:
+def _summed_up(label: str, frequency: Series, density: Series) -> Listed:
     if len(frequency) < 2 or len(frequency) != len(density) or not density.min() >= 0:
         return Listed(label)
     peak = frequency[np.argmax(np.where(frequency > 0, density, -1))]
     return Listed(label, 4 * math.sqrt(density @ np.abs(np.diff(band_edges(frequency)))), 1 / peak)
+
+
+def listed(labels: list[str], spectra: list[Spectrum], whole: list[bool]) -> tuple[Listed, ...]:
+    rows = zip(labels, spectra, whole, strict=True)
+    return tuple(_summed_up(name, *x) if is_whole else Listed(name) for name, x, is_whole in rows)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -70,11 +76,9 @@ class SeaRecord:
             frequency, density = self.along * math.sqrt(scale), self.values / scale**2.5
             return Sea.from_spectrum(frequency, density, components=components, seed=seed)
         time, values = self.along / math.sqrt(scale), self.values / scale
-        return (
-            Sea.from_piston(time, values)
-            if self.kind == "piston"
-            else Sea.from_elevation(time, values, at=at)
-        )
+        if self.kind == "piston":
+            return Sea.from_piston(time, values)
+        return Sea.from_elevation(time, values, at=at)
 
     def spectrum(self) -> tuple[Series, Series]:
         """Frequency (Hz) and variance density (m^2/Hz). That of a record is estimated."""
@@ -111,10 +115,9 @@ class SeaRecord:
             return f"{first}, Tp = {period / math.sqrt(size):.3g} s"
 
         when = f" of {self.date}" if self.date else ""
+        source = f", from {self.source}" if self.source else ""
         return [
-            f"Read as {_NAMES[self.kind]}{when}"
-            + f", from {self.source}" * bool(self.source)
-            + ".",
+            f"Read as {_NAMES[self.kind]}{when}{source}.",
             f"In the file: {figures(1)}. In the tank, at 1:{scale:g}: {figures(scale)}.",
             *([f"This is probably misread: {doubt}."] if doubt else []),
             *self.notes,

@@ -29,11 +29,8 @@ def _from_text(request: Request, content: str, form: str = "a text table") -> Se
     if plain := spectra.as_datawell(found):
         density = spectra.read_text(path, plain, "Datawell")
         return spectra.read_spectrum(request, density, "Datawell")
-    require(
-        request.record is None,
-        f"{path} is a table with one record, so leave out `record`.",
-        "record",
-    )
+    refusal = f"{path} is a table with one record, so leave out `record`."
+    require(request.record is None, refusal, "record")
     return read_table(request, rows.grid_of(path, found, request.kind != "auto"), form)
 
 
@@ -43,15 +40,12 @@ def _one_of(request: Request, names: Sequence[str], read: Callable[[str], SeaRec
     if len(names) == 1:
         return record
     note = f"The file holds {', '.join(names[:8])}; `record` picks one by its name."
-    return dataclasses.replace(
-        record, notes=(*record.notes, note), records=tuple(map(Listed, names))
-    )
+    records = tuple(map(Listed, names))
+    return dataclasses.replace(record, notes=(*record.notes, note), records=records)
 
 
-def _from_grids(request: Request, grids: dict[str, Grid], form: str) -> SeaRecord:
-    return _one_of(
-        request, list(grids), lambda name: read_table(request, grids[name], f"{name!r} in {form}")
-    )
+def _from_grids(asked: Request, grids: dict[str, Grid], form: str) -> SeaRecord:
+    return _one_of(asked, list(grids), lambda x: read_table(asked, grids[x], f"{x!r} in {form}"))
 
 
 def _from_workbook(request: Request, data: bytes) -> SeaRecord:
@@ -63,9 +57,8 @@ def _from_workbook(request: Request, data: bytes) -> SeaRecord:
     require(sheets, f"{request.path} is empty.")
     names = list(sheets)
     if len(names) > 1:
-        names = [
-            x for x in names if rows.has_table(text.split_rows(request.path, sheets[x]))
-        ] or names
+        tables = [x for x in names if rows.has_table(text.split_rows(request.path, sheets[x]))]
+        names = tables or names
     # With one sheet, `record` is free to pick among a buoy's rows.
     if len(names) == 1 and str(request.record).lower() not in ("0", names[0].lower()):
         return _from_text(request, sheets[names[0]], f"the sheet {names[0]!r}")

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxsph.errors import SetupError, require
 from jaxsph.io.seas import cleaning, picking
-from jaxsph.io.seas.record import Listed, SeaRecord, listed
+from jaxsph.io.seas.record import SeaRecord, listed
 from jaxsph.io.seas.table import Request
 from jaxsph.io.tables import files
 from jaxsph.io.tables.text import Row
@@ -35,11 +35,8 @@ _DATAWELL_HEADER, _DATAWELL_COLUMNS = 12, 6
 def text_format(path: Path, text: str) -> str | None:
     start = text[:20_000]
     found = next((name for name, sign in _SIGNATURES.items() if re.match(sign, start)), None)
-    if (
-        found == "SWAN"
-        and "QUANT" in text
-        and not re.search(r"(?m)^\s*[NC]DIR", text[: text.find("QUANT")])
-    ):
+    head, has_spectra, _ = text.partition("QUANT")
+    if found == "SWAN" and has_spectra and not re.search(r"(?m)^\s*[NC]DIR", head):
         fix = "Have SWAN write SPEC2D, or save its frequencies and densities as CSV."
         raise files.not_read(path, "a SWAN file of 1-D spectra", fix)
     if found is None and re.match(r"""\s*(\{\s*"|\[\s*[\[{])""", start):
@@ -50,12 +47,8 @@ def text_format(path: Path, text: str) -> str | None:
 def as_datawell(rows: list[Row]) -> str | None:
     """The text as the buoy wrote it, if the rows have its layout."""
     head, body = rows[:_DATAWELL_HEADER], rows[_DATAWELL_HEADER:]
-    is_datawell = (
-        len(body) >= 4
-        and all(row.numbers == len(row.cells) == 1 for row in head)
-        and body[0].numbers == _DATAWELL_COLUMNS
-    )
-    if not is_datawell:
+    has_head = all(row.numbers == len(row.cells) == 1 for row in head)
+    if not (has_head and len(body) >= 4 and body[0].numbers == _DATAWELL_COLUMNS):
         return None
     return "\n".join(",".join(f"{value:.10g}" for value in row.values) for row in rows)
 
@@ -142,26 +135,21 @@ def _at_one_place(request: Request, density: xarray.DataArray, notes: list[str])
 def read_spectrum(request: Request, density: xarray.DataArray, form: str) -> SeaRecord:
     """`density` has the dimension `freq`, and any of `dir`, `time` and those of its places."""
     path, notes = request.path, list[str]()
-    require(
-        request.kind in ("auto", "spectrum"), f"{path} holds spectra; leave out `kind`.", "kind"
-    )
+    if request.kind not in ("auto", "spectrum"):
+        raise SetupError(f"{path} holds spectra; leave out `kind`.", field="kind")
     require(density.size and density.sizes["freq"] >= 4, f"{path} holds no whole spectrum.")
     if density.sizes.get("dir", 0) > 1:
         notes.append("The spectrum is directional, and was summed over direction.")
         density = _summed_over_direction(density)
     density = density.sortby("freq")
-    frequency, spectra = (
-        density["freq"].values.astype(float),
-        _at_one_place(request, density, notes),
-    )
+    frequency = density["freq"].values.astype(float)
+    spectra = _at_one_place(request, density, notes)
     times: Any = density["time"].values.ravel() if "time" in density.coords else np.zeros(0)
     is_dated = times.dtype.kind == "M" and len(times) == len(spectra) and not np.isnat(times).any()
     if is_dated:
         times = (times + np.timedelta64(500, "ms")).astype("datetime64[s]").tolist()
-        labels, index = (
-            list(map(picking.stamp, times)),
-            picking.by_date(path, times, request.record or 0),
-        )
+        labels = list(map(picking.stamp, times))
+        index = picking.by_date(path, times, request.record or 0)
     else:
         labels = [f"record {n}" for n in range(len(spectra))]
         index = picking.by_name(path, labels, request.record or 0)
@@ -174,15 +162,7 @@ def read_spectrum(request: Request, density: xarray.DataArray, form: str) -> Sea
             f"{path}, row {index} ({labels[index]}): this record is empty, or has missing values. "
             f"{picking.nearest_whole(whole, labels, index)}"
         )
-    return SeaRecord(
-        "spectrum",
-        frequency,
-        spectra[index],
-        labels[index] if is_dated else None,
-        f"row {index} of a {form} file, with the columns frequency (Hz) and density (m2/Hz)",
-        tuple(notes),
-        tuple(
-            listed(label, frequency, x) if is_whole else Listed(label)
-            for label, x, is_whole in zip(labels, spectra, whole, strict=True)
-        ),
-    )
+    date = labels[index] if is_dated else None
+    source = f"row {index} of a {form} file, with the columns frequency (Hz) and density (m2/Hz)"
+    records = listed(labels, [(frequency, x) for x in spectra], whole)
+    return SeaRecord("spectrum", frequency, spectra[index], date, source, tuple(notes), records)

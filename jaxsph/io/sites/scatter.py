@@ -32,9 +32,8 @@ def _labels(row: Row) -> tuple[int, list[float]]:
     """Where the row's first run of labels starts, and that run."""
     labels = [_label(row, column) for column in range(len(row.cells) + 1)]
     start = next((k for k, x in enumerate(labels) if math.isfinite(x)), len(row.cells))
-    return start, labels[
-        start : next(k for k in range(start, len(labels)) if math.isnan(labels[k]))
-    ]
+    end = next(k for k in range(start, len(labels)) if math.isnan(labels[k]))
+    return start, labels[start:end]
 
 
 def _is_monotonic(values: list[float]) -> bool:
@@ -120,11 +119,9 @@ def read_table(path: Path, rows: list[Row], period: str) -> tuple[SeaStates, str
     )
     near = " ".join(row.text for row in rows[max(at - 1, 0) : at + 2])
     above = " ".join(row.text for row in rows[: at + 2])
-    first, second = np.meshgrid(
-        _centres(np.array(down), values.sum(axis=1)),
-        _centres(np.array(across), values.sum(axis=0)),
-        indexing="ij",
-    )
+    rows_at = _centres(np.array(down), values.sum(axis=1))
+    columns_at = _centres(np.array(across), values.sum(axis=0))
+    first, second = np.meshgrid(rows_at, columns_at, indexing="ij")
     # Either way round, only one reading gives seas that do not break.
     factor = sea_states.height_factor(near)
     turned = np.sum(values * first) > np.sum(values * second) and factor > 0.1

@@ -19,6 +19,7 @@ from jaxsph.waves.seas import band_edges
 
 _HIGHEST, _LONGEST, _STEEPEST = 30.0, 40.0, 0.2  # In m, s and m/s².
 _MISSING = re.compile(r"(?i)|-+|mm|nan|n/?a|null|none|#n/a")
+_PERIODS = {"Te", "Tp", "another period"}
 _HEADER_ROWS = 60
 _TOLERANCE = 2.0  # Per cent.
 _DAY, _YEAR = 86400.0, 365.25
@@ -30,6 +31,10 @@ def _coverage(times: np.ndarray) -> tuple[str, ...]:
     if not 0 < days < 0.9 * _YEAR:
         return ()
     return (f"The site's records cover only {days} days, so they may not stand for a year.",)
+
+
+def _is_given(values: Column) -> np.ndarray:
+    return (values >= 0) & ~np.isin(np.floor(values), (99, 999, 9999, 99999))
 
 
 def _listed(
@@ -44,10 +49,8 @@ def _listed(
     )
     (title, height), periods = columns["Hs"], columns[kinds[0]][1]
     value = columns["weight"][1] if "weight" in columns else np.ones_like(height)
-    marked = [
-        np.isin(np.floor(np.abs(x)), (99, 999, 9999, 99999)) | ~(x >= 0) for x in (height, periods)
-    ]
-    whole, height = ~(marked[0] | marked[1]), height * sea_states.height_factor(title)
+    whole = _is_given(height) & _is_given(periods)
+    height = height * sea_states.height_factor(title)
     require(whole.any(), f"{path} has no row with both a height and a period.")
     require(np.all(value[whole] >= 0), f"{path}: every weight must be a number of 0 or more.")
     require(
@@ -59,15 +62,8 @@ def _listed(
     notes = [f"Read {whole.sum()} seas from the columns {', '.join(titles)} of {path.name}."]
     if not whole.all():
         notes.append(f"{np.sum(~whole)} rows with missing values are left out.")
-    return SeaStates(
-        height[whole],
-        periods[whole],
-        value[whole],
-        kinds[0],
-        False,
-        tuple(notes),
-        _coverage(times[whole]),
-    )
+    seas = height[whole], periods[whole], value[whole]
+    return SeaStates(*seas, kinds[0], False, tuple(notes), _coverage(times[whole]))
 
 
 def _titles(top: Row, data: list[Row], width: int) -> list[str]:
@@ -85,18 +81,14 @@ def _columns(path: Path, rows: list[Row]) -> tuple[dict[str, tuple[str, Column]]
     """Of a list of seas, with the time of each if it has one."""
     for at, top in enumerate(rows[:_HEADER_ROWS]):
         named = set(sea_states.names_in(top.text))
-        if top.numbers or "Hs" not in named or not named & {"Te", "Tp", "another period"}:
+        if top.numbers or "Hs" not in named or not named & _PERIODS:
             continue
         data = [row for row in rows[at + 1 :] if row.numbers and not row.is_comment]
         require(data, f"{path} has a header and no seas.")
         width = int(np.percentile([len(row.cells) for row in data], 90, method="higher"))
         titles = _titles(top, data, width)
         names = list(map(sea_states.name_of, titles))
-        if (
-            "Hs" in names
-            and {"Te", "Tp", "another period"} & set(names)
-            and len(set(titles)) >= width - 1
-        ):
+        if "Hs" in names and _PERIODS & set(names) and len(set(titles)) >= width - 1:
             break
     else:
         return None
@@ -109,9 +101,8 @@ def _columns(path: Path, rows: list[Row]) -> tuple[dict[str, tuple[str, Column]]
         if name is None:
             continue
         columns[name] = titles[k], values[:, k]
-        for row in (
-            data[n] for n in np.flatnonzero(np.isnan(values[:, k])) if name in ("Hs", "Te", "Tp")
-        ):
+        gaps = np.flatnonzero(np.isnan(values[:, k])) if name in ("Hs", "Te", "Tp") else ()
+        for row in (data[n] for n in gaps):
             require(
                 k >= len(row.cells) or _MISSING.fullmatch(row.cells[k]),
                 f"{path}, line {row.line}: {row.cells[min(k, len(row.cells) - 1)][:40]!r} is not a "
@@ -136,18 +127,16 @@ def _of_spectra(path: Path, rows: list[Row], header: Row) -> SeaStates:
     notes = [f"Read Hm0 and Te from {len(seas)} spectra of the NDBC file {path.name}."]
     if len(seas) < len(spectra):
         notes.append(f"{len(spectra) - len(seas)} with missing values are left out.")
-    return SeaStates(
-        height, period, np.ones_like(height), "Te", False, tuple(notes), _coverage(times)
-    )
+    weights = np.ones_like(height)
+    return SeaStates(height, period, weights, "Te", False, tuple(notes), _coverage(times))
 
 
 def _of_netcdf(path: Path, data: bytes, period: str) -> SeaStates:
     dataset, columns = netcdf.open_dataset(path, data).squeeze(), {}
     for key, variable in reversed(list(dataset.data_vars.items())):
         title = f"{key} ({variable.attrs.get('units', '')})"
-        name = sea_states.name_of(str(key)) or sea_states.name_of(
-            str(variable.attrs.get("standard_name", ""))
-        )
+        standard = str(variable.attrs.get("standard_name", ""))
+        name = sea_states.name_of(str(key)) or sea_states.name_of(standard)
         if name in ("Hs", "Te", "Tp") and variable.ndim == 1 and variable.dtype.kind in "fiu":
             columns[name] = title, variable.values.astype(float)
     require(
@@ -198,9 +187,8 @@ def _normalised(path: Path, site: SeaStates, are_shares: bool) -> SeaStates:
 
 
 def _opened(path: str | os.PathLike[str], period: str) -> tuple[Path, bytes, str | None]:
-    require(
-        period in ("auto", "Te", "Tp"), f"period must be auto, Te or Tp, not {period!r}.", "period"
-    )
+    if period not in ("auto", "Te", "Tp"):
+        raise SetupError(f"period must be auto, Te or Tp, not {period!r}.", field="period")
     data = files.read_bytes(file := Path(path).expanduser())
     return file, data, files.binary_format(file, data)
 

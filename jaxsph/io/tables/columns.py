@@ -82,11 +82,8 @@ def choose(
         found = found or [k for k in others if _is_titled(columns[k], str(column))]
         require(found, f"{path} has no column {column!r}. Its columns are: {listing}.", "column")
     else:
-        possible = [
-            k
-            for k in others
-            if not holds_no_sea(columns[k]) and columns[k].meaning not in (*AXES, "period")
-        ]
+        possible = [k for k in others if columns[k].meaning not in (*AXES, "period")]
+        possible = [k for k in possible if not holds_no_sea(columns[k])]
         found = (
             [k for k in possible if columns[k].meaning in _MEANT[kind]]
             or [k for k in possible if np.nanmax(grid.values[:, k]) > np.nanmin(grid.values[:, k])]
@@ -113,11 +110,8 @@ def _kind_by_shape(path: Path, axis: Column, along: np.ndarray, values: np.ndarr
     crossings = np.count_nonzero(np.diff(values > values.mean()))
     if axis.meaning in AXES or (crossings >= 2 and (values.min() < 0 or along[-1] > 20)):
         return "elevation"
-    require(
-        values.min() >= 0 and 0 <= along[0] < along[-1] <= 20 and values[-1] < values.max() / 2,
-        doubt,
-        "kind",
-    )
+    dies_away = values.min() >= 0 and values[-1] < values.max() / 2
+    require(dies_away and 0 <= along[0] < along[-1] <= 20, doubt, "kind")
     return "spectrum"
 
 
@@ -132,9 +126,7 @@ def kind_of(
         "`column`.",
         "column",
     )
-    is_spectrum = axis.meaning == "frequency" or (
-        axis.meaning not in AXES and meaning == "spectrum"
-    )
+    is_spectrum = axis.meaning == "frequency" if axis.meaning in AXES else meaning == "spectrum"
     require(
         is_spectrum or meaning != "spectrum" or (asked != "auto" and column.unit is None),
         f"{path}: the column {title!r} holds a spectrum, but stands against {axis.meaning}. Give "

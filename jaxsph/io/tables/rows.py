@@ -19,9 +19,8 @@ def _is_broken_data(row: Row, width: int) -> bool:
         return False
     lost_one = len(row.cells) == width > 1 and row.numbers == width - 1
     is_label = re.fullmatch(r"[^#\d]*[^\W\d_]{4}\D*", row.cells[0]) and row.cells[0][0] != "#"
-    return (math.isfinite(row.values[0]) and len(row.cells) <= max(row.numbers + 1, 2)) or (
-        lost_one and not is_label
-    )
+    is_short = math.isfinite(row.values[0]) and len(row.cells) <= max(row.numbers + 1, 2)
+    return is_short or (lost_one and not is_label)
 
 
 def _below_header(rows: list[Row], numeric: list[int], width: int) -> int:
@@ -109,9 +108,6 @@ def grid_of(path: Path, rows: list[Row], kind_is_given: bool) -> Grid:
     for k, (cell, value) in enumerate(zip(*data[len(data) // 2][2:], strict=True)):
         if ":" in cell and math.isfinite(value) and k < width:
             columns[k] = headers.Column(columns[k].title, "time", "s")
-    return Grid(
-        columns,
-        np.array([(row.values + [math.nan] * width)[:width] for row in data]),
-        np.array([row.line for row in data]),
-        cells=[row.cells for row in data],
-    )
+    values = np.array([(row.values + [math.nan] * width)[:width] for row in data])
+    lines = np.array([row.line for row in data])
+    return Grid(columns, values, lines, cells=[row.cells for row in data])

@@ -75,21 +75,14 @@ def _row(line: int, text: str, delimiter: str, decimal: str) -> Row:
     cells = [cell.strip().strip("'") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
-    return Row(
-        line,
-        text,
-        cells,
-        [_number(cell.strip("()") if delimiter == " " else cell, decimal) for cell in cells],
-    )
+    values = [_number(cell.strip("()") if delimiter == " " else cell, decimal) for cell in cells]
+    return Row(line, text, cells, values)
 
 
 def split_rows(path: Path, text: str) -> list[Row]:
     """The rows that are not blank, by the separator and decimal mark that suit most of them."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1)
-        if line.strip()
-    ]
+    numbered = enumerate(re.split(r"\r\n|\r|\n", text), start=1)
+    lines = [(number, line) for number, line in numbered if line.strip()]
     require(lines, f"{path} is empty.")
     sample = lines[:: -(-len(lines) // _SAMPLE_LINES)]
 
@@ -105,13 +98,8 @@ def split_rows(path: Path, text: str) -> list[Row]:
     delimiter, decimal = max(((mark, point) for point in ".," for mark in "\t;|, "), key=score)
     rows = [row for line in lines if (row := _row(*line, delimiter, decimal)).cells]
     if decimal == ",":
-        marked = [
-            (row.line, cell)
-            for row in rows
-            if row.numbers >= 2
-            for cell in row.cells
-            if "," in cell and ":" not in cell
-        ]
+        cells = ((row.line, cell) for row in rows if row.numbers >= 2 for cell in row.cells)
+        marked = [(line, cell) for line, cell in cells if "," in cell and ":" not in cell]
         if marked and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for _, cell in marked):
             raise SetupError(
                 f"{path}, line {marked[0][0]}: the comma in {marked[0][1]} could mark decimals or "

@@ -75,10 +75,8 @@ def _check_loads(part: Statics, number: int, dt: float) -> None:
         ) from error
     for shape in shapes:
         require(shape == (6,), f"A load function must return 6 numbers, not {shape}.", "Body.loads")
-    stiffest = sum(
-        load.squared_frequency(np.array(list(map(part.moving_mass, MOTIONS))))
-        for load in part.body.moorings
-    )
+    masses = np.array(list(map(part.moving_mass, MOTIONS)))
+    stiffest = sum(load.squared_frequency(masses) for load in part.body.moorings)
     require(
         stiffest * dt**2 < 1,
         f"The moorings of body {number} are too stiff for a time step of {dt:.2g} s. Make them "

@@ -82,9 +82,10 @@ class Load(BodyLoad, Mooring):
     """
 
     def added_to(self, loads: list[BodyLoad], body: int, centre: Vector) -> list[BodyLoad]:
-        own = self.replace(body=body)
-        reals = jax.tree.map(np.float64, own, is_leaf=lambda x: isinstance(x, list | tuple))
-        return [*loads, reals]
+        def is_array(x: Any) -> bool:
+            return type(x) in (list, tuple) and all(map(np.isscalar, jax.tree.leaves(x)))
+
+        return [*loads, jax.tree.map(np.float64, self.replace(body=body), is_leaf=is_array)]
 
 
 class FunctionLoad(Load):
@@ -198,10 +199,9 @@ class Line(Mooring):
         """Neighbouring lines of one kind are joined, which keeps their order."""
         fairlead = in_space(self.fairlead)[None]
         arm, span = fairlead - centre, fairlead - in_space(self.anchor)
-        length, stiffness, weight = np.float64(
-            [[self.length], [self.axial_stiffness], [self.weight]]
-        )
+        length, stiffness, weight = np.c_[self.length, self.axial_stiffness, float(self.weight)].T
         lines = Lines(arm, span, length, stiffness, weight if self.weight else None, body=body)
-        if loads and jax.tree.structure(loads[-1]) == jax.tree.structure(lines):
-            return [*loads[:-1], jax.tree.map(lambda *x: np.concatenate(x), loads[-1], lines)]
+        last = loads[-1] if loads else None
+        if isinstance(last, Lines) and (last.weight is None) == (not self.weight):
+            return [*loads[:-1], jax.tree.map(lambda *x: np.concatenate(x), last, lines)]
         return [*loads, lines]

@@ -18,11 +18,8 @@ _PROBES = 0.95 * 0.7 ** np.arange(14)[::-1]  # In particle spacings.
 def _stays_in_plane(body: Body, planar: bool) -> bool:
     if body.joint is None:
         return set(body.motions(planar)) <= set(IN_PLANE)
-    turns, slides = (
-        [abs(unit_vector(axis)[1]) for axis in axes]
-        for axes in (body.joint.turns, body.joint.slides)
-    )
-    return np.allclose(turns, 1) and np.allclose(slides, 0)
+    turns = [abs(unit_vector(axis)[1]) for axis in body.joint.turns]
+    return np.allclose(turns, 1) and np.allclose([unit_vector(x)[1] for x in body.joint.slides], 0)
 
 
 def is_symmetric(shape: Shape) -> bool:
@@ -128,10 +125,8 @@ def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: b
         box = other.shape.bounds
         points = Lattice.fitted_to(box, box.size.min() / 12).centres_within(box)
         points = points[one.shape.distance(points) <= 0]
-        require(
-            not len(points) or np.all(other.shape.distance(points) >= 0),
-            f"Bodies {a} and {b} overlap; move them apart.",
-        )
+        is_apart = not len(points) or np.all(other.shape.distance(points) >= 0)
+        require(is_apart, f"Bodies {a} and {b} overlap; move them apart.")
     _warn_if_unresolved(bodies, dp)
 
 

@@ -91,9 +91,8 @@ def _at_rest(statics: Statics, heaves: bool, turns: Sequence[str]) -> Pose | Non
     angles = np.zeros(len(axes))
     for _ in range(12 if axes and pose(angles) else 0):
         now = moment(angles)
-        stiffness = np.array(
-            [(now - moment(angles + step)) / 0.01 for step in 0.01 * np.eye(len(axes))]
-        ).T
+        nudged = [moment(angles + step) for step in 0.01 * np.eye(len(axes))]
+        stiffness = ((now - np.array(nudged)) / 0.01).T
         if np.linalg.eigvals(stiffness).real.min() <= 0:
             break
         change = np.clip(np.linalg.solve(stiffness, now), -0.1, 0.1)
@@ -158,9 +157,7 @@ class Float:
     def draft(self) -> float:
         """Without the pull of any moorings."""
         if self.shape is None:
-            refusal = (
-                "The draft of this mass depends on the tank's dimension. Give a `Float.shape`."
-            )
+            refusal = "A mass gives another draft in 2-D than in 3-D. Give a `Float.shape`."
             require(self.mass is None, refusal, "Float.shape")
             return self.keel_depth or self.height * self.density / WATER_DENSITY
         alone = dataclasses.replace(self, loads=()).body(0, len(self.shape.bounds.lower))

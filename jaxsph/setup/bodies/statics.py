@@ -78,18 +78,16 @@ class Statics:
     @functools.cached_property
     def _spread(self) -> tuple[Vector, Float[np.ndarray, "3 3"]]:
         shape = self.body.shape
-        if isinstance(shape, Box) or (
-            isinstance(shape, Cylinder) and np.array_equal(shape.axis, "z")
-        ):
+        is_upright = isinstance(shape, Cylinder) and np.array_equal(shape.axis, "z")
+        if is_upright or isinstance(shape, Box):
             parts = 12 if isinstance(shape, Box) else np.array([16, 16, 12])
             return in_space(shape.bounds.centre), np.diag(in_space(shape.bounds.size) ** 2 / parts)
         return self._volume.whole()[1:]
 
     @functools.cached_property
     def mass(self) -> float:
-        return self.body.mass or self.body.density * (
-            self._given_volume or self._volume.whole().volume
-        )
+        body = self.body
+        return body.mass or body.density * (self._given_volume or self._volume.whole().volume)
 
     @property
     def centre(self) -> Vector:

@@ -52,13 +52,8 @@ def _to_segments(points: Points, segments: Segments) -> tuple[Distances, np.ndar
 
 def _loop(corners: Corners, what: str) -> Segments:
     points = np.array(corners, float) if len({np.shape(x) for x in corners}) == 1 else np.zeros(0)
-    require(
-        points.ndim == 2
-        and points.shape[1] == 2
-        and len(points) >= 3
-        and np.isfinite(points).all(),
-        f"A {what} needs three or more points of two finite numbers each.",
-    )
+    is_loop = points.shape[1:] == (2,) and len(points) >= 3 and np.isfinite(points).all()
+    require(is_loop, f"A {what} needs three or more points of two finite numbers each.")
     segments = np.stack([points, np.roll(points, -1, axis=0)], axis=1)
     start, edge = points, segments[:, 1] - points
 
@@ -125,9 +120,8 @@ class Polygon:
         flat = self._outline.bounds
         if self._width is None:
             return flat
-        return box_around(
-            np.insert([flat.lower, flat.upper], 1, [-self._width / 2, self._width / 2], 1)
-        )
+        sides = [-self._width / 2, self._width / 2]
+        return box_around(np.insert([flat.lower, flat.upper], 1, sides, 1))
 
     def distance(self, points: Points) -> Distances:
         across = self._outline.distance(points[:, [0, -1]])

@@ -45,9 +45,8 @@ def _without_cavities(mesh: Any) -> Any:
     for label in range(labels.max() + 1) if 0 < labels.max() < 100 else ():
         own, others = labels == label, kept & (labels != label)
         corners = vertices[np.unique(faces[own])]
-        if others.any() and np.all(
-            igl.winding_number(vertices, faces[others], corners[:: len(corners) // 50 + 1]) > 0.9
-        ):
+        some = corners[:: len(corners) // 50 + 1]
+        if others.any() and np.all(igl.winding_number(vertices, faces[others], some) > 0.9):
             kept &= ~own
     mesh.update_faces(kept)
     return mesh

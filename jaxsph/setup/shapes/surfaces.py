@@ -9,10 +9,8 @@ _ROUND = 0.15  # An edge is round if its radius is this much of the hull's small
 
 
 def scattered(box: Box, margin: float, count: int) -> Points:
-    size = (count, len(box.lower))
-    return np.random.default_rng(0).uniform(
-        np.subtract(box.lower, margin), np.add(box.upper, margin), size
-    )
+    lower, upper = np.subtract(box.lower, margin), np.add(box.upper, margin)
+    return np.random.default_rng(0).uniform(lower, upper, (count, len(lower)))
 
 
 def normals_at(shape: Shape, points: Points, dp: float) -> Points:

@@ -116,7 +116,5 @@ def volume_of(shape: Shape) -> Volume:
     width = np.linalg.norm(reach, axis=0) + 1e-9 * lattice.spacing.min()
     share[cut] = np.clip(0.5 - distance[cut] / width, 0, 1)
     require(share.any(), "The shape holds no volume. Check its parts.")
-    kept = share > 0
-    return _Cells(
-        in_space(centres[kept]), share[kept] * lattice.spacing.prod(), in_space(lattice.spacing)
-    )
+    volumes = share[share > 0] * lattice.spacing.prod()
+    return _Cells(in_space(centres[share > 0]), volumes, in_space(lattice.spacing))

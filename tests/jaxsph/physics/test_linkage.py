@@ -1,5 +1,7 @@
 """Joints and moorings against mechanics, mostly without water."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +12,7 @@ import jaxsph
 from jaxsph import Body, Box, Hinge, Line, Slider, Spring
 from jaxsph.physics import bodies, linkage, moorings
 from jaxsph.setup.bodies import assembly
+from jaxsph.setup.bodies.attachments import Load
 from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.building import on_device
 
@@ -97,6 +100,91 @@ def test_springs_slack_lines_and_a_users_own_load():
     assert tethered[-1] == pytest.approx(0.2 + np.pi / 20 - 1, abs=3e-3)  # It never pushes.
     pushed = surge(lambda time, position, velocity: 30 * time * jnp.eye(6)[0])
     assert pushed[-1] == pytest.approx(1, rel=5e-3)
+
+
+class QuadraticDrag(Load):
+    coefficient: float
+
+    def __call__(self, time, displacement, velocity):
+        return -self.coefficient * jnp.abs(velocity) * velocity
+
+
+class Tether(Load):
+    stiffness: tuple
+    length: float = 1.0  # The name of a line's field must mean nothing here.
+
+    def __call__(self, time, displacement, velocity):
+        return -self.stiffness * displacement / self.length
+
+    def stiffened(self, factor):
+        return self.replace(stiffness=factor * self.stiffness)
+
+
+def test_grad_and_vmap_reach_the_parameters_of_a_new_kind_of_load():
+    drifting = Body(ROD, free=["surge"], loads=[QuadraticDrag(5)])
+    statics = [Statics(Body(ROD, free=[]), -9), Statics(drifting, -9)]
+    start = assembly.starting_motion(statics, [None, None]).replace(velocity=np.eye(2, 3, -1))
+    system, start = on_device((assembly.assemble(statics, False, DT), start), "float32")
+
+    def speed_after_a_second(loads):
+        def advance(motion, _):
+            pull = moorings.total(loads, 0.0, motion).wrench
+            return linkage.kick(system, motion, pull[:, :3], pull[:, 3:], jnp.zeros(2), DT)[0], None
+
+        return jax.lax.scan(advance, start, length=1000)[0].velocity[1, 0]
+
+    factors = np.array([1, 3], "float32")
+    loads = jax.tree.map(lambda x: x * factors, system.loads)
+    speed, (slope,) = jax.vmap(jax.value_and_grad(speed_after_a_second))(loads)
+    np.testing.assert_allclose(speed, 1 / (1 + factors), rtol=3e-3)  # v0 / (1 + c v0 t / m)
+    np.testing.assert_allclose(slope.coefficient, -1 / 5 / (1 + factors) ** 2, rtol=3e-3)
+
+
+def test_a_new_kind_of_load_is_built_into_a_tank_and_its_hydrostatics():
+    body = jaxsph.Float(0.4, loads=[Tether([0, 0, 600, 0, 0, 0], 2)]).body(0.4, 2)
+    stiffness = jaxsph.hydrostatics(body, 0.4).stiffness["heave"]
+    assert stiffness == pytest.approx(9810 * 0.5 + 300, rel=1e-4)
+    tank, state = pool(2, body)
+    assert tank.bodies.loads[0].stiffened(2.0).stiffness[2] == 1200
+    assert state.reading.tension is None
+
+
+class Branching(QuadraticDrag):
+    def __call__(self, time, displacement, velocity):
+        return velocity if self.coefficient > 0 else displacement
+
+
+@pytest.mark.parametrize("load", [Load(), Branching(1.0), QuadraticDrag("high"), lambda *_: 1.0])
+def test_a_load_that_cannot_run_is_refused(load):
+    with pytest.raises(jaxsph.SetupError, match="load function") as caught:
+        assembly.assemble([Statics(Body(ROD, loads=[load]), -9)], False, DT)
+    assert caught.value.field == "Body.loads"
+
+
+@dataclasses.dataclass(frozen=True)
+class Ball:
+    at: tuple
+    to, turns, slides = None, ("y", "x", "z"), ()
+
+
+def test_a_rod_on_a_new_ball_joint_circles_as_a_conical_pendulum():
+    across, along, tilt = 1 / 3 + 0.01 / 12, 0.01 / 6, 0.5
+    rate = np.sqrt(0.5 * 9.81 / ((across - along) * np.cos(tilt)))
+    radius = 0.5 * np.sin(tilt)
+    rod = Body(ROD, joint=Ball((0, 0, 0)), offset={"joint": -tilt})
+    motion = dry([rod], 1, velocity=[[0, rate * radius, 0]], spin=[[0, 0, rate]])[0]
+    turned = rate * DT * np.arange(1, 1001)
+    circle = np.c_[radius * np.cos(turned), radius * np.sin(turned)]
+    np.testing.assert_allclose(motion.displacement[:, 0, :2], circle, atol=3e-3)
+
+
+def test_a_new_joint_moves_with_its_float_and_is_checked_like_any():
+    body = jaxsph.Float(0.4, diameter=0.3, keel_depth=0.1, joint=Ball((0, 0, 0))).body(0.4, 3)
+    np.testing.assert_allclose(body.joint.at, (0.4, 0, 0.3))
+    assert len(pool(3, body, dp=0.07)[0].bodies.linkage.held.body) == 3
+    with pytest.raises(jaxsph.SetupError, match="only surge, heave and pitch") as caught:
+        pool(3, body, dp=0.07, symmetric=True)
+    assert caught.value.field == "Body.joint"
 
 
 def test_a_chain_pulls_as_moorpy_says_from_slack_to_taut():

@@ -35,7 +35,7 @@ def at_full_height(tank, state):
     return tank.replace(wavemaker=tank.wavemaker.replace(ramp=jnp.float32(0.5))), state
 
 
-def assert_each_as_alone(pairs, intervals=4, tolerance=2e-3):
+def assert_each_as_alone(pairs, intervals=4, tolerance=1e-3):
     assert len({len(tank.mass) for tank, _ in pairs}) > 1
     pairs = [at_full_height(*pair) for pair in pairs]
     states, readings = run_together(pairs, intervals)
@@ -62,7 +62,7 @@ def test_padding_keeps_what_each_tank_holds_and_the_room_that_each_needs():
         tank = jax.tree.map(lambda x, n=n: np.asarray(x)[n], tanks)
         assert tank.mass.sum() == pytest.approx(alone.mass.sum(), rel=1e-5)
         assert tank.solids.volume.sum() == pytest.approx(alone.solids.volume.sum(), rel=1e-5)
-        assert tank.hulls[0]._asdict() == pytest.approx(alone.hulls[0]._asdict())
+        np.testing.assert_allclose(tank.hulls, alone.hulls, rtol=1e-6)
         assert tank.wavemaker.amplitude.sum() == pytest.approx(alone.wavemaker.amplitude.sum())
         assert dict(tank.search.capacities).keys() == dict(alone.search.capacities).keys()
         assert all(room <= dict(tank.search.capacities)[x] for x, room in alone.search.capacities)

@@ -87,7 +87,10 @@ def test_the_absorber_covers_the_band_in_linear_theory(period, depth):
     x = absorption.sensor_positions(period, depth, room=np.inf)
     taps = absorption.design_filter(x, period, depth, period / 15)
     omega = 2 * np.pi / period * np.array([0.8, 1, 1.3, 1.7])
-    assert absorption.predicted_reflection(taps, omega, x, depth, period / 15).max() < 0.12
+    waves = absorption._wave_per_tap(omega, x, depth, len(taps), period / 15, None)
+    sent = {name: wave @ taps.ravel() for name, wave in waves.items()}
+    closed_loop = 1 + (sent["returning"] + sent["outgoing"]) / (1 - sent["made"])
+    assert np.abs(closed_loop).max() < 0.12
     np.testing.assert_allclose(taps.sum(axis=0), 0, atol=1e-2)
 
 
