@@ -83,6 +83,11 @@ def test_batches_of_states_and_of_wavemakers_are_padded_beside_their_tank():
     assert both["seas"].amplitude.shape == (2, 3, 7) and both["scale"].shape == (2,)
 
 
+def test_half_tanks_of_one_size_have_lists_of_one_length():
+    tanks = [flume(density=density, width=0.9)[0] for density in (300, 315)]
+    assert len(tanks[0].mass) == len(tanks[1].mass) and tanks[0].search == tanks[1].search
+
+
 def test_tanks_whose_arrays_agree_stack_with_a_plain_map():
     tanks = [flume(density=500)[0], flume(Sea.regular(0.06, 1.5), density=505, damping=9)[0]]
     assert tanks[0].hulls != tanks[1].hulls
