@@ -140,6 +140,8 @@ def test_half_tanks_run_as_they_do_alone():
 
 @pytest.mark.slow
 def test_the_spare_water_stays_harmless_in_a_long_run():
-    states, _ = run_together([flume(REGULAR, 300), flume(REGULAR, 800)], 150)
+    pairs = [flume(REGULAR, 300), flume(REGULAR, 800)]
+    states, _ = run_together(pairs, 150)
     assert states.status.ok.all()
-    np.testing.assert_allclose(*states.fluid.position[1, :, -2:].T, atol=0.01)
+    real, spare = np.split(np.asarray(states.fluid.position[1]), [len(pairs[1][0].mass)], axis=1)
+    assert np.linalg.norm(real - spare[:, -1:], axis=0).min() < 1e-3  # Still a copy.
