@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxsph
-from jaxsph.io import cleaning, read_sea
+from jaxsph.io import read_sea
+from jaxsph.io.seas import cleaning
 
 F = np.arange(5, 35) / 100
 S = 5 / 16 * 4 * 0.1**4 / F**5 * np.exp(-1.25 * (0.1 / F) ** 4)  # Bretschneider, 2 m and 10 s.
@@ -108,7 +109,7 @@ def test_a_record_is_found_under_any_header(read, content, options):
         (table("t,WG1 [V]", T, ETA), "raw signal"),
         (table("t,Hs [m]", T, 2 + ETA), "statistics"),
         (table("t,salinity", T, ETA), "not known as an elevation"),
-        (table("t,position [m]", T, ETA), "waves.kind"),
+        (table("t,position [m]", T, ETA), "`kind`"),
         (table("t,eta (0.01 m)", T, ETA), "unit of the column"),
         (table("t,eta_in", T, ETA), "unit of the column"),
         (table("x [m],eta [m]", T, ETA), "no column of time"),

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io.headers import AXES, NAMES, NO_SEA, Column
-from jaxsph.io.units import UNITS
+from jaxsph.io.tables.headers import AXES, NAMES, NO_SEA, Column
+from jaxsph.io.tables.units import UNITS
 
 _MEANT = {
     "spectrum": ("spectrum", "amplitude"),
@@ -18,7 +18,7 @@ _MEANT = {
     "piston": ("piston",),
     "auto": ("spectrum", "elevation", "piston"),
 }
-_SAY_KIND = "If it is a sea, set waves.kind to spectrum, elevation or piston."
+_SAY_KIND = "If it is a sea, set `kind` to spectrum, elevation or piston."
 
 
 class Grid(NamedTuple):
@@ -54,7 +54,7 @@ def _axis(path: Path, columns: list[Column], usable: list[int], has_rate: bool) 
     require(
         has_rate,
         f"{path} has no column of time or frequency: its first is {first.title!r}. Add one, or for "
-        "a record at even steps give waves.sample_rate in Hz.",
+        "a record at even steps give `sample_rate` in Hz.",
     )
     return None
 
@@ -80,13 +80,10 @@ def choose(
     if column is not None:
         found = [k for k in others if str(column) == str(k)]
         found = found or [k for k in others if _is_titled(columns[k], str(column))]
-        require(found, f"{path} has no column {column!r}. Its columns are: {listing}.")
+        require(found, f"{path} has no column {column!r}. Its columns are: {listing}.", "column")
     else:
-        possible = [
-            k
-            for k in others
-            if not holds_no_sea(columns[k]) and columns[k].meaning not in (*AXES, "period")
-        ]
+        possible = [k for k in others if columns[k].meaning not in (*AXES, "period")]
+        possible = [k for k in possible if not holds_no_sea(columns[k])]
         found = (
             [k for k in possible if columns[k].meaning in _MEANT[kind]]
             or [k for k in possible if np.nanmax(grid.values[:, k]) > np.nanmin(grid.values[:, k])]
@@ -95,7 +92,8 @@ def choose(
         )
     require(
         len(found) == 1,
-        f"{path} has several columns that could be meant: {listing}. Pick one with waves.column.",
+        f"{path} has several columns that could be meant: {listing}. Pick one with `column`.",
+        "column",
     )
     if instead := holds_no_sea(columns[found[0]]):
         raise SetupError(
@@ -106,16 +104,14 @@ def choose(
 
 
 def _kind_by_shape(path: Path, axis: Column, along: np.ndarray, values: np.ndarray) -> str:
-    doubt = f"{path} has no header that says what it holds. Set waves.kind to spectrum, elevation "
+    doubt = f"{path} has no header that says what it holds. Set `kind` to spectrum, elevation "
     doubt += "or piston."
-    require(not re.search(NAMES["piston"], path.name.lower()), doubt)
+    require(not re.search(NAMES["piston"], path.name.lower()), doubt, "kind")
     crossings = np.count_nonzero(np.diff(values > values.mean()))
     if axis.meaning in AXES or (crossings >= 2 and (values.min() < 0 or along[-1] > 20)):
         return "elevation"
-    require(
-        values.min() >= 0 and 0 <= along[0] < along[-1] <= 20 and values[-1] < values.max() / 2,
-        doubt,
-    )
+    dies_away = values.min() >= 0 and values[-1] < values.max() / 2
+    require(dies_away and 0 <= along[0] < along[-1] <= 20, doubt, "kind")
     return "spectrum"
 
 
@@ -127,11 +123,10 @@ def kind_of(
     require(
         meaning not in (*AXES, "period"),
         f"{path}: the column {title!r} holds the {meaning}, and no sea. Pick another with "
-        "waves.column.",
+        "`column`.",
+        "column",
     )
-    is_spectrum = axis.meaning == "frequency" or (
-        axis.meaning not in AXES and meaning == "spectrum"
-    )
+    is_spectrum = axis.meaning == "frequency" if axis.meaning in AXES else meaning == "spectrum"
     require(
         is_spectrum or meaning != "spectrum" or (asked != "auto" and column.unit is None),
         f"{path}: the column {title!r} holds a spectrum, but stands against {axis.meaning}. Give "
@@ -140,7 +135,8 @@ def kind_of(
     if asked != "auto":
         require(
             axis.meaning not in AXES or is_spectrum == (asked == "spectrum"),
-            f"{path} lists {axis.meaning}, so it cannot be read with waves.kind={asked}.",
+            f"{path} lists {axis.meaning}, so it cannot be read with `kind={asked}`.",
+            "kind",
         )
         return asked
     require(
