@@ -2,7 +2,7 @@
 
 from jaxsph import io, waves
 from jaxsph.errors import SetupError, SimulationError, TankError
-from jaxsph.pairs.native.compiler import cache_directory
+from jaxsph.pairs.native.compiler import cache_directory, keep_compiled_programs
 from jaxsph.physics.command import Command
 from jaxsph.physics.scheme import Scheme
 from jaxsph.setup.bodies.attachments import Hinge, Line, Slider, Spring
@@ -15,14 +15,17 @@ from jaxsph.setup.open_water import build_open_water
 from jaxsph.setup.shapes.curved import Difference, Moved, Polygon, Revolved, Sphere, Union
 from jaxsph.setup.shapes.geometry import Bed, Box, Cylinder, Shape
 from jaxsph.setup.shapes.mesh import Mesh
+from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.running import Simulation, guarded, recover, rollout, simulate
 from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.snapshot import snapshot
 from jaxsph.solver.state import EnergyBudget, Reading, State
 from jaxsph.solver.status import Status
 from jaxsph.solver.stepping import step
-from jaxsph.solver.tank import DampingZone, Tank
+from jaxsph.solver.tank import Tank
 from jaxsph.waves.seas import Sea
+
+keep_compiled_programs()
 
 __all__ = [
     "INTERVALS_PER_PERIOD",

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxsph import pairs
+from jaxsph.pairs import backends
 from jaxsph.pairs.interface import (
     BLOCK,
     Fields,
@@ -52,7 +52,7 @@ def block_order(
         start = grid.origin[axis] + 2 * grid.radius - math.ceil(2 * grid.radius / width) * width
         cell = jnp.clip(jnp.floor((position[axis] - start) / width).astype(jnp.int32), 0, cells - 1)
         key = key * cells + jnp.where(key % 2 == 0, cell, cells - 1 - cell)
-    order = pairs.order(search.backend, key)
+    order = backends.order(search.backend, key)
     return jnp.pad(order, (0, padded(len(order)) - len(order)), mode="edge")
 
 
@@ -98,7 +98,7 @@ class Search:
             ours, theirs, mirror = link
             if involving in link and {ours, theirs} <= positions.keys():
                 sources = positions[theirs].at[1].multiply(-1) if mirror else positions[theirs]
-                lists[link] = pairs.search(
+                lists[link] = backends.search(
                     self.backend, positions[ours], sources, self.grid, capacity
                 )
         return lists
@@ -152,7 +152,7 @@ class Search:
             for mirror in (False, True)
             if (group, others, mirror) in lists
         ]
-        return pairs.sweep(self.backend, own, interactions, finish)
+        return backends.sweep(self.backend, own, interactions, finish)
 
 
 def estimate_capacities(

@@ -11,9 +11,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsph import pairs
 from jaxsph.constants import GRAVITY
 from jaxsph.errors import require, require_positive
+from jaxsph.pairs.backends import choose_backend
 from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search, estimate_capacities
 from jaxsph.physics import correction
@@ -32,9 +32,10 @@ from jaxsph.setup.shapes.curved import Moved
 from jaxsph.setup.shapes.geometry import Box, Lattice, Obstacle, in_dimension
 from jaxsph.setup.shapes.surfaces import sharpness
 from jaxsph.setup.water import OfCoordinates, fill_water
+from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.state import State
-from jaxsph.solver.tank import DampingZone, Tank
+from jaxsph.solver.tank import Tank
 from jaxsph.waves import absorption
 from jaxsph.waves.seas import Sea
 
@@ -150,7 +151,7 @@ def build_tank(
         level,
         symmetric,
     )
-    backend = pairs.choose_backend(backend)
+    backend = choose_backend(backend)
 
     lattice = Lattice.fitted_to(wet, scheme.dp)
     shapes = [body.shape for body in bodies]

@@ -15,8 +15,9 @@ from jaxsph.setup.bodies.checks import is_symmetric, suits_a_half_tank
 from jaxsph.setup.bodies.floats import Float
 from jaxsph.setup.building import build_tank
 from jaxsph.setup.shapes.geometry import Box, Obstacle, Shape
+from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.state import State
-from jaxsph.solver.tank import DampingZone, Tank
+from jaxsph.solver.tank import Tank
 from jaxsph.waves import absorption, theory
 from jaxsph.waves.seas import Sea
 

@@ -13,7 +13,7 @@ from jaxsph.pairs.interface import BLOCK
 from jaxsph.pairs.neighbours import padded
 from jaxsph.physics.scheme import Scheme
 from jaxsph.setup.shapes.geometry import Box, Distance, Lattice, Obstacle, Points, Shape
-from jaxsph.solver.tank import Hull
+from jaxsph.solver.apparatus import Hull
 
 MOST_PARTICLES = 20_000_000  # Beyond it, 3-D neighbour lists outgrow 32-bit indices.
 _BYTES_PER_PARTICLE = {2: 800, 3: 1900}

@@ -11,7 +11,7 @@ from jaxsph.errors import require
 from jaxsph.pairs.neighbours import padded
 from jaxsph.physics.solids import Solids
 from jaxsph.setup.shapes.geometry import Box, Obstacle
-from jaxsph.solver.pressure_sensors import PressureSensors
+from jaxsph.solver.gauges import PressureSensors
 
 _SENSOR_RADIUS = 1.4  # In particle spacings, which takes in the first layer only.
 

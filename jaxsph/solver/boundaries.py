@@ -1,9 +1,5 @@
 """How the paddle, or the walls of open water, move in one interval."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -12,15 +8,13 @@ from jaxsph.errors import require
 from jaxsph.pairs.interface import Fields
 from jaxsph.physics.edges import emphasised, relaxation_rates
 from jaxsph.physics.solids import Piston
+from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.state import State
 from jaxsph.waves import incident, wavemaker
 from jaxsph.waves.incident import IncidentWave
 
-if TYPE_CHECKING:
-    from jaxsph.solver.tank import Tank
 
-
-def paddle_motion(tank: Tank, state: State) -> Piston:
+def paddle_motion(tank: Apparatus, state: State) -> Piston:
     """At every half of a time step, from the interval's start to its end."""
     maker, dtype, times = tank.wavemaker, tank.mass.dtype, 2 * tank.substeps + 1
     if isinstance(maker, IncidentWave):
@@ -33,7 +27,7 @@ def paddle_motion(tank: Tank, state: State) -> Piston:
     return Piston(*wavemaker.kinematics(maker, knots, now, tank.interval, elapsed))
 
 
-def with_wall_orbits(tank: Tank, time: Float[Array, ""]) -> Tank:
+def with_wall_orbits(tank: Apparatus, time: Float[Array, ""]) -> Apparatus:
     """In open water the walls and the bed move as water would there, so the sea passes through."""
     require(
         isinstance(tank.wavemaker, IncidentWave) == (tank.edges is not None),
@@ -48,7 +42,7 @@ def with_wall_orbits(tank: Tank, time: Float[Array, ""]) -> Tank:
 
 
 def relaxation(
-    tank: Tank, position: Float[Array, "dim n"], time: Float[Array, ""]
+    tank: Apparatus, position: Float[Array, "dim n"], time: Float[Array, ""]
 ) -> tuple[Fields, Float[Array, "4 dim n"] | None]:
     """The share of its own velocity that each particle keeps in a step, and its orbit.
 

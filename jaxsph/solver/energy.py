@@ -1,8 +1,6 @@
 """The terms of the energy budget. They are only computed in a tank that was built with it."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -12,10 +10,8 @@ from jaxsph.pairs.interface import Fields
 from jaxsph.physics import bodies, linkage, tait
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.moorings import Pull
+from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.state import EnergyBudget, Fluid, State
-
-if TYPE_CHECKING:
-    from jaxsph.solver.tank import Tank
 
 
 class Work(NamedTuple):
@@ -26,12 +22,16 @@ class Work(NamedTuple):
     drag: Float[Array, "*steps"]
 
 
-def _copies(tank: Tank) -> int:
+def _copies(tank: Apparatus) -> int:
     return 2 if tank.search.mirrored else 1
 
 
 def work_in_step(
-    tank: Tank, solid: Fields, damped: Float[Array, " fluid"], motion: Motion, pull: Pull | None
+    tank: Apparatus,
+    solid: Fields,
+    damped: Float[Array, " fluid"],
+    motion: Motion,
+    pull: Pull | None,
 ) -> Work:
     paddle = slice(len(tank.solids.owner), tank.solids.piston_end)
     power = -jnp.sum(solid["force"][:, paddle] * solid["velocity"][:, paddle])
@@ -45,7 +45,7 @@ def work_in_step(
     )
 
 
-def _rise_in_water(tank: Tank, before: Fluid, after: Fluid) -> Float[Array, ""]:
+def _rise_in_water(tank: Apparatus, before: Fluid, after: Fluid) -> Float[Array, ""]:
     """Particle by particle, as the totals are too large for float32 to tell apart."""
 
     def specific(water: Fluid) -> Float[Array, " fluid"]:
@@ -56,7 +56,7 @@ def _rise_in_water(tank: Tank, before: Fluid, after: Fluid) -> Float[Array, ""]:
     return _copies(tank) * jnp.sum(tank.mass * (specific(after) - specific(before) + lift))
 
 
-def budget(tank: Tank, before: State, after: State, work: Work) -> EnergyBudget:
+def budget(tank: Apparatus, before: State, after: State, work: Work) -> EnergyBudget:
     def stored(motion: Motion) -> Float[Array, " parts"]:
         elastic = tank.bodies.pto.elastic_energy(linkage.pto_motion(tank.bodies, motion)[0])
         return jnp.hstack([bodies.mechanical_energy(tank.bodies, motion), elastic])

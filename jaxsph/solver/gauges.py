@@ -1,18 +1,23 @@
-"""Surface gauges: upright lines of probes, on which the water's kernel sum falls through a half."""
+"""The instruments: gauges of the surface, and sensors of the pressure on solids."""
 
 import functools
 
+import jax
 import jax.numpy as jnp
 from flax import struct
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
+from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.pairs.interface import Fields, Particle, Values
 from jaxsph.pairs.neighbours import Lists, Search
 from jaxsph.physics import kernel, walls
+from jaxsph.physics.bodies import Motion, rotated
 from jaxsph.physics.scheme import Scheme
 
 
 class Gauges(struct.PyTreeNode):
+    """Upright lines of probes, on which the water's kernel sum falls through a half."""
+
     probes: Float[Array, "dim gauges heights"]  # Each line runs upwards.
     level: Float[Array, ""]  # Of still water.
 
@@ -36,7 +41,7 @@ def _wetness(_: Particle, sums: Particle) -> Values:
     return {"wetness": sums.water / jnp.maximum(1 - sums.burial, 0.2)}
 
 
-def read(
+def elevations(
     gauges: Gauges, scheme: Scheme, search: Search, water: Fields, solid: Fields
 ) -> tuple[Float[Array, " gauges"], Lists]:
     """The elevation at each gauge, and the neighbour lists that it took."""
@@ -62,3 +67,24 @@ def read(
     share = jnp.clip((lower - 0.5) / jnp.maximum(lower - upper, 1e-6), 0, 1)
     surface = (1 - share) * heights[line, above - 1] + share * heights[line, above]
     return surface - gauges.level, lists
+
+
+class PressureSensors(struct.PyTreeNode):
+    """Each is tied to the particles of the solid just behind it, and moves with them."""
+
+    particles: Int[Array, "sensors near"]
+    weights: Float[Array, "sensors near"]  # They add up to 1.
+    reach: Float[Array, "sensors near 3"]  # From each particle to its sensor, at the start.
+    body: Int[Array, " sensors"]  # One past the last body for a wall or the paddle.
+
+
+def pressures(sensors: PressureSensors, solid: Fields, motion: Motion) -> Float[Array, " sensors"]:
+    """The particles' pressure, carried to the face along the gradient that they feel (Pa)."""
+    dim, near = len(solid["position"]), sensors.particles
+    upright = jnp.eye(1, 4, dtype=motion.orientation.dtype)
+    turn = jnp.vstack([motion.orientation, upright])[sensors.body, None]
+    reach = rotated(turn, sensors.reach)[..., :: 2 if dim == 2 else 1]
+    felt = jnp.moveaxis(solid["acceleration"].at[-1].add(GRAVITY)[:, near], 0, -1)
+    own = solid["pressure"][near]
+    at_face = jnp.where(own > 0, own - WATER_DENSITY * jnp.sum(felt * reach, axis=-1), 0)
+    return jax.nn.relu(jnp.sum(sensors.weights * at_face, axis=1))

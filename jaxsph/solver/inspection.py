@@ -1,9 +1,6 @@
 """Looks for faults at the end of an interval."""
 
-from __future__ import annotations
-
 import functools
-from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,15 +11,13 @@ from jaxsph.pairs.neighbours import Lists
 from jaxsph.physics import walls
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.scheme import LEEWAY
+from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.status import Fault, Status, first_fault
-
-if TYPE_CHECKING:
-    from jaxsph.solver.tank import Tank
 
 _BURIED = 0.9  # A particle that touches a corner of three walls reaches 0.875.
 
 
-def leeway(tank: Tank) -> float:
+def leeway(tank: Apparatus) -> float:
     """How far two particles may close before the lists are stale.
 
     It is more than the skin. So a pair that meets head-on at the tank's top speed can be missed in
@@ -32,7 +27,7 @@ def leeway(tank: Tank) -> float:
 
 
 def inspect(
-    tank: Tank,
+    tank: Apparatus,
     water: Fields,
     solid: Fields,
     lists: Lists,

@@ -1,10 +1,8 @@
 """One time step of water and bodies together, by either integrator."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -18,9 +16,7 @@ from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.solids import Piston
-
-if TYPE_CHECKING:
-    from jaxsph.solver.tank import Tank
+from jaxsph.solver.apparatus import Apparatus
 
 _SPENT = ("shear_correction", "stress", "jostle")  # Only the push that they give is held.
 
@@ -59,7 +55,7 @@ class Outcome(NamedTuple):
 
 
 def _over_all(
-    tank: Tank, lists: Lists, water: Fields, solid: Fields, finish: Formula, *terms: Callable
+    tank: Apparatus, lists: Lists, water: Fields, solid: Fields, finish: Formula, *terms: Callable
 ) -> Fields:
     """Sums each of `terms` over the water's fluid and solid neighbours, in one pass."""
 
@@ -72,7 +68,7 @@ def _over_all(
     return tank.search.sweep(lists, "fluid", water, finish, **groups)
 
 
-def slow_corrections(tank: Tank, lists: Lists, water: Fields, solid: Fields) -> Held:
+def slow_corrections(tank: Apparatus, lists: Lists, water: Fields, solid: Fields) -> Held:
     scheme = tank.scheme
     if not (scheme.correction or scheme.volume_control):
         return Held({}, {})
@@ -107,7 +103,7 @@ def slow_corrections(tank: Tank, lists: Lists, water: Fields, solid: Fields) -> 
 
 
 def _wet_solids(
-    tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion, piston: Piston
+    tank: Apparatus, lists: Lists, held: Held, water: Fields, motion: Motion, piston: Piston
 ) -> tuple[Fields, tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]]:
     """The solids with their pressure, and the water's force and torque on each body."""
     solid = solids.place(tank.solids, tank.bodies, motion, piston) | held.solid
@@ -123,7 +119,7 @@ def _wet_solids(
 
 
 def _kick_bodies(
-    tank: Tank, motion: Motion, water: tuple[Array, Array], drive: Drive, dt: float
+    tank: Apparatus, motion: Motion, water: tuple[Array, Array], drive: Drive, dt: float
 ) -> tuple[Motion, Forces]:
     (force, torque), pull = water, None
     if tank.bodies.loads:
@@ -136,7 +132,7 @@ def _kick_bodies(
     return motion, Forces(jnp.hstack(water), pull, resistance)
 
 
-def _damped(tank: Tank, i: Particle, velocity: Vec) -> Values:
+def _damped(tank: Apparatus, i: Particle, velocity: Vec) -> Values:
     slowed = velocity
     if (zone := tank.damping_zone) is not None:
         into = jnp.clip((i.position[0] - zone.start) * (1 / (zone.end - zone.start)), 0.0, 1.0)
@@ -149,7 +145,7 @@ def _damped(tank: Tank, i: Particle, velocity: Vec) -> Values:
     return {"velocity": slowed, "damped": (velocity - slowed).dot(velocity + slowed) * (i.mass / 2)}
 
 
-def _settled(tank: Tank, i: Particle, moved: Vec, compression: Array) -> Values:
+def _settled(tank: Apparatus, i: Particle, moved: Vec, compression: Array) -> Values:
     # Small moves add up apart from the position, where float32 would round them away.
     position = i.anchor + moved
     state = {"moved": moved, "position": position, "compression": compression}
@@ -161,7 +157,7 @@ def _vem_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Va
 
 
 def leapfrog(
-    tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
+    tank: Apparatus, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
 ) -> Outcome:
     """Forces, kick, half drift, continuity with the new velocities, half drift."""
     scheme, dt = tank.scheme, tank.dt
@@ -205,7 +201,7 @@ def leapfrog(
 
 
 def symplectic(
-    tank: Tank, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
+    tank: Apparatus, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
 ) -> Outcome:
     """The paper's predictor and corrector, with the rates at the start and at the middle."""
     scheme, dt = tank.scheme, tank.dt

@@ -1,8 +1,6 @@
 """From the values of every time step to the `Reading` of an interval."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,10 +9,8 @@ from jaxtyping import Array, Float
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
 from jaxsph.solver import energy
+from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.state import SAMPLES, Reading
-
-if TYPE_CHECKING:
-    from jaxsph.solver.tank import Tank
 
 
 class Trace(NamedTuple):
@@ -27,7 +23,7 @@ class Trace(NamedTuple):
     tension: Float[Array, "*steps lines"] | None
 
 
-def _averaged(tank: Tank, values: Float[Array, "steps n"]) -> Float[Array, "samples n"]:
+def _averaged(tank: Apparatus, values: Float[Array, "steps n"]) -> Float[Array, "samples n"]:
     """The mean between samples. Single values would alias sound waves."""
     edges, steps = (
         np.arange(SAMPLES + 1)[:, None] * tank.substeps / SAMPLES,
@@ -38,7 +34,7 @@ def _averaged(tank: Tank, values: Float[Array, "steps n"]) -> Float[Array, "samp
 
 
 def _sampled(
-    tank: Tank, values: Float[Array, "steps bodies"], lag: float
+    tank: Apparatus, values: Float[Array, "steps bodies"], lag: float
 ) -> Float[Array, "samples bodies"]:
     """Values that hold `lag` steps before each step's end, at evenly spaced times."""
     steps = tank.substeps
@@ -49,7 +45,7 @@ def _sampled(
 
 
 def reading_of(
-    tank: Tank, before: Reading, trace: Trace, motion: Motion, command: Command
+    tank: Apparatus, before: Reading, trace: Trace, motion: Motion, command: Command
 ) -> Reading:
     earlier = jnp.vstack([before.velocity[-1:], trace.velocity[:-1]])
     power, ramp = trace.resistance * (earlier + trace.velocity) / 2, before.ramp(command)

@@ -1,9 +1,6 @@
 """Derivatives that outlast the chaos of single particles."""
 
-from __future__ import annotations
-
 import functools
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -11,11 +8,9 @@ import jax.numpy as jnp
 from jaxsph.pairs.interface import Fields, Particle, Values
 from jaxsph.physics import kernel
 from jaxsph.physics.scheme import Scheme
+from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.state import Fluid, State
 from jaxsph.solver.stepping import gather_water
-
-if TYPE_CHECKING:
-    from jaxsph.solver.tank import Tank
 
 _FILTERED = ("position", "velocity", "compression")
 
@@ -33,7 +28,7 @@ def _mean(i: Particle, sums: Particle) -> Values:
 
 
 @jax.custom_jvp
-def smooth_derivatives(tank: Tank, state: State) -> State:
+def smooth_derivatives(tank: Apparatus, state: State) -> State:
     """The same state, with the water's derivatives drawn towards their local kernel mean.
 
     Particles beside a hull jostle chaotically, so an exact derivative grows a thousandfold in a
@@ -43,7 +38,7 @@ def smooth_derivatives(tank: Tank, state: State) -> State:
     return state
 
 
-def _local_mean(tank: Tank, fluid: Fluid, values: Fields) -> Fields:
+def _local_mean(tank: Apparatus, fluid: Fluid, values: Fields) -> Fields:
     water, _, place = gather_water(tank, fluid)
     order = (
         jnp.zeros(len(water["volume"]), jnp.int32)
@@ -59,7 +54,9 @@ def _local_mean(tank: Tank, fluid: Fluid, values: Fields) -> Fields:
 
 
 @smooth_derivatives.defjvp
-def _smoothed(primals: tuple[Tank, State], tangents: tuple[Tank, State]) -> tuple[State, State]:
+def _smoothed(
+    primals: tuple[Apparatus, State], tangents: tuple[Apparatus, State]
+) -> tuple[State, State]:
     (tank, state), change = primals, tangents[1]
     # Without the checkpoint, a gradient would keep the neighbour lists of every interval.
     local_mean = functools.partial(jax.checkpoint(_local_mean), tank, state.fluid)

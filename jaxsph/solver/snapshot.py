@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxsph.physics import solids
 from jaxsph.solver import boundaries
+from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import Tank
 
@@ -23,7 +24,7 @@ class Snapshot(NamedTuple):
 
 
 @jax.jit
-def _fields(tank: Tank, state: State) -> tuple[jax.Array, ...]:
+def _fields(tank: Apparatus, state: State) -> tuple[jax.Array, ...]:
     tank, still = (
         boundaries.with_wall_orbits(tank, state.reading.time),
         jnp.zeros_like(state.reading.piston),

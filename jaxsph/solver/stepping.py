@@ -1,9 +1,7 @@
 """`step`: one interval of the tank, with its time steps, neighbour lists, readings and checks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,15 +14,13 @@ from jaxsph.physics import fluid, linkage, solids
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
 from jaxsph.physics.solids import Piston
-from jaxsph.solver import boundaries, energy, gauges, pressure_sensors
+from jaxsph.solver import boundaries, energy, gauges
+from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.inspection import inspect, leeway
 from jaxsph.solver.integrators import INTEGRATORS, Drive, Held, slow_corrections
 from jaxsph.solver.readings import Trace, reading_of
 from jaxsph.solver.state import Fluid, State
 from jaxsph.waves import absorption
-
-if TYPE_CHECKING:
-    from jaxsph.solver.tank import Tank
 
 _RESIDUAL_BUDGET = 5e6  # Particle-steps whose residuals a gradient may keep at once.
 
@@ -43,7 +39,7 @@ class _Carry(NamedTuple):
 _Turn = Callable[[_Carry, Drive], tuple[_Carry, Trace]]
 
 
-def gather_water(tank: Tank, state: Fluid) -> tuple[Fields, Fields, Int[Array, " fluid"]]:
+def gather_water(tank: Apparatus, state: Fluid) -> tuple[Fields, Fields, Int[Array, " fluid"]]:
     """The water in blocks: changing fields, fixed fields, and each particle's place in them."""
     count = len(tank.mass)
     order = block_order(lax.stop_gradient(state.position), tank.search, tank.scheme.dp)
@@ -58,7 +54,9 @@ def gather_water(tank: Tank, state: Fluid) -> tuple[Fields, Fields, Int[Array, "
     return water, {"mass": mass, "anchor": water["position"]}, place
 
 
-def _scatter_water(tank: Tank, water: Fields, place: Int[Array, " fluid"], like: Fluid) -> Fluid:
+def _scatter_water(
+    tank: Apparatus, water: Fields, place: Int[Array, " fluid"], like: Fluid
+) -> Fluid:
     result = like.replace(**{name: water[name][..., place] for name in vars(like) if name in water})
     if not tank.search.mirrored:
         return result
@@ -67,7 +65,7 @@ def _scatter_water(tank: Tank, water: Fields, place: Int[Array, " fluid"], like:
     return result.replace(position=flip * result.position, velocity=flip * result.velocity)
 
 
-def _drives(tank: Tank, state: State, command: Command) -> tuple[Drive, Piston]:
+def _drives(tank: Apparatus, state: State, command: Command) -> tuple[Drive, Piston]:
     """What is imposed on each time step, and the piston at the interval's end."""
     steps, dtype = tank.substeps, tank.mass.dtype
     elapsed = jnp.arange(2 * steps + 1, dtype=dtype) * (tank.dt / 2)
@@ -87,7 +85,7 @@ def _top_speed(velocity: Float[Array, "dim n"]) -> Float[Array, ""]:
     return jnp.sqrt(jnp.max(sum(part**2 for part in lax.stop_gradient(velocity))))
 
 
-def _solid_speed(tank: Tank, motion: Motion, piston: Piston) -> Float[Array, ""]:
+def _solid_speed(tank: Apparatus, motion: Motion, piston: Piston) -> Float[Array, ""]:
     if tank.bodies.rotate or tank.edges:
         return _top_speed(solids.place(tank.solids, tank.bodies, motion, piston)["velocity"])
     bound = jnp.max(jnp.abs(motion.velocity).sum(axis=1), initial=0)
@@ -95,13 +93,13 @@ def _solid_speed(tank: Tank, motion: Motion, piston: Piston) -> Float[Array, ""]
 
 
 def _find_lists(
-    tank: Tank, position: Float[Array, "dim n"], motion: Motion, piston: Piston
+    tank: Apparatus, position: Float[Array, "dim n"], motion: Motion, piston: Piston
 ) -> Lists:
     solid = solids.place(tank.solids, tank.bodies, motion, piston)
     return tank.search.find({"fluid": position, "solid": solid["position"]}, involving="fluid")
 
 
-def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Carry, Trace]:
+def _time_step(tank: Apparatus, held: Held, carry: _Carry, drive: Drive) -> tuple[_Carry, Trace]:
     integrator = INTEGRATORS[tank.scheme.integrator]
     outcome = integrator(tank, carry.lists, held, carry.water, carry.motion, drive)
     motion = outcome.motion
@@ -114,7 +112,7 @@ def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Ca
     return carry, Trace(
         *linkage.pto_motion(tank.bodies, motion),
         forces.resistance,
-        None if sensors is None else pressure_sensors.read(sensors, solid, motion),
+        None if sensors is None else gauges.pressures(sensors, solid, motion),
         None
         if outcome.damped is None
         else energy.work_in_step(tank, solid, outcome.damped, motion, forces.moorings),
@@ -123,7 +121,7 @@ def _time_step(tank: Tank, held: Held, carry: _Carry, drive: Drive) -> tuple[_Ca
     )
 
 
-def _with_fresh_lists(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
+def _with_fresh_lists(tank: Apparatus, carry: _Carry, piston: Piston) -> _Carry:
     """Searches again if two particles could use up their leeway during the coming step."""
     if tank.search.is_scheduled:
         return carry
@@ -145,14 +143,14 @@ def _with_fresh_lists(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
     return carry._replace(lists=lists, travel=travel, lengths=lengths)
 
 
-def _relisted(tank: Tank, carry: _Carry, piston: Piston) -> _Carry:
+def _relisted(tank: Apparatus, carry: _Carry, piston: Piston) -> _Carry:
     lists = _find_lists(tank, carry.water["position"], carry.motion, piston)
     lengths = jnp.maximum(carry.lengths, tank.search.lengths(lists))
     return carry._replace(lists=lists, lengths=lengths, travel=jnp.zeros_like(carry.travel))
 
 
 def _advance(
-    tank: Tank, water: Fields, fixed: Fields, motion: Motion, drives: Drive
+    tank: Apparatus, water: Fields, fixed: Fields, motion: Motion, drives: Drive
 ) -> tuple[_Carry, Trace]:
     relaxing, orbits = boundaries.relaxation(tank, water["position"], drives.time[0])
 
@@ -190,7 +188,7 @@ def _advance(
 
 
 @jax.checkpoint
-def _step(tank: Tank, state: State, command: Command) -> State:
+def _step(tank: Apparatus, state: State, command: Command) -> State:
     tank = boundaries.with_wall_orbits(tank, state.reading.time)
     water, fixed, place = gather_water(tank, state.fluid)
     drives, piston = _drives(tank, state, command)
@@ -199,7 +197,9 @@ def _step(tank: Tank, state: State, command: Command) -> State:
     solid = solids.place(tank.solids, tank.bodies, carry.motion, piston)
     if tank.search.is_scheduled:
         carry = _relisted(tank, carry, piston)
-    elevation, probe_lists = gauges.read(tank.gauges, tank.scheme, tank.search, carry.water, solid)
+    elevation, probe_lists = gauges.elevations(
+        tank.gauges, tank.scheme, tank.search, carry.water, solid
+    )
     carry = carry._replace(lengths=jnp.maximum(carry.lengths, tank.search.lengths(probe_lists)))
     shown, absorbing = len(state.reading.elevation), state.absorption
     if tank.absorber is not None:
@@ -226,13 +226,13 @@ def _step(tank: Tank, state: State, command: Command) -> State:
     return after.replace(reading=after.reading.replace(energy=spent))
 
 
-def as_arrays(tank: Tank, setting: ArrayLike | Command) -> Command:
+def as_arrays(tank: Apparatus, setting: ArrayLike | Command) -> Command:
     real = tank.mass.dtype
     return Command(*(None if x is None else jnp.asarray(x, real) for x in Command.of(setting)))
 
 
 @jax.jit
-def step(tank: Tank, state: State, damping: ArrayLike | Command | None = None) -> State:
+def step(tank: Apparatus, state: State, damping: ArrayLike | Command | None = None) -> State:
     """Advances the tank by `tank.interval`. Pure: `scan`, `vmap`, `grad` and `jvp` all apply.
 
     Each PTO goes linearly from its present setting to `damping`, which may be a whole `Command`.

@@ -5,7 +5,6 @@ import jax.numpy as jnp
 import numpy as np
 from flax import struct
 from jaxtyping import Array, Complex, Float
-from scipy import signal
 
 from jaxsph.waves import theory
 from jaxsph.waves.wavemaker import envelope, spline, table_spectrum
@@ -13,8 +12,8 @@ from jaxsph.waves.wavemaker import envelope, spline, table_spectrum
 # A record is expanded anew at each moment, in the harmonics of a window that is so many periods
 # long. The window is flat for as long as waves take to cross a tank.
 WINDOW_PERIODS = 20
-_WINDOW = signal.windows.tukey(16 * WINDOW_PERIODS, 0.4, sym=False)
-_OFFSETS = np.arange(len(_WINDOW)) / len(_WINDOW) - 0.5
+_OFFSETS = np.arange(16 * WINDOW_PERIODS) / (16 * WINDOW_PERIODS) - 0.5
+_WINDOW = (1 + np.cos(np.pi * np.maximum(np.abs(_OFFSETS) - 0.3, 0) / 0.2)) / 2  # Tukey's.
 # The cubics in time that weigh a value and a slope at each end of an interval, highest power first.
 _HERMITE = np.array([[2, -3, 0, 1], [1, -2, 1, 0], [-2, 3, 0, 0], [1, -1, 0, 0]])
 

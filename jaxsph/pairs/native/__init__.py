@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int
 from jaxsph.errors import require
 from jaxsph.machine import usable_cores
 from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, NeighbourList
-from jaxsph.pairs.native import compiler
+from jaxsph.pairs.native.compiler import SOURCES, load
 from jaxsph.pairs.native.kernel import write_kernel
 
 
@@ -29,7 +29,7 @@ def thread_count() -> int:
 
 @functools.cache
 def runtime() -> ctypes.CDLL:
-    library = compiler.load((compiler.SOURCES / "runtime.cc").read_text())
+    library = load((SOURCES / "runtime.cc").read_text())
     library.jaxsph_start(thread_count())
     for name in ("jaxsph_order", "jaxsph_search", "jaxsph_sweep"):
         jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(library[name]), platform="cpu")
@@ -40,7 +40,7 @@ def runtime() -> ctypes.CDLL:
 def _register(source: str) -> np.int64:
     """Loads a kernel. Its key depends on the source alone, so XLA's disk cache stays valid."""
     key = int(hashlib.sha256(source.encode()).hexdigest()[:15], 16)
-    runtime().jaxsph_add_kernel(ctypes.c_int64(key), compiler.load(source).kernel)
+    runtime().jaxsph_add_kernel(ctypes.c_int64(key), load(source).kernel)
     return np.int64(key)
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import jax
 import jaxlib.version
 import platformdirs
+from jax.experimental.compilation_cache import compilation_cache
 
 from jaxsph.errors import SetupError
 
@@ -30,6 +31,16 @@ def cache_directory() -> Path:
     except OSError:
         return _private_directory()
     return wanted.resolve() if os.access(wanted, os.W_OK) else _private_directory()
+
+
+def keep_compiled_programs() -> None:
+    """Turns on XLA's persistent cache, unless the user has placed it or turned it off."""
+    settings, threshold = jax.config.values, "jax_persistent_cache_min_compile_time_secs"
+    if settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"] is None:
+        jax.config.update("jax_compilation_cache_dir", str(cache_directory() / "xla"))
+        if settings[threshold] == 1:  # JAX's default, which leaves out the many small programs.
+            jax.config.update(threshold, 0.1)
+        compilation_cache.reset_cache()  # JAX may have settled on having none.
 
 
 @functools.cache

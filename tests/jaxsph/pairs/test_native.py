@@ -31,7 +31,8 @@ def python(code, **environment):
 
 
 def test_without_a_compiler_auto_says_so_once_and_uses_xla():
-    code = "from jaxsph.pairs import choose_backend as c; print(c('auto'), c('auto')); c('native')"
+    code = """from jaxsph.pairs.backends import choose_backend as c
+print(c("auto"), c("auto")); c("native")"""
     out, errors = python(code, CXX="no-such-compiler").communicate()
     assert out.split() == ["xla", "xla"]
     assert errors.count("Using the slower XLA back end") == 1
