@@ -5,6 +5,7 @@ from jaxsph.errors import SetupError, SimulationError, TankError
 from jaxsph.pairs.native.compiler import cache_directory, keep_compiled_programs
 from jaxsph.physics.command import Command
 from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.terms.term import Term
 from jaxsph.setup.bodies.attachments import Hinge, Line, Slider, Spring
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.floats import Float
@@ -59,6 +60,7 @@ __all__ = [
     "Status",
     "Tank",
     "TankError",
+    "Term",
     "Union",
     "build_flume",
     "build_open_water",

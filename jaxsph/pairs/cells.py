@@ -7,9 +7,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Int
 
-from jaxsph.pairs.interface import BLOCK, Grid
+from jaxsph.pairs.interface import BLOCK, Grid, Points
 
 
 class Candidates(NamedTuple):
@@ -28,13 +28,11 @@ def offsets(lengths: Int[Array, " n"]) -> Int[Array, " n_plus_1"]:
     return jnp.pad(jnp.cumsum(lengths, dtype=jnp.int32), (1, 0))
 
 
-def candidates(
-    targets: Float[Array, "dim targets"], sources: Float[Array, "dim sources"], grid: Grid
-) -> Candidates:
+def candidates(targets: Points, sources: Points, grid: Grid) -> Candidates:
     shape = np.array(grid.shape, np.int32)[:, None]
     strides = np.cumprod((1, *grid.shape[:-1]), dtype=np.int32)[:, None]
 
-    def cell_of(points: Float[Array, "dim n"]) -> Int[Array, "dim n"]:
+    def cell_of(points: Points) -> Int[Array, "dim n"]:
         # Cells a little wider than the radius, so that round-off cannot skip one.
         scaled = (points - jnp.array(grid.origin, points.dtype)[:, None]) / (1.001 * grid.radius)
         return jnp.clip(jnp.floor(scaled).astype(jnp.int32), 0, shape - 1)

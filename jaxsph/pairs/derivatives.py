@@ -6,14 +6,14 @@ stores a value per pair, and both run on either back end.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import jax
-import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from jaxsph.errors import SetupError
 from jaxsph.pairs.interface import (
     Backend,
     Fields,
@@ -27,6 +27,7 @@ from jaxsph.pairs.interface import (
 )
 
 _TANGENT, _COTANGENT = "tangent:", "cotangent:"
+_Maps = tuple[Callable, ...]  # A linear map, and its transpose.
 
 
 def for_derivative(_: Particle, sums: Particle) -> Values:
@@ -44,51 +45,33 @@ def _shapes(arrays: Sequence[Any]) -> tuple[Any, ...]:
     return tuple(jax.core.ShapedArray(array.shape, array.dtype) for array in arrays)
 
 
-def _apply(*arrays: Any, fixed: int, forward: Callable, **_: Any) -> list[Any]:
-    return forward(arrays[:fixed], arrays[fixed:])
+def _apply(*arrays: Any, fixed: int, maps: _Maps, shapes: Any) -> list[Any]:
+    return maps[0](arrays[:fixed], arrays[fixed:])
 
 
-def _transpose(
-    cotangents: Sequence[Any],
-    *arrays: Any,
-    fixed: int,
-    forward: Callable,
-    backward: Callable,
-    **_: Any,
-) -> list[Any]:
+def _transpose(cotangents: Any, *arrays: Any, fixed: int, maps: _Maps, shapes: Any) -> list[Any]:
     dense, linear = map(ad.instantiate_zeros, cotangents), arrays[fixed:]
     shapes = _shapes([x.aval if ad.is_undefined_primal(x) else x for x in linear])
-    results = _linear.bind(
-        *arrays[:fixed], *dense, fixed=fixed, forward=backward, backward=forward, shapes=shapes
-    )
-    return [None] * fixed + [
-        result if ad.is_undefined_primal(array) else None
-        for result, array in zip(results, linear, strict=True)
-    ]
+    results = _linear.bind(*arrays[:fixed], *dense, fixed=fixed, maps=maps[::-1], shapes=shapes)
+    pairs = zip(results, linear, strict=True)
+    return [None] * fixed + [result if ad.is_undefined_primal(x) else None for result, x in pairs]
 
 
-def _batch(
-    arrays: Sequence[Any],
-    axes: Sequence[Any],
-    *,
-    fixed: int,
-    forward: Callable,
-    backward: Callable,
-    shapes: tuple[Any, ...],
-) -> tuple[list[Any], list[int]]:
+def _batch(arrays: Any, axes: Any, *, fixed: int, maps: _Maps, shapes: Any) -> tuple[Any, Any]:
     pairs = list(zip(arrays, axes, strict=True))
     size = next(array.shape[axis] for array, axis in pairs if axis is not None)
-    leading = (
-        jnp.broadcast_to(array, (size, *array.shape))
-        if axis is None
-        else jnp.moveaxis(array, axis, 0)
-        for array, axis in pairs
-    )
+    leading = (batching.bdim_at_front(array, axis, size) for array, axis in pairs)
     shapes = tuple(jax.core.ShapedArray((size, *one.shape), one.dtype) for one in shapes)
-    results = _linear.bind(
-        *leading, fixed=fixed, forward=jax.vmap(forward), backward=jax.vmap(backward), shapes=shapes
-    )
+    results = _linear.bind(*leading, fixed=fixed, maps=tuple(map(jax.vmap, maps)), shapes=shapes)
     return results, [0] * len(results)
+
+
+def _refuse_second_derivative(*_: Any, **__: Any) -> NoReturn:
+    raise SetupError(
+        "Only first derivatives exist through the tank. For a second one, take a finite difference "
+        "of gradients, or build a Gauss-Newton matrix from `jax.jvp` and `jax.vjp`.",
+        kind="derivative",
+    )
 
 
 _linear.def_impl(_apply)
@@ -96,6 +79,15 @@ _linear.def_abstract_eval(lambda *_, shapes, **__: list(shapes))
 ad.primitive_transposes[_linear] = _transpose
 batching.primitive_batchers[_linear] = _batch
 mlir.register_lowering(_linear, mlir.lower_fun(_apply, multiple_results=True))
+
+# The identity, with no derivative. JAX drops a custom_jvp once it has differentiated past it.
+_final = Primitive("jaxsph_final")
+_final.multiple_results = True
+_final.def_impl(lambda *arrays: arrays)
+_final.def_abstract_eval(lambda *arrays: arrays)
+batching.primitive_batchers[_final] = lambda arrays, axes: (_final.bind(*arrays), axes)
+mlir.register_lowering(_final, lambda _, *arrays: arrays)
+ad.primitive_jvps[_final] = ad.primitive_jvps[_linear] = _refuse_second_derivative
 
 
 def _tagged(tag: str, fields: Fields) -> Fields:
@@ -116,6 +108,15 @@ def _restricted(formula: Formula, i: Values, j: Values) -> Callable[[Values, Val
 
 def _pick(values: Values, names: Any) -> Values:
     return {name: values[name] for name in names}
+
+
+def _plain_sweep(
+    backend: Backend, own: Fields, terms: list[Interaction], finish: Formula
+) -> Fields:
+    fields, tree = jax.tree.flatten([own, *(term.others for term in terms)])
+    own, *others = jax.tree.unflatten(tree, _final.bind(*fields))
+    terms = [term._replace(others=x) for term, x in zip(terms, others, strict=True)]
+    return backend.sweep(own, terms, finish)
 
 
 def _tangent_sums(
@@ -162,9 +163,8 @@ def _linearised_sums(
         return backend, mine, Interaction(term.formula, *rest)
 
     def forward(leaves: Sequence[Any], linear: Sequence[Any]) -> list[Any]:
-        return jax.tree.leaves(
-            _tangent_sums(*rebuilt(leaves), *jax.tree.unflatten(tangent_tree, linear))
-        )
+        changes = jax.tree.unflatten(tangent_tree, linear)
+        return jax.tree.leaves(_tangent_sums(*rebuilt(leaves), *changes))
 
     def backward(leaves: Sequence[Any], linear: Sequence[Any]) -> list[Any]:
         weights = jax.tree.unflatten(sums_tree, linear)
@@ -172,7 +172,7 @@ def _linearised_sums(
 
     shapes = _shapes(jax.tree.leaves(sums))
     results = _linear.bind(
-        *fixed, *tangents, fixed=len(fixed), forward=forward, backward=backward, shapes=shapes
+        *fixed, *tangents, fixed=len(fixed), maps=(forward, backward), shapes=shapes
     )
     return jax.tree.unflatten(sums_tree, results)
 
@@ -213,7 +213,7 @@ def differentiable_sweep(
 
     @jax.custom_jvp
     def run(mine: Fields, data: Sequence[tuple[Any, ...]]) -> Fields:
-        return backend.sweep(mine, terms(data), finish)
+        return _plain_sweep(backend, mine, terms(data), finish)
 
     def nonzero(dots: Fields, names: Any) -> Fields:
         return {name: dots[name] for name in names if not isinstance(dots[name], SymbolicZero)}
@@ -224,7 +224,7 @@ def differentiable_sweep(
         sums_dot: Fields = {}
         for whole, (others_dot, *_) in zip(terms(data), data_dot, strict=True):
             read, term = _fields_read(mine, whole)
-            part = backend.sweep(read, [term], for_derivative)
+            part = _plain_sweep(backend, read, [term], for_derivative)
             dots = nonzero(mine_dot, read), nonzero(others_dot, term.others)
             sums = add_terms(sums, part)
             if any(dots):

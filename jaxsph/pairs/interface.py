@@ -20,7 +20,9 @@ from jaxsph.pairs.vector import Vec
 
 BLOCK = 8
 
+Points = Float[Array, "dim _"]
 Fields = dict[str, Float[Array, "*components particles"]]
+Scalar = Float[Array, "..."]  # One number for each particle, or for each pair.
 Values = dict[str, Any]  # A scalar or a Vec for each name.
 Particle = SimpleNamespace  # The same, read as attributes.
 Formula = Callable[[Particle, Particle], Values]
@@ -65,13 +67,7 @@ class Backend(Protocol):
     def order(self, keys: Int[Array, " n"]) -> Int[Array, " n"]:
         """The stable order that sorts non-negative keys."""
 
-    def search(
-        self,
-        targets: Float[Array, "dim targets"],
-        sources: Float[Array, "dim sources"],
-        grid: Grid,
-        capacity: int,
-    ) -> Any:
+    def search(self, targets: Points, sources: Points, grid: Grid, capacity: int) -> Any:
         """For each block of targets, the sources within `grid.radius` of any of its members.
 
         They come as a `NeighbourList`, or in a form of the back end's own that has its `starts`.

@@ -8,9 +8,11 @@ from collections.abc import Iterable
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxsph.pairs import backends
+from jaxsph.pairs.backends import BACKENDS
+from jaxsph.pairs.derivatives import differentiable_sweep
 from jaxsph.pairs.interface import (
     BLOCK,
     Fields,
@@ -19,6 +21,7 @@ from jaxsph.pairs.interface import (
     Interaction,
     NeighbourList,
     Particle,
+    Points,
 )
 from jaxsph.pairs.vector import Vec
 
@@ -34,9 +37,7 @@ def padded(count: int) -> int:
     return -(-count // BLOCK) * BLOCK
 
 
-def block_order(
-    position: Float[Array, "dim n"], search: Search, dp: float
-) -> Int[Array, " padded"]:
+def block_order(position: Points, search: Search, dp: float) -> Int[Array, " padded"]:
     """An order in which each run of `BLOCK` particles is compact, filled out by repeating the last.
 
     It follows strips along x, back and forth, so that a block can turn the corner at an end.
@@ -52,7 +53,7 @@ def block_order(
         start = grid.origin[axis] + 2 * grid.radius - math.ceil(2 * grid.radius / width) * width
         cell = jnp.clip(jnp.floor((position[axis] - start) / width).astype(jnp.int32), 0, cells - 1)
         key = key * cells + jnp.where(key % 2 == 0, cell, cells - 1 - cell)
-    order = backends.order(search.backend, key)
+    order = BACKENDS[search.backend].order(key)
     return jnp.pad(order, (0, padded(len(order)) - len(order)), mode="edge")
 
 
@@ -60,9 +61,7 @@ def _in_mirror(formula: Formula) -> Formula:
     def reflect(value: object) -> object:
         if not isinstance(value, Vec):
             return value
-        return Vec(
-            -part if k in _ODD_COMPONENTS[len(value)] else part for k, part in enumerate(value)
-        )
+        return Vec(-x if k in _ODD_COMPONENTS[len(value)] else x for k, x in enumerate(value))
 
     class Image(Particle):
         def __init__(self, original: Particle) -> None:
@@ -91,26 +90,21 @@ class Search:
         """Whether lists are renewed at fixed times. Asking if they are stale would stall a GPU."""
         return self.backend == "rows"
 
-    def find(self, positions: dict[str, Float[Array, "dim _"]], involving: str) -> Lists:
+    def find(self, positions: dict[str, Points], involving: str) -> Lists:
         """The lists between the given groups that have `involving` at either end."""
         lists = {}
         for link, capacity in self.capacities:
             ours, theirs, mirror = link
             if involving in link and {ours, theirs} <= positions.keys():
                 sources = positions[theirs].at[1].multiply(-1) if mirror else positions[theirs]
-                lists[link] = backends.search(
-                    self.backend, positions[ours], sources, self.grid, capacity
-                )
+                points = lax.stop_gradient((positions[ours], sources))
+                lists[link] = BACKENDS[self.backend].search(*points, self.grid, capacity)
         return lists
 
     def lengths(self, lists: Lists) -> Int[Array, " links"]:
         """The length that each list needed, and zero for those not given."""
-        return jnp.stack(
-            [
-                lists[link].starts[-1] if link in lists else jnp.int32(0)
-                for link, _ in self.capacities
-            ]
-        )
+        needed = {link: found.starts[-1] for link, found in lists.items()}
+        return jnp.stack([needed.get(link, jnp.int32(0)) for link, _ in self.capacities])
 
     def overflowed(self, lengths: Int[Array, " links"]) -> Bool[Array, ""]:
         return jnp.any(lengths > np.array([capacity for _, capacity in self.capacities]))
@@ -133,12 +127,7 @@ class Search:
         return wider.with_room(int(room * ratio ** len(shape)) for _, room in self.capacities)
 
     def sweep(
-        self,
-        lists: Lists,
-        group: str,
-        own: Fields,
-        finish: Formula,
-        **sums: tuple[Formula, Fields],
+        self, lists: Lists, group: str, own: Fields, finish: Formula, **sums: tuple[Formula, Fields]
     ) -> Fields:
         """Sums a formula over each named group of neighbours, and over its mirror image."""
         interactions = [
@@ -152,7 +141,7 @@ class Search:
             for mirror in (False, True)
             if (group, others, mirror) in lists
         ]
-        return backends.sweep(self.backend, own, interactions, finish)
+        return differentiable_sweep(BACKENDS[self.backend], own, interactions, finish)
 
 
 def estimate_capacities(
@@ -163,14 +152,9 @@ def estimate_capacities(
     reach = radius / dp + (1.9 if dim == 2 else 1.15)
     per_particle = (math.pi if dim == 2 else 4 / 3 * math.pi) * reach**dim / BLOCK
     # Each link's length follows the smaller group, of which a particle sees only part of a sphere.
-    links = [
-        ("fluid", "fluid", 1.0),
-        ("fluid", "solid", 0.5),
-        ("fluid", "probe", 1.5),
-        ("solid", "probe", 1.0),
-    ]
+    of_water = [("fluid", "fluid", 1.0), ("fluid", "solid", 0.5), ("fluid", "probe", 1.5)]
     capacities = {}
-    for first, second, share in links:
+    for first, second, share in [*of_water, ("solid", "probe", 1.0)]:
         for mirror in (False, True) if mirrored else (False,):
             count = np.sum(positions[second][1] < radius) if mirror else positions[second].shape[1]
             room = int(share * per_particle * (count + 8 * BLOCK))

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, UInt32
+from jaxtyping import Array, Bool, Int, UInt32
 
 from jaxsph.errors import require
 from jaxsph.pairs import cells
-from jaxsph.pairs.interface import BLOCK, Grid
+from jaxsph.pairs.interface import BLOCK, Grid, Points
 
 _NARROWEST = {2: 32, 3: 64}
 _MOST_ROWS = {2: 16, 3: 48}  # Of one block. They hold eight neighbourhoods that do not overlap.
@@ -67,10 +67,7 @@ def _batches(found: cells.Candidates, count: int) -> _Batches:
 
 
 def _near(
-    batches: _Batches,
-    targets: Float[Array, "dim targets"],
-    by_cell: Float[Array, "dim sources"],
-    radius: float,
+    batches: _Batches, targets: Points, by_cell: Points, radius: float
 ) -> UInt32[Array, " batches"]:
     theirs = [x.at[batches.begin[:, None] + _LANES].get(mode="clip") for x in by_cell]
 
@@ -88,12 +85,7 @@ def _count(bits: UInt32[Array, "*shape"]) -> Int[Array, "*shape"]:
     return lax.population_count(bits).astype(jnp.int32)
 
 
-def search(
-    targets: Float[Array, "dim targets"],
-    sources: Float[Array, "dim sources"],
-    grid: Grid,
-    capacity: int,
-) -> Rows:
+def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> Rows:
     dim, blocks = len(targets), targets.shape[1] // BLOCK
     # Each run ends in a batch that is not full, and a block has about one in each row of cells.
     room = _TESTED[dim] * capacity // _BATCH + min(3 ** (dim - 1) * blocks, capacity)

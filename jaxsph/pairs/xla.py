@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Int
 
 from jaxsph.pairs import cells
 from jaxsph.pairs.interface import (
@@ -16,6 +16,7 @@ from jaxsph.pairs.interface import (
     Interaction,
     NeighbourList,
     Particle,
+    Points,
     Values,
     add_terms,
     as_fields,
@@ -37,12 +38,7 @@ def _segment_of(ends: Int[Array, " n_plus_1"], slots: Int[Array, " m"]) -> Int[A
     return jnp.minimum(found - 1, len(ends) - 2)
 
 
-def search(
-    targets: Float[Array, "dim targets"],
-    sources: Float[Array, "dim sources"],
-    grid: Grid,
-    capacity: int,
-) -> NeighbourList:
+def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> NeighbourList:
     found = cells.candidates(targets, sources, grid)
     first = cells.offsets(found.length.ravel())  # Candidates are numbered through all the runs.
     chunk = _chunk_size(4 * capacity + 1024, 16384)
@@ -91,10 +87,7 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
         # Every value spans all pairs, or a pull-back inside the formula would sum over them.
         i, j = jax.tree.map(lambda x: jnp.broadcast_to(x, (TILE, BLOCK, chunk)), (i, j))
         terms = interaction.formula(Particle(**i), Particle(**j))
-        return block, jax.tree.map(
-            lambda term: jnp.where(listed[:, None], term, 0).sum(0).T,
-            terms,
-        )
+        return block, jax.tree.map(lambda term: jnp.where(listed[:, None], term, 0).sum(0).T, terms)
 
     def add_chunk(index: Array, totals: Values) -> Values:
         block, sums = tile_sums(index)

@@ -3,14 +3,16 @@
 Constant factors are left out of the pair terms, and applied once to each finished sum.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
 
+from jaxsph.pairs.interface import Particle, Scalar
 from jaxsph.pairs.vector import Vec
 
 
@@ -18,16 +20,16 @@ class Separation(NamedTuple):
     """Two particles, i and j."""
 
     vector: Vec  # r_i - r_j
-    distance: Array  # Never quite zero, so that coincident particles have finite derivatives.
-    taper: Array  # 1 - r/2h, and zero beyond the support
+    distance: Scalar  # Never quite zero, so that coincident particles have finite derivatives.
+    taper: Scalar  # 1 - r/2h, and zero beyond the support
 
     @property
-    def weight(self) -> Array:
-        """W over `normalisation`."""
+    def weight(self) -> Scalar:
+        """W over `Scales.peak`."""
         return (self.taper * self.taper) ** 2 * (5 - 4 * self.taper)
 
-    def slope(self, volume: Array) -> Array:
-        """V_j F over `slope_scale`, where the kernel's gradient at i is F (r_i - r_j)."""
+    def slope(self, volume: Scalar) -> Scalar:
+        """V_j F over `Scales.gradient`, where the kernel's gradient at i is F (r_i - r_j)."""
         return (self.taper * self.taper) * (self.taper * volume)
 
 
@@ -44,8 +46,43 @@ def normalisation(h: float, dim: int) -> float:
     return 7 / (4 * math.pi * h**2) if dim == 2 else 21 / (16 * math.pi * h**3)
 
 
-def slope_scale(h: float, dim: int) -> float:
-    return -5 * normalisation(h, dim) / h**2
+class Scales(NamedTuple):
+    """A tank's own numbers, which its native kernels take when they run."""
+
+    dim: int
+    dp: float
+    h: float
+    c: float
+    dt: float
+    crowding_rate: float
+    headroom: float
+
+    @property
+    def peak(self) -> float:
+        return normalisation(self.h, self.dim)
+
+    @property
+    def gradient(self) -> float:
+        return -5 * self.peak / self.h**2
+
+    def pair(self, from_fluid: bool, i: Particle, j: Particle) -> Pair:
+        gap = separation(i.position, j.position, self.h)
+        return Pair(self, from_fluid, i, j, gap, gap.slope(j.volume))
+
+
+class Pair(NamedTuple):
+    """A particle of water i, and a neighbour j that is water if `from_fluid`, or else solid."""
+
+    scales: Scales
+    from_fluid: bool
+    i: Particle
+    j: Particle
+    gap: Separation
+    slope: Scalar  # V_j F over `Scales.gradient`
+
+    @property
+    def closing(self) -> Scalar:
+        return (self.j.velocity - self.i.velocity).dot(self.gap.vector) / self.gap.distance
 
 
 def radial_moment(power: int) -> float:

@@ -46,16 +46,8 @@ def symmetric_inverse(matrix: Vec) -> Vec:
         adjugate = Vec((matrix[2], -matrix[1], matrix[0]))
     else:
         a, b, c, d, e, f = matrix
-        adjugate = Vec(
-            (
-                d * f - e * e,
-                c * e - b * f,
-                b * e - c * d,
-                a * f - c * c,
-                b * c - a * e,
-                a * d - b * b,
-            )
-        )
+        first_row = d * f - e * e, c * e - b * f, b * e - c * d
+        adjugate = Vec((*first_row, a * f - c * c, b * c - a * e, a * d - b * b))
     return adjugate * (1 / symmetric_rows(matrix)[0].dot(symmetric_rows(adjugate)[0]))
 
 

@@ -6,8 +6,12 @@ import dataclasses
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxsph.constants import GRAVITY
 from jaxsph.errors import require, require_not_negative, require_positive
+from jaxsph.physics.terms import contacts, corrections, smoothing
+from jaxsph.physics.terms.term import Term
 
 _CFL = {"leapfrog": 1.2, "symplectic": 0.2}
 _LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
@@ -21,7 +25,6 @@ _GENTLE_HOLD = 8.0
 _MOST_LAG = 0.56
 SOFTEST = 6  # A sound speed, over sqrt(g depth). No softer water has been validated.
 _RATIO_IN_3D_WAVES = 1.5  # Which still leaves twice the neighbours that a particle has in 2-D.
-_MUFFLING = 0.5  # Sound then dies within a second in the paper's 3-D flume.
 NARROW = 1.75  # A smoothing ratio below this makes a narrow kernel.
 LEEWAY = 0.25  # How far two particles may close before their lists are stale, in units of h.
 # Up to this CFL number lists last so many steps that they are better kept short, and renewed more
@@ -36,7 +39,7 @@ class _Unset(float):
 _USUAL_RATIO, _USUAL_JOSTLE = _Unset(2.0), _Unset(0.1)
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Scheme:
     """Resolution and switches. Changing any of them compiles the solver again.
 
@@ -62,6 +65,7 @@ class Scheme:
         vem: Whether to add velocity-divergence error mitigation.
         hpdc: Whether to add hyperbolic/parabolic divergence cleaning.
         viscosity: Kinematic viscosity (m^2/s). Walls are free-slip.
+        extra_terms: Any of your own, besides the `terms` that the switches select.
     """
 
     dp: float
@@ -78,8 +82,23 @@ class Scheme:
     vem: bool = False
     hpdc: bool = False
     viscosity: float = 0.0
+    extra_terms: tuple[Term, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scheme) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[object, ...]:
+        """A default that was left unset builds another tank than the same number would."""
+        return tuple((value, isinstance(value, _Unset)) for value in vars(self).values())
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "extra_terms", tuple(self.extra_terms))
+        for name, value in vars(self).items():
+            if isinstance(value, np.floating):  # Its arithmetic would differ from an equal float's.
+                object.__setattr__(self, name, float(value))
         require_positive(dp=self.dp)
         require_not_negative(
             limiter=self.limiter, diffusion=self.diffusion, viscosity=self.viscosity
@@ -123,6 +142,30 @@ class Scheme:
         return dataclasses.replace(
             self, sound_speed=self.sound_speed or 10 * math.sqrt(GRAVITY * depth)
         )
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """All that the switches select, with their constants, in the order in which they add up."""
+        corrected, is_narrow = self.correction, self.smoothing_ratio < NARROW
+        selected = {
+            smoothing.Hpdc(): self.hpdc,
+            contacts.Impact(self.limiter): not corrected,
+            contacts.WallImpact(self.limiter): not corrected,
+            contacts.ImpactBeyondShear(self.limiter): corrected,
+            contacts.SlipWallImpact(self.limiter): corrected,
+            contacts.Waterline(): corrected,
+            # HPDC goes unstable at the free surface if it is fed the corrected divergence.
+            corrections.GradientCorrection(is_narrow=is_narrow): corrected and not self.hpdc,
+            corrections.JostleDamping(self.jostle_damping): corrected,
+            corrections.EddyViscosity(self.eddy_viscosity): corrected,
+            corrections.LatticeStress(): corrected,
+            corrections.Repulsion(): corrected,
+            corrections.VolumeControl(self.smoothing_ratio): self.volume_control,
+            smoothing.DensityDiffusion(self.diffusion): True,
+            smoothing.Viscosity(self.viscosity): self.viscosity > 0,
+            smoothing.Vem(): self.vem,
+        }
+        return *(term for term, is_on in selected.items() if is_on), *self.extra_terms
 
     @property
     def h(self) -> float:
@@ -173,6 +216,11 @@ def settled(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Scheme:
     return filled.for_depth(depth)
 
 
+def crowding_rate(scheme: Scheme, depth: float) -> float:
+    usual = Scheme(dp=scheme.dp).for_depth(depth)
+    return corrections.VolumeControl(scheme.smoothing_ratio).rate_at(scheme.c, usual.c)
+
+
 class Pacing(NamedTuple):
     """How a tank holds its slow corrections, and when it needs a shorter time step."""
 
@@ -194,7 +242,7 @@ def pacing(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Pacing:
     stiffness = scheme.c / math.sqrt(GRAVITY * depth)
     headroom = min(max(stiffness, SOFTEST), usual.headroom)
     is_cheaper = hold > usual.hold or stiffness < 0.99 * usual.headroom
-    return Pacing(hold, headroom, _MUFFLING * is_cheaper)
+    return Pacing(hold, headroom, smoothing.Muffling.share * is_cheaper)
 
 
 def search_radius(scheme: Scheme, pace: Pacing, *, is_scheduled: bool) -> float:

@@ -16,6 +16,10 @@ def _power_less_one(x: Any, exponent: int) -> Any:
     return total
 
 
+def density(compression: Any) -> Any:
+    return WATER_DENSITY * (1 + compression)
+
+
 def pressure(compression: Any, c: float) -> Any:
     return WATER_DENSITY * c**2 / 7 * _power_less_one(compression, 7)
 
@@ -27,7 +31,7 @@ def enthalpy(compression: Any, c: float) -> Any:
 
 def internal_energy(compression: Any, c: float) -> Any:
     """The work that compressed each kilogram: its enthalpy less p/rho."""
-    return enthalpy(compression, c) - pressure(compression, c) / (WATER_DENSITY * (1 + compression))
+    return enthalpy(compression, c) - pressure(compression, c) / density(compression)
 
 
 def hydrostatic_compression(depth: Any, c: float) -> Any:

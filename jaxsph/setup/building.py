@@ -16,9 +16,8 @@ from jaxsph.errors import require, require_positive
 from jaxsph.pairs.backends import choose_backend
 from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search, estimate_capacities
-from jaxsph.physics import correction
-from jaxsph.physics.edges import Edges
-from jaxsph.physics.scheme import SOFTEST, Scheme, pacing, search_radius, settled
+from jaxsph.physics.edges import Edges, ShortWaveBoost
+from jaxsph.physics.scheme import SOFTEST, Scheme, crowding_rate, pacing, search_radius, settled
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import particles
 from jaxsph.setup import probes as instruments
@@ -194,11 +193,7 @@ def build_tank(
         lower, upper = tuple(particles.upper_half(swept, symmetric).lower), swept.upper
     pace = pacing(scheme, depth, in_3d_waves=in_3d_waves)
     radius = search_radius(scheme, pace, is_scheduled=backend == "rows")
-    groups = {
-        "fluid": fluid.position,
-        "solid": solid.position.T,
-        "probe": probes.reshape(dim, -1),
-    }
+    groups = {"fluid": fluid.position, "solid": solid.position.T, "probe": probes.reshape(dim, -1)}
     corners = np.array([sharpness(shape, level) for shape in shapes])
     solids = Solids(
         solid.position.T,
@@ -226,7 +221,7 @@ def build_tank(
         damping_zone=damping_zone,
         hulls=tuple(hull for _, hull in hulls),
         interval=float(interval),
-        crowding_rate=correction.crowding_rate(scheme, depth),
+        crowding_rate=crowding_rate(scheme, depth),
         pressure_sensors=instruments.pressure_sensors(
             pressure_sensors, solids, [*shapes, container, *obstacles], scheme.dp, symmetric
         ),
@@ -234,6 +229,7 @@ def build_tank(
         record_loads=bool(record_loads and bodies),
         edges=edges,
         pacing=pace,
+        short_wave_boost=ShortWaveBoost() if edges else None,
     )
     state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
     return on_device((tank, state), dtype)

@@ -7,10 +7,13 @@ from flax import struct
 from jaxtyping import Array, Float
 
 from jaxsph.pairs import native
+from jaxsph.pairs.arguments import Argument
 from jaxsph.pairs.neighbours import Search
 from jaxsph.physics import tait
 from jaxsph.physics.bodies import Bodies
-from jaxsph.physics.edges import Edges
+from jaxsph.physics.edges import Edges, ShortWaveBoost
+from jaxsph.physics.fluid import Equations
+from jaxsph.physics.kernel import Scales
 from jaxsph.physics.scheme import Pacing, Scheme
 from jaxsph.physics.solids import Solids
 from jaxsph.solver.gauges import Gauges, PressureSensors
@@ -55,6 +58,8 @@ class Apparatus(struct.PyTreeNode):
     record_loads: bool = struct.field(pytree_node=False, default=False)
     edges: Edges | None = struct.field(pytree_node=False, default=None)  # Of open water.
     pacing: Pacing = struct.field(pytree_node=False, default_factory=Pacing)
+    # Open water is driven by `wavemaker` times this. With None it gets the sea as it is.
+    short_wave_boost: ShortWaveBoost | None = struct.field(False, default=ShortWaveBoost())
 
     @property
     def dim(self) -> int:
@@ -102,3 +107,9 @@ class Apparatus(struct.PyTreeNode):
     def pressure(self, state: State) -> Float[Array, " fluid"]:
         """Of each particle of water (Pa)."""
         return tait.pressure(state.fluid.compression, self.scheme.c)
+
+
+def equations_of(tank: Apparatus) -> Equations:
+    scheme = tank.scheme
+    values = scheme.dp, scheme.h, scheme.c, tank.dt, tank.crowding_rate, tank.pacing.headroom
+    return Equations(Scales(tank.dim, *map(Argument, values, Scales._fields[1:])), scheme.terms)

@@ -6,7 +6,7 @@ from jaxtyping import Array, Float
 
 from jaxsph.errors import require
 from jaxsph.pairs.interface import Fields
-from jaxsph.physics.edges import emphasised, relaxation_rates
+from jaxsph.physics.edges import relaxation_rates
 from jaxsph.physics.solids import Piston
 from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.state import State
@@ -36,7 +36,10 @@ def with_wall_orbits(tank: Apparatus, time: Float[Array, ""]) -> Apparatus:
     if not isinstance(tank.wavemaker, IncidentWave):
         return tank
     walls = tank.solids.position[:, len(tank.solids.owner) : tank.solids.piston_end]
-    wave = emphasised(tank.wavemaker, tank.scheme.h, tank.dim)
+    wave = tank.wavemaker
+    if tank.short_wave_boost:
+        factor = tank.short_wave_boost.factor(wave.wavenumber * tank.scheme.h, tank.dim)
+        wave = wave.replace(amplitude=wave.amplitude * factor)
     modes = incident.orbits(wave, walls, time, tank.interval)
     return tank.replace(wavemaker=wave, solids=tank.solids.replace(modes=modes))
 

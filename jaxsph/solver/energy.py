@@ -38,11 +38,7 @@ def work_in_step(
     taken = bodies.drag_power(tank.bodies, motion).sum()
     if pull is not None:
         taken -= jnp.sum(pull.wrench * jnp.hstack([motion.velocity, motion.spin]))
-    return Work(
-        _copies(tank) * tank.dt * power,
-        _copies(tank) * damped.sum(),
-        tank.dt * taken,
-    )
+    return Work(_copies(tank) * tank.dt * power, _copies(tank) * damped.sum(), tank.dt * taken)
 
 
 def _rise_in_water(tank: Apparatus, before: Fluid, after: Fluid) -> Float[Array, ""]:

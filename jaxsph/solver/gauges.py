@@ -12,7 +12,7 @@ from jaxsph.pairs.interface import Fields, Particle, Values
 from jaxsph.pairs.neighbours import Lists, Search
 from jaxsph.physics import kernel, walls
 from jaxsph.physics.bodies import Motion, rotated
-from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.kernel import Scales
 
 
 class Gauges(struct.PyTreeNode):
@@ -22,7 +22,7 @@ class Gauges(struct.PyTreeNode):
     level: Float[Array, ""]  # Of still water.
 
 
-def _share_terms(scheme: Scheme, name: str, probe: Particle, other: Particle) -> Values:
+def _share_terms(scales: Scales, name: str, probe: Particle, other: Particle) -> Values:
     """Sums to the share of the room round a probe that the others fill.
 
     The plain kernel would average over the surface, and read a wave of 15 particles 9 % low.
@@ -32,8 +32,8 @@ def _share_terms(scheme: Scheme, name: str, probe: Particle, other: Particle) ->
     falloff = moment(dim) / moment(dim + 2)
     total = 1 - falloff * (dim - 1) / dim * moment(dim + 1) / moment(dim - 1)
     aside = sum((probe.position[axis] - other.position[axis]) ** 2 for axis in range(dim - 1))
-    sharpening = 1 / total - aside * (falloff / total / (2 * scheme.h) ** 2)
-    return {name: walls.burial_terms(scheme, probe, other)["burial"] * sharpening}
+    sharpening = 1 / total - aside * (falloff / total / (2 * scales.h) ** 2)
+    return {name: walls.burial_terms(scales, probe, other)["burial"] * sharpening}
 
 
 def _wetness(_: Particle, sums: Particle) -> Values:
@@ -42,7 +42,7 @@ def _wetness(_: Particle, sums: Particle) -> Values:
 
 
 def elevations(
-    gauges: Gauges, scheme: Scheme, search: Search, water: Fields, solid: Fields
+    gauges: Gauges, scales: Scales, search: Search, water: Fields, solid: Fields
 ) -> tuple[Float[Array, " gauges"], Lists]:
     """The elevation at each gauge, and the neighbour lists that it took."""
     dim, count, _ = gauges.probes.shape
@@ -56,8 +56,8 @@ def elevations(
         "probe",
         {"position": probes},
         _wetness,
-        fluid=(functools.partial(_share_terms, scheme, "water"), water),
-        solid=(functools.partial(_share_terms, scheme, "burial"), solid),
+        fluid=(functools.partial(_share_terms, scales, "water"), water),
+        solid=(functools.partial(_share_terms, scales, "burial"), solid),
     )["wetness"].reshape(count, -1)
 
     dry = (wetness < 0.5).at[:, -1].set(True)

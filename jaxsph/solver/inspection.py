@@ -11,7 +11,7 @@ from jaxsph.pairs.neighbours import Lists
 from jaxsph.physics import walls
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.scheme import LEEWAY
-from jaxsph.solver.apparatus import Apparatus
+from jaxsph.solver.apparatus import Apparatus, equations_of
 from jaxsph.solver.status import Fault, Status, first_fault
 
 _BURIED = 0.9  # A particle that touches a corner of three walls reaches 0.875.
@@ -39,7 +39,7 @@ def inspect(
 ) -> Status:
     """`travel` is the furthest that particles went on lists that were not renewed as needed."""
     scheme, anchor = tank.scheme, water["anchor"]
-    terms = functools.partial(walls.burial_terms, scheme)
+    terms = functools.partial(walls.burial_terms, equations_of(tank).scales)
     burial = tank.search.sweep(lists, "fluid", water, keep_sums, solid=(terms, solid))["burial"]
 
     def outside(points: Float[Array, "dim n"], margin: float) -> Array:

@@ -8,15 +8,18 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxsph.constants import GRAVITY
+from jaxsph.pairs.arguments import Argument
 from jaxsph.pairs.interface import Fields, Formula, Particle, Values, keep_sums
 from jaxsph.pairs.neighbours import Lists
 from jaxsph.pairs.vector import Vec
-from jaxsph.physics import bodies, correction, fluid, linkage, moorings, solids, walls
+from jaxsph.physics import bodies, fluid, linkage, moorings, solids, walls
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
-from jaxsph.physics.scheme import Scheme
+from jaxsph.physics.kernel import Scales
 from jaxsph.physics.solids import Piston
-from jaxsph.solver.apparatus import Apparatus
+from jaxsph.physics.terms.smoothing import Hpdc, Muffling, Vem
+from jaxsph.physics.terms.surroundings import survey
+from jaxsph.solver.apparatus import Apparatus, equations_of
 
 _SPENT = ("shear_correction", "stress", "jostle")  # Only the push that they give is held.
 
@@ -57,49 +60,26 @@ class Outcome(NamedTuple):
 def _over_all(
     tank: Apparatus, lists: Lists, water: Fields, solid: Fields, finish: Formula, *terms: Callable
 ) -> Fields:
-    """Sums each of `terms` over the water's fluid and solid neighbours, in one pass."""
+    """Sums each of `terms`, which take a `Pair`, over the water's neighbours in one pass."""
 
     def formula(from_fluid: bool, i: Particle, j: Particle) -> Values:
-        return {
-            name: x for term in terms for name, x in term(tank.scheme, from_fluid, i, j).items()
-        }
+        pair = equations_of(tank).scales.pair(from_fluid, i, j)
+        return fluid.merged(term(pair) for term in terms)
 
     groups = {"fluid": (partial(formula, True), water), "solid": (partial(formula, False), solid)}
     return tank.search.sweep(lists, "fluid", water, finish, **groups)
 
 
 def slow_corrections(tank: Apparatus, lists: Lists, water: Fields, solid: Fields) -> Held:
-    scheme = tank.scheme
-    if not (scheme.correction or scheme.volume_control):
-        return Held({}, {})
-    held = _over_all(
-        tank,
-        lists,
-        water,
-        solid,
-        partial(correction.corrections, scheme, tank.crowding_rate),
-        correction.arrangement_terms,
-    )
-    if not scheme.correction:
-        return Held(held, {})
-    water = water | held
-    held = {name: field for name, field in held.items() if name not in _SPENT}
-    held |= _over_all(
-        tank,
-        lists,
-        water,
-        solid,
-        keep_sums,
-        lambda scheme, *rest: correction.stress_terms(scheme, True, *rest),
-    )
-    if not tank.needs_forces:
-        return Held(held, {})
-
-    def reaction(i: Particle, j: Particle) -> Values:
-        terms = correction.stress_terms(scheme, False, True, i, j)
-        return terms if tank.energy_budget else walls.on_hulls(i, terms)
-
-    return Held(held, tank.search.sweep(lists, "solid", solid, keep_sums, fluid=(reaction, water)))
+    equations, held, on_solids = equations_of(tank), {}, {}
+    if equations.use("hold", "held_stress"):
+        held = _over_all(tank, lists, water, solid, equations.hold, survey)
+    if equations.use("held_push", "held_stress"):
+        held |= _over_all(tank, lists, water | held, solid, keep_sums, equations.held_sums)
+        if tank.needs_forces:
+            reaction = partial(walls.held_reaction, equations, tank.energy_budget), water | held
+            on_solids = tank.search.sweep(lists, "solid", solid, keep_sums, fluid=reaction)
+    return Held({name: x for name, x in held.items() if name not in _SPENT}, on_solids)
 
 
 def _wet_solids(
@@ -107,8 +87,9 @@ def _wet_solids(
 ) -> tuple[Fields, tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]]:
     """The solids with their pressure, and the water's force and torque on each body."""
     solid = solids.place(tank.solids, tank.bodies, motion, piston) | held.solid
-    finish = partial(walls.wall_pressure, tank.scheme, tank.needs_forces)
-    terms = partial(walls.wall_terms, tank.scheme, tank.energy_budget)
+    equations = equations_of(tank)
+    finish = partial(walls.wall_pressure, equations.scales, tank.needs_forces)
+    terms = partial(walls.wall_terms, equations, tank.energy_budget)
     solid |= tank.search.sweep(lists, "solid", solid, finish, fluid=(terms, water))
     if not tank.hulls:
         return solid, (motion.velocity, motion.spin)  # Both are empty.
@@ -135,8 +116,9 @@ def _kick_bodies(
 def _damped(tank: Apparatus, i: Particle, velocity: Vec) -> Values:
     slowed = velocity
     if (zone := tank.damping_zone) is not None:
-        into = jnp.clip((i.position[0] - zone.start) * (1 / (zone.end - zone.start)), 0.0, 1.0)
-        slowed = velocity * (1 - min(tank.dt * zone.rate, 1.0) * into**2)
+        start, end = Argument(zone.start, "zone start"), Argument(zone.end, "zone end")
+        into = jnp.clip((i.position[0] - start) * (1 / (end - start)), 0.0, 1.0)
+        slowed = velocity * (1 - Argument(min(tank.dt * zone.rate, 1.0), "zone loss") * into**2)
     if tank.edges is not None:
         excess = zip(slowed - i.target, i.kept, strict=True)
         slowed = i.target + Vec(part * kept for part, kept in excess)
@@ -145,122 +127,105 @@ def _damped(tank: Apparatus, i: Particle, velocity: Vec) -> Values:
     return {"velocity": slowed, "damped": (velocity - slowed).dot(velocity + slowed) * (i.mass / 2)}
 
 
-def _settled(tank: Apparatus, i: Particle, moved: Vec, compression: Array) -> Values:
+def _settled(scales: Scales, i: Particle, moved: Vec, compression: Array) -> Values:
     # Small moves add up apart from the position, where float32 would round them away.
     position = i.anchor + moved
     state = {"moved": moved, "position": position, "compression": compression}
-    return state | fluid.thermodynamics(tank.scheme, i.mass, compression, position)
-
-
-def _vem_terms(scheme: Scheme, from_fluid: bool, i: Particle, j: Particle) -> Values:
-    return fluid.vem_terms(scheme, i, j) if scheme.vem and from_fluid else {}
+    return state | fluid.thermodynamics(scales.c, i.mass, compression, position)
 
 
 def leapfrog(
     tank: Apparatus, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
 ) -> Outcome:
     """Forces, kick, half drift, continuity with the new velocities, half drift."""
-    scheme, dt = tank.scheme, tank.dt
-    pace_of = partial(fluid.pace, scheme, tank.pacing.headroom)
+    scales = (equations := equations_of(tank)).scales
+    dt, vem, hpdc = scales.dt, equations.find(Vem), equations.find(Hpdc)
 
     def kick(i: Particle, sums: Particle) -> Values:
-        rate = fluid.acceleration(scheme, i, sums)
-        rate = fluid.with_vem(scheme, i, sums.vem_push, rate) if scheme.vem else rate
+        rate = equations.acceleration(i, sums)
+        rate = vem.added_to(rate, scales, i, sums.vem_push) if vem else rate
         rate = rate.raised(-GRAVITY)
         values = _damped(tank, i, i.velocity + rate * dt)
         position = i.position + values["velocity"] * (dt / 2)
-        return values | {"position": position, "pace": pace_of(values["velocity"], rate)}
+        return values | {"position": position, "pace": fluid.pace(scales, values["velocity"], rate)}
 
     def compress(i: Particle, sums: Particle) -> Values:
-        growth = dt * (1 + i.compression) * fluid.compression_rate(scheme, i, sums)
-        values = _settled(tank, i, i.moved + i.velocity * dt, i.compression + growth)
+        growth = dt * (1 + i.compression) * equations.compression_rate(i, sums)
+        values = _settled(scales, i, i.moved + i.velocity * dt, i.compression + growth)
         if tank.pacing.muffling:
-            values |= fluid.muffled(scheme, tank.pacing.muffling, dt, i, growth)
-        if scheme.hpdc:
-            # The decay is faster than a step, so it takes the trapezoid rule.
-            decay = dt / 2 * fluid.cleaning_decay(scheme)
-            source = dt * fluid.cleaning_source(scheme, i, sums)
-            values["cleaning"] = (i.cleaning * (1 - decay) + source) * (1 / (1 + decay))
-        if scheme.vem:
-            values["vem_pressure"] = fluid.vem_pressure(scheme, dt, i, sums)
+            values |= Muffling(tank.pacing.muffling).after_step(scales, i, growth)
+        if hpdc:
+            values["cleaning"] = hpdc.stepped(scales, i, sums)
+        if vem:
+            values["vem_pressure"] = vem.next_pressure(scales, i, sums)
         return values
 
     solid, loads = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
-    kicked = _over_all(
-        tank, lists, water | held.fluid, solid, kick, fluid.momentum_terms, _vem_terms
-    )
+    pushes = [equations.momentum_sums, *([vem.push_sums] if vem else [])]
+    kicked = _over_all(tank, lists, water | held.fluid, solid, kick, *pushes)
     pace, damped = kicked.pop("pace"), kicked.pop("damped", None)
     water = water | kicked
-    motion, forces = _kick_bodies(tank, motion, loads, drive, dt)
-    motion = bodies.drift(tank.bodies, motion, motion, dt / 2)
+    motion, forces = _kick_bodies(tank, motion, loads, drive, tank.dt)
+    motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
     midway = solids.place(tank.solids, tank.bodies, motion, drive.middle)
-    water |= _over_all(tank, lists, water | held.fluid, midway, compress, fluid.continuity_terms)
-    return Outcome(
-        water, bodies.drift(tank.bodies, motion, motion, dt / 2), forces, pace, solid, damped
-    )
+    water |= _over_all(tank, lists, water | held.fluid, midway, compress, equations.continuity_sums)
+    motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
+    return Outcome(water, motion, forces, pace, solid, damped)
 
 
 def symplectic(
     tank: Apparatus, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
 ) -> Outcome:
     """The paper's predictor and corrector, with the rates at the start and at the middle."""
-    scheme, dt = tank.scheme, tank.dt
-    pace_of = partial(fluid.pace, scheme, tank.pacing.headroom)
-    both = fluid.momentum_terms, fluid.continuity_terms
-
-    def cleaning_rate(i: Particle, sums: Particle) -> Array:
-        return fluid.cleaning_source(scheme, i, sums) - fluid.cleaning_decay(scheme) * i.cleaning
+    scales = (equations := equations_of(tank)).scales
+    dt, vem, hpdc = scales.dt, equations.find(Vem), equations.find(Hpdc)
+    both = equations.momentum_sums, equations.continuity_sums
 
     def predict(i: Particle, sums: Particle) -> Values:
-        growth = dt / 2 * (1 + i.compression) * fluid.compression_rate(scheme, i, sums)
-        values = _settled(tank, i, i.moved + i.velocity * (dt / 2), i.compression + growth)
+        growth = dt / 2 * (1 + i.compression) * equations.compression_rate(i, sums)
+        values = _settled(scales, i, i.moved + i.velocity * (dt / 2), i.compression + growth)
         del values["moved"]
-        values["velocity"] = i.velocity + fluid.acceleration(scheme, i, sums).raised(-GRAVITY) * (
-            dt / 2
-        )
-        if scheme.hpdc:
-            values["cleaning"] = i.cleaning + dt / 2 * cleaning_rate(i, sums)
-        if scheme.vem:
-            values["vem_pressure"] = fluid.vem_pressure(scheme, dt, i, sums)
+        rate = equations.acceleration(i, sums).raised(-GRAVITY)
+        values["velocity"] = i.velocity + rate * (dt / 2)
+        if hpdc:
+            values["cleaning"] = i.cleaning + dt / 2 * hpdc.growth(scales, i, sums)
+        if vem:
+            values["vem_pressure"] = vem.next_pressure(scales, i, sums)
         return values
 
     def correct(i: Particle, sums: Particle) -> Values:
-        rate = fluid.acceleration(scheme, i, sums)
-        rate = fluid.with_vem(scheme, i, i.vem_push, rate) if scheme.vem else rate
+        rate = equations.acceleration(i, sums)
+        rate = vem.added_to(rate, scales, i, i.vem_push) if vem else rate
         rate = rate.raised(-GRAVITY)
         velocity = i.start_velocity + rate * dt
         # rho (2 - eps) / (2 + eps), written for the small compression.
-        epsilon = -dt * fluid.compression_rate(scheme, i, sums)
+        epsilon = -dt * equations.compression_rate(i, sums)
         compression = i.start_compression - (1 + i.start_compression) * 2 * epsilon / (2 + epsilon)
-        values = _settled(tank, i, i.moved + (i.start_velocity + velocity) * (dt / 2), compression)
+        values = _settled(
+            scales, i, i.moved + (i.start_velocity + velocity) * (dt / 2), compression
+        )
         values |= _damped(tank, i, velocity)
-        if scheme.hpdc:
-            values["cleaning"] = i.start_cleaning + dt * cleaning_rate(i, sums)
-        return values | {"pace": pace_of(velocity, rate)}
+        if hpdc:
+            values["cleaning"] = i.start_cleaning + dt * hpdc.growth(scales, i, sums)
+        return values | {"pace": fluid.pace(scales, velocity, rate)}
 
     solid, loads = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
     middle = water | held.fluid | _over_all(tank, lists, water | held.fluid, solid, predict, *both)
-    if scheme.vem:
+    if vem:
         start = water | {"vem_pressure": middle["vem_pressure"]}
-        middle |= _over_all(tank, lists, start, solid, keep_sums, _vem_terms)
-    halfway = _kick_bodies(tank, motion, loads, drive, dt / 2)[0]
-    halfway = bodies.drift(tank.bodies, halfway, motion, dt / 2)
+        middle |= _over_all(tank, lists, start, solid, keep_sums, vem.push_sums)
+    halfway = _kick_bodies(tank, motion, loads, drive, tank.dt / 2)[0]
+    halfway = bodies.drift(tank.bodies, halfway, motion, tank.dt / 2)
 
     solid, loads = _wet_solids(tank, lists, held, middle, halfway, drive.middle)
     middle |= {f"start_{name}": field for name, field in water.items()}
     finished = _over_all(tank, lists, middle, solid, correct, *both)
     halfway = halfway.replace(velocity=motion.velocity, spin=motion.spin)
-    midway = drive._replace(time=drive.time + dt / 2)
-    motion, forces = _kick_bodies(tank, halfway, loads, midway, dt)
+    midway = drive._replace(time=drive.time + tank.dt / 2)
+    motion, forces = _kick_bodies(tank, halfway, loads, midway, tank.dt)
     pace, damped = finished.pop("pace"), finished.pop("damped", None)
-    return Outcome(
-        water | finished,
-        bodies.drift(tank.bodies, motion, motion, dt / 2),
-        forces,
-        pace,
-        solid,
-        damped,
-    )
+    motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
+    return Outcome(water | finished, motion, forces, pace, solid, damped)
 
 
 INTEGRATORS = {"leapfrog": leapfrog, "symplectic": symplectic}

@@ -7,16 +7,15 @@ import jax.numpy as jnp
 
 from jaxsph.pairs.interface import Fields, Particle, Values
 from jaxsph.physics import kernel
-from jaxsph.physics.scheme import Scheme
-from jaxsph.solver.apparatus import Apparatus
+from jaxsph.solver.apparatus import Apparatus, equations_of
 from jaxsph.solver.state import Fluid, State
 from jaxsph.solver.stepping import gather_water
 
 _FILTERED = ("position", "velocity", "compression")
 
 
-def _mean_terms(scheme: Scheme, i: Particle, j: Particle) -> Values:
-    weight = kernel.separation(i.at, j.at, scheme.h).weight * j.volume
+def _mean_terms(h: float, i: Particle, j: Particle) -> Values:
+    weight = kernel.separation(i.at, j.at, h).weight * j.volume
     return {"weight": weight} | {name: getattr(j, name) * weight for name in _FILTERED}
 
 
@@ -46,7 +45,7 @@ def _local_mean(tank: Apparatus, fluid: Fluid, values: Fields) -> Fields:
         .set(jnp.arange(len(place), dtype=jnp.int32))
     )
     lists = tank.search.find({"fluid": water["position"]}, involving="fluid")
-    terms = functools.partial(_mean_terms, tank.scheme)
+    terms = functools.partial(_mean_terms, equations_of(tank).scales.h)
     fields = {name: field[..., order] for name, field in values.items()}
     fields |= {"at": water["position"], "volume": water["volume"]}
     means = tank.search.sweep(lists, "fluid", fields, _mean, fluid=(terms, fields))

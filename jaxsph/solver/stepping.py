@@ -15,7 +15,7 @@ from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
 from jaxsph.physics.solids import Piston
 from jaxsph.solver import boundaries, energy, gauges
-from jaxsph.solver.apparatus import Apparatus
+from jaxsph.solver.apparatus import Apparatus, equations_of
 from jaxsph.solver.inspection import inspect, leeway
 from jaxsph.solver.integrators import INTEGRATORS, Drive, Held, slow_corrections
 from jaxsph.solver.readings import Trace, reading_of
@@ -46,7 +46,7 @@ def gather_water(tank: Apparatus, state: Fluid) -> tuple[Fields, Fields, Int[Arr
     water = {name: field[..., order] for name, field in vars(state).items() if field is not None}
     # The last block is filled out with massless copies of a particle, which simply follow it.
     mass = jnp.where(jnp.arange(len(order)) < count, tank.mass[order], 0)
-    water |= fluid.thermodynamics(tank.scheme, mass, water["compression"], water["position"])
+    water |= fluid.thermodynamics(tank.scheme.c, mass, water["compression"], water["position"])
     water["moved"] = jnp.zeros_like(water["position"])
     if tank.pacing.muffling:
         water["recent"] = jnp.zeros_like(water["compression"])
@@ -197,9 +197,8 @@ def _step(tank: Apparatus, state: State, command: Command) -> State:
     solid = solids.place(tank.solids, tank.bodies, carry.motion, piston)
     if tank.search.is_scheduled:
         carry = _relisted(tank, carry, piston)
-    elevation, probe_lists = gauges.elevations(
-        tank.gauges, tank.scheme, tank.search, carry.water, solid
-    )
+    scales = equations_of(tank).scales
+    elevation, probe_lists = gauges.elevations(tank.gauges, scales, tank.search, carry.water, solid)
     carry = carry._replace(lengths=jnp.maximum(carry.lengths, tank.search.lengths(probe_lists)))
     shown, absorbing = len(state.reading.elevation), state.absorption
     if tank.absorber is not None:

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Int
 
 from jaxsph.errors import require
 from jaxsph.machine import usable_cores
-from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, NeighbourList
+from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, NeighbourList, Points
 from jaxsph.pairs.native.compiler import SOURCES, load
 from jaxsph.pairs.native.kernel import write_kernel
 
@@ -50,12 +50,7 @@ def order(keys: Int[Array, " n"]) -> Int[Array, " n"]:
     return jax.ffi.ffi_call("jaxsph_order", shape, vmap_method="sequential")(keys)
 
 
-def search(
-    targets: Float[Array, "dim targets"],
-    sources: Float[Array, "dim sources"],
-    grid: Grid,
-    capacity: int,
-) -> NeighbourList:
+def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> NeighbourList:
     runtime()
     lengths = (targets.shape[1] // BLOCK + 1, capacity)
     shapes = [jax.ShapeDtypeStruct((length,), np.int32) for length in lengths]
@@ -72,14 +67,9 @@ def search(
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
     kernel = write_kernel(own, interactions, finish)
     # The kernel reads raw memory, so a field of another type would be misread.
-    dtypes = {
-        array.dtype
-        for fields in (own, *(t.others for t in interactions))
-        for array in fields.values()
-    }
+    dtypes = {x.dtype for x in jax.tree.leaves([own, *(term.others for term in interactions)])}
     if len(dtypes) > 1:
         raise TypeError(f"the fields of one sweep must share a type, and these have {dtypes}")
     call = jax.ffi.ffi_call("jaxsph_sweep", list(kernel.outputs.values()), vmap_method="sequential")
-    return dict(
-        zip(kernel.outputs, call(*kernel.inputs, key=_register(kernel.source)), strict=True)
-    )
+    results = call(*kernel.inputs, key=_register(kernel.source))
+    return dict(zip(kernel.outputs, results, strict=True))

@@ -28,7 +28,7 @@ class _Writer:
         self._numbers: dict[int, int] = {}
         self._declared: set[str] = set()
 
-    def buffer(self, array: Array) -> int:
+    def buffer(self, array: Any) -> int:
         """The array's place among the call's inputs. Only arrays that are read get one."""
         for number, known in enumerate(self.inputs):
             if known is array:
@@ -43,10 +43,8 @@ class _Writer:
             return self.translator.define(access, pointer)
 
         return {
-            name: Vec(row(array, k) for k in range(len(array)))
-            if array.ndim == 2
-            else row(array, 0)
-            for name, array in sorted(fields.items())
+            name: Vec(row(x, k) for k in range(len(x))) if x.ndim == 2 else row(x, 0)
+            for name, x in sorted(fields.items())
         }
 
     def evaluate(self, formula: Formula, first: Values, second: Values) -> Values:
@@ -105,7 +103,8 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
             body += writer.loop(interaction, wanted)
     body += (f"{total} = sum_of_copies({total});" for total in jax.tree.leaves(sums))
     body += map(str, closing)
-    outputs = {}
+    arguments = np.array([value for _, value in writer.translator.arguments], example.dtype)
+    given, outputs = f"((Real*)buffers[{writer.buffer(arguments)}])", {}
     for number, (name, result) in enumerate(results.items(), start=len(writer.inputs)):
         rows = (len(result),) if isinstance(result, Vec) else ()
         outputs[name] = jax.ShapeDtypeStruct((*rows, example.shape[-1]), example.dtype)
@@ -120,6 +119,7 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
         'extern "C" void kernel(void* const* buffers, const long* lengths,',
         "long first, long last) {",
         *writer.pointers,
+        *(f"const Real argument{k} = {given}[{k}];" for k in range(len(arguments))),
         "for (long block = first; block < last; ++block) { const long i = block * kBlock;",
         *body,
         "} }",

@@ -27,15 +27,8 @@ _RECIPROCAL, _SELECT = "splat<Real>(1) / {0}", "where({0}, {2}, {1})"
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 _LOGIC = {"and": "{0} & {1}", "or": "{0} | {1}", "xor": "{0} ^ {1}", "not": "~{0}"}
 # Every value is a scalar, so these change nothing.
-_IDENTITIES = {
-    "broadcast_in_dim",
-    "convert_element_type",
-    "copy",
-    "reduce_sum",
-    "reshape",
-    "reshard",
-    "stop_gradient",
-}
+_RESHAPINGS = {"broadcast_in_dim", "reduce_sum", "reshape", "reshard"}
+_IDENTITIES = {"convert_element_type", "copy", "stop_gradient", *_RESHAPINGS}
 
 
 class Statement(NamedTuple):
@@ -88,6 +81,7 @@ class Translator:
         self._names = (f"v{number}" for number in itertools.count())
         self._statements: dict[tuple[str, tuple[str, ...]], Statement] = {}
         self._named: dict[str, Statement] = {}
+        self.arguments: dict[tuple[str, float], int] = {}  # The place of each recipe and value.
 
     def define(self, template: str, *operands: str) -> str:
         """Names an expression. The same expression keeps the same name."""
@@ -158,6 +152,9 @@ class Translator:
 
     def _apply(self, equation: Any, operands: Sequence[str]) -> str:
         name, inputs, (output,) = equation.primitive.name, equation.invars, equation.outvars
+        if name == "name":  # The mark of an `Argument`.
+            key = equation.params["name"], float(inputs[0].val)
+            return f"splat(argument{self.arguments.setdefault(key, len(self.arguments))})"
         if _is_truth(output) and name in _LOGIC:
             return self.define(_LOGIC[name], *operands)
         # Whole numbers are held as reals, which is exact until something has to round.

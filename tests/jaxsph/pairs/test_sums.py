@@ -10,14 +10,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxsph.pairs import backends, native, row_lists, rows
+from jaxsph.pairs import backends, derivatives, native, row_lists, rows
 from jaxsph.pairs.interface import BLOCK, Grid, Interaction
 from jaxsph.physics import kernel
 
 LISTING = ["native", "xla"]
 BACKENDS = [*LISTING, "rows"]
 RADIUS = 0.25
-search = jax.jit(backends.search, static_argnums=(0, 3, 4))
+
+
+def find(backend, targets, sources, *rest):
+    return backends.BACKENDS[backend].search(*jax.lax.stop_gradient((targets, sources)), *rest)
+
+
+def sweep(backend, *rest):
+    return derivatives.differentiable_sweep(backends.BACKENDS[backend], *rest)
+
+
+search = jax.jit(find, static_argnums=(0, 3, 4))
 
 
 def grid(dim):
@@ -116,10 +126,7 @@ def test_a_short_list_reports_the_length_it_needed(backend):
 
 @given(st.lists(st.integers(0, 2**31 - 1), min_size=30, max_size=30))
 def test_native_order_is_a_stable_sort(keys):
-    assert (
-        backends.order("native", np.int32(keys)).tolist()
-        == np.argsort(keys, kind="stable").tolist()
-    )
+    assert native.order(np.int32(keys)).tolist() == np.argsort(keys, kind="stable").tolist()
 
 
 def formula(i, j):
@@ -129,9 +136,9 @@ def formula(i, j):
 
 def summed(backend, position, volume):
     fields = {"position": position, "volume": volume}
-    listed = backends.search(backend, position, position, grid(len(position)), 4000)
+    listed = find(backend, position, position, grid(len(position)), 4000)
     terms = [Interaction(formula, fields, listed, listed)]
-    return backends.sweep(backend, fields, terms, lambda i, sums: {"x": sums.push * i.volume})["x"]
+    return sweep(backend, fields, terms, lambda i, sums: {"x": sums.push * i.volume})["x"]
 
 
 def brute_force(position, volume):
@@ -193,7 +200,7 @@ def test_a_gradient_through_time_steps_keeps_nothing_for_each_pair(monkeypatch):
         # The position is the same in every step, so all that follows from it could be kept.
         fields = {"position": position, "volume": varying}
         terms = [Interaction(formula, fields, listed, listed)]
-        return backends.sweep("rows", fields, terms, lambda _, sums: {"x": sums.push[0]})["x"], None
+        return sweep("rows", fields, terms, lambda _, sums: {"x": sums.push[0]})["x"], None
 
     def stage(varying):
         return jax.lax.scan(advance, varying, length=3)[0].sum()
@@ -206,7 +213,7 @@ def test_a_gradient_through_searches_keeps_nothing_for_each_candidate():
     position, room = cloud(2)[0], 4000
 
     def advance(moving, _):
-        listed = backends.search("rows", moving, moving, grid(2), room)
+        listed = find("rows", moving, moving, grid(2), room)
         return moving * listed.sources.max(), None
 
     def program(start):
@@ -235,9 +242,7 @@ def test_truth_values_and_infinities_work_in_formulas(backend, unoptimised):
 
     position = cloud(2)[0]
     fields, listed = {"position": position}, search(backend, position, position, grid(2), 4000)
-    sums = backends.sweep(
-        backend, fields, [Interaction(terms, fields, listed)], lambda _, s: vars(s)
-    )
+    sums = sweep(backend, fields, [Interaction(terms, fields, listed)], lambda _, s: vars(s))
     near = np.linalg.norm(position[:, :, None] - position[:, None], axis=0) < RADIUS
     for name, function in TRUTHS.items():
         expected = (near * function(position[0][:, None], position[1][None])).sum(axis=1)

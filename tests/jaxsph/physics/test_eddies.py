@@ -9,7 +9,10 @@ from hypothesis import strategies as st
 import jaxsph
 from jaxsph.pairs.interface import Particle
 from jaxsph.pairs.vector import Vec
-from jaxsph.physics import correction, eddies, kernel
+from jaxsph.physics.fluid import Equations
+from jaxsph.physics.kernel import Scales
+from jaxsph.physics.terms.corrections import EddyViscosity, JostleDamping
+from jaxsph.physics.terms.surroundings import Surroundings, survey
 
 DP, C = 0.05, 30.0
 
@@ -23,26 +26,26 @@ def block(dim, side, seed=None):
 
 def acceleration(position, velocity, **options):
     dim, scheme = len(position), jaxsph.Scheme(dp=DP, sound_speed=C, **options)
+    whole = Equations(Scales(dim, DP, scheme.h, C, 1e-3, 0.0, 10.0), scheme.terms)
+    dampings = whole._replace(terms=(whole.find(JostleDamping), whole.find(EddyViscosity)))
     fields = {
         "position": Vec(position),
         "velocity": Vec(velocity),
         "volume": 0 * position[0] + DP**dim,
     }
 
-    def pairs():
-        return (
+    def summed(formula):
+        i, j = (
             Particle(**jax.tree.map(lambda x, at=at: x[at], fields))
             for at in (np.s_[:, None], None)
         )
+        return jax.tree.map(lambda x: x.sum(axis=1), formula(whole.scales.pair(True, i, j)))
 
-    sums = jax.tree.map(
-        lambda x: x.sum(axis=1), correction.arrangement_terms(scheme, True, *pairs())
-    )
-    fields |= eddies.damping(scheme, Particle(**sums))
-    i, j = pairs()
-    gap = kernel.separation(i.position, j.position, scheme.h)
-    push = np.sum((eddies.push(i, j, gap) * gap.slope(j.volume)).parts, axis=2)
-    return push * -kernel.slope_scale(scheme.h, dim) / 1000, fields["shear_rate"]
+    sums = Particle(**summed(survey), solid_offset=Vec([0.0] * dim))
+    sums.solid_moment = sums.water_moment * 0
+    fields |= dampings.hold(Particle(**fields), sums)
+    push = np.array(summed(dampings.held_sums)["held_push"].parts)
+    return push * -whole.scales.gradient / 1000, Surroundings(whole.scales, sums).shear_rate
 
 
 @pytest.mark.parametrize("options", [{"jostle_damping": 0}, {"eddy_viscosity": 0}])

@@ -7,7 +7,26 @@ import pytest
 import jaxsph
 from jaxsph.pairs.interface import Particle
 from jaxsph.pairs.vector import Vec
-from jaxsph.physics import correction, fluid, tait, walls
+from jaxsph.physics import fluid, tait, walls
+from jaxsph.physics.fluid import Equations
+from jaxsph.physics.kernel import Scales
+from jaxsph.physics.terms.surroundings import survey
+
+
+def equations(scheme, dim):
+    scales = Scales(dim, scheme.dp, scheme.h, scheme.c, dt=1e-3, crowding_rate=5.0, headroom=10.0)
+    return Equations(scales, scheme.terms)
+
+
+def of_pair(formula, scheme, from_fluid, i, j):
+    """`formula` names a method of the scheme's equations."""
+    found = equations(scheme, len(i.position))
+    return getattr(found, formula)(found.scales.pair(from_fluid, i, j))
+
+
+momentum_sums = functools.partial(of_pair, "momentum_sums")
+continuity_sums = functools.partial(of_pair, "continuity_sums")
+held_sums = functools.partial(of_pair, "held_sums")
 
 
 def test_tait_pressure_keeps_its_digits():
@@ -22,7 +41,7 @@ def test_only_approaching_pairs_dissipate():
     def push(speed):
         i = Particle(position=Vec([0.0, 0.0]), velocity=Vec([speed, 0.0]), pressure=0.0)
         j = Particle(position=Vec([0.1, 0.0]), velocity=Vec([0.0, 0.0]), pressure=0.0, volume=1.0)
-        return float(fluid.momentum_terms(scheme, True, i, j)["push"][0])
+        return float(momentum_sums(scheme, True, i, j)["push"][0])
 
     assert push(-1.0) == 0
     assert push(2.0) == pytest.approx(4 * push(1.0)) and push(1.0) < 0
@@ -61,23 +80,25 @@ def at_centre(terms, position, **fields):
 
 
 def acceleration(scheme, position, **fields):
-    i, sums = at_centre(functools.partial(fluid.momentum_terms, scheme, True), position, **fields)
-    return np.array(fluid.acceleration(scheme, i, sums).parts)
+    i, sums = at_centre(functools.partial(momentum_sums, scheme, True), position, **fields)
+    return np.array(equations(scheme, len(position)).acceleration(i, sums).parts)
 
 
 def compression_rate(scheme, position, held=None, **fields):
     def terms(i, j):
         vars(i).update(held or {})
-        return fluid.continuity_terms(scheme, True, i, j)
+        return continuity_sums(scheme, True, i, j)
 
-    return fluid.compression_rate(scheme, *at_centre(terms, position, **fields))
+    return equations(scheme, len(position)).compression_rate(*at_centre(terms, position, **fields))
 
 
 def slow_corrections(scheme, position, pressure):
-    terms = functools.partial(correction.arrangement_terms, scheme, True)
-    i, sums = at_centre(terms, position, pressure=np.full(position.shape[1], pressure))
+    found, pressure = equations(scheme, 2), np.full(position.shape[1], pressure)
+    i, sums = at_centre(
+        lambda *ij: survey(found.scales.pair(True, *ij)), position, pressure=pressure
+    )
     vars(sums).update(solid_moment=Vec([0.0] * 3), solid_offset=Vec([0.0] * 2))
-    return correction.corrections(scheme, 5.0, i, sums)
+    return found.hold(i, sums)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -91,7 +112,7 @@ def test_a_pair_pushes_equally_both_ways():
     scheme = scheme_with(limiter=3)
     one = Particle(position=Vec([0.0, 0]), velocity=Vec([1.0, 0]), pressure=900.0, volume=1.0)
     other = Particle(position=Vec([0.05, 0.02]), velocity=Vec([0.0, 0]), pressure=50.0, volume=1.0)
-    forth, back = (fluid.momentum_terms(scheme, True, *two) for two in ((one, other), (other, one)))
+    forth, back = (momentum_sums(scheme, True, *two) for two in ((one, other), (other, one)))
     np.testing.assert_allclose(forth["push"].parts, (-back["push"]).parts, rtol=1e-6)
 
 
@@ -124,7 +145,7 @@ def test_density_diffuses_only_where_it_departs_from_hydrostatic():
     still = tait.hydrostatic_compression(-x[-1], C)
     for bump, expected in ((0, 0), (1e-3, 0.1 * scheme.h * C * 1e-3)):
         compression = still + bump * x[0] ** 2
-        head = fluid.thermodynamics(scheme, 1.0, compression, Vec(x))["head"]
+        head = fluid.thermodynamics(C, 1.0, compression, Vec(x))["head"]
         rate = compression_rate(scheme, x, head=head)
         # Half a kernel, and the centre's own row, give a little over half of the Laplacian.
         assert expected - 1e-7 < rate < 1.7 * expected + 1e-7
@@ -149,8 +170,10 @@ def test_a_wall_takes_the_pressure_of_the_water_that_it_accelerates(lift, surfac
         "pressure": 1000 * (9.81 + lift) * (surface - x[-1]),
         "acceleration": np.ones_like(x) * [[0], [lift]],
     }
-    wall, sums = at_centre(functools.partial(walls.wall_terms, scheme, False), x, **fields)
-    found = walls.wall_pressure(scheme, False, wall, sums)["pressure"]
+    wall, sums = at_centre(
+        functools.partial(walls.wall_terms, equations(scheme, 2), False), x, **fields
+    )
+    found = walls.wall_pressure(equations(scheme, 2).scales, False, wall, sums)["pressure"]
     assert found == pytest.approx(expected, rel=1e-3)
 
 
@@ -159,7 +182,7 @@ def test_the_riemann_term_spares_smooth_strain_and_not_an_impact():
     rate = np.full(x.shape[1], 3.0)
 
     def push(velocity):
-        terms = functools.partial(fluid.momentum_terms, scheme, True)
+        terms = functools.partial(momentum_sums, scheme, True)
         fields = {"velocity": velocity, "shear_rate": rate, "volume": DP**2 * (x[0] > 0)}
         return at_centre(terms, x, **fields)[1].push[0]
 
@@ -173,7 +196,7 @@ def test_a_wall_feels_water_that_approaches_it_and_not_water_that_slides(velocit
 
     def terms(i, j):
         vars(i).update(held, velocity=Vec(velocity))
-        both = fluid.momentum_terms, fluid.continuity_terms
+        both = momentum_sums, continuity_sums
         return {name: value for f in both for name, value in f(scheme, False, i, j).items()}
 
     sums = at_centre(terms, x, volume=DP**2 * (x[1] < 0))[1]
@@ -191,10 +214,10 @@ def test_the_correction_cancels_the_shear_stress_of_stretched_particles():
         "stress": np.outer(stress, 1 + x[0] / 5),
         "jostle": np.zeros_like(x),
     }
-    i, sums = at_centre(functools.partial(correction.stress_terms, scheme, True, True), x, **fields)
+    i, sums = at_centre(functools.partial(held_sums, scheme, True), x, **fields)
     plain = acceleration(scheme_with(), x, **fields)
-    i.lattice_push = sums.lattice_push
-    mended = plain + fluid.acceleration(scheme, i, Particle(push=Vec([0.0, 0.0]))).parts
+    i.held_push = sums.held_push
+    mended = plain + equations(scheme, 2).acceleration(i, Particle(push=Vec([0.0, 0.0]))).parts
     assert abs(mended[0] + 1) < 0.5 * abs(plain[0] + 1)
 
 
@@ -207,7 +230,7 @@ def test_particles_without_pressure_keep_apart(spacings, repelled):
         "volume": 1.0,
     }
     i, j = (Particle(position=Vec([x, 0.0]), **calm) for x in (spacings * DP, 0.0))
-    push = correction.stress_terms(scheme_with(correction=True), True, True, i, j)["lattice_push"]
+    push = held_sums(scheme_with(correction=True), True, i, j)["held_push"]
     assert np.sign(push[0]) == repelled
 
 
@@ -226,11 +249,11 @@ def touching(spacings):
 
 def test_a_solid_feels_the_reaction_of_every_force_that_it_gives():
     scheme, (water, solid) = scheme_with(correction=True, limiter=1.5), touching(0.5)
-    given = fluid.momentum_terms(scheme, False, water, solid)["push"]
-    felt = walls.wall_terms(scheme, False, solid, water)["push"]
+    given = momentum_sums(scheme, False, water, solid)["push"]
+    felt = walls.wall_terms(equations(scheme, 2), False, solid, water)["push"]
     np.testing.assert_allclose(felt.parts, (-given).parts, rtol=1e-5)
-    given = correction.stress_terms(scheme, True, False, water, solid)["lattice_push"]
-    felt = correction.stress_terms(scheme, False, True, solid, water)["lattice_push"]
+    given = held_sums(scheme, False, water, solid)["held_push"]
+    felt = walls.held_reaction(equations(scheme, 2), False, solid, water)["held_push"]
     np.testing.assert_allclose(felt.parts, (-given).parts, rtol=1e-5)
 
 
@@ -238,7 +261,7 @@ def test_a_solid_feels_the_reaction_of_every_force_that_it_gives():
 def test_a_solid_holds_off_water_without_pressure_that_comes_too_close(spacings, held_off):
     water, solid = touching(spacings)
     vars(water).update(pressure=0.0, velocity=Vec([0.0, 0.0]))
-    push = fluid.momentum_terms(scheme_with(correction=True), False, water, solid)["push"]
+    push = momentum_sums(scheme_with(correction=True), False, water, solid)["push"]
     assert np.sign(push[1]) == held_off
 
 
@@ -246,8 +269,8 @@ def test_no_lattice_shear_acts_across_a_wall():
     x, scheme, water = lattice(2), scheme_with(correction=True), touching(0)[0]
 
     def terms(_, solid):
-        return correction.stress_terms(scheme, True, False, water, solid)
+        return held_sums(scheme, False, water, solid)
 
     water.pressure = 1e6  # So deep that its image has the same.
-    along, across = at_centre(terms, x, volume=DP**2 * (x[1] < 0))[1].lattice_push
+    along, across = at_centre(terms, x, volume=DP**2 * (x[1] < 0))[1].held_push
     assert abs(along) < 0.01 * abs(across)

@@ -138,3 +138,36 @@ def test_a_tank_too_large_to_keep_its_time_steps_has_the_right_gradient(monkeypa
         assert str(jax.make_jaxpr(power)(200.0)).count("prevent_cse") == 3
         slope = (power(200.001) - power(199.999)) / 0.002
         np.testing.assert_allclose(jax.grad(power)(200.0), slope, rtol=1e-4)
+
+
+def forward(function):
+    return lambda x: jax.jvp(function, (x,), (x,))[1]
+
+
+SECOND = {
+    "grad of grad": lambda f: jax.grad(jax.grad(f)),
+    "hessian": jax.hessian,
+    "jvp of jvp": lambda f: forward(forward(f)),
+    "grad of jvp": lambda f: jax.grad(forward(f)),
+    "of the tangent": lambda f: jax.grad(lambda dx: jax.jvp(f, (1.0,), (dx,))[1]),
+}
+
+
+@pytest.mark.parametrize(
+    ("through", "way", "backend"),
+    [
+        *((jaxsph.smooth_derivatives, way, "native") for way in SECOND),
+        *((jaxsph.smooth_derivatives, "hessian", backend) for backend in ("xla", "rows")),
+        (jaxsph.step, "grad of grad", "native"),
+        (jaxsph.step, "jvp of jvp", "native"),
+    ],
+)
+def test_a_second_derivative_is_refused_in_plain_words(through, way, backend):
+    tank, state = pool(2, backend=backend, interval=0.01)
+
+    def energy(speed):
+        fluid = state.fluid.replace(velocity=speed * state.fluid.position)
+        return jnp.sum(through(tank, state.replace(fluid=fluid)).fluid.velocity ** 2)
+
+    with pytest.raises(jaxsph.TankError, match=r"Only first derivatives.*finite difference"):
+        jax.eval_shape(SECOND[way](energy), 1.0)
