@@ -15,15 +15,14 @@ BACKENDS: dict[str, Backend] = {"native": native, "xla": xla, "rows": rows}
 @functools.cache
 def choose_backend(name: str) -> str:
     """Resolves "auto", and checks that a back end asked for by name can run here."""
-    require(
-        name in ("auto", *BACKENDS), f"backend must be auto, native, xla or rows, not {name!r}."
-    )
+    check, names = functools.partial(require, field="backend"), ("auto", *BACKENDS)
+    check(name in names, f"`backend` must be auto, native, xla or rows, not {name!r}.")
     on_cpu = jax.default_backend() == "cpu"
     if name in ("xla", "rows"):
         return name
     if name == "auto" and not on_cpu:
         return "rows"
-    require(on_cpu, "The native back end runs on CPUs only. Use backend=rows on this device.")
+    check(on_cpu, "The native back end runs on CPUs only. Use `backend=rows` on this device.")
     try:
         native.runtime()
     except SetupError as error:

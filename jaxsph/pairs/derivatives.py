@@ -14,17 +14,8 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from jaxsph.errors import SetupError
-from jaxsph.pairs.interface import (
-    Backend,
-    Fields,
-    Formula,
-    Interaction,
-    Particle,
-    Values,
-    add_terms,
-    as_fields,
-    as_values,
-)
+from jaxsph.pairs import interface
+from jaxsph.pairs.interface import Backend, Fields, Formula, Interaction, Particle, Values
 
 _TANGENT, _COTANGENT = "tangent:", "cotangent:"
 _Maps = tuple[Callable, ...]  # A linear map, and its transpose.
@@ -110,9 +101,7 @@ def _pick(values: Values, names: Any) -> Values:
     return {name: values[name] for name in names}
 
 
-def _plain_sweep(
-    backend: Backend, own: Fields, terms: list[Interaction], finish: Formula
-) -> Fields:
+def _plain(backend: Backend, own: Fields, terms: list[Interaction], finish: Formula) -> Fields:
     fields, tree = jax.tree.flatten([own, *(term.others for term in terms)])
     own, *others = jax.tree.unflatten(tree, _final.bind(*fields))
     terms = [term._replace(others=x) for term, x in zip(terms, others, strict=True)]
@@ -139,9 +128,7 @@ def _cotangent_sums(
 
     assert term.reverse is not None, "reverse-mode derivatives need the reverse neighbour list"
     weighted = own | _tagged(_COTANGENT, weights)
-    ours = Interaction(
-        lambda i, j: pull_back(i, j, varying[0], ())[0], term.others, term.neighbours
-    )
+    ours = term._replace(formula=lambda i, j: pull_back(i, j, varying[0], ())[0])
     theirs = Interaction(lambda j, i: pull_back(i, j, (), varying[1])[1], weighted, term.reverse)
     return (
         backend.sweep(weighted, [ours], for_derivative) if varying[0] else {},
@@ -170,10 +157,8 @@ def _linearised_sums(
         weights = jax.tree.unflatten(sums_tree, linear)
         return jax.tree.leaves(_cotangent_sums(*rebuilt(leaves), varying, weights))
 
-    shapes = _shapes(jax.tree.leaves(sums))
-    results = _linear.bind(
-        *fixed, *tangents, fixed=len(fixed), maps=(forward, backward), shapes=shapes
-    )
+    maps, shapes = (forward, backward), _shapes(jax.tree.leaves(sums))
+    results = _linear.bind(*fixed, *tangents, fixed=len(fixed), maps=maps, shapes=shapes)
     return jax.tree.unflatten(sums_tree, results)
 
 
@@ -193,7 +178,7 @@ def _fields_read(own: Fields, term: Interaction) -> tuple[Fields, Interaction]:
     recorders: list[Any] = []
 
     def record(*groups: Fields) -> None:
-        firsts = (jax.tree.map(lambda row: row[0], as_values(group)) for group in groups)
+        firsts = (jax.tree.map(lambda row: row[0], interface.as_values(group)) for group in groups)
         recorders.extend(map(_Recorder, firsts))
         term.formula(*recorders)
 
@@ -213,7 +198,7 @@ def differentiable_sweep(
 
     @jax.custom_jvp
     def run(mine: Fields, data: Sequence[tuple[Any, ...]]) -> Fields:
-        return _plain_sweep(backend, mine, terms(data), finish)
+        return _plain(backend, mine, terms(data), finish)
 
     def nonzero(dots: Fields, names: Any) -> Fields:
         return {name: dots[name] for name in names if not isinstance(dots[name], SymbolicZero)}
@@ -224,15 +209,14 @@ def differentiable_sweep(
         sums_dot: Fields = {}
         for whole, (others_dot, *_) in zip(terms(data), data_dot, strict=True):
             read, term = _fields_read(mine, whole)
-            part = _plain_sweep(backend, read, [term], for_derivative)
+            part = _plain(backend, read, [term], for_derivative)
             dots = nonzero(mine_dot, read), nonzero(others_dot, term.others)
-            sums = add_terms(sums, part)
-            if any(dots):
-                sums_dot = add_terms(sums_dot, _linearised_sums(backend, read, term, part, dots))
+            part_dot = _linearised_sums(backend, read, term, part, dots) if any(dots) else {}
+            sums, sums_dot = map(interface.add_terms, (sums, sums_dot), (part, part_dot))
 
         def finished(varied: Fields, varied_sums: Fields) -> Fields:
-            particle, totals = as_values(mine | varied), as_values(sums | varied_sums)
-            return as_fields(finish(Particle(**particle), Particle(**totals)))
+            totals = interface.as_values(sums | varied_sums)
+            return interface.finished(mine | varied, [totals], finish)
 
         own_dot = nonzero(mine_dot, mine)
         return jax.jvp(finished, (_pick(mine, own_dot), _pick(sums, sums_dot)), (own_dot, sums_dot))

@@ -8,8 +8,9 @@ vanish beyond the search radius, because a block's list also holds its other mem
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple, Protocol
 
@@ -92,6 +93,11 @@ def add_terms(totals: Values, terms: Values) -> Values:
     return totals | {
         name: totals[name] + term if name in totals else term for name, term in terms.items()
     }
+
+
+def finished(own: Fields, sums: Iterable[Values], finish: Formula) -> Fields:
+    totals: Values = functools.reduce(add_terms, sums, {})
+    return as_fields(finish(Particle(**as_values(own)), Particle(**totals)))
 
 
 def keep_sums(_: Particle, sums: Particle) -> Values:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,20 +14,11 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxsph.pairs.backends import BACKENDS
 from jaxsph.pairs.derivatives import differentiable_sweep
-from jaxsph.pairs.interface import (
-    BLOCK,
-    Fields,
-    Formula,
-    Grid,
-    Interaction,
-    NeighbourList,
-    Particle,
-    Points,
-)
+from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, Particle, Points
 from jaxsph.pairs.vector import Vec
 
 Link = tuple[str, str, bool]  # A group, the group that it looks at, and whether in the mirror.
-Lists = dict[Link, NeighbourList]
+Lists = dict[Link, Any]  # Each in its back end's own form.
 
 # The components that change sign across the plane y = 0, by the length of a 3-D field: y of a
 # vector, and the entries with one y of a symmetric and of a whole matrix, stored row by row.
@@ -114,10 +106,8 @@ class Search:
         return dataclasses.replace(self, capacities=tuple(zip(links, capacities, strict=True)))
 
     def grown(self, lengths: Iterable[int]) -> Search:
-        needs = zip(self.capacities, lengths, strict=True)
-        return self.with_room(
-            room if length <= room else int(1.5 * length) for (_, room), length in needs
-        )
+        asked = zip(self.capacities, lengths, strict=True)
+        return self.with_room(room if n <= room else int(1.5 * n) for (_, room), n in asked)
 
     def reaching(self, radius: float) -> Search:
         """With the same cells' extent, and room for the longer lists."""

@@ -91,7 +91,10 @@ def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> Rows:
     room = _TESTED[dim] * capacity // _BATCH + min(3 ** (dim - 1) * blocks, capacity)
     require(
         _BATCH * room < 2**31,
-        "This tank has too many particles for one accelerator's 32-bit indices. Use a larger dp.",
+        "This tank has too many particles for one accelerator's 32-bit indices. Use a larger "
+        "`Scheme.dp`.",
+        "Scheme.dp",
+        "size",
     )
     found = cells.candidates(targets, sources, grid)
     batches = _batches(found, room)

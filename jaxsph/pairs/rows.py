@@ -14,18 +14,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxsph.pairs import cells, derivatives, row_lists
-from jaxsph.pairs.interface import (
-    BLOCK,
-    Fields,
-    Formula,
-    Interaction,
-    Particle,
-    Values,
-    add_terms,
-    as_fields,
-    as_values,
-)
+from jaxsph.pairs import cells, derivatives, interface, row_lists
+from jaxsph.pairs.interface import BLOCK, Fields, Formula, Interaction, Particle, Values
 from jaxsph.pairs.vector import Vec
 
 order, search = cells.order, row_lists.search
@@ -64,9 +54,8 @@ def _pair_sums(own: Fields, interaction: Interaction, most_values: int) -> Value
 
         def particle(fields: Fields, index: Array) -> Particle:
             parts = {name: list(map(spread, _gathered(x, index))) for name, x in fields.items()}
-            return Particle(
-                **{k: Vec(x) if fields[k].ndim == 2 else x[0] for k, x in parts.items()}
-            )
+            values = {name: Vec(x) if fields[name].ndim == 2 else x[0] for name, x in parts.items()}
+            return Particle(**values)
 
         i = particle(own, first[:, None, None] + members)
         terms = interaction.formula(i, particle(interaction.others, sources[:, None]))
@@ -95,8 +84,5 @@ def _pair_sums(own: Fields, interaction: Interaction, most_values: int) -> Value
 
 
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
-    sums: Values = {}
     most_values = _PAIR_VALUES // (_OF_DERIVATIVE if finish is derivatives.for_derivative else 1)
-    for interaction in interactions:
-        sums = add_terms(sums, _pair_sums(own, interaction, most_values))
-    return as_fields(finish(Particle(**as_values(own)), Particle(**sums)))
+    return interface.finished(own, (_pair_sums(own, x, most_values) for x in interactions), finish)

@@ -7,21 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxsph.pairs import cells
-from jaxsph.pairs.interface import (
-    BLOCK,
-    Fields,
-    Formula,
-    Grid,
-    Interaction,
-    NeighbourList,
-    Particle,
-    Points,
-    Values,
-    add_terms,
-    as_fields,
-    as_values,
-)
+from jaxsph.pairs import cells, interface
+from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, Particle, Points
 
 order = cells.order
 
@@ -38,7 +25,7 @@ def _segment_of(ends: Int[Array, " n_plus_1"], slots: Int[Array, " m"]) -> Int[A
     return jnp.minimum(found - 1, len(ends) - 2)
 
 
-def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> NeighbourList:
+def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> interface.NeighbourList:
     found = cells.candidates(targets, sources, grid)
     first = cells.offsets(found.length.ravel())  # Candidates are numbered through all the runs.
     chunk = _chunk_size(4 * capacity + 1024, 16384)
@@ -59,19 +46,19 @@ def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> Neigh
 
     empty = jnp.zeros(len(found.begin), jnp.int32), jnp.zeros(capacity, jnp.int32)
     counts, indices = lax.fori_loop(0, -(-first[-1] // chunk), test_chunk, empty)
-    return NeighbourList(cells.offsets(counts), indices)
+    return interface.NeighbourList(cells.offsets(counts), indices)
 
 
-def _pair_sums(own: Fields, interaction: Interaction) -> Values:
+def _pair_sums(own: Fields, interaction: Interaction) -> interface.Values:
     starts, indices = interaction.neighbours
     starts = jnp.minimum(starts, len(indices))
     blocks = len(starts) - 1
     first_tile = cells.offsets(-(-jnp.diff(starts) // TILE))
     chunk = _chunk_size(len(indices) // TILE + 1, 256)
-    mine = jax.tree.map(lambda row: row.reshape(blocks, BLOCK), as_values(own))
-    theirs = as_values(interaction.others)
+    mine = jax.tree.map(lambda row: row.reshape(blocks, BLOCK), interface.as_values(own))
+    theirs = interface.as_values(interaction.others)
 
-    def tile_sums(index: Array) -> tuple[Int[Array, " chunk"], Values]:
+    def tile_sums(index: Array) -> tuple[Int[Array, " chunk"], interface.Values]:
         tile = index * chunk + jnp.arange(chunk, dtype=jnp.int32)
         block = _segment_of(first_tile, tile)
         slot = starts[block] + (tile - first_tile[block]) * TILE + jnp.arange(TILE)[:, None]
@@ -89,7 +76,7 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
         terms = interaction.formula(Particle(**i), Particle(**j))
         return block, jax.tree.map(lambda term: jnp.where(listed[:, None], term, 0).sum(0).T, terms)
 
-    def add_chunk(index: Array, totals: Values) -> Values:
+    def add_chunk(index: Array, totals: interface.Values) -> interface.Values:
         block, sums = tile_sums(index)
         return jax.tree.map(
             lambda total, part: total.at[block].add(part, indices_are_sorted=True), totals, sums
@@ -102,7 +89,4 @@ def _pair_sums(own: Fields, interaction: Interaction) -> Values:
 
 
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
-    sums: Values = {}
-    for interaction in interactions:
-        sums = add_terms(sums, _pair_sums(own, interaction))
-    return as_fields(finish(Particle(**as_values(own)), Particle(**sums)))
+    return interface.finished(own, (_pair_sums(own, term) for term in interactions), finish)

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsph.constants import GRAVITY
-from jaxsph.errors import require, require_not_negative, require_positive
+from jaxsph.errors import require
 from jaxsph.physics.terms import contacts, corrections, smoothing
 from jaxsph.physics.terms.term import Term
 
 _CFL = {"leapfrog": 1.2, "symplectic": 0.2}
 _LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
-# These are held for several time steps, and would overshoot if they were stronger.
-_STRONGEST = {"jostle_damping": 0.3, "eddy_viscosity": 0.05}
+# The dampings are held for several time steps, and would overshoot if they were stronger.
+_RANGES = {"smoothing_ratio": (1.2, 3), "jostle_damping": (0, 0.3), "eddy_viscosity": (0, 0.05)}
 # Up to these they may be held for longer.
 _GENTLE = {"jostle_damping": 0.05, "eddy_viscosity": 0.025}
 # In units of h/c. At 12, soft water by the bed flips from one hold to the next, and floats rattle.
@@ -99,28 +99,21 @@ class Scheme:
         for name, value in vars(self).items():
             if isinstance(value, np.floating):  # Its arithmetic would differ from an equal float's.
                 object.__setattr__(self, name, float(value))
-        require_positive(dp=self.dp)
-        require_not_negative(
-            limiter=self.limiter, diffusion=self.diffusion, viscosity=self.viscosity
-        )
-        require(
-            self.integrator in _CFL,
-            f"integrator must be leapfrog or symplectic, not {self.integrator!r}.",
-        )
-        require(
-            1.2 <= self.smoothing_ratio <= 3,
-            f"smoothing_ratio must lie between 1.2 and 3, not {self.smoothing_ratio}.",
-        )
-        require(
-            0 < self.courant <= _LARGEST_CFL[self.integrator],
-            f"cfl must lie above 0 and, for the {self.integrator} integrator to be stable, at "
-            f"most {_LARGEST_CFL[self.integrator]}; it is {self.cfl}.",
-        )
-        for name, most in _STRONGEST.items():
-            value = getattr(self, name)
-            require(0 <= value <= most, f"{name} must lie between 0 and {most}, not {value}.")
-        if self.sound_speed is not None:
-            require_positive(sound_speed=self.sound_speed)
+
+        def check(name: str, condition: bool, rule: str, end: str = ", not {!r}.") -> None:
+            message = f"`Scheme.{name}` must {rule}{end.format(getattr(self, name))}"
+            require(condition, message, f"Scheme.{name}")
+
+        for name in ("dp", *(() if self.sound_speed is None else ("sound_speed",))):
+            check(name, 0 < getattr(self, name) < math.inf, "be positive")
+        for name in ("limiter", "diffusion", "viscosity"):
+            check(name, 0 <= getattr(self, name) < math.inf, "be 0 or more")
+        for name, (least, most) in _RANGES.items():
+            check(name, least <= getattr(self, name) <= most, f"lie between {least} and {most}")
+        check("integrator", self.integrator in _CFL, "be leapfrog or symplectic")
+        most = _LARGEST_CFL[self.integrator]
+        rule = f"lie above 0 and, for the {self.integrator} integrator to be stable, at most {most}"
+        check("cfl", 0 < self.courant <= most, rule, "; it is {}.")
 
     @classmethod
     def paper(cls, dp: float) -> Scheme:

@@ -8,7 +8,7 @@ from flax import struct
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxsph.pairs.interface import Fields
+from jaxsph.pairs.interface import Fields, Points
 from jaxsph.physics.bodies import Bodies, Motion, rotated
 
 
@@ -51,9 +51,7 @@ def _arms(solids: Solids, bodies: Bodies, motion: Motion) -> tuple[Array, Array]
     return start, rotated(motion.orientation[solids.owner], start)
 
 
-def blend(
-    weights: Float[Array, " modes"], modes: Float[Array, "modes dim n"]
-) -> Float[Array, "dim n"]:
+def blend(weights: Float[Array, " modes"], modes: Float[Array, "modes dim n"]) -> Points:
     return jnp.asarray(sum(weight * mode for weight, mode in zip(weights, modes, strict=True)))
 
 
@@ -84,10 +82,9 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
     drag = is_hull
     if solids.sharpness is not None:
         drag = is_hull.at[:hull].set(solids.sharpness[solids.owner])
+    moved = solids.position[:, :moving] + shift
     return {
-        "position": lax.dynamic_update_slice(
-            solids.position, solids.position[:, :moving] + shift, (0, 0)
-        ),
+        "position": lax.dynamic_update_slice(solids.position, moved, (0, 0)),
         "velocity": lax.dynamic_update_slice(rest, velocity, (0, 0)),
         "acceleration": lax.dynamic_update_slice(rest, acceleration, (0, 0)),
         "volume": solids.volume,
@@ -97,12 +94,7 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
 
 
 def loads(
-    solids: Solids,
-    bodies: Bodies,
-    motion: Motion,
-    force: Float[Array, "dim solids"],
-    mirrored: bool,
-    with_torque: bool,
+    solids: Solids, bodies: Bodies, motion: Motion, force: Points, mirrored: bool, with_torque: bool
 ) -> tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]:
     """The water's force and torque on each body, given its force on each particle."""
     on_hull = _in_space(force[:, : len(solids.owner)])

@@ -41,11 +41,9 @@ from jaxsph.waves.seas import Sea
 
 def on_device(tree: Any, dtype: Any) -> Any:
     """NumPy leaves as JAX arrays, with reals of the given type and 32-bit integers."""
-    return jax.device_put(
-        jax.tree.map(
-            lambda x: np.asarray(x, dtype if np.asarray(x).dtype.kind == "f" else np.int32), tree
-        )
-    )
+    arrays = jax.tree.map(np.asarray, tree)
+    typed = jax.tree.map(lambda x: x.astype(dtype if x.dtype.kind == "f" else np.int32), arrays)
+    return jax.device_put(typed)
 
 
 def build_tank(
@@ -94,35 +92,33 @@ def build_tank(
         edge_zone: For a sea in open water, how far from the walls the flow is drawn to it (m).
     """
     dim, level, depth = len(container.lower), water.upper[-1], float(water.size[-1])
-    require(len(water.lower) == dim, "The water and its container must have the same dimension.")
-    require(
-        np.all(container.distance(np.array([water.lower, water.upper])) < 1e-9),
-        "The water must lie inside the container.",
-    )
-    require(
-        str(np.dtype(dtype)) in ("float32", "float64"),
-        f"dtype must be float32 or float64, not {dtype}.",
-    )
-    require(
-        jax.dtypes.canonicalize_dtype(dtype) == np.dtype(dtype),
-        'float64 needs jax.config.update("jax_enable_x64", True) first.',
-    )
+    is_alike = len(water.lower) == dim
+    require(is_alike, "The water and its container must have the same dimension.", "water")
+    beyond = container.distance(np.array([water.lower, water.upper]))
+    require(np.all(beyond < 1e-9), "The water must lie inside the container.", "water")
+    is_real = str(np.dtype(dtype)) in ("float32", "float64")
+    require(is_real, f"`dtype` must be float32 or float64, not {dtype}.", "dtype")
+    is_enabled = jax.dtypes.canonicalize_dtype(dtype) == np.dtype(dtype)
+    require(is_enabled, 'float64 needs jax.config.update("jax_enable_x64", True) first.', "dtype")
     require(
         not symmetric or (dim == 3 and abs(container.centre[1]) + abs(water.centre[1]) < 1e-9),
         "A half tank must be 3-D, with its container and water centred on y = 0.",
+        "symmetric",
     )
     require(
         water.size.min() >= 3.95 * scheme.dp,
-        f"dp = {scheme.dp:g} m is too large for water {water.size.min():g} m across. Use dp of "
-        f"{water.size.min() / 4:.3g} m or less.",
-        kind="size",
+        f"`Scheme.dp` = {scheme.dp:g} m is too large for water {water.size.min():g} m across. Use "
+        f"`Scheme.dp` of {water.size.min() / 4:.3g} m or less.",
+        "Scheme.dp",
+        "size",
     )
-    require(sea is not None or not absorb, "Absorption needs a piston: give a sea.")
+    require(sea is not None or not absorb, "Absorption needs a piston: give a `sea`.", "absorb")
     is_open = sea is not None and sea.heading is not None
     require(
         is_open == (edge_zone is not None) and not (is_open and (absorb or water.lower[-1])),
-        "A sea in open water needs an edge_zone and a bed at z = 0, and has no piston to absorb "
-        "with. build_open_water sets that up.",
+        "A sea in open water needs an `edge_zone` and a bed at z = 0, and has no piston to absorb "
+        "with. `build_open_water` sets that up.",
+        "edge_zone",
     )
     require_positive(interval=interval, edge_zone=1 if edge_zone is None else edge_zone)
     in_3d_waves = dim == 3 and sea is not None
@@ -130,7 +126,7 @@ def build_tank(
     if scheme.c < SOFTEST * math.sqrt(GRAVITY * depth):
         logging.getLogger("jaxsph").warning(
             "At a sound speed of %g m/s, water this deep can ring with acoustic waves, which spoil "
-            "motions and power. Raise sound_speed, or leave it unset.",
+            "motions and power. Raise `Scheme.sound_speed`, or leave it unset.",
             scheme.c,
         )
     check_bodies(bodies, container, scheme.dp, symmetric)
@@ -142,22 +138,14 @@ def build_tank(
         clear = min([*ends, damping_zone.start if damping_zone else container.upper[0]])
         sensors = absorption.sensor_positions(sea.period, depth, clear - container.lower[0])
         absorber = absorption.design_filter(sensors, sea.period, depth, interval, sea.hinge)
-    probes = instruments.gauge_probes(
-        [*gauges, *(container.lower[0] + sensors)],
-        container,
-        obstacles,
-        scheme.dp,
-        level,
-        symmetric,
-    )
+    places = [*gauges, *(container.lower[0] + sensors)]
+    probes = instruments.gauge_probes(places, container, obstacles, scheme.dp, level, symmetric)
     backend = choose_backend(backend)
 
     lattice = Lattice.fitted_to(wet, scheme.dp)
     shapes = [body.shape for body in bodies]
     hulls = [particles.fill_hull(body.shape, scheme, level, symmetric) for body in bodies]
-    parts = [
-        Statics(body, level, hull.volume) for body, (_, hull) in zip(bodies, hulls, strict=True)
-    ]
+    parts = [Statics(x, level, hull.volume) for x, (_, hull) in zip(bodies, hulls, strict=True)]
     poses = assembly.starting_poses(parts)
     released = [
         Moved(shape, in_dimension(pose.shift, dim), pose.turn.as_rotvec()) if pose else shape
@@ -194,15 +182,10 @@ def build_tank(
     pace = pacing(scheme, depth, in_3d_waves=in_3d_waves)
     radius = search_radius(scheme, pace, is_scheduled=backend == "rows")
     groups = {"fluid": fluid.position, "solid": solid.position.T, "probe": probes.reshape(dim, -1)}
+    capacities = estimate_capacities(groups, radius, scheme.dp, symmetric)
     corners = np.array([sharpness(shape, level) for shape in shapes])
-    solids = Solids(
-        solid.position.T,
-        solid.volume,
-        owner,
-        len(solid.volume) - len(walls.volume),
-        lean,
-        corners if np.any(corners < 1) else None,
-    )
+    piston_end, sharp = len(solid.volume) - len(walls.volume), corners if any(corners < 1) else None
+    solids = Solids(solid.position.T, solid.volume, owner, piston_end, lean, sharp)
     tank = Tank(
         mass=fluid.mass,
         solids=solids,
@@ -211,11 +194,7 @@ def build_tank(
         wavemaker=sea.wavemaker(depth) if sea else None,
         absorber=absorber,
         scheme=scheme,
-        search=Search(
-            backend,
-            Grid.covering(lower, upper, radius),
-            estimate_capacities(groups, radius, scheme.dp, symmetric),
-        ),
+        search=Search(backend, Grid.covering(lower, upper, radius), capacities),
         lower=tuple(map(float, lower)),
         upper=tuple(map(float, upper)),
         damping_zone=damping_zone,

@@ -1,5 +1,6 @@
 """`build_flume`: the paper's wave tank, with a piston, heaving floats and a damping zone."""
 
+import functools
 import itertools
 import logging
 import math
@@ -24,6 +25,7 @@ from jaxsph.waves.seas import Sea
 INTERVALS_PER_PERIOD = 15
 _PARTICLES_PER_WAVE = 8  # Shorter waves are not carried at all.
 _LOST_VARIANCE = 0.1  # The most of a sea that may lie in such waves: 5 % of its height.
+_require_size = functools.partial(require, kind="size")
 
 
 def check_sea(sea: Sea, *, depth: float, length: float, dp: float) -> None:
@@ -34,30 +36,31 @@ def check_sea(sea: Sea, *, depth: float, length: float, dp: float) -> None:
         f"Waves {sea.height:.3g} m high with a period of {sea.period:.3g} s are too steep to exist "
         f"in {depth:g} m of water: they break above {limit:.3g} m. Lower the height or lengthen "
         "the period.",
-        kind="steep",
+        "Sea.height",
+        "steep",
     )
     wavelength = theory.wavelength(sea.period, depth)
-    require(
+    _require_size(
         wavelength <= length,
         f"Waves with a period of {sea.period:.3g} s are {wavelength:.3g} m long, longer than the "
         f"{length:g} m tank. Shorten the period or lengthen the tank.",
-        kind="size",
+        "length",
     )
     room, stroke = depth if sea.hinge is None else (depth - sea.hinge) / 2, sea.peak_stroke(depth)
-    require(
+    _require_size(
         stroke <= min(room, length / 8),
         f"The paddle would travel {stroke:.3g} m either way, too far for this tank. Lower the "
         "waves, or check the units.",
-        kind="size",
+        "Sea.height",
     )
     variance = sea.amplitude**2
     short = 2 * np.pi / theory.wavenumber(sea.omega, depth) < _PARTICLES_PER_WAVE * dp
-    require(
+    _require_size(
         variance[short].sum() <= _LOST_VARIANCE * variance.sum()
         and wavelength >= 1.5 * _PARTICLES_PER_WAVE * dp,
-        f"Waves with a period of {sea.period:.3g} s are too short for particles dp = {dp:g} m "
-        "apart. Use a smaller dp or a longer period.",
-        kind="size",
+        f"Waves with a period of {sea.period:.3g} s are too short for particles `Scheme.dp` = "
+        f"{dp:g} m apart. Use a smaller `Scheme.dp` or a longer period.",
+        "Scheme.dp",
     )
 
 
@@ -73,11 +76,11 @@ def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
 def check_resolved(floats: Sequence[Float], dp: float) -> None:
     for number, one in enumerate(floats, start=1):
         thinnest = min(one.height, one.diameter)
-        require(
+        _require_size(
             thinnest >= 2.95 * dp,
-            f"dp = {dp:g} m is too large for float {number}, which needs three particles "
-            f"across its {thinnest:g} m. Use dp of {thinnest / 3:.2g} m or less.",
-            kind="size",
+            f"`Scheme.dp` = {dp:g} m is too large for float {number}, which needs three particles "
+            f"across its {thinnest:g} m. Use `Scheme.dp` of {thinnest / 3:.2g} m or less.",
+            "Scheme.dp",
         )
 
 
@@ -88,6 +91,7 @@ def check_gauges(gauges: Sequence[Any], bodies: Sequence[Body], depth: float) ->
             require(
                 body.shape.distance(np.array([[*above, depth]]))[0] > 0,
                 f"The gauge at {place} m is inside float {number}. Move it, or use an empty tank.",
+                "gauges",
             )
 
 
@@ -113,46 +117,47 @@ def check_floats(
         # One that cannot heave may stand on the bed, or clear of the water.
         draft, heaves = depth - box.lower[-1], not body.joint and "heave" in body.motions(False)
         radius, name = one.diameter / 2, f"Float {number} at x = {one.x:g} m"
-        require(
+        _require_size(
             one.x - radius >= first,
             f"{name} is in the wall, or in the way of the piston and its gauges. Move it to x = "
             f"{np.ceil(100 * (first + radius)) / 100:g} m or beyond.",
-            kind="size",
+            "Float.x",
         )
-        require(
+        _require_size(
             one.x + radius <= zone,
             f"{name} is in or beyond the damping zone, which starts at {zone:g} m. Move it nearer, "
             "or lengthen the tank.",
-            kind="size",
+            "Float.x",
         )
         require(
             draft + 2 * dp * heaves <= depth + 1e-9,
             f"{name} has a draft of {draft:g} m, and is on the bed in {depth:g} m of water. "
             "Deepen the tank.",
+            "depth",
         )
-        require(
+        _require_size(
             draft >= 0.6 * dp or not heaves,
-            f"dp = {dp:g} m is too large for the {draft:.3g} m draft of float {number}. Use dp "
-            f"of {draft / 2:.2g} m or less, or a heavier float.",
-            kind="size",
+            f"`Scheme.dp` = {dp:g} m is too large for the {draft:.3g} m draft of float {number}. "
+            f"Use `Scheme.dp` of {draft / 2:.2g} m or less, or a heavier float.",
+            "Scheme.dp",
         )
         if width is None:
-            require(one.y == 0, f"{name} has y = {one.y:g} m, but the tank is 2-D. Use a 3-D case.")
+            aside = f"{name} has y = {one.y:g} m, but the tank is 2-D. Use a 3-D case."
+            require(one.y == 0, aside, "Float.y")
         else:
-            require(
+            _require_size(
                 abs(one.y) + box.size[1] / 2 + dp <= width / 2,
                 f"{name} is in a side wall of the {width:g} m wide tank. Widen the tank.",
-                kind="size",
+                "width",
             )
     for (a, one), (b, other) in itertools.combinations(enumerate(floats, start=1), 2):
-        apart, needed = (
-            math.hypot(one.x - other.x, one.y - other.y),
-            (one.diameter + other.diameter) / 2 + dp,
-        )
+        apart = math.hypot(one.x - other.x, one.y - other.y)
+        needed = (one.diameter + other.diameter) / 2 + dp
         require(
             apart >= needed or one.shape or other.shape,  # Other hulls are checked as bodies.
             f"Floats {a} and {b} overlap or touch: their centres are {apart:g} m apart, and need "
             f"{needed:.3g} m. Space them further apart.",
+            "Float.x",
         )
 
 
@@ -187,22 +192,24 @@ def build_flume(
     """
     require_positive(length=length, depth=depth, width=1.0 if width is None else width)
     require_not_negative(damping_length=damping_length)
-    require(
+    _require_size(
         damping_length < length,
         f"The damping zone of {damping_length:g} m fills the {length:g} m tank. Shorten it, or "
         "lengthen the tank.",
-        kind="size",
+        "damping_length",
     )
-    require(sea.heading is None, "A sea in open water needs build_open_water, not a flume.")
+    require(
+        sea.heading is None, "A sea in open water needs `build_open_water`, not a flume.", "sea"
+    )
     scheme = settled(scheme, depth, in_3d_waves=width is not None)
     check_resolved(floats, scheme.dp)
     check_sea(sea, depth=depth, length=length, dp=scheme.dp)
     zone, sensors = length - damping_length, absorption.sensor_positions(sea.period, depth, room=0)
     clear = max(sea.peak_stroke(depth), sensors[-1] if absorb else 0) + 2 * scheme.h
-    require(
+    _require_size(
         clear < zone,
         f"The piston and its gauges need {clear:.3g} m before the damping zone. Lengthen the tank.",
-        kind="size",
+        "length",
     )
     dim, sides = (2, []) if width is None else (3, [width / 2])
     bodies = [one.body(depth, dim) for one in floats]

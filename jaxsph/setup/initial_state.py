@@ -29,19 +29,14 @@ def initial_state(tank: Tank, water: Water, motion: Motion, gauges: int) -> Stat
     if motion.displacement.any() or motion.orientation[:, 1:].any():
         travel, angles = jax.device_get(_pose(tank.bodies, motion))
     peak = None if tank.pressure_sensors is None else np.zeros(len(tank.pressure_sensors.body))
+    cleaning, vem_pressure = (zeros if is_on else None for is_on in (scheme.hpdc, scheme.vem))
+    history = np.zeros((0, 0) if tank.absorber is None else tank.absorber.shape)
+    lengths = np.zeros(len(tank.search.capacities), np.int32)
     return State(
         count=np.int32(0),
-        fluid=Fluid(
-            water.position,
-            water.velocity,
-            water.compression,
-            zeros if scheme.hpdc else None,
-            zeros if scheme.vem else None,
-        ),
+        fluid=Fluid(water.position, water.velocity, water.compression, cleaning, vem_pressure),
         motion=motion,
-        absorption=absorption.Absorption(
-            np.zeros((0, 0) if tank.absorber is None else tank.absorber.shape), np.zeros(4)
-        ),
+        absorption=absorption.Absorption(history, np.zeros(4)),
         reading=Reading(
             time=0.0,
             elevation=np.zeros(gauges),
@@ -61,11 +56,5 @@ def initial_state(tank: Tank, water: Water, motion: Motion, gauges: int) -> Stat
             water_moment=loads,
             tension=np.zeros((SAMPLES, lines)) if lines else None,
         ),
-        status=Status(
-            np.int32(0),
-            0.0,
-            np.zeros(tank.dim),
-            np.zeros(len(tank.search.capacities), np.int32),
-            0.0,
-        ),
+        status=Status(np.int32(0), 0.0, np.zeros(tank.dim), lengths, 0.0),
     )

@@ -63,14 +63,15 @@ def build_open_water(
     The other arguments are as for `build_tank`.
     """
     require_positive(depth=depth)
-    require(dim in _ZONE, f"dim must be 2 or 3, not {dim}.")
-    require(1 <= room < math.inf, f"room must be 1 or more, not {room}.")
+    require(dim in _ZONE, f"`dim` must be 2 or 3, not {dim}.", "dim")
+    require(1 <= room < math.inf, f"`room` must be 1 or more, not {room}.", "room")
     sea = sea if sea.heading is not None else sea.in_open_water()
     along_x = bool(np.all(np.abs(np.sin(np.asarray(sea.heading))) < 1e-9))
     require(
         along_x or (dim == 3 and not symmetric),
         "Waves at a heading, or with spreading, need a whole 3-D tank. Use a 3-D case, and leave "
-        "symmetric unset.",
+        "`symmetric` unset.",
+        "Sea.heading",
     )
     scheme = settled(scheme, depth, in_3d_waves=dim == 3)
     flume.check_resolved(floats, scheme.dp)
@@ -78,11 +79,11 @@ def build_open_water(
     require(
         all(hasattr(one, "bounds") for one in obstacles),
         "Open water has a flat bed. Leave out the raised bed, or use a flume.",
+        "obstacles",
     )
     bodies, fixed = [one.body(depth, dim) for one in floats], flume.shapes_among(obstacles)
-    flume.check_floats(
-        floats, bodies, -math.inf, math.inf, None if dim == 2 else math.inf, depth, scheme.dp
-    )
+    width = None if dim == 2 else math.inf
+    flume.check_floats(floats, bodies, -math.inf, math.inf, width, depth, scheme.dp)
     flume.check_gauges(gauges, bodies, depth)
     if symmetric is None:
         symmetric = dim == 3 and along_x and flume.suit_a_half_tank(bodies, obstacles)

@@ -56,9 +56,10 @@ def check_size(water: Box, dp: float, itemsize: int) -> None:
     limit = "the limit" if most == MOST_PARTICLES else f"what {memory / 1e9:.3g} GB of memory holds"
     require(
         count <= most,
-        f"This tank needs about {count:.3g} particles, and {limit} is {most:.3g}. Use dp of "
-        f"{1.05 * dp * (count / most) ** (1 / dim):.2g} m or more, or a smaller tank.",
-        kind="size",
+        f"This tank needs about {count:.3g} particles, and {limit} is {most:.3g}. Use `Scheme.dp` "
+        f"of {1.05 * dp * (count / most) ** (1 / dim):.2g} m or more, or a smaller tank.",
+        "Scheme.dp",
+        "size",
     )
 
 
@@ -70,14 +71,11 @@ def upper_half(box: Box, symmetric: bool) -> Box:
 def _within(
     box: Box, inside: Sequence[Distance] = (), outside: Sequence[Obstacle] = ()
 ) -> Distance:
-    return lambda points: np.max(
-        [
-            box.distance(points),
-            *(d(points) for d in inside),
-            *(-s.distance(points) for s in outside),
-        ],
-        axis=0,
-    )
+    def distance(points: Points) -> Float[np.ndarray, " points"]:
+        excluded = (-solid.distance(points) for solid in outside)
+        return np.max([box.distance(points), *(d(points) for d in inside), *excluded], axis=0)
+
+    return distance
 
 
 def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> tuple[Cloud, Hull]:
@@ -88,7 +86,9 @@ def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> tu
     require(
         len(whole.volume),
         f"A hull is all thinner than the particles, which are {scheme.dp:g} m apart. Thicken "
-        "it, or use a smaller dp.",
+        "it, or use a smaller `Scheme.dp`.",
+        "Scheme.dp",
+        "size",
     )
     layer, copies = lattice.spacing[-1], 2 if symmetric else 1
     waterline = np.clip(level, bounds.lower[-1] + layer / 2, bounds.upper[-1] - layer / 2)

@@ -35,7 +35,9 @@ def gauge_probes(
         inside = container.distance(line) <= 1e-9
         for obstacle in obstacles:
             inside &= obstacle.distance(line) > 0
-        require(inside.any(), f"The gauge at {place} m is outside the tank; move it inside.")
+        require(
+            inside.any(), f"The gauge at {place} m is outside the tank; move it inside.", "gauges"
+        )
         line[:, -1] = np.linspace(line[inside, -1].min(), top, count)
         line[:, 1] = np.abs(line[:, 1]) if symmetric else line[:, 1]
     return lines.transpose(2, 0, 1)
@@ -62,6 +64,7 @@ def pressure_sensors(
         require(
             point.shape == (dim,),
             f"A pressure sensor needs {'(x, z)' if dim == 2 else '(x, y, z)'}, not {place}.",
+            "pressure_sensors",
         )
         off = min(abs(surface.distance(point[None])[0]) for surface in surfaces)
         point[1] = abs(point[1]) if symmetric else point[1]
@@ -71,6 +74,7 @@ def pressure_sensors(
             off <= dp / 2 and distance.min() < _SENSOR_RADIUS * dp,
             f"The pressure sensor at {list(place)} m is not on a wall, an obstacle or a hull. Put "
             "it on the surface of one, where that stands at the start.",
+            "pressure_sensors",
         )
         own = part[np.argmin(distance)]
         near = np.argsort(np.where(part == own, distance, np.inf))[: 3 ** (dim - 1)]

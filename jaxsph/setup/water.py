@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxsph.constants import WATER_DENSITY
 from jaxsph.errors import SetupError, require
 from jaxsph.physics import tait
 from jaxsph.setup.shapes.geometry import Box, Lattice, Obstacle, Points
@@ -30,11 +29,10 @@ def _evaluated(function: OfCoordinates, points: Points, name: str, rows: int) ->
         parts = list(result) if rows else [result]
         values = np.array([np.broadcast_to(part, len(points)) for part in parts], float)
     except (TypeError, ValueError) as error:
-        raise SetupError(
-            f"{name} must take the arrays {coordinates} and return {wanted} for each ({error})."
-        ) from error
-    require(len(values) == max(rows, 1), f"{name} must return {wanted}, not {len(values)}.")
-    require(np.isfinite(values).all(), f"{name} returned values that are not finite.")
+        fault = f"`{name}` must take the arrays {coordinates} and return {wanted} for each"
+        raise SetupError(f"{fault} ({error}).", field=name) from error
+    require(len(values) == max(rows, 1), f"`{name}` must return {wanted}, not {len(values)}.", name)
+    require(np.isfinite(values).all(), f"`{name}` returned values that are not finite.", name)
     return values
 
 
@@ -65,19 +63,16 @@ def fill_water(
         return np.max([water.distance(points), *(-s.distance(moved) for s in solids)], axis=0)
 
     level, volume = lattice.fill(water, distance)
-    require(len(volume), "Obstacles and bodies leave no room for water.")
+    require(len(volume), "Obstacles and bodies leave no room for water.", "water")
     factor, position = stretch(level), raised(level)
     require(
         factor.min() >= 0.5 and factor.max() <= 1.5 and bed + depth * factor.max() <= top,
-        "surface is the elevation above the still level, and must stay within half the depth of it "
-        "and below the top of the walls.",
+        "`surface` is the elevation above the still level, and must stay within half the depth of "
+        "it and below the top of the walls.",
+        "surface",
     )
     compression = tait.hydrostatic_compression(bed + depth * factor - position[:, -1], sound_speed)
-    return Water(
-        position.T,
-        np.zeros_like(position.T)
-        if velocity is None
-        else _evaluated(velocity, position, "velocity", position.shape[1]),
-        compression,
-        WATER_DENSITY * (1 + compression) * volume * factor,
-    )
+    flow = np.zeros_like(position.T)
+    if velocity is not None:
+        flow = _evaluated(velocity, position, "velocity", position.shape[1])
+    return Water(position.T, flow, compression, tait.density(compression) * volume * factor)

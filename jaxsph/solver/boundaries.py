@@ -31,7 +31,8 @@ def with_wall_orbits(tank: Apparatus, time: Float[Array, ""]) -> Apparatus:
     """In open water the walls and the bed move as water would there, so the sea passes through."""
     require(
         isinstance(tank.wavemaker, IncidentWave) == (tank.edges is not None),
-        "An open tank takes the wavemaker of sea.in_open_water(), and a flume that of a plain sea.",
+        "An open tank takes the wavemaker of `Sea.in_open_water`, and a flume that of a plain sea.",
+        "Tank.wavemaker",
     )
     if not isinstance(tank.wavemaker, IncidentWave):
         return tank

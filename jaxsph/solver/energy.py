@@ -6,11 +6,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxsph.constants import GRAVITY
-from jaxsph.pairs.interface import Fields
 from jaxsph.physics import bodies, linkage, tait
 from jaxsph.physics.bodies import Motion
-from jaxsph.physics.moorings import Pull
 from jaxsph.solver.apparatus import Apparatus
+from jaxsph.solver.integrators import Outcome
 from jaxsph.solver.state import EnergyBudget, Fluid, State
 
 
@@ -26,19 +25,16 @@ def _copies(tank: Apparatus) -> int:
     return 2 if tank.search.mirrored else 1
 
 
-def work_in_step(
-    tank: Apparatus,
-    solid: Fields,
-    damped: Float[Array, " fluid"],
-    motion: Motion,
-    pull: Pull | None,
-) -> Work:
+def work_in_step(tank: Apparatus, outcome: Outcome) -> Work:
+    solid, motion, pull = outcome.solid, outcome.motion, outcome.forces.moorings
     paddle = slice(len(tank.solids.owner), tank.solids.piston_end)
     power = -jnp.sum(solid["force"][:, paddle] * solid["velocity"][:, paddle])
     taken = bodies.drag_power(tank.bodies, motion).sum()
     if pull is not None:
         taken -= jnp.sum(pull.wrench * jnp.hstack([motion.velocity, motion.spin]))
-    return Work(_copies(tank) * tank.dt * power, _copies(tank) * damped.sum(), tank.dt * taken)
+    return Work(
+        _copies(tank) * tank.dt * power, _copies(tank) * outcome.damped.sum(), tank.dt * taken
+    )
 
 
 def _rise_in_water(tank: Apparatus, before: Fluid, after: Fluid) -> Float[Array, ""]:

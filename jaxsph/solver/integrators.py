@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxsph.constants import GRAVITY
 from jaxsph.pairs.arguments import Argument
@@ -33,6 +33,17 @@ class Drive(NamedTuple):
     time: Float[Array, ""]  # At the step's start.
 
 
+class Carry(NamedTuple):
+    water: Fields
+    motion: Motion
+    lists: Lists
+    travel: Float[Array, ""]  # No particle has moved further since the lists were made.
+    speed: Float[Array, ""]
+    top_speed: Float[Array, ""]
+    lengths: Int[Array, " links"]
+    overrun: Float[Array, ""]  # The furthest travel on lists that are renewed by a schedule.
+
+
 class Held(NamedTuple):
     """Fields that stay fixed over several time steps."""
 
@@ -54,7 +65,7 @@ class Outcome(NamedTuple):
     forces: Forces
     pace: Float[Array, " fluid"]
     solid: Fields  # With the pressure and force that drove the step.
-    damped: Float[Array, " fluid"] | None  # The energy that the damping zone took.
+    damped: Float[Array, " fluid"]  # The energy that the damping zone took, if it is counted.
 
 
 def _over_all(
@@ -94,9 +105,8 @@ def _wet_solids(
     if not tank.hulls:
         return solid, (motion.velocity, motion.spin)  # Both are empty.
     with_torque = tank.bodies.rotate or tank.record_loads
-    return solid, solids.loads(
-        tank.solids, tank.bodies, motion, solid["force"], tank.search.mirrored, with_torque
-    )
+    force, mirrored = solid["force"], tank.search.mirrored
+    return solid, solids.loads(tank.solids, tank.bodies, motion, force, mirrored, with_torque)
 
 
 def _kick_bodies(
@@ -134,24 +144,22 @@ def _settled(scales: Scales, i: Particle, moved: Vec, compression: Array) -> Val
     return state | fluid.thermodynamics(scales.c, i.mass, compression, position)
 
 
-def leapfrog(
-    tank: Apparatus, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
-) -> Outcome:
+def leapfrog(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> Outcome:
     """Forces, kick, half drift, continuity with the new velocities, half drift."""
-    scales = (equations := equations_of(tank)).scales
-    dt, vem, hpdc = scales.dt, equations.find(Vem), equations.find(Hpdc)
+    equations, water, motion, lists = equations_of(tank), carry.water, carry.motion, carry.lists
+    scales, vem, hpdc = equations.scales, equations.find(Vem), equations.find(Hpdc)
 
     def kick(i: Particle, sums: Particle) -> Values:
         rate = equations.acceleration(i, sums)
         rate = vem.added_to(rate, scales, i, sums.vem_push) if vem else rate
         rate = rate.raised(-GRAVITY)
-        values = _damped(tank, i, i.velocity + rate * dt)
-        position = i.position + values["velocity"] * (dt / 2)
+        values = _damped(tank, i, i.velocity + rate * scales.dt)
+        position = i.position + values["velocity"] * (scales.dt / 2)
         return values | {"position": position, "pace": fluid.pace(scales, values["velocity"], rate)}
 
     def compress(i: Particle, sums: Particle) -> Values:
-        growth = dt * (1 + i.compression) * equations.compression_rate(i, sums)
-        values = _settled(scales, i, i.moved + i.velocity * dt, i.compression + growth)
+        growth = scales.dt * (1 + i.compression) * equations.compression_rate(i, sums)
+        values = _settled(scales, i, i.moved + i.velocity * scales.dt, i.compression + growth)
         if tank.pacing.muffling:
             values |= Muffling(tank.pacing.muffling).after_step(scales, i, growth)
         if hpdc:
@@ -163,7 +171,7 @@ def leapfrog(
     solid, loads = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
     pushes = [equations.momentum_sums, *([vem.push_sums] if vem else [])]
     kicked = _over_all(tank, lists, water | held.fluid, solid, kick, *pushes)
-    pace, damped = kicked.pop("pace"), kicked.pop("damped", None)
+    pace, damped = kicked.pop("pace"), kicked.pop("damped", jnp.zeros(0))
     water = water | kicked
     motion, forces = _kick_bodies(tank, motion, loads, drive, tank.dt)
     motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
@@ -173,22 +181,20 @@ def leapfrog(
     return Outcome(water, motion, forces, pace, solid, damped)
 
 
-def symplectic(
-    tank: Apparatus, lists: Lists, held: Held, water: Fields, motion: Motion, drive: Drive
-) -> Outcome:
+def symplectic(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> Outcome:
     """The paper's predictor and corrector, with the rates at the start and at the middle."""
-    scales = (equations := equations_of(tank)).scales
-    dt, vem, hpdc = scales.dt, equations.find(Vem), equations.find(Hpdc)
+    equations, water, motion, lists = equations_of(tank), carry.water, carry.motion, carry.lists
+    scales, vem, hpdc = equations.scales, equations.find(Vem), equations.find(Hpdc)
     both = equations.momentum_sums, equations.continuity_sums
 
     def predict(i: Particle, sums: Particle) -> Values:
-        growth = dt / 2 * (1 + i.compression) * equations.compression_rate(i, sums)
-        values = _settled(scales, i, i.moved + i.velocity * (dt / 2), i.compression + growth)
+        growth = scales.dt / 2 * (1 + i.compression) * equations.compression_rate(i, sums)
+        values = _settled(scales, i, i.moved + i.velocity * (scales.dt / 2), i.compression + growth)
         del values["moved"]
         rate = equations.acceleration(i, sums).raised(-GRAVITY)
-        values["velocity"] = i.velocity + rate * (dt / 2)
+        values["velocity"] = i.velocity + rate * (scales.dt / 2)
         if hpdc:
-            values["cleaning"] = i.cleaning + dt / 2 * hpdc.growth(scales, i, sums)
+            values["cleaning"] = i.cleaning + scales.dt / 2 * hpdc.growth(scales, i, sums)
         if vem:
             values["vem_pressure"] = vem.next_pressure(scales, i, sums)
         return values
@@ -197,16 +203,14 @@ def symplectic(
         rate = equations.acceleration(i, sums)
         rate = vem.added_to(rate, scales, i, i.vem_push) if vem else rate
         rate = rate.raised(-GRAVITY)
-        velocity = i.start_velocity + rate * dt
+        velocity = i.start_velocity + rate * scales.dt
         # rho (2 - eps) / (2 + eps), written for the small compression.
-        epsilon = -dt * equations.compression_rate(i, sums)
+        epsilon = -scales.dt * equations.compression_rate(i, sums)
         compression = i.start_compression - (1 + i.start_compression) * 2 * epsilon / (2 + epsilon)
-        values = _settled(
-            scales, i, i.moved + (i.start_velocity + velocity) * (dt / 2), compression
-        )
-        values |= _damped(tank, i, velocity)
+        moved = i.moved + (i.start_velocity + velocity) * (scales.dt / 2)
+        values = _settled(scales, i, moved, compression) | _damped(tank, i, velocity)
         if hpdc:
-            values["cleaning"] = i.start_cleaning + dt * hpdc.growth(scales, i, sums)
+            values["cleaning"] = i.start_cleaning + scales.dt * hpdc.growth(scales, i, sums)
         return values | {"pace": fluid.pace(scales, velocity, rate)}
 
     solid, loads = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
@@ -223,7 +227,7 @@ def symplectic(
     halfway = halfway.replace(velocity=motion.velocity, spin=motion.spin)
     midway = drive._replace(time=drive.time + tank.dt / 2)
     motion, forces = _kick_bodies(tank, halfway, loads, midway, tank.dt)
-    pace, damped = finished.pop("pace"), finished.pop("damped", None)
+    pace, damped = finished.pop("pace"), finished.pop("damped", jnp.zeros(0))
     motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
     return Outcome(water | finished, motion, forces, pace, solid, damped)
 

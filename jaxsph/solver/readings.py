@@ -6,10 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxsph.physics import linkage
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
-from jaxsph.solver import energy
+from jaxsph.solver import energy, gauges
 from jaxsph.solver.apparatus import Apparatus
+from jaxsph.solver.integrators import Outcome
 from jaxsph.solver.state import SAMPLES, Reading
 
 
@@ -23,13 +25,22 @@ class Trace(NamedTuple):
     tension: Float[Array, "*steps lines"] | None
 
 
+def trace_of(tank: Apparatus, outcome: Outcome) -> Trace:
+    sensors, (load, pull, resistance) = tank.pressure_sensors, outcome.forces
+    return Trace(
+        *linkage.pto_motion(tank.bodies, outcome.motion),
+        resistance,
+        None if sensors is None else gauges.pressures(sensors, outcome.solid, outcome.motion),
+        energy.work_in_step(tank, outcome) if tank.energy_budget else None,
+        load if tank.record_loads else None,
+        pull.tension if pull and pull.tension.size else None,
+    )
+
+
 def _averaged(tank: Apparatus, values: Float[Array, "steps n"]) -> Float[Array, "samples n"]:
     """The mean between samples. Single values would alias sound waves."""
-    edges, steps = (
-        np.arange(SAMPLES + 1)[:, None] * tank.substeps / SAMPLES,
-        np.arange(tank.substeps),
-    )
-    overlap = np.diff(np.clip(edges - steps, 0, 1), axis=0)
+    edges = np.arange(SAMPLES + 1)[:, None] * tank.substeps / SAMPLES
+    overlap = np.diff(np.clip(edges - np.arange(tank.substeps), 0, 1), axis=0)
     return jnp.asarray(overlap * SAMPLES / tank.substeps, values.dtype) @ values
 
 

@@ -39,11 +39,8 @@ def smooth_derivatives(tank: Apparatus, state: State) -> State:
 
 def _local_mean(tank: Apparatus, fluid: Fluid, values: Fields) -> Fields:
     water, _, place = gather_water(tank, fluid)
-    order = (
-        jnp.zeros(len(water["volume"]), jnp.int32)
-        .at[place]
-        .set(jnp.arange(len(place), dtype=jnp.int32))
-    )
+    numbers = jnp.arange(len(place), dtype=jnp.int32)
+    order = jnp.zeros(len(water["volume"]), jnp.int32).at[place].set(numbers)
     lists = tank.search.find({"fluid": water["position"]}, involving="fluid")
     terms = functools.partial(_mean_terms, equations_of(tank).scales.h)
     fields = {name: field[..., order] for name, field in values.items()}
@@ -59,10 +56,7 @@ def _smoothed(
     (tank, state), change = primals, tangents[1]
     # Without the checkpoint, a gradient would keep the neighbour lists of every interval.
     local_mean = functools.partial(jax.checkpoint(_local_mean), tank, state.fluid)
-    values, changes = (
-        {name: getattr(x.fluid, name) for name in _FILTERED} for x in (state, change)
-    )
+    values, changes = ({key: getattr(x.fluid, key) for key in _FILTERED} for x in (state, change))
     # The mean is linear, so its derivative is itself, in a form that JAX can transpose.
-    return state, change.replace(
-        fluid=change.fluid.replace(**jax.jvp(local_mean, (values,), (changes,))[1])
-    )
+    smoothed = jax.jvp(local_mean, (values,), (changes,))[1]
+    return state, change.replace(fluid=change.fluid.replace(**smoothed))

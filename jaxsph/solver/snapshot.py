@@ -25,10 +25,8 @@ class Snapshot(NamedTuple):
 
 @jax.jit
 def _fields(tank: Apparatus, state: State) -> tuple[jax.Array, ...]:
-    tank, still = (
-        boundaries.with_wall_orbits(tank, state.reading.time),
-        jnp.zeros_like(state.reading.piston),
-    )
+    tank = boundaries.with_wall_orbits(tank, state.reading.time)
+    still = jnp.zeros_like(state.reading.piston)
     piston = solids.Piston(state.reading.piston, still, still)
     if tank.edges:
         piston = solids.Piston(*(x[0] for x in boundaries.paddle_motion(tank, state)))

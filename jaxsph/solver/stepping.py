@@ -1,42 +1,29 @@
 """`step`: one interval of the tank, with its time steps, neighbour lists, readings and checks."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxsph.pairs.interface import Fields
+from jaxsph.pairs.interface import Fields, Points
 from jaxsph.pairs.neighbours import Lists, block_order
-from jaxsph.physics import fluid, linkage, solids
+from jaxsph.physics import fluid, solids
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
 from jaxsph.physics.solids import Piston
 from jaxsph.solver import boundaries, energy, gauges
 from jaxsph.solver.apparatus import Apparatus, equations_of
 from jaxsph.solver.inspection import inspect, leeway
-from jaxsph.solver.integrators import INTEGRATORS, Drive, Held, slow_corrections
-from jaxsph.solver.readings import Trace, reading_of
+from jaxsph.solver.integrators import INTEGRATORS, Carry, Drive, Held, slow_corrections
+from jaxsph.solver.readings import Trace, reading_of, trace_of
 from jaxsph.solver.state import Fluid, State
 from jaxsph.waves import absorption
 
 _RESIDUAL_BUDGET = 5e6  # Particle-steps whose residuals a gradient may keep at once.
-
-
-class _Carry(NamedTuple):
-    water: Fields
-    motion: Motion
-    lists: Lists
-    travel: Float[Array, ""]  # No particle has moved further since the lists were made.
-    speed: Float[Array, ""]
-    top_speed: Float[Array, ""]
-    lengths: Int[Array, " links"]
-    overrun: Float[Array, ""]  # The furthest travel on lists that are renewed by a schedule.
-
-
-_Turn = Callable[[_Carry, Drive], tuple[_Carry, Trace]]
+_Turn = Callable[[Carry, Drive], tuple[Carry, Trace]]
 
 
 def gather_water(tank: Apparatus, state: Fluid) -> tuple[Fields, Fields, Int[Array, " fluid"]]:
@@ -54,9 +41,7 @@ def gather_water(tank: Apparatus, state: Fluid) -> tuple[Fields, Fields, Int[Arr
     return water, {"mass": mass, "anchor": water["position"]}, place
 
 
-def _scatter_water(
-    tank: Apparatus, water: Fields, place: Int[Array, " fluid"], like: Fluid
-) -> Fluid:
+def _scattered(tank: Apparatus, water: Fields, place: Int[Array, " fluid"], like: Fluid) -> Fluid:
     result = like.replace(**{name: water[name][..., place] for name in vars(like) if name in water})
     if not tank.search.mirrored:
         return result
@@ -70,18 +55,13 @@ def _drives(tank: Apparatus, state: State, command: Command) -> tuple[Drive, Pis
     steps, dtype = tank.substeps, tank.mass.dtype
     elapsed = jnp.arange(2 * steps + 1, dtype=dtype) * (tank.dt / 2)
     piston, share = boundaries.paddle_motion(tank, state), elapsed[1::2, None] / tank.interval
-    drives = Drive(
-        Piston(*(value[:-1:2] for value in piston)),
-        Piston(*(value[1::2] for value in piston)),
-        jax.tree.map(
-            lambda now, then: now[None] + share * (then - now)[None], state.reading.command, command
-        ),
-        state.reading.time + elapsed[:-1:2],
-    )
-    return drives, Piston(*(value[-1] for value in piston))
+    start, middle, end = (Piston(*(x[at] for x in piston)) for at in np.s_[:-1:2, 1::2, -1])
+    present = state.reading.command
+    ramp = jax.tree.map(lambda now, then: now[None] + share * (then - now)[None], present, command)
+    return Drive(start, middle, ramp, state.reading.time + elapsed[:-1:2]), end
 
 
-def _top_speed(velocity: Float[Array, "dim n"]) -> Float[Array, ""]:
+def _top_speed(velocity: Points) -> Float[Array, ""]:
     return jnp.sqrt(jnp.max(sum(part**2 for part in lax.stop_gradient(velocity))))
 
 
@@ -92,36 +72,23 @@ def _solid_speed(tank: Apparatus, motion: Motion, piston: Piston) -> Float[Array
     return lax.stop_gradient(jnp.maximum(bound, jnp.abs(piston.velocity)))
 
 
-def _find_lists(
-    tank: Apparatus, position: Float[Array, "dim n"], motion: Motion, piston: Piston
-) -> Lists:
+def _find_lists(tank: Apparatus, position: Points, motion: Motion, piston: Piston) -> Lists:
     solid = solids.place(tank.solids, tank.bodies, motion, piston)
     return tank.search.find({"fluid": position, "solid": solid["position"]}, involving="fluid")
 
 
-def _time_step(tank: Apparatus, held: Held, carry: _Carry, drive: Drive) -> tuple[_Carry, Trace]:
-    integrator = INTEGRATORS[tank.scheme.integrator]
-    outcome = integrator(tank, carry.lists, held, carry.water, carry.motion, drive)
+def _time_step(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> tuple[Carry, Trace]:
+    outcome = INTEGRATORS[tank.scheme.integrator](tank, held, carry, drive)
     motion = outcome.motion
     speed = jnp.sqrt(lax.stop_gradient(outcome.pace).max())
     speed = jnp.maximum(speed, _solid_speed(tank, motion, drive.middle))
     travel = carry.travel + tank.dt * speed
     carry = carry._replace(water=outcome.water, motion=motion, travel=travel, speed=speed)
     carry = carry._replace(top_speed=jnp.fmax(carry.top_speed, speed))
-    sensors, solid, forces = tank.pressure_sensors, outcome.solid, outcome.forces
-    return carry, Trace(
-        *linkage.pto_motion(tank.bodies, motion),
-        forces.resistance,
-        None if sensors is None else gauges.pressures(sensors, solid, motion),
-        None
-        if outcome.damped is None
-        else energy.work_in_step(tank, solid, outcome.damped, motion, forces.moorings),
-        forces.water if tank.record_loads else None,
-        forces.moorings.tension if forces.moorings and forces.moorings.tension.size else None,
-    )
+    return carry, trace_of(tank, outcome)
 
 
-def _with_fresh_lists(tank: Apparatus, carry: _Carry, piston: Piston) -> _Carry:
+def _with_fresh_lists(tank: Apparatus, carry: Carry, piston: Piston) -> Carry:
     """Searches again if two particles could use up their leeway during the coming step."""
     if tank.search.is_scheduled:
         return carry
@@ -137,13 +104,12 @@ def _with_fresh_lists(tank: Apparatus, carry: _Carry, piston: Piston) -> _Carry:
         return lists, jnp.zeros_like(listed[1]), jnp.maximum(listed[2], tank.search.lengths(lists))
 
     # Unlike cond, a loop of at most one turn works in place, and is still skipped under vmap.
-    lists, travel, lengths = lax.while_loop(
-        stale, renew, (carry.lists, carry.travel, carry.lengths)
-    )
+    present = carry.lists, carry.travel, carry.lengths
+    lists, travel, lengths = lax.while_loop(stale, renew, present)
     return carry._replace(lists=lists, travel=travel, lengths=lengths)
 
 
-def _relisted(tank: Apparatus, carry: _Carry, piston: Piston) -> _Carry:
+def _relisted(tank: Apparatus, carry: Carry, piston: Piston) -> Carry:
     lists = _find_lists(tank, carry.water["position"], carry.motion, piston)
     lengths = jnp.maximum(carry.lengths, tank.search.lengths(lists))
     return carry._replace(lists=lists, lengths=lengths, travel=jnp.zeros_like(carry.travel))
@@ -151,21 +117,21 @@ def _relisted(tank: Apparatus, carry: _Carry, piston: Piston) -> _Carry:
 
 def _advance(
     tank: Apparatus, water: Fields, fixed: Fields, motion: Motion, drives: Drive
-) -> tuple[_Carry, Trace]:
+) -> tuple[Carry, Trace]:
     relaxing, orbits = boundaries.relaxation(tank, water["position"], drives.time[0])
 
     def kept_within_budget(turn: _Turn, time_steps: int) -> _Turn:
         """Of a loop over so many time steps. A gradient repeats the turns that it cannot keep."""
         return jax.checkpoint(turn) if tank.particles * time_steps > _RESIDUAL_BUDGET else turn
 
-    def stage(carry: _Carry, drives: Drive) -> tuple[_Carry, Trace]:
+    def stage(carry: Carry, drives: Drive) -> tuple[Carry, Trace]:
         piston = Piston(*(x[0] for x in drives.start))
         carry = _relisted(tank, carry, piston) if scheduled else carry
         solid = solids.place(tank.solids, tank.bodies, carry.motion, piston)
         held = slow_corrections(tank, carry.lists, carry.water, solid)
         held = held._replace(fluid=held.fluid | fixed | relaxing)
 
-        def substep(carry: _Carry, drive: Drive) -> tuple[_Carry, Trace]:
+        def substep(carry: Carry, drive: Drive) -> tuple[Carry, Trace]:
             now = held
             if orbits is not None:
                 target = solids.blend(drive.middle.velocity, orbits)
@@ -178,7 +144,7 @@ def _advance(
         return carry, trace
 
     zero, scheduled = jnp.zeros((), tank.mass.dtype), tank.search.is_scheduled
-    start = _Carry(water, motion, {}, zero, zero, zero, tank.search.lengths({}), zero)
+    start = Carry(water, motion, {}, zero, zero, zero, tank.search.lengths({}), zero)
     if not scheduled:
         start = _relisted(tank, start, Piston(*(value[0] for value in drives.start)))
     shape = (tank.stages, tank.substeps // tank.stages)
@@ -208,12 +174,11 @@ def _step(tank: Apparatus, state: State, command: Command) -> State:
     count = state.count + 1
     time = count.astype(tank.mass.dtype) * tank.interval
     reading = reading_of(tank, state.reading, trace, carry.motion, command)
-    seen = carry.water | fixed, solid, carry.lists, carry.motion, carry.lengths, carry.top_speed
-    status = inspect(*lax.stop_gradient((tank, *seen, carry.overrun, time)))
+    status = inspect(*lax.stop_gradient((tank, carry, fixed["anchor"], solid, time)))
     stroke = state.reading.piston if tank.edges else piston.displacement
     after = State(
         count,
-        _scatter_water(tank, carry.water, place, state.fluid),
+        _scattered(tank, carry.water, place, state.fluid),
         carry.motion,
         absorbing,
         reading.replace(time=time, elevation=elevation[:shown], piston=stroke),
@@ -242,8 +207,7 @@ def step(tank: Apparatus, state: State, damping: ArrayLike | Command | None = No
         damping = tank.bodies.pto.damping
         held = jnp.broadcast_to(damping, state.reading.damping.shape).astype(tank.mass.dtype)
         state = state.replace(reading=state.reading.replace(damping=held))
-    command = jax.tree.map(
-        lambda x: jnp.broadcast_to(x, tank.bodies.pto.damping.shape), as_arrays(tank, damping)
-    )
+    shape = tank.bodies.pto.damping.shape
+    command = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), as_arrays(tank, damping))
     state = state.activated() if command.is_active else state
     return _step(tank, state, command.filled() if state.reading.command.is_active else command)

@@ -103,12 +103,8 @@ def orbits(
 
 def cubics(elapsed: Float[np.ndarray, " times"], interval: float) -> Float[np.ndarray, "3 times 4"]:
     """What weighs `orbits` to give the displacement, the velocity and the acceleration."""
-    return np.array(
-        [
-            [
-                np.polyval(np.polyder(one, order), elapsed / interval) / interval**order
-                for one in _HERMITE
-            ]
-            for order in range(3)
-        ]
-    ).swapaxes(1, 2)
+
+    def derivative(order: int) -> list[np.ndarray]:
+        return [np.polyval(np.polyder(cubic, order), elapsed / interval) for cubic in _HERMITE]
+
+    return np.array([np.transpose(derivative(order)) / interval**order for order in range(3)])

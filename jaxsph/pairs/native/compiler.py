@@ -92,7 +92,8 @@ def load(source: str) -> ctypes.CDLL:
         if result.returncode != 0:
             raise SetupError(
                 f"{command[0]} could not build the native back end; name a C++17 compiler in CXX "
-                f"or use backend=xla. It said: {result.stderr[:600].strip()}"
+                f"or use `backend=xla`. It said: {result.stderr[:600].strip()}",
+                field="backend",
             )
         with built.open("rb") as written:
             os.fsync(written.fileno())

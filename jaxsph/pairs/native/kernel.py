@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxsph.pairs.interface import Fields, Formula, Interaction, Particle, Values
+from jaxsph.pairs.interface import Fields, Formula, Interaction, Values
 from jaxsph.pairs.native.loops import Term, write_loop
 from jaxsph.pairs.native.translate import OTHER, OWN, Statement, Translator
 from jaxsph.pairs.vector import Vec
@@ -47,11 +47,6 @@ class _Writer:
             for name, x in sorted(fields.items())
         }
 
-    def evaluate(self, formula: Formula, first: Values, second: Values) -> Values:
-        return self.translator.call(
-            lambda a, b: formula(Particle(**a), Particle(**b)), first, second
-        )
-
     def statements(self, results: Sequence[str]) -> list[Statement]:
         needed = self.translator.needed_for(results)
         for pointer in (s.operands[0] for s in needed if s.template in (OWN, OTHER)):
@@ -85,14 +80,14 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
     writer = _Writer(example.dtype)
     mine = writer.read(own, OWN)
     terms = [
-        writer.evaluate(interaction.formula, mine, writer.read(interaction.others, OTHER))
+        writer.translator.call(interaction.formula, mine, writer.read(interaction.others, OTHER))
         for interaction in interactions
     ]
     sums: Values = {}
     for name, term in (item for group in terms for item in group.items()):
         totals = [f"sum_{name}_{k}" for k in range(len(_parts(term)))]
         sums[name] = Vec(totals) if isinstance(term, Vec) else totals[0]
-    results = writer.evaluate(finish, mine, sums)
+    results = writer.translator.call(finish, mine, sums)
     closing = writer.statements(jax.tree.leaves(results))
     used = {*jax.tree.leaves(results), *(name for s in closing for name in s.operands)}
 

@@ -1,12 +1,14 @@
 """Translates an elementwise JAX function into C++ statements on vector lanes."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.extend.core import Jaxpr, Literal
+
+from jaxsph.pairs.interface import Formula, Particle, Values
 
 _EXPRESSIONS = {
     "add": "{0} + {1}",
@@ -90,10 +92,10 @@ class Translator:
             self._statements[template, operands] = self._named[statement.name] = statement
         return self._statements[template, operands].name
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        scalars = jax.tree.map(lambda _: self._scalar, arguments)
-        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*scalars)
-        results = self._inline(traced.jaxpr, traced.consts, jax.tree.leaves(arguments))
+    def call(self, formula: Formula, *particles: Values) -> Values:
+        run = jax.make_jaxpr(lambda i, j: formula(Particle(**i), Particle(**j)), return_shape=True)
+        traced, shapes = run(*jax.tree.map(lambda _: self._scalar, particles))
+        results = self._inline(traced.jaxpr, traced.consts, jax.tree.leaves(particles))
         numbers = map(self._as_number, traced.jaxpr.outvars, results)
         return jax.tree.unflatten(jax.tree.structure(shapes), numbers)
 
