@@ -5,14 +5,12 @@ formula is an elementwise JAX function of one particle's fields and one neighbou
 vanish beyond the search radius, because a block's list also holds its other members' neighbours.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from types import SimpleNamespace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
@@ -57,7 +55,7 @@ class Grid:
     shape: tuple[int, ...]
 
     @classmethod
-    def covering(cls, lower: Sequence[float], upper: Sequence[float], radius: float) -> Grid:
+    def covering(cls, lower: Sequence[float], upper: Sequence[float], radius: float) -> Self:
         # Two spare cells a side, so that no search from inside reaches the catch-all cells.
         origin = tuple(float(low - 2 * radius) for low in lower)
         spans = (high - low for low, high in zip(lower, upper, strict=True))

@@ -64,13 +64,10 @@ def _pair_sums(own: Fields, interaction: Interaction) -> interface.Values:
         slot = starts[block] + (tile - first_tile[block]) * TILE + jnp.arange(TILE)[:, None]
         listed = slot < starts[block + 1]
         source = indices.at[slot].get(mode="clip")
+        i = jax.tree.map(lambda rows: rows[block].T[None], mine)
+        j = jax.tree.map(lambda row: row.at[source].get(mode="clip")[:, None], theirs)
         # The barrier keeps XLA from repeating each gather for every member of the block.
-        i, j = lax.optimization_barrier(
-            (
-                jax.tree.map(lambda rows: rows[block].T[None], mine),
-                jax.tree.map(lambda row: row.at[source].get(mode="clip")[:, None], theirs),
-            )
-        )
+        i, j = lax.optimization_barrier((i, j))
         # Every value spans all pairs, or a pull-back inside the formula would sum over them.
         i, j = jax.tree.map(lambda x: jnp.broadcast_to(x, (TILE, BLOCK, chunk)), (i, j))
         terms = interaction.formula(Particle(**i), Particle(**j))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxsph.pairs.interface import Points
 from jaxsph.waves.incident import IncidentWave
 
 
@@ -40,9 +41,7 @@ class ShortWaveBoost:
         return jnp.minimum(1 + (in_2d if dim == 2 else self.loss_in_3d * kh**2), self.most)
 
 
-def relaxation_rates(
-    edges: Edges, wave: IncidentWave, rest: Float[Array, "dim n"]
-) -> Float[Array, "dim n"]:
+def relaxation_rates(edges: Edges, wave: IncidentWave, rest: Points) -> Float[Array, "dim n"]:
     """Of each component of the velocity (1/s). They grow quadratically towards the walls."""
     omega = 2 * jnp.pi / wave.period
     nearest = jnp.argmin(jnp.abs(wave.omega - omega))

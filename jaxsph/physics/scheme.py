@@ -1,10 +1,8 @@
 """The numerical choices of a simulation."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -111,12 +109,14 @@ class Scheme:
         for name, (least, most) in _RANGES.items():
             check(name, least <= getattr(self, name) <= most, f"lie between {least} and {most}")
         check("integrator", self.integrator in _CFL, "be leapfrog or symplectic")
+        are_terms = all(isinstance(term, Term) for term in self.extra_terms)
+        check("extra_terms", are_terms, "hold instances of `Term`")
         most = _LARGEST_CFL[self.integrator]
         rule = f"lie above 0 and, for the {self.integrator} integrator to be stable, at most {most}"
         check("cfl", 0 < self.courant <= most, rule, "; it is {}.")
 
     @classmethod
-    def paper(cls, dp: float) -> Scheme:
+    def paper(cls, dp: float) -> Self:
         """The scheme of Zhan et al.: symplectic, CFL 0.2, h = 2 dp, VEM and HPDC on."""
         return cls(
             dp=dp,
@@ -130,11 +130,10 @@ class Scheme:
             hpdc=True,
         )
 
-    def for_depth(self, depth: float) -> Scheme:
+    def for_depth(self, depth: float) -> Self:
         """This scheme with its sound speed filled in."""
-        return dataclasses.replace(
-            self, sound_speed=self.sound_speed or 10 * math.sqrt(GRAVITY * depth)
-        )
+        speed = self.sound_speed or 10 * math.sqrt(GRAVITY * depth)
+        return dataclasses.replace(self, sound_speed=speed)
 
     @property
     def terms(self) -> tuple[Term, ...]:

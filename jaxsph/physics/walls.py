@@ -26,11 +26,8 @@ def held_reaction(equations: Equations, on_walls: bool, solid: Particle, water: 
 
 def wall_terms(equations: Equations, on_walls: bool, solid: Particle, water: Particle) -> Values:
     pair, waterline = equations.scales.pair(False, water, solid), equations.find(Waterline)
-    r, weight, slope = (
-        -pair.gap.vector,
-        pair.gap.weight * water.volume,
-        pair.gap.slope(water.volume),
-    )
+    r, weight = -pair.gap.vector, pair.gap.weight * water.volume
+    slope = pair.gap.slope(water.volume)
     head = tait.density(water.compression) * solid.acceleration.raised(GRAVITY).dot(r)
     # The reaction is linear in the solid's own pressure, so the same pass can sum it.
     gradient, impact = r * slope, total(term.wall_push(pair) for term in equations.terms)

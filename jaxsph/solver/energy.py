@@ -32,9 +32,8 @@ def work_in_step(tank: Apparatus, outcome: Outcome) -> Work:
     taken = bodies.drag_power(tank.bodies, motion).sum()
     if pull is not None:
         taken -= jnp.sum(pull.wrench * jnp.hstack([motion.velocity, motion.spin]))
-    return Work(
-        _copies(tank) * tank.dt * power, _copies(tank) * outcome.damped.sum(), tank.dt * taken
-    )
+    copies = _copies(tank)
+    return Work(copies * tank.dt * power, copies * outcome.damped.sum(), tank.dt * taken)
 
 
 def _rise_in_water(tank: Apparatus, before: Fluid, after: Fluid) -> Float[Array, ""]:

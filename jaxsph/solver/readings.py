@@ -44,11 +44,9 @@ def _averaged(tank: Apparatus, values: Float[Array, "steps n"]) -> Float[Array, 
     return jnp.asarray(overlap * SAMPLES / tank.substeps, values.dtype) @ values
 
 
-def _sampled(
-    tank: Apparatus, values: Float[Array, "steps bodies"], lag: float
-) -> Float[Array, "samples bodies"]:
+def _sampled(values: Float[Array, "steps n"], lag: float) -> Float[Array, "samples n"]:
     """Values that hold `lag` steps before each step's end, at evenly spaced times."""
-    steps = tank.substeps
+    steps = len(values)
     at = np.arange(1, SAMPLES + 1) * steps / SAMPLES - 1 + lag
     below = np.clip(np.floor(at).astype(int), 0, max(steps - 2, 0))
     share = jnp.asarray(at - below, values.dtype)[:, None]
@@ -74,9 +72,9 @@ def reading_of(
     if trace.tension is not None:
         before = before.replace(tension=_averaged(tank, trace.tension))
     return before.replace(
-        heave=_sampled(tank, trace.heave, 0),
-        velocity=_sampled(tank, trace.velocity, 0),
-        force=-_sampled(tank, trace.resistance, 0.5),
+        heave=_sampled(trace.heave, 0),
+        velocity=_sampled(trace.velocity, 0),
+        force=-_sampled(trace.resistance, 0.5),
         damping=ramp.damping,
         power=jnp.mean(power, axis=0),
         peak_force=jnp.abs(trace.resistance).max(axis=0),

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from flax import struct
 from jaxtyping import Array, Bool, Float, Int
 
+Finding = tuple[Bool[Array, " n"], Float[Array, "dim n"]]  # Which points show a fault, and where.
+
 
 class Fault(enum.IntEnum):
     """In order of blame: a fault early in the list often causes the later ones."""
@@ -39,9 +41,7 @@ class Status(struct.PyTreeNode):
         return jax.tree.map(lambda new, old: jnp.where(self.ok, new, old), later, self)
 
 
-def first_fault(
-    findings: dict[Fault, tuple[Bool[Array, " n"], Float[Array, "dim n"]]],
-) -> tuple[Int[Array, ""], Float[Array, " dim"]]:
+def first_fault(findings: dict[Fault, Finding]) -> tuple[Int[Array, ""], Float[Array, " dim"]]:
     """The most telling fault that any point shows, and that point."""
     fault, place = jnp.int32(Fault.NONE), jnp.zeros_like(next(iter(findings.values()))[1][:, 0])
     for kind, (found, where) in sorted(findings.items(), reverse=True):

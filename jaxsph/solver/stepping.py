@@ -61,13 +61,10 @@ def _drives(tank: Apparatus, state: State, command: Command) -> tuple[Drive, Pis
     return Drive(start, middle, ramp, state.reading.time + elapsed[:-1:2]), end
 
 
-def _top_speed(velocity: Points) -> Float[Array, ""]:
-    return jnp.sqrt(jnp.max(sum(part**2 for part in lax.stop_gradient(velocity))))
-
-
 def _solid_speed(tank: Apparatus, motion: Motion, piston: Piston) -> Float[Array, ""]:
     if tank.bodies.rotate or tank.edges:
-        return _top_speed(solids.place(tank.solids, tank.bodies, motion, piston)["velocity"])
+        velocity = solids.place(tank.solids, tank.bodies, motion, piston)["velocity"]
+        return jnp.sqrt(jnp.max(sum(part**2 for part in lax.stop_gradient(velocity))))
     bound = jnp.max(jnp.abs(motion.velocity).sum(axis=1), initial=0)
     return lax.stop_gradient(jnp.maximum(bound, jnp.abs(piston.velocity)))
 

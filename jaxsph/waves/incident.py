@@ -6,6 +6,7 @@ import numpy as np
 from flax import struct
 from jaxtyping import Array, Complex, Float
 
+from jaxsph.pairs.interface import Points
 from jaxsph.waves import theory
 from jaxsph.waves.wavemaker import envelope, spline, table_spectrum
 
@@ -80,9 +81,7 @@ def _displacement(
     return jnp.stack([*sideways, total(phasors, rising - falling)], axis=1)
 
 
-def rest_position(
-    wave: IncidentWave, position: Float[Array, "dim n"], time: Float[Array, ""]
-) -> Float[Array, "dim n"]:
+def rest_position(wave: IncidentWave, position: Points, time: Float[Array, ""]) -> Points:
     """The centres of the orbits that pass through these points now."""
     phasors, rest = _phasors(wave, time)[None], position
     for _ in range(2):  # A single turn leaves steep waves 2 % too low.

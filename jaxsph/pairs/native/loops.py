@@ -63,11 +63,8 @@ def write_loop(translator: Translator, terms: Sequence[Term]) -> list[str]:
     """
     needed = translator.needed_for(term for _, term in terms)
     varying = {s.name for s in _varying(needed)}
-    gates = {
-        name: condition
-        for name, condition in translator.conditions(term for _, term in terms).items()
-        if condition not in varying
-    }
+    conditions = translator.conditions(term for _, term in terms)
+    gates = {name: gate for name, gate in conditions.items() if gate not in varying}
     if not gates:
         return _loop(translator, terms)
     return [

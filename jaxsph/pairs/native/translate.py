@@ -109,12 +109,9 @@ class Translator:
 
     def conditions(self, results: Iterable[str]) -> dict[str, str]:
         """For each result that is `where(condition, x, 0)`, that condition."""
-        wanted, zero = set(results), _constant(0.0)
-        return {
-            s.name: s.operands[0]
-            for s in self._statements.values()
-            if s.name in wanted and s.template == _SELECT and s.operands[1] == zero
-        }
+        asked, zero = set(results), _constant(0.0)
+        choices = (s for s in self._statements.values() if s.template == _SELECT)
+        return {s.name: s.operands[0] for s in choices if s.name in asked and s.operands[1] == zero}
 
     def _unsigned(self, name: str) -> tuple[str, bool]:
         """What a value is without its minus sign, and whether it had one."""

@@ -11,11 +11,11 @@ from jaxsph.physics.terms.surroundings import Surroundings
 
 @dataclass_transform(frozen_default=True)
 class Term:
-    """A term of the water's equations. A subclass is a frozen dataclass of its constants.
+    """A term of the water's equations. A subclass becomes a frozen dataclass by itself.
 
-    It overrides the methods through which it acts. They are elementwise JAX formulas, and what
-    the terms return adds up. A push stands in the place of (p_i + p_j) (r_i - r_j) in the momentum
-    equation. A term that does not act returns None.
+    It declares its constants, and overrides the methods through which it acts. They are elementwise
+    JAX formulas that return None where they do not act, and what the terms return adds up. A push
+    stands in the place of (p_i + p_j) (r_i - r_j) in the momentum equation.
     """
 
     def __init_subclass__(cls) -> None:
@@ -31,7 +31,7 @@ class Term:
         """A push that is summed once for several time steps. Hulls take its reaction."""
 
     def pressure(self, pair: Pair) -> Scalar | None:
-        """What adds to p_i + p_j in every time step (Pa)."""
+        """What adds to p_i + p_j in every time step (Pa). Hulls take no reaction from it."""
 
     def wall_push(self, pair: Pair) -> Vec | None:
         """A solid's push on the water in every time step. Hulls take its reaction."""

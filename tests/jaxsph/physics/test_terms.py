@@ -5,7 +5,7 @@ import dataclasses
 import chex
 import numpy as np
 import pytest
-from helpers import pool
+from helpers import pool, tiny_flume
 
 import jaxsph
 
@@ -76,3 +76,37 @@ def test_the_boost_of_short_waves_can_be_read_and_turned_off(unoptimised):
     chex.assert_trees_all_close(boosted, by_hand, atol=1e-6)
     assert np.abs(boosted - bare).max() > 1e-3
     assert pool(2)[0].short_wave_boost is None
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("dp", 0),
+        ("cfl", 2.0),
+        ("sound_speed", np.inf),
+        ("smoothing_ratio", 1),
+        ("viscosity", np.nan),
+        ("integrator", "euler"),
+        ("extra_terms", [Cohesion]),
+    ],
+)
+def test_a_refused_scheme_names_its_field(name, value):
+    with pytest.raises(jaxsph.SetupError, match=f"^`Scheme.{name}` must") as refusal:
+        jaxsph.Scheme(**{"dp": 0.05, name: value})
+    assert refusal.value.field == f"Scheme.{name}"
+
+
+@pytest.mark.parametrize(
+    ("options", "field", "kind"),
+    [
+        ({"height": 0.9}, "Sea.height", "steep"),
+        ({"scheme": jaxsph.Scheme(dp=0.1)}, "Scheme.dp", "size"),
+        ({"damping_length": 5.0}, "damping_length", "size"),
+        ({"gauges": [9.0]}, "gauges", None),
+        ({"backend": "fortran"}, "backend", None),
+    ],
+)
+def test_a_refused_tank_names_its_field_and_kind(options, field, kind):
+    with pytest.raises(jaxsph.SetupError) as refusal:
+        tiny_flume(**options)
+    assert (refusal.value.field, refusal.value.kind) == (field, kind)

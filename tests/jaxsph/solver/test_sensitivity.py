@@ -171,3 +171,19 @@ def test_a_second_derivative_is_refused_in_plain_words(through, way, backend):
 
     with pytest.raises(jaxsph.TankError, match=r"Only first derivatives.*finite difference"):
         jax.eval_shape(SECOND[way](energy), 1.0)
+
+
+@pytest.mark.slow
+def test_the_papers_scheme_has_a_gradient(unoptimised):
+    """Its sum for VEM takes nothing from solids."""
+    with jax.enable_x64():
+        body = jaxsph.Body(jaxsph.Box((0.25, 0.33), (0.55, 0.53)))
+        tank, state = pool(
+            2, body, scheme=jaxsph.Scheme.paper(0.05), interval=0.02, dtype="float64"
+        )
+
+        def power(damping):
+            return jaxsph.step(tank, state, damping).reading.power.sum()
+
+        slope = (power(200.001) - power(199.999)) / 0.002
+        np.testing.assert_allclose(jax.grad(power)(200.0), slope, rtol=1e-4)
