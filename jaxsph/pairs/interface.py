@@ -5,13 +5,12 @@ formula is an elementwise JAX function of one particle's fields and one neighbou
 vanish beyond the search radius, because a block's list also holds its other members' neighbours.
 """
 
-from __future__ import annotations
-
 import dataclasses
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from types import SimpleNamespace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
@@ -20,7 +19,9 @@ from jaxsph.pairs.vector import Vec
 
 BLOCK = 8
 
+Points = Float[Array, "dim _"]
 Fields = dict[str, Float[Array, "*components particles"]]
+Scalar = Float[Array, "..."]  # One number for each particle, or for each pair.
 Values = dict[str, Any]  # A scalar or a Vec for each name.
 Particle = SimpleNamespace  # The same, read as attributes.
 Formula = Callable[[Particle, Particle], Values]
@@ -54,7 +55,7 @@ class Grid:
     shape: tuple[int, ...]
 
     @classmethod
-    def covering(cls, lower: Sequence[float], upper: Sequence[float], radius: float) -> Grid:
+    def covering(cls, lower: Sequence[float], upper: Sequence[float], radius: float) -> Self:
         # Two spare cells a side, so that no search from inside reaches the catch-all cells.
         origin = tuple(float(low - 2 * radius) for low in lower)
         spans = (high - low for low, high in zip(lower, upper, strict=True))
@@ -65,13 +66,7 @@ class Backend(Protocol):
     def order(self, keys: Int[Array, " n"]) -> Int[Array, " n"]:
         """The stable order that sorts non-negative keys."""
 
-    def search(
-        self,
-        targets: Float[Array, "dim targets"],
-        sources: Float[Array, "dim sources"],
-        grid: Grid,
-        capacity: int,
-    ) -> Any:
+    def search(self, targets: Points, sources: Points, grid: Grid, capacity: int) -> Any:
         """For each block of targets, the sources within `grid.radius` of any of its members.
 
         They come as a `NeighbourList`, or in a form of the back end's own that has its `starts`.
@@ -96,6 +91,11 @@ def add_terms(totals: Values, terms: Values) -> Values:
     return totals | {
         name: totals[name] + term if name in totals else term for name, term in terms.items()
     }
+
+
+def finished(own: Fields, sums: Iterable[Values], finish: Formula) -> Fields:
+    totals: Values = functools.reduce(add_terms, sums, {})
+    return as_fields(finish(Particle(**as_values(own)), Particle(**totals)))
 
 
 def keep_sums(_: Particle, sums: Particle) -> Values:

@@ -1,18 +1,20 @@
 """The numerical choices of a simulation."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from jaxsph.constants import GRAVITY
-from jaxsph.errors import require, require_not_negative, require_positive
+from jaxsph.errors import require
+from jaxsph.physics.terms import contacts, corrections, smoothing
+from jaxsph.physics.terms.term import Term
 
 _CFL = {"leapfrog": 1.2, "symplectic": 0.2}
 _LARGEST_CFL = {"leapfrog": 1.4, "symplectic": 0.8}
-# These are held for several time steps, and would overshoot if they were stronger.
-_STRONGEST = {"jostle_damping": 0.3, "eddy_viscosity": 0.05}
+# The dampings are held for several time steps, and would overshoot if they were stronger.
+_RANGES = {"smoothing_ratio": (1.2, 3), "jostle_damping": (0, 0.3), "eddy_viscosity": (0, 0.05)}
 # Up to these they may be held for longer.
 _GENTLE = {"jostle_damping": 0.05, "eddy_viscosity": 0.025}
 # In units of h/c. At 12, soft water by the bed flips from one hold to the next, and floats rattle.
@@ -21,7 +23,6 @@ _GENTLE_HOLD = 8.0
 _MOST_LAG = 0.56
 SOFTEST = 6  # A sound speed, over sqrt(g depth). No softer water has been validated.
 _RATIO_IN_3D_WAVES = 1.5  # Which still leaves twice the neighbours that a particle has in 2-D.
-_MUFFLING = 0.5  # Sound then dies within a second in the paper's 3-D flume.
 NARROW = 1.75  # A smoothing ratio below this makes a narrow kernel.
 LEEWAY = 0.25  # How far two particles may close before their lists are stale, in units of h.
 # Up to this CFL number lists last so many steps that they are better kept short, and renewed more
@@ -36,7 +37,7 @@ class _Unset(float):
 _USUAL_RATIO, _USUAL_JOSTLE = _Unset(2.0), _Unset(0.1)
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Scheme:
     """Resolution and switches. Changing any of them compiles the solver again.
 
@@ -62,6 +63,7 @@ class Scheme:
         vem: Whether to add velocity-divergence error mitigation.
         hpdc: Whether to add hyperbolic/parabolic divergence cleaning.
         viscosity: Kinematic viscosity (m^2/s). Walls are free-slip.
+        extra_terms: Any of your own, besides the `terms` that the switches select.
     """
 
     dp: float
@@ -78,33 +80,43 @@ class Scheme:
     vem: bool = False
     hpdc: bool = False
     viscosity: float = 0.0
+    extra_terms: tuple[Term, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scheme) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[object, ...]:
+        """A default that was left unset builds another tank than the same number would."""
+        return tuple((value, isinstance(value, _Unset)) for value in vars(self).values())
 
     def __post_init__(self) -> None:
-        require_positive(dp=self.dp)
-        require_not_negative(
-            limiter=self.limiter, diffusion=self.diffusion, viscosity=self.viscosity
-        )
-        require(
-            self.integrator in _CFL,
-            f"integrator must be leapfrog or symplectic, not {self.integrator!r}.",
-        )
-        require(
-            1.2 <= self.smoothing_ratio <= 3,
-            f"smoothing_ratio must lie between 1.2 and 3, not {self.smoothing_ratio}.",
-        )
-        require(
-            0 < self.courant <= _LARGEST_CFL[self.integrator],
-            f"cfl must lie above 0 and, for the {self.integrator} integrator to be stable, at "
-            f"most {_LARGEST_CFL[self.integrator]}; it is {self.cfl}.",
-        )
-        for name, most in _STRONGEST.items():
-            value = getattr(self, name)
-            require(0 <= value <= most, f"{name} must lie between 0 and {most}, not {value}.")
-        if self.sound_speed is not None:
-            require_positive(sound_speed=self.sound_speed)
+        object.__setattr__(self, "extra_terms", tuple(self.extra_terms))
+        for name, value in vars(self).items():
+            if isinstance(value, np.floating):  # Its arithmetic would differ from an equal float's.
+                object.__setattr__(self, name, float(value))
+
+        def check(name: str, condition: bool, rule: str, end: str = ", not {!r}.") -> None:
+            message = f"`Scheme.{name}` must {rule}{end.format(getattr(self, name))}"
+            require(condition, message, f"Scheme.{name}")
+
+        for name in ("dp", *(() if self.sound_speed is None else ("sound_speed",))):
+            check(name, 0 < getattr(self, name) < math.inf, "be positive")
+        for name in ("limiter", "diffusion", "viscosity"):
+            check(name, 0 <= getattr(self, name) < math.inf, "be 0 or more")
+        for name, (least, most) in _RANGES.items():
+            check(name, least <= getattr(self, name) <= most, f"lie between {least} and {most}")
+        check("integrator", self.integrator in _CFL, "be leapfrog or symplectic")
+        are_terms = all(isinstance(term, Term) for term in self.extra_terms)
+        check("extra_terms", are_terms, "hold instances of `Term`")
+        most = _LARGEST_CFL[self.integrator]
+        rule = f"lie above 0 and, for the {self.integrator} integrator to be stable, at most {most}"
+        check("cfl", 0 < self.courant <= most, rule, "; it is {}.")
 
     @classmethod
-    def paper(cls, dp: float) -> Scheme:
+    def paper(cls, dp: float) -> Self:
         """The scheme of Zhan et al.: symplectic, CFL 0.2, h = 2 dp, VEM and HPDC on."""
         return cls(
             dp=dp,
@@ -118,11 +130,34 @@ class Scheme:
             hpdc=True,
         )
 
-    def for_depth(self, depth: float) -> Scheme:
+    def for_depth(self, depth: float) -> Self:
         """This scheme with its sound speed filled in."""
-        return dataclasses.replace(
-            self, sound_speed=self.sound_speed or 10 * math.sqrt(GRAVITY * depth)
-        )
+        speed = self.sound_speed or 10 * math.sqrt(GRAVITY * depth)
+        return dataclasses.replace(self, sound_speed=speed)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """All that the switches select, with their constants, in the order in which they add up."""
+        corrected, is_narrow = self.correction, self.smoothing_ratio < NARROW
+        selected = {
+            smoothing.Hpdc(): self.hpdc,
+            contacts.Impact(self.limiter): not corrected,
+            contacts.WallImpact(self.limiter): not corrected,
+            contacts.ImpactBeyondShear(self.limiter): corrected,
+            contacts.SlipWallImpact(self.limiter): corrected,
+            contacts.Waterline(): corrected,
+            # HPDC goes unstable at the free surface if it is fed the corrected divergence.
+            corrections.GradientCorrection(is_narrow=is_narrow): corrected and not self.hpdc,
+            corrections.JostleDamping(self.jostle_damping): corrected,
+            corrections.EddyViscosity(self.eddy_viscosity): corrected,
+            corrections.LatticeStress(): corrected,
+            corrections.Repulsion(): corrected,
+            corrections.VolumeControl(self.smoothing_ratio): self.volume_control,
+            smoothing.DensityDiffusion(self.diffusion): True,
+            smoothing.Viscosity(self.viscosity): self.viscosity > 0,
+            smoothing.Vem(): self.vem,
+        }
+        return *(term for term, is_on in selected.items() if is_on), *self.extra_terms
 
     @property
     def h(self) -> float:
@@ -173,6 +208,11 @@ def settled(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Scheme:
     return filled.for_depth(depth)
 
 
+def crowding_rate(scheme: Scheme, depth: float) -> float:
+    usual = Scheme(dp=scheme.dp).for_depth(depth)
+    return corrections.VolumeControl(scheme.smoothing_ratio).rate_at(scheme.c, usual.c)
+
+
 class Pacing(NamedTuple):
     """How a tank holds its slow corrections, and when it needs a shorter time step."""
 
@@ -194,7 +234,7 @@ def pacing(scheme: Scheme, depth: float, *, in_3d_waves: bool) -> Pacing:
     stiffness = scheme.c / math.sqrt(GRAVITY * depth)
     headroom = min(max(stiffness, SOFTEST), usual.headroom)
     is_cheaper = hold > usual.hold or stiffness < 0.99 * usual.headroom
-    return Pacing(hold, headroom, _MUFFLING * is_cheaper)
+    return Pacing(hold, headroom, smoothing.Muffling.share * is_cheaper)
 
 
 def search_radius(scheme: Scheme, pace: Pacing, *, is_scheduled: bool) -> float:

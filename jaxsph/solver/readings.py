@@ -1,20 +1,18 @@
 """From the values of every time step to the `Reading` of an interval."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxsph.physics import linkage
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
-from jaxsph.solver import energy
+from jaxsph.solver import energy, gauges
+from jaxsph.solver.apparatus import Apparatus
+from jaxsph.solver.integrators import Outcome
 from jaxsph.solver.state import SAMPLES, Reading
-
-if TYPE_CHECKING:
-    from jaxsph.solver.tank import Tank
 
 
 class Trace(NamedTuple):
@@ -27,21 +25,28 @@ class Trace(NamedTuple):
     tension: Float[Array, "*steps lines"] | None
 
 
-def _averaged(tank: Tank, values: Float[Array, "steps n"]) -> Float[Array, "samples n"]:
-    """The mean between samples. Single values would alias sound waves."""
-    edges, steps = (
-        np.arange(SAMPLES + 1)[:, None] * tank.substeps / SAMPLES,
-        np.arange(tank.substeps),
+def trace_of(tank: Apparatus, outcome: Outcome) -> Trace:
+    sensors, (load, pull, resistance) = tank.pressure_sensors, outcome.forces
+    return Trace(
+        *linkage.pto_motion(tank.bodies, outcome.motion),
+        resistance,
+        None if sensors is None else gauges.pressures(sensors, outcome.solid, outcome.motion),
+        energy.work_in_step(tank, outcome) if tank.energy_budget else None,
+        load if tank.record_loads else None,
+        pull.tension if pull and pull.tension.size else None,
     )
-    overlap = np.diff(np.clip(edges - steps, 0, 1), axis=0)
+
+
+def _averaged(tank: Apparatus, values: Float[Array, "steps n"]) -> Float[Array, "samples n"]:
+    """The mean between samples. Single values would alias sound waves."""
+    edges = np.arange(SAMPLES + 1)[:, None] * tank.substeps / SAMPLES
+    overlap = np.diff(np.clip(edges - np.arange(tank.substeps), 0, 1), axis=0)
     return jnp.asarray(overlap * SAMPLES / tank.substeps, values.dtype) @ values
 
 
-def _sampled(
-    tank: Tank, values: Float[Array, "steps bodies"], lag: float
-) -> Float[Array, "samples bodies"]:
+def _sampled(values: Float[Array, "steps n"], lag: float) -> Float[Array, "samples n"]:
     """Values that hold `lag` steps before each step's end, at evenly spaced times."""
-    steps = tank.substeps
+    steps = len(values)
     at = np.arange(1, SAMPLES + 1) * steps / SAMPLES - 1 + lag
     below = np.clip(np.floor(at).astype(int), 0, max(steps - 2, 0))
     share = jnp.asarray(at - below, values.dtype)[:, None]
@@ -49,7 +54,7 @@ def _sampled(
 
 
 def reading_of(
-    tank: Tank, before: Reading, trace: Trace, motion: Motion, command: Command
+    tank: Apparatus, before: Reading, trace: Trace, motion: Motion, command: Command
 ) -> Reading:
     earlier = jnp.vstack([before.velocity[-1:], trace.velocity[:-1]])
     power, ramp = trace.resistance * (earlier + trace.velocity) / 2, before.ramp(command)
@@ -67,9 +72,9 @@ def reading_of(
     if trace.tension is not None:
         before = before.replace(tension=_averaged(tank, trace.tension))
     return before.replace(
-        heave=_sampled(tank, trace.heave, 0),
-        velocity=_sampled(tank, trace.velocity, 0),
-        force=-_sampled(tank, trace.resistance, 0.5),
+        heave=_sampled(trace.heave, 0),
+        velocity=_sampled(trace.velocity, 0),
+        force=-_sampled(trace.resistance, 0.5),
         damping=ramp.damping,
         power=jnp.mean(power, axis=0),
         peak_force=jnp.abs(trace.resistance).max(axis=0),

@@ -1,27 +1,21 @@
 """Derivatives that outlast the chaos of single particles."""
 
-from __future__ import annotations
-
 import functools
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 
 from jaxsph.pairs.interface import Fields, Particle, Values
 from jaxsph.physics import kernel
-from jaxsph.physics.scheme import Scheme
+from jaxsph.solver.apparatus import Apparatus, equations_of
 from jaxsph.solver.state import Fluid, State
 from jaxsph.solver.stepping import gather_water
-
-if TYPE_CHECKING:
-    from jaxsph.solver.tank import Tank
 
 _FILTERED = ("position", "velocity", "compression")
 
 
-def _mean_terms(scheme: Scheme, i: Particle, j: Particle) -> Values:
-    weight = kernel.separation(i.at, j.at, scheme.h).weight * j.volume
+def _mean_terms(h: float, i: Particle, j: Particle) -> Values:
+    weight = kernel.separation(i.at, j.at, h).weight * j.volume
     return {"weight": weight} | {name: getattr(j, name) * weight for name in _FILTERED}
 
 
@@ -33,7 +27,7 @@ def _mean(i: Particle, sums: Particle) -> Values:
 
 
 @jax.custom_jvp
-def smooth_derivatives(tank: Tank, state: State) -> State:
+def smooth_derivatives(tank: Apparatus, state: State) -> State:
     """The same state, with the water's derivatives drawn towards their local kernel mean.
 
     Particles beside a hull jostle chaotically, so an exact derivative grows a thousandfold in a
@@ -43,15 +37,12 @@ def smooth_derivatives(tank: Tank, state: State) -> State:
     return state
 
 
-def _local_mean(tank: Tank, fluid: Fluid, values: Fields) -> Fields:
+def _local_mean(tank: Apparatus, fluid: Fluid, values: Fields) -> Fields:
     water, _, place = gather_water(tank, fluid)
-    order = (
-        jnp.zeros(len(water["volume"]), jnp.int32)
-        .at[place]
-        .set(jnp.arange(len(place), dtype=jnp.int32))
-    )
+    numbers = jnp.arange(len(place), dtype=jnp.int32)
+    order = jnp.zeros(len(water["volume"]), jnp.int32).at[place].set(numbers)
     lists = tank.search.find({"fluid": water["position"]}, involving="fluid")
-    terms = functools.partial(_mean_terms, tank.scheme)
+    terms = functools.partial(_mean_terms, equations_of(tank).scales.h)
     fields = {name: field[..., order] for name, field in values.items()}
     fields |= {"at": water["position"], "volume": water["volume"]}
     means = tank.search.sweep(lists, "fluid", fields, _mean, fluid=(terms, fields))
@@ -59,14 +50,13 @@ def _local_mean(tank: Tank, fluid: Fluid, values: Fields) -> Fields:
 
 
 @smooth_derivatives.defjvp
-def _smoothed(primals: tuple[Tank, State], tangents: tuple[Tank, State]) -> tuple[State, State]:
+def _smoothed(
+    primals: tuple[Apparatus, State], tangents: tuple[Apparatus, State]
+) -> tuple[State, State]:
     (tank, state), change = primals, tangents[1]
     # Without the checkpoint, a gradient would keep the neighbour lists of every interval.
     local_mean = functools.partial(jax.checkpoint(_local_mean), tank, state.fluid)
-    values, changes = (
-        {name: getattr(x.fluid, name) for name in _FILTERED} for x in (state, change)
-    )
+    values, changes = ({key: getattr(x.fluid, key) for key in _FILTERED} for x in (state, change))
     # The mean is linear, so its derivative is itself, in a form that JAX can transpose.
-    return state, change.replace(
-        fluid=change.fluid.replace(**jax.jvp(local_mean, (values,), (changes,))[1])
-    )
+    smoothed = jax.jvp(local_mean, (values,), (changes,))[1]
+    return state, change.replace(fluid=change.fluid.replace(**smoothed))

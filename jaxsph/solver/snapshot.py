@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxsph.physics import solids
 from jaxsph.solver import boundaries
+from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import Tank
 
@@ -23,11 +24,9 @@ class Snapshot(NamedTuple):
 
 
 @jax.jit
-def _fields(tank: Tank, state: State) -> tuple[jax.Array, ...]:
-    tank, still = (
-        boundaries.with_wall_orbits(tank, state.reading.time),
-        jnp.zeros_like(state.reading.piston),
-    )
+def _fields(tank: Apparatus, state: State) -> tuple[jax.Array, ...]:
+    tank = boundaries.with_wall_orbits(tank, state.reading.time)
+    still = jnp.zeros_like(state.reading.piston)
     piston = solids.Piston(state.reading.piston, still, still)
     if tank.edges:
         piston = solids.Piston(*(x[0] for x in boundaries.paddle_motion(tank, state)))

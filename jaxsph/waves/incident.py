@@ -5,16 +5,16 @@ import jax.numpy as jnp
 import numpy as np
 from flax import struct
 from jaxtyping import Array, Complex, Float
-from scipy import signal
 
+from jaxsph.pairs.interface import Points
 from jaxsph.waves import theory
 from jaxsph.waves.wavemaker import envelope, spline, table_spectrum
 
 # A record is expanded anew at each moment, in the harmonics of a window that is so many periods
 # long. The window is flat for as long as waves take to cross a tank.
 WINDOW_PERIODS = 20
-_WINDOW = signal.windows.tukey(16 * WINDOW_PERIODS, 0.4, sym=False)
-_OFFSETS = np.arange(len(_WINDOW)) / len(_WINDOW) - 0.5
+_OFFSETS = np.arange(16 * WINDOW_PERIODS) / (16 * WINDOW_PERIODS) - 0.5
+_WINDOW = (1 + np.cos(np.pi * np.maximum(np.abs(_OFFSETS) - 0.3, 0) / 0.2)) / 2  # Tukey's.
 # The cubics in time that weigh a value and a slope at each end of an interval, highest power first.
 _HERMITE = np.array([[2, -3, 0, 1], [1, -2, 1, 0], [-2, 3, 0, 0], [1, -1, 0, 0]])
 
@@ -81,9 +81,7 @@ def _displacement(
     return jnp.stack([*sideways, total(phasors, rising - falling)], axis=1)
 
 
-def rest_position(
-    wave: IncidentWave, position: Float[Array, "dim n"], time: Float[Array, ""]
-) -> Float[Array, "dim n"]:
+def rest_position(wave: IncidentWave, position: Points, time: Float[Array, ""]) -> Points:
     """The centres of the orbits that pass through these points now."""
     phasors, rest = _phasors(wave, time)[None], position
     for _ in range(2):  # A single turn leaves steep waves 2 % too low.
@@ -104,12 +102,8 @@ def orbits(
 
 def cubics(elapsed: Float[np.ndarray, " times"], interval: float) -> Float[np.ndarray, "3 times 4"]:
     """What weighs `orbits` to give the displacement, the velocity and the acceleration."""
-    return np.array(
-        [
-            [
-                np.polyval(np.polyder(one, order), elapsed / interval) / interval**order
-                for one in _HERMITE
-            ]
-            for order in range(3)
-        ]
-    ).swapaxes(1, 2)
+
+    def derivative(order: int) -> list[np.ndarray]:
+        return [np.polyval(np.polyder(cubic, order), elapsed / interval) for cubic in _HERMITE]
+
+    return np.array([np.transpose(derivative(order)) / interval**order for order in range(3)])

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxsph.pairs.interface import Fields, Formula, Interaction, Particle, Values
+from jaxsph.pairs.interface import Fields, Formula, Interaction, Values
 from jaxsph.pairs.native.loops import Term, write_loop
 from jaxsph.pairs.native.translate import OTHER, OWN, Statement, Translator
 from jaxsph.pairs.vector import Vec
@@ -28,7 +28,7 @@ class _Writer:
         self._numbers: dict[int, int] = {}
         self._declared: set[str] = set()
 
-    def buffer(self, array: Array) -> int:
+    def buffer(self, array: Any) -> int:
         """The array's place among the call's inputs. Only arrays that are read get one."""
         for number, known in enumerate(self.inputs):
             if known is array:
@@ -43,16 +43,9 @@ class _Writer:
             return self.translator.define(access, pointer)
 
         return {
-            name: Vec(row(array, k) for k in range(len(array)))
-            if array.ndim == 2
-            else row(array, 0)
-            for name, array in sorted(fields.items())
+            name: Vec(row(x, k) for k in range(len(x))) if x.ndim == 2 else row(x, 0)
+            for name, x in sorted(fields.items())
         }
-
-    def evaluate(self, formula: Formula, first: Values, second: Values) -> Values:
-        return self.translator.call(
-            lambda a, b: formula(Particle(**a), Particle(**b)), first, second
-        )
 
     def statements(self, results: Sequence[str]) -> list[Statement]:
         needed = self.translator.needed_for(results)
@@ -87,14 +80,14 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
     writer = _Writer(example.dtype)
     mine = writer.read(own, OWN)
     terms = [
-        writer.evaluate(interaction.formula, mine, writer.read(interaction.others, OTHER))
+        writer.translator.call(interaction.formula, mine, writer.read(interaction.others, OTHER))
         for interaction in interactions
     ]
     sums: Values = {}
     for name, term in (item for group in terms for item in group.items()):
         totals = [f"sum_{name}_{k}" for k in range(len(_parts(term)))]
         sums[name] = Vec(totals) if isinstance(term, Vec) else totals[0]
-    results = writer.evaluate(finish, mine, sums)
+    results = writer.translator.call(finish, mine, sums)
     closing = writer.statements(jax.tree.leaves(results))
     used = {*jax.tree.leaves(results), *(name for s in closing for name in s.operands)}
 
@@ -105,7 +98,8 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
             body += writer.loop(interaction, wanted)
     body += (f"{total} = sum_of_copies({total});" for total in jax.tree.leaves(sums))
     body += map(str, closing)
-    outputs = {}
+    arguments = np.array([value for _, value in writer.translator.arguments], example.dtype)
+    given, outputs = f"((Real*)buffers[{writer.buffer(arguments)}])", {}
     for number, (name, result) in enumerate(results.items(), start=len(writer.inputs)):
         rows = (len(result),) if isinstance(result, Vec) else ()
         outputs[name] = jax.ShapeDtypeStruct((*rows, example.shape[-1]), example.dtype)
@@ -120,6 +114,7 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
         'extern "C" void kernel(void* const* buffers, const long* lengths,',
         "long first, long last) {",
         *writer.pointers,
+        *(f"const Real argument{k} = {given}[{k}];" for k in range(len(arguments))),
         "for (long block = first; block < last; ++block) { const long i = block * kBlock;",
         *body,
         "} }",

@@ -1,12 +1,14 @@
 """Translates an elementwise JAX function into C++ statements on vector lanes."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.extend.core import Jaxpr, Literal
+
+from jaxsph.pairs.interface import Formula, Particle, Values
 
 _EXPRESSIONS = {
     "add": "{0} + {1}",
@@ -27,15 +29,8 @@ _RECIPROCAL, _SELECT = "splat<Real>(1) / {0}", "where({0}, {2}, {1})"
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 _LOGIC = {"and": "{0} & {1}", "or": "{0} | {1}", "xor": "{0} ^ {1}", "not": "~{0}"}
 # Every value is a scalar, so these change nothing.
-_IDENTITIES = {
-    "broadcast_in_dim",
-    "convert_element_type",
-    "copy",
-    "reduce_sum",
-    "reshape",
-    "reshard",
-    "stop_gradient",
-}
+_RESHAPINGS = {"broadcast_in_dim", "reduce_sum", "reshape", "reshard"}
+_IDENTITIES = {"convert_element_type", "copy", "stop_gradient", *_RESHAPINGS}
 
 
 class Statement(NamedTuple):
@@ -88,6 +83,7 @@ class Translator:
         self._names = (f"v{number}" for number in itertools.count())
         self._statements: dict[tuple[str, tuple[str, ...]], Statement] = {}
         self._named: dict[str, Statement] = {}
+        self.arguments: dict[tuple[str, float], int] = {}  # The place of each recipe and value.
 
     def define(self, template: str, *operands: str) -> str:
         """Names an expression. The same expression keeps the same name."""
@@ -96,10 +92,10 @@ class Translator:
             self._statements[template, operands] = self._named[statement.name] = statement
         return self._statements[template, operands].name
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        scalars = jax.tree.map(lambda _: self._scalar, arguments)
-        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*scalars)
-        results = self._inline(traced.jaxpr, traced.consts, jax.tree.leaves(arguments))
+    def call(self, formula: Formula, *particles: Values) -> Values:
+        run = jax.make_jaxpr(lambda i, j: formula(Particle(**i), Particle(**j)), return_shape=True)
+        traced, shapes = run(*jax.tree.map(lambda _: self._scalar, particles))
+        results = self._inline(traced.jaxpr, traced.consts, jax.tree.leaves(particles))
         numbers = map(self._as_number, traced.jaxpr.outvars, results)
         return jax.tree.unflatten(jax.tree.structure(shapes), numbers)
 
@@ -113,12 +109,9 @@ class Translator:
 
     def conditions(self, results: Iterable[str]) -> dict[str, str]:
         """For each result that is `where(condition, x, 0)`, that condition."""
-        wanted, zero = set(results), _constant(0.0)
-        return {
-            s.name: s.operands[0]
-            for s in self._statements.values()
-            if s.name in wanted and s.template == _SELECT and s.operands[1] == zero
-        }
+        asked, zero = set(results), _constant(0.0)
+        choices = (s for s in self._statements.values() if s.template == _SELECT)
+        return {s.name: s.operands[0] for s in choices if s.name in asked and s.operands[1] == zero}
 
     def _unsigned(self, name: str) -> tuple[str, bool]:
         """What a value is without its minus sign, and whether it had one."""
@@ -158,6 +151,9 @@ class Translator:
 
     def _apply(self, equation: Any, operands: Sequence[str]) -> str:
         name, inputs, (output,) = equation.primitive.name, equation.invars, equation.outvars
+        if name == "name":  # The mark of an `Argument`.
+            key = equation.params["name"], float(inputs[0].val)
+            return f"splat(argument{self.arguments.setdefault(key, len(self.arguments))})"
         if _is_truth(output) and name in _LOGIC:
             return self.define(_LOGIC[name], *operands)
         # Whole numbers are held as reals, which is exact until something has to round.
