@@ -6,7 +6,7 @@ from jaxsph.pairs.native.compiler import cache_directory, keep_compiled_programs
 from jaxsph.physics.command import Command
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.terms.term import Term
-from jaxsph.setup.bodies.attachments import Hinge, Line, Slider, Spring
+from jaxsph.setup.bodies.attachments import Hinge, Joint, Line, Load, Slider, Spring
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.floats import Float
 from jaxsph.setup.bodies.statics import Hydrostatics, hydrostatics
@@ -16,6 +16,7 @@ from jaxsph.setup.open_water import build_open_water
 from jaxsph.setup.shapes.curved import Difference, Moved, Polygon, Revolved, Sphere, Union
 from jaxsph.setup.shapes.geometry import Bed, Box, Cylinder, Shape
 from jaxsph.setup.shapes.mesh import Mesh
+from jaxsph.setup.stacking import stack
 from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.running import Simulation, guarded, recover, rollout, simulate
 from jaxsph.solver.sensitivity import smooth_derivatives
@@ -41,7 +42,9 @@ __all__ = [
     "Float",
     "Hinge",
     "Hydrostatics",
+    "Joint",
     "Line",
+    "Load",
     "Mesh",
     "Moved",
     "Polygon",
@@ -75,6 +78,7 @@ __all__ = [
     "simulate",
     "smooth_derivatives",
     "snapshot",
+    "stack",
     "step",
     "waves",
     "why_not",

@@ -13,8 +13,8 @@ class OtherDevice(Runner):
     """It shares the run's progress and checkpoint, in which its parts bear a prefix."""
 
     def __init__(self, main: Runner, task: Task, prefix: str) -> None:
-        super().__init__(task)
         self._main, self._prefix = main, prefix
+        super().__init__(task)
         self.totals, self.progress = main.totals, main.progress
         self.rig.seas.calibration = main.rig.seas.calibration
         self.grow(*jax.tree.map(np.ndarray.tolist, self.recall("tank", self._growth())))

@@ -147,6 +147,8 @@ def estimate_capacities(
     for first, second, share in [*of_water, ("solid", "probe", 1.0)]:
         for mirror in (False, True) if mirrored else (False,):
             count = np.sum(positions[second][1] < radius) if mirror else positions[second].shape[1]
+            if mirror and second != "probe":  # From its size alone, so that equal sizes stack.
+                count = positions[second].shape[1] * min(1, radius / positions["fluid"][1].max())
             room = int(share * per_particle * (count + 8 * BLOCK))
             capacities[first, second, mirror] = capacities[second, first, mirror] = room
     return tuple(sorted(capacities.items()))

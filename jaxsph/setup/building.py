@@ -211,4 +211,5 @@ def build_tank(
         short_wave_boost=ShortWaveBoost() if edges else None,
     )
     state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
-    return on_device((tank, state), dtype)
+    placed, state = on_device((tank, state), dtype)
+    return placed.replace(hulls=jax.tree.map(np.float64, tank.hulls)), state

@@ -24,7 +24,7 @@ def initial_state(tank: Tank, water: Water, motion: Motion, gauges: int) -> Stat
     bodies, scheme, zeros = len(tank.hulls), tank.scheme, np.zeros_like(water.compression)
     samples = np.zeros((SAMPLES, len(tank.bodies.pto.damping)))
     loads = np.zeros((SAMPLES, bodies, 3)) if tank.record_loads else None
-    lines = sum(len(getattr(load, "length", ())) for load in tank.bodies.loads)
+    lines = sum(load.line_count for load in tank.bodies.loads)
     travel, angles = samples[0], np.zeros((bodies, 3))
     if motion.displacement.any() or motion.orientation[:, 1:].any():
         travel, angles = jax.device_get(_pose(tank.bodies, motion))

@@ -49,7 +49,7 @@ class Apparatus(struct.PyTreeNode):
     lower: tuple[float, ...] = struct.field(pytree_node=False)  # The piston's travel included.
     upper: tuple[float, ...] = struct.field(pytree_node=False)
     damping_zone: DampingZone | None = struct.field(pytree_node=False)
-    hulls: tuple[Hull, ...] = struct.field(pytree_node=False)
+    hulls: tuple[Hull, ...]  # For the host alone, where they keep all their digits.
     interval: float = struct.field(pytree_node=False)  # The time that one `step` covers.
     refinement: float = struct.field(pytree_node=False, default=1.0)  # Divides the time step.
     crowding_rate: float = struct.field(pytree_node=False, default=0.0)  # Of volume control.

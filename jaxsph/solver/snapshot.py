@@ -41,5 +41,5 @@ def _fields(tank: Apparatus, state: State) -> tuple[jax.Array, ...]:
 def snapshot(tank: Tank, state: State) -> Snapshot:
     ends = [0, len(tank.solids.owner), tank.solids.piston_end, len(tank.solids.volume)]
     kind = np.repeat(np.arange(4), [len(tank.mass), *np.diff(ends)])
-    real = np.r_[np.ones(len(tank.mass), bool), np.asarray(tank.solids.volume) > 0]
+    real = np.r_[np.asarray(tank.mass) > 0, np.asarray(tank.solids.volume) > 0]
     return Snapshot(*(np.asarray(field)[real] for field in (*_fields(tank, state), kind)))

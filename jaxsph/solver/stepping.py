@@ -29,8 +29,12 @@ _Turn = Callable[[Carry, Drive], tuple[Carry, Trace]]
 def gather_water(tank: Apparatus, state: Fluid) -> tuple[Fields, Fields, Int[Array, " fluid"]]:
     """The water in blocks: changing fields, fixed fields, and each particle's place in them."""
     count = len(tank.mass)
-    order = block_order(lax.stop_gradient(state.position), tank.search, tank.scheme.dp)
-    water = {name: field[..., order] for name, field in vars(state).items() if field is not None}
+    # The massless water that pads a stack is sorted last, and starts afresh as copies each time.
+    is_real = tank.mass > 0
+    position = jnp.where(is_real[None], lax.stop_gradient(state.position), 1e4)
+    order = block_order(position, tank.search, tank.scheme.dp)
+    source = jnp.where(is_real[order], order, order[is_real.sum() - 1])
+    water = {name: field[..., source] for name, field in vars(state).items() if field is not None}
     # The last block is filled out with massless copies of a particle, which simply follow it.
     mass = jnp.where(jnp.arange(len(order)) < count, tank.mass[order], 0)
     water |= fluid.thermodynamics(tank.scheme.c, mass, water["compression"], water["position"])

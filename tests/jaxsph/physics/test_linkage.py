@@ -12,7 +12,6 @@ import jaxsph
 from jaxsph import Body, Box, Hinge, Line, Slider, Spring
 from jaxsph.physics import bodies, linkage, moorings
 from jaxsph.setup.bodies import assembly
-from jaxsph.setup.bodies.attachments import Load
 from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.building import on_device
 
@@ -102,14 +101,14 @@ def test_springs_slack_lines_and_a_users_own_load():
     assert pushed[-1] == pytest.approx(1, rel=5e-3)
 
 
-class QuadraticDrag(Load):
+class QuadraticDrag(jaxsph.Load):
     coefficient: float
 
     def __call__(self, time, displacement, velocity):
         return -self.coefficient * jnp.abs(velocity) * velocity
 
 
-class Tether(Load):
+class Tether(jaxsph.Load):
     stiffness: tuple
     length: float = 1.0  # The name of a line's field must mean nothing here.
 
@@ -154,7 +153,9 @@ class Branching(QuadraticDrag):
         return velocity if self.coefficient > 0 else displacement
 
 
-@pytest.mark.parametrize("load", [Load(), Branching(1.0), QuadraticDrag("high"), lambda *_: 1.0])
+@pytest.mark.parametrize(
+    "load", [jaxsph.Load(), Branching(1.0), QuadraticDrag("high"), lambda *_: 1.0]
+)
 def test_a_load_that_cannot_run_is_refused(load):
     with pytest.raises(jaxsph.SetupError, match="load function") as caught:
         assembly.assemble([Statics(Body(ROD, loads=[load]), -9)], False, DT)
