@@ -7,6 +7,7 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.studies.decay import FIGURES
 from jaxmarl_wec.studies.response import SHARES
 
 _NEUTRAL = 0.005  # Of the hull's height: a metacentric height that is zero but for round-off.
@@ -14,10 +15,8 @@ _NEUTRAL = 0.005  # Of the hull's height: a metacentric height that is zero but 
 
 def _sentence(statics: jaxsph.Hydrostatics, dim: int) -> str:
     mass, area, stiffness = ("kg/m", "m²/m", "N/m²") if dim == 2 else ("kg", "m²", "N/m")
-    heights = (
-        f"{round(height, 4) + 0:.3g} m in {name}"
-        for name, height in statics.metacentric_height.items()
-    )
+    levers = statics.metacentric_height
+    heights = (f"{round(height, 4) + 0:.3g} m in {name}" for name, height in levers.items())
     return (
         f"mass {statics.mass:.4g} {mass}, draft {statics.draft:.3g} m, waterplane "
         f"{statics.waterplane:.3g} {area}, heave stiffness {statics.stiffness['heave']:.4g} "
@@ -34,9 +33,7 @@ def at_rest(rig: Rig) -> list[str]:
 
 
 def warn_of_capsizing(rig: Rig) -> None:
-    for number, (body, statics) in enumerate(
-        zip(rig.placed, rig.hydrostatics, strict=True), start=1
-    ):
+    for n, (body, statics) in enumerate(zip(rig.placed, rig.hydrostatics, strict=True), start=1):
         least = -_NEUTRAL * body.shape.bounds.size[-1]
         unstable = [name for name, height in statics.metacentric_height.items() if height < least]
         unstable = [name for name in unstable if statics.stiffness[name] < 0 and not body.joint]
@@ -44,35 +41,27 @@ def warn_of_capsizing(rig: Rig) -> None:
             unstable = ["its hinge's turn"]
         if unstable:
             is_held = not body.joint and not set(unstable) & set(body.motions(False))
-            logging.getLogger("jaxwec").warning(
-                "Float %d would capsize in %s%s. Lower `Float.centre_of_mass`, or widen the hull.",
-                *(number, " and ".join(unstable), ", if that were not locked" * is_held),
-            )
+            how = " and ".join(unstable) + ", if that were not locked" * is_held
+            advice = "Lower `Float.centre_of_mass`, or widen the hull."
+            logging.getLogger("jaxwec").warning("Float %d would capsize in %s. %s", n, how, advice)
 
 
 def findings(summary: dict[str, Any]) -> list[str]:
     lines, per_metre = [], " per metre" * (summary["units"]["power"] == "W/m")
     for one in summary.get("decay", ()):
-        period, ratio, linear, quadratic = (
-            summary[name][one["float"] - 1]
-            for name in ("natural_period", "damping_ratio", "linear_drag", "quadratic_drag")
-        )
-        first, second = (
-            ("N m s/rad", "N m s²/rad²") if one["unit"] == "rad" else ("N s/m", "N s²/m²")
-        )
+        period, ratio, linear, quadratic = (summary[name][one["float"] - 1] for name in FIGURES)
+        force, travel = ("N m", "rad") if one["unit"] == "rad" else ("N", "m")
         if period is not None:
             lines.append(
                 f"Float {one['float']} in {one['motion']}: natural period {period:.3g} s, damping "
                 f"ratio {ratio:.3g}. Fitted drag{per_metre}, radiation included: "
-                f"{linear:.3g} {first}"
-                + ("." if quadratic is None else f" and {quadratic:.3g} {second}.")
+                f"{linear:.3g} {force} s/{travel}"
+                + ("." if quadratic is None else f" and {quadratic:.3g} {force} s²/{travel}².")
             )
     response = summary.get("response", {"period": ()})
     for n, period in enumerate(response["period"]):
         amplitudes = ", ".join(f"{x:.3g}" for x in response["amplitude"][n]) or "none"
-        shares = ", ".join(
-            f"{100 * response[name][n]:.0f} % {name}" for name in SHARES if name in response
-        )
+        shares = ", ".join(f"{100 * response[x][n]:.0f} % {x}" for x in SHARES if x in response)
         lines.append(
             f"At {period:.3g} s: response {amplitudes} {summary['units']['travel']}/m, power "
             f"{np.sum(response['power'][n]):.4g} {summary['units']['power']}"

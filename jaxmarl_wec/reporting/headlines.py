@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 
 from jaxmarl_wec.measuring.figures import ENERGY_TERMS
-from jaxmarl_wec.reporting import annual
 from jaxmarl_wec.reporting.device import findings
 from jaxmarl_wec.studies.results import Result
 
+CONTROLLERS = {
+    "given": "the given power matrix",
+    "baseline": "the constant damper",
+    "tuned": "a damper retuned for each sea",
+    "policy": "the policy",
+}
 _BASELINES = {
     "damper": "the best damper",
     "spring_damper": "the best spring and damper",
@@ -72,20 +77,46 @@ def _of_control(summary: dict[str, Any]) -> list[str]:
 
 def _of_optimum(summary: dict[str, Any]) -> list[str]:
     unit = summary["units"]
-    units = {
-        "damping": unit["damping"],
-        "stiffness": f"{unit['force']} per {unit['travel']}",
-        "force": unit["force"],
-    }
+    units = unit | {"stiffness": f"{unit['force']} per {unit['travel']}"}
     lines = [
-        f"Best {name}: {_listed(summary[f'best_{name}'])} {label}."
-        for name, label in units.items()
+        f"Best {name}: {_listed(summary[f'best_{name}'])} {units[name]}."
+        for name in ("damping", "stiffness", "force")
         if f"best_{name}" in summary
     ]
     if design := summary.get("best_design"):
         words = (f"'{key}={json.dumps(x, separators=(',', ':'))}'" for key, x in design.items())
         lines.append(f"Best design: {' '.join(words)}")
     return lines
+
+
+def _of_a_year(summary: dict[str, Any]) -> list[str]:
+    lines, per = [], "/m" * summary["units"]["power"].endswith("/m")
+    for name, one in reversed(summary["controllers"].items()):
+        error = f" ± {one['annual_energy_error']:,.0f}" if "annual_energy_error" in one else ""
+        lines.append(
+            f"Annual energy with {CONTROLLERS[name]}: {one['annual_energy']:,.0f}{error} kWh{per} "
+            f"at full scale. Mean power: {one['mean_power']:.4g} kW{per}. Capture width: "
+            f"{one['mean_capture_width']:.3g} m{per}."
+        )
+    if "annual_gain_vs_tuned" in summary:
+        lines.append(
+            f"The policy gains {100 * summary['annual_gain_vs_tuned']:+.1f} % over the retuned "
+            f"damper (standard error {100 * summary['annual_gain_vs_tuned_error']:.1f} points)."
+        )
+    if "seas_in_sph" in summary:
+        main = list(summary["controllers"].values())[-1]
+        misses = " and ".join(f"{100 * x:+.1f} %" for x in main["misses_in_seas_held_out"])
+        lines.append(
+            f"SPH corrected the twin in {len(summary['seas_in_sph'])} seas. In those that were "
+            f"first held out, it differed from the prediction by {misses}."
+        )
+    lines.append(f"The waves bring {summary['site']['mean_flux']:.3g} kW/m on average.")
+    return lines + [
+        f"Not counted, as {one['reason']}: {len(one['seas'])} seas, with "
+        f"{100 * one['share_of_time']:.3g} % of the time and "
+        f"{100 * one['share_of_wave_energy']:.3g} % of the waves' energy."
+        for one in summary["seas_not_counted"]
+    ]
 
 
 def headlines(result: Result) -> list[str]:
@@ -95,17 +126,15 @@ def headlines(result: Result) -> list[str]:
 
 def _of_summary(summary: dict[str, Any]) -> list[str]:
     if "annual_energy" in summary:
-        return annual.findings(summary)
+        return _of_a_year(summary)
     unit, lines = summary["units"], findings(summary)
     if summary.keys() & {"decay", "response"} or "mean_power" not in summary:
         return lines
     lines += _of_control(summary) if "gain" in summary else []
     lines += _of_optimum(summary)
-    heave, height = (
-        ("half the mean height", "the mean")
-        if summary["sea"]["kind"] == "regular"
-        else ("significant, which is two standard deviations", "Hm0")
-    )
+    heave, height = "half the mean height", "the mean"
+    if summary["sea"]["kind"] != "regular":
+        heave, height = "significant, which is two standard deviations", "Hm0"
     for scale, figures in (("", summary), (" at full scale", summary.get("full_scale"))):
         if figures and figures["mean_power"]:
             lines.append(
@@ -117,11 +146,8 @@ def _of_summary(summary: dict[str, Any]) -> list[str]:
             heights = _listed(figures["wave_height"])
             lines.append(f"Wave height at the gauges{scale}: {heights} m ({height}).")
     if "reached_height" in summary:
-        how = (
-            "measured in the empty tank"
-            if "calibration" in summary
-            else "estimated from the tank's validated loss; `Waves.calibrate=true` makes it up"
-        )
+        estimate = "estimated from the tank's validated loss; `Waves.calibrate=true` makes it up"
+        how = "measured in the empty tank" if "calibration" in summary else estimate
         lines.append(
             f"Wave height at {summary['reached_at']:g} m: {summary['reached_height']:.3g} m of the "
             f"{summary['target_height']:.3g} m asked for ({how})."

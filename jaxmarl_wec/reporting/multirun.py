@@ -1,8 +1,9 @@
 """The one table, and the plot, of all the runs of a `-m` sweep."""
 
+import contextlib
 import csv
 import io
-import math
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,28 +14,20 @@ from matplotlib.figure import Figure
 
 from jaxmarl_wec.running import run_folder
 
-# Each figure with its unit, or with the name under which the summary has that.
+# The figures with their unit, or with the name under which the summary has that.
 _FIGURES = {
     "total_power": "power",
-    "annual_energy": "kWh",
-    "annual_energy_error": "kWh",
-    "gain": "1",
-    "gain_error": "1",
-    "gain_vs_tuned": "1",
-    "gain_vs_tuned_error": "1",
-    "mean_power": "power",
-    "mean_power_error": "power",
+    "annual_energy annual_energy_error": "kWh",
+    "gain gain_error gain_vs_tuned gain_vs_tuned_error": "1",
+    "mean_power mean_power_error": "power",
     "energy": "energy",
-    "heave_amplitude": "travel",
-    "stroke": "travel",
+    "heave_amplitude stroke": "travel",
     "natural_period": "s",
     "damping_ratio": "1",
     "peak_force": "force",
     "best_damping": "damping",
-    "wave_height": "m",
-    "target_height": "m",
-    "target_period": "s",
-    "wall_seconds": "s",
+    "wave_height target_height": "m",
+    "target_period wall_seconds": "s",
 }
 _MOST_LINES = 10
 
@@ -45,11 +38,12 @@ class Outcome(NamedTuple):
     message: str  # Why it did not finish.
 
 
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
+def _as_numbers(texts: list[str]) -> np.ndarray | list[str]:
+    """If every one is a finite number."""
+    with contextlib.suppress(ValueError):
+        if np.isfinite(numbers := np.array(texts, float)).all():
+            return numbers
+    return texts
 
 
 def _summary(outcome: Outcome) -> dict[str, Any]:
@@ -59,39 +53,31 @@ def _summary(outcome: Outcome) -> dict[str, Any]:
     if "annual_energy" in summary:  # Its other figures mix several seas.
         kept = "units", "annual_energy", "annual_energy_error", "wall_seconds"
         return {key: summary.get(key) for key in kept}
-    return summary | {
-        "total_power": sum(summary["mean_power"]) if summary.get("mean_power") else None
-    }
+    power = summary.get("mean_power")
+    return summary | {"total_power": sum(power) if power else None}
 
 
-def _variable(name: str, summaries: list[dict[str, Any]]) -> xarray.DataArray | None:
+def _variable(name: str, unit: str, summaries: list[dict[str, Any]]) -> xarray.DataArray | None:
     values = [np.array(summary.get(name), float) for summary in summaries]
     if any(x.ndim > 1 for x in values) or not any(np.isfinite(x).any() for x in values):
         return None
     # A sweep over the case has runs in 2-D and in 3-D.
-    units = {
-        ({"travel": "m"} | one["units"]).get(_FIGURES[name], _FIGURES[name])
-        for one in summaries
-        if one
-    }
+    units = {({"travel": "m"} | one["units"]).get(unit, unit) for one in summaries if one}
     attributes = {"units": " or ".join(sorted(units))}
     if not any(x.ndim for x in values):
         return xarray.DataArray(values, dims="run", attrs=attributes)
-    table = np.full((len(values), max(x.size for x in values)), np.nan)
-    for row, x in zip(table, values, strict=True):
-        row[: x.size] = x
+    table = np.transpose(list(itertools.zip_longest(*map(np.ravel, values), fillvalue=np.nan)))
     dimension = "gauge" if name == "wave_height" else "float"
     numbers = {dimension: np.arange(1, table.shape[1] + 1)}
     return xarray.DataArray(table, numbers, ("run", dimension), attrs=attributes)
 
 
 def table(outcomes: Sequence[Outcome]) -> xarray.Dataset:
-    summaries, keys = list(map(_summary, outcomes)), dict[str, Any]()
-    for key in outcomes[0].varied:
-        texts = [one.varied[key] for one in outcomes]
-        numbers = np.array(list(map(_number, texts)))
-        keys[key] = "run", numbers if np.isfinite(numbers).all() else texts
-    figures = {name: _variable(name, summaries) for name in _FIGURES}
+    summaries = list(map(_summary, outcomes))
+    texts = {key: [one.varied[key] for one in outcomes] for key in outcomes[0].varied}
+    keys = {key: ("run", _as_numbers(values)) for key, values in texts.items()}
+    units = {name: unit for names, unit in _FIGURES.items() for name in names.split()}
+    figures = {name: _variable(name, unit, summaries) for name, unit in units.items()}
     return xarray.Dataset(
         {"status": ("run", ["failed" if one.message else "finished" for one in outcomes])}
         | {name: figure for name, figure in figures.items() if figure is not None}
@@ -132,9 +118,8 @@ def plot(dataset: xarray.Dataset, keys: list[str]) -> Figure:
     ]
     shown = [name for name in ("total_power", "gain", "wave_height") if name in dataset]
     figure = Figure(figsize=(9, 3.2 * max(len(shown), 1)), layout="constrained")
-    for axes, name in zip(
-        figure.subplots(len(shown) or 1, squeeze=False)[:, 0], shown, strict=False
-    ):
+    panels = figure.subplots(len(shown) or 1, squeeze=False)[:, 0]
+    for axes, name in zip(panels, shown, strict=False):
         x, y = dataset[along].values, dataset[name].values.reshape(len(labels), -1)[:, 0]
         is_text = x.dtype.kind == "U"
         x = np.char.replace(x, "$", r"\$") if is_text else x

@@ -9,7 +9,9 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 import jaxsph
+from jaxmarl_wec.measuring.figures import ENERGY_TERMS
 from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.studies.results import TankResult
 
 _COLOURS = {
     "baseline": "#777777",
@@ -37,215 +39,129 @@ def draw_flow(axes: Axes, rig: Rig, state: jaxsph.State, kinetic_energy: bool = 
     values, top = (500 * speed**2, 500 * typical**2) if kinetic_energy else (speed, typical)
 
     def discs(chosen: np.ndarray, **style: Any) -> EllipseCollection:
-        points = view.position[chosen][:, [0, -1]]
-        drawn = EllipseCollection(
-            1.3 * dp,
-            1.3 * dp,
-            0,
-            units="xy",
-            offsets=points,
-            offset_transform=axes.transData,
-            **style,
-        )
-        axes.add_collection(drawn)
+        style |= {"offsets": view.position[chosen][:, [0, -1]], "offset_transform": axes.transData}
+        axes.add_collection(drawn := EllipseCollection(1.3 * dp, 1.3 * dp, 0, units="xy", **style))
         return drawn
 
+    is_water = shown & (view.kind == 0)
     discs(shown & (view.kind > 1), facecolors="#bbbbbb")
-    water = discs(
-        shown & (view.kind == 0),
-        array=values[shown & (view.kind == 0)],
-        clim=(0, top),
-        cmap="viridis",
-    )
+    water = discs(is_water, array=values[is_water], clim=(0, top), cmap="viridis")
     discs(shown & (view.kind == 1), facecolors="#d1492e")
-    lower, upper = rig.tank.lower, rig.tank.upper
-    axes.set(
-        xlim=(lower[0], upper[0] + 4 * dp),
-        ylim=(-4 * dp, upper[-1]),
-        aspect="equal",
-        xlabel="x (m)",
-        ylabel="z (m)",
-    )
+    axes.set(xlim=(rig.tank.lower[0], rig.tank.upper[0] + 4 * dp), xlabel="x (m)")
+    axes.set(ylim=(-4 * dp, rig.tank.upper[-1]), ylabel="z (m)", aspect="equal")
     axes.set_title(f"t = {float(state.reading.time):.1f} s", loc="right", fontsize=9)
     return water
 
 
-def flow(
-    rig: Rig,
-    states: dict[str, jaxsph.State],
-    kinetic_energy: bool = False,
-    own: dict[str, Rig] | None = None,
-) -> Figure:
-    """`own` has the rig of each state that is of another device."""
-    figure = _figure(0.3 + 1.7 * len(states))
-    rows = figure.subplots(len(states), squeeze=False)[:, 0]
-    for axes, (name, state) in zip(rows, states.items(), strict=True):
-        water = draw_flow(axes, (own or {}).get(name, rig), state, kinetic_energy)
-        axes.set_title(name, loc="left", fontsize=10)
-    figure.colorbar(
-        water,
-        ax=rows,
-        label="kinetic energy (J/m³)" if kinetic_energy else "speed (m/s)",
-        aspect=12,
-        pad=0.01,
-    )
+def frame(rig: Rig, state: jaxsph.State) -> Figure:
+    figure = Figure(figsize=(10, 2))
+    draw_flow(figure.add_axes((0.06, 0.2, 0.92, 0.7)), rig, state)
     return figure
 
 
-def learning(series: xarray.Dataset, summary: dict[str, Any]) -> Figure:
-    names = [name for name in ("twin", "sph") if f"{name}_episode" in series.dims]
-    figure = _figure(2.8 * len(names))
-    for name, (left, right) in zip(
-        names, figure.subplots(len(names), 2, squeeze=False), strict=True
-    ):
-        episode, label = (
-            series[f"{name}_episode"],
-            "episode on the twin" if name == "twin" else "episode in SPH",
-        )
-        for number in series["float"].values:
-            left.plot(
-                episode,
-                series[f"{name}_training_reward"].sel(float=number),
-                ".-",
-                markersize=3,
-                label=f"float {number}",
-            )
+def flow(ends: dict[str, tuple[Rig, jaxsph.State]], kinetic_energy: bool = False) -> Figure:
+    """Each state comes with its rig, as it may be of another device."""
+    figure = _figure(0.3 + 1.7 * len(ends))
+    rows = figure.subplots(len(ends), squeeze=False)[:, 0]
+    for axes, (name, end) in zip(rows, ends.items(), strict=True):
+        water = draw_flow(axes, *end, kinetic_energy)
+        axes.set_title(name, loc="left", fontsize=10)
+    label = "kinetic energy (J/m³)" if kinetic_energy else "speed (m/s)"
+    figure.colorbar(water, ax=rows, label=label, aspect=12, pad=0.01)
+    return figure
+
+
+def learning(result: TankResult) -> Figure:
+    curves = {name: result.curves[name] for name in ("twin", "sph") if name in result.curves}
+    figure, baseline = _figure(2.8 * len(curves)), sum(result.trials["baseline"].mean_power)
+    rows = figure.subplots(len(curves), 2, squeeze=False)
+    for (name, curve), (left, right) in zip(curves.items(), rows, strict=True):
+        episode, total = np.arange(1, len(curve.power) + 1), np.nansum(curve.power, axis=1)
+        for number, reward in enumerate(curve.reward.T, start=1):
+            left.plot(episode, reward, ".-", ms=3, label=f"float {number}")
+        right.plot(episode, total, ".-", ms=3, color=_MAIN, label="while training")
+        right.axhline(baseline, color=_COLOURS["baseline"], linestyle="--", label="baseline")
+        label = "episode on the twin" if name == "twin" else "episode in SPH"
         left.set(xlabel=label, ylabel="mean reward")
-        right.plot(
-            episode,
-            series[f"{name}_training_power"].sum("float"),
-            ".-",
-            markersize=3,
-            color=_MAIN,
-            label="while training",
-        )
-        right.axhline(
-            sum(summary["trials"]["baseline"]["mean_power"]),
-            color=_COLOURS["baseline"],
-            linestyle="--",
-            label="baseline",
-        )
-        right.set(xlabel=label, ylabel=f"total power ({summary['units']['power']})")
+        right.set(xlabel=label, ylabel=f"total power ({result.units['power']})")
         left.legend(frameon=False)
         right.legend(frameon=False)
     return figure
 
 
-def energy(series: xarray.Dataset, summary: dict[str, Any]) -> Figure:
-    figure, unit = _figure(3), summary["units"]["energy"]
+def energy(result: TankResult) -> Figure:
+    figure, series, unit = _figure(3), result.series, result.units["energy"]
     left, right = figure.subplots(1, 2)
-    numbers, trials = series["float"].values, summary["trials"]
-    power = (
-        series["power"]
-        .isel(sea=0)
-        .sum("float")
-        .where(series["time"] > series.attrs["measured_from"] + 1e-6, drop=True)
-    )
-    interval = float(series["time"][1] - series["time"][0])
-    for place, (name, figures) in enumerate(trials.items()):
-        colour, width = _COLOURS.get(name, _MAIN), 0.8 / len(trials)
-        left.bar(
-            numbers + width * (place - (len(trials) - 1) / 2),
-            figures["energy"],
-            width,
-            color=colour,
-        )
-        right.plot(
-            power["time"], power.sel(trial=name).cumsum() * interval, color=colour, label=name
-        )
-    left.set(
-        xlabel="float",
-        xticks=numbers,
-        ylabel=f"energy in {summary['measured_seconds']:.0f} s ({unit})",
-    )
+    numbers, time, count = series["float"].values, series["time"], len(result.trials)
+    power = series["power"].isel(sea=0).sum("float")
+    power = power.where(time > series.attrs["measured_from"] + 1e-6, drop=True)
+    taken = power.cumsum("time") * float(time[1] - time[0])
+    for place, (name, figures) in enumerate(result.trials.items()):
+        colour, width = _COLOURS.get(name, _MAIN), 0.8 / count
+        left.bar(numbers + width * (place - (count - 1) / 2), figures.energy, width, color=colour)
+        right.plot(taken["time"], taken.sel(trial=name), color=colour, label=name)
+    label = f"energy in {result.measured_seconds:.0f} s ({unit})"
+    left.set(xlabel="float", xticks=numbers, ylabel=label)
     right.set(xlabel="time (s)", ylabel=f"accumulated energy ({unit})")
     figure.legend(loc="outside upper center", ncols=6, frameon=False)
     return figure
 
 
-def histories(
-    series: xarray.Dataset,
-    summary: dict[str, Any],
-    trials: list[str],
-    number: int,
-    efficiency: float,
-) -> Figure:
+def histories(result: TankResult, trials: list[str], number: int, efficiency: float) -> Figure:
     """One float over the last three periods of the first sea."""
-    figure, unit = _figure(6.5), summary["units"]
-    last = slice(float(series["time"][-1]) - 3 * summary["target_period"], None)
+    figure, series, unit = _figure(6.5), result.series, result.units
+    last = slice(float(series["time"][-1]) - 3 * result.target_period, None)
     recent = series.isel(sea=0).sel(time=last, fine_time=last, float=number)
     panels = figure.subplots(3, 2, sharex=True)
     for name in trials:
         one, style = recent.sel(trial=name), {"color": _COLOURS.get(name, _MAIN)}
         for gauge, dashes, side in ((1, "-", "upstream"), (2, ":", "downstream")):
-            panels[0, 0].plot(
-                one["time"],
-                one["elevation"][:, 4 * (number - 1) + gauge],
-                dashes,
-                label=f"{name}, {side}",
-                **style,
-            )
+            surface = one["elevation"][:, 4 * (number - 1) + gauge]
+            panels[0, 0].plot(one["time"], surface, dashes, label=f"{name}, {side}", **style)
         taken = -one["force"] * one["velocity"]
         delivered = np.minimum(efficiency * taken, taken / efficiency)
         curves = one["heave"], one["velocity"], one["damping"], one["force"], delivered
         for axes, values in zip(panels.flat[1:], curves, strict=True):
             axes.plot(one["fine_time"], values, **style)
-    labels = (
-        "elevation (m)",
-        f"travel of the PTO ({unit['travel']})",
-        f"velocity ({unit['travel']}/s)",
-        *(f"{name} ({unit[name]})" for name in ("damping", "force", "power")),
-    )
-    for axes, label in zip(panels.flat, labels, strict=True):
-        axes.set(ylabel=label)
+    names = "elevation", "travel of the PTO", "velocity", "damping", "force", "power"
+    units = "m", unit["travel"], f"{unit['travel']}/s", *(unit[name] for name in names[3:])
+    for axes, name, own_unit in zip(panels.flat, names, units, strict=True):
+        axes.set(ylabel=f"{name} ({own_unit})")
     for axes in panels[-1]:
         axes.set(xlabel="time (s)")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
-def gauges(series: xarray.Dataset, trial: str, count: int) -> Figure:
+def _over_time(
+    curves: list[tuple[str, xarray.DataArray]], label: str, height: float = 2.8, columns: int = 4
+) -> Figure:
+    figure = _figure(height)
+    axes = figure.subplots()
+    for name, values in curves:
+        axes.plot(values[values.dims[0]], values, linewidth=1, label=name)
+    axes.set(xlabel="time (s)", ylabel=label)
+    figure.legend(loc="outside upper center", ncols=columns, frameon=False)
+    return figure
+
+
+def gauges(run: xarray.Dataset, count: int) -> Figure:
     """The `count` gauges of the basin, or the piston in a tank without any."""
-    figure, one = _figure(2.8), series.isel(sea=0).sel(trial=trial)
-    axes, extra = (
-        figure.subplots(),
-        range(series.sizes["gauge"])[4 * series.sizes["float"] :][:count],
-    )
-    for gauge in extra:
-        axes.plot(
-            one["time"],
-            one["elevation"][:, gauge],
-            linewidth=1,
-            label=f"x = {float(one['gauge_x'][gauge]):g} m",
-        )
-    if not extra:
-        axes.plot(one["time"], one["piston"], linewidth=1, label="piston")
-    axes.set(xlabel="time (s)", ylabel="elevation (m)" if extra else "displacement (m)")
-    figure.legend(loc="outside upper center", ncols=6, frameon=False)
-    return figure
+    own = run["elevation"].T[4 * run.sizes["float"] :][:count]
+    if curves := [(f"x = {float(one.gauge_x):g} m", one) for one in own]:
+        return _over_time(curves, "elevation (m)", columns=6)
+    return _over_time([("piston", run["piston"])], "displacement (m)", columns=6)
 
 
-def pressures(series: xarray.Dataset, trial: str) -> Figure:
-    figure, one = _figure(2.8), series.isel(sea=0).sel(trial=trial)
-    axes = figure.subplots()
-    for sensor in one["sensor"].values:
-        label = (
-            f"x = {float(one['sensor_x'][sensor]):g} m, z = {float(one['sensor_z'][sensor]):g} m"
-        )
-        axes.plot(one["fine_time"], one["pressure"][:, sensor], linewidth=1, label=label)
-    axes.set(xlabel="time (s)", ylabel="pressure (Pa)")
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
-    return figure
+def pressures(run: xarray.Dataset) -> Figure:
+    sensors = run["pressure"].T
+    curves = [(f"x = {float(p.sensor_x):g} m, z = {float(p.sensor_z):g} m", p) for p in sensors]
+    return _over_time(curves, "pressure (Pa)")
 
 
-def energy_budget(series: xarray.Dataset, trial: str, terms: dict[str, str], unit: str) -> Figure:
-    figure, one = _figure(3.2), series.isel(sea=0).sel(trial=trial)
-    axes = figure.subplots()
-    for term, words in terms.items():
-        axes.plot(one["time"], one[f"energy_{term}"].cumsum(), linewidth=1, label=words)
-    axes.set(xlabel="time (s)", ylabel=f"energy since the start ({unit})")
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
-    return figure
+def energy_budget(run: xarray.Dataset, unit: str) -> Figure:
+    curves = [(words, run[f"energy_{term}"].cumsum()) for term, words in ENERGY_TERMS.items()]
+    return _over_time(curves, f"energy since the start ({unit})", height=3.2)
 
 
 def power_curve(x: Any, power: Any, label: str, unit: str) -> Figure:

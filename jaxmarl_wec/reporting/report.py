@@ -8,23 +8,25 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from jaxmarl_wec.measuring.figures import ENERGY_TERMS
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.reporting import annual, device, device_plots, plots
 from jaxmarl_wec.reporting.headlines import headlines
+from jaxmarl_wec.studies.decay import DecayResult
 from jaxmarl_wec.studies.energy import EnergyResult
+from jaxmarl_wec.studies.response import ResponseResult
 from jaxmarl_wec.studies.results import Result, TankResult
 
 
 def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
     series, summary, unit = result.series, result.summary, result.units
     shown = [name for name in result.runs if name in ("baseline", result.main)]
+    main = series.isel(sea=0).sel(trial=result.main)
     if result.curves and not isinstance(result, EnergyResult):
-        yield "Learning", plots.learning(series, summary)
-    if "decay" in summary:
-        yield "Decay", device_plots.decay(summary, rig.tank.interval)
-    if "response" in summary:
-        yield "Response", device_plots.response(summary)
+        yield "Learning", plots.learning(result)
+    if isinstance(result, DecayResult):
+        yield "Decay", device_plots.decay(result, rig.tank.interval)
+    if isinstance(result, ResponseResult):
+        yield "Response", device_plots.response(result)
     if sweep := summary.get("sweep"):
         axes = sweep["damping"], sweep["power"], f"damping ({unit['damping']})"
         yield "Power against damping", plots.power_curve(*axes, unit["power"])
@@ -32,27 +34,23 @@ def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
         steps = range(1, len(power) + 1)
         yield "Gradient steps", plots.power_curve(steps, power, "step", unit["power"])
     if "gain" in summary:
-        yield "Energy against the baselines", plots.energy(series, summary)
+        yield "Energy against the baselines", plots.energy(result)
     if rig.case.basin.gauges or not rig.bodies:
-        yield "Waves", plots.gauges(series, result.main, len(rig.case.basin.gauges))
+        yield "Waves", plots.gauges(main, len(rig.case.basin.gauges))
     if "pressure" in series:
-        yield "Pressure", plots.pressures(series, result.main)
-    if "energy_budget" in summary:
-        yield (
-            "Energy budget",
-            plots.energy_budget(series, result.main, ENERGY_TERMS, unit["energy"]),
-        )
-    for number, efficiency in enumerate(result.runs[result.main].efficiency, start=1):
-        figure = plots.histories(series, summary, shown, number, efficiency)
-        yield f"Float {number} over three periods", figure
+        yield "Pressure", plots.pressures(main)
+    if result.energy_budget:
+        yield "Energy budget", plots.energy_budget(main, unit["energy"])
+    for n, efficiency in enumerate(result.runs[result.main].efficiency, start=1):
+        yield f"Float {n} over three periods", plots.histories(result, shown, n, efficiency)
     if rig.bodies:
         yield "Hulls and their particles", device_plots.hulls(rig)
-    ends = {name: result.runs[name].trajectories[0].end for name in shown}
     best = getattr(result, "best_device", None)
-    redesigned = {result.main: Rig(rig.case.replace(device=best), rig.seed)} if best else {}
-    yield "The flow", plots.flow(rig, ends, own=redesigned)
+    rigs = {result.main: Rig(rig.case.replace(device=best), rig.seed)} if best else {}
+    ends = {name: (rigs.get(name, rig), result.runs[name].trajectories[0].end) for name in shown}
+    yield "The flow", plots.flow(ends)
     if len(ends) > 1:
-        yield "Kinetic energy", plots.flow(rig, ends, kinetic_energy=True, own=redesigned)
+        yield "Kinetic energy", plots.flow(ends, kinetic_energy=True)
 
 
 def _encoded(figure: Figure) -> str:
@@ -62,7 +60,7 @@ def _encoded(figure: Figure) -> str:
 
 
 def page(result: Result, rig: Rig | None, settings: str) -> str:
-    sections = annual.pictures(result) if isinstance(result, EnergyResult) else []
+    sections = list(annual.pictures(result)) if isinstance(result, EnergyResult) else []
     if rig is not None and isinstance(result, TankResult):
         sections += _sections(result, rig)
     source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")

@@ -13,14 +13,11 @@ _MOST_SHOWN = 250
 
 
 def _rows(record: jaxsph.io.SeaRecord) -> list[str]:
-    def figures(height: float, period: float) -> str:
-        return "" if math.isnan(height) else f"{height:>9.3g}{period:>8.3g}"
-
-    rows = (
-        f"{row:>5}  {one.label:<18}{figures(one.height, one.period)}".rstrip()
-        for row, one in enumerate(record.records)
-    )
-    return [f"{'row':>5}  {'record':<18}{'Hm0 (m)':>9}{'Tp (s)':>8}", *rows]
+    rows = [f"{'row':>5}  {'record':<18}{'Hm0 (m)':>9}{'Tp (s)':>8}"]
+    for row, one in enumerate(record.records):
+        figures = "" if math.isnan(one.height) else f"{one.height:>9.3g}{one.period:>8.3g}"
+        rows.append(f"{row:>5}  {one.label:<18}{figures}".rstrip())
+    return rows
 
 
 def listing(record: jaxsph.io.SeaRecord, folder: Path) -> list[str]:
