@@ -36,10 +36,8 @@ def arrival(rig: Rig) -> Arrival:
         height, source = float(found.height), "measured"
         details = {"runs": int(found.runs), "period_error": float(found.period_error)}
     elif not sea.is_regular and sea.height > 0:
-        height, source = (
-            estimated_height(sea, rig.case.basin.depth, rig.tank.scheme.dp),
-            "estimated",
-        )
+        height = estimated_height(sea, rig.case.basin.depth, rig.tank.scheme.dp)
+        source = "estimated"
     else:
         return Arrival()
     return Arrival(

@@ -66,9 +66,8 @@ def tuned_on(
         )
         # Prices that are tuned on the model itself would be too bold for its errors.
         mpc = predictive.tuned_predictive(untuned, seas[0], steps, skipped)
-        found["mpc"] = Classical(
-            mpc, Tuned(force_price=mpc.force_price, speed_price=mpc.speed_price)
-        )
+        settings = Tuned(force_price=mpc.force_price, speed_price=mpc.speed_price)
+        found["mpc"] = Classical(mpc, settings)
     return {name: found[name] for name in pto.baselines}
 
 

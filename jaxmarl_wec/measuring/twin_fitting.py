@@ -99,8 +99,7 @@ def ceiling(
         envs = [runner.task.on_twin(one, start.seed, start.time) for one in twins]
         best = optimum.best_schedule(envs[0], run.readings.command)
         schedules = best, np.broadcast_to(rig.base_damping, best.damping.shape)
-        powers += [
-            [optimum.mean_power(env, k, rig.timing.transient) for k in schedules] for env in envs
-        ]
+        for row, env in zip(powers, envs, strict=True):
+            row += [optimum.mean_power(env, k, rig.timing.transient) for k in schedules]
     gain, *others = powers[:, 0] / powers[:, 1] - 1
     return float(gain), (gain + np.array([-2, 2]) * np.std(others, ddof=1)).tolist()

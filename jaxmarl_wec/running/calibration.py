@@ -68,22 +68,18 @@ def _compared(
         factor = np.minimum(tried.factor * sea.height / height, _STRONGEST)
         return tried._replace(height=height), tried._replace(factor=factor)
     wanted, height = _wanted(rig, time), 4 * float(surface.std())
-    late = (
-        jaxsph.waves.peak_period(surface, interval) / jaxsph.waves.peak_period(wanted, interval) - 1
-    )
+    period, wanted_period = (jaxsph.waves.peak_period(x, interval) for x in (surface, wanted))
+    late = period / wanted_period - 1
     ours, theirs = (_band_variance(x, interval, tried.omega) for x in (surface, wanted))
-    factor = np.clip(
-        tried.factor * tried.own_factor * np.sqrt(theirs / ours), 1 / _STRONGEST, _STRONGEST
-    )
+    factor = tried.factor * tried.own_factor * np.sqrt(theirs / ours)
+    factor = np.clip(factor, 1 / _STRONGEST, _STRONGEST)
     foreseen = height * np.sqrt(ours @ (factor / tried.factor) ** 2 / ours.sum())
     # Once the shape is right, changing it again would only chase noise.
     if tried.runs > 1 and abs(late) <= _AIM:
         factor, foreseen = tried.factor, height
     own_factor = min(tried.own_factor * sea.height / foreseen, _STRONGEST)
-    return (
-        tried._replace(height=height, period_error=late),
-        tried._replace(factor=factor, own_factor=own_factor),
-    )
+    found = tried._replace(height=height, period_error=late)
+    return found, tried._replace(factor=factor, own_factor=own_factor)
 
 
 def calibrate(runner: Runner, run_steps: int) -> None:
@@ -95,6 +91,9 @@ def calibrate(runner: Runner, run_steps: int) -> None:
     def miss(found: Calibration) -> float:
         return max(abs(found.height / sea.height - 1), abs(found.period_error))
 
+    def keep_going(*_: object) -> None:
+        runner.keep("calibration", (best, trying), 1)
+
     plain = Calibration(2 * np.pi / sea.period * _BANDS, np.ones(len(_BANDS)), 1.0, 0.0, 0.0, 0)
     best, trying = runner.recall("calibration", (plain, plain))
     # Open water sizes itself round its gauges, and the losses depend on its size.
@@ -103,15 +102,9 @@ def calibrate(runner: Runner, run_steps: int) -> None:
     counted = slice(-PER_PERIOD * ((steps - rig.timing.startup) // PER_PERIOD), None)
     while miss(best) > _AIM and trying.runs < _MOST_RUNS:
         with runner.running(steps):
-            tank, _, readings = jaxsph.simulate(
-                rig.making(tank, trying.applied(sea, own=True)),
-                rest,
-                steps * tank.interval,
-                on_step=lambda *_, part=(best, trying): runner.keep("calibration", part, 1),
-            )
-            time, surface = (
-                np.asarray(x[counted], float) for x in (readings.time, readings.elevation[:, 0])
-            )
+            tank, seconds = rig.making(tank, trying.applied(sea, own=True)), steps * tank.interval
+            tank, _, readings = jaxsph.simulate(tank, rest, seconds, on_step=keep_going)
+            time, surface = np.array([readings.time, readings.elevation[:, 0]], float)[:, counted]
             found, trying = _compared(rig, trying._replace(runs=trying.runs + 1), time, surface)
             best = min(best, found, key=miss)
             runner.keep("calibration", (best, trying))

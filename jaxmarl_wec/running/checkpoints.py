@@ -111,10 +111,8 @@ class Checkpoints:
         alone = ocp.options.MultiprocessingOptions(
             primary_host=jax.process_index(), active_processes={jax.process_index()}
         )
-        return ocp.Checkpointer(
-            ocp.PyTreeCheckpointHandler(multiprocessing_options=alone),
-            multiprocessing_options=alone,
-        )
+        handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
+        return ocp.Checkpointer(handler, multiprocessing_options=alone)
 
     def _require_room(self, data: np.ndarray) -> None:
         """A trial write. When Orbax meets a full disk, its threads print tracebacks."""
@@ -130,9 +128,8 @@ class Checkpoints:
         try:
             self._checkpointer().save(target, packed)
         except ValueError as error:  # How TensorStore reports a failed write.
-            raise OSError(
-                None, str(error).split(" [")[0].rpartition(": ")[2] or "writing failed", str(target)
-            ) from error
+            reason = str(error).split(" [")[0].rpartition(": ")[2] or "writing failed"
+            raise OSError(None, reason, str(target)) from error
         finally:
             for unfinished in self._folder.glob("*.orbax-checkpoint-tmp*"):
                 shutil.rmtree(unfinished, ignore_errors=True)

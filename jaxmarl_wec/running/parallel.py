@@ -29,20 +29,16 @@ def mesh_for(tanks: int, field: str = "Train.tanks") -> Mesh:
     """As many devices as share the tanks out evenly."""
     devices = jax.devices()
     if jax.process_count() > 1 and tanks % len(devices):
-        raise jaxsph.SetupError(
-            f"`{field}={tanks}` must be a multiple of the {len(devices)} devices on all hosts.",
-            field=field,
-        )
+        share = f"a multiple of the {len(devices)} devices on all hosts"
+        raise jaxsph.SetupError(f"`{field}={tanks}` must be {share}.", field=field)
     count = max(n for n in range(1, len(devices) + 1) if tanks % n == 0)
     return Mesh(np.array(devices[:count]), (_AXIS,))
 
 
 def _place(mesh: Mesh, tree: Any, spec: PartitionSpec) -> Any:
     def place(leaf: Any) -> Array:
-        value = np.asarray(leaf)
-        return jax.make_array_from_callback(
-            value.shape, NamedSharding(mesh, spec), value.__getitem__
-        )
+        value, sharding = np.asarray(leaf), NamedSharding(mesh, spec)
+        return jax.make_array_from_callback(value.shape, sharding, value.__getitem__)
 
     return jax.tree.map(place, tree)
 
@@ -59,6 +55,14 @@ def stacked(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
+def part(stacked: Any, *index: int | slice) -> Any:
+    return jax.tree.map(lambda leaf: leaf[index], stacked)
+
+
+def appended(stacked: Any, row: Any) -> Any:
+    return jax.tree.map(lambda rows, new: np.concatenate([rows, [new]]), stacked, row)
+
+
 def stack(mesh: Mesh, envs: Sequence[Any]) -> Any:
     return shard(mesh, stacked(envs))
 
@@ -72,12 +76,10 @@ def sharded(mesh: Mesh, episode: Callable[..., Any]) -> Any:
     def with_key(training: Any, key_data: Array, flag: Array, envs: Any) -> Any:
         return episode(training, jax.random.wrap_key_data(key_data), flag, envs)
 
-    specs = (*[PartitionSpec()] * 3, PartitionSpec(_AXIS))
-    return jax.jit(
-        jax.shard_map(
-            with_key, mesh=mesh, in_specs=specs, out_specs=PartitionSpec(), check_vma=False
-        )
-    )
+    whole = PartitionSpec()
+    specs = whole, whole, whole, PartitionSpec(_AXIS)
+    mapped = jax.shard_map(with_key, mesh=mesh, in_specs=specs, out_specs=whole, check_vma=False)
+    return jax.jit(mapped)
 
 
 def each_tank(function: Callable[..., Any], envs: Any, key: PRNGKeyArray, *more: Any) -> Any:
@@ -88,9 +90,7 @@ def each_tank(function: Callable[..., Any], envs: Any, key: PRNGKeyArray, *more:
     if count > 1:
         return jax.vmap(function)(*arguments)
     # Mapping over a single tank would cost copies of its neighbour lists.
-    return jax.tree.map(
-        lambda leaf: leaf[None], function(*jax.tree.map(lambda leaf: leaf[0], arguments))
-    )
+    return jax.tree.map(lambda leaf: leaf[None], function(*part(arguments, 0)))
 
 
 def gather(tree: Any) -> Any:
@@ -99,6 +99,5 @@ def gather(tree: Any) -> Any:
 
 
 def episode_log(envs: Any, states: Any, reward: Float[Array, "tanks floats"]) -> EpisodeLog:
-    return gather(
-        EpisodeLog(reward, *jax.vmap(lambda env, state: env.outcome(state))(envs, states))
-    )
+    outcome = jax.vmap(lambda env, state: env.outcome(state))(envs, states)
+    return gather(EpisodeLog(reward, *outcome))

@@ -41,11 +41,9 @@ def locate(name: str, is_shipped: bool = False) -> Path:
         return path / "policy.npz"
     if name in shipped:
         return SHIPPED / f"{name}.npz"
-    raise SetupError(
-        f"There is no run folder or shipped policy {name!r}. Give `Evaluate.policy=DIR`, or one "
-        f"of: {', '.join(shipped)}.",
-        field="Evaluate.policy",
-    )
+    fault = f"There is no run folder or shipped policy {name!r}."
+    advice = f"Give `Evaluate.policy=DIR`, or one of: {', '.join(shipped)}."
+    raise SetupError(f"{fault} {advice}", field="Evaluate.policy")
 
 
 def write_policy(folder: Path, policy: Policy, settings: dict[str, Any]) -> None:
@@ -59,9 +57,8 @@ def write_policy(folder: Path, policy: Policy, settings: dict[str, Any]) -> None
     with run_folder.written_whole(folder / "policy.npz") as partial, partial.open("wb") as file:
         version = numpy_policy.format_of(settings)
         np.savez_compressed(file, format_version=version, settings=text, **arrays)  # type: ignore[arg-type]
-    run_folder.write_text(
-        folder / "numpy_policy.py", Path(numpy_policy.__file__).read_text(encoding="utf-8")
-    )
+    source = Path(numpy_policy.__file__).read_text(encoding="utf-8")
+    run_folder.write_text(folder / "numpy_policy.py", source)
 
 
 def read_policy(path: str | os.PathLike[str]) -> tuple[Policy, dict[str, Any]]:

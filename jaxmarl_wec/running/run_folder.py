@@ -44,21 +44,15 @@ def write_netcdf(path: Path, dataset: Any) -> None:
 def _read(path: Path, parse: Any) -> dict[str, Any]:
     try:
         content = parse(path.read_text(encoding="utf-8"))
-        newer = content["format_version"] > FORMAT_VERSION
+        newer = (version := content["format_version"]) > FORMAT_VERSION
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError, yaml.YAMLError):
-        raise SetupError(
-            f"{path} is missing or damaged, so {path.parent} is not a whole run folder. Check the "
-            "path."
-        ) from None
+        fault = f"{path} is missing or damaged, so {path.parent} is not a whole run folder."
+        raise SetupError(f"{fault} Check the path.") from None
     except OSError as error:
-        raise SetupError(
-            f"Cannot read {path}: {error.strerror}. Check the disk and the permissions."
-        ) from None
+        message = f"Cannot read {path}: {error.strerror}. Check the disk and the permissions."
+        raise SetupError(message) from None
     if newer:
-        raise SetupError(
-            f"{path} has format {content['format_version']}, from a newer release. Upgrade to open "
-            "it."
-        )
+        raise SetupError(f"{path} has format {version}, from a newer release. Upgrade to open it.")
     return dict(content)
 
 
@@ -87,10 +81,8 @@ def check_usable(folder: Path) -> None:
         )
     others = [path for path in folder.glob("*") if not path.name.startswith((".", "slurm-"))]
     if others and not (folder / "config.yaml").exists():
-        raise SetupError(
-            f"{folder} holds other files, such as {others[0].name}. Choose a new or empty folder "
-            "for out."
-        )
+        advice = "Choose a new or empty folder for out."
+        raise SetupError(f"{folder} holds other files, such as {others[0].name}. {advice}")
 
 
 @contextlib.contextmanager
@@ -102,9 +94,8 @@ def claimed(folder: Path) -> Iterator[None]:
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise SetupError(
-            f"Another process is writing {folder}. Wait for it, or choose another out."
-        ) from None
+        message = f"Another process is writing {folder}. Wait for it, or choose another out."
+        raise SetupError(message) from None
     try:
         check_usable(folder)
         yield

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import operator
 import signal
 import sys
 import threading
@@ -19,10 +18,12 @@ import jaxsph
 from jaxmarl_wec.control.controls import Control, decide, first_memory
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.running import parallel
 from jaxmarl_wec.running.checkpoints import Checkpoints, Store, as_arrays, from_arrays
 from jaxmarl_wec.running.progress import Progress, device, expected_time
 
 _SOLVER = 4  # Raised whenever the default scheme's results change.
+_TOTALS = ("steps", "sph_seconds", "loop_seconds", "earlier_seconds")
 
 
 class Interrupted(KeyboardInterrupt):
@@ -65,6 +66,11 @@ def advance(env: WaveEnv, state: EnvState, damping: Any, seed: Any) -> EnvState:
     return env.advance(jax.random.fold_in(jax.random.key(seed), state.steps), state, damping)[0]
 
 
+def _fill(rows: jaxsph.Reading, place: int | slice, values: jaxsph.Reading) -> None:
+    for column, value in zip(jax.tree.leaves(rows), jax.tree.leaves(values), strict=True):
+        column[place] = value
+
+
 class Runner:
     """All long work goes through `record` or `guarded`, and is kept in parts under names.
 
@@ -82,16 +88,13 @@ class Runner:
         self._programs: dict[Any, Any] = {}
         self._started = self._saved_at = time.monotonic()
         self._stop = False
-        self.totals = dict.fromkeys(
-            ("steps", "sph_seconds", "loop_seconds", "earlier_seconds"), 0.0
-        )
+        self.totals = dict.fromkeys(_TOTALS, 0.0)
         if keeping.shows_progress:
             threads = "" if self.tank.threads is None else f" Threads: {self.tank.threads}."
             print(f"Device: {device()}. Back end: {self.tank.backend}.{threads}", file=sys.stderr)
         if "job" in self._store:
-            self.totals, refinement, capacities = jax.tree.map(
-                np.ndarray.tolist, self.recall("job", self._progress())
-            )
+            job = self.recall("job", self._progress())
+            self.totals, refinement, capacities = jax.tree.map(np.ndarray.tolist, job)
             self.grow(refinement, capacities, self.recall("reach", self.tank.search.grid.radius))
             print(f"Resuming {folder}.", file=sys.stderr)
         # Checkpoints from before this part existed were made by the first solver.
@@ -128,9 +131,8 @@ class Runner:
         if self._stop or time.monotonic() - self._saved_at >= self._keeping.checkpoint_seconds:
             self.save()
         if self._stop:
-            raise Interrupted(
-                f"Stopped, and saved. To go on, repeat the command with out={self.folder}"
-            )
+            advice = f"To go on, repeat the command with out={self.folder}"
+            raise Interrupted(f"Stopped, and saved. {advice}")
 
     def borrow(self, parts: Store) -> None:
         """Takes finished parts from another run, which must have made them as this one would."""
@@ -140,11 +142,8 @@ class Runner:
         if self.writes and self._checkpoints:
             self._store |= {name: as_arrays(part) for name, part in self._live.items()}
             self._live.clear()
-            own = {
-                "job": self._progress(),
-                "solver": self._solver,
-                "reach": self.tank.search.grid.radius,
-            }
+            reach = self.tank.search.grid.radius
+            own = {"job": self._progress(), "solver": self._solver, "reach": reach}
             self._checkpoints.save(self._store | {name: as_arrays(x) for name, x in own.items()})
         self._saved_at = time.monotonic()
 
@@ -155,16 +154,11 @@ class Runner:
         def request_stop(number: int, _: Any) -> None:
             self._stop = True
             signal.signal(number, before[number])
-            tqdm.write(
-                "Saving after this step. Press Ctrl-C again to quit at once.", file=sys.stderr
-            )
+            tqdm.write("Saving after this step. Press Ctrl-C again to quit at once.", sys.stderr)
 
         in_main = self.folder is not None and threading.current_thread() is threading.main_thread()
-        before = {
-            int(n): signal.signal(n, request_stop)
-            for n in (signal.SIGINT, signal.SIGTERM)
-            if in_main
-        }
+        caught = (signal.SIGINT, signal.SIGTERM) if in_main else ()
+        before = {int(number): signal.signal(number, request_stop) for number in caught}
         if self._keeping.forecasts and jax.default_backend() == "cpu":
             print(f"Expected run time: {expected_time(self.tank, units)}.", flush=True)
         self.progress = Progress(units, self._keeping.shows_progress)
@@ -237,32 +231,23 @@ class Runner:
         state = jax.jit(WaveEnv.reset)(env, jax.random.key(seed))[1]
         state, past, memory = self.recall(name, (state, nothing, first_memory(control)))
         # Filled in place, so that a long run does not hold an object for every reading.
-        rows = jax.tree.map(
-            lambda x: np.concatenate([x, np.zeros((steps - len(x), *x.shape[1:]), x.dtype)]), past
-        )
+        rows = jax.tree.map(lambda x: np.zeros((steps, *x.shape[1:]), x.dtype), past)
+        _fill(rows, slice(len(past.time)), past)
         self.progress.skip(len(past.time))
 
         def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
-            return (
-                env.replace(plant=in_sea.replace(search=tank.search, refinement=tank.refinement)),
-                state,
-                command,
-                seed,
-            )
+            plant = in_sea.replace(search=tank.search, refinement=tank.refinement)
+            return env.replace(plant=plant), state, command, seed
 
         for done in range(len(past.time), steps):
             command, memory = decide(control, env, state, memory, done)
             state = self.guarded(advance, arguments, lambda result: result.plant.status, 1)
-            for column, value in zip(
-                jax.tree.leaves(rows), jax.tree.leaves(state.plant.reading), strict=True
-            ):
-                column[done] = value
+            _fill(rows, done, state.plant.reading)
             if on_step is not None:
                 on_step(state.plant)
             if done == steps - 1:
                 self._calm_down()
-            so_far = jax.tree.map(operator.itemgetter(slice(done + 1)), rows)
-            self.keep(name, (state, so_far, memory), 1)
+            self.keep(name, (state, parallel.part(rows, slice(done + 1)), memory), 1)
         return Trajectory(state.plant, rows)
 
     def warm_up(

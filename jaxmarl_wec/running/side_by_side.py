@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from operator import itemgetter
 from typing import Any
 
 import jax
@@ -21,10 +20,8 @@ from jaxmarl_wec.running.runner import InitialCondition, Runner, Trajectory, adv
 def _interval(control: Any, key: PRNGKeyArray, _: Array, tanks: Any) -> EnvState:
     def one(tank: tuple[WaveEnv, EnvState, Array], _: PRNGKeyArray) -> EnvState:
         env, state, seed = tank
-        chosen = isinstance(control, Policy)
-        return advance(
-            env, state, env.command(control(state.observation)) if chosen else control, seed
-        )
+        now = env.command(control(state.observation)) if isinstance(control, Policy) else control
+        return advance(env, state, now, seed)
 
     return parallel.gather(parallel.each_tank(one, tanks, key))
 
@@ -43,17 +40,15 @@ def record(
     on_step: Callable[[jaxsph.State], None] | None = None,
 ) -> list[Trajectory]:
     """As `Runner.record`, for each start. `on_step` sees the first."""
-    mesh = parallel.mesh_for(len(starts))
+    mesh, program = parallel.mesh_for(len(starts)), _program(len(starts))
     envs = [runner.env(start) for start in starts]
     seeds = [runner.noise_seed(start) for start in starts]
-    fresh = [
-        jax.jit(WaveEnv.reset)(e, jax.random.key(s))[1] for e, s in zip(envs, seeds, strict=True)
-    ]
-    states = parallel.stacked(fresh)
+    pairs, reset = list(zip(envs, seeds, strict=True)), jax.jit(WaveEnv.reset)
+    states = parallel.stacked([reset(env, jax.random.key(seed))[1] for env, seed in pairs])
     nothing = jax.tree.map(lambda x: x[None][:0], states.plant.reading)
     states, rows = runner.recall(name, (states, nothing))
     runner.progress.skip(rows.time.size)
-    stacked, real = parallel.stack(mesh, list(zip(envs, seeds, strict=True))), envs[0].omega.dtype
+    stacked, real = parallel.stack(mesh, pairs), envs[0].omega.dtype
 
     def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
         now = control if isinstance(control, Policy) else row_of(control, done, real)
@@ -62,20 +57,13 @@ def record(
         return *parallel.replicate(mesh, (now, np.zeros(2, np.uint32), False)), tanks
 
     for done in range(len(rows.time), steps):  # noqa: B007
-        program = _program(len(starts))
-        states = jax.device_get(
-            runner.guarded(program, arguments, lambda result: result.plant.status, len(starts))
-        )
-        rows = jax.tree.map(
-            lambda x, new: np.concatenate([x, new[None]]), rows, states.plant.reading
-        )
+        after = runner.guarded(program, arguments, lambda result: result.plant.status, len(starts))
+        states = jax.device_get(after)
+        rows = parallel.appended(rows, states.plant.reading)
         if on_step is not None:
-            on_step(jax.tree.map(itemgetter(0), states.plant))
+            on_step(parallel.part(states.plant, 0))
         runner.keep(name, (states, rows), len(starts))
     return [
-        Trajectory(
-            jax.tree.map(itemgetter(n), states.plant),
-            jax.tree.map(itemgetter((slice(None), n)), rows),
-        )
+        Trajectory(parallel.part(states.plant, n), parallel.part(rows, slice(None), n))
         for n in range(len(starts))
     ]
