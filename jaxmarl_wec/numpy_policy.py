@@ -43,10 +43,8 @@ def read(path: str | os.PathLike[str]) -> tuple[list[Layer], dict[str, Any]]:
     except PermissionError:
         raise ValueError(f"Cannot read {path}. Check its permissions.") from None
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
-        raise ValueError(
-            f"{path} is missing, damaged, or not a policy file. Use the policy.npz of a finished "
-            "training run."
-        ) from None
+        advice = "Use the policy.npz of a finished training run."
+        raise ValueError(f"{path} is missing, damaged, or not a policy file. {advice}") from None
     raise ValueError(f"{path} has format {version}, from a newer release. Upgrade to open it.")
 
 
@@ -63,13 +61,10 @@ class FloatController:
             raise ValueError(
                 "A central policy needs every float's sensors, so it cannot run on one."
             )
-        if not 0 <= index < len(self.settings["base_damping"]):
-            raise ValueError(
-                f"index must lie between 0 and {len(self.settings['base_damping']) - 1}."
-            )
-        self._layers = [
-            (kernel[index % len(kernel)], bias[index % len(bias)]) for kernel, bias in layers
-        ]
+        if not 0 <= index < (floats := len(self.settings["base_damping"])):
+            raise ValueError(f"index must lie between 0 and {floats - 1}.")
+        actor = index % len(layers[0][0])  # A shared actor serves every float.
+        self._layers = [(kernel[actor], bias[actor]) for kernel, bias in layers]
         self.interval: float = self.settings["interval"]
         self._control = self.settings.get("control", "damping")
 
@@ -78,10 +73,7 @@ class FloatController:
 
         base, most = own("base_damping"), self.interval * own("rate_limit")
         self._limit, self._latch = own("force_limit"), (own("release_damping"), own("hold_damping"))
-        self._centre, self._span = (
-            np.array([base]),
-            np.array([base * self.settings["damping_range"]]),
-        )
+        self._centre, self._span = np.r_[base], np.r_[base * self.settings["damping_range"]]
         if self._control == "impedance":
             self._centre, self._span = np.r_[base, 0], np.r_[self._span, own("stiffness_range")]
         elif self._control == "force":
@@ -136,16 +128,8 @@ class FloatController:
             if preview is None or preview_rate is None:
                 raise ValueError("This policy has a gauge upstream. Pass preview and preview_rate.")
             ahead = [preview, preview_rate / omega]
-        readings = np.hstack(
-            [
-                elevation,
-                np.divide(elevation_rate, omega),
-                velocity / omega,
-                heave,
-                acceleration / omega**2,
-                ahead,
-            ]
-        )
+        motion = velocity / omega, heave, acceleration / omega**2
+        readings = np.hstack([elevation, np.divide(elevation_rate, omega), *motion, ahead])
         action = self.action(self._with_history(readings / self.settings["amplitude"]))
         self._setting = self._following(np.atleast_1d(action))
         return _plain(self._setting)

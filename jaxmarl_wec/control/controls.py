@@ -29,6 +29,7 @@ class Controller(abc.ABC):
 
 # A schedule has the setting at the end of each interval, and repeats if it is short.
 Control = Policy | Controller | Setting
+_worths = jax.jit(jax.vmap(optimum.worth, (None, 0)))
 
 
 def first_memory(control: Control) -> Any:
@@ -88,6 +89,3 @@ def worth_on_twin(env: WaveEnv, control: Control, steps: int, skipped: int) -> f
     """The mean of `optimum.worth`. It is the delivered power, where there is no barrier."""
     worths: Float[Array, " steps"] = _worths(env, on_twin(env, control, steps))
     return float(np.nan_to_num(np.mean(np.asarray(worths)[skipped:]), nan=-np.inf))
-
-
-_worths = jax.jit(jax.vmap(optimum.worth, (None, 0)))

@@ -94,11 +94,8 @@ class Latching(Damping):
     def _scale(self) -> tuple[Array, Array, Array]:
         """Power follows the logarithm of the damping. The offset lets `release` be zero."""
         offset = 0.05 * self.hold
-        return (
-            offset,
-            self.release + offset,
-            jnp.log((self.hold + offset) / (self.release + offset)),
-        )
+        lowest = self.release + offset
+        return offset, lowest, jnp.log((self.hold + offset) / lowest)
 
     def command(self, env: WaveEnv, action: Actions) -> Command:
         (offset, lowest, span), share = self._scale(), (action[..., 0] + 1) / 2

@@ -36,10 +36,13 @@ def init_stack(
     return init(jax.random.split(key, stack))
 
 
+def widths(params: Params) -> tuple[int, ...]:
+    """Of each layer, the output's included."""
+    return tuple(params[f"layer_{number}"]["bias"].shape[-1] for number in range(len(params)))
+
+
 def apply(params: Params, x: Float[Array, "*batch inputs"]) -> Float[Array, "*batch outputs"]:
-    *hidden, outputs = (
-        params[f"layer_{number}"]["bias"].shape[-1] for number in range(len(params))
-    )
+    *hidden, outputs = widths(params)
     return jnp.asarray(Network(tuple(hidden), outputs).apply({"params": params}, x))
 
 

@@ -21,6 +21,7 @@ from jaxsph import Command, Reading
 _RUN_OUT = 45  # Intervals past those that count, or a schedule would end by draining the floats.
 _LOG_RANGE = (-3.0, 3.0)  # Of a constant damping over the base one.
 _CLIMBS, _CLIMB_RATE = 800, 0.2
+ActionRows = Float[Array, "steps floats actions"]
 
 
 def worth(env: WaveEnv, reading: Reading) -> Float[Array, ""]:
@@ -46,7 +47,7 @@ def _of_gains(gains: Command, env: WaveEnv, weights: Float[Array, " steps"]) -> 
 
 @jax.jit
 @jax.value_and_grad
-def _of_actions(actions: Float[Array, "steps floats actions"], env: WaveEnv) -> Float[Array, ""]:
+def _of_actions(actions: ActionRows, env: WaveEnv) -> Float[Array, ""]:
     return _worths(jax.vmap(env.command)(actions), env).mean()
 
 
@@ -60,14 +61,8 @@ def _maximise(
         slope = np.ravel(gradient).astype(float)
         return -start.size * float(value) / size, -start.size * slope / size
 
-    best = scipy.optimize.minimize(
-        objective,
-        start.ravel(),
-        jac=True,
-        bounds=bounds,
-        method="L-BFGS-B",
-        options={"maxiter": 150},
-    )
+    search = {"method": "L-BFGS-B", "options": {"maxiter": 150}}
+    best = scipy.optimize.minimize(objective, start.ravel(), jac=True, bounds=bounds, **search)
     return best.x.reshape(start.shape), float(-best.fun * size / start.size)
 
 
@@ -107,9 +102,7 @@ def best_spring_and_damper(
 
 
 @jax.jit
-def _climbed(
-    actions: Float[Array, "steps floats actions"], env: WaveEnv
-) -> Float[Array, "steps floats actions"]:
+def _climbed(actions: ActionRows, env: WaveEnv) -> ActionRows:
     """By Adam. A line search would stall at the kinks of limits and of losses both ways."""
     rate = optax.cosine_decay_schedule(_CLIMB_RATE * env.control.exploration, _CLIMBS)
     adam = optax.adam(rate, b2=0.99, eps=1e-20)
@@ -139,10 +132,8 @@ def best_schedule(env: WaveEnv, guess: Setting) -> Command:
     start = np.pad(np.clip(guessed, -1, 1), ((0, _RUN_OUT), (0, 0), (0, 0))).astype(real)
     is_damper = type(env.control) is Damping
     starts = (0 * start, start) if is_damper else (np.asarray(_climbed(start, env)),)
-    found = (
-        _maximise(lambda x: _of_actions(x.astype(real), env), one, [(-1, 1)] * one.size)
-        for one in starts
-    )
+    bounds = [(-1, 1)] * start.size
+    found = (_maximise(lambda x: _of_actions(x.astype(real), env), one, bounds) for one in starts)
     best = max(found, key=lambda pair: pair[1])[0][: len(guessed)]
     return jax.device_get(jax.vmap(env.command)(jnp.asarray(best, real)))
 

@@ -1,12 +1,10 @@
 """A team's deterministic policy."""
 
-from __future__ import annotations
-
 import jax.numpy as jnp
 from flax import struct
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxmarl_wec.control.networks import Params, action_distribution, init_stack
+from jaxmarl_wec.control.networks import Params, action_distribution, init_stack, widths
 from jaxsph import SetupError
 
 
@@ -22,16 +20,12 @@ class Policy(struct.PyTreeNode):
         return self.actors["layer_0"]["kernel"].shape[1]
 
     @property
-    def _widths(self) -> tuple[int, ...]:
-        return tuple(self.actors[f"layer_{n}"]["bias"].shape[-1] for n in range(len(self.actors)))
-
-    @property
     def hidden(self) -> tuple[int, ...]:
-        return self._widths[:-1]
+        return widths(self.actors)[:-1]
 
     @property
     def actions(self) -> int:
-        return self._widths[-1] // 2
+        return widths(self.actors)[-1] // 2
 
     def by_agent(
         self, observation: Float[Array, "*batch floats features"]

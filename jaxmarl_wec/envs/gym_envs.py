@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 import jaxsph
 from jaxmarl_wec.envs.costs import delivered
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxsph import SetupError
 
 try:
     import gymnasium
@@ -24,6 +25,10 @@ _step, _reset = jax.jit(WaveEnv.step), jax.jit(WaveEnv.reset)
 def _observation_space(size: int) -> gymnasium.spaces.Box:
     largest = float(np.finfo(np.float32).max)
     return gymnasium.spaces.Box(-largest, largest, (size,), np.float32)
+
+
+def _action_space(size: int) -> gymnasium.spaces.Box:
+    return gymnasium.spaces.Box(-1, 1, (size,), np.float32)
 
 
 class _Episode:
@@ -47,9 +52,7 @@ class _Episode:
         floats, each = self.env.num_agents, self.env.action_size
         if len(values) != floats * each or not np.isfinite(values).all():
             wanted = "one finite action" if each == 1 else f"{each} finite actions"
-            raise jaxsph.SetupError(
-                f"Give {wanted} for each of the {floats} floats, not {action!r}."
-            )
+            raise SetupError(f"Give {wanted} for each of the {floats} floats, not {action!r}.")
         self._key, key = jax.random.split(self._key)
 
         def attempt(tank: Any) -> tuple[Any, Any]:
@@ -71,9 +74,7 @@ class GymEnv(gymnasium.Env):
     def __init__(self, env: WaveEnv) -> None:
         self._episode = _Episode(env, 0)
         self.observation_space = _observation_space(env.num_agents * env.observation_size)
-        self.action_space = gymnasium.spaces.Box(
-            -1, 1, (env.num_agents * env.action_size,), np.float32
-        )
+        self.action_space = _action_space(env.num_agents * env.action_size)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -98,14 +99,9 @@ class PettingZooEnv(pettingzoo.ParallelEnv):
         self._episode, self._random = _Episode(env, 0), np.random.default_rng()
         self.possible_agents = [f"agent_{number}" for number in range(env.num_agents)]
         self.agents: list[str] = []
-        features = env.observation_size
-        self.observation_spaces = {
-            agent: _observation_space(features) for agent in self.possible_agents
-        }
-        self.action_spaces = {
-            agent: gymnasium.spaces.Box(-1, 1, (env.action_size,), np.float32)
-            for agent in self.possible_agents
-        }
+        features, agents = env.observation_size, self.possible_agents
+        self.observation_spaces = {agent: _observation_space(features) for agent in agents}
+        self.action_spaces = {agent: _action_space(env.action_size) for agent in agents}
         self.state_space = _observation_space(env.num_agents * features)
 
     def observation_space(self, agent: str) -> gymnasium.spaces.Box:
@@ -131,19 +127,17 @@ class PettingZooEnv(pettingzoo.ParallelEnv):
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
         if not self.agents or set(actions) != set(self.agents):
-            raise jaxsph.SetupError(
+            raise SetupError(
                 f"Give an action for each of {self.agents}; call reset once they are done."
             )
-        reward, truncated = self._episode.step(
-            np.hstack([np.ravel(actions[agent]) for agent in self.agents])
-        )
-        power = self._episode.power.tolist()
+        action = np.hstack([np.ravel(actions[agent]) for agent in self.agents])
+        reward, truncated = self._episode.step(action)
         results = (
             self._by_agent(self._episode.observation),
             self._by_agent(reward.tolist()),
             dict.fromkeys(self.agents, False),
             dict.fromkeys(self.agents, truncated),
-            self._by_agent({"power": value} for value in power),
+            self._by_agent({"power": value} for value in self._episode.power.tolist()),
         )
         if truncated:
             self.agents = []

@@ -78,9 +78,8 @@ class JaxMarlEnv:
     def __init__(self, env: WaveEnv) -> None:
         self.env, self.num_agents = env, env.num_agents
         self.agents = [f"agent_{number}" for number in range(env.num_agents)]
-        self.observation_spaces = dict.fromkeys(
-            self.agents, _box_type()(-jnp.inf, jnp.inf, (env.observation_size,))
-        )
+        unbounded = _box_type()(-jnp.inf, jnp.inf, (env.observation_size,))
+        self.observation_spaces = dict.fromkeys(self.agents, unbounded)
         self.action_spaces = dict.fromkeys(self.agents, _box_type()(-1.0, 1.0, (env.action_size,)))
 
     @property
@@ -115,10 +114,7 @@ class JaxMarlEnv:
     ) -> tuple[ByAgent, EnvState, ByAgent, ByAgent, dict[str, Any]]:
         action = jnp.hstack([jnp.ravel(actions[agent]) for agent in self.agents])
         _, state, reward, truncated = self.env.step(key, state, action)
-        observations, dones = (
-            self.get_obs(state),
-            dict.fromkeys([*self.agents, "__all__"], truncated),
-        )
+        dones = dict.fromkeys([*self.agents, "__all__"], truncated)
         fault = 0 if state.plant.status is None else state.plant.status.fault
         infos = Infos(
             power=delivered(self.env.efficiency, state.plant.reading),
@@ -126,7 +122,7 @@ class JaxMarlEnv:
             fault_by_agent=jnp.full(self.num_agents, fault),
             final_features=tuple(state.observation.T),
         )
-        return observations, state, self._by_agent(reward), dones, infos
+        return self.get_obs(state), state, self._by_agent(reward), dones, infos
 
     @functools.partial(jax.jit, static_argnums=0)
     def step(

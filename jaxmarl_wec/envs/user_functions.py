@@ -34,8 +34,7 @@ def _made_up(like: Signals) -> Signals:
         values = np.abs(values) if name in ("damping", "power", "time") else values
         return np.moveaxis(values, -1, 0).astype(example.dtype)
 
-    fields: Any = {name: field(name, example) for name, example in like._asdict().items()}
-    return Signals(**fields)
+    return Signals._make(field(name, example) for name, example in like._asdict().items())
 
 
 def _values(function: Function, signals: Signals) -> np.ndarray:

@@ -32,9 +32,8 @@ def tensorboard_log(runner: Runner) -> Iterator[Callable[[str, Curve, int], None
 
         def log(name: str, curve: Curve, episode: int) -> None:
             writer.add_scalar(f"{name}/total_power", curve.power[episode].sum(), episode + 1)
-            for number, (reward, power) in enumerate(
-                zip(curve.reward[episode], curve.power[episode], strict=True), start=1
-            ):
+            by_float = zip(curve.reward[episode], curve.power[episode], strict=True)
+            for number, (reward, power) in enumerate(by_float, start=1):
                 writer.add_scalar(f"{name}/reward/float_{number}", reward, episode + 1)
                 writer.add_scalar(f"{name}/power/float_{number}", power, episode + 1)
 

@@ -32,18 +32,16 @@ class DesignSpace(struct.PyTreeNode):
 
     def applied(self, tank: jaxsph.Tank, design: Design) -> jaxsph.Tank:
         bodies, factor = tank.bodies, jnp.exp(MASS_STEP * design.mass)
-        pto = bodies.pto.replace(
-            stiffness=bodies.pto.stiffness + self.spring_unit * design.stiffness
-        )
+        pto = bodies.pto
+        pto = pto.replace(stiffness=pto.stiffness + self.spring_unit * design.stiffness)
         if self.sinkage is not None:  # A spring is slack, and the stops centred, where it rests.
             pto = pto.replace(neutral=-self.sinkage * bodies.mass * (factor - 1))
         spread = factor**-self.keeps_inertia
-        return tank.replace(
-            bodies=bodies.replace(
-                mass=factor * bodies.mass,
-                gyration=spread[:, None] * bodies.gyration,
-                products=jax.tree.map(lambda x: spread[:, None, None] * x, bodies.products),
-                pto=pto,
-                loads=tuple(load.stiffened(jnp.exp(design.mooring)) for load in bodies.loads),
-            )
+        bodies = bodies.replace(
+            mass=factor * bodies.mass,
+            gyration=spread[:, None] * bodies.gyration,
+            products=jax.tree.map(lambda x: spread[:, None, None] * x, bodies.products),
+            pto=pto,
+            loads=tuple(load.stiffened(jnp.exp(design.mooring)) for load in bodies.loads),
         )
+        return tank.replace(bodies=bodies)

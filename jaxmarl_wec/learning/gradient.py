@@ -42,6 +42,7 @@ class Windows:
 
 
 _ON_TWIN = Windows(steps=75, tail=15)
+_ADAM = optax.scale_by_adam(b1=0.7, b2=0.95)
 
 
 class Training(NamedTuple):
@@ -49,21 +50,15 @@ class Training(NamedTuple):
     moments: optax.OptState
 
 
-def _optimiser() -> optax.GradientTransformation:
-    return optax.scale_by_adam(b1=0.7, b2=0.95)
-
-
 def new_training(policy: Policy) -> Training:
-    return Training(policy, _optimiser().init(policy))
+    return Training(policy, _ADAM.init(policy))
 
 
 def _window_gradient(
     windows: Windows, policy: Policy, env: WaveEnv, key: PRNGKeyArray, state: EnvState
 ) -> tuple[Policy, EnvState, Float[Array, " floats"]]:
     def loss(policy: Policy) -> tuple[Array, Any]:
-        def control_step(
-            state: EnvState, inputs: tuple[PRNGKeyArray, Array]
-        ) -> tuple[EnvState, Any]:
+        def control_step(state: EnvState, inputs: tuple[Array, Array]) -> tuple[EnvState, Any]:
             key, learned = inputs
             used = jax.tree.map(lambda x: jnp.where(learned, x, lax.stop_gradient(x)), policy)
             action = used(state.observation)
@@ -72,25 +67,17 @@ def _window_gradient(
             return state, (reward, -jnp.log1p(-0.9999 * action**2) - action**2)
 
         learned = jnp.arange(windows.steps) < windows.steps - windows.tail
-        end, (rewards, saturation) = lax.scan(
-            control_step, state, (jax.random.split(key, windows.steps), learned)
-        )
+        keys = jax.random.split(key, windows.steps)
+        end, (rewards, saturation) = lax.scan(control_step, state, (keys, learned))
         size = lax.stop_gradient(jnp.abs(rewards).mean()) + 1e-12
-        return _SATURATION_PENALTY * saturation.mean() - rewards.mean() / size, (
-            end,
-            rewards.mean(axis=0),
-        )
+        value = _SATURATION_PENALTY * saturation.mean() - rewards.mean() / size
+        return value, (end, rewards.mean(axis=0))
 
     gradient, (end, reward) = jax.grad(loss, has_aux=True)(policy)
     # A window that chaos has blown up must not outweigh the others.
     norm = optax.tree.norm(gradient)
-    return (
-        jax.tree.map(
-            lambda g: jnp.where(jnp.isfinite(norm), g / jnp.maximum(norm, 1), 0), gradient
-        ),
-        end,
-        reward,
-    )
+    is_sound, size = jnp.isfinite(norm), jnp.maximum(norm, 1)
+    return jax.tree.map(lambda g: jnp.where(is_sound, g / size, 0), gradient), end, reward
 
 
 def episode(
@@ -100,11 +87,10 @@ def episode(
 
     def window(carry: tuple[Training, EnvState], key: PRNGKeyArray) -> tuple[Any, Array]:
         (policy, moments), states = carry
-        gradients, states, reward = parallel.each_tank(
-            lambda *tank: _window_gradient(windows, policy, *tank), envs, key, states
-        )
+        of_tank = functools.partial(_window_gradient, windows, policy)
+        gradients, states, reward = parallel.each_tank(of_tank, envs, key, states)
         gradient = jax.tree.map(lambda g: g.mean(axis=0), parallel.gather(gradients))
-        direction, moments = _optimiser().update(gradient, moments)
+        direction, moments = _ADAM.update(gradient, moments)
         policy = jax.tree.map(lambda value, change: value - rate * change, policy, direction)
         return (Training(policy, moments), states), reward
 
@@ -135,11 +121,8 @@ class Gradient(Learner):
             message = "`Gradient.tail` must be shorter than `Gradient.window`."
             raise SetupError(message, field="Gradient.tail")
         if self.window > timing.episode:
-            raise SetupError(
-                f"`Gradient.window` is longer than an episode of {timing.episode} intervals. "
-                "Shorten it.",
-                field="Gradient.window",
-            )
+            message = f"`Gradient.window` is longer than an episode of {timing.episode} intervals."
+            raise SetupError(f"{message} Shorten it.", field="Gradient.window")
 
     def course(self, runner: Runner, plan: Plan, pool: list[WaveEnv], fitted: FittedTwin) -> Course:
         def windowed(on_twin: bool) -> tuple[Any, int]:

@@ -59,12 +59,10 @@ def space(task: Task, tuned: Collection[str]) -> DesignSpace | None:
             field="Optimize.design",
         )
     ones = np.ones(len(rig.bodies))
-    bounds = Design(
-        np.log([ones / _MASS_FACTOR, _heaviest(rig)]) / MASS_STEP,
-        np.array([(_SOFTEST - 1) * np.maximum(pto.restoring, 0), 20 * pto.base * pto.omega])
-        / pto.spring_unit,
-        np.log([1 / _MOORING_FACTOR, _stiffest_mooring(rig)]),
-    )
+    masses = np.log([ones / _MASS_FACTOR, _heaviest(rig)]) / MASS_STEP
+    springs = np.array([(_SOFTEST - 1) * np.maximum(pto.restoring, 0), 20 * pto.base * pto.omega])
+    moorings = np.log([1 / _MOORING_FACTOR, _stiffest_mooring(rig)])
+    bounds = Design(masses, springs / pto.spring_unit, moorings)
     pairs = [x * (name in tuned) for name, x in bounds._asdict().items()]
     sinkage = [
         _rises(one) / (1000 * (rest.waterplane or np.inf))
@@ -102,9 +100,9 @@ def _mooring_values(loads: Collection[Any]) -> dict[str, Any]:
     springs = [x.stiffness for x in loads if isinstance(x, jaxsph.Spring)]
     lines = [x.axial_stiffness for x in loads if isinstance(x, jaxsph.Line)]
     values = {"Spring.stiffness": springs[0]} if springs else {}
-    return values | (
-        {"Line.axial_stiffness": lines if len(set(lines)) > 1 else lines[0]} if lines else {}
-    )
+    if lines:
+        values["Line.axial_stiffness"] = lines if len(set(lines)) > 1 else lines[0]
+    return values
 
 
 def built(task: Task, tuned: Collection[str], design: Design) -> tuple[Device, dict[str, Any]]:

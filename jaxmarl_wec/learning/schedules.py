@@ -90,17 +90,15 @@ def improve(
         power = powers[PER_PERIOD:].mean(axis=0)
         return power.sum(), (state, power)
 
-    slopes, (state, power) = jax.grad(total_power, (0, 1), has_aux=True)(
-        search.knobs, search.design
-    )
+    gradient = jax.grad(total_power, (0, 1), has_aux=True)
+    slopes, (state, power) = gradient(search.knobs, search.design)
     # The slope of the power's logarithm, cut to a length of 1. A free force starts with no power.
     size = jnp.maximum(optax.tree.norm(slopes), jnp.abs(power.sum()) + 1e-30)
     slopes = jax.tree.map(lambda x: jnp.where(jnp.isfinite(size), x / size, 0), slopes)
     direction, moments = _ADAM.update(slopes[0], search.moments)
     pace = rate * (env.control.exploration if len(search.knobs) > 1 else 1)
-    search = search._replace(
-        knobs=_in_bounds(room, search.knobs + pace * direction), moments=moments, state=state
-    )
+    knobs = _in_bounds(room, search.knobs + pace * direction)
+    search = search._replace(knobs=knobs, moments=moments, state=state)
     if room.design is not None:
         direction, moments = _ADAM.update(slopes[1], search.design_moments)
         design = room.design.clipped(optax.tree.add_scale(search.design, rate, direction))

@@ -12,21 +12,21 @@ from jaxmarl_wec.control.controls import Controller, worth_on_twin
 from jaxmarl_wec.envs.wave_env import WaveEnv
 
 _GATHERING = 2  # Intervals after a release, in which a float is still too slow to judge.
+PerFloat = Float[np.ndarray, " floats"]
+Counts = Int[np.ndarray, " floats"]
 
 
 @dataclasses.dataclass(frozen=True)
 class TimedLatching(Controller):
-    hold: Float[np.ndarray, " floats"]
-    release: Float[np.ndarray, " floats"]
+    hold: PerFloat
+    release: PerFloat
     intervals: int  # For which a float is held.
 
-    def memory(self) -> Int[np.ndarray, " floats"]:
+    def memory(self) -> Counts:
         """Intervals since each was latched."""
         return np.full(len(self.hold), self.intervals + _GATHERING)
 
-    def act(
-        self, reading: jaxsph.Reading, memory: Int[np.ndarray, " floats"]
-    ) -> tuple[jaxsph.Command, Int[np.ndarray, " floats"]]:
+    def act(self, reading: jaxsph.Reading, memory: Counts) -> tuple[jaxsph.Command, Counts]:
         speed = np.asarray(reading.velocity)
         # A latch bites early in its interval, so the nearest one begins half an interval before.
         soon = speed[-1] + (speed[-1] - speed[-2]) * len(speed) / 2
@@ -39,8 +39,8 @@ def tuned_latching(
     env: WaveEnv,
     steps: int,
     skipped: int,
-    hold: Float[np.ndarray, " floats"],
-    releases: Sequence[Float[np.ndarray, " floats"]],
+    hold: PerFloat,
+    releases: Sequence[PerFloat],
 ) -> TimedLatching:
     """The best on a twin, with holds of up to a third of a period."""
     choices = itertools.product(releases, range(1, jaxsph.INTERVALS_PER_PERIOD // 3 + 1))

@@ -93,22 +93,18 @@ class Predictive(Controller):
         )
 
     def _planned(self, coasting: np.ndarray, present: PerFloat) -> PerFloat:
-        programme, floats = self._programme, len(present)
-        slope = programme.of_speed @ np.ravel(coasting[:, :, 1] / self.speed)
-        slope += programme.of_force @ (present / self.force)
+        (hessian, of_speed, of_force, rows), floats = self._programme, len(present)
+        slope = of_speed @ np.ravel(coasting[:, :, 1] / self.speed)
+        slope += of_force @ (present / self.force)
         travel = np.ravel(coasting[:, -1, 0] / self.travel)
         force, change = (np.tile(x / self.force, HORIZON) for x in self.limits[:2])
         stroke = np.tile(_STROKE_SHARE * self.limits.stroke / self.travel, HORIZON)
         start, free = np.pad(present / self.force, (0, len(force) - floats)), np.inf + stroke
         upper = np.r_[force, free[:floats], start + change, stroke - travel, free]
         lower = np.r_[-force, np.zeros(floats), start - change, -free, -stroke - travel]
-        plan, _, outcome, _ = daqp.solve(
-            programme.hessian,
-            np.pad(slope, (0, floats)),
-            programme.rows,
-            *(np.clip(x, -_UNBOUNDED, _UNBOUNDED) for x in (upper, lower)),
-            np.zeros(len(upper), np.intc),
-        )
+        upper, lower = np.clip([upper, lower], -_UNBOUNDED, _UNBOUNDED)
+        slope, kinds = np.pad(slope, (0, floats)), np.zeros(len(upper), np.intc)
+        plan, _, outcome, _ = daqp.solve(hessian, slope, rows, upper, lower, kinds)
         # Letting go is the safe thing to do without a plan.
         return self.force * np.asarray(plan)[:floats] if outcome > 0 else 0 * present
 
@@ -136,13 +132,10 @@ def tuned_predictive(start: Predictive, env: WaveEnv, steps: int, skipped: int) 
         is_inside = 0 <= place[0] < len(_FORCE_PRICES) and 0 <= place[1] < len(_SPEED_PRICES)
         return worth_on_twin(env, at(place), steps, skipped) if is_inside else -np.inf
 
-    best, moved = (
-        (_FORCE_PRICES.index(start.force_price), _SPEED_PRICES.index(start.speed_price)),
-        True,
-    )
-    while moved:
-        row, column = here = best
+    here = _FORCE_PRICES.index(start.force_price), _SPEED_PRICES.index(start.speed_price)
+    while True:
+        row, column = here
         around = (row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)
-        best = max((here, *around), key=worth)
-        moved = best != here
-    return at(best)
+        if (best := max((here, *around), key=worth)) == here:
+            return at(best)
+        here = best

@@ -36,11 +36,9 @@ def new_training(
 ) -> Training:
     """`transitions` is how many the run will make; the replay holds no more than it needs."""
     agents = 1 if policy.central else floats
-    replay = Replay.empty(
-        max(1, min(settings.replay_size, transitions)), agents, policy.inputs, policy.actions
-    )
-    learner = new_learner(key, settings, policy, agents, central_critics)
-    return Training(learner, replay)
+    capacity = max(1, min(settings.replay_size, transitions))
+    replay = Replay.empty(capacity, agents, policy.inputs, policy.actions)
+    return Training(new_learner(key, settings, policy, agents, central_critics), replay)
 
 
 def episode(
@@ -58,17 +56,12 @@ def episode(
         action_key, step_key = jax.random.split(key)
         seen = policy.by_agent(observation)
         action = sample_action(action_key, actors, seen)[0]
-        action = jnp.where(
-            explore, jax.random.uniform(action_key, action.shape, action.dtype, -1, 1), action
-        )
+        at_random = jax.random.uniform(action_key, action.shape, action.dtype, -1, 1)
+        action = jnp.where(explore, at_random, action)
         observation, state, reward, _ = env.step(step_key, state, action.ravel())
         shared = reward.mean(keepdims=True) if policy.central else reward
-        return (
-            state,
-            observation,
-            reward,
-            Transition(seen, action, shared, policy.by_agent(observation)),
-        )
+        transition = Transition(seen, action, shared, policy.by_agent(observation))
+        return (state, observation), reward, transition
 
     def learn(key: PRNGKeyArray, training: Training) -> Learner:
         sample_key, update_key = jax.random.split(key)
@@ -76,23 +69,19 @@ def episode(
         batch = batch._replace(reward=batch.reward * (settings.reward_scale or 1.0))
         return update(update_key, settings, training.learner, batch)
 
-    def control_step(carry: tuple[Training, Any, Array], key: PRNGKeyArray) -> tuple[Any, Array]:
-        training, states, observations = carry
+    def control_step(carry: tuple[Training, Any], key: PRNGKeyArray) -> tuple[Any, Array]:
+        training, tanks = carry  # Each tank's state and observation.
         act_key, learn_key = jax.random.split(key)
-        states, observations, rewards, transitions = parallel.each_tank(
-            functools.partial(act_and_step, training.policy.actors),
-            envs,
-            act_key,
-            states,
-            observations,
-        )
+        act = functools.partial(act_and_step, training.policy.actors)
+        tanks, rewards, transitions = parallel.each_tank(act, envs, act_key, *tanks)
         training = training._replace(replay=training.replay.add(parallel.gather(transitions)))
         ready = training.replay.added >= settings.min_replay
         learner = lax.cond(ready, learn, lambda _, training: training.learner, learn_key, training)
-        return (training._replace(learner=learner), states, observations), rewards
+        return (training._replace(learner=learner), tanks), rewards
 
     reset_key, key = jax.random.split(key)
     observations, states = parallel.each_tank(lambda env, key: env.reset(key), envs, reset_key)
     keys = jax.random.split(key, envs.episode_steps)
-    (training, states, _), rewards = lax.scan(control_step, (training, states, observations), keys)
+    start = training, (states, observations)
+    (training, (states, _)), rewards = lax.scan(control_step, start, keys)
     return training, parallel.episode_log(envs, states, rewards.mean(axis=0))

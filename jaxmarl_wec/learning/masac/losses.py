@@ -8,6 +8,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxmarl_wec.control.networks import Params, apply, sample_action
 from jaxmarl_wec.learning.masac.replay import Transition
 
+ByAgent = Float[Array, " agents"]
+
 
 def q_values(
     critics: Params,
@@ -20,9 +22,8 @@ def q_values(
     if central:
         batch, agents, _ = inputs.shape
         own = jnp.eye(agents, dtype=bool)[None, :, :, None]
-        inputs = jnp.where(own, inputs[:, None], lax.stop_gradient(inputs)[:, None]).reshape(
-            batch, agents, -1
-        )
+        inputs = jnp.where(own, inputs[:, None], lax.stop_gradient(inputs)[:, None])
+        inputs = inputs.reshape(batch, agents, -1)
     twins = jax.vmap(apply, in_axes=(0, None), out_axes=1)
     return jax.vmap(twins, in_axes=(0, 1), out_axes=1)(critics, inputs)[..., 0]
 
@@ -31,7 +32,7 @@ def soft_targets(
     key: PRNGKeyArray,
     actors: Params,
     targets: Params,
-    alpha: Float[Array, " agents"],
+    alpha: ByAgent,
     batch: Transition,
     discount: float,
     central: bool,
@@ -39,9 +40,8 @@ def soft_targets(
     action, log_prob = sample_action(key, actors, batch.next_observation)
     penalty = alpha[None] * log_prob
     value = q_values(targets, batch.next_observation, action, central).min(axis=-1)
-    return batch.reward + discount * (
-        value - (penalty.sum(axis=1, keepdims=True) if central else penalty)
-    )
+    soft_value = value - (penalty.sum(axis=1, keepdims=True) if central else penalty)
+    return batch.reward + discount * soft_value
 
 
 def critic_loss(
@@ -55,17 +55,15 @@ def actor_loss(
     actors: Params,
     key: PRNGKeyArray,
     critics: Params,
-    alpha: Float[Array, " agents"],
+    alpha: ByAgent,
     batch: Transition,
     central: bool,
-) -> tuple[Float[Array, ""], Float[Array, " agents"]]:
+) -> tuple[Float[Array, ""], ByAgent]:
     """The loss, and each agent's entropy."""
     action, log_prob = sample_action(key, actors, batch.observation)
     value = q_values(critics, batch.observation, action, central).min(axis=-1)
     return jnp.mean(alpha[None] * log_prob - value, axis=0).sum(), -log_prob.mean(axis=0)
 
 
-def temperature_loss(
-    log_alpha: Float[Array, " agents"], entropy: Float[Array, " agents"], target: float
-) -> Float[Array, ""]:
+def temperature_loss(log_alpha: ByAgent, entropy: ByAgent, target: float) -> Float[Array, ""]:
     return jnp.sum(jnp.exp(log_alpha) * (entropy - target))

@@ -83,14 +83,10 @@ def new_learner(
     bias = actors[last]["bias"].at[:, policy.actions :].set(log_std)
     actors[last] = actors[last] | {"bias": bias}
     agents = 1 if policy.central else env.num_agents
-    return Learner(
-        policy.replace(actors=actors),
-        critics,
-        critics,
-        jnp.full(agents, math.log(settings.initial_alpha), jnp.float32),
-        {"actors": _ACTOR_ADAM.init(actors), "critics": _CRITIC_ADAM.init(critics)},
-        jnp.asarray(sight, jnp.float32),
-    )
+    log_alpha = jnp.full(agents, math.log(settings.initial_alpha), jnp.float32)
+    moments = {"actors": _ACTOR_ADAM.init(actors), "critics": _CRITIC_ADAM.init(critics)}
+    policy = policy.replace(actors=actors)
+    return Learner(policy, critics, critics, log_alpha, moments, jnp.asarray(sight, jnp.float32))
 
 
 def _value(
@@ -218,9 +214,8 @@ def _update(
         direction, state = _CRITIC_ADAM.update(jax.grad(_critic_loss)(carry[0], *aims), carry[1])
         return (optax.tree.add_scale(carry[0], -settings.critic_rate, direction), state), None
 
-    critics, moments["critics"] = lax.scan(
-        fit, (critics, moments["critics"]), length=_CRITIC_STEPS
-    )[0]
+    start = critics, moments["critics"]
+    critics, moments["critics"] = lax.scan(fit, start, length=_CRITIC_STEPS)[0]
     excess = window.entropy.mean(axis=(0, 1)) / learner.policy.actions - settings.target_entropy
     return learner.replace(
         policy=learner.policy.replace(actors=actors),
@@ -259,16 +254,15 @@ def practise(
     nothing = jnp.zeros((twins, settings.horizon, *shape), jnp.float32)
 
     def window(carry: tuple[Learner, EnvState], inputs: tuple[Array, Array]) -> tuple[Any, Array]:
-        def rollouts(learner: Learner, nudges: Array) -> _Window:
-            keys, one = jax.random.split(inputs[0], twins), functools.partial(_rollout, settings)
-            return jax.vmap(one, (None, None, 0, 0, 0, 0, 0))(
-                learner, size, envs, keys, carry[1], nudges, inputs[1]
-            )
+        (learner, states), (key, usual) = carry, inputs
+        each = jax.vmap(functools.partial(_rollout, settings), (None, None, 0, 0, 0, 0, 0))
 
-        learner, seen = _update(settings, carry[0], rate, rollouts, nothing)
+        def rollouts(learner: Learner, nudges: Array) -> _Window:
+            return each(learner, size, envs, jax.random.split(key, twins), states, nudges, usual)
+
+        learner, seen = _update(settings, learner, rate, rollouts, nothing)
         return (learner, seen.end), seen.reward.mean(axis=1)
 
     keys = jax.random.split(key, WINDOWS)
     (learner, ends), rewards = lax.scan(window, (learner, starts), (keys, constant))
-    outcome = jax.vmap(lambda env, state: env.outcome(state))(envs, ends)
-    return learner, EpisodeLog(rewards.mean(axis=0), *outcome)
+    return learner, EpisodeLog(rewards.mean(axis=0), *jax.vmap(WaveEnv.outcome)(envs, ends))

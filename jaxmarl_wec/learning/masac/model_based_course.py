@@ -1,7 +1,6 @@
 """Model-based MASAC on the host: practise on the twin, try the policy in SPH, refit the twin."""
 
 import math
-from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -62,11 +61,9 @@ class ModelBasedCourse:
             sides = sight[:1] if one_team else sight
             return model_based.new_learner(critic_key, recipe, policy, twin, sides)
 
-        shape = 0, min(plan.tanks, _MOST_TANKS), rig.timing.episode
-        self.start = Training(
-            jax.jit(new_learner)(jax.tree.map(itemgetter(0), self._twins)),
-            jax.tree.map(lambda x: np.zeros((*shape, *x.shape), x.dtype), runner.task.rest.reading),
-        )
+        shape, rest = (0, min(plan.tanks, _MOST_TANKS), rig.timing.episode), runner.task.rest
+        nothing = jax.tree.map(lambda x: np.zeros((*shape, *x.shape), x.dtype), rest.reading)
+        self.start = Training(jax.jit(new_learner)(parallel.part(self._twins, 0)), nothing)
 
     def twin(self, training: Training) -> fit.FittedTwin:
         task, total, tanks = self._runner.task, self._plan.episodes, self._plan.tanks
@@ -74,36 +71,25 @@ class ModelBasedCourse:
             due = min(self._fitted_to + math.ceil(total / _MOST_FITS), total)
             if due > len(training.readings.time):
                 break
-            records = [
-                fit.Record(
-                    cast(jaxsph.Tank, env.plant),
-                    jax.tree.map(itemgetter((episode, n)), training.readings),
-                )
-                for episode in range(self._fitted_to, due)
-                for n, env in enumerate(episodes.in_turn(self._pool, tanks, episode)[:_MOST_TANKS])
-            ]
+            records = []
+            for episode in range(self._fitted_to, due):
+                for n, env in enumerate(episodes.in_turn(self._pool, tanks, episode)[:_MOST_TANKS]):
+                    readings = parallel.part(training.readings, episode, n)
+                    records.append(fit.Record(cast(jaxsph.Tank, env.plant), readings))
             self._fitted, self._fitted_to = fit.refitted(self._fitted, records), due
             self._twins = jax.device_put(parallel.stacked(twin_envs(task, self._fitted)))
         return self._fitted
 
     def _practise(self, training: Training, episode: int) -> tuple[Training, parallel.EpisodeLog]:
         key = episodes.episode_key(self._runner.rig.seed, True, episode)
-        practice = self._plan.practice
-        later = episode - self._plan.twin_episodes
-        rate = (
-            -later / (episode - later)
-            if later < 0
-            else _LATER_RATE * (1 - later % practice / practice)
-        )
+        practice, later = self._plan.practice, episode - self._plan.twin_episodes
+        if later < 0:
+            rate = np.float32(-later / self._plan.twin_episodes)
+        else:
+            rate = np.float32(_LATER_RATE * (1 - later % practice / practice))
         self.twin(training)
-        learner, log = model_based.practise(
-            self._recipe,
-            self._plan.twins,
-            training.learner,
-            jax.random.wrap_key_data(jnp.asarray(key)),
-            np.float32(rate),
-            self._twins,
-        )
+        given = training.learner, jax.random.wrap_key_data(jnp.asarray(key)), rate, self._twins
+        learner, log = model_based.practise(self._recipe, self._plan.twins, *given)
         return jax.device_get((training._replace(learner=learner), log))
 
     def run(self, training: Training, place: str, episode: int) -> tuple[Any, parallel.EpisodeLog]:
@@ -112,16 +98,9 @@ class ModelBasedCourse:
         rig, tanks = self._runner.rig, self._plan.tanks
         key = episodes.episode_key(rig.seed, False, episode)
         noise = _NOISE * rig.case.device.control.exploration
-        readings, log = episodes.run_in_sph(
-            self._runner,
-            self._explore,
-            parallel.replicate(self._mesh, (training.policy, key, np.float32(noise))),
-            parallel.stack(self._mesh, episodes.in_turn(self._pool, tanks, episode)),
-            tanks * rig.timing.episode,
-        )
-        kept = jax.tree.map(
-            lambda past, new: np.concatenate([past, new[None, :_MOST_TANKS]]),
-            training.readings,
-            readings,
-        )
-        return training._replace(readings=kept), log
+        given = parallel.replicate(self._mesh, (training.policy, key, np.float32(noise)))
+        envs = parallel.stack(self._mesh, episodes.in_turn(self._pool, tanks, episode))
+        intervals = tanks * rig.timing.episode
+        readings, log = episodes.run_in_sph(self._runner, self._explore, given, envs, intervals)
+        kept = parallel.part(readings, slice(_MOST_TANKS))
+        return training._replace(readings=parallel.appended(training.readings, kept)), log

@@ -26,16 +26,12 @@ class Replay(struct.PyTreeNode):
     @classmethod
     def empty(cls, capacity: int, agents: int, features: int, actions: int) -> Replay:
         shapes = ((features,), (actions,), (), (features,))
-        return cls(
-            Transition(*(jnp.zeros((capacity, agents, *shape), jnp.float32) for shape in shapes)),
-            jnp.int32(0),
-        )
+        columns = (jnp.zeros((capacity, agents, *shape), jnp.float32) for shape in shapes)
+        return cls(Transition(*columns), jnp.int32(0))
 
     def add(self, batch: Transition) -> Replay:
         slots = (self.added + jnp.arange(len(batch.reward))) % len(self.data.reward)
-        data = jax.tree.map(
-            lambda old, new: old.at[slots].set(new.astype(old.dtype)), self.data, batch
-        )
+        data = jax.tree.map(lambda x, new: x.at[slots].set(new.astype(x.dtype)), self.data, batch)
         return Replay(data, self.added + len(slots))
 
     def sample(self, key: PRNGKeyArray, size: int) -> Transition:

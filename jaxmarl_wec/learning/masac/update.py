@@ -37,12 +37,8 @@ def new_learner(
 
 def update(key: PRNGKeyArray, settings: Paper, learner: Learner, batch: Transition) -> Learner:
     target_key, actor_key = jax.random.split(key)
-    actors, central, alpha = (
-        learner.policy.actors,
-        learner.central_critics,
-        jnp.exp(learner.log_alpha),
-    )
-    moments = dict(learner.moments)
+    actors, alpha = learner.policy.actors, jnp.exp(learner.log_alpha)
+    central, moments = learner.central_critics, dict(learner.moments)
 
     def descend(name: str, params: Params, gradient: Params, rate: float) -> Params:
         direction, moments[name] = optax.scale_by_adam().update(gradient, moments[name])
@@ -54,9 +50,8 @@ def update(key: PRNGKeyArray, settings: Paper, learner: Learner, batch: Transiti
     gradient = jax.grad(losses.critic_loss)(learner.critics, batch, target, central)
     critics = descend("critics", learner.critics, gradient, settings.critic_rate)
 
-    gradient, entropy = jax.grad(losses.actor_loss, has_aux=True)(
-        actors, actor_key, critics, alpha, batch, central
-    )
+    of_actors = jax.grad(losses.actor_loss, has_aux=True)
+    gradient, entropy = of_actors(actors, actor_key, critics, alpha, batch, central)
     actors = descend("actors", actors, gradient, settings.actor_rate)
 
     wanted = settings.target_entropy * learner.policy.actions

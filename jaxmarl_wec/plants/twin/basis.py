@@ -58,11 +58,8 @@ def _filters(tank: jaxsph.Tank, omega: float, echoes: int) -> tuple[np.ndarray, 
     stiffness = restoring_stiffness(tank) + np.asarray(tank.bodies.pto.stiffness)
     natural = np.sqrt(np.maximum(stiffness / mass, omega**2 / 16))
     a, b = np.zeros((len(mass), states, states)), np.zeros((len(mass), states))
-    a[:, 0, 1], a[:, 1, 0], a[:, 1, 1] = (
-        natural,
-        -natural,
-        -(0.4 if tank.dim == 2 else 0.2) * natural,
-    )
+    a[:, 0, 1], a[:, 1, 0] = natural, -natural
+    a[:, 1, 1] = -(0.4 if tank.dim == 2 else 0.2) * natural
     # Each echo filter is a pair of states that turn at the wave frequency.
     turning = np.kron(np.eye(echoes), [[0, -omega], [omega, 0]])
     a[:, 2:, 0] = np.r_[np.full(_LAGUERRE_STATES, pole), np.tile([2 * width, 0], echoes)]

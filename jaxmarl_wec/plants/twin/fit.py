@@ -6,19 +6,13 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import scipy
 from jaxtyping import Float
 
 import jaxsph
-from jaxmarl_wec.plants.twin import regression
+from jaxmarl_wec.plants.twin import model, regression
 from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis, basis_for
-from jaxmarl_wec.plants.twin.model import (
-    LOAD_TERMS,
-    Forcing,
-    Twin,
-    TwinState,
-    leap_over,
-    load_terms,
-)
+from jaxmarl_wec.plants.twin.model import Forcing, Twin, TwinState
 
 POOR_ERROR = 0.1
 _HELD_OUT = 0.25  # The last share of the run, which only tests the fit.
@@ -27,16 +21,14 @@ _SETTLING = 45  # Intervals.
 _BLOCK = 45  # Intervals whose errors hang together.
 _PASSES = 2
 
-_load_terms = jax.jit(load_terms)
+_load_terms = jax.jit(model.load_terms)
 
 
 def excitation(seed: int, steps: int, floats: int) -> Float[np.ndarray, "steps floats"]:
     """Random actions, mostly at their bounds, each held for one to six intervals."""
     random = np.random.default_rng(seed)
     levels = np.clip(random.normal(0, 1.5, (floats, steps)), -1, 1)
-    return np.stack(
-        [np.repeat(row, random.integers(1, 7, steps))[:steps] for row in levels], axis=1
-    )
+    return np.column_stack([np.repeat(row, random.integers(1, 7, steps))[:steps] for row in levels])
 
 
 class Record(NamedTuple):
@@ -48,13 +40,9 @@ class Record(NamedTuple):
 
 def _learnt_of(tank: jaxsph.Tank) -> list[Any]:
     """What a twin takes for granted."""
-    bodies, places = (
-        tank.bodies.replace(pto=tank.bodies.pto.stiffness),
-        tank.gauges.probes[:-1, :, 0],
-    )
-    return jax.tree.leaves(
-        [tank.interval, tank.gauges.level, places, bodies, *map(tuple, tank.hulls)]
-    )
+    bodies, gauges = tank.bodies.replace(pto=tank.bodies.pto.stiffness), tank.gauges
+    hulls = list(map(tuple, tank.hulls))
+    return jax.tree.leaves([tank.interval, gauges.level, gauges.probes[:-1, :, 0], bodies, hulls])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -104,12 +92,9 @@ class FittedTwin:
     ) -> tuple[Twin, TwinState, Float[np.ndarray, " gauges"]]:
         """`twin`, settled in a tank that may differ in its sea, its dampers and its limits."""
         ours, theirs = (_learnt_of(x) for x in (self.records[0].tank, tank))
-        if (
-            len(ours) != len(theirs)
-            or not all(np.shape(a) == np.shape(b) for a, b in zip(ours, theirs, strict=True))
-            or not all(map(np.allclose, ours, theirs))
-            or rest.reading.command.is_active != self.like.command.is_active
-        ):
+        is_alike = list(map(np.shape, ours)) == list(map(np.shape, theirs))
+        is_alike = is_alike and all(map(np.allclose, ours, theirs))
+        if not is_alike or rest.reading.command.is_active != self.like.command.is_active:
             raise jaxsph.SetupError(
                 "The twin was fitted to another device, basin, wave period or kind of control. Fit "
                 "one to this case."
@@ -129,26 +114,23 @@ class FittedTwin:
 
 
 def _is_stable_in_closed_loop(twin: Twin, damping: np.ndarray) -> bool:
-    floats, states = twin.drive.shape
-    transition = np.einsum("fab,fg->fagb", twin.transition, np.eye(floats)).reshape(
-        floats * states, -1
-    )
-    drive = np.einsum("fa,fg->fag", twin.drive, np.eye(floats)).reshape(-1, floats)
-    feedback = drive @ (
-        damping[:, None] * np.asarray(twin.output)[floats : 2 * floats].reshape(floats, -1)
-    )
+    floats, transition = len(twin.drive), scipy.linalg.block_diag(*twin.transition)
+    drive = scipy.linalg.block_diag(*twin.drive).T.astype(float)
+    velocity = np.asarray(twin.output)[floats : 2 * floats].reshape(floats, -1)
+    feedback = drive @ (damping[:, None] * velocity)
     loop = np.linalg.solve(np.eye(len(drive)) + feedback, transition - feedback)
     return bool(np.abs(np.linalg.eigvals(loop)).max() < 1)
 
 
 def _with_weights(fitted: FittedTwin, weights: np.ndarray, load: np.ndarray) -> FittedTwin:
-    (floats, states), real = fitted.basis.drive.shape, fitted.twin.offset.dtype
+    basis, real = fitted.basis, fitted.twin.offset.dtype
+    floats, states = basis.drive.shape
     weights = np.vstack([weights[:floats], weights])
     output, offset = weights[:, : floats * states].reshape(-1, floats, states), weights[:, -1]
-    output[floats : 2 * floats] = np.einsum("ofa,fab->ofb", output[:floats], fitted.basis.rate)
+    output[floats : 2 * floats] = np.einsum("ofa,fab->ofb", output[:floats], basis.rate)
     offset[floats : 2 * floats] = 0
     output, offset, load = (x.astype(real) for x in (output, offset, load))
-    leap = leap_over(len(fitted.like.force), fitted.basis.transition, fitted.basis.drive, output)
+    leap = model.leap_over(len(fitted.like.force), basis.transition, basis.drive, output)
     twin = fitted.twin.replace(output=output, offset=offset, load=load, leap=leap)
     return dataclasses.replace(fitted, twin=twin, wave_taps=weights[:, floats * states : -1])
 
@@ -168,11 +150,11 @@ def _blank(record: Record, period: float, echo: float) -> FittedTwin:
         "damping": tank.bodies.pto.damping,
         "stroke": tank.bodies.pto.stroke,
         "force_limit": tank.bodies.pto.force_limit,
-        "load": np.zeros((LOAD_TERMS, floats)),
+        "load": np.zeros((model.LOAD_TERMS, floats)),
         "motion_scale": np.outer([1, omega, 2, 2 * omega], readings.heave.std(axis=(0, 1)) + 1e-9),
     }
     typed: Any = {name: np.asarray(x, tank.mass.dtype) for name, x in arrays.items()}
-    typed["leap"] = leap_over(samples, basis.transition, basis.drive, typed["output"])
+    typed["leap"] = model.leap_over(samples, basis.transition, basis.drive, typed["output"])
     twin = Twin(**typed, interval=tank.interval, heaves=tank.bodies.linkage is None)
     like = jax.tree.map(lambda x: x[0], readings.replace(water_force=None, water_moment=None))
     taps = np.zeros((outputs, len(WAVE_LAGS)))
@@ -242,9 +224,8 @@ def _pass(
     draws = np.random.default_rng(len(emphasis)).exponential(size=(variants, len(emphasis)))
     resampled = (stable_fit(emphasis * draw[np.arange(len(draw)) // _BLOCK])[0] for draw in draws)
     bare = (dataclasses.replace(one, records=(), variants=()) for one in resampled)
-    return dataclasses.replace(
-        stable_fit(emphasis)[0], records=tuple(records), variants=tuple(bare)
-    )
+    found = stable_fit(emphasis)[0]
+    return dataclasses.replace(found, records=tuple(records), variants=tuple(bare))
 
 
 def refitted(fitted: FittedTwin, more: Sequence[Record] = (), variants: int = 8) -> FittedTwin:
@@ -268,9 +249,6 @@ def fit_twin(
         fitted = _pass(fitted, [record], 1.0 * seen)
     ours = jax.tree.map(lambda values: values[fitted.settling :], fitted.replay(record))
     miss = np.sqrt(np.mean((ours.heave - readings.heave)[~seen] ** 2, axis=(0, 1)))
-    tested = dataclasses.replace(
-        fitted,
-        heave_error=miss / (readings.heave[~seen].std(axis=(0, 1)) + 1e-12),
-        gauge_noise=(ours.elevation - readings.elevation)[~seen].std(axis=0),
-    )
-    return refitted(tested)
+    error = miss / (readings.heave[~seen].std(axis=(0, 1)) + 1e-12)
+    noise = (ours.elevation - readings.elevation)[~seen].std(axis=0)
+    return refitted(dataclasses.replace(fitted, heave_error=error, gauge_noise=noise))

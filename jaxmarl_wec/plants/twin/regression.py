@@ -98,24 +98,17 @@ def fit_outputs(
     others = np.r_[0.5 * np.exp(-np.abs(WAVE_LAGS + 0.25)), size]
     constant, weights = np.zeros((*rows.memory.shape[:2], 1)), []
     constant[0] = 1
+    by_row = np.tile(np.repeat(emphasis, samples), 2)
     for one in range(floats):
         own = np.arange(floats) == one
         prior = np.outer(np.where(own, 1.0, 0.5), fading)
         prior[:, 0] *= own  # Nothing reaches a neighbour at once.
+        motion, prior = rows.motion[:, one].ravel(), np.r_[prior.ravel(), others]
         features, instruments = (
-            np.concatenate([memory, rows.waves[:, one], constant], axis=-1)
-            for memory in (rows.memory, foreseen)
+            np.concatenate([x, rows.waves[:, one], constant], axis=-1).reshape(-1, len(prior))
+            for x in (rows.memory, foreseen)
         )
-        weights.append(
-            _ridge_fit(
-                features.reshape(-1, features.shape[-1]),
-                rows.motion[:, one].ravel(),
-                np.tile(np.repeat(emphasis, samples), 2),
-                np.r_[prior.ravel(), others],
-                ridge * size,
-                instruments.reshape(-1, instruments.shape[-1]),
-            )
-        )
+        weights.append(_ridge_fit(features, motion, by_row, prior, ridge * size, instruments))
     prior = np.r_[np.tile(0.5 * basis.expected, floats), others]
     for waves, elevation in zip(rows.waves_at_gauges, rows.elevation, strict=True):
         features = np.c_[rows.memory[0, samples - 1 :: samples], waves, np.ones(len(waves))]
@@ -144,20 +137,14 @@ def fit_load(
         on_memory, own = weight[: floats * states], weight[one * states : (one + 1) * states]
         outputs = np.stack([own, own @ basis.rate[one] * basis.period / (2 * np.pi)])
         response = 2 * outputs @ basis.impulse[:, one].T
-        features = np.concatenate(
-            [
-                scipy.signal.fftconvolve(x[None, ..., one], response[:, None], axes=-1)[..., used]
-                for x, used in zip(terms, counted, strict=True)
-            ],
-            axis=-1,
-        ).swapaxes(1, 2)
+        by_record = [
+            scipy.signal.fftconvolve(x[None, ..., one], response[:, None], axes=-1)[..., used]
+            for x, used in zip(terms, counted, strict=True)
+        ]
+        features = np.concatenate(by_record, axis=-1).swapaxes(1, 2)
         fitted = rows.memory @ on_memory + rows.waves[:, one] @ weight[floats * states : -1]
         miss = rows.motion[:, one] - fitted - np.array([[weight[-1]], [0]])
-        found[:, one] = _ridge_fit(
-            features.reshape(-1, len(load)),
-            (miss + features @ load[:, one]).ravel(),
-            emphasis,
-            np.full(len(load), force[one]),
-            _LOAD_RIDGE * rows.motion[:, one].std() + 1e-12,
-        )
+        targets, prior = (miss + features @ load[:, one]).ravel(), np.full(len(load), force[one])
+        ridge = _LOAD_RIDGE * rows.motion[:, one].std() + 1e-12
+        found[:, one] = _ridge_fit(features.reshape(-1, len(load)), targets, emphasis, prior, ridge)
     return found
