@@ -40,11 +40,8 @@ def _agrees(dim: int) -> bool:
     ours, theirs = (np.asarray(run.readings.velocity) for run in (first, reference))
     miss = np.abs(ours - theirs).max() / np.abs(theirs).max()
     repeats = np.array_equal(first.state.fluid.position, second.state.fluid.position)
-    print(
-        f"In {dim}-D a float's velocity differs from the CPU's by {100 * miss:.2g} %, and a second "
-        f"run gives {'the same' if repeats else 'other'} bits.",
-        flush=True,
-    )
+    found = f"In {dim}-D a float's velocity differs from the CPU's by {100 * miss:.2g} %"
+    print(f"{found}, and a second run gives {'the same' if repeats else 'other'} bits.", flush=True)
     return bool(miss < _TOLERANCE and repeats)
 
 

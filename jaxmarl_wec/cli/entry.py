@@ -26,7 +26,7 @@ def _split(words: Sequence[str]) -> tuple[set[str], dict[str, str], list[str]]:
         if flag in _WITH_VALUE:
             values[_WITH_VALUE[flag]] = value or next(remaining, "")
             if not values[_WITH_VALUE[flag]]:
-                fail(f"{flag} needs a value, as in {flag} {_WITH_VALUE[flag].upper()}.", 2)
+                fail(f"{flag} needs a value, as in {flag} {_WITH_VALUE[flag].upper()}.")
         elif word.startswith("-"):
             flags.add(word)
         else:
@@ -42,7 +42,7 @@ def _with_hydras_files(words: list[str], name: str | None = None, folder: str = 
         return words
     base = Path(folder).expanduser()
     if not base.is_dir():
-        fail(f"There is no folder {base.absolute()}. Check --config-dir.", 2)
+        fail(f"There is no folder {base.absolute()}. Check --config-dir.")
     main_file = with_suffix(base / (name or "config"))
     is_built_in = name in (None, "config") and not main_file.is_file()
     found = [] if is_built_in else [f"settings='{main_file}'"]
@@ -53,7 +53,7 @@ def _with_hydras_files(words: list[str], name: str | None = None, folder: str = 
             word = "settings_group=" + ",".join(f"'{path}'" for path in paths)
         found.append(word)
     if found == words:
-        fail(f"{base} has no config.yaml. Name one of its files with --config-name.", 2)
+        fail(f"{base} has no config.yaml. Name one of its files with --config-name.")
     return found
 
 
@@ -73,26 +73,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if "--version" in flags:
         return print(importlib.metadata.version("jaxsph"))
     if command in (None, "help"):
-        return print(
-            texts.for_command(rest[1])
-            if rest[1:] and rest[1] in texts.names()
-            else texts.overview()
-        )
+        is_of_one = rest[1:] and rest[1] in texts.names()
+        return print(texts.for_command(rest[1]) if is_of_one else texts.overview())
     if command not in texts.names():
-        return fail(
-            f"There is no command {command!r}. The commands are {', '.join(texts.names())}.", 2
-        )
+        fail(f"There is no command {command!r}. The commands are {', '.join(texts.names())}.")
     if flags & {"-h", "--help"}:
         return print(texts.for_command(command))
-    if unknown := flags - {
-        "--cfg",
-        *(() if command in texts.WITHOUT_RUNS else ("-m", "--multirun")),
-    }:
-        return fail(
-            f"There is no flag {min(unknown)}. Settings are written key=value; see jaxwec "
-            f"{command} --help.",
-            2,
-        )
+    allowed = {"--cfg"} if command in texts.WITHOUT_RUNS else {"--cfg", "-m", "--multirun"}
+    if unknown := flags - allowed:
+        advice = f"Settings are written key=value; see jaxwec {command} --help."
+        fail(f"There is no flag {min(unknown)}. {advice}")
     with as_program():
         from jaxmarl_wec.cli import check, sea
 
@@ -115,11 +105,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def run_script(schema: type, script: Callable[[Any], None]) -> None:
     """Calls `script` with the dataclass `schema`, filled in from Hydra overrides in `sys.argv`."""
     if {"-h", "--help", "--cfg"} & set(sys.argv):
-        return print(
-            sys.modules["__main__"].__doc__,
-            yaml.safe_dump(dataclasses.asdict(schema()), sort_keys=False),
-            sep="\n",
-        )
+        defaults = yaml.safe_dump(dataclasses.asdict(schema()), sort_keys=False)
+        return print(sys.modules["__main__"].__doc__, defaults, sep="\n")
     with as_program():
         from jaxmarl_wec.settings.words.overrides import filled
 

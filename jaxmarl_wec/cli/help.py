@@ -127,9 +127,8 @@ def _texts(name: str) -> tuple[str, str, list[str]]:
     study = registry.find("command", name)
     job = (study.__doc__ or "").partition("\n")[0].rstrip(".") or name
     own = (x for x in options_of(study).values() if x.owner is study)
-    keys = (
-        f"{f'{name}.{x.name}={as_lists(x.default)}'.replace(' ', ''):<24} {x.meaning}" for x in own
-    )
+    typed = {f"{name}.{x.name}={as_lists(x.default)}".replace(" ", ""): x.meaning for x in own}
+    keys = (f"{word:<24} {meaning}" for word, meaning in typed.items())
     return job[0].lower() + job[1:], "\n".join(keys), [f"out=runs/{name}"]
 
 

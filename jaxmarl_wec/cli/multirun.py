@@ -32,9 +32,7 @@ class _Job:
 
 
 def _jobs(words: Sequence[str]) -> list[_Job]:
-    combinations = expand_sweep(
-        [word for word in words if not word.lstrip("+").startswith("hydra")]
-    )
+    combinations = expand_sweep(words)
     varies = [len(set(column)) > 1 for column in zip(*combinations, strict=True)]
     jobs = []
     for number, combination in enumerate(combinations):
@@ -96,11 +94,10 @@ def _launch(command: str, due: list[_Job], settings: DictConfig, parent: Path, c
     sharing = launchers.jobs_at_once_here(settings, len(due), cores)
     threads = max(1, cores // sharing) if sharing > 1 else None
     task = functools.partial(_run_launched, command, [job.words for job in due], threads)
-    print(
-        f"Launching {len(due)} jobs. Their logs, if any, are in {parent / '.launcher'}.", flush=True
-    )
+    logs = parent / ".launcher"
+    print(f"Launching {len(due)} jobs. Their logs, if any, are in {logs}.", flush=True)
     try:
-        messages = launchers.launch(settings, parent / ".launcher", task, range(len(due)))
+        messages = launchers.launch(settings, logs, task, len(due))
     except Exception as error:  # A launcher has errors of its own, as when a job is killed.
         cause = " ".join(str(error).split())[:300].rstrip(".")
         messages = [f"The launcher failed ({cause}). Repeat the command to go on."] * len(due)
@@ -111,8 +108,8 @@ def _launch(command: str, due: list[_Job], settings: DictConfig, parent: Path, c
 def run_all(command: str, words: Sequence[str]) -> None:
     from jaxmarl_wec.reporting import multirun
 
-    jobs = _jobs(words)
     typed = [word for word in words if word.lstrip("+").startswith("hydra")]
+    jobs = _jobs([word for word in words if word not in typed])
     # A bad last job must not wait for all the others to show it.
     places = [place for job in jobs if (place := _checked(command, job))]
     if not places:
@@ -136,15 +133,11 @@ def run_all(command: str, words: Sequence[str]) -> None:
             print(f"Job {jobs.index(job) + 1} of {len(jobs)}: {job.title}", flush=True)
             job.message = _run(command, job.words)
     except KeyboardInterrupt:
-        raise KeyboardInterrupt(
-            f"Stopped. To go on, repeat the command with out={parent}"
-        ) from None
+        message = f"Stopped. To go on, repeat the command with out={parent}"
+        raise KeyboardInterrupt(message) from None
     parent.mkdir(parents=True, exist_ok=True)
     multirun.write(parent, [multirun.Outcome(x.varied, parent / x.name, x.message) for x in jobs])
     print(f"Table: {parent / 'sweep.csv'}, with sweep.nc and sweep.png beside it.")
     if failed := [job for job in jobs if job.message]:
-        program.fail(
-            f"{len(failed)} of {len(jobs)} jobs did not finish, and the table says why. The first "
-            f"is {failed[0].title}: {failed[0].message}",
-            1,
-        )
+        count = f"{len(failed)} of {len(jobs)} jobs did not finish, and the table says why."
+        program.fail(f"{count} The first is {failed[0].title}: {failed[0].message}", 1)

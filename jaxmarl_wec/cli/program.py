@@ -7,11 +7,12 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NoReturn
 
 # JAX and the tank are imported inside functions, so that help appears at once.
 
 
-def fail(message: str, status: int) -> None:
+def fail(message: str, status: int = 2) -> NoReturn:
     print(f"jaxwec: {message}", file=sys.stderr)
     raise SystemExit(status)
 
@@ -38,34 +39,26 @@ def as_program() -> Iterator[None]:
     except BrokenPipeError:  # Whoever read the output has gone, as `head` does.
         raise SystemExit(141) from None
     except OSError as error:
-        fix = (
-            "Free some space"
-            if error.errno in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            else "Check the path and its permissions"
-        )
-        fail(
-            f"Cannot write {error.filename or 'the run folder'}: {error.strerror}. Nothing saved "
-            f"before is lost. {fix}, then repeat the command with the same out.",
-            1,
-        )
+        is_full = error.errno in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = "Free some space" if is_full else "Check the path and its permissions"
+        fault = f"Cannot write {error.filename or 'the run folder'}: {error.strerror}."
+        advice = f"{fix}, then repeat the command with the same out."
+        fail(f"{fault} Nothing saved before is lost. {advice}", 1)
 
 
 def _join_hosts(out: str | None) -> None:
     import jax
 
-    import jaxsph
+    from jaxsph import SetupError
 
     if out is None:
-        raise jaxsph.SetupError(
-            "With distributed=true, give out=DIR, on a disk that all hosts share."
-        )
-    count, number = (os.environ.get(name) for name in ("JAX_NUM_PROCESSES", "JAX_PROCESS_ID"))
+        raise SetupError("With distributed=true, give out=DIR, on a disk that all hosts share.")
+    given = (os.environ.get(name) for name in ("JAX_NUM_PROCESSES", "JAX_PROCESS_ID"))
     try:
-        jax.distributed.initialize(
-            num_processes=int(count) if count else None, process_id=int(number) if number else None
-        )
+        count, number = (int(text) if text else None for text in given)
+        jax.distributed.initialize(num_processes=count, process_id=number)
     except ValueError as error:
-        raise jaxsph.SetupError(
+        raise SetupError(
             f"The hosts cannot be joined ({error}) Launch with srun, or set "
             "JAX_COORDINATOR_ADDRESS, JAX_NUM_PROCESSES and JAX_PROCESS_ID."
         ) from None

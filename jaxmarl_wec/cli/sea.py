@@ -35,9 +35,8 @@ def show(words: Sequence[str]) -> None:
 
     keys, asked = settings(words)
     with speaking_of_keys(asked):
-        seas = Seas(
-            waves_of(keys | {"site.file": None}), basin_of(keys), keys["sph.dp"] or 0, keys["seed"]
-        )
+        waves = waves_of(keys | {"site.file": None})
+        seas = Seas(waves, basin_of(keys), keys["sph.dp"] or 0, keys["seed"])
         assert isinstance(seas.source, Measured)
         record, lines = seas.source.record, seas.source.reading
         if not record.is_absurd and (reason := seas.why_not(seas.draw(seas.seed))):

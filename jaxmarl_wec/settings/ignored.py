@@ -81,11 +81,8 @@ def _of_shapes(config: Config) -> Iterator[Rule]:
 
 def _of_floats(config: Config) -> Iterator[Rule]:
     floats, sph = config.floats, config.sph
-    yield (
-        not floats.count,
-        "floats.* pto.* joint.* mooring.* -floats.count -floats.first_x",
-        "the tank is empty",
-    )
+    of_floats = "floats.* pto.* joint.* mooring.* -floats.count -floats.first_x"
+    yield not floats.count, of_floats, "the tank is empty"
     placed = floats.x is not None and not (config.waves.file and config.waves.at is None)
     yield placed, "floats.first_x", "floats.x places the floats"
     yield isinstance(floats.x, list), "floats.spacing", "floats.x places the floats"
@@ -110,11 +107,8 @@ def _of_floats(config: Config) -> Iterator[Rule]:
     of_latch = "pto.hold_damping pto.release_damping"
     yield control != "latching" and not latches, of_latch, "it is for pto.control=latching"
     yield control in ("force", "latching"), "pto.range", "the policy has no range of damping"
-    yield (
-        config.pto.stroke is None,
-        "pto.stop_stiffness reward.stops",
-        "pto.stroke sets no end stops",
-    )
+    of_stops = "pto.stop_stiffness reward.stops"
+    yield config.pto.stroke is None, of_stops, "pto.stroke sets no end stops"
     yield spacing(config.keys) not in (None, sph.dp), "resolution", "sph.dp takes its place"
     plain = sph.preset == "paper" if sph.correction is None else not sph.correction
     yield plain, "sph.jostle_damping sph.eddy_viscosity", "sph.correction is off"
@@ -161,6 +155,11 @@ def _rules(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
         yield from _of_learning(config)
 
 
+def _is_among(key: str, patterns: list[str]) -> bool:
+    is_spared = any(fnmatch(key, x[1:]) for x in patterns if x.startswith("-"))
+    return not is_spared and any(fnmatch(key, x) for x in patterns)
+
+
 def ignored(command: str, values: Keys, given: Iterable[str], kind: str | None) -> list[str]:
     """A sentence for each reason. `kind` is that of the seas, if they have been read."""
     groups = {k: Config(**x) if isinstance(x, dict) else x for k, x in nested(values).items()}
@@ -168,12 +167,7 @@ def ignored(command: str, values: Keys, given: Iterable[str], kind: str | None) 
     left, sentences = list(dict.fromkeys(given)), []
     kind = kind or config.waves.type
     for applies, patterns, reason in _rules(command, config, kind):
-        keys = [
-            key
-            for key in (left if applies else ())
-            if any(fnmatch(key, pattern) for pattern in patterns.split())
-            and not any(fnmatch(f"-{key}", x) for x in patterns.split() if x.startswith("-"))
-        ]
+        keys = [key for key in left if applies and _is_among(key, patterns.split())]
         if len(keys) > 1:
             reason = reason.replace("use it", "use them").replace("it is for", "they are for")
         if keys:

@@ -13,6 +13,7 @@ from jaxmarl_wec.settings.keys.table import Keys, dimension
 from jaxmarl_wec.settings.objects.case import basin_of, waves_of
 from jaxmarl_wec.settings.objects.device import device_of
 from jaxmarl_wec.studies.response import usual_periods
+from jaxsph import SetupError
 
 # The paper's float, which a float of another size is made similar to.
 _DIAMETER, _HEIGHT, _DAMPING = 0.5, 0.22, {2: 700.0, 3: 400.0}
@@ -62,7 +63,7 @@ def _fit_tank(command: str, keys: Keys, given: Collection[str]) -> None:
 
 def _set_up_decay(keys: Keys, given: Collection[str]) -> None:
     if keys["waves.file"] is not None:
-        raise jaxsph.SetupError("A decay test is in still water. Leave out waves.file.")
+        raise SetupError("A decay test is in still water. Leave out waves.file.")
     keys |= {"waves.type": "regular", "waves.height": 0.0, "waves.calibrate": False}
     keys |= {} if "pto.damping" in given else {"pto.damping": 0.0}
     if "floats.free" not in given and (motion := keys["decay.motion"]) not in ("heave", "joint"):
@@ -76,9 +77,7 @@ def _set_up_decay(keys: Keys, given: Collection[str]) -> None:
 
 def _set_up_response(keys: Keys, given: Collection[str]) -> None:
     if keys["waves.file"] is not None or keys["waves.calibrate"]:
-        raise jaxsph.SetupError(
-            "A response is to regular waves. Leave out waves.file and calibrate."
-        )
+        raise SetupError("A response is to regular waves. Leave out waves.file and calibrate.")
     keys["waves.type"], periods = "regular", keys["response.periods"]
     if periods is None:
         keys["response.periods"] = usual_periods(keys["waves.period"])
@@ -88,12 +87,12 @@ def _set_up_response(keys: Keys, given: Collection[str]) -> None:
 
 def _set_up_site(command: str, keys: Keys, given: Collection[str]) -> None:
     if command in ("decay", "response") or keys["waves.file"] or keys["waves.calibrate"]:
-        raise jaxsph.SetupError(
+        raise SetupError(
             "site.file gives seas of its own, which decay, response, waves.file and "
             "waves.calibrate cannot use. Leave out one or the other."
         )
     if "tank.type" in given and keys["tank.type"] != "open":
-        raise jaxsph.SetupError("One paddle cannot make all of a site's seas. Leave out tank.type.")
+        raise SetupError("One paddle cannot make all of a site's seas. Leave out tank.type.")
     keys |= {"tank.type": "open", "waves.type": "jonswap"}
 
 
@@ -101,7 +100,7 @@ def sized(command: str, settings: Keys, given: Collection[str]) -> Keys:
     """With the keys that are not `given` chosen, where the command or `auto` chooses them."""
     keys = dict(settings)
     if command == "energy" and keys["site.file"] is None:
-        raise jaxsph.SetupError("Name the site's seas, as in: jaxwec energy site.file=site.csv")
+        raise SetupError("Name the site's seas, as in: jaxwec energy site.file=site.csv")
     if command == "energy" and keys["energy.power_matrix"]:
         return keys
     if keys["site.file"]:

@@ -114,19 +114,18 @@ def dataset(site: Resource, controllers: dict[str, Any], per: str) -> "xarray.Da
         values = np.array([getattr(one, name, None) for one in controllers.values()], float)
         return ("controller", *dims), values, {"units": unit + per}
 
-    return xarray.Dataset(
-        {
-            "frequency": (grid, site.frequency, {"units": "1"}),
-            "flux": (grid, site.flux, {"units": "kW/m"}),
-            "power": each("power_matrix", grid, "kW"),
-            "capture_width": each("capture_width", grid, "m"),
-            "annual_energy": each("annual_energy", (), "kWh"),
-            "annual_energy_error": each("annual_energy_error", (), "kWh"),
-        },
-        {
-            "controller": list(controllers),
-            "height": ("height", site.heights, {"units": "m"}),
-            "energy_period": ("energy_period", site.energy_periods, {"units": "s"}),
-        },
-        {"format_version": FORMAT_VERSION, "hours": HOURS},
-    )
+    variables = {
+        "frequency": (grid, site.frequency, {"units": "1"}),
+        "flux": (grid, site.flux, {"units": "kW/m"}),
+        "power": each("power_matrix", grid, "kW"),
+        "capture_width": each("capture_width", grid, "m"),
+        "annual_energy": each("annual_energy", (), "kWh"),
+        "annual_energy_error": each("annual_energy_error", (), "kWh"),
+    }
+    coordinates = {
+        "controller": list(controllers),
+        "height": ("height", site.heights, {"units": "m"}),
+        "energy_period": ("energy_period", site.energy_periods, {"units": "s"}),
+    }
+    facts = {"format_version": FORMAT_VERSION, "hours": HOURS}
+    return xarray.Dataset(variables, coordinates, facts)

@@ -90,10 +90,8 @@ def measured(
     task, efficiency, ratios = runner.task, runner.task.ptos.efficiency, []
     runs: dict[str, list[Trajectory]] = {}
     for n, cell in enumerate(cells):
-        tuned, seed = (
-            filled.damping[site.made == cell][0],
-            site.seed_for(cell, _TESTING + 4 * (n % 64)),
-        )
+        tuned = filled.damping[site.made == cell][0]
+        seed = site.seed_for(cell, _TESTING + 4 * (n % 64))
         start, env = runner.warm_up(f"warm-up_sea_{n}", seed), _twin_env(task, fitted, seed)
         for name, control in _controls(task, tuned, policy).items():
             run = runner.record(f"{name}_sea_{n}", start, steps, control)

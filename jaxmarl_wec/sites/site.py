@@ -97,11 +97,9 @@ class SiteSeas(Site):
 
     def left_out(self, scale: float | None = None) -> dict[str, Mask]:
         """The seas that occur and that the tank cannot make, by the reason."""
-        reasons = np.array(
-            [self._why_not(n, scale) if x else "" for n, x in enumerate(self.wanted)]
-        )
-        shape = self.bins.frequency.shape
-        return {str(why): (reasons == why).reshape(shape) for why in np.unique(reasons) if why}
+        by_cell = [self._why_not(n, scale) if x else "" for n, x in enumerate(self.wanted)]
+        reasons = np.reshape(by_cell, self.bins.frequency.shape)
+        return {str(why): reasons == why for why in np.unique(reasons) if why}
 
     def share_made(self, scale: float | None = None) -> float:
         lost = sum(self.wanted[np.ravel(mask)].sum() for mask in self.left_out(scale).values())

@@ -10,6 +10,7 @@ import jaxsph
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.model.pto import MOTIONS
 from jaxmarl_wec.plants.rig import Rig
+from jaxsph import SetupError
 
 if TYPE_CHECKING:
     import xarray
@@ -34,18 +35,16 @@ def _opened(path: str) -> "xarray.Dataset":
     except (OSError, ValueError, TypeError, IndexError, KeyError) as error:
         cause = getattr(error, "strerror", None) or "it is not NetCDF, or is damaged"
         message = f"`Response.capytaine={path}` cannot be read: {cause}."
-        raise jaxsph.SetupError(message, field="Response.capytaine") from None
+        raise SetupError(message, field="Response.capytaine") from None
     if not fits:
-        raise jaxsph.SetupError(
+        raise SetupError(
             f"{path} holds over {_MOST_BYTES // 10**6} MB of coefficients, the limit. Keep fewer "
             "frequencies or directions."
         )
     if "excitation_force" not in data and {"diffraction_force", "Froude_Krylov_force"} <= set(data):
         data["excitation_force"] = data["diffraction_force"] + data["Froude_Krylov_force"]
     if missing := [name for name in (*_NEEDED, "omega") if name not in data.variables]:
-        raise jaxsph.SetupError(
-            f"{path} has no {missing[0]}, so it is not Capytaine's whole result."
-        )
+        raise SetupError(f"{path} has no {missing[0]}, so it is not Capytaine's whole result.")
     return data
 
 
@@ -59,15 +58,11 @@ def _coefficients(path: str, heading: float) -> "xarray.Dataset":
     directions = np.ravel(force.coords.get("wave_direction", 0))
     apart = np.abs(np.exp(1j * directions) - np.exp(1j * np.radians(heading)))
     if apart.min() > 1e-3:
-        raise jaxsph.SetupError(
-            f"{path} has no waves with a heading of {heading:g}. Compute those."
-        )
+        raise SetupError(f"{path} has no waves with a heading of {heading:g}. Compute those.")
     if "wave_direction" in force.dims:
         force = force.isel(wave_direction=apart.argmin())
     data = data.drop_vars("excitation_force").assign(excitation_force=force.conj())
-    others = {
-        name: 0 for name in data.dims if name not in ("omega", "influenced_dof", "radiating_dof")
-    }
+    others = dict.fromkeys(set(data.dims) - {"omega", "influenced_dof", "radiating_dof"}, 0)
     data = data.isel(others, drop=True).sortby("omega").dropna("omega")
     return data.sel(omega=np.isfinite(data["omega"]) & (data["omega"] > 0))
 
@@ -77,7 +72,7 @@ def _places(path: str, names: list[str], bodies: int) -> list[int]:
     parts = [name.rpartition("__") for name in names]
     owners = list(dict.fromkeys(owner for owner, _, _ in parts))
     if len(owners) != bodies or any(motion.lower() not in MOTIONS for _, _, motion in parts):
-        raise jaxsph.SetupError(
+        raise SetupError(
             f"{path} has the motions {', '.join(names)}, which are not those of {bodies} rigid "
             "bodies. Compute it for this device, about each centre of mass."
         )
@@ -115,24 +110,21 @@ def response(task: Task, path: str, periods: list[float]) -> LinearResponse:
     """At the file's periods near those asked for."""
     rig = task.rig
     if rig.tank.dim == 2:
-        raise jaxsph.SetupError("Capytaine's coefficients are of a 3-D hull. Use a 3-D case.")
+        raise SetupError("Capytaine's coefficients are of a 3-D hull. Use a 3-D case.")
     data, pto = _coefficients(path, np.degrees(rig.heading)), rig.tank.bodies.pto
     names = [str(name) for name in data["radiating_dof"].values]
     data = data.sel(influenced_dof=names).transpose("omega", "influenced_dof", "radiating_dof")
     known, (basis, drives) = _places(path, names, len(rig.bodies)), _freedoms(rig)
     if np.abs(np.delete(basis, known, axis=0)).max(initial=0) > 1e-4:
-        raise jaxsph.SetupError(f"{path} lacks a motion that the device has. Compute it for all.")
+        raise SetupError(f"{path} lacks a motion that the device has. Compute it for all.")
     asked, omega = 2 * np.pi / np.array(periods), data["omega"].values
     if len(omega) < 2 or asked.min() < 0.999 * omega[0] or asked.max() > 1.001 * omega[-1]:
-        raise jaxsph.SetupError(
-            f"{path} does not cover `Response.periods`. Is it at the tank's scale?"
-        )
+        raise SetupError(f"{path} does not cover `Response.periods`. Is it at the tank's scale?")
     near = omega[(omega > 0.8 * asked.min()) & (omega < 1.2 * asked.max())]
     omega = np.unique(np.r_[near, np.clip(asked, omega[0], omega[-1])])[::-1]
     data, statics = data.interp(omega=omega), rig.hydrostatics
-    mass = scipy.linalg.block_diag(
-        *(part for x in statics for part in (x.mass * np.eye(3), x.inertia))
-    )
+    blocks = (block for x in statics for block in (x.mass * np.eye(3), x.inertia))
+    mass = scipy.linalg.block_diag(*blocks)
     stiffness = scipy.linalg.block_diag(*map(_stiffness, rig.placed, statics))
     stiffness += drives.T @ np.diag(pto.stiffness) @ drives
     damping = np.diag(np.ravel(rig.tank.bodies.drag)) + drives.T @ np.diag(pto.damping) @ drives

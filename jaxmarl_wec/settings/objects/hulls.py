@@ -21,10 +21,8 @@ def _read(path: str, scale: float, _version: tuple[int, int]) -> jaxsph.Mesh:
 
 def mesh_at(path: str, scale: float = 1.0) -> jaxsph.Mesh:
     if not os.path.exists(path) and not Path(path).suffix:
-        raise jaxsph.SetupError(
-            f"floats.shape must be {', '.join(SHAPES)} or a mesh's file, not {Path(path).name!r}.",
-            field="floats.shape",
-        )
+        fault = f"must be {', '.join(SHAPES)} or a mesh's file, not {Path(path).name!r}"
+        raise jaxsph.SetupError(f"floats.shape {fault}.", field="floats.shape")
     found = os.stat(path) if os.path.exists(path) else None
     return _read(path, scale, (found.st_mtime_ns, found.st_size) if found else (0, 0))
 
@@ -46,9 +44,8 @@ def _named(name: str, own: dict[str, Any], dim: int) -> jaxsph.Shape:
     if name == "sphere" or (name, axis, dim) == ("cylinder", "y", 2):
         return jaxsph.Sphere((0, *across, diameter / 2), diameter)
     if (name, dim) == ("cylinder", 3):
-        return jaxsph.Cylinder(
-            (0, 0, (height if axis == "z" else diameter) / 2), diameter, height, axis
-        )
+        centre = 0, 0, (height if axis == "z" else diameter) / 2
+        return jaxsph.Cylinder(centre, diameter, height, axis)
     length, height = (height, diameter) if (name, axis) == ("cylinder", "x") else (diameter, height)
     half = np.array([length, own["width"] or length][: dim - 1]) / 2
     return jaxsph.Box((*-half, 0), (*half, height))
@@ -81,11 +78,6 @@ def obstacles(keys: Keys) -> list[Any]:
 
 
 def mesh_files(keys: Keys) -> list[str]:
-    shapes = (
-        keys["floats.shape"] if isinstance(keys["floats.shape"], list) else [keys["floats.shape"]]
-    )
-    return [
-        x
-        for x in (*shapes, *keys["tank.obstacles"])
-        if x not in (None, *SHAPES) and os.path.isfile(x)
-    ]
+    named = keys["floats.shape"]
+    shapes = *(named if isinstance(named, list) else [named]), *keys["tank.obstacles"]
+    return [x for x in shapes if x not in (None, *SHAPES) and os.path.isfile(x)]

@@ -21,11 +21,8 @@ def _defined_in(path: str, _content: bytes) -> Callable[..., Any]:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == path]
         where = f", line {lines[-1]}" if lines else ""
-        raise SetupError(
-            f"mooring.function fails in {path}{where}, with {type(error).__name__}: {error}. "
-            "Mend that file.",
-            field="mooring.function",
-        ) from None
+        fault = f"fails in {path}{where}, with {type(error).__name__}: {error}. Mend that file."
+        raise SetupError(f"mooring.function {fault}", field="mooring.function") from None
     if not callable(names.get("load")):
         raise SetupError(f"mooring.function names {path}, which lacks `{_EXAMPLE}`. Add that.")
     return names["load"]
@@ -33,11 +30,8 @@ def _defined_in(path: str, _content: bytes) -> Callable[..., Any]:
 
 def load_in(path: str) -> Callable[..., Any]:
     if Path(path).suffix != ".py" or not Path(path).is_file():
-        raise SetupError(
-            f"mooring.function must be the path of a .py file that has `{_EXAMPLE}`, and {path} "
-            "is none.",
-            field="mooring.function",
-        )
+        fault = f"must be the path of a .py file that has `{_EXAMPLE}`, and {path} is none."
+        raise SetupError(f"mooring.function {fault}", field="mooring.function")
     try:
         content = Path(path).read_bytes()
     except OSError as error:

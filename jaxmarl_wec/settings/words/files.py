@@ -82,9 +82,8 @@ class _Reader:
     def typed(self, node: yaml.Node, key: str, depth: int = 0) -> str:
         """Scalars keep their spelling, so 1e-3 and 010 mean what they do on the command line."""
         self._visit(node, key, depth)
-        if not isinstance(
-            node, yaml.ScalarNode if key in TEXT_KEYS else yaml.ScalarNode | yaml.SequenceNode
-        ):
+        allowed = yaml.ScalarNode if key in TEXT_KEYS else yaml.ScalarNode | yaml.SequenceNode
+        if not isinstance(node, allowed):
             raise self.refusal(node, f"{key} cannot be given so. Write '{key}: VALUE'.")
         if isinstance(node, yaml.SequenceNode):
             return f"[{','.join(self.typed(item, key, depth + 1) for item in node.value)}]"
@@ -95,10 +94,10 @@ class _Reader:
         text = node.value.strip().replace("\N{MINUS SIGN}", "-")
         if re.fullmatch(r"[-+]?\d+,\d+", text):
             raise self.refusal(node, f"{key} is {text}. Write decimals with a point.")
-        if not re.fullmatch(r"[-+\w./]+|\$\{[\w.]+\}", text) and not key.startswith("hydra"):
-            raise self.refusal(node, f"{key} cannot be {text[:40]!r}. Give a value with no unit.")
         if re.fullmatch(r"[-+\w./]+|\$\{[\w.]+\}", text):
             return re.sub(r"^([-+]?)0+(?=\d)", r"\1", text)
+        if not key.startswith("hydra"):
+            raise self.refusal(node, f"{key} cannot be {text[:40]!r}. Give a value with no unit.")
         return "'" + text.replace("'", "\\'") + "'"
 
     def pairs(
@@ -157,22 +156,15 @@ def with_suffix(path: Path) -> Path:
 
 def _of_a_stored_run(entries: list[Entry]) -> list[Entry]:
     """What was derived is derived again, unless the user has edited it since."""
-    derived = {
-        (key.removeprefix("derived."), value) for key, value, _ in entries if "derived" in key
-    }
-    keys = {entry.key for entry in entries}
-    entries = [
-        one._replace(value=UNCONFIRMED + one.value.strip("'"))
-        if one.key == "mooring.function" and one.value != "null"
-        else one
-        for one in entries
-    ]
-    earlier = [Entry("masac.preset", "paper", entries[0].place)] * ("masac.preset" not in keys)
-    return earlier + [
-        entry
-        for entry in entries
-        if entry.key.partition(".")[0] not in _OF_THE_RUN and entry[:2] not in derived
-    ]
+    derived = {(key.removeprefix("derived."), x) for key, x, _ in entries if "derived" in key}
+    has_preset = any(entry.key == "masac.preset" for entry in entries)
+    kept = [] if has_preset else [Entry("masac.preset", "paper", entries[0].place)]
+    for key, value, place in entries:
+        if key == "mooring.function" and value != "null":
+            value = UNCONFIRMED + value.strip("'")
+        if key.partition(".")[0] not in _OF_THE_RUN and (key, value) not in derived:
+            kept.append(Entry(key, value, place))
+    return kept
 
 
 def read(path: Path, group: str = "", within: tuple[Path, ...] = ()) -> list[Entry]:

@@ -55,9 +55,8 @@ def launcher_settings(overrides: Sequence[str]) -> DictConfig | None:
             ) from None
         except (HydraException, OmegaConfBaseException) as error:
             cause = str(error.__cause__ or error).splitlines()[0]
-            raise SetupError(
-                f"The launcher cannot take {' '.join(overrides)} ({cause}). Check its keys."
-            ) from None
+            message = f"The launcher cannot take {' '.join(overrides)} ({cause}). Check its keys."
+            raise SetupError(message) from None
 
 
 def jobs_at_once_here(settings: DictConfig, jobs: int, cores: int) -> int:
@@ -72,10 +71,8 @@ def _task(job: Callable[[int], Any], config: DictConfig) -> Any:
     return job(config.job)
 
 
-def launch(
-    settings: DictConfig, folder: Path, job: Callable[[int], Any], numbers: Sequence[int]
-) -> list[Any]:
-    """What `job` returns for each number. It must pickle. The launcher's logs go in `folder`."""
+def launch(settings: DictConfig, folder: Path, job: Callable[[int], Any], count: int) -> list[Any]:
+    """What `job` returns for each number below `count`. It must pickle. Logs go in `folder`."""
     from hydra._internal.callbacks import Callbacks  # A launcher cannot be set up without it.
 
     place = str(folder.absolute()).replace("${", "\\${")
@@ -91,7 +88,7 @@ def launch(
             hydra_context=context, task_function=functools.partial(_task, job), config=settings
         )
         try:
-            returns = launcher.launch([[f"job={number}", there] for number in numbers], 0)
+            returns = launcher.launch([[f"job={number}", there] for number in range(count)], 0)
         finally:
             root.level, root.handlers = before
     return [one.return_value for one in returns]

@@ -16,16 +16,9 @@ from jaxsph import SetupError
 # Hydra and OmegaConf are imported where they are needed, as they would delay the first step.
 
 # These take the text as it was typed: a path or a date need not suit Hydra's grammar.
-PATH_KEYS = (
-    "out",
-    "run",
-    "data",
-    "site.file",
-    "energy.power_matrix",
-    "waves.file",
-    "response.capytaine",
-    "floats.shape",
-    "mooring.function",
+PATH_KEYS = tuple(
+    "out run data site.file energy.power_matrix waves.file response.capytaine floats.shape "
+    "mooring.function".split()
 )
 TEXT_KEYS = (*PATH_KEYS, "waves.record", "waves.column")
 _SET_BY = {"case": ("tank.width", "waves.type", "pto.damping", "sph.dp"), "resolution": ("sph.dp",)}
@@ -37,10 +30,8 @@ def _split(override: str, known: Collection[str]) -> tuple[str, str]:
     key, equals, value = override.partition("=")
     key = key.lstrip("+")
     if key.startswith("hydra"):
-        raise SetupError(
-            f"{key} is not used here. Choose the run folder with out=DIR, and a launcher with -m.",
-            field=key,
-        )
+        advice = "Choose the run folder with out=DIR, and a launcher with -m."
+        raise SetupError(f"{key} is not used here. {advice}", field=key)
     if key not in known:
         leaves = [name for name in known if name.endswith(f".{key}") or name.startswith(f"{key}.")]
         similar = leaves or difflib.get_close_matches(key, list(known), n=2)
@@ -77,13 +68,9 @@ def _text_choices(key: str, value: str) -> list[str]:
         return _choices("seed", value)
     choices = []
     while parts:
-        spans = (
-            n
-            for n in range(len(parts), 1, -1)
-            if os.path.exists(os.path.expanduser(",".join(parts[:n])))
-        )
-        count = next(spans, 1)
-        choices.append(",".join(parts[:count]))
+        names = {n: ",".join(parts[:n]) for n in range(1, len(parts) + 1)}
+        count = max(n for n, x in names.items() if n == 1 or os.path.exists(os.path.expanduser(x)))
+        choices.append(names[count])
         parts = parts[count:]
     return choices
 
@@ -184,9 +171,8 @@ def filled(schema: type, overrides: Sequence[str]) -> Any:
             OmegaConf.update(tree, key, _value(key, pairs[key]), merge=False)
         settings = OmegaConf.to_object(tree)
     except OmegaConfBaseException as error:
-        raise SetupError(
-            f"{error.full_key} cannot be used. {str(error).splitlines()[0]}."
-        ) from None
+        reason = str(error).splitlines()[0]
+        raise SetupError(f"{error.full_key} cannot be used. {reason}.") from None
     for key, text in texts.items():
         *groups, name = key.split(".")
         setattr(functools.reduce(getattr, groups, settings), name, text)

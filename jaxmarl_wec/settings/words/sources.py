@@ -58,11 +58,8 @@ class Sources:
 
     def drop_from_files(self, key: str, reason: str) -> None:
         """One file may serve several commands, so a key that suits only some is no error."""
-        if (
-            key in self.entries
-            and self.entries[key].place
-            and self.entries.pop(key).value != "null"
-        ):
+        is_from_file = key in self.entries and self.entries[key].place
+        if is_from_file and self.entries.pop(key).value != "null":
             logging.getLogger("jaxwec").warning("This run ignores %s, since %s.", key, reason)
 
     def line_of(self, name: str) -> Entry | None:
