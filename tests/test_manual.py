@@ -9,6 +9,7 @@ from helpers import ROOT
 from jaxmarl_wec.cli import main
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+del PAGES["extending.md"]  # Its examples are files, which test_extending.py imports.
 BLOCK = re.compile(r"(<!-- not run -->\n)?```(python|sh)\n(.*?)```", re.DOTALL)
 
 pytestmark = pytest.mark.usefixtures("elsewhere")

@@ -88,12 +88,12 @@ def _with_mass(one: jaxsph.Float, mass: float, rises: bool, dim: int) -> jaxsph.
     return dataclasses.replace(one, mass=mass, keel_depth=None if rises else one.keel_depth)
 
 
-def _stiffened(load: Any, factor: float) -> Any:
+def _stiffened(load: Any, factor: Any) -> Any:
     if isinstance(load, jaxsph.Spring):
         return jaxsph.Spring(_rounded(factor * np.array(load.stiffness, float)))
     if isinstance(load, jaxsph.Line):
         return dataclasses.replace(load, axial_stiffness=_rounded(factor * load.axial_stiffness))
-    return load
+    return load.stiffened(factor) if isinstance(load, jaxsph.Load) else load
 
 
 def _mooring_values(loads: Collection[Any]) -> dict[str, Any]:

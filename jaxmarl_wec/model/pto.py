@@ -5,15 +5,8 @@ from typing import Any, ClassVar, Literal, Self
 from flax import struct
 from jaxtyping import Array, Float
 
-from jaxmarl_wec.options import (
-    Frozen,
-    NotNegative,
-    Number,
-    Positive,
-    PositiveShare,
-    checked,
-    option,
-)
+from jaxmarl_wec import options
+from jaxmarl_wec.options import Frozen, NotNegative, Number, Positive, PositiveShare, option
 from jaxsph import Command, SetupError
 
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
@@ -130,4 +123,4 @@ class Pto(Frozen):
                 raise SetupError(
                     f"Pto.{name} must be an object such as {kind.__name__}(), not {part!r}."
                 )
-            checked(part)
+            options.checked(part)

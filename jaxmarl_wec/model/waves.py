@@ -16,6 +16,7 @@ Series = Float[np.ndarray, " n"]
 class Waves(Frozen):
     """Gives a sea for each seed. Its own figures are at full scale."""
 
+    kind: ClassVar[Any]  # One of regular, jonswap, spectrum, elevation and piston.
     needs_open_water: ClassVar[bool] = False
 
     place: float = 3.5  # Where they are judged in a tank without floats (m).
@@ -31,11 +32,6 @@ class Waves(Frozen):
     the waves at the first float's place are within 2 % of those asked for."""
     scale: Positive = option(1.0)
     """The sea's size over the model's. A value of 30 runs a 1:30 model by Froude's law."""
-
-    @property
-    def kind(self) -> str:
-        """One of regular, jonswap, spectrum, elevation and piston."""
-        raise NotImplementedError
 
     def draw(self, seed: int, scale: float) -> jaxsph.Sea:
         """The sea of this seed, for a model at 1:`scale`."""
@@ -74,14 +70,11 @@ class _Sized(Waves):
 
 
 class Spectral(Waves):
+    kind: ClassVar[Any] = "jonswap"
     gamma: Positive = option(3.3)
     """The peak enhancement factor of the JONSWAP spectrum."""
     components: Whole = option(50, "waves")
     """How many sine waves stand for a spectrum."""
-
-    @property
-    def kind(self) -> str:
-        return "jonswap"
 
     def jonswap(self, height: float, period: float, seed: int, scale: float) -> jaxsph.Sea:
         size = height / scale, period / math.sqrt(scale)
@@ -89,12 +82,9 @@ class Spectral(Waves):
 
 
 class Regular(_Sized):
+    kind: ClassVar[Any] = "regular"
     second_order: bool = option(True)
     """Whether the piston cancels the free second harmonic of regular waves."""
-
-    @property
-    def kind(self) -> str:
-        return "regular"
 
     def draw(self, seed: int, scale: float) -> jaxsph.Sea:
         size = self.height / scale, self.period / math.sqrt(scale)

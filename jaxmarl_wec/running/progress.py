@@ -38,6 +38,10 @@ class Progress:
         shape, delay = (_BAR, 0) if draws else (_LINE, math.inf)
         self._bar: Any = tqdm(total=total, bar_format=shape + _TIMES, smoothing=0.02, delay=delay)
 
+    @property
+    def left(self) -> float:
+        return self._bar.total - self._bar.n
+
     def expect(self, units: float) -> None:
         """Adds work that was not foreseen."""
         self._bar.total += units
@@ -45,13 +49,13 @@ class Progress:
     def skip(self, units: float) -> None:
         """Counts work that an earlier process did, without letting it skew the time left."""
         if units:
-            done = min(self._bar.n + units, self._bar.total)
-            self._bar.n = self._bar.initial = self._bar.last_print_n = done
+            self._bar.n += min(units, self.left)
+            self._bar.initial = self._bar.last_print_n = self._bar.n
 
     def advance(self, name: str, units: float, note: str) -> None:
         self._bar.set_description_str(name.replace("_", " "), refresh=False)
         self._bar.set_postfix_str(note, refresh=False)
-        self._bar.update(min(units, self._bar.total - self._bar.n))
+        self._bar.update(min(units, self.left))
         if time.monotonic() - self._printed_at >= _SECONDS_PER_LINE:
             self._print()
 
@@ -61,7 +65,7 @@ class Progress:
         self._printed_at = time.monotonic()
 
     def finish(self) -> None:
-        self._bar.update(self._bar.total - self._bar.n)
+        self._bar.update(self.left)
         self._print()
 
     def close(self) -> None:

@@ -79,7 +79,7 @@ class Runner:
 
     def __init__(self, task: Task, keeping: Keeping = Keeping()) -> None:  # noqa: B008
         self.task, self.rig, self.tank, self._keeping = task, task.rig, task.rig.tank, keeping
-        self.folder = folder = keeping.folder
+        self.case, self.folder, folder = task.rig.case, keeping.folder, keeping.folder
         self.on_frame, self.progress = keeping.on_frame, Progress()
         self.writes = folder is not None and jax.process_index() == 0
         self._checkpoints = Checkpoints(folder / "checkpoints") if folder else None
@@ -233,6 +233,7 @@ class Runner:
         # Filled in place, so that a long run does not hold an object for every reading.
         rows = jax.tree.map(lambda x: np.zeros((steps, *x.shape[1:]), x.dtype), past)
         _fill(rows, slice(len(past.time)), past)
+        self.progress.expect(max(0, steps - self.progress.left))
         self.progress.skip(len(past.time))
 
         def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:

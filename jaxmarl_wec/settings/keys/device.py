@@ -3,17 +3,8 @@
 import functools
 from typing import Literal
 
-from jaxmarl_wec.options import (
-    Count,
-    Frozen,
-    NotNegative,
-    Number,
-    Point,
-    Positive,
-    SmallWhole,
-    Whole,
-    option,
-)
+from jaxmarl_wec import options
+from jaxmarl_wec.options import Count, Frozen, NotNegative, Number, Point, Positive, Whole, option
 
 SHAPES = ("box", "cylinder", "sphere")
 _each = functools.partial(option, per_float=True)
@@ -22,7 +13,7 @@ _each = functools.partial(option, per_float=True)
 class FloatKeys(Frozen):
     """A float is a box in 2-D and an upright cylinder in 3-D, or [any other hull](devices.md)."""
 
-    count: SmallWhole = option(1, "floats")
+    count: options.SmallWhole = option(1, "floats")
     """How many floats there are. Zero gives an empty tank."""
     first_x: Number = option(3.5, "m")
     """The distance from the piston to the first float's centre."""

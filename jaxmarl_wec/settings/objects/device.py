@@ -29,12 +29,8 @@ def _joint(own: dict[str, Any], shape: jaxsph.Shape) -> jaxsph.Hinge | jaxsph.Sl
 
 
 def _mooring(keys: Keys, number: int) -> list[Any]:
-    mooring, count, last = (
-        group(keys, "mooring"),
-        len(keys["mooring.anchors"]),
-        keys["floats.count"],
-    )
-    if max(mooring["floats"] or [0]) > last:
+    mooring, count = group(keys, "mooring"), len(keys["mooring.anchors"])
+    if max(mooring["floats"] or [0]) > (last := keys["floats.count"]):
         message = f"mooring.floats names a float beyond the last, {last}."
         raise jaxsph.SetupError(message, field="mooring.floats")
     columns = {name: mooring[name] for name in ("length", "axial_stiffness", "weight")}

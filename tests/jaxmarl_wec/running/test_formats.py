@@ -58,6 +58,23 @@ def test_training_of_the_first_format_resumes_from_where_it_was_cut(tmp_path, ca
     np.testing.assert_allclose(actions, unbroken["actions"], atol=0.2)
 
 
+@pytest.mark.slow
+def test_model_based_training_resumes_as_the_second_release_would_have(tmp_path, logged):
+    """That release was stopped before its last episode on the twin. It also ran unbroken."""
+    cut = FIXTURES / "run_f87a332_cut"
+    unbroken = json.loads(cut.with_suffix(".json").read_text())
+    copy = shutil.copytree(cut, tmp_path / "copy")
+    run = jaxmarl_wec.run("train", *cut.with_suffix(".txt").read_text().split(), f"out={copy}")
+    power = run.series["twin_training_power"].values[:, 0].tolist()
+    assert power[:4] == unbroken["twin_power"][:4] and run.steps == unbroken["steps"]
+    assert run.wall_seconds > 170 and "earlier solver" not in logged.text  # It had run for 178 s.
+    # Another CPU rounds differently.
+    np.testing.assert_allclose(power, unbroken["twin_power"], rtol=1e-3)
+    actions = run.policy(np.linspace(-1, 1, 44).reshape(4, 1, 11))[:, 0]
+    np.testing.assert_allclose(actions, unbroken["actions"], atol=1e-3)
+    assert run.gain == pytest.approx(unbroken["gain"], abs=0.02)
+
+
 class Trap:
     def __init__(self, path):
         self.path = path
