@@ -1,19 +1,39 @@
+import re
 from pathlib import Path
 
 import nbclient
 import nbformat
 import pytest
 
-NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
-@pytest.mark.parametrize("name", ["wave_tank", "training", "gradients"])
+def outputs(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def pictures(notebook):
+    return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
+
+
+def figures(notebook):
+    printed = "".join(x.text for x in outputs(notebook) if x.get("name") == "stdout")
+    return [float(x) for x in re.findall(r"[-+]?\d+\.\d+", printed.partition("±")[0])]
+
+
+@each_notebook
+def test_a_notebook_is_kept_small_with_the_outputs_of_one_whole_run(path):
+    notebook = nbformat.read(path, as_version=4)
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1)) and pictures(notebook) and figures(notebook)
+    assert path.stat().st_size < 150_000
+
+
+@each_notebook
 @pytest.mark.slow
-def test_notebook_runs_and_draws(name, tmp_path):
-    notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4)
+def test_a_notebook_runs_and_finds_what_it_shows(path, tmp_path):
+    shown, notebook = (nbformat.read(path, as_version=4) for _ in range(2))
     nbclient.execute(notebook, cwd=tmp_path, timeout=600)
-    assert any(
-        "image/png" in output.get("data", {})
-        for cell in notebook.cells
-        for output in cell.get("outputs", [])
-    )
+    assert pictures(notebook) == pictures(shown)
+    assert figures(notebook) == pytest.approx(figures(shown), rel=0.15, abs=0.03)
