@@ -1,9 +1,13 @@
 """Numbers that native kernels take when they run, so that a new value compiles no C++."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, Self
 
 from jax.ad_checkpoint import checkpoint_name
+
+# True while a native kernel is written. XLA gets plain constants, which it can fold.
+IS_MARKING = ContextVar("is_marking", default=False)
 
 
 def _noted(operation: str) -> Callable[..., Any]:
@@ -32,7 +36,7 @@ class Argument(float):
         return number
 
     def __jax_array__(self) -> Any:
-        return checkpoint_name(float(self), self.recipe)
+        return checkpoint_name(float(self), self.recipe) if IS_MARKING.get() else float(self)
 
     __add__, __radd__, __sub__, __rsub__ = map(_noted, ("add", "radd", "sub", "rsub"))
     __mul__, __rmul__, __pow__, __neg__ = map(_noted, ("mul", "rmul", "pow", "neg"))
