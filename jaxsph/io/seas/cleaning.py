@@ -22,22 +22,18 @@ def _apart(values: Series, gap: float) -> Marks:
     high = len(levels) - 1 - low
     while True:
         reach = gap * (levels[high] - levels[low])
-        wider = (
-            np.searchsorted(levels, levels[low] - reach),
-            np.searchsorted(levels, levels[high] + reach, side="right") - 1,
-        )
-        if wider == (low, high):
+        lower = int(np.searchsorted(levels, levels[low] - reach))
+        higher = int(np.searchsorted(levels, levels[high] + reach, side="right")) - 1
+        if (lower, higher) == (low, high):
             return (values < levels[low]) | (values > levels[high])
-        low, high = map(int, wider)
+        low, high = lower, higher
 
 
 def strays_in_record(values: Series) -> Marks:
     """Waves that begin suddenly after a calm also lie apart, but they are many and unlike."""
     apart = _apart(values, _GAP)
     in_company = np.count_nonzero(apart[1:] & apart[:-1])
-    if len(np.unique(values[apart])) <= 3 or in_company < 0.6 * apart.sum():
-        return apart
-    return np.zeros_like(apart)
+    return apart & (len(np.unique(values[apart])) <= 3 or in_company < 0.6 * apart.sum())
 
 
 def spikes(values: Series) -> Marks:

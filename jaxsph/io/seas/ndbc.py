@@ -13,6 +13,7 @@ from jaxsph.io.seas.record import SeaRecord, Spectrum, listed
 from jaxsph.io.tables.text import Row
 
 _MISSING = 999.0  # 99 is a real density in a severe sea.
+_REAL_TIME = "spec_1"  # In the header.
 _HEADER = re.compile(r"\W*(yy|yyyy)\W+mm\W+dd\W+hh\b", re.IGNORECASE)
 _OTHER_CONTENT = re.compile(r"^\w{5}[dijk]\d{4}\b|\.sw(dir2?|r[12])\b", re.IGNORECASE)
 _USE_DENSITY = "Use the station's density file, named like 46042w1996.txt or 41010.data_spec."
@@ -31,14 +32,8 @@ def time_of(path: Path, row: Row, columns: int) -> datetime.datetime:
         year, month, day, hour, *minute = map(int, row.values[:columns])
         return datetime.datetime(year + 1900 * (year < 100), month, day, hour, sum(minute))
     except (ValueError, OverflowError):
-        raise SetupError(
-            f"{path}, line {row.line}: {' '.join(row.cells[:columns])!r} is not a date. Mend or "
-            "delete the line."
-        ) from None
-
-
-def _is_real_time(header: Row) -> bool:
-    return "spec_1" in header.text.lower()
+        date = " ".join(row.cells[:columns])
+        raise row.bad_cell(path, date, "is not a date. Mend or delete the line.") from None
 
 
 def _is_no_density(values: np.ndarray) -> bool:
@@ -59,13 +54,11 @@ def read_all(
     names = [cell.lower() for cell in header.cells if cell not in ("#", "")]
     columns = 5 if names[4:5] == ["mm"] else 4
     bands = np.array(header.values[len(header.cells) - len(names) + columns :])
-    real_time = _is_real_time(header)
-    require(
-        (real_time or (len(bands) >= 4 and np.isfinite(bands).all()))
-        and not _OTHER_CONTENT.search(path.name),
-        f"{path} is an NDBC file, but not a spectrum: its header lists no frequencies, or it holds "
-        f"directions. {_USE_DENSITY}",
-    )
+    real_time = _REAL_TIME in header.text.lower()
+    no_spectrum = f"{path} is an NDBC file, but not a spectrum"
+    has_bands = real_time or (len(bands) >= 4 and np.isfinite(bands).all())
+    require(has_bands, f"{no_spectrum}: its header lists no frequencies. {_USE_DENSITY}")
+    require(not _OTHER_CONTENT.search(path.name), f"{no_spectrum}, by its name. {_USE_DENSITY}")
     below = (row for row in rows if row.line > header.line and row.cells != header.cells)
     data = [row for row in below if row.numbers and not row.is_comment]
     require(data, f"{path} has a header and no records.")
@@ -83,8 +76,7 @@ def read_all(
     sample = [x for _, x in spectra[:: len(spectra) // 50 + 1] if np.any(x < _MISSING)]
     require(
         2 * sum(map(_is_no_density, sample)) <= len(sample),
-        f"{path} is an NDBC file, but not a spectrum: its values do not die away at high "
-        f"frequencies, so it holds directions or their spread. {_USE_DENSITY}",
+        f"{no_spectrum}: it holds directions, as its values do not die away. {_USE_DENSITY}",
     )
     return data, times, spectra
 
@@ -95,25 +87,17 @@ def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -
     whole, (frequency, density) = [is_whole(x) for _, x in spectra], spectra[index]
     where = f"{path}, line {data[index].line} ({labels[index]})"
     expected = sum(cell not in ("#", "") for cell in header.cells)
-    if _is_real_time(header):
+    if _REAL_TIME in header.text.lower():
         expected = max(len(row.cells) for row in data)
-    require(
-        len(data[index].cells) == expected and len(frequency) == len(density),
-        f"{where} has {len(data[index].cells)} values where {expected} are expected. Mend the "
-        "line, or pick another record.",
-    )
-    if not whole[index]:
-        advice = picking.nearest_whole(whole, labels, index)
-        raise SetupError(f"{where}: this record is missing, or has missing values. {advice}")
-    require(
-        np.all(np.diff(frequency) > 0) and density.min() >= 0,
-        f"{where}: frequencies must increase, and densities cannot be negative.",
-    )
-    require(
-        np.trapezoid(density, frequency) < 30**2 / 16,
-        f"{where} would be a sea over 30 m high, so it is not a spectral density.",
-    )
-    records = listed(labels, spectra, whole)
+    count = len(data[index].cells)
+    if count != expected or len(frequency) != len(density):
+        raise SetupError(f"{where} has {count} values where {expected} belong. Mend or skip it.")
+    picking.require_whole(where, whole, labels, index)
+    require(np.all(np.diff(frequency) > 0), f"{where}: frequencies must increase.")
+    require(density.min() >= 0, f"{where}: densities cannot be negative.")
+    variance = np.trapezoid(density, frequency)
+    require(variance < 30**2 / 16, f"{where} would be a sea over 30 m high, so it is no density.")
+    records = tuple(map(listed, labels, spectra, whole))
     source = f"row {index} of an NDBC file, with the columns frequency (Hz) and density (m2/Hz)"
     return SeaRecord("spectrum", frequency, density, labels[index], source, (), records)
 

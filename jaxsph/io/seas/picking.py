@@ -17,8 +17,7 @@ def stamp(time: datetime.datetime) -> str:
 def _row(record: int | str, count: int, span: str) -> int | None:
     if not re.fullmatch(r"-?\d+", str(record)):
         return None
-    if not -count <= int(record) < count:
-        raise SetupError(f"There is no row {record}: {span}. Rows count from 0.", field="record")
+    require(-count <= int(record) < count, f"There is no row {record} (from 0): {span}.", "record")
     return int(record) % count
 
 
@@ -39,22 +38,17 @@ def by_date(path: Path, times: Sequence[datetime.datetime], record: int | str) -
         return row
     date = _DATE.fullmatch(str(record).strip())
     if date is None:
-        refusal = f"The record {record!r} is neither a row number nor a date such as"
-        raise SetupError(f"{refusal} {stamp(times[0])}.", field="record")
+        refusal = f"{record!r} is neither a row number nor a date such as {stamp(times[0])}."
+        raise SetupError(refusal, field="record")
     wanted = tuple(int(part) for part in date.groups() if part is not None)
     matches = [row for row, time in enumerate(times) if time.timetuple()[: len(wanted)] == wanted]
-    require(
-        matches,
-        f"There is no record at {record}: {span}. Give a day, an hour or a minute that it holds.",
-        "record",
-    )
+    require(matches, f"There is no record at {record}: {span}. Pick one in that span.", "record")
     return min(matches, key=times.__getitem__)
 
 
-def nearest_whole(whole: Sequence[bool], labels: Sequence[str], index: int) -> str:
-    """Advice for one who picked a record with missing values."""
-    rows = [row for row, is_whole in enumerate(whole) if is_whole]
-    if not rows:
-        return "No record in it is whole."
-    row = min(rows, key=lambda other: abs(other - index))
-    return f"The nearest whole one is row {row}, at {labels[row]}."
+def require_whole(where: str, whole: Sequence[bool], labels: Sequence[str], index: int) -> None:
+    advice = "No record in it is whole."
+    if rows := [row for row, is_whole in enumerate(whole) if is_whole]:
+        row = min(rows, key=lambda other: abs(other - index))
+        advice = f"The nearest whole one is row {row}, at {labels[row]}."
+    require(whole[index], f"{where}: this record is empty, or has missing values. {advice}")

@@ -6,13 +6,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxsph.errors import require_positive
 from jaxsph.waves import analysis
-from jaxsph.waves.seas import Sea, band_edges
+from jaxsph.waves.seas import Sea, Series, band_edges
 
-Series = Float[np.ndarray, " rows"]
 Spectrum = tuple[Series, Series]  # Frequencies and densities.
 _NAMES = {
     "spectrum": "a spectrum",
@@ -29,16 +27,12 @@ class Listed(NamedTuple):
     period: float = math.nan
 
 
-def _summed_up(label: str, frequency: Series, density: Series) -> Listed:
-    if len(frequency) < 2 or len(frequency) != len(density) or not density.min() >= 0:
+def listed(label: str, spectrum: Spectrum, is_whole: bool) -> Listed:
+    frequency, density = spectrum
+    if not (is_whole and len(frequency) == len(density) >= 2 and density.min() >= 0):
         return Listed(label)
     peak = frequency[np.argmax(np.where(frequency > 0, density, -1))]
     return Listed(label, 4 * math.sqrt(density @ np.abs(np.diff(band_edges(frequency)))), 1 / peak)
-
-
-def listed(labels: list[str], spectra: list[Spectrum], whole: list[bool]) -> tuple[Listed, ...]:
-    rows = zip(labels, spectra, whole, strict=True)
-    return tuple(_summed_up(name, *x) if is_whole else Listed(name) for name, x, is_whole in rows)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -21,16 +21,13 @@ def _from_text(request: Request, content: str, form: str = "a text table") -> Se
         return spectra.read_spectrum(request, spectra.read_text(path, content, named), named)
     found = text.split_rows(path, content)
     if header := ndbc.find_header(found):
-        require(
-            request.kind in _KINDS[:2] and request.column is None,
-            f"{path} is an NDBC spectrum; leave out `kind` and `column`.",
-        )
+        is_plain = request.kind in ("auto", "spectrum") and request.column is None
+        require(is_plain, f"{path} is an NDBC spectrum; leave out `kind` and `column`.")
         return ndbc.read_spectrum(path, found, header, request.record or 0)
     if plain := spectra.as_datawell(found):
         density = spectra.read_text(path, plain, "Datawell")
         return spectra.read_spectrum(request, density, "Datawell")
-    refusal = f"{path} is a table with one record, so leave out `record`."
-    require(request.record is None, refusal, "record")
+    require(request.record is None, f"{path} has one record, so leave out `record`.", "record")
     return read_table(request, rows.grid_of(path, found, request.kind != "auto"), form)
 
 
@@ -49,11 +46,7 @@ def _from_grids(asked: Request, grids: dict[str, Grid], form: str) -> SeaRecord:
 
 
 def _from_workbook(request: Request, data: bytes) -> SeaRecord:
-    sheets = {
-        name: text.decode(content.encode(), request.path)
-        for name, content in spreadsheets.read_sheets(request.path, data).items()
-        if content.strip()
-    }
+    sheets = spreadsheets.read_sheets(request.path, data)
     require(sheets, f"{request.path} is empty.")
     names = list(sheets)
     if len(names) > 1:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import datetime
 import math
 import re
 import tempfile
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,12 +53,6 @@ def as_datawell(rows: list[Row]) -> str | None:
     return "\n".join(",".join(f"{value:.10g}" for value in row.values) for row in rows)
 
 
-def _datawell_time(path: Path) -> datetime.datetime | None:
-    with contextlib.suppress(ValueError):
-        return datetime.datetime.strptime(path.name.rpartition("}")[2][:16], "%Y-%m-%dT%Hh%M")
-    return None
-
-
 def _require_small_triaxys(path: Path, text: str) -> None:
     """Its reader sizes its arrays by the header, before it has seen the data."""
     count = re.search(r"NUMBER OF FREQUENCIES\s*=\s*(\d+)", text)
@@ -84,8 +78,10 @@ def read_text(path: Path, text: str, form: str) -> xarray.DataArray:
         copy.write_text(text, encoding="ascii", errors="replace")
         if form == "Datawell":
             density = wavespectra.read_datawell(str(copy), dd=None)["efth"]
-            time = _datawell_time(path)
-            return density.assign_coords(time=[time]) if time else density.isel(time=0, drop=True)
+            with contextlib.suppress(ValueError):  # Only the file's name gives the time.
+                stamp = path.name.rpartition("}")[2][:16]
+                return density.assign_coords(time=[datetime.strptime(stamp, "%Y-%m-%dT%Hh%M")])
+            return density.isel(time=0, drop=True)
         if form == "SWAN":
             _require_small_swan(path, text)
             density = wavespectra.read_swan(str(copy), as_site=True)["efth"]
@@ -97,11 +93,8 @@ def read_text(path: Path, text: str, form: str) -> xarray.DataArray:
         if form == "WAVEWATCH III":
             with copy.open() as file:
                 return wavespectra.read_ww3_station(file)["efth"]
-        require(
-            "varianceDensity" in text,
-            f"{path} is a Spotter file with statistics and no spectra. Download it with its "
-            "frequency data.",
-        )
+        if "varianceDensity" not in text:
+            raise SetupError(f"{path} has a Spotter's statistics only. Download its spectra too.")
         return wavespectra.read_spotter(str(copy), form.split()[1], dd=None)["efth"]
 
 
@@ -121,12 +114,8 @@ def _at_one_place(request: Request, density: xarray.DataArray, notes: list[str])
     values = timed.transpose("time", ..., "freq").values
     values = values.reshape(len(values), -1, values.shape[-1]).astype(float)
     places, wanted = values.shape[1], str(request.column or 0)
-    require(
-        wanted.isdecimal() and int(wanted) < places,
-        f"{request.path} has {places} places, and `column` picks one by its number from 0, "
-        f"not {wanted!r}.",
-        "column",
-    )
+    refusal = f"{request.path} has {places} places. Pick one with `column`, from 0, not {wanted!r}."
+    require(wanted.isdecimal() and int(wanted) < places, refusal, "column")
     if places > 1:
         notes.append(f"This is place {wanted} of {places}, from 0; `column` picks another.")
     return values[:, int(wanted)]
@@ -135,8 +124,7 @@ def _at_one_place(request: Request, density: xarray.DataArray, notes: list[str])
 def read_spectrum(request: Request, density: xarray.DataArray, form: str) -> SeaRecord:
     """`density` has the dimension `freq`, and any of `dir`, `time` and those of its places."""
     path, notes = request.path, list[str]()
-    if request.kind not in ("auto", "spectrum"):
-        raise SetupError(f"{path} holds spectra; leave out `kind`.", field="kind")
+    require(request.kind in ("auto", "spectrum"), f"{path} has spectra; leave out `kind`.", "kind")
     require(density.size and density.sizes["freq"] >= 4, f"{path} holds no whole spectrum.")
     if density.sizes.get("dir", 0) > 1:
         notes.append("The spectrum is directional, and was summed over direction.")
@@ -157,12 +145,8 @@ def read_spectrum(request: Request, density: xarray.DataArray, form: str) -> Sea
         bool(0 <= x.min() < x.max() < 1e4) and not cleaning.strays_in_spectrum(x).any()
         for x in spectra
     ]
-    if not whole[index]:
-        raise SetupError(
-            f"{path}, row {index} ({labels[index]}): this record is empty, or has missing values. "
-            f"{picking.nearest_whole(whole, labels, index)}"
-        )
+    picking.require_whole(f"{path}, row {index} ({labels[index]})", whole, labels, index)
     date = labels[index] if is_dated else None
     source = f"row {index} of a {form} file, with the columns frequency (Hz) and density (m2/Hz)"
-    records = listed(labels, [(frequency, x) for x in spectra], whole)
+    records = tuple(map(listed, labels, [(frequency, x) for x in spectra], whole))
     return SeaRecord("spectrum", frequency, spectra[index], date, source, tuple(notes), records)

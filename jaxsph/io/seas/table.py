@@ -42,30 +42,23 @@ class _Pair(NamedTuple):
         if marks.any():
             at, more = np.flatnonzero(marks)[self.lines[marks].argmin()], marks.sum() - 1
             others = f" ({more} more are like it)" if more else ""
-            raise SetupError(
-                f"{self.place} {self.lines[at]}: {self.values[at]:g} {fault}{others}. Mend or "
-                "delete it."
-            )
+            line = f"{self.place} {self.lines[at]}"
+            raise SetupError(f"{line}: {self.values[at]:g} {fault}{others}. Mend or delete it.")
 
 
 def _factor(path: Path, column: Column, quantity: str) -> float:
-    unit = units.UNITS.get(column.unit or "")
-    require(
-        column.unit is None or (unit and unit.quantity == quantity),
-        f"{path}: the unit of the column {column.title!r} is not one for {quantity}. Use one of "
-        f"{units.EXAMPLES[quantity]}, in brackets.",
-    )
-    return unit.factor if unit else 1.0
+    if column.unit is not None and units.quantity(column.unit) != quantity:
+        fix = f"Use one for {quantity}, in brackets: {units.EXAMPLES[quantity]}."
+        raise SetupError(f"{path}: the unit of the column {column.title!r} does not fit. {fix}")
+    return units.UNITS[column.unit].factor if column.unit else 1.0
 
 
 def _pair(path: Path, grid: Grid, axis: int | None, measured: int) -> _Pair:
     used = [k for k in (axis, measured) if k is not None]
     for at, k in np.argwhere(~np.isfinite(grid.values[:, used]))[:1]:
         cell = [*grid.cells[at], *[""] * len(grid.columns)][used[k]] if grid.cells else "NaN"
-        raise SetupError(
-            f"{path}, {grid.row} {grid.lines[at]}: {cell[:40]!r} is not a number like the rest of "
-            f"its column. Mend or delete the {grid.row}."
-        )
+        line = f"{path}, {grid.row} {grid.lines[at]}"
+        raise SetupError(f"{line}: {cell[:40]!r} is not a number. Mend or delete the {grid.row}.")
     along = np.arange(len(grid.lines), dtype=float) if axis is None else grid.values[:, axis]
     order = np.argsort(along, kind="stable")
     along, values, lines = along[order], grid.values[order, measured], grid.lines[order]
@@ -89,8 +82,7 @@ def _spectrum(path: Path, pair: _Pair, notes: list[str]) -> tuple[Series, Series
     pair.refuse(values < 0, "cannot be in a spectrum, as a spectral density cannot be negative")
     pair.refuse(cleaning.strays_in_spectrum(values), "marks a missing value or is a spike")
     widths, angular = np.diff(band_edges(frequency)), units.is_angular(axis.unit)
-    measures = units.UNITS[measured.unit].quantity if measured.unit in units.UNITS else None
-    axis_unit = axis.unit or "Hz, assumed"
+    measures, axis_unit = units.quantity(measured.unit), axis.unit or "Hz, assumed"
     if measures == "variance":
         notes.append("The variance of each band was turned into a density.")
         return frequency, values * _factor(path, measured, measures) / widths, axis_unit, "m2"
@@ -98,10 +90,8 @@ def _spectrum(path: Path, pair: _Pair, notes: list[str]) -> tuple[Series, Series
         notes.append("The amplitudes were turned into densities, as a²/2 over each band's width.")
         density = (values * _factor(path, measured, "length")) ** 2 / 2 / widths
         return frequency, density, axis_unit, measured.unit or "m, assumed"
-    require(
-        measures == "spectrum" or not re.search(r"(?i)height|^h\b", measured.title),
-        f"{path}: the column {measured.title!r} holds heights. Give amplitudes or densities.",
-    )
+    if measures != "spectrum" and re.search(r"(?i)height|^h\b", measured.title):
+        raise SetupError(f"{path}: {measured.title!r} holds heights. Give amplitudes or densities.")
     require(
         measured.unit or values.max() != 1 or len(np.unique(values)) < 8,
         f"{path}: the densities peak at exactly 1, so they are relative, as in a Datawell file "
@@ -113,11 +103,11 @@ def _spectrum(path: Path, pair: _Pair, notes: list[str]) -> tuple[Series, Series
         f"{path}: the column {measured.title!r} is per rad/s, and {axis.title!r} does not say so. "
         "Give both their units, as in 'omega [rad/s], S [m^2 s/rad]'.",
     )
+    density = values * _factor(path, measured, "spectrum")
     # Beside rad/s, a bare density or one in m2 s is per rad/s, since a radian is a pure number.
     if angular and not units.is_angular(measured.unit) and "hz" not in (measured.unit or ""):
-        density = values * _factor(path, measured, "spectrum") * 2 * math.pi
-        return frequency, density, axis_unit, f"{measured.unit or 'm2s'}/rad, as the axis implies"
-    density = values * _factor(path, measured, "spectrum")
+        implied = f"{measured.unit or 'm2s'}/rad, as the axis implies"
+        return frequency, density * 2 * math.pi, axis_unit, implied
     return frequency, density, axis_unit, measured.unit or "m2/Hz, assumed"
 
 
@@ -125,16 +115,12 @@ def _time(request: Request, pair: _Pair, notes: list[str]) -> tuple[Series, str]
     path, rate, counts = request.path, request.sample_rate, np.all(np.diff(pair.along) == 1)
     if pair.axis.meaning == "sample" or (rate and counts and pair.axis.meaning != "time"):
         if rate is None:
-            raise SetupError(
-                f"{path} has sample numbers and no times. Give the sampling rate in Hz, as in "
-                "`sample_rate=20`.",
-                field="sample_rate",
-            )
+            refusal = f"{path} has no times. Give the sampling rate in Hz, as in `sample_rate=20`."
+            raise SetupError(refusal, field="sample_rate")
         return pair.along / rate, f"samples at {rate:g} Hz"
     require(
         pair.axis.unit or pair.along[0] < 1e4 or np.median(np.diff(pair.along)) > 1e-3,
-        f"{path}: the times look like a spreadsheet's or MATLAB's dates, which count days. If they "
-        "are, title the column 'time [d]', and otherwise 'time [s]'.",
+        f"{path}: the times seem to count days, as dates do. Title them 'time [d]' or 'time [s]'.",
     )
     if rate:
         notes.append("`sample_rate` is ignored, since the file has times of its own.")
@@ -150,19 +136,14 @@ def _record(
     size, steps = _factor(request.path, pair.measured, "length"), np.diff(time)
     stray = "marks a missing value or is a spike, as it lies far from the rest of the record"
     pair.refuse(cleaning.strays_in_record(values), stray)
-    require(
-        steps.max() <= _LONGEST_GAP * np.median(steps)
-        or values[steps.argmax()] == values[steps.argmax() + 1],
-        f"{pair.place} {pair.lines[steps.argmax() + 1]}: the record jumps by {steps.max():g} s. "
-        "Cut it to a part without gaps.",
-    )
-    require(
-        np.ptp(time) < 100 * len(time) * np.median(steps),
-        f"{request.path} is nearly all gaps. Cut it to a part without them.",
-    )
+    usual, longest = np.median(steps), steps.argmax()
+    if steps[longest] > _LONGEST_GAP * usual and values[longest] != values[longest + 1]:
+        line = f"{pair.place} {pair.lines[longest + 1]}"
+        raise SetupError(f"{line}: the record jumps by {steps[longest]:g} s. Cut it at the gap.")
+    if np.ptp(time) >= 100 * len(time) * usual:
+        raise SetupError(f"{request.path} is nearly all gaps. Cut it to a part without them.")
     if kind == "elevation" and np.ptp(values) > 0:
-        level = cleaning.slow_level(time, values)
-        if level is not None:
+        if (level := cleaning.slow_level(time, values)) is not None:
             values = values - level
             pair.refuse(cleaning.strays_in_record(values), stray)
             notes.append(f"A tide or drift of {np.ptp(level) * size:.3g} m was removed.")

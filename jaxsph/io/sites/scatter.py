@@ -19,11 +19,9 @@ _ROUNDING = 0.02
 
 def _label(row: Row, column: int) -> float:
     """A bin's centre, from a number or a range such as 0.5-1.0 m. NaN if it is neither."""
-    if column >= len(row.cells):
-        return math.nan
-    if math.isfinite(row.values[column]):
+    if row.cell(column) and math.isfinite(row.values[column]):
         return row.values[column]
-    found = _RANGE.fullmatch(row.cells[column])
+    found = _RANGE.fullmatch(row.cell(column))
     ends = [float(x.replace(",", ".")) for x in found.groups() if x] if found else [math.nan]
     return sum(ends) / len(ends)
 
@@ -42,16 +40,13 @@ def _is_monotonic(values: list[float]) -> bool:
 
 
 def _value(path: Path, row: Row, column: int) -> float:
-    cell = row.cells[column] if column < len(row.cells) else ""
+    cell = row.cell(column)
     if _EMPTY.fullmatch(cell):
         return 0.0
     percent = re.fullmatch(r"(\d+(?:[.,]\d+)?)\s*%", cell)
     value = float(percent[1].replace(",", ".")) if percent else row.values[column]
-    require(
-        value >= 0,
-        f"{path}, line {row.line}: {cell[:40]!r} is not a number of 0 or more. Mend it, or leave "
-        "the cell empty.",
-    )
+    if not value >= 0:
+        raise row.bad_cell(path, cell, "is not a number of 0 or more. Mend it, or leave it empty.")
     return value
 
 
@@ -61,11 +56,8 @@ def _body(path: Path, rows: list[Row], side: int) -> list[Row]:
     labelled = [at for at, row in enumerate(rows) if math.isfinite(_label(row, side))]
     for row in rows[labelled[0] :]:
         is_total = re.search(r"(?i)total|sum|all\b", row.text) or not any(row.cells[: side + 1])
-        require(
-            math.isfinite(_label(row, side)) or row.numbers < 3 or is_total,
-            f"{path}, line {row.line}: {row.cells[min(side, len(row.cells) - 1)][:40]!r} is not "
-            "the centre or the range of a bin. Write it as 1.25 or 1.0-1.5.",
-        )
+        if not (math.isfinite(_label(row, side)) or row.numbers < 3 or is_total):
+            raise row.bad_cell(path, row.cell(side), "is no bin. Write it as 1.25 or 1.0-1.5.")
     return [rows[at] for at in labelled]
 
 
@@ -73,10 +65,8 @@ def _cells(path: Path, top: Row, below: list[Row]) -> tuple[list[float], list[fl
     (start, across), side = _labels(top), min(_labels(row)[0] for row in below[:3] if row.numbers)
     body = _body(path, below, side)
     for cell in top.cells:
-        require(
-            not re.match(r"[<>≥≤]\W*\d|[\d.,]+ ?\+", cell),
-            f"{path}, line {top.line}: the bin {cell[:40]!r} has no centre. Give it one.",
-        )
+        if re.match(r"[<>≥≤]\W*\d|[\d.,]+ ?\+", cell):
+            raise top.bad_cell(path, cell, "is a bin that has no centre. Give it one.")
     width = max(len(across) - (start == side), *(len(row.cells) - side - 1 for row in body))
     values = np.array([[_value(path, row, side + 1 + k) for k in range(width)] for row in body])
     has_totals = width > 2 and np.allclose(
@@ -87,8 +77,7 @@ def _cells(path: Path, top: Row, below: list[Row]) -> tuple[list[float], list[fl
         across = across[1:]
     require(
         width - has_totals <= len(across),
-        f"{path} has rows of {width} values under the {len(across)} bins of line {top.line}. Give "
-        "each column one bin, and each row one label.",
+        f"{path}, line {top.line} has {len(across)} bins for {width} columns. Give each its own.",
     )
     return [_label(row, side) for row in body], across, values[:, : len(across)]
 
@@ -103,7 +92,7 @@ def read_table(path: Path, rows: list[Row], period: str) -> tuple[SeaStates, str
     """With the text above and in its header."""
     for at, top in enumerate(rows[:-2]):
         start, across = _labels(top)
-        is_header = _is_monotonic(across[start == 0 :]) and len(across) >= 2
+        is_header = _is_monotonic(across[start == 0 :])
         if is_header and any(row.numbers for row in rows[at + 1 : at + 4]):
             break
     else:
@@ -129,10 +118,8 @@ def read_table(path: Path, rows: list[Row], period: str) -> tuple[SeaStates, str
     named = sea_states.names_in(near)
     named = named if {"Te", "Tp", "another period"} & set(named) else sea_states.names_in(above)
     name, notes = sea_states.period_name(path, named, period)
-    read = (
-        f"Read {path.name} as a table of Hs from {factor * height.min():.3g} to "
-        f"{factor * height.max():.3g} m and {name} from {periods.min():.3g} to "
-        f"{periods.max():.3g} s."
-    )
+    heights = f"{factor * height.min():.3g} to {factor * height.max():.3g} m"
+    times = f"{periods.min():.3g} to {periods.max():.3g} s"
+    read = f"Read {path.name} as a table of Hs from {heights} and {name} from {times}."
     height, periods, values = (np.ravel(x) for x in (factor * height, periods, values))
     return SeaStates(height, periods, values, name, True, (read, *notes)), above

@@ -77,9 +77,9 @@ def power_factor(text: str) -> float:
 
 def period_name(path: Path, named: list[str], asked: str) -> tuple[str, tuple[str, ...]]:
     """The kind of period, with a note if it had to be assumed."""
-    kinds = [name for name in ("Te", "Tp") if name in named]
     if asked != "auto":
         return asked, ()
+    kinds = [name for name in ("Te", "Tp") if name in named]
     require(
         len(kinds) == 1 or not (kinds or "another period" in named),
         f"{path} does not give one of the energy period Te and the peak period Tp. Title its "

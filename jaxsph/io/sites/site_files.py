@@ -42,11 +42,8 @@ def _listed(
 ) -> SeaStates:
     """`columns` holds the title and the values of each quantity that was found."""
     kinds = [name for name in ("Te", "Tp") if name in columns and period in ("auto", name)]
-    require(
-        kinds,
-        f"{path} has no column of {'Te or Tp' if period == 'auto' else period}, the energy or the "
-        "peak period. Title one so, after converting any other kind.",
-    )
+    wanted = "Te or Tp" if period == "auto" else period
+    require(kinds, f"{path} has no column of {wanted}. Title one so, after converting any other.")
     (title, height), periods = columns["Hs"], columns[kinds[0]][1]
     value = columns["weight"][1] if "weight" in columns else np.ones_like(height)
     whole = _is_given(height) & _is_given(periods)
@@ -103,11 +100,8 @@ def _columns(path: Path, rows: list[Row]) -> tuple[dict[str, tuple[str, Column]]
         columns[name] = titles[k], values[:, k]
         gaps = np.flatnonzero(np.isnan(values[:, k])) if name in ("Hs", "Te", "Tp") else ()
         for row in (data[n] for n in gaps):
-            require(
-                k >= len(row.cells) or _MISSING.fullmatch(row.cells[k]),
-                f"{path}, line {row.line}: {row.cells[min(k, len(row.cells) - 1)][:40]!r} is not a "
-                "number like the rest of its column. Mend or delete the line.",
-            )
+            if not _MISSING.fullmatch(row.cell(k)):
+                raise row.bad_cell(path, row.cell(k), "is not a number. Mend or delete the line.")
     dated = [k for k, cell in enumerate(data[0].cells[:width]) if re.search(r"\d{4}.*:", cell)]
     times = values[:, dated[0]] if dated else np.full(len(data), np.nan)
     if ndbc.find_header([top]):
@@ -139,10 +133,8 @@ def _of_netcdf(path: Path, data: bytes, period: str) -> SeaStates:
         name = sea_states.name_of(str(key)) or sea_states.name_of(standard)
         if name in ("Hs", "Te", "Tp") and variable.ndim == 1 and variable.dtype.kind in "fiu":
             columns[name] = title, variable.values.astype(float)
-    require(
-        "Hs" in columns and len({len(values) for _, values in columns.values()}) == 1,
-        f"{path} has no series of Hs and of Te or Tp at one place. Cut it to one, or save a CSV.",
-    )
+    if "Hs" not in columns or len({len(values) for _, values in columns.values()}) != 1:
+        raise SetupError(f"{path} has no series of Hs and Te or Tp at one place. Cut it to one.")
     times = np.full(len(columns["Hs"][1]), np.nan)
     for axis in dataset.coords.values():
         if axis.dtype.kind == "M" and axis.shape == times.shape:
@@ -153,28 +145,18 @@ def _of_netcdf(path: Path, data: bytes, period: str) -> SeaStates:
 def _rows(path: Path, data: bytes, form: str | None) -> list[Row]:
     if form is None:
         return text.split_rows(path, text.decode(data, path))
-    if form != "spreadsheet":
-        raise SetupError(f"{path} is a {form} file. Save the table as CSV.")
-    sheets = {
-        name: text.split_rows(path, text.decode(content.encode(), path))
-        for name, content in spreadsheets.read_sheets(path, data).items()
-        if content.strip()
-    }
-    tables = [name for name, rows in sheets.items() if len(sheets) == 1 or has_table(rows)]
-    require(
-        len(tables) == 1,
-        f"{path} has {len(tables)} sheets with tables. Save the one that you mean by itself.",
-    )
-    return sheets[tables[0]]
+    require(form == "spreadsheet", f"{path} is a {form} file. Save the table as CSV.")
+    sheets = [text.split_rows(path, x) for x in spreadsheets.read_sheets(path, data).values()]
+    tables = [rows for rows in sheets if len(sheets) == 1 or has_table(rows)]
+    require(len(tables) == 1, f"{path} has {len(tables)} sheets with tables. Save one by itself.")
+    return tables[0]
 
 
 def _normalised(path: Path, site: SeaStates, are_shares: bool) -> SeaStates:
     total, notes, warnings = float(site.value.sum()), site.notes, site.warnings
     require(total > 0, f"{path} gives no sea any weight.")
-    require(
-        site.value @ site.height < _STEEPEST * site.value @ site.period**2,
-        f"{path} has seas that are too high for their periods. Check its titles and its units.",
-    )
+    is_gentle = site.value @ site.height < _STEEPEST * site.value @ site.period**2
+    require(is_gentle, f"{path} has seas too high for their periods. Check its titles and units.")
     percent = 100 * total if total < 1.5 else total
     if are_shares and abs(percent - 100) > _TOLERANCE:
         warnings += (
@@ -214,11 +196,8 @@ def read_power_matrix(path: str | os.PathLike[str], *, period: str = "auto") -> 
     """Reads a table of power over height and period. It is in kW, unless a title says otherwise."""
     file, data, form = _opened(path, period)
     rows = _rows(file, data, form)
-    require(
-        _columns(file, rows) is None,
-        f"{file} is a list of seas. A power matrix has heights down its side and periods along "
-        "its top.",
-    )
+    if _columns(file, rows):
+        raise SetupError(f"{file} is a list of seas. Give a table of power over height and period.")
     matrix, titles = scatter.read_table(file, rows, period)
     factor = sea_states.power_factor(titles)
     note = f"Its largest power is {factor * matrix.value.max():.6g} kW."

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from jaxsph.errors import require
 from jaxsph.io.tables import files, headers
@@ -28,10 +29,8 @@ def require_small_hdf5(path: Path, data: bytes) -> None:
 
     def measure(_: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset):
-            require(
-                not (item.external or item.is_virtual),
-                f"{path} keeps its data in other files. Save it as one file.",
-            )
+            is_here = not (item.external or item.is_virtual)
+            require(is_here, f"{path} keeps its data in other files. Save it as one file.")
             sizes.append(math.prod(item.shape or ()) * item.dtype.itemsize)
 
     with h5py.File(io.BytesIO(data)) as file:
@@ -51,11 +50,10 @@ def _matlab_variables(path: Path, data: bytes) -> dict[str, np.ndarray]:
                 if isinstance(item, h5py.Dataset)
                 and np.bytes_(item.attrs.get("MATLAB_class", b"")) not in (b"char", b"logical")
             }
-    from scipy.io import loadmat, whosmat
-
-    shapes = {n: shape for n, shape, kind in whosmat(io.BytesIO(data)) if _NUMERIC.fullmatch(kind)}
+    listed = scipy.io.whosmat(io.BytesIO(data))
+    shapes = {name: shape for name, shape, kind in listed if _NUMERIC.fullmatch(kind)}
     files.require_small(path, 8 * sum(map(math.prod, shapes.values())))
-    loaded = loadmat(io.BytesIO(data), variable_names=list(shapes)) if shapes else {}
+    loaded = scipy.io.loadmat(io.BytesIO(data), variable_names=list(shapes)) if shapes else {}
     return {name: loaded[name] for name in shapes}
 
 

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 
 from jaxsph.errors import SetupError, require
 from jaxsph.io.tables.headers import AXES, NAMES, NO_SEA, Column
-from jaxsph.io.tables.units import UNITS
+from jaxsph.io.tables.units import quantity
 
 _MEANT = {
     "spectrum": ("spectrum", "amplitude"),
@@ -33,7 +33,7 @@ class Grid(NamedTuple):
 
 def holds_no_sea(column: Column) -> str | None:
     """What the column holds instead, if its title or its unit says so."""
-    measures = UNITS[column.unit].quantity if column.unit in UNITS else None
+    measures = quantity(column.unit)
     named = next((name for name in (column.meaning, measures) if name in NO_SEA), None)
     return NO_SEA[named][0] if named else "power" if measures == "power" else None
 
@@ -45,17 +45,12 @@ def _axis(path: Path, columns: list[Column], usable: list[int], has_rate: bool) 
     if len(usable) == 1:
         return None
     first = columns[usable[0]]
-    require(
-        first.meaning != "period",
-        f"{path} lists periods. Give the spectrum against frequency, in Hz.",
-    )
+    require(first.meaning != "period", f"{path} lists periods. Give frequencies instead, in Hz.")
     if first.meaning == "nameless" or (first.meaning in (None, "length") and first.unit is None):
         return usable[0]
-    require(
-        has_rate,
-        f"{path} has no column of time or frequency: its first is {first.title!r}. Add one, or for "
-        "a record at even steps give `sample_rate` in Hz.",
-    )
+    if not has_rate:
+        fix = "Add one, or for a record at even steps give `sample_rate` in Hz."
+        raise SetupError(f"{path} has no column of time or frequency. {fix}")
     return None
 
 
@@ -90,22 +85,16 @@ def choose(
             or [k for k in others if holds_no_sea(columns[k])][:1]
             or others[:1]
         )
-    require(
-        len(found) == 1,
-        f"{path} has several columns that could be meant: {listing}. Pick one with `column`.",
-        "column",
-    )
+    several = f"{path} has several columns that could be meant: {listing}. Pick one with `column`."
+    require(len(found) == 1, several, "column")
     if instead := holds_no_sea(columns[found[0]]):
-        raise SetupError(
-            f"{path}: the column {columns[found[0]].title!r} holds {instead}, by its header. A sea "
-            "needs a spectral density, a surface elevation or a paddle's displacement."
-        )
+        title, needed = columns[found[0]].title, "a spectrum, an elevation or a paddle's motion"
+        raise SetupError(f"{path}: the column {title!r} holds {instead}. A sea needs {needed}.")
     return axis, found[0]
 
 
 def _kind_by_shape(path: Path, axis: Column, along: np.ndarray, values: np.ndarray) -> str:
-    doubt = f"{path} has no header that says what it holds. Set `kind` to spectrum, elevation "
-    doubt += "or piston."
+    doubt = f"{path} has no header that says what it is. Set `kind`: spectrum, elevation or piston."
     require(not re.search(NAMES["piston"], path.name.lower()), doubt, "kind")
     crossings = np.count_nonzero(np.diff(values > values.mean()))
     if axis.meaning in AXES or (crossings >= 2 and (values.min() < 0 or along[-1] > 20)):
@@ -119,43 +108,25 @@ def kind_of(
     path: Path, axis: Column, column: Column, along: np.ndarray, values: np.ndarray, asked: str
 ) -> str:
     """The header's word counts first, then the user's, and last the shape of the data."""
-    meaning, title = column.meaning, column.title
-    require(
-        meaning not in (*AXES, "period"),
-        f"{path}: the column {title!r} holds the {meaning}, and no sea. Pick another with "
-        "`column`.",
-        "column",
-    )
+    meaning, this = column.meaning, f"{path}: the column {column.title!r}"
+    if meaning in (*AXES, "period"):
+        raise SetupError(f"{this} holds the {meaning}. Pick another `column`.", field="column")
     is_spectrum = axis.meaning == "frequency" if axis.meaning in AXES else meaning == "spectrum"
-    require(
-        is_spectrum or meaning != "spectrum" or (asked != "auto" and column.unit is None),
-        f"{path}: the column {title!r} holds a spectrum, but stands against {axis.meaning}. Give "
-        "it against frequency.",
-    )
+    if meaning == "spectrum" and not is_spectrum and (asked == "auto" or column.unit is not None):
+        raise SetupError(f"{this} holds a spectrum. Give it against frequency, not {axis.meaning}.")
     if asked != "auto":
-        require(
-            axis.meaning not in AXES or is_spectrum == (asked == "spectrum"),
-            f"{path} lists {axis.meaning}, so it cannot be read with `kind={asked}`.",
-            "kind",
-        )
+        fits = axis.meaning not in AXES or is_spectrum == (asked == "spectrum")
+        require(fits, f"{path} lists {axis.meaning}, which does not suit `kind={asked}`.", "kind")
         return asked
-    require(
-        axis.meaning in (*AXES, "nameless"),
-        f"{path}: the column {axis.title!r} is not known as time or frequency. Rename it. "
-        f"{_SAY_KIND}",
-    )
-    is_length = column.unit in UNITS and UNITS[column.unit].quantity == "length"
-    # A gauge, or a sea, may go by any name if the unit fits.
-    known = meaning not in (None, "length") or (meaning is None and is_length)
+    if axis.meaning not in (*AXES, "nameless"):
+        raise SetupError(f"{path}: {axis.title!r} is no time or frequency. Rename it. {_SAY_KIND}")
     if is_spectrum:
         known = column.unit is not None or meaning in ("spectrum", "amplitude", "nameless")
-        require(known, f"{path}: the column {title!r} is not known as a density. {_SAY_KIND}")
+        require(known, f"{this} is not known as a density. {_SAY_KIND}")
         return "spectrum"
-    require(
-        known and meaning != "amplitude",
-        f"{path}: the column {title!r} is not known as an elevation or a paddle's displacement. "
-        f"{_SAY_KIND}",
-    )
+    # A gauge, or a sea, may go by any name if the unit fits.
+    known = meaning not in ("length", "amplitude") if meaning else quantity(column.unit) == "length"
+    require(known, f"{this} is not known as an elevation or a paddle's motion. {_SAY_KIND}")
     if meaning in ("piston", "elevation"):
         return str(meaning)
     return _kind_by_shape(path, axis, along, values)

@@ -45,11 +45,8 @@ _SIGNATURES = (
 
 
 def require_small(path: Path, size: float) -> None:
-    require(
-        size <= MOST_BYTES,
-        f"{path} holds over {MOST_BYTES // 10**6} MB once unpacked, the limit. Cut it to the part "
-        "that you need.",
-    )
+    limit = f"{MOST_BYTES // 10**6} MB, the limit"
+    require(size <= MOST_BYTES, f"{path} unpacks to over {limit}. Cut it to what you need.")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -96,8 +93,7 @@ def read_as(path: Path, what: str) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         raise SetupError(
-            f"{path} looks like {what}, but cannot be read as one ({cause}). It may be damaged or "
-            "cut short, so save or fetch it again."
+            f"{path} cannot be read as {what} ({cause}). It may be damaged: save or fetch it again."
         ) from None
     finally:
         chatty.setLevel(level)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from jaxsph.errors import require
 from jaxsph.io.tables.text import Row
-from jaxsph.io.tables.units import UNITS, plain
+from jaxsph.io.tables.units import UNITS, plain, quantity
 
 # The first quantity that a title names is its meaning, so "surface velocity" is a velocity.
 # Each of these stands beside what a message calls it.
@@ -49,6 +49,11 @@ _LIKE_A_UNIT = re.compile(
     r"\[[^\d=]*\]|\(\s*([^\W\d]{1,2}|\w*(met(er|re)|fathom|yard|furlong|micron)s?)\s*\)"
     r"|.*([a-z]\s*/\s*[a-z]|\^|\b1e-?\d|[x*] ?10|[(\[]0?\.0*1 ?[a-z]|1/10).*"
 )
+_LOOSE_UNIT = re.compile(
+    r"(?<![^\W_])(?<!\d )(cm|mm|ms|ft|feet|inch(es)?|rad|mhz|(centi|milli)\w+)(?![^\W\d_])"
+)
+_DATE_FORMAT = re.compile(r"\w*(dd|yy|hh)\W\S+|\S+\W(dd|yy|ss)\w*")
+_ADD_HEADER = "Put a header such as 'time [s], elevation [cm]' above the numbers."
 
 
 class Column(NamedTuple):
@@ -92,7 +97,7 @@ def column(title: str) -> Column:
         named = [x for x in named if x != "statistics"] or ["nameless"]
     if words and words[0] in _LONE_LETTERS and not set(named) & set(NO_SEA):
         named.insert(0, _LONE_LETTERS[words[0]])
-    measures = UNITS[unit].quantity if unit in UNITS else None
+    measures = quantity(unit)
     # Where the words allow several meanings, the unit picks among them.
     if measures in ("time", "frequency", "spectrum") and measures in named:
         named = [name for name in named if name in (measures, *NO_SEA)]
@@ -152,25 +157,17 @@ def read_header(path: Path, above: list[Row], width: int, kind_is_given: bool) -
         if is_last and found and (len(lines) < len(above) or not above[at].numbers):
             columns, header = found, at
     if not any(one.unit for one in columns):
-        _check_loose_words(path, [row for at, row in enumerate(above) if at != header])
+        # Units that cannot be tied to their columns must not be dropped in silence.
+        for row in (row for at, row in enumerate(above) if at != header):
+            require(
+                not _LOOSE_UNIT.search(_DATE_FORMAT.sub("", row.text.lower())),
+                f"{path}, line {row.line}: a unit is named, but not for a column. {_ADD_HEADER}",
+            )
     if header is None and above and not kind_is_given:
         other = NO_SEA.get(column(_BRACKET.sub(" ", above[-1].text)).meaning or "")
         require(
             other is None,
             f"{path}, line {above[-1].line} speaks of {other and other[0]}, but has no title for "
-            "each column. Put a header such as 'time [s], elevation [m]' above the numbers.",
+            f"each column. {_ADD_HEADER}",
         )
     return columns
-
-
-def _check_loose_words(path: Path, rows: list[Row]) -> None:
-    """Units that cannot be tied to their columns must not be dropped in silence."""
-    odd = re.compile(
-        r"(?<![^\W_])(?<!\d )(cm|mm|ms|ft|feet|inch(es)?|rad|mhz|(centi|milli)\w+)(?![^\W\d_])"
-    )
-    for row in rows:
-        require(
-            not odd.search(re.sub(r"\w*(dd|yy|hh)\W\S+|\S+\W(dd|yy|ss)\w*", "", row.text.lower())),
-            f"{path}, line {row.line}: a unit is named, but not for a column. Put a header such as "
-            "'time [s], elevation [cm]' above the numbers.",
-        )

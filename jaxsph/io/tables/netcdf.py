@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxsph.errors import require
+from jaxsph.errors import SetupError, require
 from jaxsph.io.tables import arrays, files, headers, units
 from jaxsph.io.tables.columns import Grid, holds_no_sea
 
@@ -39,19 +39,15 @@ def _column(variable: xarray.DataArray) -> headers.Column:
 def _by_its_units(path: Path, density: xarray.DataArray, axis: str) -> xarray.DataArray:
     """In wavespectra's names and units: Hz, degrees and m^2/Hz/degree."""
     along, unit = _column(density[axis]), units.plain(str(density.attrs.get("units", "")))
-    require(
-        axis in density.coords
-        and units.UNITS.get(along.unit or "hz", units.Unit("")).quantity == "frequency",
-        f"{path} does not give the frequencies of {density.name!r} in Hz or rad/s. Add them.",
-    )
+    if axis not in density.coords or units.quantity(along.unit or "hz") != "frequency":
+        raise SetupError(f"{path}: {density.name!r} lacks frequencies in Hz or rad/s. Add them.")
     around = [d for d in density.dims if headers.column(str(d)).meaning == "direction"]
     factor = 1.0
     if around and density.sizes[around[0]] > 1:
         per = re.search(r"/(deg|rad)(?!/s)", unit) if unit.count("/deg") == 0 else None
         require(
             "/deg" in unit or per,
-            f"{path} does not say if {density.name!r} is per degree or per radian. Give it units, "
-            "such as m2/Hz/deg.",
+            f"{path}: is {density.name!r} per degree or per radian? Give it units, as m2/Hz/deg.",
         )
         unit = unit.replace("/rad" if per else "/deg", "", 1)
         factor, angle = math.pi / 180 if per else 1.0, density[around[0]]
@@ -102,9 +98,6 @@ def series_in(path: Path, dataset: xarray.Dataset) -> dict[str, Grid]:
         elif variable.ndim == 1 and variable.size >= 4 and variable.dtype.kind in "fiu":
             vectors[_column(variable).title] = variable.values
     grids = {k: x for k, x in arrays.vectors_as_grids(vectors).items() if len(x.columns) > 1}
-    require(
-        grids,
-        f"{path} is a NetCDF or HDF5 file with neither a wave spectrum nor a series of elevation. "
-        f"It holds: {', '.join(map(str, list(dataset.data_vars)[:12])) or 'nothing at its top'}.",
-    )
+    held = ", ".join(map(str, list(dataset.data_vars)[:12])) or "nothing at its top"
+    require(grids, f"{path} has no wave spectrum and no series of elevation. It holds: {held}.")
     return grids

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxsph.errors import require
+from jaxsph.errors import SetupError, require
 from jaxsph.io.tables import headers
 from jaxsph.io.tables.columns import Grid
 from jaxsph.io.tables.text import Row
@@ -53,8 +53,7 @@ def _refuse_a_matrix(path: Path, rows: list[Row]) -> None:
             require(
                 np.count_nonzero(inside) and np.allclose(inside[0], across, rtol=0.2),
                 f"{path} is a table over wave height and period, such as how often each sea "
-                "occurs. It is not one sea, so pick one with `Sea.height` and `Sea.period`, or "
-                "give it to `read_site`.",
+                "occurs. Pick one with `Sea.height` and `Sea.period`, or give it to `read_site`.",
             )
 
 
@@ -93,11 +92,9 @@ def grid_of(path: Path, rows: list[Row], kind_is_given: bool) -> Grid:
     above, data = split_at_data(path, rows)
     width = int(np.median([len(row.cells) for row in data]))
     for row in data:
-        require(
-            not any(map(math.isfinite, row.values[width:])),
-            f"{path}, line {row.line} has more numbers than the {width} columns of the other rows. "
-            "If commas mark decimals, separate the columns with semicolons.",
-        )
+        if any(map(math.isfinite, row.values[width:])):
+            fix = "If commas mark decimals, separate the columns with semicolons."
+            raise SetupError(f"{path}, line {row.line} has more than {width} numbers. {fix}")
     whole_numbers = all(re.fullmatch(r"[-+\d,]+", row.text.strip()) for row in data)
     require(
         width < 3 or not whole_numbers or any(len(row.cells) == width for row in above),

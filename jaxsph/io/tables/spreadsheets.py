@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from jaxsph.io.tables import files
+from jaxsph.io.tables import files, text
 
 _CELL_BYTES = 8
 _REFERENCE = re.compile(rb"""c r=["']([A-Z]{1,3})(\d+)""")
@@ -48,7 +48,7 @@ def _text(cell: Any) -> str:
 
 
 def read_sheets(path: Path, data: bytes) -> dict[str, str]:
-    """By name. A line of the text is the row of the same number."""
+    """Those that are not blank, by name. A line of the text is the row of the same number."""
     import python_calamine
 
     with files.read_as(path, "a spreadsheet"):
@@ -62,5 +62,6 @@ def read_sheets(path: Path, data: bytes) -> dict[str, str]:
             cells += (sheet.end[0] + 1) * (sheet.end[1] + 1)
             files.require_small(path, _CELL_BYTES * cells)
             lines = ("\t".join(map(_text, row)) for row in sheet.to_python())
-            sheets[name] = "\n" * sheet.start[0] + "\n".join(lines)
+            if (content := "\n" * sheet.start[0] + "\n".join(lines)).strip():
+                sheets[name] = text.decode(content.encode(), path)
         return sheets

@@ -1,10 +1,10 @@
 """Text files as people save them, cut into rows of cells."""
 
-import codecs
 import csv
 import math
 import re
 import unicodedata
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,12 +12,7 @@ from jaxsph.errors import SetupError, require
 from jaxsph.io.tables import dates
 
 _SAMPLE_LINES = 400
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {"utf-32": (BOM_UTF32_LE, BOM_UTF32_BE), "utf-16": (BOM_UTF16_LE, BOM_UTF16_BE)}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")) | {0x2212: "-", 0x2013: "-"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+\.\d+")
@@ -40,20 +35,22 @@ class Row(NamedTuple):
     def numbers(self) -> int:
         return sum(map(math.isfinite, self.values))
 
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def bad_cell(self, path: Path, cell: str, fault: str) -> SetupError:
+        return SetupError(f"{path}, line {self.line}: {cell[:40]!r} {fault}")
+
 
 def decode(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8")
     if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")  # Digits are the same in every code page.
-    require(
-        "\0" not in text,
-        f"{path} is not a text file, nor in a binary format that is known here. Save the two "
-        "columns that you need as CSV.",
-    )
+    require("\0" not in text, f"{path} is not a text file, nor of a known format. Save it as CSV.")
     return unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
 
 

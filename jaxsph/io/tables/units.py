@@ -76,5 +76,9 @@ def plain(text: str) -> str:
     return text
 
 
+def quantity(unit: str | None) -> str | None:
+    return UNITS[unit].quantity if unit in UNITS else None
+
+
 def is_angular(unit: str | None) -> bool:
     return "rad" in (unit or "")
