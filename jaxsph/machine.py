@@ -1,6 +1,5 @@
 """The cores and memory that this process may use, which a container can cut below the machine's."""
 
-import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -40,11 +39,9 @@ def _numbers(group: Path, *files: str) -> list[int]:
 def usable_cores() -> int:
     """A quota is rounded down: threads that spin past it would all be paused together."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    quotas = (
-        _numbers(group, "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
-        for group in _groups("cpu")
-    )
-    shares = (math.floor(quota[0] / quota[1]) for quota in quotas if len(quota) == 2)
+    files = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
+    quotas = (_numbers(group, *files) for group in _groups("cpu"))
+    shares = (quota[0] // quota[1] for quota in quotas if len(quota) == 2)
     return max(1, min([cores or 1, *shares]))
 
 

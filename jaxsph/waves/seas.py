@@ -11,14 +11,13 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy  # It loads each subpackage on first use. All of them would take a second.
-from jaxtyping import ArrayLike, Float
+from jaxtyping import ArrayLike
 
-from jaxsph.errors import require, require_not_negative, require_positive
+from jaxsph.errors import SetupError, require, require_not_negative, require_positive
 from jaxsph.waves import analysis, theory
+from jaxsph.waves.analysis import Series
 from jaxsph.waves.incident import WINDOW_PERIODS, IncidentWave
 from jaxsph.waves.wavemaker import Wavemaker
-
-Series = Float[np.ndarray, " n"]
 
 _RAMP_PERIODS = 2.0
 _JONSWAP_BAND = (0.66, 2.52)  # Of the peak frequency: where the density is over 1 % of its peak.
@@ -34,10 +33,8 @@ def _no_values() -> Series:
 
 def _checked_series(x: ArrayLike, y: ArrayLike, name: str) -> tuple[Series, Series]:
     first, second = np.asarray(x, float), np.asarray(y, float)
-    require(
-        first.ndim == 1 and first.shape == second.shape and len(first) >= 4,
-        f"Give two equally long columns of at least 4 values, {name} first.",
-    )
+    if first.ndim != 1 or first.shape != second.shape or len(first) < 4:
+        raise SetupError(f"Give two equally long columns of at least 4 values, {name} first.")
     require(np.isfinite(first).all() and np.isfinite(second).all(), "Every value must be finite.")
     require(np.all(np.diff(first) > 0), f"The {name} must increase from row to row.")
     require(np.ptp(second) > 0, "The values never change, so they hold no waves.")
@@ -127,10 +124,7 @@ class Sea:
     ) -> Sea:
         """A random sea from the variance density (m^2/Hz) in bands around `frequency` (Hz)."""
         centres, values = _checked_series(frequency, density, "frequency")
-        require(
-            centres[0] >= 0 and values.min() >= 0,
-            "Frequencies and spectral densities cannot be negative.",
-        )
+        require(centres[0] >= 0 and values.min() >= 0, "No frequency or density may be negative.")
         edges = band_edges(centres)
         peak = centres[np.argmax(np.where(centres > 0, values, -1))]
         fine = np.linspace(max(edges[0], _MEASURED_BAND[0] * peak / 2), edges[-1], 4001)
@@ -145,8 +139,7 @@ class Sea:
     def _drawn(
         cls, height: float, period: float, hertz: Series, density: Series, count: int, seed: int
     ) -> Sea:
-        refusal = f"components must lie between 2 and 10000, not {count}."
-        require(2 <= count <= 10_000, refusal, "components")
+        require(2 <= count <= 10_000, f"components must be 2 to 10000, not {count}.", "components")
         require(seed >= 0, f"seed must be 0 or more, not {seed}.", "seed")
         random = np.random.default_rng(seed)
         # Bins are narrower where the energy is, and each takes a random frequency within it, so
@@ -187,10 +180,8 @@ class Sea:
         step = period / _KNOTS_PER_PERIOD
         record = _evenly_sampled(times, values - even.mean(), step)
         size = scipy.fft.next_fast_len(len(record) + 40 * _KNOTS_PER_PERIOD)
-        omega, spectrum = (
-            2 * np.pi * scipy.fft.rfftfreq(size, step)[1:],
-            scipy.fft.rfft(record, size)[1:],
-        )
+        omega = 2 * np.pi * scipy.fft.rfftfreq(size, step)[1:]
+        spectrum = scipy.fft.rfft(record, size)[1:]
         relative = omega * period / (2 * np.pi)
         kept = np.clip(4 * (relative / _MEASURED_BAND[0] - 0.75), 0, 1)
         kept *= np.clip(4 * (1.25 - relative / _MEASURED_BAND[1]), 0, 1)
@@ -234,22 +225,13 @@ class Sea:
             spreading: The s of a spectrum's spread, cos(angle / 2)^(2 s). None gives long crests.
             seed: Of the directions that the components then take.
         """
-        require(
-            math.isfinite(heading), f"heading must be a finite number, not {heading}.", "heading"
-        )
-        require(
-            not math.isnan(self.height),
-            "Open water has no paddle to follow a measured motion. Give the waves' elevation, or "
-            "use a flume.",
-        )
+        require(math.isfinite(heading), f"heading must be finite, not {heading}.", "heading")
+        if math.isnan(self.height):
+            raise SetupError("Open water has no paddle. Give the waves' elevation, or use a flume.")
         if spreading is None:
             return dataclasses.replace(self, heading=np.array([heading], float))
         require_positive(spreading=spreading)
-        require(
-            len(self.phase) > 1,
-            "Only a sea from a spectrum can be spread. Leave out spreading, or use a spectrum.",
-            "spreading",
-        )
+        require(len(self.phase) > 1, "Only a sea from a spectrum can be spread.", "spreading")
         # Neighbouring frequencies take directions far apart, so each band holds the whole spread.
         first = np.random.default_rng([seed, 1]).random()
         share = (first + _GOLDEN * np.arange(len(self.omega))) % 1
@@ -263,10 +245,8 @@ class Sea:
         paddle motion is left as it is.
         """
         knots, values = np.asarray(omega, float), np.asarray(factor, float)
-        require(
-            knots.ndim == 1 and knots.shape == values.shape and np.all(np.diff(knots) > 0),
-            "Give one factor for each frequency, with the frequencies increasing.",
-        )
+        if not (knots.ndim == 1 and knots.shape == values.shape and np.all(np.diff(knots) > 0)):
+            raise SetupError("Give one factor for each frequency, with the frequencies increasing.")
         require_positive(factor=float(values.min()))
         return dataclasses.replace(self, _boost=lambda at: np.interp(at, knots, values))
 
