@@ -13,7 +13,7 @@ class TankError(Exception):
     Attributes:
         field: The argument that is at fault, such as "Scheme.cfl" or "density", if one is.
         kind: For a program to act on. "size" says that the tank or its particles do not suit what
-            is in it, and "steep" that the waves would break in any tank.
+            is in it, "steep" that the waves would break, and "derivative" that there is none.
     """
 
     def __init__(self, *args: object, field: str | None = None, kind: str | None = None) -> None:

@@ -62,7 +62,7 @@ class Force(Damping):
         return {"force_range": np.where(is_limited, ptos.force_limit, 2 * ptos.usual_force)}
 
     def exported(self, ptos: Ptos) -> dict[str, Any]:
-        return {"force_range": self.force_range, "force_limit": ptos.force_limit}
+        return super().exported(ptos) | {"force_limit": ptos.force_limit}
 
     def command(self, env: WaveEnv, action: Actions) -> Command:
         force = self.force_range * action[..., 0]

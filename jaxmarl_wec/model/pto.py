@@ -56,7 +56,7 @@ class Damping(struct.PyTreeNode):
 
     def exported(self, ptos: Any) -> dict[str, Any]:
         """The arrays that a policy file needs to turn actions into settings."""
-        return {}
+        return {name: getattr(self, name) for name in options.options_of(self.__class__)}
 
 
 class Prices(struct.PyTreeNode):

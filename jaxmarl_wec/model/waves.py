@@ -29,7 +29,7 @@ class Waves(Frozen):
     """The seed of a random sea. If unset, it is `Study.seed`."""
     calibrate: bool = option(False)
     """Whether to [correct the paddle's motion](seas.md#calibration) in the empty tank first, until
-    the waves at the first float's place are within 2 % of those asked for."""
+    the waves at the first float's place are within 1 % of those asked for. It warns at 2 %."""
     scale: Positive = option(1.0)
     """The sea's size over the model's. A value of 30 runs a 1:30 model by Froude's law."""
 

@@ -53,6 +53,9 @@ class Progress:
             self._bar.initial = self._bar.last_print_n = self._bar.n
 
     def advance(self, name: str, units: float, note: str) -> None:
+        if self._bar.n == self._bar.initial:  # Compiling the first step says nothing of the rest.
+            self._bar.unpause()
+            self._printed_at = time.monotonic()
         self._bar.set_description_str(name.replace("_", " "), refresh=False)
         self._bar.set_postfix_str(note, refresh=False)
         self._bar.update(min(units, self.left))

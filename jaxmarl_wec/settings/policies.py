@@ -103,6 +103,5 @@ def suited(
     # One without a range is from an earlier twin and solver. In 3-D a new fit takes too long.
     is_current = tuning.ceiling_range is not None or task.rig.tank.dim == 3
     knew_echoes = own_case or "echo" in settings["config"].get("tank", ())
-    return policy, tuning if is_same and is_current and (
-        knew_echoes or not task.rig.timing.echo
-    ) else None
+    still_holds = is_same and is_current and (knew_echoes or not task.rig.timing.echo)
+    return policy, tuning if still_holds else None

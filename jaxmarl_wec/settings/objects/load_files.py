@@ -12,6 +12,10 @@ from jaxsph import SetupError
 _EXAMPLE = "def load(time, displacement, velocity)"
 
 
+def _refusal(fault: str) -> SetupError:
+    return SetupError(f"mooring.function {fault}", field="mooring.function")
+
+
 @functools.lru_cache(maxsize=8)
 def _defined_in(path: str, _content: bytes) -> Callable[..., Any]:
     """The same content gives the same function, or the solver would be compiled again for it."""
@@ -22,18 +26,18 @@ def _defined_in(path: str, _content: bytes) -> Callable[..., Any]:
         lines = [frame.lineno for frame in frames if frame.filename == path]
         where = f", line {lines[-1]}" if lines else ""
         fault = f"fails in {path}{where}, with {type(error).__name__}: {error}. Mend that file."
-        raise SetupError(f"mooring.function {fault}", field="mooring.function") from None
+        raise _refusal(fault) from None
     if not callable(names.get("load")):
-        raise SetupError(f"mooring.function names {path}, which lacks `{_EXAMPLE}`. Add that.")
+        raise _refusal(f"names {path}, which lacks `{_EXAMPLE}`. Add that.")
     return names["load"]
 
 
 def load_in(path: str) -> Callable[..., Any]:
     if Path(path).suffix != ".py" or not Path(path).is_file():
         fault = f"must be the path of a .py file that has `{_EXAMPLE}`, and {path} is none."
-        raise SetupError(f"mooring.function {fault}", field="mooring.function")
+        raise _refusal(fault)
     try:
         content = Path(path).read_bytes()
     except OSError as error:
-        raise SetupError(f"mooring.function={path} cannot be read: {error.strerror}.") from None
+        raise _refusal(f"names {path}, which cannot be read: {error.strerror}.") from None
     return _defined_in(path, content)

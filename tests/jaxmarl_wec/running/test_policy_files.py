@@ -17,6 +17,7 @@ def test_a_policy_runs_with_numpy_alone_and_matches_the_actor():
     omega = 2 * np.pi / 1.5
     raw = (0.08 * scaled * np.array([1] * 4 + [omega] * 5 + [1, omega**2]))[1].tolist()
     code = f"""import sys; sys.modules.update(jax=None, flax=None)
+from jaxmarl_wec.numpy_policy import FloatController
 x, controller = {raw}, FloatController({str(SHIPPED / "regular_2d_3.npz")!r}, 1)
 print(controller(x[:4], x[4:8], *x[8:]))"""
     damping = json.loads(subprocess.check_output([sys.executable, "-c", code]))
