@@ -23,12 +23,11 @@ from jaxsph.setup import particles
 from jaxsph.setup import probes as instruments
 from jaxsph.setup.bodies import assembly
 from jaxsph.setup.bodies.body import Body
-from jaxsph.setup.bodies.checks import check_bodies, require_inside
+from jaxsph.setup.bodies.checks import check_bodies, require_across, require_inside
 from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.initial_state import initial_state
-from jaxsph.setup.particles import Cloud
 from jaxsph.setup.shapes.curved import Moved
-from jaxsph.setup.shapes.geometry import Box, Lattice, Obstacle, in_dimension
+from jaxsph.setup.shapes.geometry import Box, Obstacle, in_dimension
 from jaxsph.setup.shapes.surfaces import sharpness
 from jaxsph.setup.water import OfCoordinates, fill_water
 from jaxsph.solver.apparatus import DampingZone
@@ -56,8 +55,8 @@ def build_tank(
     gauges: Sequence[float | Sequence[float]] = (),
     pressure_sensors: Sequence[Sequence[float]] = (),
     energy_budget: bool = False,
-    surface: OfCoordinates | None = None,
-    velocity: OfCoordinates | None = None,
+    surface: OfCoordinates = None,
+    velocity: OfCoordinates = None,
     sea: Sea | None = None,
     absorb: bool = False,
     damping_zone: DampingZone | None = None,
@@ -100,24 +99,15 @@ def build_tank(
     require(is_real, f"`dtype` must be float32 or float64, not {dtype}.", "dtype")
     is_enabled = jax.dtypes.canonicalize_dtype(dtype) == np.dtype(dtype)
     require(is_enabled, 'float64 needs jax.config.update("jax_enable_x64", True) first.', "dtype")
-    require(
-        not symmetric or (dim == 3 and abs(container.centre[1]) + abs(water.centre[1]) < 1e-9),
-        "A half tank must be 3-D, with its container and water centred on y = 0.",
-        "symmetric",
-    )
-    require(
-        water.size.min() >= 3.95 * scheme.dp,
-        f"`Scheme.dp` = {scheme.dp:g} m is too large for water {water.size.min():g} m across. Use "
-        f"`Scheme.dp` of {water.size.min() / 4:.3g} m or less.",
-        "Scheme.dp",
-        "size",
-    )
+    is_centred = dim == 3 and abs(container.centre[1]) + abs(water.centre[1]) < 1e-9
+    refusal = "A half tank must be 3-D, with its container and water centred on y = 0."
+    require(is_centred or not symmetric, refusal, "symmetric")
+    require_across("the water", water.size.min(), 4, scheme.dp)
     require(sea is not None or not absorb, "Absorption needs a piston: give a `sea`.", "absorb")
     is_open = sea is not None and sea.heading is not None
     require(
         is_open == (edge_zone is not None) and not (is_open and (absorb or water.lower[-1])),
-        "A sea in open water needs an `edge_zone` and a bed at z = 0, and has no piston to absorb "
-        "with. `build_open_water` sets that up.",
+        "Open water needs an `edge_zone`, a bed at z = 0 and no absorber. Use `build_open_water`.",
         "edge_zone",
     )
     require_positive(interval=interval, edge_zone=1 if edge_zone is None else edge_zone)
@@ -130,19 +120,17 @@ def build_tank(
             scheme.c,
         )
     check_bodies(bodies, container, scheme.dp, symmetric)
-    room, wet = particles.upper_half(container, symmetric), particles.upper_half(water, symmetric)
-    particles.check_size(wet, scheme.dp, np.dtype(dtype).itemsize)
+    layout = particles.Layout(container, water, obstacles, scheme, symmetric)
+    layout.check_size(np.dtype(dtype).itemsize)
     sensors, absorber = np.zeros(0), None
     if sea and absorb:
         ends = [body.shape.bounds.lower[0] - 2 * scheme.h for body in bodies]
         clear = min([*ends, damping_zone.start if damping_zone else container.upper[0]])
         sensors = absorption.sensor_positions(sea.period, depth, clear - container.lower[0])
         absorber = absorption.design_filter(sensors, sea.period, depth, interval, sea.hinge)
-    places = [*gauges, *(container.lower[0] + sensors)]
-    probes = instruments.gauge_probes(places, container, obstacles, scheme.dp, level, symmetric)
+    probes = instruments.gauge_probes(layout, [*gauges, *(container.lower[0] + sensors)])
     backend = choose_backend(backend)
 
-    lattice = Lattice.fitted_to(wet, scheme.dp)
     shapes = [body.shape for body in bodies]
     hulls = [particles.fill_hull(body.shape, scheme, level, symmetric) for body in bodies]
     parts = [Statics(x, level, hull.volume) for x, (_, hull) in zip(bodies, hulls, strict=True)]
@@ -153,20 +141,17 @@ def build_tank(
     ]
     for number, shape in enumerate(released, start=1):
         require_inside(number, shape.bounds, container)
-    fluid = fill_water(
-        lattice, wet, [*obstacles, *released], scheme.c, container.upper[-1], surface, velocity
-    )
+    fluid = fill_water(layout, released, surface, velocity)
     travel = sea.piston_travel(depth) if sea and not is_open else None
-    moving = [shell for shell, _ in hulls]
-    walls = particles.fill_walls(lattice, room, obstacles, scheme, travel, symmetric)
+    moving, walls, room = [shell for shell, _ in hulls], layout.walls(travel), layout.room
     if is_open:
         outer = container.distance(walls.position) > 0
         moving.append(walls.where(outer).in_blocks())
         walls = walls.where(~outer)
     elif sea:
-        moving.append(particles.fill_piston(lattice, room, scheme))
+        moving.append(layout.piston())
     walls = walls.in_blocks()
-    solid = Cloud(*(np.concatenate(parts) for parts in zip(*moving, walls, strict=True)))
+    solid = particles.Cloud(*map(np.concatenate, zip(*moving, walls, strict=True)))
     owner = np.repeat(np.arange(len(bodies)), [len(shell.volume) for shell, _ in hulls])
 
     lean = None
@@ -201,9 +186,7 @@ def build_tank(
         hulls=tuple(hull for _, hull in hulls),
         interval=float(interval),
         crowding_rate=crowding_rate(scheme, depth),
-        pressure_sensors=instruments.pressure_sensors(
-            pressure_sensors, solids, [*shapes, container, *obstacles], scheme.dp, symmetric
-        ),
+        pressure_sensors=instruments.pressure_sensors(layout, pressure_sensors, solids, shapes),
         energy_budget=bool(energy_budget),
         record_loads=bool(record_loads and bodies),
         edges=edges,

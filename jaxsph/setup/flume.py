@@ -1,21 +1,21 @@
 """`build_flume`: the paper's wave tank, with a piston, heaving floats and a damping zone."""
 
-import functools
 import itertools
 import logging
 import math
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from jaxsph.errors import SetupError, require, require_not_negative, require_positive
 from jaxsph.physics.scheme import Scheme, settled
+from jaxsph.setup.bodies import checks
 from jaxsph.setup.bodies.body import Body
-from jaxsph.setup.bodies.checks import is_symmetric, suits_a_half_tank
+from jaxsph.setup.bodies.checks import require_across, require_size, require_spacing
 from jaxsph.setup.bodies.floats import Float
 from jaxsph.setup.building import build_tank
-from jaxsph.setup.shapes.geometry import Box, Obstacle, Shape
+from jaxsph.setup.shapes.geometry import Box, Obstacle
 from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import Tank
@@ -25,7 +25,6 @@ from jaxsph.waves.seas import Sea
 INTERVALS_PER_PERIOD = 15
 _PARTICLES_PER_WAVE = 8  # Shorter waves are not carried at all.
 _LOST_VARIANCE = 0.1  # The most of a sea that may lie in such waves: 5 % of its height.
-_require_size = functools.partial(require, kind="size")
 
 
 def check_sea(sea: Sea, *, depth: float, length: float, dp: float) -> None:
@@ -40,28 +39,17 @@ def check_sea(sea: Sea, *, depth: float, length: float, dp: float) -> None:
         "steep",
     )
     wavelength = theory.wavelength(sea.period, depth)
-    _require_size(
-        wavelength <= length,
-        f"Waves with a period of {sea.period:.3g} s are {wavelength:.3g} m long, longer than the "
-        f"{length:g} m tank. Shorten the period or lengthen the tank.",
-        "length",
-    )
+    waves = f"Waves with a period of {sea.period:.3g} s"
+    refusal = f"{waves} are {wavelength:.3g} m long, longer than the {length:g} m tank."
+    require_size(wavelength <= length, f"{refusal} Shorten them, or lengthen it.", "length")
     room, stroke = depth if sea.hinge is None else (depth - sea.hinge) / 2, sea.peak_stroke(depth)
-    _require_size(
-        stroke <= min(room, length / 8),
-        f"The paddle would travel {stroke:.3g} m either way, too far for this tank. Lower the "
-        "waves, or check the units.",
-        "Sea.height",
-    )
+    refusal = f"The paddle would travel too far: {stroke:.3g} m. Lower the waves, or check units."
+    require_size(stroke <= min(room, length / 8), refusal, "Sea.height")
     variance = sea.amplitude**2
     short = 2 * np.pi / theory.wavenumber(sea.omega, depth) < _PARTICLES_PER_WAVE * dp
-    _require_size(
-        variance[short].sum() <= _LOST_VARIANCE * variance.sum()
-        and wavelength >= 1.5 * _PARTICLES_PER_WAVE * dp,
-        f"Waves with a period of {sea.period:.3g} s are too short for particles `Scheme.dp` = "
-        f"{dp:g} m apart. Use a smaller `Scheme.dp` or a longer period.",
-        "Scheme.dp",
-    )
+    is_carried = variance[short].sum() <= _LOST_VARIANCE * variance.sum()
+    refusal = f"{waves} are too short for `Scheme.dp` = {dp:g} m. Lower that, or lengthen them."
+    require_spacing(is_carried and wavelength >= 1.5 * _PARTICLES_PER_WAVE * dp, refusal)
 
 
 def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
@@ -75,90 +63,56 @@ def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
 
 def check_resolved(floats: Sequence[Float], dp: float) -> None:
     for number, one in enumerate(floats, start=1):
-        thinnest = min(one.height, one.diameter)
-        _require_size(
-            thinnest >= 2.95 * dp,
-            f"`Scheme.dp` = {dp:g} m is too large for float {number}, which needs three particles "
-            f"across its {thinnest:g} m. Use `Scheme.dp` of {thinnest / 3:.2g} m or less.",
-            "Scheme.dp",
-        )
+        require_across(f"float {number}", min(one.height, one.diameter), 3, dp)
 
 
 def check_gauges(gauges: Sequence[Any], bodies: Sequence[Body], depth: float) -> None:
-    for place in gauges:
-        for number, body in enumerate(bodies, start=1):
-            above = (*np.atleast_1d(place), 0.0)[: len(body.shape.bounds.size) - 1]
-            require(
-                body.shape.distance(np.array([[*above, depth]]))[0] > 0,
-                f"The gauge at {place} m is inside float {number}. Move it, or use an empty tank.",
-                "gauges",
-            )
+    for place, (number, body) in itertools.product(gauges, enumerate(bodies, start=1)):
+        above = (*np.atleast_1d(place), 0.0)[: body.dim - 1]
+        refusal = f"The gauge at {place} m is inside float {number}. Move it, or use an empty tank."
+        require(body.shape.distance(np.array([[*above, depth]]))[0] > 0, refusal, "gauges")
 
 
-def shapes_among(obstacles: Sequence[Obstacle]) -> list[Shape]:
-    return [cast(Shape, one) for one in obstacles if hasattr(one, "bounds")]
-
-
-def suit_a_half_tank(bodies: Sequence[Body], obstacles: Sequence[Obstacle]) -> bool:
-    return all([*map(suits_a_half_tank, bodies), *map(is_symmetric, shapes_among(obstacles))])
-
-
-def check_floats(
-    floats: Sequence[Float],
-    bodies: Sequence[Body],
-    first: float,
-    zone: float,
-    width: float | None,
-    depth: float,
-    dp: float,
-) -> None:
+def placed_floats(
+    floats: Sequence[Float], first: float, zone: float, width: float | None, depth: float, dp: float
+) -> list[Body]:
+    """Their bodies at rest, which must lie apart, and between x = `first` and `zone`."""
+    bodies = [one.body(depth, 2 if width is None else 3) for one in floats]
     for number, (one, body) in enumerate(zip(floats, bodies, strict=True), start=1):
         box = body.shape.bounds
         # One that cannot heave may stand on the bed, or clear of the water.
         draft, heaves = depth - box.lower[-1], not body.joint and "heave" in body.motions(False)
         radius, name = one.diameter / 2, f"Float {number} at x = {one.x:g} m"
-        _require_size(
+        require_size(
             one.x - radius >= first,
             f"{name} is in the wall, or in the way of the piston and its gauges. Move it to x = "
             f"{np.ceil(100 * (first + radius)) / 100:g} m or beyond.",
             "Float.x",
         )
-        _require_size(
-            one.x + radius <= zone,
-            f"{name} is in or beyond the damping zone, which starts at {zone:g} m. Move it nearer, "
-            "or lengthen the tank.",
-            "Float.x",
-        )
-        require(
-            draft + 2 * dp * heaves <= depth + 1e-9,
-            f"{name} has a draft of {draft:g} m, and is on the bed in {depth:g} m of water. "
-            "Deepen the tank.",
-            "depth",
-        )
-        _require_size(
+        refusal = f"{name} is past the start of the damping zone, at {zone:g} m. Move it nearer"
+        require_size(one.x + radius <= zone, f"{refusal}, or lengthen the tank.", "Float.x")
+        refusal = f"{name} is on the bed, with a draft of {draft:g} m. Deepen the {depth:g} m tank."
+        require(draft + 2 * dp * heaves <= depth + 1e-9, refusal, "depth")
+        require_spacing(
             draft >= 0.6 * dp or not heaves,
             f"`Scheme.dp` = {dp:g} m is too large for the {draft:.3g} m draft of float {number}. "
             f"Use `Scheme.dp` of {draft / 2:.2g} m or less, or a heavier float.",
-            "Scheme.dp",
         )
         if width is None:
             aside = f"{name} has y = {one.y:g} m, but the tank is 2-D. Use a 3-D case."
             require(one.y == 0, aside, "Float.y")
         else:
-            _require_size(
-                abs(one.y) + box.size[1] / 2 + dp <= width / 2,
-                f"{name} is in a side wall of the {width:g} m wide tank. Widen the tank.",
-                "width",
-            )
+            aside = f"{name} is in a side wall of the {width:g} m wide tank. Widen the tank."
+            require_size(abs(one.y) + box.size[1] / 2 + dp <= width / 2, aside, "width")
     for (a, one), (b, other) in itertools.combinations(enumerate(floats, start=1), 2):
         apart = math.hypot(one.x - other.x, one.y - other.y)
         needed = (one.diameter + other.diameter) / 2 + dp
         require(
             apart >= needed or one.shape or other.shape,  # Other hulls are checked as bodies.
-            f"Floats {a} and {b} overlap or touch: their centres are {apart:g} m apart, and need "
-            f"{needed:.3g} m. Space them further apart.",
+            f"Floats {a} and {b} overlap or touch. Put their centres {needed:.3g} m apart or more.",
             "Float.x",
         )
+    return bodies
 
 
 def build_flume(
@@ -192,40 +146,27 @@ def build_flume(
     """
     require_positive(length=length, depth=depth, width=1.0 if width is None else width)
     require_not_negative(damping_length=damping_length)
-    _require_size(
-        damping_length < length,
-        f"The damping zone of {damping_length:g} m fills the {length:g} m tank. Shorten it, or "
-        "lengthen the tank.",
-        "damping_length",
-    )
-    require(
-        sea.heading is None, "A sea in open water needs `build_open_water`, not a flume.", "sea"
-    )
+    refusal = f"The damping zone of {damping_length:g} m fills the {length:g} m tank. Shorten it."
+    require_size(damping_length < length, refusal, "damping_length")
+    require(sea.heading is None, "A sea in open water needs `build_open_water`.", "sea")
     scheme = settled(scheme, depth, in_3d_waves=width is not None)
     check_resolved(floats, scheme.dp)
     check_sea(sea, depth=depth, length=length, dp=scheme.dp)
     zone, sensors = length - damping_length, absorption.sensor_positions(sea.period, depth, room=0)
     clear = max(sea.peak_stroke(depth), sensors[-1] if absorb else 0) + 2 * scheme.h
-    _require_size(
-        clear < zone,
-        f"The piston and its gauges need {clear:.3g} m before the damping zone. Lengthen the tank.",
-        "length",
-    )
-    dim, sides = (2, []) if width is None else (3, [width / 2])
-    bodies = [one.body(depth, dim) for one in floats]
-    check_floats(floats, bodies, clear, zone, width, depth, scheme.dp)
+    refusal = f"The piston and its gauges need {clear:.3g} m before the damping zone."
+    require_size(clear < zone, f"{refusal} Lengthen the tank.", "length")
+    bodies = placed_floats(floats, clear, zone, width, depth, scheme.dp)
     check_gauges(gauges, bodies, depth)
     wavelength = theory.wavelength(sea.period, depth)
     if 0 < damping_length < 0.6 * wavelength:
-        logging.getLogger("jaxsph").warning(
-            "The damping zone is short for waves %.1f m long, and will reflect them. Lengthen it "
-            "and the tank.",
-            wavelength,
-        )
+        warning = "The damping zone is short, and will reflect waves %.1f m long. Lengthen it."
+        logging.getLogger("jaxsph").warning(warning, wavelength)
 
     if symmetric is None:
-        symmetric = dim == 3 and suit_a_half_tank(bodies, obstacles)
+        symmetric = width is not None and checks.suit_a_half_tank(bodies, obstacles)
     freeboard = max(0.4 * depth, 2.5 * np.nan_to_num(sea.height, nan=2 * sea.peak_stroke(depth)))
+    sides = [] if width is None else [width / 2]
     corner = (0.0, *(-side for side in sides), 0.0)
     return build_tank(
         container=Box(corner, (length, *sides, depth + freeboard)),

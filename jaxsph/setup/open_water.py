@@ -10,6 +10,7 @@ from jaxtyping import Float as Reals
 from jaxsph.errors import require, require_positive
 from jaxsph.physics.scheme import Scheme, settled
 from jaxsph.setup import flume
+from jaxsph.setup.bodies.checks import suit_a_half_tank
 from jaxsph.setup.bodies.floats import Float
 from jaxsph.setup.building import build_tank
 from jaxsph.setup.shapes.geometry import Box, Obstacle
@@ -67,39 +68,31 @@ def build_open_water(
     require(1 <= room < math.inf, f"`room` must be 1 or more, not {room}.", "room")
     sea = sea if sea.heading is not None else sea.in_open_water()
     along_x = bool(np.all(np.abs(np.sin(np.asarray(sea.heading))) < 1e-9))
-    require(
-        along_x or (dim == 3 and not symmetric),
-        "Waves at a heading, or with spreading, need a whole 3-D tank. Use a 3-D case, and leave "
-        "`symmetric` unset.",
-        "Sea.heading",
-    )
+    refusal = "A heading or spreading needs a whole 3-D tank. Use a 3-D case without `symmetric`."
+    require(along_x or (dim == 3 and not symmetric), refusal, "Sea.heading")
     scheme = settled(scheme, depth, in_3d_waves=dim == 3)
     flume.check_resolved(floats, scheme.dp)
     flume.check_sea(sea, depth=depth, length=math.inf, dp=scheme.dp)
-    require(
-        all(hasattr(one, "bounds") for one in obstacles),
-        "Open water has a flat bed. Leave out the raised bed, or use a flume.",
-        "obstacles",
-    )
-    bodies, fixed = [one.body(depth, dim) for one in floats], flume.shapes_among(obstacles)
+    fixed = [one.bounds for one in obstacles if hasattr(one, "bounds")]
+    refusal = "Open water has a flat bed. Leave out the raised bed, or use a flume."
+    require(len(fixed) == len(obstacles), refusal, "obstacles")
     width = None if dim == 2 else math.inf
-    flume.check_floats(floats, bodies, -math.inf, math.inf, width, depth, scheme.dp)
+    bodies = flume.placed_floats(floats, -math.inf, math.inf, width, depth, scheme.dp)
     flume.check_gauges(gauges, bodies, depth)
     if symmetric is None:
-        symmetric = dim == 3 and along_x and flume.suit_a_half_tank(bodies, obstacles)
+        symmetric = dim == 3 and along_x and suit_a_half_tank(bodies, obstacles)
 
     seas = sea, *other_seas
     wavelength = float(theory.wavelength(max(one.period for one in seas), depth))
-    boxes = [shape.bounds for shape in (*(body.shape for body in bodies), *fixed)]
+    boxes = [body.shape.bounds for body in bodies] + fixed
     corners, zone = _clearing(boxes, gauges, _GAP * wavelength, dim), _ZONE[dim] * wavelength
     if symmetric:
         corners[:, 1] = np.abs(corners[:, 1]).max() * np.array([-1, 1])
     # Whole spacings, so that the particles stand as far apart along every axis.
     reach = scheme.dp * np.round(room * (np.ptp(corners, axis=0) / 2 + zone) / scheme.dp)
     lower, upper = (tuple(map(float, corners.mean(axis=0) + side * reach)) for side in (-1, 1))
-    freeboard = max(
-        *(2 * one.height for one in seas), 3 * scheme.h, *(box.size[-1] / 4 for box in boxes)
-    )
+    quarters = (box.size[-1] / 4 for box in boxes)
+    freeboard = max(*(2 * one.height for one in seas), 3 * scheme.h, *quarters)
     return build_tank(
         container=Box((*lower, 0.0), (*upper, depth + freeboard)),
         water=Box((*lower, 0.0), (*upper, depth)),

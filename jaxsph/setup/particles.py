@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxsph.errors import require
 from jaxsph.machine import usable_memory
 from jaxsph.pairs.interface import BLOCK
 from jaxsph.pairs.neighbours import padded
 from jaxsph.physics.scheme import Scheme
-from jaxsph.setup.shapes.geometry import Box, Distance, Lattice, Obstacle, Points, Shape
+from jaxsph.setup.bodies.checks import require_spacing
+from jaxsph.setup.shapes.geometry import Box, Distance, Distances, Lattice, Obstacle, Points, Shape
 from jaxsph.solver.apparatus import Hull
 
 MOST_PARTICLES = 20_000_000  # Beyond it, 3-D neighbour lists outgrow 32-bit indices.
@@ -41,26 +41,8 @@ class Cloud(NamedTuple):
             return self
         order = np.concatenate(split(np.arange(len(self.volume))))
         spare = padded(len(order)) - len(order)
-        return Cloud(
-            self.position[np.pad(order, (0, spare), mode="edge")],
-            np.pad(self.volume[order], (0, spare)),
-        )
-
-
-def check_size(water: Box, dp: float, itemsize: int) -> None:
-    """Refuses at once a tank that could not be run."""
-    dim = len(water.size)
-    count = float(np.prod(water.size / dp + 8))
-    memory = usable_memory()
-    most = min(MOST_PARTICLES, memory / (_BYTES_PER_PARTICLE[dim] * itemsize / 4))
-    limit = "the limit" if most == MOST_PARTICLES else f"what {memory / 1e9:.3g} GB of memory holds"
-    require(
-        count <= most,
-        f"This tank needs about {count:.3g} particles, and {limit} is {most:.3g}. Use `Scheme.dp` "
-        f"of {1.05 * dp * (count / most) ** (1 / dim):.2g} m or more, or a smaller tank.",
-        "Scheme.dp",
-        "size",
-    )
+        position = self.position[np.pad(order, (0, spare), mode="edge")]
+        return Cloud(position, np.pad(self.volume[order], (0, spare)))
 
 
 def upper_half(box: Box, symmetric: bool) -> Box:
@@ -68,73 +50,77 @@ def upper_half(box: Box, symmetric: bool) -> Box:
     return Box((box.lower[0], 0.0, box.lower[2]), box.upper) if symmetric else box
 
 
-def _within(
-    box: Box, inside: Sequence[Distance] = (), outside: Sequence[Obstacle] = ()
-) -> Distance:
-    def distance(points: Points) -> Float[np.ndarray, " points"]:
-        excluded = (-solid.distance(points) for solid in outside)
-        return np.max([box.distance(points), *(d(points) for d in inside), *excluded], axis=0)
-
-    return distance
+def _filled(lattice: Lattice, box: Box, distance: Distance) -> Cloud:
+    return Cloud(*lattice.fill(box, lambda x: np.maximum(box.distance(x), distance(x))))
 
 
 def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> tuple[Cloud, Hull]:
     """The particles that water can feel, and what all of the body's particles add up to."""
     bounds = upper_half(shape.bounds, symmetric)
     lattice = Lattice.fitted_to(bounds, scheme.dp)
-    whole = Cloud(*lattice.fill(bounds, _within(bounds, inside=[shape.distance])))
-    require(
-        len(whole.volume),
-        f"A hull is all thinner than the particles, which are {scheme.dp:g} m apart. Thicken "
-        "it, or use a smaller `Scheme.dp`.",
-        "Scheme.dp",
-        "size",
+    whole = _filled(lattice, bounds, shape.distance)
+    refusal = (
+        f"A hull is all thinner than `Scheme.dp` = {scheme.dp:g} m. Thicken it, or lower that."
     )
+    require_spacing(len(whole.volume), refusal)
     layer, copies = lattice.spacing[-1], 2 if symmetric else 1
     waterline = np.clip(level, bounds.lower[-1] + layer / 2, bounds.upper[-1] - layer / 2)
     nearness = np.maximum(1 - np.abs(whole.position[:, -1] - waterline) / layer, 0)
     pierces = bounds.lower[-1] < level < bounds.upper[-1]
-    hull = Hull(
-        float(copies * whole.volume.sum()),
-        float(pierces * copies * whole.volume @ nearness / layer),
-    )
+    waterplane = float(pierces * copies * whole.volume @ nearness / layer)
     shell = whole.where(-shape.distance(whole.position) < 2 * scheme.h + scheme.dp)
-    return shell.in_blocks(), hull
+    return shell.in_blocks(), Hull(float(copies * whole.volume.sum()), waterplane)
 
 
-def _thickness(lattice: Lattice, scheme: Scheme) -> Float[np.ndarray, " dim"]:
-    return np.ceil(2 * scheme.h / lattice.spacing - 0.25) * lattice.spacing
+class Layout:
+    """What a tank's particles are placed by. `room` and `wet` are the parts that it simulates."""
 
+    def __init__(
+        self, container: Box, water: Box, fixed: Sequence[Obstacle], scheme: Scheme, symmetric: bool
+    ) -> None:
+        self.container, self.obstacles = container, fixed
+        self.scheme, self.symmetric = scheme, symmetric
+        self.room, self.wet = upper_half(container, symmetric), upper_half(water, symmetric)
+        self.lattice = Lattice.fitted_to(self.wet, scheme.dp)
+        self._thickness = np.ceil(2 * scheme.h / self.lattice.spacing - 0.25) * self.lattice.spacing
 
-def fill_piston(lattice: Lattice, container: Box, scheme: Scheme) -> Cloud:
-    back = container.lower[0] - _thickness(lattice, scheme)[0]
-    plate = Box((back, *container.lower[1:]), (container.lower[0], *container.upper[1:]))
-    return Cloud(*lattice.fill(plate, plate.distance)).in_blocks()
+    def check_size(self, itemsize: int) -> None:
+        """Refuses at once a tank that could not be run."""
+        dim, dp, memory = len(self.wet.size), self.scheme.dp, usable_memory()
+        count = float(np.prod(self.wet.size / dp + 8))
+        most = min(MOST_PARTICLES, memory / (_BYTES_PER_PARTICLE[dim] * itemsize / 4))
+        held = f"what {memory / 1e9:.3g} GB of memory holds"
+        limit, needed = held if most < MOST_PARTICLES else "the limit", (count / most) ** (1 / dim)
+        require_spacing(
+            count <= most,
+            f"This tank needs about {count:.3g} particles, and {limit} is {most:.3g}. Use "
+            f"`Scheme.dp` of {1.05 * dp * needed:.2g} m or more, or a smaller tank.",
+        )
 
+    def piston(self) -> Cloud:
+        lower, upper = self.room.lower, self.room.upper
+        plate = Box((lower[0] - self._thickness[0], *lower[1:]), (lower[0], *upper[1:]))
+        return Cloud(*self.lattice.fill(plate, plate.distance)).in_blocks()
 
-def fill_walls(
-    lattice: Lattice,
-    container: Box,
-    obstacles: Sequence[Obstacle],
-    scheme: Scheme,
-    travel: float | None,
-    symmetric: bool,
-) -> Cloud:
-    """The fixed solids within a kernel of where water can go.
+    def walls(self, travel: float | None) -> Cloud:
+        """The fixed solids within a kernel of where water can go.
 
-    With a piston's `travel`, the left wall is open, and the others run on behind the piston.
-    """
-    thickness = _thickness(lattice, scheme)
-    lower, upper = container.lower - thickness, container.upper + thickness
-    upper[-1] = container.upper[-1]
-    room_lower, room_upper = np.array(container.lower, float), np.array(container.upper, float)
-    room_upper[-1] += container.size[-1]
-    if travel is not None:
-        lower[0] -= math.ceil(travel / lattice.spacing[0]) * lattice.spacing[0]
-        room_lower[0] = lower[0] - container.size[0]
-    if symmetric:
-        lower[1], room_lower[1] = 0.0, -room_upper[1]
-    outer, room = Box(tuple(lower), tuple(upper)), Box(tuple(room_lower), tuple(room_upper))
-    open_water = _within(room, outside=obstacles)
-    walls = Cloud(*lattice.fill(outer, _within(outer, inside=[lambda points: -open_water(points)])))
-    return walls.where(open_water(walls.position) < 2 * scheme.h)
+        With a piston's `travel`, the left wall is open, and the others run on behind the piston.
+        """
+        container, spacing = self.room, self.lattice.spacing
+        lower, upper = container.lower - self._thickness, container.upper + self._thickness
+        upper[-1] = container.upper[-1]
+        room_lower, room_upper = np.array(container.lower, float), np.array(container.upper, float)
+        room_upper[-1] += container.size[-1]
+        if travel is not None:
+            lower[0] -= math.ceil(travel / spacing[0]) * spacing[0]
+            room_lower[0] = lower[0] - container.size[0]
+        if self.symmetric:
+            lower[1], room_lower[1] = 0.0, -room_upper[1]
+        outer, room = Box(tuple(lower), tuple(upper)), Box(tuple(room_lower), tuple(room_upper))
+
+        def open_water(x: Points) -> Distances:
+            return np.max([room.distance(x), *(-one.distance(x) for one in self.obstacles)], axis=0)
+
+        walls = _filled(self.lattice, outer, lambda points: -open_water(points))
+        return walls.where(open_water(walls.position) < 2 * self.scheme.h)

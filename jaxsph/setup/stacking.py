@@ -92,10 +92,8 @@ def _even_tanks(tanks: Sequence[Tank], path: str) -> list[Tank]:
     # The spare water all stands at one place, where each of its blocks lists the whole of it.
     spare = np.ptp([len(tank.mass) for tank in tanks])
     search = tanks[0].search.with_room((np.max(rooms, axis=0) + spare**2 // BLOCK).tolist())
-    shared = {
-        "search": dataclasses.replace(search, grid=Grid.covering(lower, upper, radius)),
-        "refinement": max(tank.refinement for tank in tanks),
-    }
+    search = dataclasses.replace(search, grid=Grid.covering(lower, upper, radius))
+    shared = {"search": search, "refinement": max(tank.refinement for tank in tanks)}
     sizes = np.max([list(map(len, _parts(tank))) for tank in tanks], axis=0).tolist()
     gauges = _padded([tank.gauges for tank in tanks], "probes")
     return [

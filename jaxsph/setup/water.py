@@ -1,6 +1,6 @@
 """The water at time 0: its particles, the shape of its surface, and its velocity."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +8,10 @@ from jaxtyping import Float
 
 from jaxsph.errors import SetupError, require
 from jaxsph.physics import tait
-from jaxsph.setup.shapes.geometry import Box, Lattice, Obstacle, Points
+from jaxsph.setup.particles import Layout
+from jaxsph.setup.shapes.geometry import Points, Shape
 
-OfCoordinates = Callable[..., Any]
+OfCoordinates = Callable[..., Any] | None
 
 
 class Water(NamedTuple):
@@ -20,7 +21,7 @@ class Water(NamedTuple):
     mass: Float[np.ndarray, " n"]
 
 
-def _evaluated(function: OfCoordinates, points: Points, name: str, rows: int) -> np.ndarray:
+def _evaluated(function: Callable[..., Any], points: Points, name: str, rows: int) -> np.ndarray:
     """A user's function at each point. It may give a constant in place of any array."""
     coordinates = ", ".join({1: "x", 2: "xy" if rows == 0 else "xz", 3: "xyz"}[points.shape[1]])
     wanted = f"{rows} components" if rows else "an elevation"
@@ -37,16 +38,11 @@ def _evaluated(function: OfCoordinates, points: Points, name: str, rows: int) ->
 
 
 def fill_water(
-    lattice: Lattice,
-    water: Box,
-    solids: Sequence[Obstacle],
-    sound_speed: float,
-    top: float,
-    surface: OfCoordinates | None,
-    velocity: OfCoordinates | None,
+    layout: Layout, hulls: list[Shape], surface: OfCoordinates, velocity: OfCoordinates
 ) -> Water:
     """Each column of the lattice is stretched up to the surface, which so has no steps in it."""
-    bed, depth = water.lower[-1], water.size[-1]
+    water, solids, c = layout.wet, [*layout.obstacles, *hulls], layout.scheme.c
+    bed, depth, top = water.lower[-1], water.size[-1], layout.container.upper[-1]
 
     def stretch(points: Points) -> Float[np.ndarray, " points"]:
         if surface is None:
@@ -62,16 +58,15 @@ def fill_water(
         moved = raised(points)
         return np.max([water.distance(points), *(-s.distance(moved) for s in solids)], axis=0)
 
-    level, volume = lattice.fill(water, distance)
+    level, volume = layout.lattice.fill(water, distance)
     require(len(volume), "Obstacles and bodies leave no room for water.", "water")
     factor, position = stretch(level), raised(level)
     require(
         factor.min() >= 0.5 and factor.max() <= 1.5 and bed + depth * factor.max() <= top,
-        "`surface` is the elevation above the still level, and must stay within half the depth of "
-        "it and below the top of the walls.",
+        "`surface` counts above the still level. Keep it within half the depth, and below the top.",
         "surface",
     )
-    compression = tait.hydrostatic_compression(bed + depth * factor - position[:, -1], sound_speed)
+    compression = tait.hydrostatic_compression(bed + depth * factor - position[:, -1], c)
     flow = np.zeros_like(position.T)
     if velocity is not None:
         flow = _evaluated(velocity, position, "velocity", position.shape[1])

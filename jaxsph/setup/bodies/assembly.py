@@ -27,12 +27,9 @@ def _parent(parts: Sequence[Statics], index: int) -> int:
 
 
 def _coordinates(rows: Sequence[tuple[Any, ...]]) -> Coordinates:
-    shapes, kinds = ((), (), (3,), (3,), ()), (int, int, float, float, float)
-    columns: Any = (
-        np.array([row[k] for row in rows], kind).reshape(len(rows), *shape)
-        for k, (shape, kind) in enumerate(zip(shapes, kinds, strict=True))
-    )
-    return Coordinates(*columns)
+    body, parent, point, direction, is_turn = zip(*rows, strict=True) if rows else [()] * 5
+    vectors = np.reshape(point, (-1, 3)), np.reshape(direction, (-1, 3))
+    return Coordinates(np.array(body, int), np.array(parent, int), *vectors, np.float64(is_turn))
 
 
 def _held(parts: Sequence[Statics], planar: bool) -> Iterator[tuple[Any, ...]]:
@@ -67,12 +64,10 @@ def _check_loads(part: Statics, number: int, dt: float) -> None:
         pull = functools.partial(jax.eval_shape, lambda load, *now: load.pull_at(*now).wrench)
         shapes = [pull(load, 0.0, part.motion_in(REST)).shape for load in part.loads(0)]
     except Exception as error:
-        raise SetupError(
-            f"The load function of body {number} must be a JAX function of the time, six "
-            f"displacements and six velocities ({type(error).__name__}: "
-            f"{(str(error).splitlines() or [''])[0]}).",
-            field="Body.loads",
-        ) from error
+        cause = f"{type(error).__name__}: {(str(error).splitlines() or [''])[0]}"
+        wanted = "a JAX function of the time, six displacements and six velocities"
+        refusal = f"The load function of body {number} must be {wanted} ({cause})."
+        raise SetupError(refusal, field="Body.loads") from error
     for shape in shapes:
         require(shape == (6,), f"A load function must return 6 numbers, not {shape}.", "Body.loads")
     masses = np.array(list(map(part.moving_mass, MOTIONS)))
@@ -87,8 +82,7 @@ def _check_loads(part: Statics, number: int, dt: float) -> None:
 
 def assemble(parts: Sequence[Statics], planar: bool, dt: float) -> Bodies:
     def column(values: Any, *shape: int) -> np.ndarray:
-        listed = list(values)
-        return np.array(listed, float).reshape(len(listed), *shape)
+        return np.array(list(values), float).reshape(-1, *shape)
 
     for number, part in enumerate(parts, start=1):
         _check_loads(part, number, dt)
@@ -100,12 +94,9 @@ def assemble(parts: Sequence[Statics], planar: bool, dt: float) -> Bodies:
         name: column(getattr(part.body, name) for part in driven)
         for name in ("damping", "force_limit", "stiffness", "stroke")
     }
-    stops = column(
-        part.moving_mass(part.body.pto_motion) * _STOP_FREQUENCY**2
-        if part.body.stop_stiffness is None
-        else part.body.stop_stiffness
-        for part in driven
-    )
+    ringing = (part.moving_mass(part.body.pto_motion) * _STOP_FREQUENCY**2 for part in driven)
+    given = (part.body.stop_stiffness for part in driven)
+    stops = column(usual if x is None else x for x, usual in zip(given, ringing, strict=True))
     return Bodies(
         mass=column(part.mass for part in parts),
         gyration=np.diagonal(tensors, axis1=1, axis2=2),

@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxsph.errors import SetupError, require, require_not_negative, require_positive
+from jaxsph.physics.bodies import MOTIONS
 from jaxsph.physics.moorings import BodyLoad, Lines, Six, Springs
 from jaxsph.setup.shapes.geometry import Axis, Vector, in_space, unit_vector
 
@@ -139,15 +140,10 @@ class Spring(Mooring):
 
     def __post_init__(self) -> None:
         rows: Any = self.stiffness
-        require(
-            hasattr(rows, "__len__")
-            and len(rows) == 6
-            and {np.shape(row) for row in rows} in ({()}, {(6,)})
-            and np.isfinite(rows).all(),
-            "A mooring's stiffness is a 6 by 6 matrix, or the 6 numbers of its diagonal, in the "
-            "order surge, sway, heave, roll, pitch and yaw.",
-            "Spring.stiffness",
-        )
+        is_six = hasattr(rows, "__len__") and len(rows) == 6
+        fits = is_six and {np.shape(row) for row in rows} in ({()}, {(6,)})
+        refusal = f"A spring's stiffness is 6 by 6, or 6 numbers, for {', '.join(MOTIONS)}."
+        require(fits and np.isfinite(rows).all(), refusal, "Spring.stiffness")
 
     @property
     def matrix(self) -> Float[np.ndarray, "6 6"]:

@@ -1,21 +1,34 @@
 """Whether bodies fit their tank, each other, and the particles."""
 
+import functools
 import itertools
 import logging
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from jaxsph.errors import require
 from jaxsph.setup.bodies.body import IN_PLANE, Body
-from jaxsph.setup.shapes.geometry import Box, Cylinder, Lattice, Points, Shape, unit_vector
+from jaxsph.setup.shapes import geometry
+from jaxsph.setup.shapes.geometry import Box, Cylinder, Obstacle, Points, Shape, unit_vector
 from jaxsph.setup.shapes.surfaces import normals_at, scattered, surface_of
 
 _NOTABLE = 0.02  # Of the surface.
 _PROBES = 0.95 * 0.7 ** np.arange(14)[::-1]  # In particle spacings.
+require_size = functools.partial(require, kind="size")
+require_spacing = functools.partial(require_size, field="Scheme.dp")
 
 
-def _stays_in_plane(body: Body, planar: bool) -> bool:
+def require_across(what: str, size: float, count: int, dp: float) -> None:
+    require_spacing(
+        size >= (count - 0.05) * dp,
+        f"`Scheme.dp` = {dp:g} m is too large for {what}, which needs {count} particles across its "
+        f"{size:g} m. Use `Scheme.dp` of {size / count:.3g} m or less.",
+    )
+
+
+def _stays_in_plane(body: Body, planar: bool = False) -> bool:
     if body.joint is None:
         return set(body.motions(planar)) <= set(IN_PLANE)
     turns = [abs(unit_vector(axis)[1]) for axis in body.joint.turns]
@@ -30,9 +43,10 @@ def is_symmetric(shape: Shape) -> bool:
     return np.abs(difference).max() < 0.01 * box.size.min()
 
 
-def suits_a_half_tank(body: Body) -> bool:
-    centred = body.centre_of_mass is None or body.centre_of_mass[1] == 0
-    return _stays_in_plane(body, body.dim == 2) and centred and is_symmetric(body.shape)
+def suit_a_half_tank(bodies: Sequence[Body], obstacles: Sequence[Obstacle]) -> bool:
+    shapes = [x.shape for x in bodies] + [cast(Shape, x) for x in obstacles if hasattr(x, "bounds")]
+    centred = all(x.centre_of_mass is None or x.centre_of_mass[1] == 0 for x in bodies)
+    return centred and all([*map(_stays_in_plane, bodies), *map(is_symmetric, shapes)])
 
 
 def _to_opposite_face(
@@ -70,13 +84,9 @@ def _warn_if_unresolved(bodies: Sequence[Body], dp: float) -> None:
                 "unresolved: water passes through it. Thicken it to %.2g m, or use a smaller dp.",
                 *(number, np.median(thin), dp, 2 * dp),
             )
-        for other, shape in [(number, body.shape), *others]:
+        between = [(f"between bodies {number} and {n}", shape) for n, shape in others]
+        for at, shape in [(f"in body {number}", body.shape), *between]:
             if len(gaps := _to_opposite_face(shape, points, normals, dp, -1)) > notable:
-                at = (
-                    f"in body {other}"
-                    if other == number
-                    else f"between bodies {number} and {other}"
-                )
                 log.warning(
                     "The gap %s, about %.2g m wide, is unresolved by particles %g m apart: no "
                     "water flows in it. If that matters, widen it to %.2g m, or use a smaller dp.",
@@ -87,12 +97,8 @@ def _warn_if_unresolved(bodies: Sequence[Body], dp: float) -> None:
 def _check_joint(bodies: Sequence[Body], index: int) -> None:
     chain = [index]
     while (joint := bodies[chain[-1]].joint) and joint.to is not None:
-        require(
-            joint.to in range(len(bodies)) and joint.to not in chain,
-            f"Body {chain[-1] + 1} is jointed to itself, in a ring, or to a body that does not "
-            "exist. Every chain of joints must end at the ground or at a free body.",
-            "Body.joint",
-        )
+        refusal = f"Body {chain[-1] + 1} is jointed to itself, in a ring, or to a missing body."
+        require(joint.to in range(len(bodies)) and joint.to not in chain, refusal, "Body.joint")
         chain.append(joint.to)
 
 
@@ -102,28 +108,16 @@ def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: b
         box = body.shape.bounds
         require(len(box.lower) == dim, f"Body {number} is not {dim}-D like its tank.", "Body.shape")
         require_inside(number, box, container)
-        require(
-            box.size.min() >= 2.95 * dp,
-            f"dp = {dp:g} m is too large for body {number}, which needs three particles across "
-            f"its {box.size.min():g} m. Use dp of {box.size.min() / 3:.3g} m or less.",
-            "Scheme.dp",
-            kind="size",
-        )
-        require(
-            _stays_in_plane(body, True) or (dim == 3 and not symmetric),
-            f"Body {number} can only surge, heave and pitch in a 2-D or half tank.",
-            "Body.joint" if body.joint else "Body.free",
-        )
-        require(
-            not symmetric or is_symmetric(body.shape),
-            f"Body {number} is off the centre line or not symmetric, so the tank cannot be halved "
-            "(`symmetric=false`).",
-            "symmetric",
-        )
+        require_across(f"body {number}", box.size.min(), 3, dp)
+        refusal = f"Body {number} can only surge, heave and pitch in a 2-D or half tank."
+        field = "Body.joint" if body.joint else "Body.free"
+        require(_stays_in_plane(body, True) or (dim == 3 and not symmetric), refusal, field)
+        refusal = f"Body {number} is not symmetric about the centre line. Use `symmetric=false`."
+        require(not symmetric or is_symmetric(body.shape), refusal, "symmetric")
         _check_joint(bodies, number - 1)
     for (a, one), (b, other) in itertools.combinations(enumerate(bodies, start=1), 2):
         box = other.shape.bounds
-        points = Lattice.fitted_to(box, box.size.min() / 12).centres_within(box)
+        points = geometry.Lattice.fitted_to(box, box.size.min() / 12).centres_within(box)
         points = points[one.shape.distance(points) <= 0]
         is_apart = not len(points) or np.all(other.shape.distance(points) >= 0)
         require(is_apart, f"Bodies {a} and {b} overlap; move them apart.")
@@ -132,8 +126,5 @@ def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: b
 
 def require_inside(number: int, box: Box, container: Box) -> None:
     above_bed = np.all(np.greater_equal(box.lower, container.lower))
-    require(
-        above_bed and np.all(np.less_equal(box.upper, container.upper)[:-1]),
-        f"Body {number} reaches into a wall or the bed; move it, or enlarge the tank.",
-        kind="size",
-    )
+    refusal = f"Body {number} reaches into a wall or the bed; move it, or enlarge the tank."
+    require_size(above_bed and np.all(np.less_equal(box.upper, container.upper)[:-1]), refusal)

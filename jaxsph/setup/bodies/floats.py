@@ -99,11 +99,8 @@ def _at_rest(statics: Statics, heaves: bool, turns: Sequence[str]) -> Pose | Non
         if np.abs(change).max() < _LEVEL_ENOUGH:
             break
         angles += change
-        require(
-            np.abs(angles).max() < _LARGEST_TRIM,
-            "A float would capsize, as its centre of mass is far to one side. Move or lower that.",
-            "Float.centre_of_mass",
-        )
+        refusal = "A float would capsize. Lower its centre of mass, or move it towards the middle."
+        require(np.abs(angles).max() < _LARGEST_TRIM, refusal, "Float.centre_of_mass")
     return pose(angles)
 
 
@@ -146,12 +143,8 @@ class Float:
         require_positive(diameter=self.diameter, height=self.height, density=self.density)
         refusal = f"A float's position must be finite, not ({self.x}, {self.y})."
         require(math.isfinite(self.x + self.y), refusal, "y" if math.isfinite(self.x) else "x")
-        require(
-            self.density < WATER_DENSITY or self.mass or self.keel_depth,
-            f"A float of density {self.density:g} kg/m^3 would sink; it must be under "
-            f"{WATER_DENSITY:g}.",
-            "density",
-        )
+        refusal = f"A density of {self.density:g} would sink. Use under {WATER_DENSITY:g} kg/m^3."
+        require(self.density < WATER_DENSITY or self.mass or self.keel_depth, refusal, "density")
 
     @property
     def draft(self) -> float:

@@ -4,6 +4,7 @@
 # mypy: disable-error-code="arg-type"
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -52,13 +53,10 @@ def _given_tensor(inertia: Any, dim: int) -> Float[np.ndarray, "3 3"]:
     values = np.squeeze(np.asarray(inertia, float))
     values = np.full(3, values) if values.ndim == 0 and dim == 2 else values
     tensor = np.diag(values) if values.shape == (3,) else values
+    is_finite = tensor.shape == (3, 3) and np.isfinite(tensor).all()
     require(
-        tensor.shape == (3, 3)
-        and np.isfinite(tensor).all()
-        and np.allclose(tensor, tensor.T)
-        and np.linalg.eigvalsh(tensor).min() > 0,
-        "inertia must be three positive moments, a symmetric and positive 3 by 3 tensor, or in 2-D "
-        f"the one moment, and not {inertia}.",
+        is_finite and np.allclose(tensor, tensor.T) and np.linalg.eigvalsh(tensor).min() > 0,
+        f"inertia must be positive: 3 moments (1 in 2-D) or a symmetric tensor, not {inertia}.",
         "Body.inertia",
     )
     return tensor
@@ -152,29 +150,26 @@ class Statics:
         point, turn, shift = self.screw(motion)
         return np.r_[shift + np.cross(turn, pose.carry(self.centre) - point), turn]
 
-    def _nudge(self, motion: str) -> float:
-        return _NUDGE * (1 if self.screw(motion)[1].any() else self.body.shape.bounds.size[-1])
+    def _fall(self, motion: str, load: Callable[[Pose], Any]) -> Any:
+        """How fast a load falls with this motion, by a central difference."""
+        nudge = _NUDGE * (1 if self.screw(motion)[1].any() else self.body.shape.bounds.size[-1])
+        behind, ahead = (load(self.moved(motion, by)) for by in (-nudge, nudge))
+        return (behind - ahead) / (2 * nudge)
 
     def stiffness(self, motion: str) -> float:
-        nudge = self._nudge(motion)
-        poses = (self.moved(motion, by) for by in (-nudge, nudge))
-        behind, ahead = (self.wrench(pose) @ self._speeds(motion, pose) for pose in poses)
-        return float(behind - ahead) / (2 * nudge)
+        return float(
+            self._fall(motion, lambda pose: self.wrench(pose) @ self._speeds(motion, pose))
+        )
 
     def moving_mass(self, motion: str) -> float:
         velocity, spin = self._speeds(motion, REST).reshape(2, 3)
         return float(self.mass * (velocity @ velocity + spin @ self.gyration @ spin))
 
-    def _waters_stiffness(self, motion: str) -> Wrench:
-        nudge = self._nudge(motion)
-        behind, ahead = (self.buoyancy(self.moved(motion, by)) for by in (-nudge, nudge))
-        return (behind - ahead) / (2 * nudge)
-
     def summary(self) -> Hydrostatics:
         volume, moment = self._volume.below(REST, self.level)
-        heave, heights = self._waters_stiffness("heave")[2], {}
+        heave, heights = self._fall("heave", self.buoyancy)[2], {}
         for name in ("roll", "pitch")[self.body.dim == 2 :] if volume > 0 else ():
-            turned = self._waters_stiffness(name)
+            turned = self._fall(name, self.buoyancy)
             # The body rises or sinks as it heels, so that it displaces as much as before.
             righting = turned[MOTIONS.index(name)] - (turned[2] ** 2 / heave if heave > 0 else 0)
             heights[name] = float(righting / (WATER_DENSITY * GRAVITY * volume))

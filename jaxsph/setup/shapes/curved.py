@@ -9,17 +9,8 @@ from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
 from jaxsph.errors import require, require_positive
-from jaxsph.setup.shapes.geometry import (
-    Box,
-    Distance,
-    Distances,
-    Points,
-    Shape,
-    beyond_faces,
-    in_dimension,
-    in_space,
-    unit_vector,
-)
+from jaxsph.setup.shapes import geometry
+from jaxsph.setup.shapes.geometry import Box, Distance, Distances, Points, Shape, in_space
 
 Corners = Sequence[Sequence[float]] | np.ndarray
 Segments = Float[np.ndarray, "segments 2 2"]
@@ -63,10 +54,8 @@ def _loop(corners: Corners, what: str) -> Segments:
 
     size = np.ptp(points, axis=0).prod()
     straddles = side(segments[:, 0]) * side(segments[:, 1]) < -1e-12 * size**2
-    require(
-        not (straddles & straddles.T).any(),
-        f"The {what}'s outline crosses itself. List its points in their order round it.",
-    )
+    crosses = (straddles & straddles.T).any()
+    require(not crosses, f"The {what}'s outline crosses itself. List its points in order round it.")
     require(abs(side(points.mean(axis=0)[None]).sum()) > 1e-9 * size, f"The {what} has no area.")
     return segments
 
@@ -127,7 +116,7 @@ class Polygon:
         across = self._outline.distance(points[:, [0, -1]])
         if self._width is None:
             return across
-        return beyond_faces(np.c_[across, np.abs(points[:, 1]) - self._width / 2])
+        return geometry.beyond_faces(np.c_[across, np.abs(points[:, 1]) - self._width / 2])
 
 
 class Revolved:
@@ -137,15 +126,12 @@ class Revolved:
     """
 
     def __init__(self, profile: Corners, axis: str | Sequence[float] = "z") -> None:
-        require(
-            all(np.shape(point) == (2,) and point[0] >= 0 for point in profile)
-            and len(profile) > 1,
-            "A profile needs two or more points [radius, height], with no negative radius.",
-        )
+        fits = len(profile) > 1 and all(np.shape(x) == (2,) and x[0] >= 0 for x in profile)
+        require(fits, "A profile needs two or more [radius, height], with no negative radius.")
         points = np.array(profile, float)
         if np.any(points[0] != points[-1]):
             points = np.vstack([[0, points[0, 1]], points, [0, points[-1, 1]]])
-        segments, self._axis = _loop(points, "profile"), unit_vector(axis)
+        segments, self._axis = _loop(points, "profile"), geometry.unit_vector(axis)
         off_axis = segments[np.any(segments[..., 0] > 0, axis=1)]
         self._section = Outline(np.vstack([off_axis, off_axis * [-1, 1]]))
 
@@ -166,10 +152,8 @@ class Revolved:
 
 
 def _check_parts(parts: Sequence[Shape]) -> None:
-    require(
-        len({len(part.bounds.lower) for part in parts}) == 1,
-        "The parts of a shape must be all 2-D or all 3-D, and there must be one at least.",
-    )
+    dimensions = {len(part.bounds.lower) for part in parts}
+    require(len(dimensions) == 1, "A shape needs one part or more, which are all 2-D or all 3-D.")
 
 
 class Union:
@@ -216,15 +200,13 @@ class Moved:
     turn: Sequence[float] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
-        require(
-            len(self.by) == len(self.shape.bounds.lower) and len(self.turn) == 3,
-            "Move a shape by a vector of its own dimension, and turn it by three angles.",
-        )
+        fits = len(self.by) == len(self.shape.bounds.lower) and len(self.turn) == 3
+        require(fits, "Move a shape by a vector of its own dimension, and turn it by three angles.")
 
     def carry(self, points: Points) -> Points:
         """From the shape's own coordinates."""
         turned = Rotation.from_rotvec(self.turn).apply(in_space(points))
-        return in_dimension(turned, len(self.by)) + np.asarray(self.by)
+        return geometry.in_dimension(turned, len(self.by)) + np.asarray(self.by)
 
     @property
     def bounds(self) -> Box:
@@ -234,4 +216,4 @@ class Moved:
 
     def distance(self, points: Points) -> Distances:
         back = in_space(points - np.asarray(self.by)) @ Rotation.from_rotvec(self.turn).as_matrix()
-        return self.shape.distance(in_dimension(back, len(self.by)))
+        return self.shape.distance(geometry.in_dimension(back, len(self.by)))

@@ -69,14 +69,10 @@ class Box:
     upper: Sequence[float]
 
     def __post_init__(self) -> None:
-        require(
-            len(self.lower) == len(self.upper) and len(self.lower) in (2, 3),
-            f"A box needs two corners of 2 or 3 coordinates, not {self.lower} and {self.upper}.",
-        )
-        require(
-            np.all(np.isfinite(self.size) & (self.size > 0)),
-            f"A box's upper corner {self.upper} must lie beyond its lower one {self.lower}.",
-        )
+        refusal = f"A box needs corners of 2 or 3 coordinates, not {self.lower} and {self.upper}."
+        require(len(self.lower) == len(self.upper) and len(self.lower) in (2, 3), refusal)
+        refusal = f"A box's upper corner {self.upper} must lie beyond its lower one {self.lower}."
+        require(np.all(np.isfinite(self.size) & (self.size > 0)), refusal)
 
     @property
     def size(self) -> Float[np.ndarray, " dim"]:
@@ -129,10 +125,8 @@ class Bed:
     z: Sequence[float]
 
     def __post_init__(self) -> None:
-        require(
-            len(self.x) == len(self.z) >= 2 and np.all(np.diff(self.x) > 0),
-            "A bed needs two or more points with increasing x. For a step, use two close ones.",
-        )
+        refusal = "A bed needs two or more points, with x rising. For a step, use two close ones."
+        require(len(self.x) == len(self.z) >= 2 and np.all(np.diff(self.x) > 0), refusal)
 
     def distance(self, points: Points) -> Float[np.ndarray, " points"]:
         section = points[:, [0, -1]]

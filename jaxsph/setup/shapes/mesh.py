@@ -14,11 +14,8 @@ MOST_FACES = 500_000
 
 
 def require_few_faces(count: int, name: str) -> None:
-    require(
-        count <= MOST_FACES,
-        f"{name} has {count} faces, and the limit is {MOST_FACES}. Simplify it: a face need be no "
-        "smaller than a particle.",
-    )
+    refusal = f"{name} has {count} faces, and the limit is {MOST_FACES}."
+    require(count <= MOST_FACES, f"{refusal} Simplify it: none need be smaller than a particle.")
 
 
 def _require_closed(mesh: Any, name: str) -> None:
@@ -27,11 +24,8 @@ def _require_closed(mesh: Any, name: str) -> None:
     if len(loose):
         is_deck = np.all(loose[:, 2] > mesh.bounds[1, 2] - 1e-3 * mesh.extents[2])
         where = "all along its top" if is_deck else f"as near {loose[0].round(3).tolist()}"
-        fix = "A mesh of the wetted part alone needs its freeboard and a deck" if is_deck else ""
-        raise SetupError(
-            f"{name} is open: {len(loose) // 2} edges have no face on one side, {where}. "
-            f"{fix or 'Fill the holes'}, so that it is watertight."
-        )
+        fix = "Give the wetted part its freeboard and a deck" if is_deck else "Fill the holes"
+        raise SetupError(f"{name} is open: {len(loose) // 2} edges lack a face, {where}. {fix}.")
 
 
 def _without_cavities(mesh: Any) -> Any:
@@ -55,8 +49,7 @@ def _without_cavities(mesh: Any) -> Any:
 class Mesh:
     """A closed surface of triangles. Repeated faces are dropped, and inverted ones are turned.
 
-    Attributes:
-        name: What messages call it.
+    Messages call it by its `name`.
     """
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike, name: str = "The mesh") -> None:

@@ -1,6 +1,6 @@
 """The volume of a shape and its moments, whole or under water. In 2-D they are per metre."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -42,13 +42,6 @@ class Moments(NamedTuple):
     variance: Float[np.ndarray, "3 3"]
 
 
-class Volume(Protocol):
-    def whole(self) -> Moments: ...
-
-    def below(self, pose: Pose, level: float) -> tuple[float, Vector]:
-        """The volume under `level`, and its first moment about the origin."""
-
-
 class _Cells(NamedTuple):
     centres: Float[np.ndarray, "cells 3"]
     volumes: Float[np.ndarray, " cells"]
@@ -60,6 +53,7 @@ class _Cells(NamedTuple):
         return Moments(float(self.volumes.sum()), centroid, variance + np.diag(self.size**2) / 12)
 
     def below(self, pose: Pose, level: float) -> tuple[float, Vector]:
+        """The volume under `level`, and its first moment about the origin."""
         # In pieces too small for BLAS to share out, as its threads would only spin.
         pieces = np.array_split(self.centres, 1 + len(self.centres) // _PIECE)
         centres, layer = np.vstack([pose.carry(piece) for piece in pieces]), self.size[2]
@@ -101,7 +95,7 @@ def _surface_of(shape: Shape) -> _Surface | None:
     return _Surface(shape.vertices, shape.faces) if isinstance(shape, Mesh) else None
 
 
-def volume_of(shape: Shape) -> Volume:
+def volume_of(shape: Shape) -> _Cells | _Surface:
     if surface := _surface_of(shape):
         return surface
     box = shape.bounds
