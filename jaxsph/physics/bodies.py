@@ -15,6 +15,7 @@ from jaxsph.constants import GRAVITY
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
 PerBody = Float[Array, " bodies"]
 Vectors = Float[Array, "bodies 3"]
+Quaternions = Float[Array, "*n 4"]
 
 # A hull's acceleration feeds back on its own pressure a step late, which is unstable for light
 # bodies. Relaxing it over five steps is stable down to a draft of a fraction of a particle.
@@ -45,8 +46,6 @@ class PowerTakeOff(struct.PyTreeNode):
 
 
 class Bodies(struct.PyTreeNode):
-    """The properties of every body in a tank."""
-
     mass: PerBody
     gyration: Vectors  # Moments of inertia over mass, at rest (m^2).
     centre: Vectors  # The centre of mass at the start.
@@ -75,7 +74,7 @@ class Motion(struct.PyTreeNode):
         return rotation_vector(self.orientation)
 
 
-def rotation_vector(orientation: Float[Array, "*n 4"]) -> Float[Array, "*n 3"]:
+def rotation_vector(orientation: Quaternions) -> Float[Array, "*n 3"]:
     scalar, vector = orientation[..., :1], orientation[..., 1:]
     sine = jnp.sqrt(jnp.sum(vector**2, axis=-1, keepdims=True) + 1e-20)
     return vector * (2 * jnp.arctan2(sine, scalar) / sine)
@@ -88,9 +87,7 @@ def relative_turn(parent: Float[Array, "n 4"], child: Float[Array, "n 4"]) -> Fl
     return jnp.hstack([scalar, vector - jnp.cross(parent[:, 1:], child[:, 1:])])
 
 
-def rotated(
-    orientation: Float[Array, "*n 4"], vector: Float[Array, "*n 3"]
-) -> Float[Array, "*n 3"]:
+def rotated(orientation: Quaternions, vector: Float[Array, "*n 3"]) -> Float[Array, "*n 3"]:
     twice = 2 * jnp.cross(orientation[..., 1:], vector)
     return vector + orientation[..., :1] * twice + jnp.cross(orientation[..., 1:], twice)
 
@@ -132,18 +129,14 @@ def _spin_rate(bodies: Bodies, motion: Motion, torque: Vectors, dt: float) -> Ve
     return jnp.sum(adjugate * load[:, None], axis=-1) / determinant
 
 
-def sped_up(motion: Motion, acceleration: Vectors, dt: float) -> Motion:
-    return motion.replace(
-        velocity=motion.velocity + dt * acceleration,
-        acceleration=motion.acceleration + _RELAXATION * (acceleration - motion.acceleration),
-    )
+def sped_up(motion: Motion, rate: Vectors, dt: float) -> Motion:
+    velocity, before = motion.velocity + dt * rate, motion.acceleration
+    return motion.replace(velocity=velocity, acceleration=before + _RELAXATION * (rate - before))
 
 
 def spun_up(motion: Motion, rate: Vectors, dt: float) -> Motion:
-    return motion.replace(
-        spin=motion.spin + dt * rate,
-        spin_rate=motion.spin_rate + _RELAXATION * (rate - motion.spin_rate),
-    )
+    spin, before = motion.spin + dt * rate, motion.spin_rate
+    return motion.replace(spin=spin, spin_rate=before + _RELAXATION * (rate - before))
 
 
 def kick(

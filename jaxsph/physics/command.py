@@ -1,7 +1,5 @@
 """What a power take-off is told to do."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 
@@ -18,7 +16,7 @@ class Command(NamedTuple):
     force: Any = None
 
     @classmethod
-    def of(cls, setting: Any) -> Command:
+    def of(cls, setting: Any) -> "Command":
         """A command as it is, or one for a plain damping."""
         return setting if isinstance(setting, cls) else cls(setting)
 
@@ -26,5 +24,5 @@ class Command(NamedTuple):
     def is_active(self) -> bool:
         return self.stiffness is not None or self.force is not None
 
-    def filled(self) -> Command:
+    def filled(self) -> "Command":
         return Command(*(0 * self.damping if value is None else value for value in self))

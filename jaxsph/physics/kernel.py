@@ -3,8 +3,6 @@
 Constant factors are left out of the pair terms, and applied once to each finished sum.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from typing import NamedTuple
@@ -35,10 +33,7 @@ class Separation(NamedTuple):
 
 def separation(first: Vec, second: Vec, h: float) -> Separation:
     vector = first - second
-    squared = (1e-6 * h) ** 2 + vector[0] * vector[0]
-    for part in vector.parts[1:]:
-        squared = squared + part * part
-    distance = jnp.sqrt(squared)
+    distance = jnp.sqrt(sum((part * part for part in vector), (1e-6 * h) ** 2))
     return Separation(vector, distance, jax.nn.relu(1 - distance * (0.5 / h)))
 
 
@@ -65,7 +60,7 @@ class Scales(NamedTuple):
     def gradient(self) -> float:
         return -5 * self.peak / self.h**2
 
-    def pair(self, from_fluid: bool, i: Particle, j: Particle) -> Pair:
+    def pair(self, from_fluid: bool, i: Particle, j: Particle) -> "Pair":
         gap = separation(i.position, j.position, self.h)
         return Pair(self, from_fluid, i, j, gap, gap.slope(j.volume))
 

@@ -4,6 +4,8 @@ Every body keeps its six motions. A joint is five coordinates that impulses hold
 sixth is free for a PTO.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from flax import struct
@@ -15,8 +17,10 @@ from jaxsph.physics import bodies as rigid
 from jaxsph.physics.bodies import Bodies, Motion, Vectors, rotated
 
 PerPto = Float[Array, " ptos"]
+Jacobian = Float[Array, "rows motions"]
 _MENDED = 0.1  # The share of a joint's gap that each step closes. More would shake the hull.
 _COMPLIANCE = 1e-5  # Keeps the system regular where two joints or locks say the same.
+_product = functools.partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 
 
 class Coordinates(struct.PyTreeNode):
@@ -28,9 +32,7 @@ class Coordinates(struct.PyTreeNode):
     direction: Float[Array, "rows 3"]
     is_turn: Float[Array, " rows"]
 
-    def __call__(
-        self, centre: Vectors, motion: Motion
-    ) -> tuple[Float[Array, " rows"], Float[Array, "rows motions"]]:
+    def __call__(self, centre: Vectors, motion: Motion) -> tuple[Float[Array, " rows"], Jacobian]:
         """Their values, and how fast they change with every body's velocity and spin."""
         count, real = len(centre), centre.dtype
         centre, shift = (jnp.pad(x, ((0, 1), (0, 0))) for x in (centre, motion.displacement))
@@ -62,10 +64,6 @@ class Linkage(struct.PyTreeNode):
     # What each PTO moves, with the other bodies held still. A model of the tank starts from these.
     inertia: PerPto
     stiffness: PerPto
-
-
-def _product(a: Array, b: Array) -> Array:
-    return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
 
 
 def _solve(matrix: Float[Array, "n n"], right: Float[Array, "n m"]) -> Float[Array, "n m"]:

@@ -36,10 +36,6 @@ class Piston(NamedTuple):
     acceleration: Array
 
 
-def _axes(dim: int) -> slice:
-    return slice(0, 3, 2 if dim == 2 else 1)
-
-
 def _in_space(vectors: Float[Array, "dim n"]) -> Float[Array, "n 3"]:
     rows = (vectors[0], jnp.zeros_like(vectors[0]), vectors[1]) if len(vectors) == 2 else vectors
     return jnp.stack(list(rows), axis=1)
@@ -57,8 +53,7 @@ def blend(weights: Float[Array, " modes"], modes: Float[Array, "modes dim n"]) -
 
 def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fields:
     """The position, velocity and acceleration of every solid particle."""
-    dim = len(solids.position)
-    hull, moving = len(solids.owner), solids.piston_end
+    dim, hull, moving = len(solids.position), len(solids.owner), solids.piston_end
     shift, velocity, acceleration = (
         value[solids.owner] for value in (motion.displacement, motion.velocity, motion.acceleration)
     )
@@ -73,15 +68,14 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
         along_x = along_x * solids.lean[None]
     paddle = (x * along_x if solids.modes is None else blend(x, solids.modes) for x in piston)
     shift, velocity, acceleration = (
-        jnp.hstack([of_hull.T[_axes(dim)], of_paddle])
+        jnp.hstack([of_hull.T[0 : 3 : 2 if dim == 2 else 1], of_paddle])
         for of_hull, of_paddle in zip((shift, velocity, acceleration), paddle, strict=True)
     )
     # Walls never move, so each step only writes over the head of these arrays.
     rest = jnp.zeros_like(solids.position)
     is_hull = jnp.asarray(np.arange(len(solids.volume)) < hull, solids.volume.dtype)
-    drag = is_hull
-    if solids.sharpness is not None:
-        drag = is_hull.at[:hull].set(solids.sharpness[solids.owner])
+    sharpness = solids.sharpness
+    drag = is_hull if sharpness is None else is_hull.at[:hull].set(sharpness[solids.owner])
     moved = solids.position[:, :moving] + shift
     return {
         "position": lax.dynamic_update_slice(solids.position, moved, (0, 0)),

@@ -29,15 +29,11 @@ def paddle_motion(tank: Apparatus, state: State) -> Piston:
 
 def with_wall_orbits(tank: Apparatus, time: Float[Array, ""]) -> Apparatus:
     """In open water the walls and the bed move as water would there, so the sea passes through."""
-    require(
-        isinstance(tank.wavemaker, IncidentWave) == (tank.edges is not None),
-        "An open tank takes the wavemaker of `Sea.in_open_water`, and a flume that of a plain sea.",
-        "Tank.wavemaker",
-    )
-    if not isinstance(tank.wavemaker, IncidentWave):
+    wave, refusal = tank.wavemaker, "Open water, and no other tank, takes `Sea.in_open_water`."
+    require(isinstance(wave, IncidentWave) == (tank.edges is not None), refusal, "Tank.wavemaker")
+    if not isinstance(wave, IncidentWave):
         return tank
     walls = tank.solids.position[:, len(tank.solids.owner) : tank.solids.piston_end]
-    wave = tank.wavemaker
     if tank.short_wave_boost:
         factor = tank.short_wave_boost.factor(wave.wavenumber * tank.scheme.h, tank.dim)
         wave = wave.replace(amplitude=wave.amplitude * factor)

@@ -51,14 +51,10 @@ def elevations(
     probes = gauges.probes.reshape(dim, -1)
     positions = {"probe": probes, "fluid": water["position"], "solid": solid["position"]}
     lists = search.find(positions, involving="probe")
-    wetness = search.sweep(
-        lists,
-        "probe",
-        {"position": probes},
-        _wetness,
-        fluid=(functools.partial(_share_terms, scales, "water"), water),
-        solid=(functools.partial(_share_terms, scales, "burial"), solid),
-    )["wetness"].reshape(count, -1)
+    of_water, of_solid = (functools.partial(_share_terms, scales, x) for x in ("water", "burial"))
+    sums = {"fluid": (of_water, water), "solid": (of_solid, solid)}
+    found = search.sweep(lists, "probe", {"position": probes}, _wetness, **sums)
+    wetness = found["wetness"].reshape(count, -1)
 
     dry = (wetness < 0.5).at[:, -1].set(True)
     above = jnp.maximum(jnp.argmax(dry, axis=1), 1)

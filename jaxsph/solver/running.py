@@ -17,7 +17,7 @@ from jaxsph.solver.inspection import leeway
 from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.state import Reading, State
 from jaxsph.solver.status import Fault, Status
-from jaxsph.solver.stepping import as_arrays, step
+from jaxsph.solver.stepping import as_command, step
 from jaxsph.solver.tank import Tank
 
 _MOST_REFINEMENT = 8.0
@@ -54,11 +54,8 @@ def rollout(
             useful for under a second of developed waves, and smoothed ones for about four.
         horizon: Derivatives are cut after every so many intervals.
     """
-    shape = (intervals, *tank.bodies.pto.damping.shape)
-    schedule = None
-    if damping is not None:
-        schedule = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), as_arrays(tank, damping))
-        state = state.activated() if schedule.is_active else state
+    schedule = None if damping is None else as_command(tank, damping, intervals)
+    state = state.activated() if schedule and schedule.is_active else state
 
     def advance(state: State, inputs: tuple[Array, Command | None]) -> tuple[State, Reading]:
         if horizon is not None:

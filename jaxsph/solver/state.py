@@ -1,7 +1,5 @@
 """`State`: all that changes in a run, as a frozen pytree. Its field names are stored."""
 
-from __future__ import annotations
-
 import jax
 import jax.numpy as jnp
 from flax import struct
@@ -94,7 +92,7 @@ class State(struct.PyTreeNode):
     reading: Reading
     status: Status
 
-    def activated(self) -> State:
+    def activated(self) -> "State":
         """With a place for the readings of an active `Command`, as the carry of a scan needs."""
         reading = self.reading
         if reading.command.is_active:

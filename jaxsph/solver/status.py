@@ -1,7 +1,5 @@
 """Faults inside compiled code, recorded in the state for the host to act on."""
 
-from __future__ import annotations
-
 import enum
 
 import jax
@@ -37,7 +35,7 @@ class Status(struct.PyTreeNode):
     def ok(self) -> Bool[Array, ""]:
         return self.fault == Fault.NONE
 
-    def followed_by(self, later: Status) -> Status:
+    def followed_by(self, later: "Status") -> "Status":
         return jax.tree.map(lambda new, old: jnp.where(self.ok, new, old), later, self)
 
 

@@ -177,23 +177,18 @@ def _step(tank: Apparatus, state: State, command: Command) -> State:
     reading = reading_of(tank, state.reading, trace, carry.motion, command)
     status = inspect(*lax.stop_gradient((tank, carry, fixed["anchor"], solid, time)))
     stroke = state.reading.piston if tank.edges else piston.displacement
-    after = State(
-        count,
-        _scattered(tank, carry.water, place, state.fluid),
-        carry.motion,
-        absorbing,
-        reading.replace(time=time, elevation=elevation[:shown], piston=stroke),
-        state.status.followed_by(status),
-    )
-    if trace.work is None:
-        return after
-    spent = energy.budget(tank, state, after, trace.work)
-    return after.replace(reading=after.reading.replace(energy=spent))
+    result = _scattered(tank, carry.water, place, state.fluid)
+    reading = reading.replace(time=time, elevation=elevation[:shown], piston=stroke)
+    after = State(count, result, carry.motion, absorbing, reading, state.status.followed_by(status))
+    if trace.work is not None:
+        reading = reading.replace(energy=energy.budget(tank, state, after, trace.work))
+    return after.replace(reading=reading)
 
 
-def as_arrays(tank: Apparatus, setting: ArrayLike | Command) -> Command:
-    real = tank.mass.dtype
-    return Command(*(None if x is None else jnp.asarray(x, real) for x in Command.of(setting)))
+def as_command(tank: Apparatus, setting: ArrayLike | Command, *leading: int) -> Command:
+    real, shape = tank.mass.dtype, (*leading, *tank.bodies.pto.damping.shape)
+    arrays = Command(*(None if x is None else jnp.asarray(x, real) for x in Command.of(setting)))
+    return jax.tree.map(lambda x: jnp.broadcast_to(x, shape), arrays)
 
 
 @jax.jit
@@ -208,7 +203,6 @@ def step(tank: Apparatus, state: State, damping: ArrayLike | Command | None = No
         damping = tank.bodies.pto.damping
         held = jnp.broadcast_to(damping, state.reading.damping.shape).astype(tank.mass.dtype)
         state = state.replace(reading=state.reading.replace(damping=held))
-    shape = tank.bodies.pto.damping.shape
-    command = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), as_arrays(tank, damping))
+    command = as_command(tank, damping)
     state = state.activated() if command.is_active else state
     return _step(tank, state, command.filled() if state.reading.command.is_active else command)

@@ -62,10 +62,8 @@ class Hpdc(Term):
     decay: float = math.pi / 2  # Chosen. In units of c/h.
 
     def pressure(self, pair: Pair) -> Scalar:
-        i, j = pair.i, pair.j
-        return tait.density(i.compression) * (
-            j.cleaning - i.cleaning if pair.from_fluid else -i.cleaning
-        )
+        i, j, density = pair.i, pair.j, tait.density(pair.i.compression)
+        return density * (j.cleaning - i.cleaning if pair.from_fluid else -i.cleaning)
 
     def growth(self, scales: Scales, i: Particle, sums: Particle) -> Scalar:
         """Of the cleaning field: -c^2 div u, less its decay."""
@@ -88,13 +86,8 @@ class Vem(Term):
         return {"fluid_squeeze": so_far["squeeze"]} if pair.from_fluid else {}
 
     def next_pressure(self, scales: Scales, i: Particle, sums: Particle) -> Scalar:
-        return (
-            scales.c**2
-            * scales.dt
-            * scales.gradient
-            * tait.density(i.compression)
-            * sums.fluid_squeeze
-        )
+        stiffness = scales.c**2 * scales.dt * scales.gradient
+        return stiffness * tait.density(i.compression) * sums.fluid_squeeze
 
     def push_sums(self, pair: Pair) -> Values:
         if not pair.from_fluid:
