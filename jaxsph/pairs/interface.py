@@ -80,22 +80,14 @@ def as_values(fields: Fields) -> Values:
     return {name: Vec(array) if array.ndim == 2 else array for name, array in fields.items()}
 
 
-def as_fields(values: Values) -> Fields:
-    return {
-        name: jnp.stack(value.parts) if isinstance(value, Vec) else value
-        for name, value in values.items()
-    }
-
-
 def add_terms(totals: Values, terms: Values) -> Values:
-    return totals | {
-        name: totals[name] + term if name in totals else term for name, term in terms.items()
-    }
+    return totals | {name: totals[name] + x if name in totals else x for name, x in terms.items()}
 
 
 def finished(own: Fields, sums: Iterable[Values], finish: Formula) -> Fields:
     totals: Values = functools.reduce(add_terms, sums, {})
-    return as_fields(finish(Particle(**as_values(own)), Particle(**totals)))
+    values = finish(Particle(**as_values(own)), Particle(**totals))
+    return {name: jnp.stack(x.parts) if isinstance(x, Vec) else x for name, x in values.items()}
 
 
 def keep_sums(_: Particle, sums: Particle) -> Values:

@@ -120,17 +120,12 @@ class Search:
         self, lists: Lists, group: str, own: Fields, finish: Formula, **sums: tuple[Formula, Fields]
     ) -> Fields:
         """Sums a formula over each named group of neighbours, and over its mirror image."""
-        interactions = [
-            Interaction(
-                _in_mirror(formula) if mirror else formula,
-                fields,
-                lists[group, others, mirror],
-                lists[others, group, mirror],
-            )
-            for others, (formula, fields) in sums.items()
-            for mirror in (False, True)
-            if (group, others, mirror) in lists
-        ]
+        interactions = []
+        for others, (formula, fields) in sums.items():
+            for mirror, seen in ((False, formula), (True, _in_mirror(formula))):
+                if (group, others, mirror) in lists:
+                    both_ways = lists[group, others, mirror], lists[others, group, mirror]
+                    interactions.append(Interaction(seen, fields, *both_ways))
         return differentiable_sweep(BACKENDS[self.backend], own, interactions, finish)
 
 

@@ -89,13 +89,8 @@ def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> Rows:
     dim, blocks = len(targets), targets.shape[1] // BLOCK
     # Each run ends in a batch that is not full, and a block has about one in each row of cells.
     room = _TESTED[dim] * capacity // _BATCH + min(3 ** (dim - 1) * blocks, capacity)
-    require(
-        _BATCH * room < 2**31,
-        "This tank has too many particles for one accelerator's 32-bit indices. Use a larger "
-        "`Scheme.dp`.",
-        "Scheme.dp",
-        "size",
-    )
+    refusal = "This tank outgrows one accelerator's 32-bit indices. Use a larger `Scheme.dp`."
+    require(_BATCH * room < 2**31, refusal, "Scheme.dp", "size")
     found = cells.candidates(targets, sources, grid)
     batches = _batches(found, room)
     near = _near(batches, targets, sources[:, found.by_cell], grid.radius)
@@ -120,6 +115,5 @@ def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> Rows:
     for_tests = jnp.where(tested > room, (tested + 1) * (_BATCH // _TESTED[dim]), 0)
     # A block with too many rows asks for more capacity, which widens them.
     needed = jnp.maximum(jnp.maximum(starts[-1], for_tests), (counts.max() > most) * 2 * capacity)
-    return Rows(
-        starts.at[-1].set(needed), listed.reshape(rows, width), first_target, BLOCK * of_block
-    )
+    starts = starts.at[-1].set(needed)
+    return Rows(starts, listed.reshape(rows, width), first_target, BLOCK * of_block)

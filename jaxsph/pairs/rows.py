@@ -68,10 +68,8 @@ def _pair_sums(own: Fields, interaction: Interaction, most_values: int) -> Value
     def add_chunk(done: tuple[Array, Float[Array, "terms rows members"]]) -> tuple[Array, Array]:
         index, sums = done
         # The last chunk slides back to fit, and repeats a few rows.
-        first, sources = (
-            lax.dynamic_slice_in_dim(x, index * size, size)
-            for x in (rows.first_target, rows.sources)
-        )
+        whole = rows.first_target, rows.sources
+        first, sources = (lax.dynamic_slice_in_dim(x, index * size, size) for x in whole)
         part = _summed(jax.tree.leaves(terms_of(first, sources)), sources[:, None])
         return index + 1, lax.dynamic_update_slice_in_dim(sums, jnp.stack(part), index * size, 1)
 

@@ -10,7 +10,6 @@ from typing import Any
 import jax
 
 
-@jax.tree_util.register_pytree_node_class
 class Vec:
     """A vector of scalars, or of equally shaped arrays. The last component points up."""
 
@@ -19,13 +18,6 @@ class Vec:
 
     def __init__(self, parts: Iterable[Any]) -> None:
         self.parts = tuple(parts)
-
-    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
-        return self.parts, None
-
-    @classmethod
-    def tree_unflatten(cls, _: None, parts: Iterable[Any]) -> Vec:
-        return cls(parts)
 
     def __len__(self) -> int:
         return len(self.parts)
@@ -56,3 +48,6 @@ class Vec:
     def raised(self, height: Any) -> Vec:
         """This vector with `height` added to its vertical component."""
         return Vec((*self.parts[:-1], self.parts[-1] + height))
+
+
+jax.tree_util.register_pytree_node(Vec, lambda x: (x.parts, None), lambda _, parts: Vec(parts))

@@ -16,15 +16,15 @@ from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, Ne
 from jaxsph.pairs.native.compiler import SOURCES, load
 from jaxsph.pairs.native.kernel import write_kernel
 
+_ffi_call = functools.partial(jax.ffi.ffi_call, vmap_method="sequential")
+
 
 def thread_count() -> int:
-    if chosen := os.environ.get("JAXSPH_THREADS"):
-        require(
-            chosen.isdecimal() and 0 < int(chosen) <= 1024,
-            f"JAXSPH_THREADS must be a whole number from 1 to 1024, not {chosen!r}.",
-        )
-        return int(chosen)
-    return usable_cores()
+    if not (chosen := os.environ.get("JAXSPH_THREADS")):
+        return usable_cores()
+    refusal = f"JAXSPH_THREADS must be a whole number from 1 to 1024, not {chosen!r}."
+    require(chosen.isdecimal() and 0 < int(chosen) <= 1024, refusal)
+    return int(chosen)
 
 
 @functools.cache
@@ -46,22 +46,15 @@ def _register(source: str) -> np.int64:
 
 def order(keys: Int[Array, " n"]) -> Int[Array, " n"]:
     runtime()
-    shape = jax.ShapeDtypeStruct(keys.shape, np.int32)
-    return jax.ffi.ffi_call("jaxsph_order", shape, vmap_method="sequential")(keys)
+    return _ffi_call("jaxsph_order", jax.ShapeDtypeStruct(keys.shape, np.int32))(keys)
 
 
 def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> NeighbourList:
     runtime()
     lengths = (targets.shape[1] // BLOCK + 1, capacity)
-    shapes = [jax.ShapeDtypeStruct((length,), np.int32) for length in lengths]
-    starts, indices = jax.ffi.ffi_call("jaxsph_search", shapes, vmap_method="sequential")(
-        targets,
-        sources,
-        origin=np.array(grid.origin, np.float64),
-        shape=np.array(grid.shape, np.int64),
-        radius=np.float64(grid.radius),
-    )
-    return NeighbourList(starts, indices)
+    call = _ffi_call("jaxsph_search", [jax.ShapeDtypeStruct((n,), np.int32) for n in lengths])
+    cells = {"origin": np.array(grid.origin, np.float64), "shape": np.array(grid.shape, np.int64)}
+    return NeighbourList(*call(targets, sources, **cells, radius=np.float64(grid.radius)))
 
 
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
@@ -70,6 +63,6 @@ def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> 
     dtypes = {x.dtype for x in jax.tree.leaves([own, *(term.others for term in interactions)])}
     if len(dtypes) > 1:
         raise TypeError(f"the fields of one sweep must share a type, and these have {dtypes}")
-    call = jax.ffi.ffi_call("jaxsph_sweep", list(kernel.outputs.values()), vmap_method="sequential")
+    call = _ffi_call("jaxsph_sweep", list(kernel.outputs.values()))
     results = call(*kernel.inputs, key=_register(kernel.source))
     return dict(zip(kernel.outputs, results, strict=True))

@@ -1,5 +1,6 @@
 """Compiles C++ for this machine, once, into a per-user cache."""
 
+import contextlib
 import ctypes
 import functools
 import hashlib
@@ -15,7 +16,7 @@ import jaxlib.version
 import platformdirs
 from jax.experimental.compilation_cache import compilation_cache
 
-from jaxsph.errors import SetupError
+from jaxsph.errors import SetupError, require
 
 SOURCES = Path(__file__).parent
 _FLAGS = "-std=c++17 -O3 -shared -fPIC -pthread -w -ffp-contract=fast -fno-math-errno".split()
@@ -58,10 +59,8 @@ def _toolchain() -> tuple[list[str], str]:
     names = [os.environ["CXX"]] if os.environ.get("CXX") else ["c++", "g++", "clang++"]
     compiler = next((words for words in map(shlex.split, names) if shutil.which(words[0])), None)
     if compiler is None:
-        raise SetupError(
-            f"No C++ compiler was found (tried {', '.join(names)}). "
-            "Install g++ or clang++, or name one in CXX."
-        )
+        fix = "Install g++ or clang++, or name one in CXX."
+        raise SetupError(f"No C++ compiler was found (tried {', '.join(names)}). {fix}")
     chosen = os.environ.get("JAXSPH_CXXFLAGS")
     for target in [chosen] if chosen else ["-march=native", "-mcpu=native", ""]:
         command = [*compiler, *_FLAGS, *shlex.split(target)]
@@ -80,21 +79,16 @@ def load(source: str) -> ctypes.CDLL:
     command, identity = _toolchain()
     digest = hashlib.sha256((identity + source).encode()).hexdigest()[:32]
     library = cache_directory() / f"{digest}.so"
-    try:
+    with contextlib.suppress(OSError):  # Not built yet, or damaged.
         return ctypes.CDLL(str(library))
-    except OSError:
-        pass  # Not built yet, or damaged.
     # Built aside and renamed, so that processes that race never load half a file.
     with tempfile.TemporaryDirectory(dir=library.parent) as folder:
         built = Path(folder) / library.name
         includes = ["-I", str(SOURCES), "-I", jax.ffi.include_dir()]
         result = _run([*command, *includes, "-x", "c++", "-", "-o", str(built)], source)
-        if result.returncode != 0:
-            raise SetupError(
-                f"{command[0]} could not build the native back end; name a C++17 compiler in CXX "
-                f"or use `backend=xla`. It said: {result.stderr[:600].strip()}",
-                field="backend",
-            )
+        fix = f"Name a C++17 compiler in CXX or use `backend=xla`. It said: {result.stderr[:600]}"
+        refusal = f"{command[0]} could not build the native back end. {fix.strip()}"
+        require(result.returncode == 0, refusal, "backend")
         with built.open("rb") as written:
             os.fsync(written.fileno())
         built.replace(library)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.tree import leaves
 from jaxtyping import Array
 
 from jaxsph.pairs.interface import Fields, Formula, Interaction, Values
@@ -23,10 +24,9 @@ class _Writer:
     def __init__(self, dtype: np.dtype) -> None:
         self.translator = Translator(dtype)
         self.inputs: list[Array] = []
-        self.pointers: list[str] = []
+        self.pointers: dict[str, str] = {}  # The declaration of each that is read.
         self._rows: dict[str, tuple[Array, int]] = {}
         self._numbers: dict[int, int] = {}
-        self._declared: set[str] = set()
 
     def buffer(self, array: Any) -> int:
         """The array's place among the call's inputs. Only arrays that are read get one."""
@@ -50,13 +50,10 @@ class _Writer:
     def statements(self, results: Sequence[str]) -> list[Statement]:
         needed = self.translator.needed_for(results)
         for pointer in (s.operands[0] for s in needed if s.template in (OWN, OTHER)):
-            if pointer not in self._declared:
-                self._declared.add(pointer)
-                array, row = self._rows[pointer]
-                number = self.buffer(array)
-                self.pointers.append(
-                    f"const Real* {pointer} = (Real*)buffers[{number}] + {row} * lengths[{number}];"
-                )
+            array, row = self._rows[pointer]
+            number = self.buffer(array)
+            address = f"(Real*)buffers[{number}] + {row} * lengths[{number}]"
+            self.pointers[pointer] = f"const Real* {pointer} = {address};"
         return needed
 
     def loop(self, interaction: Interaction, terms: Sequence[Term]) -> list[str]:
@@ -71,10 +68,6 @@ class _Writer:
         ]
 
 
-def _parts(value: Any) -> tuple[str, ...]:
-    return value.parts if isinstance(value, Vec) else (value,)
-
-
 def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Kernel:
     example = next(iter(own.values()))
     writer = _Writer(example.dtype)
@@ -85,18 +78,18 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
     ]
     sums: Values = {}
     for name, term in (item for group in terms for item in group.items()):
-        totals = [f"sum_{name}_{k}" for k in range(len(_parts(term)))]
+        totals = [f"sum_{name}_{k}" for k in range(len(leaves(term)))]
         sums[name] = Vec(totals) if isinstance(term, Vec) else totals[0]
     results = writer.translator.call(finish, mine, sums)
-    closing = writer.statements(jax.tree.leaves(results))
-    used = {*jax.tree.leaves(results), *(name for s in closing for name in s.operands)}
+    closing = writer.statements(leaves(results))
+    used = {*leaves(results), *(name for s in closing for name in s.operands)}
 
-    body = [f"V {total}{{}};" for total in jax.tree.leaves(sums)]
+    body = [f"V {total}{{}};" for total in leaves(sums)]
     for interaction, group in zip(interactions, terms, strict=True):
-        pairs = (zip(_parts(sums[name]), _parts(term), strict=True) for name, term in group.items())
+        pairs = (zip(leaves(sums[name]), leaves(term), strict=True) for name, term in group.items())
         if wanted := [pair for named in pairs for pair in named if pair[0] in used]:
             body += writer.loop(interaction, wanted)
-    body += (f"{total} = sum_of_copies({total});" for total in jax.tree.leaves(sums))
+    body += (f"{total} = sum_of_copies({total});" for total in leaves(sums))
     body += map(str, closing)
     arguments = np.array([value for _, value in writer.translator.arguments], example.dtype)
     given, outputs = f"((Real*)buffers[{writer.buffer(arguments)}])", {}
@@ -105,7 +98,7 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
         outputs[name] = jax.ShapeDtypeStruct((*rows, example.shape[-1]), example.dtype)
         body += (
             f"store((Real*)buffers[{number}] + {row} * lengths[{number}] + i, {part});"
-            for row, part in enumerate(_parts(result))
+            for row, part in enumerate(leaves(result))
         )
     lines = [
         '#include "lists.h"',
@@ -113,7 +106,7 @@ def write_kernel(own: Fields, interactions: Sequence[Interaction], finish: Formu
         "using V = Lanes<Real>;",
         'extern "C" void kernel(void* const* buffers, const long* lengths,',
         "long first, long last) {",
-        *writer.pointers,
+        *writer.pointers.values(),
         *(f"const Real argument{k} = {given}[{k}];" for k in range(len(arguments))),
         "for (long block = first; block < last; ++block) { const long i = block * kBlock;",
         *body,

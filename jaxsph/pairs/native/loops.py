@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from jaxsph.pairs.native.translate import OTHER, Statement, Translator
+from jaxsph.pairs.native.translate import OTHER, RECIPROCAL, ROOT, Statement, Translator
 
 Term = tuple[str, str]  # The name of a total, and of what each neighbour adds to it.
 
@@ -26,9 +26,9 @@ def _loop(translator: Translator, terms: Sequence[Term]) -> list[str]:
     results = [term for _, term in terms]
     needed = translator.needed_for(results)
     varying = _varying(needed)
-    distance = [s.name for s in varying if s.is_root][:1]
-    slow = distance + [s.name for s in varying if s.is_reciprocal and s.operands[0] in distance]
-    early = _varying(translator.needed_for(slow))
+    distance = [s.name for s in varying if s.template == ROOT][:1]
+    inverse = [s.name for s in varying if s.template == RECIPROCAL and s.operands[0] in distance]
+    early = _varying(translator.needed_for(distance + inverse))
     late = [s for s in varying if s not in early]
     read = {*results, *(name for s in late for name in s.operands)}
     carried = [s.name for s in early if s.name in read]

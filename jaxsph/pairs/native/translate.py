@@ -25,7 +25,7 @@ _EXPRESSIONS = {
     "rsqrt": "splat<Real>(1) / root({0})",
 }
 OWN, OTHER = "load({0} + i)", "meet({0}, j)"
-_RECIPROCAL, _SELECT = "splat<Real>(1) / {0}", "where({0}, {2}, {1})"
+ROOT, RECIPROCAL, _SELECT = _EXPRESSIONS["sqrt"], "splat<Real>(1) / {0}", "where({0}, {2}, {1})"
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 _LOGIC = {"and": "{0} & {1}", "or": "{0} | {1}", "xor": "{0} ^ {1}", "not": "~{0}"}
 # Every value is a scalar, so these change nothing.
@@ -40,14 +40,6 @@ class Statement(NamedTuple):
 
     def __str__(self) -> str:
         return f"const auto {self.name} = {self.template.format(*self.operands)};"
-
-    @property
-    def is_root(self) -> bool:
-        return self.template == _EXPRESSIONS["sqrt"]
-
-    @property
-    def is_reciprocal(self) -> bool:
-        return self.template == _RECIPROCAL
 
 
 def _is_truth(atom: Any) -> bool:
@@ -115,10 +107,8 @@ class Translator:
 
     def _unsigned(self, name: str) -> tuple[str, bool]:
         """What a value is without its minus sign, and whether it had one."""
-        statement = self._named.get(name)
-        if statement and statement.template == _EXPRESSIONS["neg"]:
-            return statement.operands[0], True
-        return name, False
+        is_negative = self._is(_EXPRESSIONS["neg"], name)
+        return self._named[name].operands[0] if is_negative else name, is_negative
 
     def _signed(self, operation: str, first: str, second: str = "") -> str:
         """Minus signs are moved outwards, so that sums that differ only by one are made once."""
@@ -132,16 +122,13 @@ class Translator:
             result = self.define(_EXPRESSIONS["add"], *sorted([first, second]))
         else:
             # A neighbour's value goes first, as the block's own can then be read from memory.
-            if self._is_neighbours(second) and not self._is_neighbours(first):
+            if self._is(OTHER, second) and not self._is(OTHER, first):
                 first, second, is_negative = second, first, not is_negative
             result = self.define(_EXPRESSIONS["sub"], first, second)
         return self.define(_EXPRESSIONS["neg"], result) if is_negative else result
 
-    def _is_neighbours(self, name: str) -> bool:
-        return name in self._named and self._named[name].template == OTHER
-
-    def _is_root(self, name: str) -> bool:
-        return name in self._named and self._named[name].is_root
+    def _is(self, template: str, name: str) -> bool:
+        return name in self._named and self._named[name].template == template
 
     def _as_number(self, atom: Any, name: str) -> str:
         """Truth values are masks in C++, and count as 1 and 0 in arithmetic."""
@@ -169,8 +156,8 @@ class Translator:
             result = numbers[0]
         elif name == "select_n" and _is_truth(inputs[0]):
             result = self.define(_SELECT, operands[0], *numbers[1:])
-        elif name == "div" and self._is_root(numbers[1]):  # One slow division then serves them all.
-            inverse = self.define(_RECIPROCAL, numbers[1])
+        elif name == "div" and self._is(ROOT, numbers[1]):  # One slow division then serves all.
+            inverse = self.define(RECIPROCAL, numbers[1])
             result = self.define(_EXPRESSIONS["mul"], numbers[0], inverse)
         else:
             result = self.define(_template(equation), *numbers)
