@@ -29,7 +29,6 @@ from jaxsph.setup.initial_state import initial_state
 from jaxsph.setup.shapes.curved import Moved
 from jaxsph.setup.shapes.geometry import Box, Obstacle, in_dimension
 from jaxsph.setup.shapes.surfaces import sharpness
-from jaxsph.setup.water import OfCoordinates, fill_water
 from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.state import State
@@ -55,8 +54,8 @@ def build_tank(
     gauges: Sequence[float | Sequence[float]] = (),
     pressure_sensors: Sequence[Sequence[float]] = (),
     energy_budget: bool = False,
-    surface: OfCoordinates = None,
-    velocity: OfCoordinates = None,
+    surface: particles.OfCoordinates = None,
+    velocity: particles.OfCoordinates = None,
     sea: Sea | None = None,
     absorb: bool = False,
     damping_zone: DampingZone | None = None,
@@ -141,7 +140,7 @@ def build_tank(
     ]
     for number, shape in enumerate(released, start=1):
         require_inside(number, shape.bounds, container)
-    fluid = fill_water(layout, released, surface, velocity)
+    fluid = particles.fill_water(layout, released, surface, velocity)
     travel = sea.piston_travel(depth) if sea and not is_open else None
     moving, walls, room = [shell for shell, _ in hulls], layout.walls(travel), layout.room
     if is_open:

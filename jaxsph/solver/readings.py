@@ -1,4 +1,4 @@
-"""From the values of every time step to the `Reading` of an interval."""
+"""From the values of every time step to the `Reading` of an interval, with its energy budget."""
 
 from typing import NamedTuple
 
@@ -6,13 +6,22 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsph.physics import linkage
+from jaxsph.constants import GRAVITY
+from jaxsph.physics import bodies, linkage, tait
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
-from jaxsph.solver import energy, gauges
+from jaxsph.solver import gauges
 from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.integrators import Outcome
-from jaxsph.solver.state import SAMPLES, Reading
+from jaxsph.solver.state import SAMPLES, EnergyBudget, Fluid, Reading, State
+
+
+class Work(NamedTuple):
+    """Done in each time step."""
+
+    piston: Float[Array, "*steps"]
+    damping_zone: Float[Array, "*steps"]
+    drag: Float[Array, "*steps"]
 
 
 class Trace(NamedTuple):
@@ -20,7 +29,7 @@ class Trace(NamedTuple):
     velocity: Float[Array, "*steps bodies"]
     resistance: Float[Array, "*steps bodies"]
     pressure: Float[Array, "*steps sensors"] | None
-    work: energy.Work | None
+    work: Work | None
     water_load: Float[Array, "*steps bodies 6"] | None
     tension: Float[Array, "*steps lines"] | None
 
@@ -31,7 +40,7 @@ def trace_of(tank: Apparatus, outcome: Outcome) -> Trace:
         *linkage.pto_motion(tank.bodies, outcome.motion),
         resistance,
         None if sensors is None else gauges.pressures(sensors, outcome.solid, outcome.motion),
-        energy.work_in_step(tank, outcome) if tank.energy_budget else None,
+        _work_in_step(tank, outcome) if tank.energy_budget else None,
         load if tank.record_loads else None,
         pull.tension if pull and pull.tension.size else None,
     )
@@ -80,4 +89,46 @@ def reading_of(
         peak_force=jnp.abs(trace.resistance).max(axis=0),
         displacement=motion.displacement,
         angles=motion.angles,
+    )
+
+
+def _copies(tank: Apparatus) -> int:
+    return 2 if tank.search.mirrored else 1
+
+
+def _work_in_step(tank: Apparatus, outcome: Outcome) -> Work:
+    solid, motion, pull = outcome.solid, outcome.motion, outcome.forces.moorings
+    paddle = slice(len(tank.solids.owner), tank.solids.piston_end)
+    power = -jnp.sum(solid["force"][:, paddle] * solid["velocity"][:, paddle])
+    taken = bodies.drag_power(tank.bodies, motion).sum()
+    if pull is not None:
+        taken -= jnp.sum(pull.wrench * jnp.hstack([motion.velocity, motion.spin]))
+    copies = _copies(tank)
+    return Work(copies * tank.dt * power, copies * outcome.damped.sum(), tank.dt * taken)
+
+
+def _rise_in_water(tank: Apparatus, before: Fluid, after: Fluid) -> Float[Array, ""]:
+    """Particle by particle, as the totals are too large for float32 to tell apart."""
+
+    def specific(water: Fluid) -> Float[Array, " fluid"]:
+        kinetic = jnp.sum(water.velocity**2, axis=0) / 2
+        return kinetic + tait.internal_energy(water.compression, tank.scheme.c)
+
+    lift = GRAVITY * (after.position[-1] - before.position[-1])
+    return _copies(tank) * jnp.sum(tank.mass * (specific(after) - specific(before) + lift))
+
+
+def energy_budget(tank: Apparatus, before: State, after: State, work: Work) -> EnergyBudget:
+    def stored(motion: Motion) -> Float[Array, " parts"]:
+        elastic = tank.bodies.pto.elastic_energy(linkage.pto_motion(tank.bodies, motion)[0])
+        return jnp.hstack([bodies.mechanical_energy(tank.bodies, motion), elastic])
+
+    then, now = stored(before.motion), stored(after.motion)
+    return EnergyBudget(
+        piston=work.piston.sum(),
+        pto=after.reading.power.sum() * tank.interval,
+        drag=work.drag.sum(),
+        damping_zone=work.damping_zone.sum(),
+        water=_rise_in_water(tank, before.fluid, after.fluid),
+        bodies=jnp.sum(now - then),
     )

@@ -14,11 +14,11 @@ from jaxsph.physics import fluid, solids
 from jaxsph.physics.bodies import Motion
 from jaxsph.physics.command import Command
 from jaxsph.physics.solids import Piston
-from jaxsph.solver import boundaries, energy, gauges
+from jaxsph.solver import boundaries, gauges
 from jaxsph.solver.apparatus import Apparatus, equations_of
 from jaxsph.solver.inspection import inspect, leeway
 from jaxsph.solver.integrators import INTEGRATORS, Carry, Drive, Held, slow_corrections
-from jaxsph.solver.readings import Trace, reading_of, trace_of
+from jaxsph.solver.readings import Trace, energy_budget, reading_of, trace_of
 from jaxsph.solver.state import Fluid, State
 from jaxsph.waves import absorption
 
@@ -181,7 +181,7 @@ def _step(tank: Apparatus, state: State, command: Command) -> State:
     reading = reading.replace(time=time, elevation=elevation[:shown], piston=stroke)
     after = State(count, result, carry.motion, absorbing, reading, state.status.followed_by(status))
     if trace.work is not None:
-        reading = reading.replace(energy=energy.budget(tank, state, after, trace.work))
+        reading = reading.replace(energy=energy_budget(tank, state, after, trace.work))
     return after.replace(reading=reading)
 
 
