@@ -29,7 +29,7 @@ def paddle_motion(tank: Apparatus, state: State) -> Piston:
 
 def with_wall_orbits(tank: Apparatus, time: Float[Array, ""]) -> Apparatus:
     """In open water the walls and the bed move as water would there, so the sea passes through."""
-    wave, refusal = tank.wavemaker, "Open water, and no other tank, takes `Sea.in_open_water`."
+    wave, refusal = tank.wavemaker, "Open water, and no other tank, takes a sea `in_open_water`."
     require(isinstance(wave, IncidentWave) == (tank.edges is not None), refusal, "Tank.wavemaker")
     if not isinstance(wave, IncidentWave):
         return tank
