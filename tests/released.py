@@ -4,8 +4,17 @@ import dataclasses
 import importlib
 import inspect
 import json
+import re
+from pathlib import Path
 
 MODULES = "jaxsph jaxsph.io jaxsph.waves jaxmarl_wec jaxmarl_wec.gym jaxmarl_wec.cli".split()
+
+
+def _left_out(module):
+    """The methods that the manual's reference hides, and so does not promise."""
+    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    section = page.partition(f"::: {module}\n")[2].partition("##")[0]
+    return "|".join(re.findall(r"!\^\((.*?)\)", section)).split("|")
 
 
 def _parameters(function):
@@ -21,7 +30,7 @@ def _is_ours(thing):
     return getattr(thing, "__module__", "").startswith(("jaxsph", "jaxmarl_wec"))
 
 
-def _describe(name, thing):
+def _describe(name, thing, left_out=()):
     if not callable(thing):
         return {name: []}
     if not inspect.isclass(thing):
@@ -29,7 +38,7 @@ def _describe(name, thing):
     if issubclass(thing, Exception):
         return {f"{name} is {base.__name__}": [] for base in thing.__mro__}
     found = {name: _parameters(thing)}
-    for member in dir(thing):
+    for member in (x for x in dir(thing) if x not in left_out):
         value = getattr(thing, member)
         if not member.startswith("_") or member == "__call__":
             if isinstance(value, property):
@@ -58,8 +67,9 @@ def interface():
 
     found = {}
     for module in map(importlib.import_module, MODULES):
+        left_out = _left_out(module.__name__)
         for name in module.__all__:
-            found |= _describe(f"{module.__name__}.{name}", getattr(module, name))
+            found |= _describe(f"{module.__name__}.{name}", getattr(module, name), left_out)
     for name in ("FloatController", "read", "FORMAT_VERSION"):
         found |= _describe(f"numpy_policy.{name}", getattr(numpy_policy, name))
     sea, scheme = jaxsph.Sea.regular(0.16, 1.5), jaxsph.Scheme(dp=0.07)

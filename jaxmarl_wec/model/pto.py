@@ -56,7 +56,8 @@ class Damping(struct.PyTreeNode):
 
     def exported(self, ptos: Any) -> dict[str, Any]:
         """The arrays that a policy file needs to turn actions into settings."""
-        return {name: getattr(self, name) for name in options.options_of(self.__class__)}
+        cls: type = type(self)
+        return {name: getattr(self, name) for name in options.options_of(cls)}
 
 
 class Prices(struct.PyTreeNode):

@@ -128,6 +128,9 @@ class Slider:
         unit_vector(self.axis)
 
 
+AnyJoint = Hinge | Slider | Joint  # A type checker takes the protocol's members as settable.
+
+
 @dataclasses.dataclass(frozen=True)
 class Spring(Mooring):
     """A linear mooring, slack at rest.

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from jaxsph.errors import require, require_not_negative, require_positive
 from jaxsph.physics.bodies import MOTIONS
-from jaxsph.setup.bodies.attachments import FunctionLoad, Joint, Mooring, fields_of, require_point
+from jaxsph.setup.bodies import attachments
+from jaxsph.setup.bodies.attachments import AnyJoint, Mooring, fields_of, require_point
 from jaxsph.setup.shapes.geometry import Shape
 
 IN_PLANE = ("surge", "heave", "pitch")
@@ -59,7 +60,7 @@ class Body:
     mass: float | None = None
     centre_of_mass: Sequence[float] | None = None
     inertia: ArrayLike | None = None
-    joint: Joint | None = None
+    joint: AnyJoint | None = None
     pto: str | None = None
     loads: Sequence[Mooring | Callable[..., Any]] = ()
     offset: Mapping[str, float] = dataclasses.field(default_factory=dict)
@@ -84,7 +85,7 @@ class Body:
 
     def _check_attachments(self) -> None:
         refusal = f"joint must be a Hinge, a Slider or another Joint, not {self.joint!r}."
-        require(isinstance(self.joint, Joint | None), refusal, "joint")
+        require(isinstance(self.joint, AnyJoint | None), refusal, "joint")
         for load in self.loads:
             refusal = f"A load is a Spring, a Line, a Load or a function, not {load!r}."
             require(isinstance(load, Mooring) or callable(load), refusal, "loads")
@@ -107,7 +108,7 @@ class Body:
     @property
     def moorings(self) -> list[Mooring]:
         """The loads, with each plain function made into one like the rest."""
-        return [x if isinstance(x, Mooring) else FunctionLoad(x) for x in self.loads]
+        return [x if isinstance(x, Mooring) else attachments.FunctionLoad(x) for x in self.loads]
 
     @property
     def dim(self) -> int:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import SetupError, require, require_positive
 from jaxsph.physics.bodies import MOTIONS
-from jaxsph.setup.bodies.attachments import Joint, Mooring, Point, fields_of
+from jaxsph.setup.bodies.attachments import AnyJoint, Mooring, Point, fields_of
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.shapes.curved import Moved
@@ -132,7 +132,7 @@ class Float:
     keel_depth: float | None = None
     centre_of_mass: Sequence[float] | None = None
     inertia: ArrayLike | None = None
-    joint: Joint | None = None
+    joint: AnyJoint | None = None
     loads: Sequence[Mooring | Callable[..., Any]] = ()
 
     @fields_of("Float")
