@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import xarray
 
 OfSignals = Callable[[Signals], Any] | None
+_Origin = tuple[tuple[str, ...], model.Case]  # The keys, and what they made.
 
 
 class Case(model.Case):
@@ -39,9 +40,7 @@ class Case(model.Case):
         reward: Likewise, to one value for each float.
     """
 
-    _origin: tuple[tuple[str, ...], model.Case] | None = dataclasses.field(
-        default=None, repr=False, compare=False
-    )
+    _origin: _Origin | None = dataclasses.field(default=None, repr=False, compare=False)
 
     @classmethod
     def from_keys(cls, *keys: str) -> Self:
@@ -56,9 +55,8 @@ class Case(model.Case):
 
 def _words(given: Sequence[Any]) -> list[str]:
     if others := [one for one in given if not isinstance(one, str)]:
-        raise SetupError(
-            f'Give a Case first, if any, and then keys such as "seed=1", not {others[0]!r:.60}.'
-        )
+        wanted = 'a Case first, if any, and then keys such as "seed=1"'
+        raise SetupError(f"Give {wanted}, not {others[0]!r:.60}.")
     return list(given)
 
 
@@ -154,10 +152,8 @@ def run(
     study = command if isinstance(command, Study) else None
     name, known = getattr(command, "name", command), registry.names("command")
     if name not in known:
-        raise SetupError(
-            f"There is no command {name!r}. The commands are {', '.join(known)}, and any that you "
-            "pass to register."
-        )
+        advice = f"The commands are {', '.join(known)}, and any that you pass to register."
+        raise SetupError(f"There is no command {name!r}. {advice}")
     job = _job(str(name), overrides, study, observe=observe, reward=reward)
     result = execute(job, needs_folder=not (overrides and isinstance(overrides[0], model.Case)))
     assert result is not None, "on several hosts, use the jaxwec command"

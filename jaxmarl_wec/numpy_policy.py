@@ -58,9 +58,7 @@ class FloatController:
     def __init__(self, path: str | os.PathLike[str], index: int = 0) -> None:
         layers, self.settings = read(path)
         if self.settings["central"]:
-            raise ValueError(
-                "A central policy needs every float's sensors, so it cannot run on one."
-            )
+            raise ValueError("A central policy needs every float's sensors, so one cannot run it.")
         if not 0 <= index < (floats := len(self.settings["base_damping"])):
             raise ValueError(f"index must lie between 0 and {floats - 1}.")
         actor = index % len(layers[0][0])  # A shared actor serves every float.
@@ -115,14 +113,11 @@ class FloatController:
     ) -> Any:
         """The setting for readings in SI units. The four gauges run from upstream to downstream."""
         if self.settings["custom_observation"]:
-            raise ValueError(
-                "This policy was trained on its own observation; pass that to action()."
-            )
+            raise ValueError("This policy was trained on its own observation. Pass it to action().")
         if self._control not in ("damping", "impedance", "force", "latching"):
-            raise ValueError(
-                f"This policy was trained for a control of your own, {self._control}. Call "
-                "action(), and turn its result into a setting as that control does."
-            )
+            fault = f"This policy was trained for a control of your own, {self._control}."
+            advice = "Call action(), and turn its result into a setting as that control does."
+            raise ValueError(f"{fault} {advice}")
         omega, ahead = self.settings["omega"], []
         if self.settings.get("preview"):
             if preview is None or preview_rate is None:

@@ -19,6 +19,11 @@ from annotated_types import Ge, Gt, Le
 from jaxsph import SetupError
 
 
+def require(condition: object, message: str, field: str | None = None) -> None:
+    if not condition:
+        raise SetupError(message, field=field)
+
+
 def _no_switch(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("it must be a number")
@@ -85,9 +90,8 @@ class Option:
             return ""
         pairs = itertools.pairwise([*source.body, ast.Pass()])
         after = next(x for one, x in pairs if ast.unparse(one).startswith(f"{self.name}:"))
-        return (
-            " ".join(ast.literal_eval(after.value).split()) if isinstance(after, ast.Expr) else ""
-        )
+        text = ast.literal_eval(after.value) if isinstance(after, ast.Expr) else ""
+        return " ".join(text.split())
 
     @functools.cached_property
     def _adapter(self) -> Any:
@@ -138,10 +142,8 @@ def options_of(cls: Any) -> dict[str, Option]:
 def checked(values: Any) -> dict[str, Any]:
     """The options of a dataclass, each in its declared type."""
     cls: type = type(values)
-    return {
-        name: one.checked(getattr(values, name), f"{cls.__name__}.{name}")
-        for name, one in options_of(cls).items()
-    }
+    owner, declared = cls.__name__, options_of(cls).items()
+    return {name: one.checked(getattr(values, name), f"{owner}.{name}") for name, one in declared}
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(field,))

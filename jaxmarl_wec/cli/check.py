@@ -51,10 +51,9 @@ def _rate(rig: Rig) -> str:
     jaxsph.simulate(tank, state, duration)
     seconds = time.perf_counter() - began
     rate = tank.particles * tank.substeps * _TIMED_INTERVALS / seconds / 1e6
-    return (
-        f"With {tank.particles} particles, the {tank.backend} back end makes {rate:.3g} million "
-        f"particle-steps a second. A simulated second takes {seconds / duration:.3g} s."
-    )
+    speed = f"the {tank.backend} back end makes {rate:.3g} million particle-steps a second"
+    cost = f"A simulated second takes {seconds / duration:.3g} s."
+    return f"With {tank.particles} particles, {speed}. {cost}"
 
 
 def check(words: Sequence[str]) -> None:
@@ -66,8 +65,6 @@ def check(words: Sequence[str]) -> None:
             print("JAX finds no accelerator, so the code for one runs on the CPU.", flush=True)
         verdicts = [_agrees(dim) for dim in _INTERVALS]
         if not all(verdicts):
-            raise jaxsph.SimulationError(
-                "This device's results cannot be trusted. Try backend=xla, or run on the CPU with "
-                "JAX_PLATFORMS=cpu."
-            )
+            advice = "Try backend=xla, or run on the CPU with JAX_PLATFORMS=cpu."
+            raise jaxsph.SimulationError(f"This device's results cannot be trusted. {advice}")
         print(_rate(rig), flush=True)

@@ -12,10 +12,8 @@ import yaml
 from jaxmarl_wec.cli import help as texts
 from jaxmarl_wec.cli.program import as_program, fail, run_one
 
-_WITH_VALUE = {
-    **dict.fromkeys(("--config-name", "-cn"), "name"),
-    **dict.fromkeys(("--config-dir", "-cd", "--config-path", "-cp"), "folder"),
-}
+_WITH_VALUE = dict.fromkeys(("--config-name", "-cn"), "name")
+_WITH_VALUE |= dict.fromkeys(("--config-dir", "-cd", "--config-path", "-cp"), "folder")
 
 
 def _split(words: Sequence[str]) -> tuple[set[str], dict[str, str], list[str]]:

@@ -58,10 +58,9 @@ def _join_hosts(out: str | None) -> None:
         count, number = (int(text) if text else None for text in given)
         jax.distributed.initialize(num_processes=count, process_id=number)
     except ValueError as error:
-        raise SetupError(
-            f"The hosts cannot be joined ({error}) Launch with srun, or set "
-            "JAX_COORDINATOR_ADDRESS, JAX_NUM_PROCESSES and JAX_PROCESS_ID."
-        ) from None
+        names = "JAX_COORDINATOR_ADDRESS, JAX_NUM_PROCESSES and JAX_PROCESS_ID"
+        message = f"The hosts cannot be joined ({error}) Launch with srun, or set {names}."
+        raise SetupError(message) from None
 
 
 def run_one(command: str, words: Sequence[str]) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from jaxmarl_wec.model.seas import Seas
 from jaxmarl_wec.model.waves import Measured
+from jaxmarl_wec.options import require
 from jaxmarl_wec.running import run_folder
 from jaxmarl_wec.settings import ignored
 from jaxmarl_wec.settings.jobs import speaking_of_keys
@@ -15,18 +16,15 @@ from jaxmarl_wec.settings.keys.wording import in_keys
 from jaxmarl_wec.settings.objects.case import basin_of, waves_of
 from jaxmarl_wec.settings.words import sources
 from jaxmarl_wec.settings.words.overrides import compose
-from jaxsph import SetupError
 
 
 def settings(words: Sequence[str]) -> tuple[Keys, sources.Sources]:
     files = [word for word in words if "=" not in word or os.path.exists(word)]
-    if len(files) > 1:
-        raise SetupError(f"jaxwec sea takes one file, not {len(files)}. Quote a name with spaces.")
+    require(len(files) < 2, f"jaxwec sea takes one file, not {len(files)}. Quote any with spaces.")
     asked = sources.gather([f"waves.file='{word}'" if word in files else word for word in words])
     with speaking_of_keys(asked):
         keys = checks.resolve(compose(asked.overrides))
-    if keys["waves.file"] is None:
-        raise SetupError("Name the file, as in: jaxwec sea buoy.txt")
+    require(keys["waves.file"] is not None, "Name the file, as in: jaxwec sea buoy.txt")
     return keys, asked
 
 
@@ -44,8 +42,7 @@ def show(words: Sequence[str]) -> None:
     print(*in_keys(lines), sep="\n")
     ignored.warn("sea", keys, asked.given, record.kind)
     folder = run_folder.new_folder("sea") if keys["out"] is None else Path(keys["out"]).expanduser()
-    if folder.is_file():
-        raise SetupError(f"out={folder} is a file. Name a folder.")
+    require(not folder.is_file(), f"out={folder} is a file. Name a folder.")
     folder.mkdir(parents=True, exist_ok=True)
     sea_file.draw(record, folder / "spectrum.png")
     print(*sea_file.listing(record, folder), f"Plot: {folder / 'spectrum.png'}", sep="\n")

@@ -29,6 +29,7 @@ class Controller(abc.ABC):
 
 # A schedule has the setting at the end of each interval, and repeats if it is short.
 Control = Policy | Controller | Setting
+Controls = dict[str, Control]  # By the names of their trials.
 _worths = jax.jit(jax.vmap(optimum.worth, (None, 0)))
 
 

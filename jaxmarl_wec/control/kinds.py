@@ -14,6 +14,7 @@ from jaxmarl_wec.model.pto import Actions, Damping
 from jaxmarl_wec.options import Positive, option
 from jaxsph import Command
 
+PerPto = Float[Array, " floats"]
 _SPRING_SHARE = 0.9  # Of the restoring stiffness. With all of it, nothing would hold the float.
 
 
@@ -25,9 +26,7 @@ class Impedance(Damping):
     exploration: ClassVar[float] = 0.4
     baselines: ClassVar[tuple[str, ...]] = ("damper", "spring_damper", "mpc")
 
-    stiffness_range: Float[Array, " floats"] = option(
-        None, "N/m", kind=Positive | None, per_float=True
-    )
+    stiffness_range: PerPto = option(None, "N/m", kind=Positive | None, per_float=True)
     """For `impedance`, the largest spring of either sign. If unset, it is 0.9 of the stiffness that
     brings the float back."""
 
@@ -53,7 +52,7 @@ class Force(Damping):
     baselines: ClassVar[tuple[str, ...]] = ("damper", "spring_damper", "latching", "mpc")
     sets_force: ClassVar[bool] = True
 
-    force_range: Float[Array, " floats"] = option(None, "N", kind=Positive | None, per_float=True)
+    force_range: PerPto = option(None, "N", kind=Positive | None, per_float=True)
     """For `force`, what an action of 1 asks for. If unset, it is `Pto.force_limit`, or else twice
     the force of `Pto.damping` on a float that follows the waves."""
 
@@ -81,8 +80,8 @@ class Latching(Damping):
     name: ClassVar[str] = "latching"
     baselines: ClassVar[tuple[str, ...]] = ("damper", "latching")
 
-    hold: Float[Array, " floats"] = struct.field(default=None)
-    release: Float[Array, " floats"] = struct.field(default=None)
+    hold: PerPto = struct.field(default=None)
+    release: PerPto = struct.field(default=None)
     switches: bool = struct.field(pytree_node=False, default=True)
 
     def defaults(self, ptos: Ptos) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxmarl_wec.control.networks import Params, action_distribution, init_stack, widths
 from jaxsph import SetupError
 
+Observations = Float[Array, "*batch floats features"]
+
 
 class Policy(struct.PyTreeNode):
     """An actor for each float, one shared by all, or one central actor that sees and sets all."""
@@ -27,9 +29,7 @@ class Policy(struct.PyTreeNode):
     def actions(self) -> int:
         return widths(self.actors)[-1] // 2
 
-    def by_agent(
-        self, observation: Float[Array, "*batch floats features"]
-    ) -> Float[Array, "*batch agents inputs"]:
+    def by_agent(self, observation: Observations) -> Float[Array, "*batch agents inputs"]:
         """The floats' rows may also come end to end."""
         shape, features = jnp.shape(observation), self.inputs // self.floats
         actors = len(self.actors["layer_0"]["bias"])
@@ -45,9 +45,7 @@ class Policy(struct.PyTreeNode):
             )
         return jnp.asarray(observation, jnp.float32).reshape(*batch, -1, self.inputs)
 
-    def __call__(
-        self, observation: Float[Array, "*batch floats features"]
-    ) -> Float[Array, "*batch actions"]:
+    def __call__(self, observation: Observations) -> Float[Array, "*batch actions"]:
         """Each float's action, in [-1, 1]. Where a float has two, they come one after the other."""
         mean = action_distribution(self.actors, self.by_agent(observation))[0]
         return jnp.tanh(mean).reshape(*mean.shape[:-2], -1)

@@ -9,26 +9,22 @@ from numpy.typing import ArrayLike
 import jaxsph
 from jaxmarl_wec.envs.costs import delivered
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.options import require
 from jaxsph import SetupError
 
 try:
     import gymnasium
     import pettingzoo
 except ImportError as error:
-    raise ImportError(
-        "jaxmarl_wec.gym needs the gym extra: pip install '.[gym]' in the checkout."
-    ) from error
+    advice = "pip install '.[gym]' in the checkout"
+    raise ImportError(f"jaxmarl_wec.gym needs the gym extra: {advice}.") from error
 
 _step, _reset = jax.jit(WaveEnv.step), jax.jit(WaveEnv.reset)
+_UNBOUNDED = float(np.finfo(np.float32).max)
 
 
-def _observation_space(size: int) -> gymnasium.spaces.Box:
-    largest = float(np.finfo(np.float32).max)
-    return gymnasium.spaces.Box(-largest, largest, (size,), np.float32)
-
-
-def _action_space(size: int) -> gymnasium.spaces.Box:
-    return gymnasium.spaces.Box(-1, 1, (size,), np.float32)
+def _space(size: int, bound: float = _UNBOUNDED) -> gymnasium.spaces.Box:
+    return gymnasium.spaces.Box(-bound, bound, (size,), np.float32)
 
 
 class _Episode:
@@ -73,8 +69,8 @@ class GymEnv(gymnasium.Env):
 
     def __init__(self, env: WaveEnv) -> None:
         self._episode = _Episode(env, 0)
-        self.observation_space = _observation_space(env.num_agents * env.observation_size)
-        self.action_space = _action_space(env.num_agents * env.action_size)
+        self.observation_space = _space(env.num_agents * env.observation_size)
+        self.action_space = _space(env.num_agents * env.action_size, 1)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -100,9 +96,9 @@ class PettingZooEnv(pettingzoo.ParallelEnv):
         self.possible_agents = [f"agent_{number}" for number in range(env.num_agents)]
         self.agents: list[str] = []
         features, agents = env.observation_size, self.possible_agents
-        self.observation_spaces = {agent: _observation_space(features) for agent in agents}
-        self.action_spaces = {agent: _action_space(env.action_size) for agent in agents}
-        self.state_space = _observation_space(env.num_agents * features)
+        self.observation_spaces = {agent: _space(features) for agent in agents}
+        self.action_spaces = {agent: _space(env.action_size, 1) for agent in agents}
+        self.state_space = _space(env.num_agents * features)
 
     def observation_space(self, agent: str) -> gymnasium.spaces.Box:
         return self.observation_spaces[agent]
@@ -126,10 +122,8 @@ class PettingZooEnv(pettingzoo.ParallelEnv):
         return self._by_agent(self._episode.observation), {agent: {} for agent in self.agents}
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
-        if not self.agents or set(actions) != set(self.agents):
-            raise SetupError(
-                f"Give an action for each of {self.agents}; call reset once they are done."
-            )
+        message = f"Give an action for each of {self.agents}; call reset once they are done."
+        require(self.agents and set(actions) == set(self.agents), message)
         action = np.hstack([np.ravel(actions[agent]) for agent in self.agents])
         reward, truncated = self._episode.step(action)
         results = (

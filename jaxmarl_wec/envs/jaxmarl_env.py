@@ -12,6 +12,7 @@ from jaxmarl_wec.envs.costs import delivered
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 
 ByAgent = dict[str, Array]
+Stepped = tuple[ByAgent, EnvState, ByAgent, ByAgent, dict[str, Any]]
 
 
 class Box:
@@ -109,9 +110,7 @@ class JaxMarlEnv:
         state = self.env.reset(key)[1]
         return self.get_obs(state), state
 
-    def step_env(
-        self, key: PRNGKeyArray, state: EnvState, actions: ByAgent
-    ) -> tuple[ByAgent, EnvState, ByAgent, ByAgent, dict[str, Any]]:
+    def step_env(self, key: PRNGKeyArray, state: EnvState, actions: ByAgent) -> Stepped:
         action = jnp.hstack([jnp.ravel(actions[agent]) for agent in self.agents])
         _, state, reward, truncated = self.env.step(key, state, action)
         dones = dict.fromkeys([*self.agents, "__all__"], truncated)
@@ -131,7 +130,7 @@ class JaxMarlEnv:
         state: EnvState,
         actions: ByAgent,
         reset_state: EnvState | None = None,
-    ) -> tuple[ByAgent, EnvState, ByAgent, ByAgent, dict[str, Any]]:
+    ) -> Stepped:
         """`step_env`, followed by a reset when the episode ends."""
         step_key, reset_key = jax.random.split(key)
         _, state, rewards, dones, infos = self.step_env(step_key, state, actions)

@@ -46,10 +46,9 @@ class Ptos:
         wanted = (*fixed, *(kind.baselines if asked is None else asked))
         self.baselines = tuple(name for name in _BASELINES if name in wanted)
         self.is_active = bool({"spring_damper", "mpc"} & set(self.baselines))
-        first = ptos[0].control if ptos else Damping()
-        self.control: Damping = self._stacked(
-            first, [x.control for x in ptos], first.defaults(self)
-        )
+        controls = [pto.control for pto in ptos]
+        first = controls[0] if ptos else Damping()
+        self.control: Damping = self._stacked(first, controls, first.defaults(self))
         self.prices: Prices = self._stacked(Prices(), [pto.prices for pto in ptos], {})
 
     def _each(self, parts: Sequence[Any], name: str, unset: Any = np.inf) -> PerPto:
@@ -63,11 +62,9 @@ class Ptos:
     def check(self) -> None:
         """Before anything is controlled."""
         if "latching" in self.baselines and np.any(self.hold <= self.release):
-            raise jaxsph.SetupError(
-                "`Pto.hold_damping` must be above `Pto.release_damping`. To declutch, hold at the "
-                "damping that generates, and release at 0.",
-                field="Pto.hold_damping",
-            )
+            fault = "`Pto.hold_damping` must be above `Pto.release_damping`."
+            advice = "To declutch, hold at the damping that generates, and release at 0."
+            raise jaxsph.SetupError(f"{fault} {advice}", field="Pto.hold_damping")
 
     @property
     def springs(self) -> Float[np.ndarray, "2 floats"]:
@@ -98,9 +95,8 @@ class Ptos:
 
     def excitation(self, seed: int, steps: int) -> jaxsph.Command:
         """Random commands that show the twin the motions which the controls will cause."""
-        damper, spring, force, latch = (
-            fit.excitation(seed + n * 2**64, steps, len(self.base)) for n in range(4)
-        )
+        seeds = (seed + n * 2**64 for n in range(4))
+        damper, spring, force, latch = (fit.excitation(x, steps, len(self.base)) for x in seeds)
         damping = self.base * (1 + self.range * damper)
         if "latching" in self.control.baselines and not self.can_push:
             damping = np.where(latch > 0.6, self.hold, np.where(latch < 0, self.release, damping))

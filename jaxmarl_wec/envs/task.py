@@ -13,6 +13,7 @@ from jaxmarl_wec.envs.ptos import Ptos
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
 from jaxmarl_wec.model.case import PAPERS_COOPERATION
 from jaxmarl_wec.numpy_policy import HISTORY_STRIDE
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.plant import Plant
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
@@ -31,12 +32,10 @@ class Task:
         self.rest = rig.rest.activated() if is_controlled and self.ptos.is_active else rig.rest
         stride = HISTORY_STRIDE * rig.tank.interval
         self._history = math.ceil(round(case.sensors.history / stride, 6))
-        if self._history * HISTORY_STRIDE > _LONGEST_HISTORY * PER_PERIOD:
-            raise jaxsph.SetupError(
-                f"`Sensors.history` can be at most {_LONGEST_HISTORY} periods, which is "
-                f"{_LONGEST_HISTORY * rig.sea.period:.3g} s in the tank.",
-                field="Sensors.history",
-            )
+        fault = f"`Sensors.history` can be at most {_LONGEST_HISTORY} periods"
+        message = f"{fault}, which is {_LONGEST_HISTORY * rig.sea.period:.3g} s in the tank."
+        is_short = self._history * HISTORY_STRIDE <= _LONGEST_HISTORY * PER_PERIOD
+        require(is_short, message, "Sensors.history")
         for name, function in self.functions.items():
             user_functions.check_shape(name, function, self.signals_at_rest)
 
@@ -94,7 +93,5 @@ class Task:
         moves_more = not heaves or np.delete(bodies.free, 2, axis=1).any()
         for name, function in self.functions.items() if moves_more else ():
             if user_functions.reads_more_than_heave(function, self.signals_at_rest, heaves):
-                raise jaxsph.SetupError(
-                    f"{name} reads motions other than heave or the PTO's, which the twin lacks. "
-                    + remedy
-                )
+                fault = f"{name} reads motions other than heave or the PTO's, which the twin lacks."
+                raise jaxsph.SetupError(f"{fault} {remedy}")

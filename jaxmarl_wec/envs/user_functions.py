@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-import jaxsph
 from jaxmarl_wec.envs.wave_env import Signals
+from jaxmarl_wec.options import require
 
 Function = Callable[[Signals], Any]
 _SIZES = np.repeat(10.0 ** np.arange(-3, 5), 8)
@@ -18,11 +18,9 @@ _MOTIONS = ("displacement", "rotation", "linear_velocity", "angular_velocity")
 
 def check_shape(name: str, function: Function, like: Signals) -> None:
     count, shape = len(like.power), jax.eval_shape(lambda x: jnp.asarray(function(x)), like).shape
-    if len(shape) not in ((2,) if name == "observe" else (0, 1)) or shape[:1] not in ((), (count,)):
-        raise jaxsph.SetupError(
-            f"{name} must return one {'row' if name == 'observe' else 'value'} for each of the "
-            f"{count} floats, not the shape {shape}."
-        )
+    part, ranks = ("row", (2,)) if name == "observe" else ("value", (0, 1))
+    fault = f"{name} must return one {part} for each of the {count} floats, not the shape {shape}."
+    require(len(shape) in ranks and shape[:1] in ((), (count,)), fault)
 
 
 def _made_up(like: Signals) -> Signals:

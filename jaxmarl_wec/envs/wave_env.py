@@ -166,16 +166,12 @@ class WaveEnv:
         if motion is not None:
             linear, angular = motion.velocity, motion.spin
         else:
-            linear, angular = (
-                still if self.bodies is not None else still.at[:, 2].set(velocity[-1]),
-                still,
-            )
+            angular = still
+            linear = still if self.bodies is not None else still.at[:, 2].set(velocity[-1])
         rows = slice(None) if self.bodies is None else np.array(self.bodies, int)
         nothing, stroke = jnp.zeros_like(reading.power), mechanics(self.plant).stroke
-        far, far_before = (
-            x[len(x) - self.num_agents :] if self.preview else nothing
-            for x in (reading.elevation, elevation_before)
-        )
+        ends, agents = (reading.elevation, elevation_before), self.num_agents
+        far, far_before = (x[len(x) - agents :] if self.preview else nothing for x in ends)
         on_stops = (jnp.abs(reading.heave) > stroke[None]).astype(nothing.dtype)
         return Signals(
             elevation=own(reading.elevation),
@@ -256,9 +252,8 @@ class WaveEnv:
         if self.starts is not None:
             count = len(self.starts.elevation_before)
             drawn = jax.random.randint(jax.random.fold_in(key, 1), (), 0, count)
-            start, before, wavemaker = jax.tree.map(
-                lambda x: jnp.asarray(x)[drawn], self.starts[:3]
-            )
+            pool = self.starts[:3]
+            start, before, wavemaker = jax.tree.map(lambda x: jnp.asarray(x)[drawn], pool)
         observation = self._observation(key, self.signals(start.reading, before, start.motion))
         kept = self.delay + 1 + self.history * HISTORY_STRIDE
         queue = jnp.broadcast_to(observation, (kept, *observation.shape))

@@ -1,6 +1,5 @@
 """Trains the actors by backpropagation through short windows of the simulation."""
 
-import dataclasses
 import functools
 from typing import Any, ClassVar, NamedTuple
 
@@ -15,13 +14,12 @@ from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from jaxmarl_wec.learning.episodes import DirectCourse
 from jaxmarl_wec.learning.learner import Course, Habits, Learner, Plan
-from jaxmarl_wec.options import Count, Positive, Whole, option
+from jaxmarl_wec.options import Count, Positive, Whole, option, require
 from jaxmarl_wec.plants.timing import Timing
 from jaxmarl_wec.plants.twin.fit import FittedTwin
 from jaxmarl_wec.running import parallel
 from jaxmarl_wec.running.parallel import EpisodeLog
 from jaxmarl_wec.running.runner import Runner
-from jaxsph import SetupError
 
 # Keeps the tanh from saturating, where an action could never be learned away again.
 _SATURATION_PENALTY = 1e-2
@@ -29,8 +27,7 @@ _FINE_TUNING = 0.02  # The share of the rate that follows pretraining.
 GRADIENT_COST = 5  # Of a differentiated interval, in plain ones.
 
 
-@dataclasses.dataclass(frozen=True)
-class Windows:
+class Windows(NamedTuple):
     """`steps` intervals are differentiated at a time, and each window makes one update.
 
     The actions of the last `tail` intervals are not learned from: the window ends before their
@@ -117,12 +114,10 @@ class Gradient(Learner):
         return Habits(1 if pretrains else 12, 200, cost=GRADIENT_COST)
 
     def check(self, timing: Timing) -> None:
-        if self.tail >= self.window:
-            message = "`Gradient.tail` must be shorter than `Gradient.window`."
-            raise SetupError(message, field="Gradient.tail")
-        if self.window > timing.episode:
-            message = f"`Gradient.window` is longer than an episode of {timing.episode} intervals."
-            raise SetupError(f"{message} Shorten it.", field="Gradient.window")
+        message = "`Gradient.tail` must be shorter than `Gradient.window`."
+        require(self.tail < self.window, message, "Gradient.tail")
+        fault = f"`Gradient.window` is longer than an episode of {timing.episode} intervals."
+        require(self.window <= timing.episode, f"{fault} Shorten it.", "Gradient.window")
 
     def course(self, runner: Runner, plan: Plan, pool: list[WaveEnv], fitted: FittedTwin) -> Course:
         def windowed(on_twin: bool) -> tuple[Any, int]:
@@ -135,6 +130,5 @@ class Gradient(Learner):
             left = 1 - n / (plan.twin_episodes if on_twin else plan.episodes)
             return np.float32(self.rate * share * left)
 
-        return DirectCourse(
-            runner, plan, pool, fitted, lambda x, _: new_training(x), windowed, rate
-        )
+        given = runner, plan, pool, fitted
+        return DirectCourse(*given, lambda policy, _: new_training(policy), windowed, rate)

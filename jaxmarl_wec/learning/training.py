@@ -5,14 +5,13 @@ from typing import Annotated, Any, Literal
 
 from annotated_types import MinLen
 
-import jaxsph
 from jaxmarl_wec.control.policy import new_policy
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.learning.learner import Habits, Learner, Plan
+from jaxmarl_wec.learning.learner import Learner, Plan
 from jaxmarl_wec.learning.masac.learner import Masac
 from jaxmarl_wec.measuring.twin_fitting import Fitting
 from jaxmarl_wec.model.case import Case
-from jaxmarl_wec.options import Count, Frozen, SmallCount, Whole, option
+from jaxmarl_wec.options import Count, Frozen, SmallCount, Whole, option, require
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running import parallel
 
@@ -39,30 +38,21 @@ class Training(Frozen):
     """The SPH episodes after which to measure the gain, besides the last."""
 
 
-def habits_of(training: Training, case: Case) -> Habits:
-    return training.learner.habits(bool(training.pretrain), case.dim)
-
-
 def suited(training: Training, case: Case) -> Case:
     """With the episodes that its learner is used to, where the case does not say."""
-    habits, cooperation = habits_of(training, case), case.episodes.cooperation
-    cooperation = habits.cooperation if cooperation is None else cooperation
-    episodes = case.episodes.replace(intervals=habits.intervals, cooperation=cooperation)
-    return case.replace(episodes=episodes)
+    habits, own = training.learner.habits(bool(training.pretrain), case.dim), case.episodes
+    cooperation = habits.cooperation if own.cooperation is None else own.cooperation
+    return case.replace(episodes=own.replace(intervals=habits.intervals, cooperation=cooperation))
 
 
 def plan_for(training: Training, twin: Fitting, rig: Rig) -> Plan:
-    habits, tanks = habits_of(training, rig.case), training.tanks
+    habits, tanks = training.learner.habits(bool(training.pretrain), rig.case.dim), training.tanks
     episodes = habits.episodes if training.episodes is None else training.episodes
     on_twin = training.pretrain or habits.practice
     seas = rig.case.episodes.seas or max(tanks, 4 if rig.seas.are_random else 1)
-    actors = functools.partial(
-        new_policy,
-        hidden=training.hidden or habits.hidden,
-        shared=training.share_weights,
-        central=training.agents == "central",
-        actions=rig.case.device.control.actions,
-    )
+    hidden, actions = training.hidden or habits.hidden, rig.case.device.control.actions
+    shared, central = training.share_weights, training.agents == "central"
+    actors = functools.partial(new_policy, shared=shared, central=central, actions=actions)
     return Plan(
         episodes=episodes,
         twin_episodes=(twin.episodes or habits.twin_episodes) if on_twin else 0,
@@ -73,7 +63,7 @@ def plan_for(training: Training, twin: Fitting, rig: Rig) -> Plan:
         episode_work=rig.timing.episode * tanks * habits.cost,
         agents=training.agents,
         snapshots=training.evaluate_at,
-        new_policy=lambda key, features: actors(key, len(rig.floats), features),
+        new_policy=lambda key, features: actors(key, len(rig.floats), features, hidden),
     )
 
 
@@ -93,16 +83,13 @@ def in_force(plan: Plan, twin: Fitting, rig: Rig) -> dict[str, Any]:
 
 def check(training: Training, plan: Plan, task: Task) -> None:
     timing = task.rig.timing
-    if not plan.timetable:
-        message = "`Train.episodes=0` trains nothing. Raise it, or set `Train.pretrain=twin`."
-        raise jaxsph.SetupError(message, field="Train.episodes")
-    if max(plan.snapshots, default=0) > plan.episodes:
-        message = f"`Train.evaluate_at` names an episode beyond the last, {plan.episodes}."
-        raise jaxsph.SetupError(message, field="Train.evaluate_at")
+    message = "`Train.episodes=0` trains nothing. Raise it, or set `Train.pretrain=twin`."
+    require(plan.timetable, message, "Train.episodes")
+    message = f"`Train.evaluate_at` names an episode beyond the last, {plan.episodes}."
+    require(max(plan.snapshots, default=0) <= plan.episodes, message, "Train.evaluate_at")
     training.learner.check(timing)
     if plan.twin_episodes:
-        task.require_heave_alone(
-            "Learn in SPH alone, with `Masac.preset=paper` or `Gradient`, and no `Train.pretrain`."
-        )
+        how = "with `Masac.preset=paper` or `Gradient`, and no `Train.pretrain`"
+        task.require_heave_alone(f"Learn in SPH alone, {how}.")
     timing.require_record(timing.warmup + plan.seas * (timing.episode + 1), "`Episodes.seas`")
     parallel.mesh_for(plan.tanks)

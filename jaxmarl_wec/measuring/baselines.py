@@ -76,10 +76,9 @@ def tuned(
 ) -> dict[str, Classical]:
     """In the training seas, for runs of so many steps."""
     ptos, seas, variants = task.ptos, task.rig.seas, fitted.variants
-    others = [
-        task.on_twin(variants[n % len(variants)], seas.training_seed(n), start.time)
-        for n in range(_FORECAST_SEAS * ("mpc" in ptos.baselines))
-    ]
+    numbers = range(_FORECAST_SEAS * ("mpc" in ptos.baselines))
+    twins = ((variants[n % len(variants)], seas.training_seed(n)) for n in numbers)
+    others = [task.on_twin(twin, seed, start.time) for twin, seed in twins]
     steps = _RANDOM_STEPS if seas.are_random and len(ptos.baselines) > 1 else steps
     model = task.on_twin(fitted, start.seed, start.time)
     return tuned_on(ptos, model, others, steps, task.rig.timing.transient)

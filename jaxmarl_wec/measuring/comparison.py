@@ -1,17 +1,15 @@
 """A control against the base damping, the tuned baselines and the twin's ceiling."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 import jaxsph
-from jaxmarl_wec.control.controls import Control, worth_on_twin
+from jaxmarl_wec.control.controls import Controls, worth_on_twin
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.measuring import baselines, gains, twin_fitting
 from jaxmarl_wec.measuring.baselines import Tuned
 from jaxmarl_wec.measuring.evaluation import Ensemble
 from jaxmarl_wec.measuring.findings import Findings
-from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.gains import MeasuredControl, Trials
 from jaxmarl_wec.plants.twin.fit import FittedTwin
 from jaxmarl_wec.running.policy_files import Tuning
 from jaxmarl_wec.running.runner import InitialCondition, Runner
@@ -51,36 +49,24 @@ class Judgement(Gain):
     gain_on_twin: float | None = None
 
 
-class Judged(NamedTuple):
-    judgement: Judgement
-    trials: dict[str, MeasuredControl]
-    starts: list[InitialCondition]
-
-
 def gain_of(trial: MeasuredControl, baseline: MeasuredControl) -> Gain:
     ours, theirs = (one.delivered.sum(axis=(1, 2)) for one in (trial, baseline))
     (gain, error), by_sea = gains.gain(trial, baseline), (ours / theirs - 1).tolist()
     return Gain(gain=gain, gain_error=error, gain_by_sea=by_sea, evaluation_runs=len(ours))
 
 
-def best_fixed(trials: dict[str, MeasuredControl], can_push: bool) -> MeasuredControl:
+def best_fixed(trials: Trials, can_push: bool) -> MeasuredControl:
     """Whichever fixed gains SPH finds best are the ones to beat, be they the base damping."""
     names = ["baseline", "tuned", *["spring_damper"] * can_push]
     return max((trials[name] for name in names), key=lambda one: one.power.sum())
 
 
 def _promised(
-    runner: Runner,
-    steps: int,
-    fitted: FittedTwin,
-    starts: list[InitialCondition],
-    controls: dict[str, Control],
+    runner: Runner, steps: int, twin: FittedTwin, starts: list[InitialCondition], controls: Controls
 ) -> dict[str, float]:
     """Each control's gain on the twin, in the seas of its trial."""
-    envs = [
-        runner.task.on_twin(fitted, x.seed, x.time).replace(barrier=None)
-        for x in (starts if runner.rig.seas.are_random else starts[:1])
-    ]
+    seas = starts if runner.rig.seas.are_random else starts[:1]
+    envs = [runner.task.on_twin(twin, x.seed, x.time).replace(barrier=None) for x in seas]
     powers = {
         name: sum(worth_on_twin(env, control, steps, runner.rig.timing.transient) for env in envs)
         for name, control in controls.items()
@@ -95,7 +81,7 @@ def judge_policy(
     own: InitialCondition | None,
     known: Tuning | FittedTwin,
     refined: FittedTwin | None = None,
-) -> Judged:
+) -> tuple[Judgement, Trials, list[InitialCondition]]:
     """`refined` is the twin with all that training taught it."""
     ptos, promised = runner.task.ptos, dict[str, float]()
     if isinstance(known, Tuning):
@@ -106,7 +92,7 @@ def judge_policy(
         model = refined if refined and ptos.baselines[1:] else known
         others = baselines.tuned(runner.task, ensemble.steps, model, own)
     names = {kind: "tuned" if kind == "damper" else kind for kind in others}  # Of their trials.
-    controls: dict[str, Control] = {"baseline": runner.rig.base_damping[None]}
+    controls: Controls = {"baseline": runner.rig.base_damping[None]}
     controls |= {names[kind]: one.control for kind, one in others.items()} | {"policy": policy}
     trials, starts = ensemble.measure(runner, own, controls)
     if not isinstance(known, Tuning):
@@ -144,4 +130,4 @@ def judge_policy(
         twin_error=known.twin_error,
         gain_on_twin=promised.get("policy"),
     )
-    return Judged(judgement, trials, starts)
+    return judgement, trials, starts

@@ -1,24 +1,24 @@
 """Runs controls in SPH over an ensemble, which grows until their gain is known well enough."""
 
 import logging
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from jaxmarl_wec.control.controls import Control, Controller
+from jaxmarl_wec.control.controls import Control, Controller, Controls
 from jaxmarl_wec.measuring import gains
-from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.gains import MeasuredControl, Trials
 from jaxmarl_wec.options import Count, Frozen, Positive, SmallCount, option
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.running import side_by_side
-from jaxmarl_wec.running.runner import InitialCondition, Runner
+from jaxmarl_wec.running.runner import Hook, InitialCondition, Runner
 
 _LEAST_RUNS = 3
 _FRACTIONS_BELOW = 0.1  # An error of so few points would take hundreds of runs.
 # Of sqrt(g depth): 1 mm/s in the paper's tank, which is less than its still water stirs itself.
 _PERTURBATION = 3e-4
-_PART_NAMES = {"tuned": "tuned_baseline"}
+_Baseline = Literal["damper", "spring_damper", "latching", "mpc"]
 
 
 class Evaluation(Frozen):
@@ -37,9 +37,7 @@ class Evaluation(Frozen):
     in 2-D. In 3-D it is 3."""
     tanks: SmallCount | None = option(None, "tanks")
     """How many of those runs are made at once. If unset, it is `Train.tanks`."""
-    baselines: tuple[Literal["damper", "spring_damper", "latching", "mpc"], ...] | None = option(
-        None
-    )
+    baselines: tuple[_Baseline, ...] | None = option(None)
     """Which classical controllers to [run beside the policy](control.md#the-baselines). If unset,
     they are all that the PTO can be. The best fixed gains always run."""
     copy_policy: bool = option(False)
@@ -86,7 +84,7 @@ class Ensemble:
         name: str,
         starts: list[InitialCondition],
         control: Control,
-        on_step: Any = None,
+        on_step: Hook = None,
         first: int = 0,
     ) -> MeasuredControl:
         """`first` is the number of the first of these starts in the ensemble."""
@@ -106,14 +104,14 @@ class Ensemble:
         self,
         runner: Runner,
         own: InitialCondition | None,
-        controls: dict[str, Control],
+        controls: Controls,
         other: Runner | None = None,
-    ) -> tuple[dict[str, MeasuredControl], list[InitialCondition]]:
+    ) -> tuple[Trials, list[InitialCondition]]:
         """Every control from the same starts. What counts is the last one's gain over the first.
 
         The last one runs on the `other` device if there is one, in the same seas.
         """
-        trials: dict[str, MeasuredControl] = {}
+        trials: Trials = {}
         baseline, *_, main = controls
         starts: list[InitialCondition] = []
         its_own = None if other is None or runner.rig.seas.are_random else other.first_start()
@@ -123,10 +121,8 @@ class Ensemble:
             runner.progress.expect(self.work(len(controls), sum(n >= self.least for n in numbers)))
             batch = [self._member(runner, own, n) for n in numbers]
             for name, control in controls.items():
-                shown, part = (
-                    runner.on_frame if name == filmed else None,
-                    _PART_NAMES.get(name, name),
-                )
+                shown = runner.on_frame if name == filmed else None
+                part = "tuned_baseline" if name == "tuned" else name
                 device, begin = runner, batch
                 if other is not None and name == main:
                     device, begin = other, [self._member(other, its_own, n) for n in numbers]

@@ -1,4 +1,4 @@
-"""The figures of one control's runs, and their units."""
+"""The figures of one control's runs and of the waves that reach it, and their units."""
 
 from typing import Any
 
@@ -9,12 +9,11 @@ import jaxsph
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
 from jaxmarl_wec.measuring.findings import Findings
-from jaxmarl_wec.measuring.gains import MeasuredControl, gain_by_float, standard_error
+from jaxmarl_wec.measuring.gains import Errors, MeasuredControl, gain_by_float, standard_error
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
 
 ByFloat = Float[np.ndarray, " floats"]
-Errors = list[float] | None  # Standard ones. None if the run was too short to tell.
 ENERGY_TERMS = {
     "piston": "work of the paddle",
     "pto": "work of the PTOs",
@@ -24,6 +23,12 @@ ENERGY_TERMS = {
     "bodies": "rise in the floats' energy",
     "remainder": "remainder",
 }
+# The share of its amplitude that a component keeps, against its wavenumber times the particle
+# spacing. A steep sea loses more at any spacing, at the paddle and by breaking. Both are fitted to
+# the `jonswap` and `flap` validation cases.
+_COARSENESS = (0.0, 0.1, 0.2, 0.3, 0.5, 0.8)
+_KEPT = (1.0, 0.995, 0.98, 0.94, 0.72, 0.0)
+_LOSS_BY_STEEPNESS = 2.15  # Times the square of k Hs / 2.
 
 
 def units(rig: Rig) -> dict[str, str]:
@@ -32,9 +37,8 @@ def units(rig: Rig) -> dict[str, str]:
     sliding = ("m", "N/m", "N s/m²") if flat else ("m", "N", "N s/m")
     turning = ("rad", "N m/m", "N m s/rad/m") if flat else ("rad", "N m", "N m s/rad")
     kinds = [turning if turns else sliding for turns in sorted(set(rig.turns) or {False})]
-    of_pto = dict(
-        zip(("travel", "force", "damping"), map(" or ".join, zip(*kinds, strict=True)), strict=True)
-    )
+    named = map(" or ".join, zip(*kinds, strict=True))
+    of_pto = dict(zip(("travel", "force", "damping"), named, strict=True))
     return {"power": "W/m" if flat else "W", "energy": "J/m" if flat else "J"} | of_pto
 
 
@@ -148,3 +152,34 @@ def full_scale(rig: Rig, fields: dict[str, Any]) -> dict[str, Any]:
         for name in names.split()
         if fields.get(name) is not None
     }
+
+
+def estimated_height(sea: jaxsph.Sea, depth: float, dp: float) -> float:
+    kept = np.interp(dp * jaxsph.waves.wavenumber(sea.omega, depth), _COARSENESS, _KEPT)
+    carried = np.linalg.norm(kept * sea.amplitude) / np.linalg.norm(sea.amplitude)
+    steepness = np.pi * sea.height / jaxsph.waves.wavelength(sea.period, depth)
+    return float(sea.height * carried * (1 - _LOSS_BY_STEEPNESS * steepness**2))
+
+
+class Arrival(Findings):
+    """Of a calibrated run, and of any run in irregular waves of known height."""
+
+    reached_height: float | None = None
+    reached_at: float | None = None
+    reached_source: str | None = None  # "estimated" or "measured".
+    calibration: dict[str, float] | None = None
+
+
+def arrival(rig: Rig) -> Arrival:
+    sea, found, details = rig.sea, rig.seas.calibration, None
+    if found is not None:
+        height, source = float(found.height), "measured"
+        details = {"runs": int(found.runs), "period_error": float(found.period_error)}
+    elif not sea.is_regular and sea.height > 0:
+        height = estimated_height(sea, rig.case.basin.depth, rig.tank.scheme.dp)
+        source = "estimated"
+    else:
+        return Arrival()
+    return Arrival(
+        reached_height=height, reached_at=rig.wave_place, reached_source=source, calibration=details
+    )

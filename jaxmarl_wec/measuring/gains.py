@@ -12,6 +12,7 @@ from jaxmarl_wec.plants.timing import PER_PERIOD, TRANSIENT
 from jaxmarl_wec.running.runner import Trajectory
 
 _BLOCK = 3 * PER_PERIOD
+Errors = list[float] | None  # Standard ones. None if the run was too short to tell.
 
 
 @dataclasses.dataclass
@@ -26,10 +27,8 @@ class MeasuredControl:
     @property
     def measured(self) -> Any:
         """The readings that count, of all runs end to end."""
-        return jax.tree.map(
-            lambda *runs: np.concatenate([x[self.skipped :] for x in runs]),
-            *(r.readings for r in self.trajectories),
-        )
+        readings, counted = [run.readings for run in self.trajectories], slice(self.skipped, None)
+        return jax.tree.map(lambda *runs: np.concatenate([x[counted] for x in runs]), *readings)
 
     @property
     def delivered(self) -> Float[np.ndarray, "runs intervals floats"]:
@@ -40,6 +39,9 @@ class MeasuredControl:
     @property
     def power(self) -> Float[np.ndarray, " floats"]:
         return self.delivered.mean(axis=(0, 1))
+
+
+Trials = dict[str, MeasuredControl]
 
 
 def standard_error(values: Float[np.ndarray, "runs intervals *columns"]) -> Any:
@@ -69,7 +71,5 @@ def gain(trial: MeasuredControl, baseline: MeasuredControl) -> tuple[float, floa
     return _gain_and_error(trial.delivered.sum(axis=2), baseline.delivered.sum(axis=2))
 
 
-def gain_by_float(
-    trial: MeasuredControl, baseline: MeasuredControl
-) -> tuple[list[float], list[float] | None]:
+def gain_by_float(trial: MeasuredControl, baseline: MeasuredControl) -> tuple[list[float], Errors]:
     return _gain_and_error(trial.delivered, baseline.delivered)

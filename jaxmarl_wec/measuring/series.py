@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxmarl_wec.envs.costs import delivered
 from jaxmarl_wec.measuring.figures import ENERGY_TERMS, units
-from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.gains import Trials
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running.parallel import stacked
 from jaxmarl_wec.running.run_folder import FORMAT_VERSION
@@ -15,9 +15,7 @@ if TYPE_CHECKING:
     import xarray
 
 
-def series(
-    rig: Rig, controls: dict[str, MeasuredControl], main: str, curves: dict[str, Any]
-) -> "xarray.Dataset":
+def series(rig: Rig, controls: Trials, main: str, curves: dict[str, Any]) -> "xarray.Dataset":
     """Every variable runs over trial and sea, whichever command made it."""
     import xarray  # It would delay every run's first step.
 
@@ -54,11 +52,9 @@ def series(
     add("damping", "fine_time float", unit["damping"], "PTO damping")
     add("force", "fine_time float", unit["force"], "force of the PTO on the float")
     add("stiffness", "fine_time float", f"{unit['force']} per {unit['travel']}", "PTO spring")
-    for name, label, meaning in (
-        ("water_force", "N", "force of the water, buoyancy included"),
-        ("water_moment", "N m", "moment of the water about the centre of mass"),
-    ):
-        add(name, f"fine_time {body} axis", label + per, f"{meaning}, {mean}")
+    of_bodies, about = f"fine_time {body} axis", "about the centre of mass"
+    add("water_force", of_bodies, f"N{per}", f"force of the water, buoyancy included, {mean}")
+    add("water_moment", of_bodies, f"N m{per}", f"moment of the water {about}, {mean}")
     add("tension", "fine_time line", f"N{per}", f"tension at the fairlead, {mean}")
     add("pressure", "fine_time sensor", "Pa", f"pressure, {mean}")
     for term, words in ENERGY_TERMS.items() if readings.energy is not None else ():

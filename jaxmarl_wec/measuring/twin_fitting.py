@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxmarl_wec.control import optimum
 from jaxmarl_wec.envs.costs import delivered
-from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.gains import Trials
 from jaxmarl_wec.options import Count, Frozen, Positive, SmallCount, option
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
@@ -42,11 +42,10 @@ def fitted_twin(runner: Runner, start: InitialCondition, steps: int) -> fit.Fitt
     fitted = fit.fit_twin(tank, readings, rig.sea.period, rig.timing.echo)
     if not fitted.heave_error.max() <= fit.POOR_ERROR:
         logging.getLogger("jaxwec").warning(
-            "The twin is poor: it misses heave by %.0f %% RMS in a run that it was not fitted to. "
-            "Up to 8 %% of that is the tank's own chaos. Gains are still measured in SPH, but "
-            "what is learned on the twin, the tuned constants and the ceiling suffer. Raise "
-            "`Fitting.duration`, or with end stops learn by `Masac.preset=paper`, which needs no "
-            "twin.",
+            "The twin is poor: it misses heave by %.0f %% RMS in a run that it was not fitted to, "
+            "of which up to 8 %% is the tank's chaos. Gains are still measured in SPH, but what is "
+            "learned on the twin, the tuned constants and the ceiling suffer. Raise "
+            "`Fitting.duration`, or with end stops use `Masac.preset=paper`, which needs no twin.",
             100 * fitted.heave_error.max(),
         )
     return fitted
@@ -73,10 +72,7 @@ def _tried_in_sph(
 
 
 def ceiling(
-    runner: Runner,
-    fitted: fit.FittedTwin,
-    starts: list[InitialCondition],
-    trials: dict[str, MeasuredControl],
+    runner: Runner, fitted: fit.FittedTwin, starts: list[InitialCondition], trials: Trials
 ) -> tuple[float, list[float]]:
     """What the best schedule found on the twin gains there, in the trials' seas, and its range.
 
@@ -85,11 +81,8 @@ def ceiling(
     """
     rig = runner.rig
     tanks = [rig.in_sea(rig.tank, start.seed) for start in starts]
-    seen = [
-        fit.Record(tank, run.readings)
-        for name in ("baseline", "policy")
-        for tank, run in zip(tanks[:_TRIALS_FITTED], trials[name].trajectories, strict=False)
-    ]
+    runs = (trials[name].trajectories[:_TRIALS_FITTED] for name in ("baseline", "policy"))
+    seen = [fit.Record(tanks[n], run.readings) for each in runs for n, run in enumerate(each)]
     fitted = fit.refitted(fitted, seen)
     if rig.tank.dim == 2 and len(starts) > 1:  # In 3-D, or with no budget, that costs too much.
         fitted = _tried_in_sph(runner, fitted, starts[0], trials["policy"].trajectories[0])

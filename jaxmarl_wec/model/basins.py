@@ -8,10 +8,11 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.model.waves import Waves
-from jaxmarl_wec.options import Frozen, NotNegative, Number, Point, Positive, option
+from jaxmarl_wec.options import Frozen, NotNegative, Number, Point, Positive, option, require
 
 _WORKING_LENGTH = 8.5  # Ahead of the damping zone, in the paper's tank.
 _DAMPING_LENGTHS = (3.5, 12.0)
+Floats = Sequence[jaxsph.Float]
 Built = tuple[jaxsph.Tank, jaxsph.State]
 
 
@@ -35,16 +36,14 @@ class Basin(Frozen):
     """Whether to simulate only half of a 3-D tank. If unset, that is done whenever the floats allow
     it."""
 
-    def dimension(self, floats: Sequence[jaxsph.Float]) -> int:
+    def dimension(self, floats: Floats) -> int:
         raise NotImplementedError
 
     def made(self, sea: jaxsph.Sea, waves: Waves, seed: int) -> jaxsph.Sea:
         """The sea as this basin makes it: by its paddle, or at its heading."""
         raise NotImplementedError
 
-    def build(
-        self, seas: Sequence[jaxsph.Sea], floats: Sequence[jaxsph.Float], dim: int, **options: Any
-    ) -> Built:
+    def build(self, seas: Sequence[jaxsph.Sea], floats: Floats, dim: int, **options: Any) -> Built:
         """In the first of the `seas`. `options` are those of `jaxsph.build_tank`."""
         raise NotImplementedError
 
@@ -87,9 +86,8 @@ class Flume(Basin):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.hinge and self.wavemaker != "flap":
-            message = "`Flume.hinge` is for a flap. Add `Flume.wavemaker=flap`."
-            raise jaxsph.SetupError(message, field="Flume.hinge")
+        message = "`Flume.hinge` is for a flap. Add `Flume.wavemaker=flap`."
+        require(not self.hinge or self.wavemaker == "flap", message, "Flume.hinge")
 
     def lengths(self, sea: jaxsph.Sea) -> Lengths:
         """The paper's 12 m and 3.5 m, unless longer waves need a longer damping zone."""
@@ -101,15 +99,13 @@ class Flume(Basin):
             zone = max(_DAMPING_LENGTHS[0], min(wavelength, longest, room))
         return Lengths(tank or _WORKING_LENGTH + (zone or _DAMPING_LENGTHS[0]), zone)
 
-    def dimension(self, floats: Sequence[jaxsph.Float]) -> int:
+    def dimension(self, floats: Floats) -> int:
         return 2 if self.width is None else 3
 
     def made(self, sea: jaxsph.Sea, waves: Waves, seed: int) -> jaxsph.Sea:
         return sea.by_flap(self.hinge) if self.wavemaker == "flap" else sea
 
-    def build(
-        self, seas: Sequence[jaxsph.Sea], floats: Sequence[jaxsph.Float], dim: int, **options: Any
-    ) -> Built:
+    def build(self, seas: Sequence[jaxsph.Sea], floats: Floats, dim: int, **options: Any) -> Built:
         length, zone = self.lengths(seas[0])
         options |= {"length": length, "width": self.width, "damping_length": zone}
         return jaxsph.build_flume(seas[0], floats, absorb=self.absorption, **options)
@@ -139,7 +135,7 @@ class OpenWater(Basin):
     room: Positive = option(1.0)
     """What the length and width of open water are multiplied by. It is 1 or more."""
 
-    def dimension(self, floats: Sequence[jaxsph.Float]) -> int:
+    def dimension(self, floats: Floats) -> int:
         return self.dim or max((len(x.shape.bounds.size) for x in floats if x.shape), default=2)
 
     def made(self, sea: jaxsph.Sea, waves: Waves, seed: int) -> jaxsph.Sea:
@@ -147,9 +143,7 @@ class OpenWater(Basin):
             return sea
         return sea.in_open_water(math.radians(waves.heading), waves.spreading, seed=seed)
 
-    def build(
-        self, seas: Sequence[jaxsph.Sea], floats: Sequence[jaxsph.Float], dim: int, **options: Any
-    ) -> Built:
+    def build(self, seas: Sequence[jaxsph.Sea], floats: Floats, dim: int, **options: Any) -> Built:
         options |= {"dim": dim, "room": self.room, "other_seas": seas[1:]}
         return jaxsph.build_open_water(seas[0], floats, **options)
 

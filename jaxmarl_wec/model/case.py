@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import jaxsph
+from jaxmarl_wec import options
 from jaxmarl_wec.model.basins import Basin, Flume
 from jaxmarl_wec.model.device import Device
 from jaxmarl_wec.model.waves import Given, Regular, Waves
-from jaxmarl_wec.options import Count, Frozen, NotNegative, Positive, Share, SmallWhole, option
+from jaxmarl_wec.options import Count, Frozen, NotNegative, Positive, Share, option, require
 
 PAPERS_COOPERATION, PAPERS_INTERVALS = 0.7, 100  # Its episodes last 10 s, at a period of 1.5 s.
 
@@ -24,7 +25,7 @@ class Sensors(Frozen):
     """The standard deviation of noise on the scaled observations."""
     dropout: Share = option(0.0)
     """The chance that a value repeats its last reading."""
-    delay: SmallWhole = option(0, "intervals")
+    delay: options.SmallWhole = option(0, "intervals")
     """How late the observations arrive."""
 
 
@@ -77,14 +78,12 @@ class Case(Frozen):
         ):
             if not isinstance(given := getattr(self, name), kind):
                 raise jaxsph.SetupError(f"Case.{name} must be {wanted}, not {given!r:.60}.")
-        source = self.source
-        if not self.basin.is_open and source.needs_open_water:
-            raise jaxsph.SetupError("One paddle cannot make all of a site's seas. Use `OpenWater`.")
-        if not self.basin.is_open and (source.heading or source.spreading):
-            raise jaxsph.SetupError(
-                "A flume's waves travel along it. Use `OpenWater` for `Waves.heading` and "
-                "`Waves.spreading`."
-            )
+        source, is_open = self.source, self.basin.is_open
+        message = "One paddle cannot make all of a site's seas. Use `OpenWater`."
+        require(is_open or not source.needs_open_water, message)
+        if not is_open and (source.heading or source.spreading):
+            advice = "Use `OpenWater` for `Waves.heading` and `Waves.spreading`."
+            raise jaxsph.SetupError(f"A flume's waves travel along it. {advice}")
 
     @property
     def dim(self) -> int:

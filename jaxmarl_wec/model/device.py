@@ -42,23 +42,18 @@ class Device(Frozen):
                 raise jaxsph.SetupError(f"Device.{name} must be a list of {kind.__name__}.")
         floats = tuple(map(_bare, self.floats))
         if self.ptos is not None and any(_bare(one) is not one for one in self.floats):
-            raise jaxsph.SetupError(
-                "A float has a damping, a spring or limits of its own beside `Device.ptos`. Move "
-                "them to its Pto."
-            )
+            fault = "A float has a damping, a spring or limits of its own beside `Device.ptos`."
+            raise jaxsph.SetupError(f"{fault} Move them to its Pto.")
         given = map(_own_pto, self.floats) if self.ptos is None else self.ptos
         ptos = [x.replace(body=n) if x.body is None else x for n, x in enumerate(given)]
         by_body = {pto.body: pto for pto in ptos}
         if len(by_body) < len(ptos) or not by_body.keys() <= set(range(len(floats))):
-            raise jaxsph.SetupError(
-                f"The PTOs act on the floats {[x.body for x in ptos]}, of {len(floats)}. Give each "
-                "its own `Pto.body`, counted from 0."
-            )
+            fault = f"The PTOs act on the floats {[x.body for x in ptos]}, of {len(floats)}."
+            raise jaxsph.SetupError(f"{fault} Give each its own `Pto.body`, counted from 0.")
         ptos = [by_body[n] for n in range(len(floats)) if n in by_body and by_body[n].on != "none"]
         if len({(type(pto.control), pto.range) for pto in ptos}) > 1:
-            raise jaxsph.SetupError(
-                "All PTOs of a device must have the same kind of control, and the same `Pto.range`."
-            )
+            alike = "the same kind of control, and the same `Pto.range`"
+            raise jaxsph.SetupError(f"All PTOs of a device must have {alike}.")
         vars(self).update(floats=floats, ptos=tuple(ptos))
 
     @property
@@ -73,10 +68,9 @@ def with_ptos(device: Device) -> list[jaxsph.Float]:
     for pto in device.ptos:
         assert pto.body is not None
         own = {name: getattr(pto, name) for name in _MECHANICS if getattr(pto, name) is not None}
-        options = floats[pto.body].options | own | {"pto": pto.on}
-        floats[pto.body] = dataclasses.replace(
-            floats[pto.body], damping=pto.damping, options=options
-        )
+        body = floats[pto.body]
+        options = body.options | own | {"pto": pto.on}
+        floats[pto.body] = dataclasses.replace(body, damping=pto.damping, options=options)
     return floats
 
 

@@ -10,6 +10,7 @@ from jaxmarl_wec.options import Frozen, NotNegative, Number, Positive, PositiveS
 from jaxsph import Command, SetupError
 
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
+Motion = Literal["joint", "surge", "sway", "heave", "roll", "pitch", "yaw", "none"]
 Actions = Float[Array, "*batch floats actions"]
 
 
@@ -56,7 +57,8 @@ class Damping(struct.PyTreeNode):
 
     def exported(self, ptos: Any) -> dict[str, Any]:
         """The arrays that a policy file needs to turn actions into settings."""
-        return {name: getattr(self, name) for name in options.options_of(self.__class__)}
+        kind: type = type(self)
+        return {name: getattr(self, name) for name in options.options_of(kind)}
 
 
 class Prices(struct.PyTreeNode):
@@ -89,9 +91,7 @@ class Pto(Frozen):
     body: int | None = None  # The index of its float. By default, its own index among the PTOs.
     control: Damping = Damping()
     prices: Prices = Prices()
-    on: Literal["joint", "surge", "sway", "heave", "roll", "pitch", "yaw", "none"] | None = option(
-        None, per_float=True
-    )
+    on: Motion | None = option(None, per_float=True)
     """What it acts on. If unset, that is the float's joint, or else its heave."""
     damping: NotNegative = option(700.0, "N s/m", per_float=True)
     """The constant damping, and the centre of a policy's range. The 3-D cases set it to 400."""
@@ -120,7 +120,6 @@ class Pto(Frozen):
         super().__post_init__()
         for name, kind in (("control", Damping), ("prices", Prices)):
             if not isinstance(part := getattr(self, name), kind):
-                raise SetupError(
-                    f"Pto.{name} must be an object such as {kind.__name__}(), not {part!r}."
-                )
+                message = f"Pto.{name} must be an object such as {kind.__name__}(), not {part!r}."
+                raise SetupError(message)
             options.checked(part)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import jaxsph
 from jaxmarl_wec.model.basins import Basin
 from jaxmarl_wec.model.device import sweep_of
+from jaxmarl_wec.options import require
 
 _PER_WAVE = {2: 60, 3: 35}  # Particles.
 _ADDED_MASS = 0.8  # Of the body's own. It only has to give the scale of a period.
@@ -18,32 +19,22 @@ def rounded(value: float) -> float:
 def spacing(bodies: Sequence[jaxsph.Body], wavelength: float, depth: float, dim: int) -> float:
     """Of particles that resolve the waves, the depth and every hull."""
     sizes = [body.shape.bounds.size for body in bodies]
-    drafts = [depth - body.shape.bounds.lower[-1] for body in bodies]
-    return rounded(
-        min(
-            wavelength / _PER_WAVE[dim],
-            depth / 10,
-            *(size.min() / 4 for size in sizes),
-            *(size.max() / 9 for size in sizes),
-            *(draft / 2 for draft in drafts),
-        )
-    )
+    by_size = [min(size.min() / 4, size.max() / 9) for size in sizes]
+    by_draft = [(depth - body.shape.bounds.lower[-1]) / 2 for body in bodies]
+    return rounded(min(wavelength / _PER_WAVE[dim], depth / 10, *by_size, *by_draft))
 
 
 def natural_period(one: jaxsph.Float, motion: str, depth: float, dim: int) -> float:
     """Roughly, from its hydrostatics. A float with a joint swings along that."""
     body, motion = one.body(depth, dim), "joint" if one.joint else motion
     statics = jaxsph.hydrostatics(body, depth)
-    if motion not in statics.stiffness:
-        message = f"`Decay.motion={motion}` needs a joint, or a 3-D case."
-        raise jaxsph.SetupError(message, field="Decay.motion")
+    message = f"`Decay.motion={motion}` needs a joint, or a 3-D case."
+    require(motion in statics.stiffness, message, "Decay.motion")
     stiffness = statics.stiffness[motion] + body.stiffness * (body.pto_motion == motion)
     mass = statics.moving_mass[motion]
-    if stiffness <= 1e-4 * mass * 9.81 / one.height:
-        raise jaxsph.SetupError(
-            f"Nothing brings the float at x = {one.x:g} m back in {motion}, or it would capsize. "
-            "Moor it, or lower its `Float.centre_of_mass`."
-        )
+    fault = f"Nothing brings the float at x = {one.x:g} m back in {motion}, or it would capsize."
+    advice = "Moor it, or lower its `Float.centre_of_mass`."
+    require(stiffness > 1e-4 * mass * 9.81 / one.height, f"{fault} {advice}")
     return 2 * math.pi * math.sqrt((1 + _ADDED_MASS) * mass / stiffness)
 
 

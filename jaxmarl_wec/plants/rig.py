@@ -12,11 +12,39 @@ from jaxtyping import Bool, Float
 import jaxsph
 from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.case import Case
-from jaxmarl_wec.model.device import with_ptos
+from jaxmarl_wec.model.device import sweep_of, with_ptos
 from jaxmarl_wec.model.seas import Seas
 from jaxmarl_wec.model.waves import Measured
-from jaxmarl_wec.plants import gauges
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.timing import Timing
+
+Place = tuple[float, float]
+_OFFSETS = np.array([0.5, 0.7])  # From the hull, in diameters: clear of its kernel.
+
+
+def _gauges_beside(one: jaxsph.Float, floats: Sequence[jaxsph.Float]) -> list[Place]:
+    """Two each side. They draw closer where a neighbour leaves less room."""
+    in_line = [other for other in floats if abs(other.y - one.y) <= other.diameter / 2]
+    size = max(sweep_of(x) for x in in_line if abs(x.x - one.x) < x.diameter / 2)
+    gaps = (abs(other.x - one.x) - (size + other.diameter) / 2 for other in in_line)
+    near, far = size / 2 + min([size, *(gap for gap in gaps if gap > 0)]) * _OFFSETS
+    return [(float(one.x + offset), one.y) for offset in (-far, -near, near, far)]
+
+
+def _gauges_upstream(case: Case, floats: Sequence[jaxsph.Float], heading: float) -> list[Place]:
+    """One for each of `floats`, if the sensors have a preview. The heading is in radians."""
+    if (distance := case.sensors.preview) is None:
+        return []
+    along, across = (round(distance * part(heading), 9) for part in (math.cos, math.sin))
+    places = [(one.x - along, one.y - across) for one in floats]
+    for x, y in places:
+        hulls = case.device.floats
+        in_hull = any(math.hypot(x - one.x, y - one.y) <= sweep_of(one) / 2 for one in hulls)
+        place = "in a hull" if in_hull else "at or behind the paddle"
+        fault = f"`Sensors.preview={distance:g}` puts a gauge at x = {x:g} m, which is {place}."
+        is_blocked = in_hull or (not case.basin.is_open and x < case.basin.depth / 2)
+        require(not is_blocked, f"{fault} Choose another one.", "Sensors.preview")
+    return places
 
 
 def scheme_of(case: Case, seed: int) -> jaxsph.Scheme:
@@ -45,7 +73,7 @@ class Rig:
         self,
         case: Case,
         seed: int = 0,
-        more_gauges: Sequence[gauges.Place] = (),
+        more_gauges: Sequence[Place] = (),
         other_seas: Sequence[jaxsph.Sea] = (),
     ) -> None:
         self.case, self.seed, self._scheme, basin = case, seed, scheme_of(case, seed), case.basin
@@ -55,10 +83,10 @@ class Rig:
         self.with_pto = [n for n, one in enumerate(self.bodies) if one.options["pto"] != "none"]
         self.floats = [self.bodies[n] for n in self.with_pto]
         self.gauges: list[Any] = [
-            *(place for one in self.floats for place in gauges.beside(one, self.bodies)),
+            *(place for one in self.floats for place in _gauges_beside(one, self.bodies)),
             *((*np.ravel(place).tolist(), 0.0)[:2] for place in basin.gauges),
             *more_gauges,
-            *gauges.upstream(case, self.floats, self.heading),
+            *_gauges_upstream(case, self.floats, self.heading),
         ]
         self.tank, self.rest = self.build(
             self.bodies,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import jaxsph
 from jaxmarl_wec.model.case import PAPERS_INTERVALS, Case
-from jaxmarl_wec.plants.gauges import Place
+from jaxmarl_wec.options import require
 
 PER_PERIOD = jaxsph.INTERVALS_PER_PERIOD
 TRANSIENT = 3 * PER_PERIOD  # Left out after the damping changes, where nothing echoes.
@@ -22,7 +22,7 @@ class Timing:
         transient: What is left out after the control changes.
     """
 
-    def __init__(self, case: Case, sea: jaxsph.Sea, gauges: Sequence[Place]) -> None:
+    def __init__(self, case: Case, sea: jaxsph.Sea, gauges: Sequence[tuple[float, float]]) -> None:
         basin, episodes, places = case.basin, case.episodes, [x.x for x in case.device.floats]
         self.interval, self._duration = sea.period / PER_PERIOD, sea.duration
         self._depth, self._reach = basin.depth, basin.reach([x for x, _ in gauges] or [0.0])
@@ -56,8 +56,6 @@ class Timing:
 
     def require_record(self, steps: int, fields: str) -> None:
         """A measured record must last for all that is asked of it."""
-        if self.outlasts_record(steps):
-            raise jaxsph.SetupError(
-                f"The record lasts {self._duration:.1f} s in the tank, and this run needs "
-                f"{steps * self.interval:.1f} s. Use a longer record, or lower {fields}."
-            )
+        lasts, needs = self._duration, steps * self.interval
+        fault = f"The record lasts {lasts:.1f} s in the tank, and this run needs {needs:.1f} s."
+        require(not self.outlasts_record(steps), f"{fault} Use a longer record, or lower {fields}.")

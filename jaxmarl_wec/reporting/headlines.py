@@ -55,16 +55,14 @@ def _against_baselines(summary: dict[str, Any]) -> list[str]:
 
 def _of_control(summary: dict[str, Any]) -> list[str]:
     unit, runs = summary["units"], summary["evaluation_runs"]
-    lines = [
-        f"Gain: {_gain(summary, 'gain')} over the constant damping {_listed(summary['damping'])} "
-        f"{unit['damping']}, from {runs} run{'s' * (runs > 1)} of each."
-    ]
+    base = f"the constant damping {_listed(summary['damping'])} {unit['damping']}"
+    count = f"{runs} run{'s' * (runs > 1)}"
+    lines = [f"Gain: {_gain(summary, 'gain')} over {base}, from {count} of each."]
     lines += _against_baselines(summary) if "gain_vs_tuned" in summary else []
     if summary.get("control", "damping") == "damping":
-        lines.append(
-            f"The damping changes by {_listed(summary['damping_change'])} {unit['damping']} a step "
-            f"on average, and chatters in {100 * max(summary['chatter']):.1f} % of the steps."
-        )
+        change = f"{_listed(summary['damping_change'])} {unit['damping']} a step on average"
+        chatter = f"{100 * max(summary['chatter']):.1f} % of the steps"
+        lines.append(f"The damping changes by {change}, and chatters in {chatter}.")
     if "peak_to_mean_power" in summary:
         lines.append(
             f"Peak force: {_listed(summary['peak_force'])} {unit['force']}. Stroke: "
@@ -78,11 +76,8 @@ def _of_control(summary: dict[str, Any]) -> list[str]:
 def _of_optimum(summary: dict[str, Any]) -> list[str]:
     unit = summary["units"]
     units = unit | {"stiffness": f"{unit['force']} per {unit['travel']}"}
-    lines = [
-        f"Best {name}: {_listed(summary[f'best_{name}'])} {units[name]}."
-        for name in ("damping", "stiffness", "force")
-        if f"best_{name}" in summary
-    ]
+    tuned = [name for name in ("damping", "stiffness", "force") if f"best_{name}" in summary]
+    lines = [f"Best {name}: {_listed(summary[f'best_{name}'])} {units[name]}." for name in tuned]
     if design := summary.get("best_design"):
         words = (f"'{key}={json.dumps(x, separators=(',', ':'))}'" for key, x in design.items())
         lines.append(f"Best design: {' '.join(words)}")
@@ -99,17 +94,14 @@ def _of_a_year(summary: dict[str, Any]) -> list[str]:
             f"{one['mean_capture_width']:.3g} m{per}."
         )
     if "annual_gain_vs_tuned" in summary:
-        lines.append(
-            f"The policy gains {100 * summary['annual_gain_vs_tuned']:+.1f} % over the retuned "
-            f"damper (standard error {100 * summary['annual_gain_vs_tuned_error']:.1f} points)."
-        )
+        gain = _gain(summary, "annual_gain_vs_tuned")
+        lines.append(f"Over the retuned damper, the policy gains {gain}.")
     if "seas_in_sph" in summary:
         main = list(summary["controllers"].values())[-1]
         misses = " and ".join(f"{100 * x:+.1f} %" for x in main["misses_in_seas_held_out"])
-        lines.append(
-            f"SPH corrected the twin in {len(summary['seas_in_sph'])} seas. In those that were "
-            f"first held out, it differed from the prediction by {misses}."
-        )
+        done = f"SPH corrected the twin in {len(summary['seas_in_sph'])} seas."
+        test = f"In those that were first held out, it differed from the prediction by {misses}."
+        lines.append(f"{done} {test}")
     lines.append(f"The waves bring {summary['site']['mean_flux']:.3g} kW/m on average.")
     return lines + [
         f"Not counted, as {one['reason']}: {len(one['seas'])} seas, with "
@@ -148,10 +140,8 @@ def _of_summary(summary: dict[str, Any]) -> list[str]:
     if "reached_height" in summary:
         estimate = "estimated from the tank's validated loss; `Waves.calibrate=true` makes it up"
         how = "measured in the empty tank" if "calibration" in summary else estimate
-        lines.append(
-            f"Wave height at {summary['reached_at']:g} m: {summary['reached_height']:.3g} m of the "
-            f"{summary['target_height']:.3g} m asked for ({how})."
-        )
+        heights = f"{summary['reached_height']:.3g} m of the {summary['target_height']:.3g} m"
+        lines.append(f"Wave height at {summary['reached_at']:g} m: {heights} asked for ({how}).")
     if "peak_tension" in summary:
         force = "N/m" if unit["power"] == "W/m" else "N"
         lines.append(f"Peak tension in the lines: {_listed(summary['peak_tension'])} {force}.")
@@ -161,8 +151,6 @@ def _of_summary(summary: dict[str, Any]) -> list[str]:
         terms = "; ".join(f"{words} {budget[term]:.4g}" for term, words in ENERGY_TERMS.items())
         lines.append(f"Energy in {summary['measured_seconds']:.3g} s ({unit['energy']}): {terms}.")
     if summary.get("settled") is False:
-        lines.append(
-            "The run ended before the waves had settled, so these figures are not steady. Raise "
-            "`Simulate.duration`."
-        )
+        fault = "The run ended before the waves had settled, so these figures are not steady."
+        lines.append(f"{fault} Raise `Simulate.duration`.")
     return lines

@@ -112,10 +112,8 @@ def as_csv(dataset: xarray.Dataset) -> str:
 def plot(dataset: xarray.Dataset, keys: list[str]) -> Figure:
     """Against the key with most values, with a line for each combination of the others."""
     along = max(keys, key=lambda key: (key != "seed", len(set(dataset[key].values))), default="run")
-    labels = [
-        ", ".join(f"{key}={_cell(dataset[key].values[n].item())}" for key in keys if key != along)
-        for n in range(dataset.sizes["run"])
-    ]
+    others, runs = [key for key in keys if key != along], range(dataset.sizes["run"])
+    labels = [", ".join(f"{k}={_cell(dataset[k].values[n].item())}" for k in others) for n in runs]
     shown = [name for name in ("total_power", "gain", "wave_height") if name in dataset]
     figure = Figure(figsize=(9, 3.2 * max(len(shown), 1)), layout="constrained")
     panels = figure.subplots(len(shown) or 1, squeeze=False)[:, 0]

@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from jaxmarl_wec.plants.rig import Rig
-from jaxmarl_wec.reporting import annual, device, device_plots, plots
+from jaxmarl_wec.reporting import annual, device, plots
 from jaxmarl_wec.reporting.headlines import headlines
 from jaxmarl_wec.studies.decay import DecayResult
 from jaxmarl_wec.studies.energy import EnergyResult
@@ -24,9 +24,9 @@ def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
     if result.curves and not isinstance(result, EnergyResult):
         yield "Learning", plots.learning(result)
     if isinstance(result, DecayResult):
-        yield "Decay", device_plots.decay(result, rig.tank.interval)
+        yield "Decay", plots.decay(result, rig.tank.interval)
     if isinstance(result, ResponseResult):
-        yield "Response", device_plots.response(result)
+        yield "Response", plots.response(result)
     if sweep := summary.get("sweep"):
         axes = sweep["damping"], sweep["power"], f"damping ({unit['damping']})"
         yield "Power against damping", plots.power_curve(*axes, unit["power"])
@@ -44,7 +44,7 @@ def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
     for n, efficiency in enumerate(result.runs[result.main].efficiency, start=1):
         yield f"Float {n} over three periods", plots.histories(result, shown, n, efficiency)
     if rig.bodies:
-        yield "Hulls and their particles", device_plots.hulls(rig)
+        yield "Hulls and their particles", plots.hulls(rig)
     best = getattr(result, "best_device", None)
     rigs = {result.main: Rig(rig.case.replace(device=best), rig.seed)} if best else {}
     ends = {name: (rigs.get(name, rig), result.runs[name].trajectories[0].end) for name in shown}

@@ -3,16 +3,14 @@
 import logging
 
 import numpy as np
-from jaxtyping import Float
 
 import jaxsph
 from jaxmarl_wec.model.seas import Calibration
-from jaxmarl_wec.model.waves import Measured
+from jaxmarl_wec.model.waves import Measured, Series
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.running.runner import Runner
-
-Series = Float[np.ndarray, " n"]
 
 _TOLERANCE = 0.02
 _AIM = 0.01  # The run itself is another draw of a chaotic flow, so it needs a margin.
@@ -25,20 +23,15 @@ _LEAST_PERIODS, _MOST_PERIODS = 10, 200
 def calibration_steps(rig: Rig, run_steps: int) -> int:
     """As long as the run, within what a spectrum needs and what is worth the time."""
     sea, timing = rig.sea, rig.timing
-    if not (sea.height > 0 and (len(sea.phase) or isinstance(rig.seas.source, Measured))):
-        raise jaxsph.SetupError(
-            "`Waves.calibrate` needs a wave height to aim for, which still water and a paddle's "
-            "motion do not give. Leave it out.",
-            field="Waves.calibrate",
-        )
+    has_height = sea.height > 0 and (len(sea.phase) or isinstance(rig.seas.source, Measured))
+    lack = "a wave height to aim for, which still water and a paddle's motion do not give"
+    require(has_height, f"`Waves.calibrate` needs {lack}. Leave it out.", "Waves.calibrate")
     least, most = _LEAST_PERIODS, _LEAST_PERIODS if sea.is_regular else _MOST_PERIODS
     counted = np.clip(run_steps - timing.startup, least * PER_PERIOD, most * PER_PERIOD)
-    if timing.outlasts_record(steps := timing.startup + int(counted)):
-        raise jaxsph.SetupError(
-            f"`Waves.calibrate` needs {steps * timing.interval:.1f} s of the record, which lasts "
-            f"{sea.duration:.1f} s in the tank. Use a longer one, or leave it out.",
-            field="Waves.calibrate",
-        )
+    steps, advice = timing.startup + int(counted), "Use a longer one, or leave it out."
+    need = f"{steps * timing.interval:.1f} s of the record, which lasts {sea.duration:.1f} s"
+    message = f"`Waves.calibrate` needs {need} in the tank. {advice}"
+    require(not timing.outlasts_record(steps), message, "Waves.calibrate")
     return steps
 
 
@@ -110,9 +103,7 @@ def calibrate(runner: Runner, run_steps: int) -> None:
             runner.keep("calibration", (best, trying))
     rig.seas.calibration = best._replace(runs=trying.runs)
     if miss(best) > _TOLERANCE:
-        logging.getLogger("jaxwec").warning(
-            "Calibration got no closer than %.1f %% in %d runs. The waves may be breaking, or be "
-            "too short for the particles. Lower them, or use a smaller `Scheme.dp`.",
-            100 * miss(best),
-            trying.runs,
-        )
+        fault = f"Calibration got no closer than {100 * miss(best):.1f} % in {trying.runs} runs."
+        cause = "The waves may be breaking, or be too short for the particles."
+        advice = "Lower them, or use a smaller `Scheme.dp`."
+        logging.getLogger("jaxwec").warning("%s %s %s", fault, cause, advice)

@@ -85,10 +85,8 @@ def _read_through(folder: Path) -> None:
 
 def _unreadable(path: Path, error: Exception) -> TankError:
     reason = getattr(error, "strerror", None) or str(error).split(" [")[0] or "out of memory"
-    return TankError(
-        f"Cannot read {path}: {reason}. It is left as it was. Check the disk and the permissions, "
-        "then repeat the command."
-    )
+    advice = "It is left as it was. Check the disk and the permissions, then repeat the command."
+    return TankError(f"Cannot read {path}: {reason}. {advice}")
 
 
 class Checkpoints:
@@ -108,9 +106,8 @@ class Checkpoints:
     def _checkpointer() -> Any:
         import orbax.checkpoint as ocp  # Slow to import, and not needed before the first save.
 
-        alone = ocp.options.MultiprocessingOptions(
-            primary_host=jax.process_index(), active_processes={jax.process_index()}
-        )
+        host = jax.process_index()
+        alone = ocp.options.MultiprocessingOptions(primary_host=host, active_processes={host})
         handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
         return ocp.Checkpointer(handler, multiprocessing_options=alone)
 
@@ -139,9 +136,8 @@ class Checkpoints:
     def _restore(self, path: Path) -> Store:
         packed = self._checkpointer().restore(path)
         if (version := int(packed["format_version"][0])) > FORMAT_VERSION:
-            raise SetupError(
-                f"{path} has format {version}, from a newer release. Upgrade to resume this run."
-            )
+            advice = "Upgrade to resume this run."
+            raise SetupError(f"{path} has format {version}, from a newer release. {advice}")
         return _unpacked(packed)
 
     def _load(self, path: Path) -> Store | None:
@@ -163,9 +159,8 @@ class Checkpoints:
         for path in reversed(self._saved()):
             if (store := self._load(path)) is not None:
                 return store
-            logging.getLogger("jaxwec").warning(
-                "The checkpoint %s is damaged. Going back to the one before, or to the start.", path
-            )
+            message = "The checkpoint %s is damaged. Going back to the one before, or to the start."
+            logging.getLogger("jaxwec").warning(message, path)
             if jax.process_index() == 0:
                 path.rename(path.with_name(f"damaged-{path.name}-{path.stat().st_mtime_ns}"))
         return {}

@@ -66,9 +66,7 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[Policy, dict[str, Any]]:
         layers, settings = numpy_policy.read(path)
     except ValueError as error:
         raise SetupError(str(error)) from None
-    actors = {
-        f"layer_{n}": {"kernel": jnp.asarray(kernel), "bias": jnp.asarray(bias)}
-        for n, (kernel, bias) in enumerate(layers)
-    }
+    named = ({"kernel": jnp.asarray(kernel), "bias": jnp.asarray(bias)} for kernel, bias in layers)
+    actors = {f"layer_{n}": layer for n, layer in enumerate(named)}
     seen = len(settings["base_damping"]) if settings["central"] else 1
     return Policy(actors, settings["central"], seen), settings

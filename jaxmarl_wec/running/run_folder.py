@@ -12,6 +12,7 @@ from typing import Any
 import filelock
 import yaml
 
+from jaxmarl_wec.options import require
 from jaxsph import SetupError
 
 FORMAT_VERSION = 1
@@ -51,8 +52,7 @@ def _read(path: Path, parse: Any) -> dict[str, Any]:
     except OSError as error:
         message = f"Cannot read {path}: {error.strerror}. Check the disk and the permissions."
         raise SetupError(message) from None
-    if newer:
-        raise SetupError(f"{path} has format {version}, from a newer release. Upgrade to open it.")
+    require(not newer, f"{path} has format {version}, from a newer release. Upgrade to open it.")
     return dict(content)
 
 
@@ -61,10 +61,8 @@ def read_config(folder: Path) -> dict[str, Any]:
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    if (folder / "config.yaml").exists() and not is_finished(folder):
-        raise SetupError(
-            f"The run in {folder} is not finished. Repeat its command with out={folder} to go on."
-        )
+    message = f"The run in {folder} is not finished. Repeat its command with out={folder} to go on."
+    require(not (folder / "config.yaml").exists() or is_finished(folder), message)
     return _read(folder / "summary.json", json.loads)
 
 
@@ -73,12 +71,9 @@ def is_finished(folder: Path) -> bool:
 
 
 def check_usable(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise SetupError(f"out={folder} is a file. Name a folder.")
-    if is_finished(folder):
-        raise SetupError(
-            f"{folder} holds a finished run, which is never overwritten. Choose another out."
-        )
+    require(not folder.exists() or folder.is_dir(), f"out={folder} is a file. Name a folder.")
+    message = f"{folder} holds a finished run, which is never overwritten. Choose another out."
+    require(not is_finished(folder), message)
     others = [path for path in folder.glob("*") if not path.name.startswith((".", "slurm-"))]
     if others and not (folder / "config.yaml").exists():
         advice = "Choose a new or empty folder for out."

@@ -24,6 +24,7 @@ from jaxmarl_wec.running.progress import Progress, device, expected_time
 
 _SOLVER = 4  # Raised whenever the default scheme's results change.
 _TOTALS = ("steps", "sph_seconds", "loop_seconds", "earlier_seconds")
+Hook = Callable[[jaxsph.State], None] | None  # Sees each state of a run.
 
 
 class Interrupted(KeyboardInterrupt):
@@ -56,7 +57,7 @@ class Keeping(NamedTuple):
 
     folder: Path | None = None  # Without one, nothing is saved.
     checkpoint_seconds: float = 15.0
-    on_frame: Callable[[jaxsph.State], None] | None = None  # Sees each state of the main run.
+    on_frame: Hook = None  # For the main run.
     shows_progress: bool = False
     forecasts: bool = False  # Whether to say how long the run will take.
 
@@ -100,10 +101,9 @@ class Runner:
         # Checkpoints from before this part existed were made by the first solver.
         self._solver = int(self.recall("solver", 1 if self._store else _SOLVER))
         if self._solver != _SOLVER and self.tank.scheme.correction:
-            logging.getLogger("jaxwec").warning(
-                "This run was begun with an earlier solver, and goes on with the present one. If "
-                "it had begun to measure a gain, measure that again with `Evaluate`."
-            )
+            fault = "This run was begun with an earlier solver, and goes on with the present one."
+            advice = "If it had begun to measure a gain, measure that again with `Evaluate`."
+            logging.getLogger("jaxwec").warning("%s %s", fault, advice)
 
     def grow(self, refinement: float, capacities: list[int], reach: float) -> None:
         """Gives the tank the time step and the room that it had come to need."""
@@ -218,12 +218,7 @@ class Runner:
         return np.int32((self.rig.seed + start.member * 1_000_003) % 2**31)
 
     def record(
-        self,
-        name: str,
-        start: InitialCondition,
-        steps: int,
-        control: Control,
-        on_step: Callable[[jaxsph.State], None] | None = None,
+        self, name: str, start: InitialCondition, steps: int, control: Control, on_step: Hook = None
     ) -> Trajectory:
         env, seed = self.env(start), self.noise_seed(start)
         in_sea = self._in_sea(start)
@@ -262,3 +257,24 @@ class Runner:
 
     def first_start(self) -> InitialCondition:
         return self.warm_up("warm-up", self.rig.seas.seed)
+
+
+class OtherDevice(Runner):
+    """A second device. It shares the progress and the checkpoint, where its parts bear a prefix."""
+
+    def __init__(self, main: Runner, task: Task, prefix: str) -> None:
+        self._main, self._prefix = main, prefix
+        super().__init__(task)
+        self.totals, self.progress = main.totals, main.progress
+        self.rig.seas.calibration = main.rig.seas.calibration
+        self.grow(*jax.tree.map(np.ndarray.tolist, self.recall("tank", self._growth())))
+
+    def _growth(self) -> tuple[np.ndarray, ...]:
+        return tuple(map(np.asarray, (*self._progress_of_tank(), self.tank.search.grid.radius)))
+
+    def recall(self, name: str, like: Any) -> Any:
+        return self._main.recall(self._prefix + name, like)
+
+    def keep(self, name: str, part: Any, units: float = 0, note: str = "") -> None:
+        self._main._live[f"{self._prefix}tank"] = self._growth()
+        self._main.keep(self._prefix + name, part, units, note)

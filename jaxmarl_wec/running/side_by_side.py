@@ -1,7 +1,7 @@
 """Runs one control from several starts at once, mapped and sharded as training's tanks are."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -14,7 +14,7 @@ from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from jaxmarl_wec.plants.plant import Setting
 from jaxmarl_wec.running import parallel
-from jaxmarl_wec.running.runner import InitialCondition, Runner, Trajectory, advance
+from jaxmarl_wec.running.runner import Hook, InitialCondition, Runner, Trajectory, advance
 
 
 def _interval(control: Any, key: PRNGKeyArray, _: Array, tanks: Any) -> EnvState:
@@ -37,7 +37,7 @@ def record(
     starts: Sequence[InitialCondition],
     steps: int,
     control: Policy | Setting,
-    on_step: Callable[[jaxsph.State], None] | None = None,
+    on_step: Hook = None,
 ) -> list[Trajectory]:
     """As `Runner.record`, for each start. `on_step` sees the first."""
     mesh, program = parallel.mesh_for(len(starts)), _program(len(starts))
@@ -63,7 +63,5 @@ def record(
         if on_step is not None:
             on_step(parallel.part(states.plant, 0))
         runner.keep(name, (states, rows), len(starts))
-    return [
-        Trajectory(parallel.part(states.plant, n), parallel.part(rows, slice(None), n))
-        for n in range(len(starts))
-    ]
+    ends = [parallel.part(states.plant, n) for n in range(len(starts))]
+    return [Trajectory(end, parallel.part(rows, slice(None), n)) for n, end in enumerate(ends)]

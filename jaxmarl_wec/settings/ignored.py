@@ -21,9 +21,7 @@ Rule = tuple[object, str, str]
 _LEARNING = "train.* masac.* gradient.* twin.*"
 _OF_CONTROL = "pto.control pto.range pto.rate_limit pto.*_range pto.*_damping"
 _CONSTANT = f"{_LEARNING} evaluation.* sensors.* optimize.* reward.* {_OF_CONTROL}"
-_NOT_TRAINED = (
-    "train.* masac.* gradient.* reward.* twin.episodes twin.tanks -train.warmup -train.tanks"
-)
+_NOT_TRAINED = f"{_LEARNING} reward.* -twin.duration -train.warmup -train.tanks"
 _FRAMES = "output.frame_interval output.animation"
 _UNUSED_BY = {
     "simulate": f"{_CONSTANT} sweep.*",

@@ -14,7 +14,7 @@ from jaxmarl_wec.envs import user_functions
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.model.waves import Measured
-from jaxmarl_wec.settings import ignored, in_force, policies, resolving, stored
+from jaxmarl_wec.settings import ignored, policies, resolving, stored
 from jaxmarl_wec.settings.keys.table import Keys, describes_case
 from jaxmarl_wec.settings.keys.wording import in_keys, key_for
 from jaxmarl_wec.settings.objects import hulls
@@ -132,11 +132,8 @@ class Job:
         keys, source = self.keys, task.rig.seas.source
         files = {"meshes": hulls.mesh_files(keys), "site_file": [keys["site.file"]]}
         files["mooring_function"] = [keys["mooring.function"]] if task.rig.bodies else []
-        inputs = {
-            f"{name}_content": stored.digest(b"".join(Path(x).read_bytes() for x in paths))
-            for name, paths in files.items()
-            if any(paths)
-        }
+        read = {name: [Path(x).read_bytes() for x in paths if x] for name, paths in files.items()}
+        inputs = {f"{name}_content": stored.digest(b"".join(x)) for name, x in read.items() if x}
         for name, function in task.functions.items():
             inputs[name] = getattr(function, "__name__", "function")
             inputs[f"{name}_values"] = user_functions.fingerprint(function, task.signals_at_rest)
@@ -151,15 +148,14 @@ class Job:
         if self.keys["run"]:
             path = policies.locate(self.keys)
             policy, tuning = policies.suited(path, self.keys, task, inputs.get("case_content"))
-            study = study.replace(
-                policy=policy, **{"tuning": tuning} if isinstance(study, Evaluate) else {}
-            )
+            tuned = {"tuning": tuning} if isinstance(study, Evaluate) else {}
+            study = study.replace(policy=policy, **tuned)
             inputs["policy_content"] = stored.digest(path.read_bytes())
         check_all(study, task)
         return Plan(study, task, inputs)
 
     def derived(self, plan: Plan) -> Keys:
-        return {} if self._own_case else in_force.derived(self.keys, plan.study, plan.task.rig)
+        return {} if self._own_case else stored.derived_keys(self.keys, plan.study, plan.task.rig)
 
     def warn_of_ignored(self, kind: str | None) -> None:
         given = self.asked.given

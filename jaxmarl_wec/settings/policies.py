@@ -10,6 +10,7 @@ from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.measuring.comparison import Judgement
 from jaxmarl_wec.numpy_policy import HISTORY_STRIDE
+from jaxmarl_wec.options import require
 from jaxmarl_wec.running import policy_files
 from jaxmarl_wec.running.policy_files import Tuning
 from jaxmarl_wec.settings import stored
@@ -64,26 +65,19 @@ def _require_suited(policy: Policy, settings: dict[str, Any], keys: Keys, task: 
     is_shared = len(policy.actors["layer_0"]["bias"]) == 1 and not policy.central
     if trained != env.num_agents and not (is_shared and keys["evaluation.copy_policy"]):
         hint = ", or evaluation.copy_policy=true to give every float the same actor" * is_shared
-        raise SetupError(
-            f"The policy was trained for {trained} floats, and this tank has {env.num_agents}. Set "
-            f"floats.count={trained}{hint}."
-        )
-    if (then := settings.get("control", "damping")) != control:
-        raise SetupError(
-            f"The policy was trained for pto.control={then}. Set that, or train one for {control}."
-        )
+        fault = f"The policy was trained for {trained} floats, and this tank has {env.num_agents}."
+        raise SetupError(f"{fault} Set floats.count={trained}{hint}.")
+    then, advice = settings.get("control", "damping"), f"Set that, or train one for {control}."
+    require(then == control, f"The policy was trained for pto.control={then}. {advice}")
     history, preview = settings.get("history", 0), settings.get("preview", False)
     if (history, preview) != (env.history, env.preview):
-        raise SetupError(
-            "The policy was trained with other sensors. Give it the same number of periods in "
-            f"sensors.history, which was {history * HISTORY_STRIDE * settings['interval']:g} s, "
-            f"and {'set' if preview else 'leave out'} sensors.preview."
-        )
+        seconds = history * HISTORY_STRIDE * settings["interval"]
+        past = f"the same number of periods in sensors.history, which was {seconds:g} s"
+        ahead = f"{'set' if preview else 'leave out'} sensors.preview"
+        raise SetupError(f"The policy was trained with other sensors. Give it {past}, and {ahead}.")
     if settings["custom_observation"] != (env.observe is not None):
-        raise SetupError(
-            "The policy was trained on another observation. Pass the same observe function, or "
-            "none, to jaxmarl_wec.run."
-        )
+        advice = "Pass the same observe function, or none, to jaxmarl_wec.run."
+        raise SetupError(f"The policy was trained on another observation. {advice}")
 
 
 def suited(

@@ -32,7 +32,8 @@ def sources_for(command: str, words: Sequence[str], of_case: Sequence[str] = ())
     asked = sources.gather([*(x for x in of_case if x.partition("=")[0] not in unused), *words])
     if "duration" in unused:
         asked.drop_from_files("duration", "it is for simulate, sweep and decay")
-    if command == "decay" and not asked.is_of_a_decay:
+    is_for_decay = any(x.key.startswith("decay.") and x.place for x in asked.entries.values())
+    if command == "decay" and not is_for_decay:  # The file is of the device in general.
         for key in ("pto.damping", "waves.period"):
             asked.drop_from_files(key, "a decay takes it only if it is typed")
     if "run" in unused:
@@ -45,10 +46,8 @@ def _as_trained(keys: Keys, overrides: Sequence[str], has_case: bool) -> Keys:
     path = policies.locate(keys)
     settings = policy_files.read_policy(path)[1]
     if "case_content" in settings and not has_case:
-        raise SetupError(
-            f"{path} was trained on a case that was made in Python, which no keys describe. Give "
-            "that Case to jaxmarl_wec.run."
-        )
+        fault = f"{path} was trained on a case that was made in Python, which no keys describe."
+        raise SetupError(f"{fault} Give that Case to jaxmarl_wec.run.")
     then = flattened(settings["config"])
     then = {key: value for key, value in then.items() if not (has_case and describes_case(key))}
     name = path.stem if path.parent == policy_files.SHIPPED else str(path.absolute())
@@ -77,16 +76,14 @@ def keys_for(
     if inherits:
         keys = _as_trained(keys, overrides, has_case)
     elif keys["run"] is not None and command not in ("case", "make_env", *_TAKE_POLICY):
-        raise SetupError(
-            f"run is for evaluate. To resume a run, repeat its command with out={keys['run']}."
-        )
+        advice = f"To resume a run, repeat its command with out={keys['run']}."
+        raise SetupError(f"run is for evaluate. {advice}")
     keys |= {key: x for key, x in (of_objects or {}).items() if key not in asked.entries}
     code = keys["mooring.function"]
     if code and (code.startswith(UNCONFIRMED) or "mooring.function" not in given):
-        raise SetupError(
-            f"mooring.function was {code.removeprefix(UNCONFIRMED)} in the stored run, and code "
-            "is only run if you name it. Add mooring.function=FILE, or mooring.function=null."
-        )
+        fault = f"mooring.function was {code.removeprefix(UNCONFIRMED)} in the stored run"
+        advice = "Add mooring.function=FILE, or mooring.function=null."
+        raise SetupError(f"{fault}, and code is only run if you name it. {advice}")
     if keys["duration"] is not None and not (_is_timed(command) or command in ("case", "make_env")):
         raise SetupError(
             "duration is for simulate, sweep and decay. A gain is measured over "

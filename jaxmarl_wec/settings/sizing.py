@@ -9,6 +9,7 @@ import jaxsph
 from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.device import sweep_of, with_ptos
 from jaxmarl_wec.model.seas import Seas
+from jaxmarl_wec.options import require
 from jaxmarl_wec.settings.keys.table import Keys, dimension
 from jaxmarl_wec.settings.objects.case import basin_of, waves_of
 from jaxmarl_wec.settings.objects.device import device_of
@@ -34,9 +35,8 @@ def _fit_tank(command: str, keys: Keys, given: Collection[str]) -> None:
     own, dim = seas.draw(seas.seed).period, dimension(keys)
     tested = np.divide(keys["response.periods"] or (), keys["waves.scale"] ** 0.5)
     periods = (min(tested), max(tested)) if command == "response" else (own, own)
-    wavelength, shortest, longest = (
-        float(jaxsph.waves.wavelength(x, depth)) for x in (own, *periods)
-    )
+    lengths = (float(jaxsph.waves.wavelength(x, depth)) for x in (own, *periods))
+    wavelength, shortest, longest = lengths
     size = max(map(sweep_of, device_of(keys).floats), default=0.0)
     choose("floats.first_x", (0.7 if command == "decay" else 1.0) * max(longest, 3 * size))
     if size:
@@ -62,8 +62,7 @@ def _fit_tank(command: str, keys: Keys, given: Collection[str]) -> None:
 
 
 def _set_up_decay(keys: Keys, given: Collection[str]) -> None:
-    if keys["waves.file"] is not None:
-        raise SetupError("A decay test is in still water. Leave out waves.file.")
+    require(keys["waves.file"] is None, "A decay test is in still water. Leave out waves.file.")
     keys |= {"waves.type": "regular", "waves.height": 0.0, "waves.calibrate": False}
     keys |= {} if "pto.damping" in given else {"pto.damping": 0.0}
     if "floats.free" not in given and (motion := keys["decay.motion"]) not in ("heave", "joint"):
@@ -87,10 +86,9 @@ def _set_up_response(keys: Keys, given: Collection[str]) -> None:
 
 def _set_up_site(command: str, keys: Keys, given: Collection[str]) -> None:
     if command in ("decay", "response") or keys["waves.file"] or keys["waves.calibrate"]:
-        raise SetupError(
-            "site.file gives seas of its own, which decay, response, waves.file and "
-            "waves.calibrate cannot use. Leave out one or the other."
-        )
+        others = "decay, response, waves.file and waves.calibrate"
+        fault = f"site.file gives seas of its own, which {others} cannot use."
+        raise SetupError(f"{fault} Leave out one or the other.")
     if "tank.type" in given and keys["tank.type"] != "open":
         raise SetupError("One paddle cannot make all of a site's seas. Leave out tank.type.")
     keys |= {"tank.type": "open", "waves.type": "jonswap"}

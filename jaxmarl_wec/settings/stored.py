@@ -10,29 +10,83 @@ from typing import Any
 import numpy as np
 import yaml
 
+from jaxmarl_wec.model.basins import Flume
+from jaxmarl_wec.options import require
+from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running import run_folder
-from jaxmarl_wec.settings.keys.table import (
-    Keys,
-    defaults,
-    describes_case,
-    dimension,
-    flattened,
-    nested,
-    table,
-)
+from jaxmarl_wec.settings import sizing
+from jaxmarl_wec.settings.keys import table
+from jaxmarl_wec.settings.keys.checks import spacing
+from jaxmarl_wec.settings.keys.table import Keys, describes_case, dimension, flattened, group
+from jaxmarl_wec.settings.keys.wording import in_keys
 from jaxmarl_wec.settings.objects.study import of_learner
-from jaxmarl_wec.settings.words.overrides import from_stored
-from jaxsph import SetupError
+from jaxmarl_wec.settings.words.overrides import from_stored, of_case
+from jaxmarl_wec.studies.study import Study
 
 # A file may move, as long as its content is the same.
 _FREE_TO_CHANGE = (
     "out distributed output.checkpoint_seconds waves.file run mooring.function site.file"
 )
-_REPLACED_BY = {
-    "floats.spacing": "floats.x",
-    "resolution": "sph.dp",
-    **{f"waves.{name}": "waves.file" for name in "type height period gamma second_order".split()},
-}
+_OF_FILE = [f"waves.{name}" for name in ("type", "height", "period", "gamma", "second_order")]
+_REPLACED_BY = {"floats.spacing": "floats.x", "resolution": "sph.dp"}
+_REPLACED_BY |= dict.fromkeys(_OF_FILE, "waves.file")
+
+
+def _replaced(keys: Keys, rig: Rig) -> Keys:
+    """Keys whose place another has taken."""
+    sea, scale, found = rig.sea, keys["waves.scale"], Keys()
+    if (keys["floats.mass"], keys["floats.draft"]) != (None, None) and rig.bodies:
+        pairs = zip(rig.bodies, rig.hydrostatics, strict=True)
+        densities = [round(x.mass / x.volume if one.shape else one.density, 6) for one, x in pairs]
+        found["floats.density"] = densities[0] if len(set(densities)) == 1 else densities
+    if isinstance(keys["floats.x"], list):
+        found |= {"floats.count": len(keys["floats.x"]), "floats.spacing": None}
+    if keys["waves.file"] is not None:
+        found |= dict.fromkeys(("waves.type", "waves.gamma", "waves.second_order"))
+        height = None if math.isnan(sea.height) else float(f"{sea.height * scale:.6g}")
+        period = float(f"{sea.period * math.sqrt(scale):.6g}")
+        found |= {"waves.height": height, "waves.period": period}
+    if keys["resolution"] == "auto":
+        return found
+    follows = keys["sph.dp"] == spacing(keys)
+    return found | ({"sph.dp": keys["sph.dp"]} if follows else {"resolution": None})
+
+
+def _when_unset(keys: Keys, study: Study[Any], rig: Rig) -> Keys:
+    scheme, basin = rig.tank.scheme, rig.case.basin
+    found = {f"sph.{name}": getattr(scheme, name, None) for name in group(keys, "sph")}
+    if isinstance(basin, Flume):
+        found["tank.length"], found["tank.damping_length"] = basin.lengths(rig.sea)
+    found |= {"sph.cfl": scheme.courant, "tank.echo": rig.timing.echo}
+    found |= {"waves.seed": rig.seas.seed if rig.seas.are_random else None}
+    found |= in_keys(study.in_force(rig))
+    unset = {key: x for key, x in found.items() if keys.get(key, 0) is None and x is not None}
+    return {key: float(x) if isinstance(x, float) else x for key, x in unset.items()}
+
+
+def _by_presets(keys: Keys) -> Keys:
+    """What the case and the learner's recipe would set by themselves."""
+    of_recipe = [f"masac.{name}" for name in group(keys, "masac") if name != "preset"]
+    implied = of_learner(keys | dict.fromkeys([*of_recipe, "train.hidden", "train.cooperation"]))
+    return {key: x for key, x in implied.items() if key != "masac.preset"} | of_case(keys["case"])
+
+
+def _by_auto(command: str, keys: Keys) -> Keys:
+    """What `resolution=auto` would choose for each key, with all the others as they are."""
+    trials = {key: keys | {key: None if keys[key] is None else 1.0} for key in sizing.CHOSEN}
+    found = {key: sizing.sized(command, x, keys.keys() - {key})[key] for key, x in trials.items()}
+    return {key: value for key, value in found.items() if value not in (None, 1.0)}
+
+
+def derived_keys(keys: Keys, study: Study[Any], rig: Rig) -> Keys:
+    """None of these needs to be given again to repeat the run."""
+    chosen = _by_presets(keys)
+    if keys["resolution"] == "auto" or study.name == "decay":
+        del chosen["pto.damping"], chosen["tank.width"]
+    if keys["resolution"] == "auto":
+        chosen |= _by_auto(study.name, keys)
+    by_presets = {key: value for key, value in chosen.items() if keys[key] == value}
+    return by_presets | _when_unset(keys, study, rig) | _replaced(keys, rig)
 
 
 def digest(data: bytes) -> str:
@@ -71,10 +125,10 @@ def shown(keys: Keys, inputs: dict[str, str]) -> dict[str, Any]:
     Those of a user's class are left out at their defaults, as another program may lack the class.
     """
     hidden = set(filter(describes_case, keys) if "case_content" in inputs else ())
-    owners = {key: option.owner.__module__ for key, option in table().options.items()}
+    owners = {key: option.owner.__module__ for key, option in table.table().options.items()}
     foreign = (key for key, module in owners.items() if not module.startswith("jaxmarl_wec."))
-    hidden |= {key for key in foreign if keys[key] == defaults()[key]}
-    return nested({key: value for key, value in keys.items() if key not in hidden})
+    hidden |= {key for key in foreign if keys[key] == table.defaults()[key]}
+    return table.nested({key: value for key, value in keys.items() if key not in hidden})
 
 
 def _predates_presets(stored: dict[str, Any]) -> bool:
@@ -87,15 +141,11 @@ def _as_begun(stored: dict[str, Any], settings: Keys) -> Keys:
     if "inputs.case_content" in then:
         return keys
     # A 3-D run that was begun with the defaults of 2-D keeps them, as its densities suit them.
-    earlier = {
-        "sph.smoothing_ratio": 2.0,
-        "sph.sound_speed": 10 * math.sqrt(9.81 * keys["tank.depth"]),
-    }
-    for key, value in (
-        earlier.items() if dimension(keys) == 3 and keys["sph.preset"] != "paper" else ()
-    ):
-        was_unset = then.get(key) is None or (f"derived.{key}" in then and then[key] == value)
-        keys[key] = value if was_unset and keys[key] is None else keys[key]
+    if dimension(keys) == 3 and keys["sph.preset"] != "paper":
+        speed = 10 * math.sqrt(9.81 * keys["tank.depth"])
+        for key, value in (("sph.smoothing_ratio", 2.0), ("sph.sound_speed", speed)):
+            was_unset = then.get(key) is None or (f"derived.{key}" in then and then[key] == value)
+            keys[key] = value if was_unset and keys[key] is None else keys[key]
     keys["output.loads"] &= "output.loads" in then
     keys["tank.echo"] = keys["tank.echo"] if "tank.echo" in then else keys["tank.echo"] or 0.0
     if _predates_presets(stored):  # It goes on with the paper's recipe, and with no ensemble.
@@ -119,28 +169,17 @@ def check_same(folder: Path, command: str, keys: Keys, inputs: dict[str, str] | 
         inputs = {name: value for name, value in inputs.items() if not name.endswith("_values")}
     then = _as_begun(stored, from_stored(stored)) | {"command": stored.get("command")}
     then |= flattened(stored.get("inputs", {}), "inputs.")
-    now, derived = (
-        keys | {"command": command} | flattened(inputs, "inputs."),
-        stored.get("derived", {}),
-    )
-    free = {
-        *_FREE_TO_CHANGE.split(),
-        *filter(describes_case, keys if "case_content" in inputs else ()),
-    }
+    now = keys | {"command": command} | flattened(inputs, "inputs.")
+    derived, free = stored.get("derived", {}), set(_FREE_TO_CHANGE.split())
+    free |= set(filter(describes_case, keys if "case_content" in inputs else ()))
     free |= {key for key in derived if now.get(key) is None and key != "tank.width"}
     free |= {key for key, by in _REPLACED_BY.items() if now[by] is not None and key in derived}
     if (now["floats.mass"], now["floats.draft"]) != (None, None) and "floats.density" in derived:
         free.add("floats.density")
-    changes = [
-        f"{key} was {then.get(key)} and is now {now.get(key)}"
-        for key in then | now
-        if key not in free and then.get(key) != now.get(key)
-    ]
-    if changes:
-        raise SetupError(
-            f"{folder} holds a run with other settings: {'; '.join(changes)}. Restore them to "
-            "resume, or choose another out."
-        )
+    changed = [key for key in then | now if key not in free and then.get(key) != now.get(key)]
+    changes = [f"{key} was {then.get(key)} and is now {now.get(key)}" for key in changed]
+    fault = f"{folder} holds a run with other settings: {'; '.join(changes)}."
+    require(not changes, f"{fault} Restore them to resume, or choose another out.")
 
 
 def content(command: str, keys: Keys, inputs: dict[str, str], derived: Keys) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 import jaxsph
 from jaxmarl_wec.measuring.findings import Findings
+from jaxmarl_wec.options import require
 from jaxmarl_wec.running.run_folder import FORMAT_VERSION
 from jaxmarl_wec.sites.bins import HOURS, Axis, Bins, Mask, Matrix, binned, bins_of, edges
 from jaxmarl_wec.sites.site import Site
@@ -94,11 +95,9 @@ def from_given_matrix(site: Site, given: jaxsph.io.SeaStates) -> tuple[Bins, Mat
     grids, inside = np.meshgrid(bins.heights, bins.periods, indexing="ij"), ~bins.past_cut_out
     for grid, axis in zip(grids, axes, strict=True):
         inside &= (edges(axis)[0] <= grid) & (grid <= edges(axis)[-1])
-    if not np.any(inside * bins.frequency):
-        raise jaxsph.SetupError(
-            "No sea of the site lies within the power matrix and below `Site.cut_out`. Check that "
-            "both files are at full scale, in metres and seconds."
-        )
+    fault = "No sea of the site lies within the power matrix and below `Site.cut_out`."
+    advice = "Check that both files are at full scale, in metres and seconds."
+    require(np.any(inside * bins.frequency), f"{fault} {advice}")
     nearest = tuple(grid.clip(axis[0], axis[-1]) for grid, axis in zip(grids, axes, strict=True))
     power = scipy.interpolate.RegularGridInterpolator(axes, values)(nearest)
     return bins._replace(notes=(*bins.notes, *given.notes)), np.where(inside, power, np.nan)

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 import jaxsph
+from jaxmarl_wec.options import require
 
 HOURS = 8766
 SEA_WATER = 1.025  # Its density, over that of the tank's water.
@@ -52,10 +53,8 @@ def binned(
     """A table keeps its own bins. Other seas go into those of `like`, or into the standard's."""
     columns = seas.height, energy_periods(seas, gamma)
     usual = tuple(size * np.array([0.5, 1.5]) for size in (_HEIGHT_BIN, _PERIOD_BIN))
-    heights, periods = (
-        np.unique(values) if seas.is_table else _spanning(centres, values)
-        for centres, values in zip(like or usual, columns, strict=True)
-    )
+    axes = map(np.unique, columns) if seas.is_table else map(_spanning, like or usual, columns)
+    heights, periods = axes
     inner = (np.r_[-np.inf, edges(x)[1:-1], np.inf] for x in (heights, periods))
     return heights, periods, np.histogram2d(*columns, list(inner), weights=seas.value)[0]
 
@@ -95,8 +94,7 @@ def bins_of(
     """`depth` is at full scale, and None stands for deep water."""
     heights, periods, frequency = binned(seas, gamma, like)
     flux, notes = _flux(heights, periods, depth, gamma), seas.notes
-    if not np.any(frequency * flux):
-        raise jaxsph.SetupError("`Site.states` holds only calm seas.", field="Site.states")
+    require(np.any(frequency * flux), "`Site.states` holds only calm seas.", "Site.states")
     if seas.period_name == "Tp":
         notes += (f"Te is taken as {energy_over_peak(gamma):.3f} Tp, for `Site.gamma={gamma:g}`.",)
     past = np.broadcast_to(heights[:, None] > (cut_out or np.inf), flux.shape)

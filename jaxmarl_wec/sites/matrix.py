@@ -7,23 +7,64 @@ from jaxtyping import Float
 
 import jaxsph
 from jaxmarl_wec.control import optimum
-from jaxmarl_wec.control.controls import Control, worth_on_twin
+from jaxmarl_wec.control.controls import Control, Controls, worth_on_twin
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import WaveEnv
-from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.gains import MeasuredControl, Trials
 from jaxmarl_wec.plants.timing import PER_PERIOD, TRANSIENT
 from jaxmarl_wec.plants.twin import fit
 from jaxmarl_wec.running.runner import Runner, Trajectory
-from jaxmarl_wec.sites import annual, correction
+from jaxmarl_wec.sites import annual
 from jaxmarl_wec.sites.bins import SEA_WATER
 from jaxmarl_wec.sites.site import SiteSeas
 
+LEAST_SEAS = 3
+_RIDGE = 0.02  # Seas that lie close together must not give a steep slope.
+
+Places = Float[np.ndarray, "seas 2"]
+Values = Float[np.ndarray, " seas"]
 HELD_OUT = 2  # Seas that only test the correction.
 CELL_WORK = 15  # In intervals of SPH. Only the progress bar uses it.
 _FITTING, _TESTING, _TUNING, _FILLING = range(4)  # Each has its own record of a sea.
 # So long that a record's variance is within a few per cent of its spectrum's.
 _TWIN_STEPS = 300 * PER_PERIOD
+
+
+class Correction(NamedTuple):
+    """The ratio of SPH's power to the twin's, in all seas. Errors are standard ones, as shares."""
+
+    factor: Values
+    scatter: float  # In one sea that the correction has not seen.
+    error: float  # Of the weighted total.
+    misses: Values  # SPH's power over the prediction, less 1, in the seas that were held out.
+
+
+def _influence(known: Places, wanted: Places) -> Float[np.ndarray, "wanted known"]:
+    """The weights that give a plane's values from those that it is fitted to."""
+    offsets = known - known.mean(axis=0)
+    slopes = np.linalg.solve(offsets.T @ offsets + _RIDGE * np.eye(2), offsets.T)
+    return 1 / len(known) + (wanted - known.mean(axis=0)) @ slopes
+
+
+def fitted_correction(
+    places: Places, ratios: Values, held_out: int, wanted: Places, weights: Values
+) -> Correction:
+    """The last `held_out` seas are first only predicted. Then they join the fit too.
+
+    The scatter is the larger of their miss and that of leaving out each other sea in turn, as
+    those others have also shaped the twin.
+    """
+    logs, seen = np.log(ratios), len(ratios) - held_out
+    misses = logs[seen:] - _influence(places[:seen], places[seen:]) @ logs[:seen]
+    others = [np.delete(np.arange(seen), n) for n in range(seen)]
+    in_turn = [logs[n] - _influence(places[k], places[[n]]) @ logs[k] for n, k in enumerate(others)]
+    scatter = max(float(np.sqrt(np.mean(np.square(x)))) for x in (in_turn, misses) if len(x))
+    influence, shares = _influence(places, wanted), weights / weights.sum()
+    factor = np.exp(np.clip(influence @ logs, logs.min() - scatter, logs.max() + scatter))
+    # The fit's own error, and that of each sea about the plane.
+    error = scatter * np.hypot(np.linalg.norm(shares @ influence), np.linalg.norm(shares))
+    return Correction(factor, scatter, float(error), np.expm1(misses))
 
 
 class Filled(NamedTuple):
@@ -37,9 +78,9 @@ def _power_on_twin(env: WaveEnv, control: Control, steps: int) -> float:
     return worth_on_twin(env.replace(barrier=None), control, steps, TRANSIENT)
 
 
-def _controls(task: Task, tuned: np.ndarray, policy: Policy | None) -> dict[str, Control]:
+def _controls(task: Task, tuned: np.ndarray, policy: Policy | None) -> Controls:
     base = task.rig.base_damping[None]
-    constants: dict[str, Control] = {"baseline": base, "tuned": tuned[None].astype(base.dtype)}
+    constants: Controls = {"baseline": base, "tuned": tuned[None].astype(base.dtype)}
     return constants | ({"policy": policy} if policy else {})
 
 
@@ -85,7 +126,7 @@ def measured(
     policy: Policy | None,
     cells: list[int],
     steps: int,
-) -> tuple[dict[str, MeasuredControl], Float[np.ndarray, "cells controllers"]]:
+) -> tuple[Trials, Float[np.ndarray, "cells controllers"]]:
     """Each control's runs in SPH, and their power over the twin's in the very same waves."""
     task, efficiency, ratios = runner.task, runner.task.ptos.efficiency, []
     runs: dict[str, list[Trajectory]] = {}
@@ -109,18 +150,16 @@ def corrected(
     bins, to_kilowatts = site.bins, SEA_WATER * site.scale ** (dim + 0.5) / 1000
     is_sound = np.all(filled.power > 0, axis=1) & np.all(np.isfinite(filled.power), axis=1)
     if not (np.all(ratios > 0) and np.isfinite(ratios).all() and is_sound.any()):
-        raise jaxsph.SimulationError(
-            "The twin is unstable in this site's seas. Raise `Fitting.duration`, or lower "
-            "`Site.cut_out`."
-        )
+        advice = "Raise `Fitting.duration`, or lower `Site.cut_out`."
+        raise jaxsph.SimulationError(f"The twin is unstable in this site's seas. {advice}")
     made, failed, controllers = site.made[is_sound], np.zeros_like(bins.past_cut_out), {}
     weights = np.ravel(bins.frequency)[made, None] * filled.power[is_sound]
     damping = np.full((failed.size, filled.damping.shape[1]), np.nan)
     failed.flat[site.made[~is_sound]], damping[site.made] = True, filled.damping
 
-    def fitted(column: int, found: np.ndarray) -> correction.Correction:
+    def fitted(column: int, found: np.ndarray) -> Correction:
         known, wanted = site.position(np.array(cells)), site.position(made)
-        return correction.fitted(known, found, HELD_OUT, wanted, weights[:, column])
+        return fitted_correction(known, found, HELD_OUT, wanted, weights[:, column])
 
     for n, name in enumerate(names):
         found, power = fitted(n, ratios[:, n]), np.full(failed.shape, np.nan)

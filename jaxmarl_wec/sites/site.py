@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 import jaxsph
 from jaxmarl_wec.model.waves import Spectral
-from jaxmarl_wec.options import Positive, option
+from jaxmarl_wec.options import Positive, option, require
 from jaxmarl_wec.sites.bins import Bins, Mask, bins_of, energy_over_peak
 
 _WIDEST = 2.0  # One tank and one control interval serve periods within this factor of their own.
@@ -60,9 +60,8 @@ class SiteSeas(Site):
     @functools.cached_property
     def wanted(self) -> Float[np.ndarray, " cells"]:
         shares = np.ravel(self.bins.resource * ~self.bins.past_cut_out)
-        if not shares.any():
-            message = "Every sea of the site lies past `Site.cut_out`. Raise it."
-            raise jaxsph.SetupError(message, field="Site.cut_out")
+        message = "Every sea of the site lies past `Site.cut_out`. Raise it."
+        require(shares.any(), message, "Site.cut_out")
         return shares
 
     @functools.cached_property
@@ -114,14 +113,11 @@ class SiteSeas(Site):
         if (share := self.share_made()) >= _LEAST_MADE and self.central in self.made:
             return
         best = max(scales, key=self.share_made)
-        raise jaxsph.SetupError(
-            f"At `Waves.scale={self.scale:g}`, the tank makes {100 * share:.0f} % of "
-            f"the site's energy: the rest is {' or '.join(self.left_out())}. With "
-            f"`Waves.scale={best}` it makes {100 * self.share_made(best):.0f} %. Or deepen the "
-            "tank.",
-            field="Waves.scale",
-            kind="size",
-        )
+        made, reasons = 100 * self.share_made(best), " or ".join(self.left_out())
+        fault = f"the tank makes {100 * share:.0f} % of the site's energy: the rest is {reasons}"
+        advice = f"With `Waves.scale={best}` it makes {made:.0f} %. Or deepen the tank."
+        message = f"At `Waves.scale={self.scale:g}`, {fault}. {advice}"
+        raise jaxsph.SetupError(message, field="Waves.scale", kind="size")
 
     def extremes(self) -> list[jaxsph.Sea]:
         """As high as the highest sea, and as long as nearly all of them."""

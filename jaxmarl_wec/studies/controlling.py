@@ -6,6 +6,7 @@ from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.measuring.evaluation import Ensemble, Evaluation
 from jaxmarl_wec.measuring.twin_fitting import Fitting
 from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.running import parallel
@@ -39,25 +40,17 @@ class Controlling(Study[Found]):
 
     def check(self, task: Task) -> None:
         rig, ensemble, fitting = task.rig, self.ensemble(task.rig), self.twin.steps(task.rig)
-        if not rig.floats:
-            raise SetupError("There is no float to control. Add one to `Device.floats`.")
-        if rig.sea.height == 0 or not rig.base_damping.all():
-            raise SetupError(
-                "With `Sea.height=0` or `Pto.damping=0` there is no power to compare. Make both "
-                "positive."
-            )
+        require(rig.floats, "There is no float to control. Add one to `Device.floats`.")
+        fault = "With `Sea.height=0` or `Pto.damping=0` there is no power to compare."
+        require(rig.sea.height != 0 and rig.base_damping.all(), f"{fault} Make both positive.")
         if any(x.pto_motion == "heave" and "heave" not in x.motions(False) for x in rig.placed):
-            raise SetupError(
-                "The PTO acts on heave, which is locked. Add heave to `Body.free`, or set `Pto.on`."
-            )
+            advice = "Add heave to `Body.free`, or set `Pto.on`."
+            raise SetupError(f"The PTO acts on heave, which is locked. {advice}")
         task.ptos.check()
         if ensemble.at_once > 1:
             parallel.mesh_for(ensemble.at_once, "Evaluation.tanks")
-        if fitting < _LEAST_TWIN_PERIODS * PER_PERIOD:
-            least = _LEAST_TWIN_PERIODS * rig.sea.period
-            message = f"`Fitting.duration` must be at least six periods, {least:.3g} s."
-            raise SetupError(message, field="Fitting.duration")
-        rig.timing.require_record(
-            rig.timing.warmup + max(ensemble.steps, fitting, rig.timing.episode),
-            "`Fitting.duration` and `Evaluation.periods`",
-        )
+        least = _LEAST_TWIN_PERIODS * rig.sea.period
+        message = f"`Fitting.duration` must be at least six periods, {least:.3g} s."
+        require(fitting >= _LEAST_TWIN_PERIODS * PER_PERIOD, message, "Fitting.duration")
+        longest = rig.timing.warmup + max(ensemble.steps, fitting, rig.timing.episode)
+        rig.timing.require_record(longest, "`Fitting.duration` and `Evaluation.periods`")

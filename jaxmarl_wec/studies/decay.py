@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import scipy
-from jaxtyping import Float
 
 import jaxsph
 from jaxmarl_wec.envs.task import Task
@@ -16,14 +15,13 @@ from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.model.device import Device, with_ptos
 from jaxmarl_wec.model.pto import MOTIONS
-from jaxmarl_wec.model.waves import Regular
-from jaxmarl_wec.options import Number, option
+from jaxmarl_wec.model.waves import Regular, Series
+from jaxmarl_wec.options import Number, option, require
 from jaxmarl_wec.plants.rig import Rig, scheme_of
 from jaxmarl_wec.running.runner import InitialCondition, Runner
 from jaxmarl_wec.studies.results import TankResult
 from jaxmarl_wec.studies.study import Timed
 
-Series = Float[np.ndarray, " n"]
 _SWINGS = 5
 _USUAL_TURN, _USUAL_SHIFT = 0.15, 0.2  # In radians, and of the hull's height.
 _FAINTEST = 0.06  # Of the release. Below it, the tank's own stirring takes over.
@@ -54,10 +52,8 @@ def fit_decay(time: Series, values: Series, stiffness: float) -> dict[str, float
     early = min(len(times) - 1, _FOR_PERIOD)
     period = 2 * (times[early] - times[0]) / early
     decrements = np.log(sizes[:-1] / sizes[1:])[:_FOR_DRAG]
-    ratios, means = (
-        decrements / np.hypot(np.pi, decrements),
-        (sizes[:-1] + sizes[1:])[:_FOR_DRAG] / 2,
-    )
+    ratios = decrements / np.hypot(np.pi, decrements)
+    means = (sizes[:-1] + sizes[1:])[:_FOR_DRAG] / 2
     ratio = ratios[:early].mean()
     undamped = 2 * np.pi / period / np.sqrt(1 - ratio**2)
     mass, weights = stiffness / undamped**2, means[:, None]
@@ -129,37 +125,30 @@ class Decay(Timed[DecayResult]):
                 offset = _USUAL_TURN if _is_turn(one, motion) else _USUAL_SHIFT * one.height
             is_carrier = count > 1 and number not in driven and not isinstance(self.offset, tuple)
             options: dict[str, Any] = {"free": ("heave", motion)} if motion in MOTIONS else {}
-            options |= one.options | (
-                {"offset": {motion: offset}} if offset and not is_carrier else {}
-            )
-            floats.append(dataclasses.replace(one, options=options))
+            released = {"offset": {motion: offset}} if offset and not is_carrier else {}
+            floats.append(dataclasses.replace(one, options=options | one.options | released))
         return floats
 
     def task(self, case: Case) -> Task:
         ptos = [pto if self.damped else pto.replace(damping=0.0) for pto in case.device.ptos]
         device = Device(self._moved(case.device), ptos)
         if device.floats and case.source.within(case.basin.depth, 0, 0).draw(0, 1).height != 0:
-            dp = scheme_of(case, self.seed).dp
-            period = sizing.decay_period(
-                with_ptos(device), self.motion, case.basin, case.dim, dp, False
-            )
+            water = case.basin, case.dim, scheme_of(case, self.seed).dp
+            period = sizing.decay_period(with_ptos(device), self.motion, *water, is_sized=False)
             case = case.replace(seas=Regular(height=0.0, period=sizing.rounded(period)))
         return super().task(case.replace(device=device))
 
     def check(self, task: Task) -> None:
-        if not _released(task.rig):
-            raise jaxsph.SetupError(
-                "Nothing is released. Give a float, and a `Decay.offset` besides 0."
-            )
+        message = "Nothing is released. Give a float, and a `Decay.offset` besides 0."
+        require(_released(task.rig), message)
         for number, (motion, _) in _released(task.rig).items():
             if motion == "joint" and task.rig.placed[number].pto_motion != "joint":
                 raise jaxsph.SetupError("A joint's swing is read at its PTO. Leave out `Pto.on`.")
 
     def span(self, rig: Rig) -> int:
         water = rig.case.basin.depth, rig.tank.dim
-        longest = max(
-            sizing.natural_period(rig.bodies[n], self.motion, *water) for n in _released(rig)
-        )
+        released = (rig.bodies[n] for n in _released(rig))
+        longest = max(sizing.natural_period(one, self.motion, *water) for one in released)
         return max(4, rig.timing.steps(self.duration, round(_SWINGS * longest / rig.tank.interval)))
 
     def work(self, runner: Runner) -> DecayResult:
@@ -168,22 +157,16 @@ class Decay(Timed[DecayResult]):
         time, swings = rig.tank.interval * np.arange(steps + 1), []
         found = [dict.fromkeys(FIGURES) for _ in rig.bodies]
         for number, (motion, offset) in _released(rig).items():
-            body, swing = (
-                rig.placed[number],
-                np.r_[offset, _swing(rig, run.readings, number, motion)],
-            )
+            body, statics = rig.placed[number], rig.hydrostatics[number]
+            swing = np.r_[offset, _swing(rig, run.readings, number, motion)]
             spring = body.stiffness * (body.pto_motion == motion)
-            found[number] = fit_decay(
-                time, swing, rig.hydrostatics[number].stiffness[motion] + spring
-            )
+            found[number] = fit_decay(time, swing, statics.stiffness[motion] + spring)
             unit = "rad" if _is_turn(rig.bodies[number], motion) else "m"
             swings.append(Swing(number + 1, motion, unit, swing))
             if found[number]["natural_period"] is None:
-                logging.getLogger("jaxwec").warning(
-                    "Float %d did not swing through its rest and back, so it has no period. Raise "
-                    "`Decay.duration` or `Decay.offset`, or lower its damping.",
-                    number + 1,
-                )
+                fault = "Float %d did not swing through its rest and back, so it has no period."
+                advice = "Raise `Decay.duration` or `Decay.offset`, or lower its damping."
+                logging.getLogger("jaxwec").warning(f"{fault} {advice}", number + 1)
         fits = {name: [one[name] for one in found] for name in FIGURES}
         trials = {"decay": MeasuredControl([run], runner.task.ptos.efficiency, 0)}
         return DecayResult.of(runner, trials, "decay", decay=swings, **fits)

@@ -13,10 +13,10 @@ from jaxmarl_wec.learning.learner import Plan
 from jaxmarl_wec.learning.training import Training
 from jaxmarl_wec.measuring import twin_fitting
 from jaxmarl_wec.model.case import Case
-from jaxmarl_wec.options import Count, option
+from jaxmarl_wec.options import Count, option, require
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running.runner import Runner
-from jaxmarl_wec.sites import annual, correction, matrix
+from jaxmarl_wec.sites import annual, matrix
 from jaxmarl_wec.sites.site import Site, SiteSeas
 from jaxmarl_wec.studies.controlling import Controlling
 from jaxmarl_wec.studies.evaluate import require_suited
@@ -38,9 +38,8 @@ class EnergyResult(Result):
     @property
     def matrices(self) -> "xarray.Dataset":
         """The site's and each controller's, as in `energy.nc`."""
-        return annual.dataset(
-            self.site, self.controllers, "/m" * self.units["power"].endswith("/m")
-        )
+        per = "/m" * self.units["power"].endswith("/m")
+        return annual.dataset(self.site, self.controllers, per)
 
 
 class TankEnergyResult(EnergyResult, TankResult):
@@ -117,9 +116,8 @@ class Energy(Controlling[EnergyResult]):
 
     def check(self, task: Task) -> None:
         super().check(task)
-        if self.seas < correction.LEAST_SEAS:
-            message = f"`Energy.seas` must be {correction.LEAST_SEAS} or more."
-            raise jaxsph.SetupError(message, field="Energy.seas")
+        message = f"`Energy.seas` must be {matrix.LEAST_SEAS} or more."
+        require(self.seas >= matrix.LEAST_SEAS, message, "Energy.seas")
         if self.policy is not None:
             require_suited(self.policy, task)
         if self._trains:
@@ -127,19 +125,16 @@ class Energy(Controlling[EnergyResult]):
 
     def in_force(self, rig: Rig) -> dict[str, Any]:
         no_ensemble = dict.fromkeys(("Evaluation.error", "Evaluation.budget"))
-        return (
-            super().in_force(rig) | no_ensemble | training.in_force(self._plan(rig), self.twin, rig)
-        )
+        of_training = training.in_force(self._plan(rig), self.twin, rig)
+        return super().in_force(rig) | no_ensemble | of_training
 
     def intervals(self, task: Task) -> float:
         rig, warmup, fitting = task.rig, task.rig.timing.warmup, self.twin.steps(task.rig)
         (site, cells, fitted), controls = self._seas(rig), 2 + bool(self.train or self.policy)
-        return (
-            (warmup + fitting + len(fitted) * (warmup + fitting // 3))
-            + self._trains * training.work_of(self._plan(rig), rig)
-            + len(site.made) * matrix.CELL_WORK
-            + len(cells) * (warmup + controls * self.ensemble(rig).steps)
-        )
+        twin = warmup + fitting + len(fitted) * (warmup + fitting // 3)
+        learning = self._trains * training.work_of(self._plan(rig), rig)
+        checking = len(cells) * (warmup + controls * self.ensemble(rig).steps)
+        return twin + learning + len(site.made) * matrix.CELL_WORK + checking
 
     def work(self, runner: Runner) -> EnergyResult:
         rig, first, policy, learnt = runner.rig, runner.first_start(), self.policy, {}

@@ -6,6 +6,7 @@ from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.measuring import twin_fitting
 from jaxmarl_wec.measuring.comparison import Judgement, judge_policy
+from jaxmarl_wec.options import require
 from jaxmarl_wec.running.policy_files import Tuning
 from jaxmarl_wec.running.runner import Runner
 from jaxmarl_wec.studies.controlling import Controlling
@@ -22,16 +23,12 @@ def require_suited(policy: Policy | None, task: Task) -> None:
         raise SetupError("Give a policy: that of a training's result, or one from load_policy.")
     env, actors = task.at_rest, len(policy.actors["layer_0"]["bias"])
     trained, floats = actors * policy.floats, env.num_agents
-    if trained != floats and (policy.central or actors > 1):
-        raise SetupError(
-            f"The policy was trained for {trained} floats, and this tank has {floats}."
-        )
+    message = f"The policy was trained for {trained} floats, and this tank has {floats}."
+    require(trained == floats or (actors == 1 and not policy.central), message)
     ours = policy.floats * env.observation_size, policy.floats * env.action_size
-    if (policy.inputs, policy.actions) != ours:
-        raise SetupError(
-            "The policy was trained on another observation or kind of control. Give the case the "
-            "same sensors, the same control, and the same observe function or none."
-        )
+    fault = "The policy was trained on another observation or kind of control."
+    fix = "Give the case the same sensors, the same control, and the same observe function or none."
+    require((policy.inputs, policy.actions) == ours, f"{fault} {fix}")
 
 
 class Evaluate(Controlling[EvaluateResult]):
@@ -63,5 +60,5 @@ class Evaluate(Controlling[EvaluateResult]):
         first, steps = runner.first_start, self.twin.steps(runner.rig)
         own = first() if self._needs_own_sea(runner.task) else None
         known = self.tuning or twin_fitting.fitted_twin(runner, own or first(), steps)
-        judged = judge_policy(runner, self.ensemble(runner.rig), self.policy, own, known)
-        return EvaluateResult.of(runner, judged.trials, "policy", **vars(judged.judgement))
+        found, trials, _ = judge_policy(runner, self.ensemble(runner.rig), self.policy, own, known)
+        return EvaluateResult.of(runner, trials, "policy", **vars(found))

@@ -9,6 +9,7 @@ from jaxtyping import Float
 import jaxsph
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.model.pto import MOTIONS
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.rig import Rig
 from jaxsph import SetupError
 
@@ -36,11 +37,8 @@ def _opened(path: str) -> "xarray.Dataset":
         cause = getattr(error, "strerror", None) or "it is not NetCDF, or is damaged"
         message = f"`Response.capytaine={path}` cannot be read: {cause}."
         raise SetupError(message, field="Response.capytaine") from None
-    if not fits:
-        raise SetupError(
-            f"{path} holds over {_MOST_BYTES // 10**6} MB of coefficients, the limit. Keep fewer "
-            "frequencies or directions."
-        )
+    fault = f"{path} holds over {_MOST_BYTES // 10**6} MB of coefficients, the limit."
+    require(fits, f"{fault} Keep fewer frequencies or directions.")
     if "excitation_force" not in data and {"diffraction_force", "Froude_Krylov_force"} <= set(data):
         data["excitation_force"] = data["diffraction_force"] + data["Froude_Krylov_force"]
     if missing := [name for name in (*_NEEDED, "omega") if name not in data.variables]:
@@ -57,8 +55,7 @@ def _coefficients(path: str, heading: float) -> "xarray.Dataset":
         force = force.sel(complex="re", drop=True) + 1j * force.sel(complex="im", drop=True)
     directions = np.ravel(force.coords.get("wave_direction", 0))
     apart = np.abs(np.exp(1j * directions) - np.exp(1j * np.radians(heading)))
-    if apart.min() > 1e-3:
-        raise SetupError(f"{path} has no waves with a heading of {heading:g}. Compute those.")
+    require(apart.min() <= 1e-3, f"{path} has no waves at a heading of {heading:g}. Compute those.")
     if "wave_direction" in force.dims:
         force = force.isel(wave_direction=apart.argmin())
     data = data.drop_vars("excitation_force").assign(excitation_force=force.conj())
@@ -71,11 +68,10 @@ def _places(path: str, names: list[str], bodies: int) -> list[int]:
     """Of the file's motions among ours. Its bodies are taken in their order."""
     parts = [name.rpartition("__") for name in names]
     owners = list(dict.fromkeys(owner for owner, _, _ in parts))
-    if len(owners) != bodies or any(motion.lower() not in MOTIONS for _, _, motion in parts):
-        raise SetupError(
-            f"{path} has the motions {', '.join(names)}, which are not those of {bodies} rigid "
-            "bodies. Compute it for this device, about each centre of mass."
-        )
+    is_rigid = all(motion.lower() in MOTIONS for _, _, motion in parts)
+    fault = f"has the motions {', '.join(names)}, which are not those of {bodies} rigid bodies."
+    advice = "Compute it for this device, about each centre of mass."
+    require(is_rigid and len(owners) == bodies, f"{path} {fault} {advice}")
     return [6 * owners.index(owner) + MOTIONS.index(motion.lower()) for owner, _, motion in parts]
 
 
@@ -92,10 +88,8 @@ def _freedoms(rig: Rig) -> tuple[Float[np.ndarray, "motions free"], np.ndarray]:
     held = np.diag(1 - np.ravel(bodies.free))
     if bodies.linkage is None:
         return scipy.linalg.null_space(held), np.eye(len(held))[2::6]
-    joints, ptos = (
-        np.asarray(rows(bodies.centre, rig.rest.motion)[1], float)
-        for rows in (bodies.linkage.held, bodies.linkage.ptos)
-    )
+    kinds = bodies.linkage.held, bodies.linkage.ptos
+    joints, ptos = (np.asarray(rows(bodies.centre, rig.rest.motion)[1], float) for rows in kinds)
     return scipy.linalg.null_space(np.vstack([held, joints]), rcond=1e-6), ptos
 
 
@@ -109,8 +103,7 @@ class LinearResponse(NamedTuple):
 def response(task: Task, path: str, periods: list[float]) -> LinearResponse:
     """At the file's periods near those asked for."""
     rig = task.rig
-    if rig.tank.dim == 2:
-        raise SetupError("Capytaine's coefficients are of a 3-D hull. Use a 3-D case.")
+    require(rig.tank.dim != 2, "Capytaine's coefficients are of a 3-D hull. Use a 3-D case.")
     data, pto = _coefficients(path, np.degrees(rig.heading)), rig.tank.bodies.pto
     names = [str(name) for name in data["radiating_dof"].values]
     data = data.sel(influenced_dof=names).transpose("omega", "influenced_dof", "radiating_dof")

@@ -11,15 +11,14 @@ from jaxtyping import Float
 import jaxsph
 from jaxmarl_wec.control import optimum
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.learning import redesign, schedules
+from jaxmarl_wec.learning import design, schedules
 from jaxmarl_wec.learning.gradient import GRADIENT_COST
 from jaxmarl_wec.measuring import twin_fitting
 from jaxmarl_wec.measuring.comparison import Gain, gain_of
 from jaxmarl_wec.model.device import Device
-from jaxmarl_wec.options import Count, option
+from jaxmarl_wec.options import Count, option, require
 from jaxmarl_wec.plants.timing import PER_PERIOD, TRANSIENT
-from jaxmarl_wec.running.other_device import OtherDevice
-from jaxmarl_wec.running.runner import InitialCondition, Runner
+from jaxmarl_wec.running.runner import InitialCondition, OtherDevice, Runner
 from jaxmarl_wec.studies.controlling import Controlling
 from jaxmarl_wec.studies.results import TankResult
 
@@ -64,18 +63,15 @@ class Optimize(Controlling[OptimizeResult]):
     def _room(self, task: Task) -> schedules.Room:
         ptos, real = task.ptos, task.rig.case.precision
         springs: Any = (ptos.springs / ptos.spring_unit).astype(real) if ptos.can_push else None
-        return schedules.Room(ptos.spring_unit, springs, redesign.space(task, self.design))
+        return schedules.Room(ptos.spring_unit, springs, design.space(task, self.design))
 
     def check(self, task: Task) -> None:
         super().check(task)
         if self.target == "schedule" and not task.rig.sea.is_regular:
-            raise jaxsph.SetupError(
-                "A periodic schedule needs regular waves. Use `Optimize.target=constant`, or "
-                "`Train`."
-            )
-        if self.target == "constant" and self.start != "base":
-            message = "`Optimize.start` is for a schedule. Add `Optimize.target=schedule`."
-            raise jaxsph.SetupError(message, field="Optimize.start")
+            advice = "Use `Optimize.target=constant`, or `Train`."
+            raise jaxsph.SetupError(f"A periodic schedule needs regular waves. {advice}")
+        message = "`Optimize.start` is for a schedule. Add `Optimize.target=schedule`."
+        require(self.target != "constant" or self.start == "base", message, "Optimize.start")
         self._room(task)
         needed = task.rig.timing.warmup + self._iterations(task) * schedules.WINDOW + TRANSIENT
         task.rig.timing.require_record(needed, "`Optimize.iterations`")
@@ -88,10 +84,8 @@ class Optimize(Controlling[OptimizeResult]):
         rig, ptos = runner.rig, runner.task.ptos
         if self.target == "constant":
             return np.zeros((1, len(rig.floats) * (1 + ptos.can_push)))
-        shape, spread = (
-            (PER_PERIOD, len(rig.floats) * ptos.control.actions),
-            ptos.control.exploration,
-        )
+        shape = PER_PERIOD, len(rig.floats) * ptos.control.actions
+        spread = ptos.control.exploration
         if self.start == "base":
             return np.zeros(shape)
         if self.start == "random":
@@ -130,7 +124,7 @@ class Optimize(Controlling[OptimizeResult]):
         rows = best if self.target == "schedule" else jax.tree.map(lambda x: x[0], best)
         found, other = {f"best_{name}": x for name, x in rows._asdict().items()}, None
         if search.design is not None:
-            device, values = redesign.built(runner.task, self.design, jax.device_get(search.design))
+            device, values = design.built(runner.task, self.design, jax.device_get(search.design))
             found |= {"best_design": values, "best_device": device}
             # Built afresh, so that each float starts at its own rest.
             other = OtherDevice(runner, self.task(rig.case.replace(device=device)), "redesigned_")

@@ -17,9 +17,8 @@ from jaxmarl_wec.model.basins import Flume
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.model.device import sweep_of
 from jaxmarl_wec.model.seas import Seas
-from jaxmarl_wec.options import Positive, option
-from jaxmarl_wec.plants.gauges import Place
-from jaxmarl_wec.plants.rig import Rig, scheme_of
+from jaxmarl_wec.options import Positive, option, require
+from jaxmarl_wec.plants.rig import Place, Rig, scheme_of
 from jaxmarl_wec.running.runner import InitialCondition, Runner
 from jaxmarl_wec.studies import linear_theory
 from jaxmarl_wec.studies.linear_theory import LinearResponse
@@ -70,12 +69,9 @@ def _splitting_gauges(case: Case, sea: jaxsph.Sea) -> list[Place]:
     lengths, wavelength = flume.lengths(sea), jaxsph.waves.wavelength(sea.period, flume.depth)
     places = []
     for start, end in ((0, front), (back, lengths.tank - lengths.damping_zone)):
-        if end - start < 0.3 * wavelength:
-            raise jaxsph.SetupError(
-                f"The gauges need {0.3 * wavelength:.3g} m of open water on each side of the "
-                "floats. Move those, or lengthen the tank.",
-                kind="size",
-            )
+        if end - start < (least := 0.3 * wavelength):
+            fault = f"The gauges need {least:.3g} m of open water on each side of the floats."
+            raise jaxsph.SetupError(f"{fault} Move those, or lengthen the tank.", kind="size")
         # In the middle, where the near fields of the paddle and the hulls have died away.
         span = min(0.4 * (end - start), 0.4 * wavelength)
         places += [(float(x), 0.0) for x in (start + end) / 2 + span * (_ROW - 0.45)]
@@ -84,17 +80,14 @@ def _splitting_gauges(case: Case, sea: jaxsph.Sea) -> list[Place]:
 
 def _split(rig: Rig, sea: jaxsph.Sea, gauges: np.ndarray) -> tuple[complex, dict[str, float]]:
     """A flume's incident wave at the first float, and the shares of it that go on or back."""
-    count = 2 * len(_ROW)
-    places = np.array([x for x, _ in rig.gauges[-count:]]) - rig.wave_place
-    (incident, reflected), (transmitted, returning) = (
-        jaxsph.waves.split_directions(x, waves, sea.period, rig.case.basin.depth)
-        for x, waves in zip(np.split(places, 2), np.split(gauges[-count:], 2), strict=True)
-    )
-    return incident, {
-        "reflected": abs(reflected / incident) ** 2,
-        # Less the little that the damping zone sends back.
-        "transmitted": (abs(transmitted) ** 2 - abs(returning) ** 2) / abs(incident) ** 2,
-    }
+    count = len(_ROW)
+    places = np.array([x for x, _ in rig.gauges[-2 * count :]]) - rig.wave_place
+    split, water = jaxsph.waves.split_directions, (sea.period, rig.case.basin.depth)
+    incident, reflected = split(places[:count], gauges[-2 * count : -count], *water)
+    transmitted, returning = split(places[count:], gauges[-count:], *water)
+    # Less the little that the damping zone sends back.
+    passed = (abs(transmitted) ** 2 - abs(returning) ** 2) / abs(incident) ** 2
+    return incident, {"reflected": abs(reflected / incident) ** 2, "transmitted": passed}
 
 
 def _undisturbed(rig: Rig, sea: jaxsph.Sea) -> complex:
@@ -146,15 +139,13 @@ class Response(Study[ResponseResult]):
 
     def _seas(self, seas: Seas) -> list[jaxsph.Sea]:
         own, root = seas.first, math.sqrt(seas.source.scale)
-        plain = (
-            jaxsph.Sea.regular(own.height, period / root, second_order=own.second_order)
-            for period in sorted(set(self.periods or usual_periods(own.period * root)))
-        )
+        asked = sorted(set(self.periods or usual_periods(own.period * root)))
+        order = own.second_order
+        plain = (jaxsph.Sea.regular(own.height, x / root, second_order=order) for x in asked)
         return [dataclasses.replace(x, heading=own.heading, hinge=own.hinge) for x in plain]
 
     def task(self, case: Case) -> Task:
-        if not case.device.floats:
-            raise jaxsph.SetupError("There is no float to test. Add one to `Device.floats`.")
+        require(case.device.floats, "There is no float to test. Add one to `Device.floats`.")
         if case.source.kind != "regular" or case.source.calibrate:
             raise jaxsph.SetupError("A response is to regular waves, without `Waves.calibrate`.")
         seas = Seas(case.source, case.basin, scheme_of(case, self.seed).dp, self.seed)
@@ -167,22 +158,18 @@ class Response(Study[ResponseResult]):
 
     def check(self, task: Task) -> None:
         rig, basin, root = task.rig, task.rig.case.basin, math.sqrt(task.rig.seas.source.scale)
-        if not rig.sea.height:
-            raise jaxsph.SetupError("A response needs waves. Make `Sea.height` positive.")
+        require(rig.sea.height, "A response needs waves. Make `Sea.height` positive.")
+        span = f"a factor of {_WIDEST:g} of `Sea.period`, which is {rig.sea.period * root:g} s"
+        too_wide = f"`Response.periods` must lie within {span}. Split them over several runs."
         for sea in self._seas(rig.seas):
-            if not 1 / _WIDEST <= sea.period / rig.sea.period <= _WIDEST:
-                raise jaxsph.SetupError(
-                    f"`Response.periods` must lie within a factor of {_WIDEST:g} of `Sea.period`, "
-                    f"which is {rig.sea.period * root:g} s. Split them over several runs.",
-                    field="Response.periods",
-                )
+            is_near = 1 / _WIDEST <= sea.period / rig.sea.period <= _WIDEST
+            require(is_near, too_wide, "Response.periods")
             if reason := rig.seas.why_not(sea):
                 raise jaxsph.SetupError(f"{reason} Or change `Response.periods`.")
             if not basin.is_open and sea.peak_stroke(basin.depth) > 0.7 * -rig.tank.lower[0]:
-                raise jaxsph.SetupError(
-                    f"The paddle has no room for the stroke at {sea.period * root:g} s. Raise "
-                    "`Sea.period`, which the tank is built for, or lower `Sea.height`."
-                )
+                fault = f"The paddle has no room for the stroke at {sea.period * root:g} s."
+                advice = "Raise `Sea.period`, which the tank is built for, or lower `Sea.height`."
+                raise jaxsph.SetupError(f"{fault} {advice}")
         self._theory(task)
 
     def span(self, rig: Rig) -> int:

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from jaxmarl_wec.control.policy import Policy
-from jaxmarl_wec.learning.curves import Curve
+from jaxmarl_wec.learning.loop import Curve
 from jaxmarl_wec.measuring import figures
-from jaxmarl_wec.measuring.arrival import Arrival, arrival
-from jaxmarl_wec.measuring.figures import ByFloat, Figures
+from jaxmarl_wec.measuring.figures import Arrival, ByFloat, Figures, arrival
 from jaxmarl_wec.measuring.findings import Findings, plain
 from jaxmarl_wec.measuring.gains import MeasuredControl
 from jaxmarl_wec.measuring.series import series

@@ -13,7 +13,7 @@ from jaxmarl_wec.options import Frozen, Positive, Seed, option
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.running import calibration
-from jaxmarl_wec.running.runner import InitialCondition, Keeping, Runner
+from jaxmarl_wec.running.runner import Hook, InitialCondition, Keeping, Runner
 from jaxmarl_wec.studies.results import Result
 from jaxsph import SetupError
 
@@ -86,7 +86,7 @@ class Study(Frozen, Generic[Found]):
         raise NotImplementedError
 
     def from_rest(
-        self, runner: Runner, name: str, damping: ArrayLike | None = None, on_step: Any = None
+        self, runner: Runner, name: str, damping: ArrayLike | None = None, on_step: Hook = None
     ) -> MeasuredControl:
         """One run at a constant damping, which is saved and resumed under `name`.
 

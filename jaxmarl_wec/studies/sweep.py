@@ -7,7 +7,7 @@ from annotated_types import MinLen
 from jaxtyping import Float
 
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.options import NotNegative, option
+from jaxmarl_wec.options import NotNegative, option, require
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running.runner import Runner
 from jaxmarl_wec.studies.simulate import SimulateResult, has_settled
@@ -41,13 +41,10 @@ class Sweep(Timed[SweepResult]):
         return sorted(set(self.damping or (_SWEEP * rig.base_damping.mean()).round(6).tolist()))
 
     def check(self, task: Task) -> None:
-        if not task.rig.floats:
-            raise SetupError("There is no float to damp. Add one to `Device.floats`.")
+        require(task.rig.floats, "There is no float to damp. Add one to `Device.floats`.")
         if self.damping is None and not task.rig.base_damping.any():
-            raise SetupError(
-                "The sweep is centred on `Pto.damping`, which is 0. Raise it, or list "
-                "`Sweep.damping`."
-            )
+            advice = "Raise it, or list `Sweep.damping`."
+            raise SetupError(f"The sweep is centred on `Pto.damping`, which is 0. {advice}")
 
     def intervals(self, task: Task) -> float:
         return self.span(task.rig) * len(self._dampings(task.rig))
@@ -57,10 +54,6 @@ class Sweep(Timed[SweepResult]):
         trials = {f"k={k:.10g}": self.from_rest(runner, f"damping_{k:.10g}", k) for k in dampings}
         power = np.array([trial.power for trial in trials.values()])
         best = int(power.sum(axis=1).argmax())
-        main = list(trials)[best]
-        return SweepResult.of(
-            *(runner, trials, main),
-            sweep=PowerCurve(dampings, power),
-            best_damping=dampings[best],
-            settled=has_settled(runner.rig.timing, trials[main]),
-        )
+        main, curve = list(trials)[best], PowerCurve(dampings, power)
+        own = {"sweep": curve, "settled": has_settled(runner.rig.timing, trials[main])}
+        return SweepResult.of(runner, trials, main, best_damping=dampings[best], **own)

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.learning import loop, training
-from jaxmarl_wec.learning.curves import Curve
+from jaxmarl_wec.learning.loop import Curve
 from jaxmarl_wec.learning.training import Training
 from jaxmarl_wec.measuring import gains, twin_fitting
 from jaxmarl_wec.measuring.comparison import Judgement, judge_policy
@@ -74,23 +74,17 @@ class Train(Training, Controlling[TrainResult]):
         plan, fitting = training.plan_for(self, self.twin, rig), self.twin.steps(rig)
         fitted = twin_fitting.fitted_twin(runner, first, fitting)
         trained = loop.train(runner, self.learner, plan, first, fitted)
-        judgement, trials, starts = judge_policy(
-            runner, ensemble, trained.policy, first, fitted, trained.twin
-        )
+        judged = judge_policy(runner, ensemble, trained.policy, first, fitted, trained.twin)
+        judgement, trials, starts = judged
         runner.progress.expect(len(trained.snapshots) * len(starts) * ensemble.steps)
-        earlier = {
-            episode: ensemble.trial(runner, f"episode_{episode}", starts, policy)
-            for episode, policy in sorted(trained.snapshots.items())
-        }
+        kept = sorted(trained.snapshots.items())
+        earlier = {n: ensemble.trial(runner, f"episode_{n}", starts, policy) for n, policy in kept}
         before = plan.seas * rig.timing.warmup + fitting * bool(plan.twin_episodes)
-        learning = [
-            Milestone(
-                episode,
-                *gains.gain(trial, trials["baseline"]),
-                (before + episode * plan.tanks * rig.timing.episode) * rig.tank.interval,
-                _wall_seconds(trained.curves, episode),
-            )
-            for episode, trial in (earlier | {plan.episodes: trials["policy"]}).items()
-        ]
+        learning = []
+        for episode, trial in (earlier | {plan.episodes: trials["policy"]}).items():
+            seconds = (before + episode * plan.tanks * rig.timing.episode) * rig.tank.interval
+            gain = gains.gain(trial, trials["baseline"])
+            wall = _wall_seconds(trained.curves, episode)
+            learning.append(Milestone(episode, *gain, seconds, wall))
         learnt = {"learning": learning, "policy": trained.policy, "curves": trained.curves}
         return TrainResult.of(runner, trials, "policy", **vars(judgement), **learnt)

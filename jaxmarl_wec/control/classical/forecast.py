@@ -23,6 +23,7 @@ MEMORY, WINDOW, HORIZON = 14 * _PERIOD, 2 * _PERIOD, 2 * _PERIOD
 _RECORD = 30 * _PERIOD
 _NOISE = 0.02  # Of the rest. Without any, the regression would lean on the twin's last digits.
 _PULSES = range(0, _PERIOD, 2)
+Forces = Float[np.ndarray, "lags floats"]
 
 
 class Forecaster(NamedTuple):
@@ -31,15 +32,13 @@ class Forecaster(NamedTuple):
     response: Float[np.ndarray, "lags samples 2 floats pushed"]  # To a force at one such end.
     weights: Float[np.ndarray, "window 2 floats horizon samples 2 floats"]
 
-    def rest(
-        self, reading: jaxsph.Reading, forces: Float[np.ndarray, "lags floats"]
-    ) -> Float[np.ndarray, "2 floats"]:
+    def rest(self, reading: jaxsph.Reading, forces: Forces) -> Float[np.ndarray, "2 floats"]:
         """`forces` go back in time from the reading's own."""
         forced = np.einsum("lmfp,lp->mf", self.response[:, -1], forces)
         return np.array([reading.heave[-1], reading.velocity[-1]]) - forced
 
     def coasting(
-        self, rests: Float[np.ndarray, "window 2 floats"], forces: Float[np.ndarray, "lags floats"]
+        self, rests: Float[np.ndarray, "window 2 floats"], forces: Forces
     ) -> Float[np.ndarray, "horizon samples 2 floats"]:
         """The motion if every force falls to zero in the next interval. `rests` end with now."""
         still_to_come = sliding_window_view(np.pad(forces, ((HORIZON, 0), (0, 0))), MEMORY, axis=0)

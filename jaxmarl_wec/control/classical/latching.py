@@ -36,11 +36,7 @@ class TimedLatching(Controller):
 
 
 def tuned_latching(
-    env: WaveEnv,
-    steps: int,
-    skipped: int,
-    hold: PerFloat,
-    releases: Sequence[PerFloat],
+    env: WaveEnv, steps: int, skipped: int, hold: PerFloat, releases: Sequence[PerFloat]
 ) -> TimedLatching:
     """The best on a twin, with holds of up to a third of a period."""
     choices = itertools.product(releases, range(1, jaxsph.INTERVALS_PER_PERIOD // 3 + 1))

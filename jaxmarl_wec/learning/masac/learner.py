@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from jaxmarl_wec import options
 from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.learning.episodes import DirectCourse
 from jaxmarl_wec.learning.learner import Course, Habits, Learner, Plan
@@ -13,17 +14,7 @@ from jaxmarl_wec.learning.masac import episode
 from jaxmarl_wec.learning.masac.model_based_course import ModelBasedCourse
 from jaxmarl_wec.learning.masac.recipes import RECIPES, ModelBased, Paper
 from jaxmarl_wec.model.case import PAPERS_INTERVALS
-from jaxmarl_wec.options import (
-    Count,
-    NotNegative,
-    Number,
-    Positive,
-    PositiveShare,
-    Share,
-    SmallCount,
-    Whole,
-    option,
-)
+from jaxmarl_wec.options import Count, NotNegative, Number, Positive, Share, Whole, option
 from jaxmarl_wec.plants.twin.fit import FittedTwin
 from jaxmarl_wec.running.runner import Runner
 
@@ -50,9 +41,9 @@ class Masac(Learner):
     """What a reward is worth one interval earlier."""
     target_entropy: Number | None = option(None, "nats")
     """The entropy that each float's actor aims for."""
-    tau: PositiveShare | None = option(None)
+    tau: options.PositiveShare | None = option(None)
     """How far each update moves the target critics."""
-    horizon: SmallCount | None = option(None, "intervals")
+    horizon: options.SmallCount | None = option(None, "intervals")
     """For `model_based`, how far each update looks ahead on the twin."""
     practice: Count | None = option(None, "episodes")
     """For `model_based`, how many episodes on the twin follow each in SPH."""
@@ -93,11 +84,10 @@ class Masac(Learner):
         scaled = dataclasses.replace(recipe, reward_scale=recipe.reward_scale or usual)
         transitions = steps * (plan.episodes * plan.tanks + plan.twin_episodes * plan.twins)
         sizes = len(rig.floats), transitions, plan.agents != "independent"
+        explores = scaled.random_episodes
         return DirectCourse(
             *(runner, plan, pool, fitted),
             begin=lambda policy, key: episode.new_training(key, scaled, policy, *sizes),
             episode=lambda _: (functools.partial(episode.episode, scaled), steps),
-            flag=lambda on_twin, n: np.bool_(
-                n < scaled.random_episodes and (on_twin or not plan.twin_episodes)
-            ),
+            flag=lambda on_twin, n: np.bool_(n < explores and (on_twin or not plan.twin_episodes)),
         )

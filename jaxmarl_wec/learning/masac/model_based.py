@@ -32,6 +32,7 @@ _VALUE_WEIGHT = 0.05  # In the critics' loss, beside that of the slope.
 _TRACE = 0.95  # The lambda of the values' targets.
 _START_LOG_STD = -0.7
 _ACTOR_ADAM, _CRITIC_ADAM = optax.scale_by_adam(b1=0.7, b2=0.95), optax.scale_by_adam()
+Features = Float[Array, "*batch floats features"]
 
 
 class Learner(struct.PyTreeNode):
@@ -90,14 +91,12 @@ def new_learner(
 
 
 def _value(
-    critic: Params, sight: Float[Array, " floats"], features: Float[Array, "*batch floats features"]
+    critic: Params, sight: Float[Array, " floats"], features: Features
 ) -> Float[Array, "*batch"]:
     return apply(critic, (features * sight[:, None]).reshape(*features.shape[:-2], -1))[..., 0]
 
 
-def _target_values(
-    learner: Learner, features: Float[Array, "*batch floats features"]
-) -> Float[Array, "*batch sides"]:
+def _target_values(learner: Learner, features: Features) -> Float[Array, "*batch sides"]:
     """The mean of each pair. Their minimum would add kinks to the slope."""
 
     def of_side(pair: Params, sight: Array) -> Array:

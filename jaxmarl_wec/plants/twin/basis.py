@@ -63,9 +63,8 @@ def _filters(tank: jaxsph.Tank, omega: float, echoes: int) -> tuple[np.ndarray, 
     # Each echo filter is a pair of states that turn at the wave frequency.
     turning = np.kron(np.eye(echoes), [[0, -omega], [omega, 0]])
     a[:, 2:, 0] = np.r_[np.full(_LAGUERRE_STATES, pole), np.tile([2 * width, 0], echoes)]
-    a[:, 2:, 2:] = scipy.linalg.block_diag(
-        pole * _chain(_LAGUERRE_STATES), turning + np.kron(width * _chain(echoes), np.eye(2))
-    )
+    echoing = turning + np.kron(width * _chain(echoes), np.eye(2))
+    a[:, 2:, 2:] = scipy.linalg.block_diag(pole * _chain(_LAGUERRE_STATES), echoing)
     b[:, 1] = 1 / (mass * natural)
     return a, b
 

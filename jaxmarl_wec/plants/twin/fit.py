@@ -95,10 +95,8 @@ class FittedTwin:
         is_alike = list(map(np.shape, ours)) == list(map(np.shape, theirs))
         is_alike = is_alike and all(map(np.allclose, ours, theirs))
         if not is_alike or rest.reading.command.is_active != self.like.command.is_active:
-            raise jaxsph.SetupError(
-                "The twin was fitted to another device, basin, wave period or kind of control. Fit "
-                "one to this case."
-            )
+            fault = "The twin was fitted to another device, basin, wave period or kind of control."
+            raise jaxsph.SetupError(f"{fault} Fit one to this case.")
         pto = tank.bodies.pto
         twin = dataclasses.replace(self, twin=twin).in_sea(tank)
         twin = twin.replace(damping=pto.damping, stroke=pto.stroke, force_limit=pto.force_limit)
@@ -196,10 +194,8 @@ def _pass(
     damping = np.max([record.readings.damping.max(axis=(0, 1)) for record in records], axis=0)
 
     def memories(pushes: Sequence[np.ndarray], load: np.ndarray) -> list[np.ndarray]:
-        return [
-            basis.memory(force, np.einsum("kf,ktf->tf", load, x))[used]
-            for force, x, used in zip(pushes, terms, counted, strict=True)
-        ]
+        loads = (np.einsum("kf,ktf->tf", load, x) for x in terms)
+        return [x[used] for x, used in zip(map(basis.memory, pushes, loads), counted, strict=True)]
 
     def rows_under(load: np.ndarray) -> tuple[regression.Rows, np.ndarray]:
         pairs = zip(records, memories(forces, load), strict=True)

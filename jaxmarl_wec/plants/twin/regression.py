@@ -11,6 +11,7 @@ import jaxsph
 from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis
 
 _LOAD_RIDGE = 0.15  # With the load in units of the PTO's force.
+Memory = Float[np.ndarray, "samples floats states"]
 
 
 class Rows(NamedTuple):
@@ -23,19 +24,12 @@ class Rows(NamedTuple):
     elevation: Float[np.ndarray, "gauges intervals"]
 
 
-def with_rates(
-    basis: Basis, memory: Float[np.ndarray, "samples floats states"]
-) -> Float[np.ndarray, "2 samples all_states"]:
+def with_rates(basis: Basis, memory: Memory) -> Float[np.ndarray, "2 samples all_states"]:
     rate = (basis.rate @ memory.transpose(1, 2, 0)).transpose(2, 0, 1) * basis.period / (2 * np.pi)
     return np.stack([memory, rate]).reshape(2, len(memory), -1)
 
 
-def rows_of(
-    basis: Basis,
-    tank: jaxsph.Tank,
-    readings: jaxsph.Reading,
-    memory: Float[np.ndarray, "samples floats states"],
-) -> Rows:
+def rows_of(basis: Basis, tank: jaxsph.Tank, readings: jaxsph.Reading, memory: Memory) -> Rows:
     (_, samples, floats), omega = readings.heave.shape, 2 * np.pi / basis.period
     frequency, lagged = basis.lagged_waves(tank)
     time = readings.time[:, None] + tank.interval / samples * np.arange(1 - samples, 1)

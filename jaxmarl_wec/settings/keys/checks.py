@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from jaxmarl_wec.options import as_lists
+from jaxmarl_wec.options import as_lists, require
 from jaxmarl_wec.settings.keys.device import SHAPES
 from jaxmarl_wec.settings.keys.table import Keys, defaults, dimension, is_by_float, table
-from jaxsph import SetupError
 
 _SPACINGS = {"coarse": (0.055, 0.055), "medium": (0.0275, 0.0275), "paper": (0.01, 0.02)}
 _POINTS = ("floats.centre_of_mass", "joint.at", "joint.axis")
@@ -21,24 +20,20 @@ def _check_dimension(key: str, value: Any, dim: int) -> None:
     def is_point(point: Any) -> bool:
         return isinstance(point, list) and len(point) == dim
 
-    if key in _POINTS and not is_point(value):
-        form = "[x,z]" if dim == 2 else "[x,y,z]"
-        raise SetupError(f"{key} must be {form}, not {value}.", field=key)
-    if key in (*_LISTS_OF_POINTS, *_OUTLINES) and not (
-        isinstance(value, list) and all(map(is_point, value))
-    ):
-        example = f"{key}={'[[12,0.5]]' if dim == 2 else '[[12,0,0.5]]'}"
-        raise SetupError(f"{key} must be a list of {dim}-D points, as in {example}.", field=key)
+    form, point = ("[x,z]", "[12,0.5]") if dim == 2 else ("[x,y,z]", "[12,0,0.5]")
+    if key in _POINTS:
+        require(is_point(value), f"{key} must be {form}, not {value}.", key)
+    if key in (*_LISTS_OF_POINTS, *_OUTLINES):
+        message = f"{key} must be a list of {dim}-D points, as in {key}=[{point}]."
+        require(isinstance(value, list) and all(map(is_point, value)), message, key)
 
 
 def _checked(key: str, keys: Keys) -> Any:
     option, value, count = table().options[key], keys[key], keys["floats.count"]
-    if (by_float := is_by_float(option, value)) and len(value) != count:
-        raise SetupError(
-            f"{key} has {len(value)} values for {count} floats. Give one value, or one for each "
-            "(floats.count).",
-            field=key,
-        )
+    if by_float := is_by_float(option, value):
+        advice = "Give one value, or one for each (floats.count)."
+        fault = f"{key} has {len(value)} values for {count} floats."
+        require(len(value) == count, f"{fault} {advice}", key)
     each = value if by_float else [value]
     for one in (x for x in each if x is not None):
         _check_dimension(key, one, 2 if key in _OUTLINES else dimension(keys))
@@ -71,8 +66,6 @@ def resolve(given: Keys) -> Keys:
     keys["floats.shape"] = _absolute(keys["floats.shape"], SHAPES)
     keys |= {key: _absolute(keys[key]) for key in _PATHS.split()}
     of_file = keys["waves.record"], keys["waves.column"], keys["waves.kind"]
-    if keys["waves.file"] is None and of_file != (None, None, "auto"):
-        raise SetupError(
-            "waves.record, waves.column and waves.kind describe a file. Name it with waves.file."
-        )
+    message = "waves.record, waves.column and waves.kind describe a file. Name it with waves.file."
+    require(keys["waves.file"] is not None or of_file == (None, None, "auto"), message)
     return keys

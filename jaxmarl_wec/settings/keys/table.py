@@ -4,6 +4,8 @@ import dataclasses
 import functools
 from typing import Any, Literal, NamedTuple
 
+from flax import traverse_util
+
 from jaxmarl_wec import registry
 from jaxmarl_wec.learning.training import Training
 from jaxmarl_wec.measuring.evaluation import Evaluation
@@ -63,14 +65,11 @@ def _table(controls: tuple[Any, ...], named: tuple[Any, ...]) -> Table:
     for group, classes in groups.items():
         for one in (x for cls in classes for x in options_of(cls).values()):
             place = one.owner, one.name
-            key = found.keys.setdefault(
-                place, _RENAMED.get(place, f"{group}.{one.name}".lstrip("."))
-            )
-            found.options.setdefault(key, one)
+            key = _RENAMED.get(place, f"{group}.{one.name}".lstrip("."))
+            found.options.setdefault(found.keys.setdefault(place, key), one)
     for key, seam in _CHOOSING.items():
-        found.options[key] = dataclasses.replace(
-            found.options[key], kind=Literal[registry.names(seam)]
-        )
+        choices: Any = Literal[registry.names(seam)]
+        found.options[key] = dataclasses.replace(found.options[key], kind=choices)
     return found
 
 
@@ -122,8 +121,4 @@ def flattened(tree: dict[str, Any], prefix: str = "") -> Keys:
 
 
 def nested(keys: Keys) -> dict[str, Any]:
-    tree: dict[str, Any] = {}
-    for key, value in keys.items():
-        *groups, name = key.split(".")
-        functools.reduce(lambda branch, x: branch.setdefault(x, {}), groups, tree)[name] = value
-    return tree
+    return traverse_util.unflatten_dict(keys, sep=".")

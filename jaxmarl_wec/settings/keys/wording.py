@@ -38,9 +38,8 @@ def key_for(field: str) -> str | None:
         return key if (key := f"{_GROUPS[owner]}.{name}") in table().options else None
     classes = (cls for listed in table().groups.values() for cls in listed)
     options = ((cls, options_of(cls)[name]) for cls in classes if name in options_of(cls))
-    return next(
-        (key_of(x) for cls, x in options if owner in (cls.__name__, x.owner.__name__)), None
-    )
+    found = (key_of(x) for cls, x in options if owner in (cls.__name__, x.owner.__name__))
+    return next(found, None)
 
 
 def in_keys(value: Any, quote: str = "") -> Any:

@@ -9,6 +9,7 @@ import jaxsph
 from jaxmarl_wec.model.basins import Basin, Flume, OpenWater
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.model.waves import Jonswap, Measured, Regular, Waves
+from jaxmarl_wec.options import require
 from jaxmarl_wec.settings.keys.table import Keys, dimension, group, is_by_float, table
 from jaxmarl_wec.settings.objects import hulls
 from jaxmarl_wec.settings.objects.device import device_of, pto_with
@@ -65,20 +66,15 @@ def changed(case: Case, keys: Keys) -> Case:
     """`keys` are those that were given, and each must be a field of this very case."""
     device, options = case.device, table().options
     if (controls := keys.keys() & {"pto.control"}) and device.ptos:
-        device = device.replace(
-            ptos=[pto_with(x, {"pto.control": keys["pto.control"]}) for x in device.ptos]
-        )
+        chosen = {"pto.control": keys["pto.control"]}
+        device = device.replace(ptos=[pto_with(x, chosen) for x in device.ptos])
     known = {*keys_of(case), *controls, *(key for pto in device.ptos for key in keys_of(pto))}
     for key, value in keys.items():
-        if key not in known and not key.startswith("sph."):
-            raise jaxsph.SetupError(
-                f"{key} is no field of this Case, which was made in Python. Change the case with "
-                "its replace method, or make it by Case.from_keys.",
-                field=key,
-            )
-        if is_by_float(options[key], value) and len(value) != len(device.floats):
-            raise jaxsph.SetupError(
-                f"{key} has {len(value)} values for {len(device.floats)} floats."
-            )
+        fault = f"{key} is no field of this Case, which was made in Python."
+        advice = "Change the case with its replace method, or make it by Case.from_keys."
+        require(key in known or key.startswith("sph."), f"{fault} {advice}", key)
+        if is_by_float(options[key], value):
+            count = len(device.floats)
+            require(len(value) == count, f"{key} has {len(value)} values for {count} floats.")
     device = device.replace(ptos=[pto_with(pto, keys) for pto in device.ptos])
     return with_keys(case, keys).replace(device=device, scheme=_scheme_with(case.scheme, keys))

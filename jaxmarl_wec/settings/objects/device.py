@@ -1,5 +1,10 @@
 """The device that the keys describe."""
 
+import functools
+import runpy
+import traceback
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +14,42 @@ from jaxmarl_wec import registry
 from jaxmarl_wec.model.device import Device, plain_volume
 from jaxmarl_wec.model.pto import Pto
 from jaxmarl_wec.settings.keys.table import Keys, dimension, group, of_float
-from jaxmarl_wec.settings.objects import hulls, load_files
+from jaxmarl_wec.settings.objects import hulls
 from jaxmarl_wec.settings.objects.fields import with_keys
+from jaxsph import SetupError
+
+_EXAMPLE = "def load(time, displacement, velocity)"
+
+
+def _refusal(fault: str) -> SetupError:
+    return SetupError(f"mooring.function {fault}", field="mooring.function")
+
+
+@functools.lru_cache(maxsize=8)
+def _defined_in(path: str, _content: bytes) -> Callable[..., Any]:
+    """The same content gives the same function, or the solver would be compiled again for it."""
+    try:
+        names = runpy.run_path(path)
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == path]
+        where = f", line {lines[-1]}" if lines else ""
+        fault = f"fails in {path}{where}, with {type(error).__name__}: {error}. Mend that file."
+        raise _refusal(fault) from None
+    if not callable(names.get("load")):
+        raise _refusal(f"names {path}, which lacks `{_EXAMPLE}`. Add that.")
+    return names["load"]
+
+
+def _load_in(path: str) -> Callable[..., Any]:
+    if Path(path).suffix != ".py" or not Path(path).is_file():
+        fault = f"must be the path of a .py file that has `{_EXAMPLE}`, and {path} is none."
+        raise _refusal(fault)
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise _refusal(f"names {path}, which cannot be read: {error.strerror}.") from None
+    return _defined_in(path, content)
 
 
 def _inertia(values: Any) -> Any:
@@ -42,11 +81,9 @@ def _mooring(keys: Keys, number: int) -> list[Any]:
     if mooring["floats"] is not None and number + 1 not in mooring["floats"]:
         return []
     springs = [] if mooring["stiffness"] is None else [jaxsph.Spring(mooring["stiffness"])]
-    functions = [] if mooring["function"] is None else [load_files.load_in(mooring["function"])]
-    lines = [
-        jaxsph.Line(*ends, **{name: values[n] for name, values in columns.items()})
-        for n, ends in enumerate(zip(mooring["fairleads"], mooring["anchors"], strict=True))
-    ]
+    functions = [] if mooring["function"] is None else [_load_in(mooring["function"])]
+    ends = zip(mooring["fairleads"], mooring["anchors"], strict=True)
+    lines = [jaxsph.Line(*x, **{k: v[n] for k, v in columns.items()}) for n, x in enumerate(ends)]
     return [*springs, *functions, *lines]
 
 
@@ -84,7 +121,5 @@ def pto_with(pto: Pto, keys: Keys) -> Pto:
 
 
 def device_of(keys: Keys) -> Device:
-    numbers = range(keys["floats.count"])
-    return Device(
-        [_float(keys, n) for n in numbers], [pto_with(Pto(body=n), keys) for n in numbers]
-    )
+    floats = [_float(keys, n) for n in range(keys["floats.count"])]
+    return Device(floats, [pto_with(Pto(body=n), keys) for n in range(len(floats))])

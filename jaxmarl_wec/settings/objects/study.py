@@ -31,11 +31,10 @@ def of_learner(keys: Keys) -> Keys:
 
 
 def _power_matrix(keys: Keys) -> jaxsph.io.SeaStates:
+    path, period = keys["energy.power_matrix"], keys["energy.period"]
     try:
         with reading("energy.power_matrix"):
-            return jaxsph.io.read_power_matrix(
-                keys["energy.power_matrix"], period=keys["energy.period"]
-            )
+            return jaxsph.io.read_power_matrix(path, period=period)
     except jaxsph.SetupError as error:  # Here the reader's argument is not the site's key.
         error.args = (str(error).replace("`period", "`EnergyKeys.period"),)
         raise

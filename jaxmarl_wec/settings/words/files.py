@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import yaml
 
+from jaxmarl_wec.options import require
 from jaxmarl_wec.settings.keys.device import SHAPES
 from jaxmarl_wec.settings.keys.table import table
 from jaxmarl_wec.settings.words.overrides import PATH_KEYS, TEXT_KEYS
@@ -31,8 +32,7 @@ class Entry(NamedTuple):
 
 def _parsed(path: Path) -> tuple[yaml.Node | None, str]:
     try:
-        if path.exists() and not path.is_file():
-            raise SetupError(f"{path} is not a file. Name the settings file itself.")
+        require(path.is_file() or not path.exists(), f"{path} is not a file. Name the file itself.")
         with path.open("rb") as file:
             data = file.read(_MOST_BYTES + 1)
     except FileNotFoundError:
@@ -54,10 +54,8 @@ def _parsed(path: Path) -> tuple[yaml.Node | None, str]:
         marks = (mark for mark in (error.context_mark, error.problem_mark) if mark)
         lines = sorted({mark.line + 1 for mark in marks})
         where = f"line {lines[-1]}" + f" (or line {lines[0]})" * (len(lines) > 1 and lines[0] > 1)
-        raise SetupError(
-            f"{path}, {where}: this is not YAML ({error.problem}). Write 'key: value', and indent "
-            "the keys of a group alike."
-        ) from None
+        advice = "Write 'key: value', and indent the keys of a group alike."
+        raise SetupError(f"{path}, {where}: this is not YAML ({error.problem}). {advice}") from None
     except (yaml.YAMLError, RecursionError):
         raise SetupError(f"{path} is not a text file of YAML. Check the path.") from None
 
@@ -192,11 +190,8 @@ def read(path: Path, group: str = "", within: tuple[Path, ...] = ()) -> list[Ent
     if "format_version" in own:
         if own["format_version"].value != "1":
             raise SetupError(f"{path} is in a newer release's format. Upgrade to use it.")
-        if "inputs.case_content" in own:
-            raise SetupError(
-                f"{path} is of a case that was made in Python, which no keys describe. Give that "
-                "Case to jaxmarl_wec.run."
-            )
+        fault = f"{path} is of a case that was made in Python, which no keys describe."
+        require("inputs.case_content" not in own, f"{fault} Give that Case to jaxmarl_wec.run.")
         entries = _of_a_stored_run(entries)
     order += [None] * (None not in order)
     return [entry for one in order for entry in (entries if one is None else [one])]

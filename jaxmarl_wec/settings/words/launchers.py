@@ -37,10 +37,8 @@ def launcher_settings(overrides: Sequence[str]) -> DictConfig | None:
     """None for Hydra's basic launcher, which runs the jobs in turn."""
     for override in overrides:
         if not override.startswith(("hydra/launcher=", "hydra.launcher.")):
-            raise SetupError(
-                f"{override.partition('=')[0]} is not used here. Choose the folder with out=DIR, "
-                "and a launcher with hydra/launcher=NAME."
-            )
+            advice = "Choose the folder with out=DIR, and a launcher with hydra/launcher=NAME."
+            raise SetupError(f"{override.partition('=')[0]} is not used here. {advice}")
     if set(overrides) <= {"hydra/launcher=basic"}:
         return None
     # Only a new entry of a launcher's dictionary needs the plus.
@@ -49,10 +47,9 @@ def launcher_settings(overrides: Sequence[str]) -> DictConfig | None:
         try:
             return hydra.compose("launch", [*words, *_QUIET], return_hydra_config=True)
         except MissingConfigException as error:
-            raise SetupError(
-                f"There is no such launcher. Those installed are {', '.join(error.options or ())}. "
-                "For joblib and submitit, run: pip install 'jaxsph[launchers]'"
-            ) from None
+            known = f"Those installed are {', '.join(error.options or ())}."
+            advice = "For joblib and submitit, run: pip install 'jaxsph[launchers]'"
+            raise SetupError(f"There is no such launcher. {known} {advice}") from None
         except (HydraException, OmegaConfBaseException) as error:
             cause = str(error.__cause__ or error).splitlines()[0]
             message = f"The launcher cannot take {' '.join(overrides)} ({cause}). Check its keys."

@@ -10,6 +10,7 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from jaxmarl_wec.options import require
 from jaxmarl_wec.settings.keys.table import Keys, defaults, flattened, nested, table
 from jaxsph import SetupError
 
@@ -37,8 +38,7 @@ def _split(override: str, known: Collection[str]) -> tuple[str, str]:
         similar = leaves or difflib.get_close_matches(key, list(known), n=2)
         hint = f"Did you mean {' or '.join(similar[:4])}?" if similar else "--cfg lists the keys."
         raise SetupError(f"There is no key {key!r}. {hint}", field=key)
-    if not equals or not value:
-        raise SetupError(f"{key} has no value. Write {key}=VALUE, with no spaces.", field=key)
+    require(equals and value, f"{key} has no value. Write {key}=VALUE, with no spaces.", key)
     return key, value
 
 
@@ -80,11 +80,10 @@ def _choices(key: str, value: str) -> list[str]:
         return [value]
     if _is_text(key, value) or key in ("settings", "settings_group"):
         return _text_choices(key, value)
-    parsed = _parsed(key, value, f"To sweep, write {key}=a,b or {key}=range(0,3).")
+    parsed = _parsed(key, value, fix := f"To sweep, write {key}=a,b or {key}=range(0,3).")
     if not parsed.is_sweep_override():
         return [value]
-    if not parsed.is_discrete_sweep():
-        raise SetupError(f"{key}={value} is not a sweep. Write {key}=a,b or {key}=range(0,3).")
+    require(parsed.is_discrete_sweep(), f"{key}={value} is not a sweep. {fix}")
     return list(itertools.islice(parsed.sweep_string_iterator(), _MOST_JOBS + 1))
 
 

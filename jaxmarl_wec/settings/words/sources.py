@@ -51,11 +51,6 @@ class Sources:
             if key in usual and value != "null" and not (place and _is(value, usual[key]))
         }
 
-    @property
-    def is_of_a_decay(self) -> bool:
-        """Whether a file was written for a decay test, and not for the device in general."""
-        return any(key.startswith("decay.") and one.place for key, one in self.entries.items())
-
     def drop_from_files(self, key: str, reason: str) -> None:
         """One file may serve several commands, so a key that suits only some is no error."""
         is_from_file = key in self.entries and self.entries[key].place

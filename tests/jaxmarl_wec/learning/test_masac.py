@@ -9,10 +9,16 @@ from flax import struct
 
 from jaxmarl_wec.control.networks import sample_action
 from jaxmarl_wec.control.policy import new_policy
-from jaxmarl_wec.learning.masac import episode, losses
+from jaxmarl_wec.learning.masac import episode
 from jaxmarl_wec.learning.masac.recipes import Paper
 from jaxmarl_wec.learning.masac.replay import Replay, Transition
-from jaxmarl_wec.learning.masac.update import new_learner, update
+from jaxmarl_wec.learning.masac.update import (
+    actor_loss,
+    new_learner,
+    q_values,
+    soft_targets,
+    update,
+)
 from jaxmarl_wec.running import parallel
 
 
@@ -81,7 +87,7 @@ def test_the_last_transition_bootstraps_from_its_true_next_observation():
     # Critics that answer 7 everywhere show that the target is not cut off.
     constant = jax.tree.map(jnp.zeros_like, training.learner.targets)
     constant["layer_2"]["bias"] += 7
-    target = losses.soft_targets(
+    target = soft_targets(
         jax.random.key(0), training.policy.actors, constant, jnp.zeros(2), last, 0.99, True
     )
     chex.assert_trees_all_close(target, last.reward + 0.99 * 7)
@@ -114,7 +120,7 @@ def test_a_critic_teaches_only_its_own_actor(central):
     ).learner.critics
 
     def first(action):
-        return losses.q_values(critics, jnp.ones((1, 2, 3)), action, central)[0, 0].sum()
+        return q_values(critics, jnp.ones((1, 2, 3)), action, central)[0, 0].sum()
 
     gradient = jax.grad(first)(jnp.zeros((1, 2, 1)))
     assert gradient[0, 0] != 0 and gradient[0, 1] == 0
@@ -149,7 +155,7 @@ def test_critics_learn_the_known_soft_value_of_a_delayed_reward():
     def values():
         start = new_learner(jax.random.key(1), settings, policy, agents, True)
         critics = jax.lax.scan(learn, start, jax.random.split(jax.random.key(2), 2000))[0].critics
-        return losses.q_values(critics, seen[:3], jnp.zeros((3, agents, 1)), True)
+        return q_values(critics, seen[:3], jnp.zeros((3, agents, 1)), True)
 
     from_reward = discount ** np.array([2, 1, 0]) / (1 - discount**3)
     from_entropy = discount / (1 - discount) * agents * alpha * np.log(2)  # Uniform on [-1, 1].
@@ -163,9 +169,9 @@ def test_the_lower_of_two_critics_counts_in_the_target_and_for_the_actor():
     critics["layer_1"]["bias"] = jnp.array([[[3.0], [7.0]], [[6.0], [2.0]]])
     zeros = jnp.zeros((1, 2, 1))
     batch, no_entropy = Transition(zeros, zeros, jnp.ones((1, 2)), zeros), jnp.zeros(2)
-    target = losses.soft_targets(key, policy.actors, critics, no_entropy, batch, 0.5, True)
+    target = soft_targets(key, policy.actors, critics, no_entropy, batch, 0.5, True)
     np.testing.assert_allclose(target, [[1 + 3 / 2, 1 + 2 / 2]])
-    assert losses.actor_loss(policy.actors, key, critics, no_entropy, batch, True)[0] == -(3 + 2)
+    assert actor_loss(policy.actors, key, critics, no_entropy, batch, True)[0] == -(3 + 2)
 
 
 @pytest.mark.parametrize(("wanted", "direction"), [(5.0, 1), (-5.0, -1)])

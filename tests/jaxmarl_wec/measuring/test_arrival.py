@@ -1,7 +1,7 @@
 import pytest
 
 import jaxsph
-from jaxmarl_wec.measuring.arrival import estimated_height
+from jaxmarl_wec.measuring.figures import estimated_height
 
 
 @pytest.mark.parametrize(("dp", "measured"), [(0.055, 0.1496), (0.0275, 0.1510)])

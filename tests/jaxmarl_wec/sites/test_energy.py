@@ -10,7 +10,7 @@ from helpers import task_for
 import jaxmarl_wec
 import jaxsph
 from jaxmarl_wec.cli import main
-from jaxmarl_wec.sites import correction
+from jaxmarl_wec.sites.matrix import fitted_correction
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 SITE = "Hs/Te,6.5,7.5,8.5\n0.75,10,20,0\n1.25,0,30,15\n1.75,0,0,25\n"
@@ -62,7 +62,7 @@ def test_the_stated_error_is_that_of_the_total():
     for _ in range(400):
         places, weights = random.normal(0, 0.2, (60, 2)), random.exponential(size=60)
         ratios = np.exp(places @ [0.3, -0.4] + random.normal(-0.1, 0.04, 60))
-        found = correction.fitted(places[:7], ratios[:7], 2, places, weights)
+        found = fitted_correction(places[:7], ratios[:7], 2, places, weights)
         scores.append((found.factor @ weights / (ratios @ weights) - 1) / found.error)
     assert np.mean(np.abs(scores) < 2) > 0.93 and np.std(scores) > 0.4
 

@@ -11,8 +11,9 @@ from helpers import QUICK, SHORT, TINY, task_for
 import jaxmarl_wec
 import jaxsph
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.learning import redesign
 from jaxmarl_wec.learning.design import Design
+from jaxmarl_wec.learning.design import built as built_device
+from jaxmarl_wec.learning.design import space as design_space
 from jaxmarl_wec.numpy_policy import FloatController
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running.runner import Runner
@@ -74,10 +75,10 @@ def test_the_other_controls_train_and_run_with_numpy(words):
 
 def test_the_tank_of_a_search_is_that_of_the_settings_which_it_reports():
     task = task_for("optimize", *TINY, *MOORED.split(), "floats.draft=0.1")
-    space = redesign.space(task, tuned := ("mass", "stiffness", "mooring"))
+    space = design_space(task, tuned := ("mass", "stiffness", "mooring"))
     design = space.clipped(Design(np.float32([9]), np.float32([-9]), np.float32(0.7)))
     searched = space.applied(task.rig.tank, design).bodies
-    device, values = redesign.built(task, tuned, jax.device_get(design))
+    device, values = built_device(task, tuned, jax.device_get(design))
     built = Rig(task.rig.case.replace(device=device))
     words = (f"{key}={json.dumps(value)}" for key, value in in_keys(values).items())
     chex.assert_trees_all_close(
