@@ -105,11 +105,12 @@ class Option:
             return self._adapter.validate_python(as_lists(value))
         except pydantic.ValidationError as error:
             fault = min(error.errors(), key=lambda one: one["type"] not in _FAULTS)
-        if fault["type"] in _FAULTS:
+        bounds = fault.get("ctx", {})
+        if fault["type"] in _FAULTS and not (bounds.get("gt") or bounds.get("ge")):
             facts = {"input": fault["input"], "choices": ", ".join(self.choices)}
-            if isinstance(fault.get("ctx", {}).get("gt"), float):
+            if isinstance(bounds.get("gt"), float):
                 facts["input"] = float(fault["input"])
-            reason = _FAULTS[fault["type"]].format(**fault.get("ctx", {}), **facts)
+            reason = _FAULTS[fault["type"]].format(**bounds, **facts)
             raise SetupError(f"{name} {reason}.", field=name)
         reason = fault["msg"].replace("tuple", "list").removeprefix("Value error, ")
         raise SetupError(f"{name}={value} cannot be used: {reason.lower()}.", field=name)

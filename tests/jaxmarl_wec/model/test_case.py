@@ -1,7 +1,9 @@
 import dataclasses
+from typing import Annotated
 
 import numpy as np
 import pytest
+from annotated_types import Gt
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -87,3 +89,11 @@ def test_a_given_random_sea_is_the_runs_own_and_tests_get_other_records_of_it():
     other = seas.draw(seas.evaluation_seed(0))
     assert seas.first is sea and other.heading == 0.5 and other.amplitude is sea.amplitude
     assert abs(np.mean(np.exp(1j * (other.phase - sea.phase)))) < 0.3
+
+
+def test_a_lower_bound_other_than_zero_is_named():
+    class Stretch(wec.Study):
+        ratio: Annotated[float, Gt(1)] = wec.option(2.0)
+
+    with pytest.raises(jaxsph.SetupError, match="greater than 1"):
+        Stretch(ratio=0.5)
