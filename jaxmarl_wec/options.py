@@ -19,6 +19,11 @@ from annotated_types import Ge, Gt, Le
 from jaxsph import SetupError
 
 
+def require(condition: object, message: str, field: str | None = None) -> None:
+    if not condition:
+        raise SetupError(message, field=field)
+
+
 def _no_switch(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("it must be a number")
@@ -85,9 +90,8 @@ class Option:
             return ""
         pairs = itertools.pairwise([*source.body, ast.Pass()])
         after = next(x for one, x in pairs if ast.unparse(one).startswith(f"{self.name}:"))
-        return (
-            " ".join(ast.literal_eval(after.value).split()) if isinstance(after, ast.Expr) else ""
-        )
+        text = ast.literal_eval(after.value) if isinstance(after, ast.Expr) else ""
+        return " ".join(text.split())
 
     @functools.cached_property
     def _adapter(self) -> Any:
@@ -101,11 +105,12 @@ class Option:
             return self._adapter.validate_python(as_lists(value))
         except pydantic.ValidationError as error:
             fault = min(error.errors(), key=lambda one: one["type"] not in _FAULTS)
-        if fault["type"] in _FAULTS:
+        bounds = fault.get("ctx", {})
+        if fault["type"] in _FAULTS and not (bounds.get("gt") or bounds.get("ge")):
             facts = {"input": fault["input"], "choices": ", ".join(self.choices)}
-            if isinstance(fault.get("ctx", {}).get("gt"), float):
+            if isinstance(bounds.get("gt"), float):
                 facts["input"] = float(fault["input"])
-            reason = _FAULTS[fault["type"]].format(**fault.get("ctx", {}), **facts)
+            reason = _FAULTS[fault["type"]].format(**bounds, **facts)
             raise SetupError(f"{name} {reason}.", field=name)
         reason = fault["msg"].replace("tuple", "list").removeprefix("Value error, ")
         raise SetupError(f"{name}={value} cannot be used: {reason.lower()}.", field=name)
@@ -138,10 +143,8 @@ def options_of(cls: Any) -> dict[str, Option]:
 def checked(values: Any) -> dict[str, Any]:
     """The options of a dataclass, each in its declared type."""
     cls: type = type(values)
-    return {
-        name: one.checked(getattr(values, name), f"{cls.__name__}.{name}")
-        for name, one in options_of(cls).items()
-    }
+    owner, declared = cls.__name__, options_of(cls).items()
+    return {name: one.checked(getattr(values, name), f"{owner}.{name}") for name, one in declared}
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(field,))
