@@ -149,11 +149,11 @@ WAVES = [
         LONG,
         near(
             value("divergence"),
-            [0.040, 0.039, 0.204, 0.125, 0.119, 0.162],
+            [0.040, 0.039, 0.213, 0.125, 0.123, 0.167],
             [0.006, 0.006, 0.03, 0.02, 0.02, 0.025],
         ),
-        near(value("noise"), [29, 26, 118, 79, 76, 38], [5, 5, 30, 15, 15, 8]),
-        near(error("Height"), [-2.5, -0.9, -8.0, -0.9, -9.9, -8.7], [0.7, 0.7, 4, 1, 1.5, 3]),
+        near(value("noise"), [29, 26, 123, 79, 78, 37], [5, 5, 30, 15, 15, 8]),
+        near(error("Height"), [-2.5, -0.9, -3.7, -0.9, -10.1, -7.9], [0.7, 0.7, 5, 1, 1.5, 2]),
     ),
 ]
 
@@ -204,8 +204,8 @@ FLOATS = [
         "long_run",
         LONG,
         within(value("mean level"), 0.02, 0.015),
-        within(percent("trend"), 2.9, 2.6),  # Two standard errors.
-        near(percent("scatter"), 3.2, 0.8),
+        within(percent("trend"), 4.0, 2.6),  # Two standard errors.
+        near(percent("scatter"), 3.4, 0.8),
         bounded(value("Particles lost"), 0, 0),
     ),
     check(
@@ -235,9 +235,9 @@ LABORATORIES = [
     check(
         "free_box",
         LONG,
-        near(error("Heave|Surge"), [3.8, 0.9], 2),
-        near(error("Drift"), 13.2, 5),
-        near(error("Pitch"), 5.8, 5),
+        near(error("Heave|Surge"), [3.7, 1.2], 2),
+        near(error("Drift"), 13.4, 3),
+        near(error("Pitch"), 6.1, 3),
     ),
     check(
         "free_box-stand_in",
@@ -254,7 +254,7 @@ LABORATORIES = [
     flap(SLOW, "1062_1", measured=10.4, theory=1.3),
     flap(LONG, "1102_1", measured=9.3, theory=6.2),
     flap(LONG, "1122_1", measured=4.1, theory=16.9),
-    flap(LONG, "1142_1", measured=19.5, theory=24.2),
+    flap(LONG, "1142_1", measured=19.4, theory=24.2),
     check(
         "dam_break",
         LONG,

@@ -127,8 +127,10 @@ def test_a_case_keeps_keys_for_each_command_that_has_a_use_for_them(logged):
     ],
 )
 def test_tank_tests_set_up_a_case_as_they_do_its_keys(study, words):
-    by_keys = wec.run(study.name, wec.Case.from_keys(*TINY), *words.split())
-    assert figures(study.run(tiny_case())) == figures(by_keys)
+    keys = wec.Case.from_keys(*TINY, "tank.length=8", "floats.first_x=3")
+    case = tiny_case().replace(basin=tiny_case().basin.replace(length=8))
+    case = case.replace(device=case.device.replace(floats=[jaxsph.Float(3.0)]))
+    assert figures(study.run(case)) == figures(wec.run(study.name, keys, *words.split()))
 
 
 @pytest.mark.slow

@@ -75,7 +75,7 @@ def test_another_kind_of_sea_serves_every_start(env):
     regular = env.replace(plant=env.plant.replace(wavemaker=maker))
     bare = regular.replace(starts=None)  # Which leaves the first start, in the plant's own sea.
     strokes = {float(after(regular, key).plant.reading.piston) for key in jax.random.split(KEY, 6)}
-    assert list(strokes) == pytest.approx([after(bare).plant.reading.piston])
+    assert list(strokes) == pytest.approx([float(after(bare).plant.reading.piston)])
 
 
 def test_a_new_start_takes_the_place_of_the_pool(env):
@@ -90,10 +90,12 @@ def test_the_gradient_reaches_the_plants_damping_and_sea(env):
 
     slopes = jax.grad(energy, allow_int=True)(env).plant
     higher, lower = (energy(with_pto(env, damping=jnp.float32([k]))) for k in (750, 650))
-    assert slopes.bodies.pto.damping[0] == pytest.approx((higher - lower) / 100, rel=0.05)
-    by_scale = slopes.wavemaker.amplitude @ env.plant.wavemaker.amplitude
+    assert float(slopes.bodies.pto.damping[0]) == pytest.approx(
+        float(higher - lower) / 100, rel=0.05
+    )
+    by_scale = float(slopes.wavemaker.amplitude @ env.plant.wavemaker.amplitude)
     higher, lower = (energy(with_waves(env, factor)) for factor in (1.02, 0.98))
-    assert by_scale == pytest.approx((higher - lower) / 0.04, rel=0.2) and by_scale != 0
+    assert by_scale == pytest.approx(float(higher - lower) / 0.04, rel=0.2) and by_scale != 0
 
 
 @pytest.mark.slow

@@ -58,7 +58,7 @@ def test_typed_keys_win_wherever_they_stand(write):
         ("seed: 1\ntank:\n  depth: 1.1 m", "line 3: tank.depth.*no unit"),
         ("seed: 1\nseed: 2", "line 2: seed is set again"),
         ("seed: 1\ncase: lake", "line 2.*case must be"),
-        ("seed: 1\nsph:\n  cfl: 3", "line 3 .sph.cfl.*stable"),
+        ("seed: 1\nsph:\n  cfl: 3", "line 3: sph.cfl.*stable"),
         ("seed: 1\nfloats:\n  free: [twirl]", "line 3 .floats.free"),
         ("seed: 1\nwaves:\n  file: nowhere.csv", "line 3 .waves.file.*no file"),
         ("seed: 1\ntank: 3", "line 2.*'tank'"),
