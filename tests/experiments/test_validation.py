@@ -125,7 +125,7 @@ WAVES = [
         within(percent("absorbing piston"), 1.4, 1),
     ),
     check("precision", LONG, within(error("Height"), 0.05, 0.05)),
-    check("precision-stand_in", SLOW, bounded(error("Height"), -1, 1), dp=0.11, duration=18),
+    check("precision-stand_in", SLOW, bounded(error("Height"), -0.1, 0.1), dp=0.11, duration=18),
     *(
         check(
             f"jonswap-{name}",
@@ -242,13 +242,13 @@ LABORATORIES = [
     check(
         "free_box-stand_in",
         SLOW,
-        bounded(error("Heave|Surge"), -10, 10),
-        # Pitch is near resonance, and these particles are too few for it.
-        bounded(error("Pitch"), -50, 50),
+        bounded(error("Heave|Surge"), np.array([4, -3]), np.array([10, 3])),
+        # Pitch is near resonance, and these particles leave it 15 % low.
+        bounded(error("Pitch"), -20, -10),
         dp=0.015,
     ),
     check("ciemito", LONG, between(percent("RMS error"), 9.7, 10.1, 1)),
-    check("ciemito-stand_in", SLOW, bounded(percent("gauge [12]"), 0, 15), dp=0.02),
+    check("ciemito-stand_in", SLOW, bounded(percent("gauge [12]"), 8.5, 11), dp=0.02),
     flap(SLOW, "1012_1", measured=8.5, theory=2.0),
     flap(LONG, "1061_1", measured=12.2, theory=2.6),
     flap(SLOW, "1062_1", measured=10.4, theory=1.3),
@@ -289,7 +289,7 @@ LABORATORIES = [
 
 DEVICES = [
     check("fixed_section", LONG, near(error("force"), [-0.3, -3.2], 2)),
-    check("fixed_section-stand_in", SLOW, bounded(error("force"), -10, 10), dp=0.033),
+    check("fixed_section-stand_in", SLOW, bounded(error("force"), -6, 0), dp=0.033),
     check(
         "free_section",
         LONG,
@@ -307,8 +307,8 @@ DEVICES = [
             offsets=[offset],
         )
         for offset, periods, troughs in (
-            (1, [1.9, 1.9], [-8.6, -5.4]),
-            (5, [-4.0, -2.7], [-14.8, -13.9]),
+            (1, [0.5, 0.5], [-7.7, -4.4]),
+            (5, [-4.0, -4.0], [-14.1, -12.7]),
         )
     ),
     check("hinged_flap-1.2_s", SLOW, near(error("Travel"), -2.7, 2), periods=[1.2]),
