@@ -1,21 +1,27 @@
 """The commands, their results and the environments, from Python."""
 
+import contextlib
 import dataclasses
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
+
+import jax
 
 from jaxmarl_wec import registry
 from jaxmarl_wec.control.policy import Policy
+from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
 from jaxmarl_wec.execution import execute
 from jaxmarl_wec.model import case as model
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.plant import Model
 from jaxmarl_wec.plants.twin.model import Twin
 from jaxmarl_wec.running import policy_files, run_folder
 from jaxmarl_wec.settings.jobs import Job
-from jaxmarl_wec.settings.keys.table import describes_case
+from jaxmarl_wec.settings.keys.table import Keys, describes_case
+from jaxmarl_wec.settings.objects.fields import chosen_in, with_keys
 from jaxmarl_wec.settings.words import sources
 from jaxmarl_wec.studies.environment import Environment
 from jaxmarl_wec.studies.study import Study
@@ -25,7 +31,7 @@ if TYPE_CHECKING:
     import xarray
 
 OfSignals = Callable[[Signals], Any] | None
-_Origin = tuple[tuple[str, ...], model.Case]  # The keys, and what they made.
+_Origin = tuple[tuple[str, ...], model.Case, Keys]  # The words, what they made, and their values.
 
 
 class Case(model.Case):
@@ -46,11 +52,16 @@ class Case(model.Case):
     def from_keys(cls, *keys: str) -> Self:
         """The case that `jaxwec` makes of these keys, such as "floats.count=3".
 
-        It remembers any others, such as "train.episodes=2", for `run`, `make_env` and `fit_twin`.
+        It remembers any others, such as "train.episodes=2", for studies that leave them unset.
         """
         job = Job("case", (), of_case=_words(keys))
         with job.working():
-            return cls(**vars(job.case), _origin=(keys, job.case))
+            values = {key: job.keys[key] for key in job.asked.given}
+            return cls(**vars(job.case), _origin=(keys, job.case, values))
+
+    def _completing(self, study: Any) -> Any:
+        remembered = self._origin[2] if self._origin else {}
+        return with_keys(study, {k: remembered[k] for k in remembered.keys() - chosen_in(study)})
 
 
 def _words(given: Sequence[Any]) -> list[str]:
@@ -66,7 +77,7 @@ def _job(
     if not (given and isinstance(case := given[0], model.Case)):
         return Job(command, _words(given), study=study, **functions)
     functions = {name: functions.get(name) or getattr(case, name) for name in ("observe", "reward")}
-    keys, made = getattr(case, "_origin", None) or ((), None)
+    keys, made, _ = getattr(case, "_origin", None) or ((), None, None)
     if made and all(getattr(case, k) is x for k, x in vars(made).items() if k not in functions):
         return Job(command, _words(given[1:]), None, study, keys, **functions)
     others = [x for x in sources.gather(keys).overrides if not describes_case(x.partition("=")[0])]
@@ -80,6 +91,10 @@ class Run:
     folder: Path
     config: dict[str, Any] = dataclasses.field(repr=False)
     summary: dict[str, Any] = dataclasses.field(repr=False)
+
+    def __eq__(self, other: object) -> bool:
+        """It also equals the result that wrote it."""
+        return all(getattr(other, name, None) == x for name, x in vars(self).items())
 
     @property
     def series(self) -> "xarray.Dataset":
@@ -98,6 +113,17 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
 def load_policy(run: str | os.PathLike[str]) -> Policy:
     """The policy of a run folder, a policy file or a shipped name: call it on observations."""
     return policy_files.read_policy(policy_files.locate(os.fspath(run)))[0]
+
+
+@contextlib.contextmanager
+def _environment(given: Sequence[Any], **functions: Any) -> Iterator[tuple[Environment, Task]]:
+    job, has_float64 = _job("make_env", given, **functions), jax.enable_x64.value
+    with job.working():
+        refusal = 'float64 needs jax.config.update("jax_enable_x64", True) first.'
+        require(has_float64 or job.case.precision == "float32", refusal, "Case.precision")
+        task = job.study.task(job.case)
+        job.warn_of_ignored(task.rig.seas.source.kind)
+        yield cast(Environment, job.study), task
 
 
 def make_env(
@@ -119,23 +145,17 @@ def make_env(
     """
     if plant is not None and not hasattr(plant, "settled"):
         raise SetupError(f"plant must come from fit_twin(case), and not be {plant!r:.60}.")
-    job = _job("make_env", overrides, observe=observe, reward=reward)
-    with job.working():
-        study, task = job.study, job.study.task(job.case)
-        assert isinstance(study, Environment)
-        job.warn_of_ignored(task.rig.seas.source.kind)
+    with _environment(overrides, observe=observe, reward=reward) as (study, task):
         return study.env(task, testing, plant)
 
 
 def fit_twin(*overrides: Case | str) -> Twin:
     """A fast plant for `make_env`, fitted to a run of the case's tank. Keys may follow the case.
 
-    It serves other seas of the same period, and other dampings. `fit.heave_error` is its RMS error.
+    It serves other dampings, and like seas of the same period. `fit.heave_error` is its RMS error.
     """
-    job = _job("make_env", overrides)
-    with job.working():
-        assert isinstance(job.study, Environment)
-        return job.study.fitted_twin(job.study.task(job.case))
+    with _environment(overrides) as (study, task):
+        return study.fitted_twin(task)
 
 
 def run(

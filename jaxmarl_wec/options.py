@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import inspect
 import itertools
+import types
 import typing
 from dataclasses import field
 from typing import Annotated, Any, Literal, Self, dataclass_transform
@@ -44,6 +45,7 @@ Seed = Annotated[Whole, Le(2**31 - 1)]
 Point = tuple[Number, ...]
 
 _CONFIG = pydantic.ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
+_IN_WORDS = {"Callable": "a function", "Sequence": "a list"}
 _FAULTS = {
     "greater_than": "must be positive, not {input}",
     "greater_than_equal": "cannot be negative, and is {input}",
@@ -147,6 +149,29 @@ def checked(values: Any) -> dict[str, Any]:
     return {name: one.checked(getattr(values, name), f"{owner}.{name}") for name, one in declared}
 
 
+def _require_kind(values: Any, one: dataclasses.Field[Any]) -> None:
+    """Of a field that holds an object, which pydantic would copy or not know."""
+    value, name = getattr(values, one.name), f"{type(values).__name__}.{one.name}"
+    hints = typing.get_args(one.type) if isinstance(one.type, types.UnionType) else [one.type]
+    kinds: Any = tuple(typing.get_origin(x) or x for x in hints)
+    if isinstance(kinds[0], type) and kinds[0].__module__ not in ("builtins", "typing"):
+        usual = type(one.default) if dataclasses.is_dataclass(one.default) else kinds[0]
+        wanted = _IN_WORDS.get(usual.__name__, f"an object such as {usual.__name__}()")
+        refusal = f"{name} must be {wanted}, not {value!r:.60}."
+        require(value is one.default or isinstance(value, kinds), refusal, name)
+
+
+def _content(value: Any) -> Any:
+    """Hashable, and equal for equal values, though they hold arrays and lists."""
+    if dataclasses.is_dataclass(value):
+        compared = (x.name for x in dataclasses.fields(value) if x.compare)
+        return type(value), *(_content(getattr(value, name)) for name in compared)
+    if isinstance(value, dict):
+        return frozenset(map(_content, value.items()))
+    value = np.asarray(value).tolist() if hasattr(value, "__array__") else value
+    return tuple(map(_content, value)) if isinstance(value, list | tuple) else value
+
+
 @dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(field,))
 class Frozen:
     """Makes each subclass a frozen dataclass with keyword arguments."""
@@ -155,10 +180,20 @@ class Frozen:
 
     def __init_subclass__(cls, **more: Any) -> None:
         super().__init_subclass__(**more)
-        dataclasses.dataclass(frozen=True, kw_only=True, eq=cls._is_value, repr=cls._is_value)(cls)
+        dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=cls._is_value)(cls)
 
     def __post_init__(self) -> None:
         vars(self).update(checked(self))
+        for one in dataclasses.fields(self) if self._is_value else ():  # type: ignore[arg-type]
+            if "option" not in one.metadata:
+                _require_kind(self, one)
+
+    def __eq__(self, other: object) -> bool:
+        is_alike = self._is_value and type(other) is type(self)
+        return _content(self) == _content(other) if is_alike else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(_content(self)) if self._is_value else id(self)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed, which is checked again."""

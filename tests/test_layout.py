@@ -50,5 +50,5 @@ def test_every_field_that_a_message_names_has_a_key():
     fields = {
         x for path in FILES for text in texts(path) for x in re.findall(r"`([A-Z]\w+\.\w+)", text)
     }
-    only_in_python = {"Pto.body", "Device.ptos", "Sea.in_open_water"}
+    only_in_python = {"Pto.body", "Device.ptos"}
     assert len(fields) > 40 and {x for x in fields if not key_for(x)} == only_in_python

@@ -1,5 +1,7 @@
 """A team's deterministic policy."""
 
+import math
+
 import jax.numpy as jnp
 from flax import struct
 from jaxtyping import Array, Float, PRNGKeyArray
@@ -43,12 +45,13 @@ class Policy(struct.PyTreeNode):
                 f"The policy takes observations of the shape (..., {floats or 'floats'}, "
                 f"{features}), with one row for each float, and not {shape}."
             )
-        return jnp.asarray(observation, jnp.float32).reshape(*batch, -1, self.inputs)
+        agents = math.prod(shape[len(batch) :]) // self.inputs
+        return jnp.asarray(observation, jnp.float32).reshape(*batch, agents, self.inputs)
 
     def __call__(self, observation: Observations) -> Float[Array, "*batch actions"]:
         """Each float's action, in [-1, 1]. Where a float has two, they come one after the other."""
         mean = action_distribution(self.actors, self.by_agent(observation))[0]
-        return jnp.tanh(mean).reshape(*mean.shape[:-2], -1)
+        return jnp.tanh(mean).reshape(*mean.shape[:-2], math.prod(mean.shape[-2:]))
 
 
 def new_policy(

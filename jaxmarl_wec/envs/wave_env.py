@@ -9,13 +9,14 @@ from typing import Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from flax import struct
+from flax import serialization, struct
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 import jaxsph
 from jaxmarl_wec.envs import costs
 from jaxmarl_wec.model.pto import Damping, Prices
 from jaxmarl_wec.numpy_policy import HISTORY_STRIDE
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.plant import Plant, PlantState, Setting, mechanics, with_mechanics
 
 GAUGES_PER_FLOAT = 4
@@ -89,13 +90,18 @@ def _layout(tree: Any) -> Any:
     return jax.tree.structure(tree), list(map(np.shape, jax.tree.leaves(tree)))
 
 
+def _carried(own: Array, drawn: Array, was: Array) -> Array:
+    """`drawn`, changed as `was` is in `own`. A complex amplitude's change takes the drawn phase."""
+    turn = drawn / jnp.where(was == 0, 1, was) if jnp.iscomplexobj(was) else 1
+    return drawn + (own - was) * turn
+
+
 def _in_drawn_sea(plant: Plant, drawn: Any, reference: Any) -> Plant:
     if reference is None:
         return plant.replace(wavemaker=drawn)
     if _layout(plant.wavemaker) != _layout(reference):  # Another kind of sea serves every start.
         return plant
-    moved = jax.tree.map(lambda own, x, was: own + (x - was), plant.wavemaker, drawn, reference)
-    return plant.replace(wavemaker=moved)
+    return plant.replace(wavemaker=jax.tree.map(_carried, plant.wavemaker, drawn, reference))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,7 +113,8 @@ class WaveEnv:
     true next observation.
 
     It is a pytree, in which each value has one home. The sea, the damping and the stroke are the
-    plant's, and `base_damping` and `stroke` only read and write them there.
+    plant's, and `base_damping` and `stroke` only read and write them there. Change the plant with
+    `replace`, as `dataclasses.replace` would write their old values into the new one.
     """
 
     plant: Plant
@@ -223,6 +230,8 @@ class WaveEnv:
         """What the actions ask of the PTOs. They may also come end to end, float after float."""
         shape = self.num_agents, self.action_size
         action = jnp.asarray(action)
+        refusal = f"The floats' actions need the shape {shape}, and not {action.shape}."
+        require(action.size in (1, np.prod(shape)), refusal)
         action = action.reshape(shape) if action.size > 1 else jnp.full(shape, action.ravel()[0])
         return self.control.command(self, _bounded(action))
 
@@ -291,16 +300,22 @@ class WaveEnv:
         return state.energy / (state.steps * self.plant.interval), state.plant.status
 
 
-def _in_plant(name: str) -> property:
+def _in_plant(field: str, name: str) -> property:
     def write(env: WaveEnv, value: Any) -> None:
         if value is not None:
+            if not getattr(value, "shape", ()):  # One number for all, or a list.
+                value = jnp.full_like(getattr(env, field), jnp.asarray(value))
             vars(env)["plant"] = with_mechanics(env.plant, **{name: value})
 
     return property(lambda env: getattr(mechanics(env.plant), name), write)
 
 
+def _children(env: WaveEnv) -> dict[str, Any]:
+    return {name: getattr(env, name) for name in _CHILDREN}
+
+
 def _flatten(env: WaveEnv) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
-    children = [(jax.tree_util.GetAttrKey(name), getattr(env, name)) for name in _CHILDREN]
+    children = [(jax.tree_util.GetAttrKey(name), x) for name, x in _children(env).items()]
     return children, tuple(getattr(env, name) for name in _STATIC)
 
 
@@ -316,5 +331,10 @@ _FIELDS = {x.name: x.metadata.get("pytree_node", True) for x in dataclasses.fiel
 _STATIC = [name for name, is_child in _FIELDS.items() if not is_child]
 _CHILDREN = [name for name in _FIELDS if name not in (*_STATIC, *_IN_PLANT)]
 for _field, _name in _IN_PLANT.items():
-    setattr(WaveEnv, _field, _in_plant(_name))
+    setattr(WaveEnv, _field, _in_plant(_field, _name))
 jax.tree_util.register_pytree_with_keys(WaveEnv, _flatten, _unflatten)
+serialization.register_serialization_state(
+    WaveEnv,
+    lambda env: serialization.to_state_dict(_children(env)),
+    lambda env, state: env.replace(**serialization.from_state_dict(_children(env), state)),
+)

@@ -103,7 +103,7 @@ class Flume(Basin):
         return 2 if self.width is None else 3
 
     def made(self, sea: jaxsph.Sea, waves: Waves, seed: int) -> jaxsph.Sea:
-        return sea.by_flap(self.hinge) if self.wavemaker == "flap" else sea
+        return sea.by_flap(self.hinge or sea.hinge or 0) if self.wavemaker == "flap" else sea
 
     def build(self, seas: Sequence[jaxsph.Sea], floats: Floats, dim: int, **options: Any) -> Built:
         length, zone = self.lengths(seas[0])

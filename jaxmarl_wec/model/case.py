@@ -67,23 +67,23 @@ class Case(Frozen):
     """Whether to record the water's force and moment on every float."""
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         for name, kind, wanted in (
-            ("device", Device, "a Device"),
             ("seas", jaxsph.Sea | Waves, "a jaxsph.Sea or a Site"),
             ("basin", Basin, "a Flume or OpenWater"),
-            ("scheme", jaxsph.Scheme | None, "a jaxsph.Scheme or None"),
-            ("sensors", Sensors, "Sensors"),
-            ("episodes", Episodes, "Episodes"),
         ):
             if not isinstance(given := getattr(self, name), kind):
                 raise jaxsph.SetupError(f"Case.{name} must be {wanted}, not {given!r:.60}.")
+        super().__post_init__()
         source, is_open = self.source, self.basin.is_open
         message = "One paddle cannot make all of a site's seas. Use `OpenWater`."
         require(is_open or not source.needs_open_water, message)
         if not is_open and (source.heading or source.spreading):
             advice = "Use `OpenWater` for `Waves.heading` and `Waves.spreading`."
             raise jaxsph.SetupError(f"A flume's waves travel along it. {advice}")
+
+    def _completing(self, study: Any) -> Any:
+        """The study, with any options that came with this case."""
+        return study
 
     @property
     def dim(self) -> int:

@@ -7,7 +7,7 @@ from jaxtyping import Array, Float
 
 from jaxmarl_wec import options
 from jaxmarl_wec.options import Frozen, NotNegative, Number, Positive, PositiveShare, option
-from jaxsph import Command, SetupError
+from jaxsph import Command
 
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
 Motion = Literal["joint", "surge", "sway", "heave", "roll", "pitch", "yaw", "none"]
@@ -118,8 +118,5 @@ class Pto(Frozen):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name, kind in (("control", Damping), ("prices", Prices)):
-            if not isinstance(part := getattr(self, name), kind):
-                message = f"Pto.{name} must be an object such as {kind.__name__}(), not {part!r}."
-                raise SetupError(message)
-            options.checked(part)
+        options.checked(self.control)
+        options.checked(self.prices)

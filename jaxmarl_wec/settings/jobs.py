@@ -19,7 +19,7 @@ from jaxmarl_wec.settings.keys.table import Keys, describes_case
 from jaxmarl_wec.settings.keys.wording import in_keys, key_for
 from jaxmarl_wec.settings.objects import hulls
 from jaxmarl_wec.settings.objects.case import case_of, changed
-from jaxmarl_wec.settings.objects.fields import keys_of
+from jaxmarl_wec.settings.objects.fields import chosen_in, keys_of
 from jaxmarl_wec.settings.objects.study import habits, study_of
 from jaxmarl_wec.settings.words import sources
 from jaxmarl_wec.studies.decay import Decay
@@ -87,6 +87,9 @@ class Job:
         self._typed = None if of_case is None else sources.gather(words).entries
         self.asked = resolving.sources_for(command, words, of_case or ())
         of_objects = keys_of(study) if study else {}
+        for key in chosen_in(study) if study and self._typed is not None else ():
+            if key not in (self._typed or ()):  # The study wins over what the case remembers.
+                self.asked.entries.pop(key, None)
         of_objects |= {"floats.count": len(own_case.device.floats)} if own_case else {}
         of_objects |= {"tank.width": 1.0} if own_case and own_case.dim == 3 else {}
         ways = of_case is not None, own_case is None, getattr(study, "policy", None) is not None
@@ -158,9 +161,11 @@ class Job:
         return {} if self._own_case else stored.derived_keys(self.keys, plan.study, plan.task.rig)
 
     def warn_of_ignored(self, kind: str | None) -> None:
-        given = self.asked.given
+        given, of_pto = self.asked.given, Keys()
         if self._typed is not None:  # A case's own words may be meant for other commands.
             given = {key: value for key, value in given.items() if key in self._typed}
         if self._own_case:  # Each of its keys has set a field, or was refused.
-            given = {key: value for key, value in given.items() if not describes_case(key)}
-        ignored.warn(self.command, self.keys, given, kind)
+            for pto in self.case.device.ptos[:1]:
+                of_pto = keys_of(pto) | {"pto.control": pto.control.name}
+            given = {k: x for k, x in given.items() if k in of_pto or not describes_case(k)}
+        ignored.warn(self.command, self.keys | of_pto, given, kind)

@@ -1,5 +1,6 @@
 """What a study is. A new one is a subclass of `Study`, and a line that registers it."""
 
+import logging
 from typing import Any, ClassVar, Generic, TypeVar
 
 import jax
@@ -15,7 +16,7 @@ from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.running import calibration
 from jaxmarl_wec.running.runner import Hook, InitialCondition, Keeping, Runner
 from jaxmarl_wec.studies.results import Result
-from jaxsph import SetupError
+from jaxsph import Sea, SetupError
 
 Found = TypeVar("Found", bound=Result)
 _REGULAR, _IRREGULAR = 14 * PER_PERIOD, 40 * PER_PERIOD  # What counts of a run, as a rule.
@@ -52,12 +53,12 @@ class Study(Frozen, Generic[Found]):
         """Checks the case, and then does the work. It writes nothing."""
         if not isinstance(case, Case):
             raise SetupError(f"A study runs on a Case, not on {case!r:.60}.")
-        if (known := self.without_tank(case)) is not None:
+        study: Study[Found] = case._completing(self)
+        if (known := study.without_tank(case)) is not None:
             return known
         with jax.enable_x64(case.precision == "float64"):
-            task = self.task(case)
-            check_all(self, task)
-            return carry_out(self, Runner(task, Keeping(shows_progress=True)))
+            check_all(study, task := study.task(case))
+            return carry_out(study, Runner(task, Keeping(shows_progress=True)))
 
     def without_tank(self, case: Case) -> Found | None:
         """The result, if the options give it with no tank."""
@@ -65,6 +66,8 @@ class Study(Frozen, Generic[Found]):
 
     def task(self, case: Case) -> Task:
         """The case, built as this study needs it."""
+        if self.seed and isinstance(case.seas, Sea) and case.source.kind == "spectrum":
+            logging.getLogger("jaxwec").warning("A Sea keeps its own seed. Draw it with this one.")
         return Task(Rig(unwatched(case), self.seed), is_controlled=False)
 
     def check(self, task: Task) -> None:

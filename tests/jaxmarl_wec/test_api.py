@@ -49,6 +49,7 @@ def test_a_result_is_typed_and_is_what_its_folder_holds(by_keys):
     stored = wec.load_run(by_keys.folder)
     assert isinstance(by_keys, wec.SimulateResult) and by_keys.settled is False
     assert (by_keys.summary, by_keys.config) == (stored.summary, stored.config)
+    assert by_keys == stored != by_keys.replace(folder=None)
     assert by_keys.mean_power.tolist() == stored.summary["mean_power"] > [0]
     assert pickle.loads(pickle.dumps(by_keys)).summary == stored.summary
     with pytest.raises(dataclasses.FrozenInstanceError):
@@ -93,6 +94,7 @@ def test_a_case_of_ones_own_resumes_as_itself_and_as_no_other(tmp_path, monkeypa
         (lambda case: wec.Energy().run(case), "needs a Site"),
         (lambda case: wec.Train(episodes=1, evaluate_at=[2]).run(case), "`Train.evaluate_at`"),
         (lambda case: wec.Simulate().run("floats.count=1"), "runs on a Case"),
+        (lambda case: wec.make_env(case, "precision=float64"), "needs jax.config.update"),
         (lambda case: wec.make_env(case, plant="twin"), "must come from fit_twin"),
     ],
 )
@@ -115,6 +117,18 @@ def test_a_case_keeps_keys_for_each_command_that_has_a_use_for_them(logged):
     assert wec.run("simulate", case).sph_seconds == 0.3 and "ignores" not in logged.text
     with pytest.raises(jaxsph.SetupError, match="beyond the last, 1"):
         wec.run("train", case)
+
+
+@pytest.mark.parametrize("run", [wec.run, lambda study, case: study.run(case)])
+def test_a_study_takes_from_a_cases_keys_only_what_it_leaves_unset(run):
+    case = wec.Case.from_keys(*TINY, "duration=0.3")
+    assert [run(wec.Simulate(duration=x), case).sph_seconds for x in (None, 0.2)] == [0.3, 0.2]
+
+
+def test_what_a_case_of_ones_own_has_no_use_for_is_warned_of(logged):
+    case = tiny_case(seas=jaxsph.Sea.jonswap(0.08, 1.5, components=6))
+    wec.run("simulate", case, "duration=0.1", "seed=3", "pto.stop_stiffness=5", "pto.stiffness=5")
+    assert "ignores pto.stop_stiffness, since" in logged.text and "its own seed" in logged.text
 
 
 @pytest.mark.slow

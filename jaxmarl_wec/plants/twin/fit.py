@@ -10,6 +10,7 @@ import scipy
 from jaxtyping import Float
 
 import jaxsph
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.twin import model, regression
 from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis, basis_for
 from jaxmarl_wec.plants.twin.model import Forcing, Twin, TwinState
@@ -40,9 +41,10 @@ class Record(NamedTuple):
 
 def _learnt_of(tank: jaxsph.Tank) -> list[Any]:
     """What a twin takes for granted."""
-    bodies, gauges = tank.bodies.replace(pto=tank.bodies.pto.stiffness), tank.gauges
-    hulls = list(map(tuple, tank.hulls))
-    return jax.tree.leaves([tank.interval, gauges.level, gauges.probes[:-1, :, 0], bodies, hulls])
+    pto, gauges, water = tank.bodies.pto, tank.gauges, np.sum(tank.mass)
+    device = tank.bodies.replace(pto=(pto.stiffness, pto.stroke)), tank.hulls
+    basin = water, tank.damping_zone, tank.absorber is None, gauges.level, gauges.probes[:-1, :, 0]
+    return jax.tree.leaves([tank.interval, tank.mass.itemsize, device, basin])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -95,10 +97,12 @@ class FittedTwin:
         is_alike = list(map(np.shape, ours)) == list(map(np.shape, theirs))
         is_alike = is_alike and all(map(np.allclose, ours, theirs))
         if not is_alike or rest.reading.command.is_active != self.like.command.is_active:
-            fault = "The twin was fitted to another device, basin, wave period or kind of control."
+            fault = "The twin was fitted to another device, basin, period, control or precision."
             raise jaxsph.SetupError(f"{fault} Fit one to this case.")
-        pto = tank.bodies.pto
-        twin = dataclasses.replace(self, twin=twin).in_sea(tank)
+        pto, twin = tank.bodies.pto, dataclasses.replace(self, twin=twin).in_sea(tank)
+        known, asked = (np.size(x.wavemaker.omega) for x in (self.records[0].tank, tank))  # type: ignore[union-attr]
+        refusal = "A twin fitted in regular waves knows one frequency. Fit one in this sea."
+        require(known != 1 or asked == 1, refusal)
         twin = twin.replace(damping=pto.damping, stroke=pto.stroke, force_limit=pto.force_limit)
         return twin, *self.settled(twin, time, np.asarray(pto.damping))
 

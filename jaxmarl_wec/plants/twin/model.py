@@ -13,6 +13,7 @@ from jax import lax
 from jaxtyping import Array, Complex, Float
 
 import jaxsph
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.plant import Setting
 
 LOAD_TERMS = 14
@@ -87,16 +88,18 @@ class Twin(struct.PyTreeNode):
     leap: Leap
     interval: float = struct.field(pytree_node=False)
     heaves: bool = struct.field(pytree_node=False, default=True)  # Whether the PTOs act in heave.
-    fit: Any = struct.field(pytree_node=False, default=None)  # The `FittedTwin`, for other seas.
+    fit: Any = struct.field(False, default=None, repr=False)  # The `FittedTwin`, for other seas.
 
     def settled(self, tank: jaxsph.Tank, rest: jaxsph.State, time: float) -> tuple[Twin, Any, Any]:
         """As `plant.Model` asks."""
+        require(self.fit, "Give the plant that fit_twin returned, and not an environment's.")
         return self.fit.standing_in(self.replace(fit=None), tank, rest, time)
 
     @jax.jit
     def step(self, state: TwinState, damping: Setting) -> TwinState:
         """As `jaxsph.step`."""
-        before = state.reading
+        before, advice = state.reading, "Make its environment from a case in that sea."
+        require(isinstance(self.wavemaker, Forcing), f"A twin takes no tank's wavemaker. {advice}")
         samples, floats = before.damping.shape
         share = jnp.arange(1, samples + 1, dtype=before.damping.dtype)[:, None] / samples
         ramp = before.ramp(jaxsph.Command.of(damping))

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from jaxmarl_wec import registry
 from jaxmarl_wec.learning.learner import Learner
 from jaxmarl_wec.options import as_lists, options_of
-from jaxmarl_wec.settings.keys.table import Keys, key_of
+from jaxmarl_wec.settings.keys.table import Keys, defaults, key_of
 
 Value = TypeVar("Value")
 
@@ -26,6 +26,12 @@ def keys_of(value: Any) -> Keys:
     for part in _parts(value).values():
         keys |= keys_of(part) | ({"train.method": part.name} if isinstance(part, Learner) else {})
     return keys
+
+
+def chosen_in(value: Any) -> set[str]:
+    """The keys of its options that are not at their defaults."""
+    usual = defaults()
+    return {key for key, x in keys_of(value).items() if x != usual[key]}
 
 
 def with_keys(value: Value, keys: Keys) -> Value:

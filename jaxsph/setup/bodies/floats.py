@@ -140,6 +140,9 @@ class Float:
         if self.shape is not None:
             object.__setattr__(self, "diameter", float(self.shape.bounds.size[0]))
             object.__setattr__(self, "height", float(self.shape.bounds.size[-1]))
+        unknown = self.options.keys() - {field.name for field in dataclasses.fields(Body)}
+        require(not unknown, f"A float's options are those of Body, and not {unknown}.", "options")
+        require(isinstance(self.loads, Sequence), "A float's loads must be a list.", "loads")
         require_positive(diameter=self.diameter, height=self.height, density=self.density)
         refusal = f"A float's position must be finite, not ({self.x}, {self.y})."
         require(math.isfinite(self.x + self.y), refusal, "y" if math.isfinite(self.x) else "x")

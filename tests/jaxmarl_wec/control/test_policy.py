@@ -22,6 +22,7 @@ def test_a_policy_takes_any_leading_axes(policy, batch):
     one_by_one = np.array([policy(one) for one in seen.reshape(-1, 3, 11)])
     np.testing.assert_allclose(policy(seen), one_by_one.reshape(*batch, -1), atol=1e-6)
     np.testing.assert_array_equal(policy(seen.reshape(-1, 33)[0]), one_by_one[0])
+    assert policy(seen[:0]).shape == (0, *batch[1:], one_by_one.shape[-1])
 
 
 @pytest.mark.parametrize("shape", [(11, 3), (5, 11, 3), (3, 10), ()])

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from flax import serialization
 from helpers import tiny_case
 
 import jaxmarl_wec as wec
@@ -52,7 +53,7 @@ def twin():
 
 def test_the_damping_and_the_stroke_are_the_plants_however_they_are_replaced(env):
     damping = jnp.float32([300])
-    ways = with_pto(env, damping=damping), env.replace(base_damping=damping)
+    ways = with_pto(env, damping=damping), *(env.replace(base_damping=x) for x in (damping, 300))
     for changed in (*ways, dataclasses.replace(env, base_damping=damping)):
         assert changed.base_damping == changed.plant.bodies.pto.damping == 300
         assert after(changed).plant.reading.damping[-1, 0] == 300
@@ -76,6 +77,13 @@ def test_another_kind_of_sea_serves_every_start(env):
     bare = regular.replace(starts=None)  # Which leaves the first start, in the plant's own sea.
     strokes = {float(after(regular, key).plant.reading.piston) for key in jax.random.split(KEY, 6)}
     assert list(strokes) == pytest.approx([float(after(bare).plant.reading.piston)])
+
+
+def test_flax_stores_an_environment_and_an_action_of_another_size_is_refused(env):
+    stored = serialization.to_bytes(env.replace(base_damping=300))
+    assert serialization.from_bytes(env, stored).base_damping == 300
+    with pytest.raises(jaxsph.SetupError, match=r"need the shape \(1, 1\), and not \(3,\)"):
+        env.command(np.zeros(3))
 
 
 def test_a_new_start_takes_the_place_of_the_pool(env):
@@ -128,9 +136,40 @@ def test_the_twin_stands_in_for_the_tank_in_other_seas_and_at_other_dampings(twi
 
 
 @pytest.mark.slow
+def test_a_change_to_a_twins_random_sea_reaches_every_start():
+    case = tiny_case(seas=RANDOM)
+    env = wec.make_env(case, plant=wec.fit_twin(case, "train.warmup=5", "twin.duration=12"))
+    forcing, keys = env.plant.wavemaker, jax.random.split(KEY, 6)
+    calm = env.replace(
+        plant=env.plant.replace(wavemaker=forcing._replace(response=0 * forcing.response))
+    )
+    still = env.replace(starts=None, plant=calm.plant)
+    for key in keys:  # Without waves, each start only rings down.
+        alone = still.replace(start=env.reset(key)[1].plant)
+        np.testing.assert_allclose(after(calm, key).energy, after(alone).energy, rtol=1e-4)
+    assert len({float(after(env, key).energy[0]) for key in keys}) > 2
+    with pytest.raises(jaxsph.SetupError, match="takes no tank's wavemaker"):
+        after(env.replace(plant=env.plant.replace(wavemaker=RANDOM.wavemaker(0.55))))
+    with pytest.raises(jaxsph.SetupError, match="that fit_twin returned"):
+        wec.make_env(case, plant=env.plant)
+
+
+REEF = tiny_case().basin.replace(obstacles=[jaxsph.Box((0.7, 0), (1.1, 0.3))])
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "other", [tiny_case(density=400), tiny_case(seas=jaxsph.Sea.regular(0.08, 1.4))]
+    ("other", "message"),
+    [
+        ([tiny_case(density=400)], "to another"),
+        ([tiny_case(seas=jaxsph.Sea.regular(0.08, 1.4))], "to another"),
+        ([tiny_case().replace(basin=REEF)], "to another"),
+        ([tiny_case(), "tank.absorption=false"], "to another"),
+        ([tiny_case(), "tank.damping_length=1.8"], "to another"),
+        ([tiny_case(), "pto.stroke=0.005"], "to another"),
+        ([tiny_case(seas=RANDOM)], "in regular waves"),
+    ],
 )
-def test_a_twin_refuses_a_tank_that_it_does_not_know(twin, other):
-    with pytest.raises(jaxsph.SetupError, match="fitted to another"):
-        wec.make_env(other, plant=twin)
+def test_a_twin_refuses_a_tank_that_it_does_not_know(twin, other, message):
+    with pytest.raises(jaxsph.SetupError, match=f"fitted {message}"):
+        wec.make_env(*other, plant=twin)

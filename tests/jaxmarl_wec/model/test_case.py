@@ -1,4 +1,5 @@
 import dataclasses
+import pickle
 from typing import Annotated
 
 import numpy as np
@@ -48,7 +49,13 @@ def test_a_floats_own_damper_becomes_its_pto_and_goes_back_to_the_tank():
         (lambda: wec.Device([BUOY] * 2, [wec.Pto(body=1)] * 2), "its own `Pto.body`"),
         (lambda: wec.Device([jaxsph.Float(1, damping=5)], [wec.Pto()]), "Move them to its Pto"),
         (lambda: wec.Device([BUOY] * 2, [wec.Pto(), wec.Pto(control=wec.Force())]), "same kind"),
-        (lambda: wec.Case([BUOY]), "Case.device must be a Device"),
+        (lambda: wec.Case([BUOY]), r"Case.device must be an object such as Device\(\)"),
+        (lambda: wec.Case(wec.Device([]), reward=3), "Case.reward must be a function"),
+        (lambda: wec.Flume(obstacles=jaxsph.Bed((1, 2), (0, 1))), "obstacles must be a list"),
+        (lambda: wec.Train(learner=wec.Gradient), r"Train.learner .* such as Masac\(\)"),
+        (lambda: wec.Evaluate(policy="regular_2d_1"), "Evaluate.policy must be an object"),
+        (lambda: jaxsph.Float(2, options={"fre": "all"}), "those of Body, and not {'fre'}"),
+        (lambda: jaxsph.Float(2, loads=jaxsph.Spring([1] * 6)), "loads must be a list"),
         (lambda: wec.Case(wec.Device([]), precision="half"), "float32, float64"),
         (lambda: wec.Flume(hinge=0.1), "is for a flap"),
         (lambda: wec.Train(hidden=[]), "Train.hidden needs at least one value"),
@@ -66,6 +73,22 @@ def test_values_are_frozen_and_take_numpys_numbers():
     for value, name in ((pto, "damping"), (case, "seas"), (case.device, "ptos")):
         with pytest.raises(dataclasses.FrozenInstanceError):
             setattr(value, name, None)
+
+
+def test_cases_are_equal_and_hash_by_their_values():
+    def case(seed=0, stiffness=1.0, **more):
+        moored = jaxsph.Float(3, loads=[jaxsph.Spring(np.full(6, stiffness))], options={"drag": 1})
+        return wec.Case(wec.Device([moored]), jaxsph.Sea.jonswap(0.1, 1.5, seed=seed), **more)
+
+    assert case() == case() == pickle.loads(pickle.dumps(case()))
+    others = case(1), case(stiffness=2), case(reward=lambda x: 0), case(reward=lambda x: 1)
+    assert len({case(), case(), *others}) == 5
+
+
+def test_a_flume_keeps_the_hinge_that_its_sea_has():
+    sea = jaxsph.Sea.regular(0.1, 1.5).by_flap(0.2)
+    case = wec.Case(wec.Device([]), sea, wec.Flume(wavemaker="flap"))
+    assert Seas(case.source, case.basin, 0.055, 0).first.hinge == 0.2
 
 
 @given(st.floats(0.1, 100))
