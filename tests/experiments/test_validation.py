@@ -134,7 +134,7 @@ WAVES = [
             near(error(r"Tp \(s"), 1.9, 0.5),
             spacings=[dp],
         )
-        for name, dp, height in (("coarse", COARSE, -6.5), ("medium", MEDIUM, -5.6))
+        for name, dp, height in (("coarse", COARSE, -6.4), ("medium", MEDIUM, -7.1))
     ),
     standing(LONG, 25, 0.02, loss=1.2, period=0.4, rise=1.13),
     standing(LONG, 25, 0.05, loss=1.1, period=0.5, rise=1.13),
