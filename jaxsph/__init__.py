@@ -3,7 +3,7 @@
 from jaxsph import io, waves
 from jaxsph.errors import SetupError, SimulationError, TankError
 from jaxsph.pairs.native.compiler import cache_directory, keep_compiled_programs
-from jaxsph.physics.command import Command
+from jaxsph.physics.bodies import Command
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.terms.term import Term
 from jaxsph.setup.bodies.attachments import Hinge, Joint, Line, Load, Slider, Spring

@@ -4,7 +4,7 @@ Bodies always move in three dimensions. In a 2-D tank sway, roll and yaw are loc
 inertia, force and damping are per metre of width.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from flax import struct
@@ -20,6 +20,31 @@ Quaternions = Float[Array, "*n 4"]
 # A hull's acceleration feeds back on its own pressure a step late, which is unstable for light
 # bodies. Relaxing it over five steps is stable down to a draft of a fraction of a particle.
 _RELAXATION = 0.2
+
+
+class Command(NamedTuple):
+    """A PTO that can also push. It exerts `force - stiffness * travel - damping * speed`.
+
+    Each field has one value for each PTO, and None stands for zero. The force limit holds for the
+    whole sum, and all of its work counts as power. The spring of a `Body` is apart from this, and
+    costs nothing.
+    """
+
+    damping: Any
+    stiffness: Any = None
+    force: Any = None
+
+    @classmethod
+    def of(cls, setting: Any) -> "Command":
+        """A command as it is, or one for a plain damping."""
+        return setting if isinstance(setting, cls) else cls(setting)
+
+    @property
+    def is_active(self) -> bool:
+        return self.stiffness is not None or self.force is not None
+
+    def filled(self) -> "Command":
+        return Command(*(0 * self.damping if value is None else value for value in self))
 
 
 class PowerTakeOff(struct.PyTreeNode):

@@ -13,8 +13,7 @@ from jaxsph.pairs.interface import Fields, Formula, Particle, Values, keep_sums
 from jaxsph.pairs.neighbours import Lists
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics import bodies, fluid, linkage, moorings, solids, walls
-from jaxsph.physics.bodies import Motion
-from jaxsph.physics.command import Command
+from jaxsph.physics.bodies import Command, Motion
 from jaxsph.physics.kernel import Scales
 from jaxsph.physics.solids import Piston
 from jaxsph.physics.terms.smoothing import Hpdc, Muffling, Vem

@@ -8,8 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxsph.constants import GRAVITY
 from jaxsph.physics import bodies, linkage, tait
-from jaxsph.physics.bodies import Motion
-from jaxsph.physics.command import Command
+from jaxsph.physics.bodies import Command, Motion
 from jaxsph.solver import gauges
 from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.integrators import Outcome

@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxsph.errors import SimulationError, require_positive
-from jaxsph.physics.command import Command
+from jaxsph.physics.bodies import Command
 from jaxsph.solver.inspection import leeway
 from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.state import Reading, State

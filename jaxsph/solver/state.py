@@ -5,8 +5,7 @@ import jax.numpy as jnp
 from flax import struct
 from jaxtyping import Array, Float, Int
 
-from jaxsph.physics.bodies import Motion
-from jaxsph.physics.command import Command
+from jaxsph.physics.bodies import Command, Motion
 from jaxsph.solver.status import Status
 from jaxsph.waves.absorption import Absorption
 

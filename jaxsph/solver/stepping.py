@@ -11,8 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from jaxsph.pairs.interface import Fields, Points
 from jaxsph.pairs.neighbours import Lists, block_order
 from jaxsph.physics import fluid, solids
-from jaxsph.physics.bodies import Motion
-from jaxsph.physics.command import Command
+from jaxsph.physics.bodies import Command, Motion
 from jaxsph.physics.solids import Piston
 from jaxsph.solver import boundaries, gauges
 from jaxsph.solver.apparatus import Apparatus, equations_of

@@ -2,7 +2,7 @@
 
 from jaxtyping import ArrayLike
 
-from jaxsph.physics.command import Command
+from jaxsph.physics.bodies import Command
 from jaxsph.solver import sensitivity, stepping
 from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.state import State
