@@ -12,8 +12,7 @@ from jaxsph.pairs.interface import Particle, Scalar, Values
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics import matrices, tait
 from jaxsph.physics.kernel import Pair, Scales
-from jaxsph.physics.terms.surroundings import Surroundings
-from jaxsph.physics.terms.term import Term
+from jaxsph.physics.terms.term import Surroundings, Term
 
 Kind = TypeVar("Kind", bound=Term)
 

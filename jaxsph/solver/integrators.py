@@ -17,7 +17,7 @@ from jaxsph.physics.bodies import Command, Motion
 from jaxsph.physics.kernel import Scales
 from jaxsph.physics.solids import Piston
 from jaxsph.physics.terms.smoothing import Hpdc, Muffling, Vem
-from jaxsph.physics.terms.surroundings import survey
+from jaxsph.physics.terms.term import survey
 from jaxsph.solver.apparatus import Apparatus, equations_of
 
 _SPENT = ("shear_correction", "stress", "jostle")  # Only the push that they give is held.

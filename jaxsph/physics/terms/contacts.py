@@ -7,8 +7,7 @@ from jaxsph.constants import WATER_DENSITY
 from jaxsph.pairs.interface import Particle, Scalar, Values
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics.kernel import Pair, Scales
-from jaxsph.physics.terms.surroundings import Surroundings
-from jaxsph.physics.terms.term import Term
+from jaxsph.physics.terms.term import Surroundings, Term
 
 
 def _riemann_pressure(closing: Scalar, limiter: float, c: float) -> Scalar:

@@ -14,8 +14,7 @@ from jaxsph.pairs.vector import Vec
 from jaxsph.physics import kernel, matrices
 from jaxsph.physics.kernel import Pair
 from jaxsph.physics.matrices import symmetric_product
-from jaxsph.physics.terms.surroundings import Surroundings
-from jaxsph.physics.terms.term import Term
+from jaxsph.physics.terms.term import Surroundings, Term
 
 
 class GradientCorrection(Term):

@@ -3,10 +3,65 @@
 import dataclasses
 from typing import dataclass_transform
 
+import jax.numpy as jnp
+from jax import lax
+
 from jaxsph.pairs.interface import Particle, Scalar, Values
 from jaxsph.pairs.vector import Vec
+from jaxsph.physics import matrices
 from jaxsph.physics.kernel import Pair, Scales
-from jaxsph.physics.terms.surroundings import Surroundings
+
+
+def survey(pair: Pair) -> Values:
+    """The sums of `Surroundings`. The flow is fitted over water only, as it slips along solids."""
+    r, slope = pair.gap.vector, pair.slope
+    weighted, sums = r * slope, {"fullness": pair.gap.weight * pair.j.volume}
+    moment = Vec(weighted[a] * r[b] for a in range(len(r)) for b in range(a, len(r)))
+    if not pair.from_fluid:
+        return sums | {"solid_moment": moment, "solid_offset": weighted}
+    difference = pair.i.velocity - pair.j.velocity
+    return sums | {
+        "water_moment": moment,
+        "water_offset": weighted,
+        "velocity_excess": difference * slope,
+        "velocity_moment": matrices.from_rows(weighted * part for part in difference),
+    }
+
+
+class Surroundings:
+    """The moment matrix A = -sum V_j F r r, and a linear fit of the flow. Constants are chosen.
+
+    A would be the identity if the sums were exact. Corrections are of first order in I - A, which
+    needs no inverse and stays bounded in spray.
+    """
+
+    # Near the surface A shrinks, and its shear part is a larger share of it. Making up for all of
+    # that would drive currents beside hulls, and making up for none drains short waves.
+    SURFACE_BOOST = 0.4
+    RIDGE = 0.05  # Keeps the fit bounded in spray and thin sheets.
+    # Beside the surface or a solid the fit is one-sided, and mistakes a little of a wave for an
+    # eddy. Between these shares of the water in A, a particle passes from an edge to the interior.
+    EDGE, INTERIOR = 0.75, 0.97
+
+    def __init__(self, scales: Scales, sums: Particle) -> None:
+        self.scales, self.sums, scale = scales, sums, -scales.gradient
+        self.fullness = sums.fullness * scales.peak
+        moment = (sums.water_moment + sums.solid_moment) * scale
+        self.shortfall = 1 - matrices.mean_of_diagonal(moment)
+        shrinkage = 1 - self.SURFACE_BOOST * jnp.minimum(self.shortfall, 0.5)
+        self.shear_correction = matrices.deviator(moment) * (-1 / shrinkage)
+        # Away from solids, and midway between two, the normal shrinks to nothing.
+        away = sums.solid_offset * (scale * scales.h)
+        self.wall_normal = away * lax.rsqrt(away.dot(away) + 1e-8)
+
+        ridged = matrices.plus_identity(sums.water_moment * (scale * (1 - self.RIDGE)), self.RIDGE)
+        self.inverse = matrices.symmetric_inverse(ridged) * scale
+        moments = matrices.rows_of(sums.velocity_moment)
+        self.gradient = [matrices.symmetric_product(self.inverse, row) for row in moments]
+        strain = matrices.symmetric_rows(matrices.deviator(matrices.symmetric_part(self.gradient)))
+        self.shear_rate = jnp.sqrt(0.5 * sum(row.dot(row) for row in strain) + 1e-8)
+        share = matrices.mean_of_diagonal(sums.water_moment) * scale
+        self.interior = jnp.clip((share - self.EDGE) * (1 / (self.INTERIOR - self.EDGE)), 0.0, 1.0)
 
 
 @dataclass_transform(frozen_default=True)

@@ -12,7 +12,7 @@ from jaxsph.pairs.vector import Vec
 from jaxsph.physics.fluid import Equations
 from jaxsph.physics.kernel import Scales
 from jaxsph.physics.terms.corrections import EddyViscosity, JostleDamping
-from jaxsph.physics.terms.surroundings import Surroundings, survey
+from jaxsph.physics.terms.term import Surroundings, survey
 
 DP, C = 0.05, 30.0
 

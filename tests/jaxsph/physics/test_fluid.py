@@ -10,7 +10,7 @@ from jaxsph.pairs.vector import Vec
 from jaxsph.physics import fluid, tait, walls
 from jaxsph.physics.fluid import Equations
 from jaxsph.physics.kernel import Scales
-from jaxsph.physics.terms.surroundings import survey
+from jaxsph.physics.terms.term import survey
 
 
 def equations(scheme, dim):
