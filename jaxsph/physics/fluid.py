@@ -1,9 +1,10 @@
-"""The water's equations: pressure and continuity, and the places where the terms add to them."""
+"""The water's equations, with the places where terms add to them, and its pressure on solids."""
 
 import itertools
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -11,7 +12,8 @@ from jaxsph.constants import GRAVITY
 from jaxsph.pairs.interface import Particle, Scalar, Values
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics import matrices, tait
-from jaxsph.physics.kernel import Pair, Scales
+from jaxsph.physics.kernel import Pair, Scales, separation
+from jaxsph.physics.terms.contacts import Waterline
 from jaxsph.physics.terms.term import Surroundings, Term
 
 Kind = TypeVar("Kind", bound=Term)
@@ -101,3 +103,47 @@ def pace(scales: Scales, velocity: Vec, acceleration: Vec) -> Scalar:
     velocity, acceleration = lax.stop_gradient((velocity, acceleration))
     from_force = scales.h / scales.headroom**2 * jnp.sqrt(acceleration.dot(acceleration))
     return jnp.maximum(velocity.dot(velocity), from_force)
+
+
+def on_hulls(solid: Particle, term: Any) -> Any:
+    """Zero for other solids, in a form that lets the native back end skip their sums."""
+    return jax.tree.map(lambda part: jnp.where(solid.is_hull > 0, part, 0), term)
+
+
+def held_reaction(equations: Equations, on_walls: bool, solid: Particle, water: Particle) -> Values:
+    pair = equations.scales.pair(False, water, solid)
+    push = {"held_push": -equations.held_push(pair) * pair.gap.slope(water.volume)}
+    return push if on_walls else on_hulls(solid, push)
+
+
+def wall_terms(equations: Equations, on_walls: bool, solid: Particle, water: Particle) -> Values:
+    """Sums to a solid particle's pressure (Adami, Hu and Adams 2012), and the force on it."""
+    pair, waterline = equations.scales.pair(False, water, solid), equations.find(Waterline)
+    r, weight = -pair.gap.vector, pair.gap.weight * water.volume
+    slope = pair.gap.slope(water.volume)
+    head = tait.density(water.compression) * solid.acceleration.raised(GRAVITY).dot(r)
+    # The reaction is linear in the solid's own pressure, so the same pass can sum it.
+    gradient, impact = r * slope, total(term.wall_push(pair) for term in equations.terms)
+    force = {"gradient": gradient, "push": gradient * water.pressure - impact * slope}
+    upright = waterline.uprightness(water) if waterline else 0.0
+    return {
+        "weight": weight,
+        "weighted_pressure": weight * (water.pressure - head),
+        "weighted_rise": on_hulls(solid, weight * head * upright),
+    } | (force if on_walls else on_hulls(solid, force))
+
+
+def wall_pressure(scales: Scales, with_force: bool, solid: Particle, sums: Particle) -> Values:
+    """But for a `Waterline`, it is clipped at zero: suction would glue the surface to the wall."""
+    weight = sums.weight + 1e-7 * scales.dp**scales.dim
+    pressure = jnp.maximum(sums.weighted_pressure, -jax.nn.relu(sums.weighted_rise)) / weight
+    if not with_force:
+        return {"pressure": pressure}
+    push = total([sums.push, sums.gradient * pressure, vars(solid).get("held_push")])
+    return {"pressure": pressure, "force": push * (-scales.gradient * solid.volume)}
+
+
+def burial_terms(scales: Scales, i: Particle, solid: Particle) -> Values:
+    """Sums to the share of a point's kernel that lies in solids: a half on a flat wall."""
+    gap = separation(i.position, solid.position, scales.h)
+    return {"burial": gap.weight * (solid.volume * scales.peak)}

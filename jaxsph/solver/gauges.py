@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.pairs.interface import Fields, Particle, Values
 from jaxsph.pairs.neighbours import Lists, Search
-from jaxsph.physics import kernel, walls
+from jaxsph.physics import fluid, kernel
 from jaxsph.physics.bodies import Motion, rotated
 from jaxsph.physics.kernel import Scales
 
@@ -33,7 +33,7 @@ def _share_terms(scales: Scales, name: str, probe: Particle, other: Particle) ->
     total = 1 - falloff * (dim - 1) / dim * moment(dim + 1) / moment(dim - 1)
     aside = sum((probe.position[axis] - other.position[axis]) ** 2 for axis in range(dim - 1))
     sharpening = 1 / total - aside * (falloff / total / (2 * scales.h) ** 2)
-    return {name: walls.burial_terms(scales, probe, other)["burial"] * sharpening}
+    return {name: fluid.burial_terms(scales, probe, other)["burial"] * sharpening}
 
 
 def _wetness(_: Particle, sums: Particle) -> Values:

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxsph.pairs.interface import Fields, Points, Scalar, keep_sums
-from jaxsph.physics import walls
+from jaxsph.physics import fluid
 from jaxsph.physics.scheme import LEEWAY
 from jaxsph.solver.apparatus import Apparatus, equations_of
 from jaxsph.solver.integrators import Carry
@@ -28,7 +28,7 @@ def leeway(tank: Apparatus) -> float:
 def inspect(tank: Apparatus, carry: Carry, anchor: Points, solid: Fields, time: Scalar) -> Status:
     """`anchor` is where the water was at the interval's start."""
     scheme, water, lists, lengths = tank.scheme, carry.water, carry.lists, carry.lengths
-    terms = functools.partial(walls.burial_terms, equations_of(tank).scales)
+    terms = functools.partial(fluid.burial_terms, equations_of(tank).scales)
     burial = tank.search.sweep(lists, "fluid", water, keep_sums, solid=(terms, solid))["burial"]
 
     def outside(points: Points, margin: float) -> Array:

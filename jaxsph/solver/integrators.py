@@ -12,7 +12,7 @@ from jaxsph.pairs.arguments import Argument
 from jaxsph.pairs.interface import Fields, Formula, Particle, Values, keep_sums
 from jaxsph.pairs.neighbours import Lists
 from jaxsph.pairs.vector import Vec
-from jaxsph.physics import bodies, fluid, linkage, moorings, solids, walls
+from jaxsph.physics import bodies, fluid, linkage, moorings, solids
 from jaxsph.physics.bodies import Command, Motion
 from jaxsph.physics.kernel import Scales
 from jaxsph.physics.solids import Piston
@@ -87,7 +87,7 @@ def slow_corrections(tank: Apparatus, lists: Lists, water: Fields, solid: Fields
     if equations.use("held_push", "held_stress"):
         held |= _over_all(tank, lists, water | held, solid, keep_sums, equations.held_sums)
         if tank.needs_forces:
-            reaction = partial(walls.held_reaction, equations, tank.energy_budget), water | held
+            reaction = partial(fluid.held_reaction, equations, tank.energy_budget), water | held
             on_solids = tank.search.sweep(lists, "solid", solid, keep_sums, fluid=reaction)
     return Held({name: x for name, x in held.items() if name not in _SPENT}, on_solids)
 
@@ -98,8 +98,8 @@ def _wet_solids(
     """The solids with their pressure, and the water's force and torque on each body."""
     solid = solids.place(tank.solids, tank.bodies, motion, piston) | held.solid
     equations = equations_of(tank)
-    finish = partial(walls.wall_pressure, equations.scales, tank.needs_forces)
-    terms = partial(walls.wall_terms, equations, tank.energy_budget)
+    finish = partial(fluid.wall_pressure, equations.scales, tank.needs_forces)
+    terms = partial(fluid.wall_terms, equations, tank.energy_budget)
     solid |= tank.search.sweep(lists, "solid", solid, finish, fluid=(terms, water))
     if not tank.hulls:
         return solid, (motion.velocity, motion.spin)  # Both are empty.

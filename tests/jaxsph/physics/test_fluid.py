@@ -7,7 +7,7 @@ import pytest
 import jaxsph
 from jaxsph.pairs.interface import Particle
 from jaxsph.pairs.vector import Vec
-from jaxsph.physics import fluid, tait, walls
+from jaxsph.physics import fluid, tait
 from jaxsph.physics.fluid import Equations
 from jaxsph.physics.kernel import Scales
 from jaxsph.physics.terms.term import survey
@@ -171,9 +171,9 @@ def test_a_wall_takes_the_pressure_of_the_water_that_it_accelerates(lift, surfac
         "acceleration": np.ones_like(x) * [[0], [lift]],
     }
     wall, sums = at_centre(
-        functools.partial(walls.wall_terms, equations(scheme, 2), False), x, **fields
+        functools.partial(fluid.wall_terms, equations(scheme, 2), False), x, **fields
     )
-    found = walls.wall_pressure(equations(scheme, 2).scales, False, wall, sums)["pressure"]
+    found = fluid.wall_pressure(equations(scheme, 2).scales, False, wall, sums)["pressure"]
     assert found == pytest.approx(expected, rel=1e-3)
 
 
@@ -250,10 +250,10 @@ def touching(spacings):
 def test_a_solid_feels_the_reaction_of_every_force_that_it_gives():
     scheme, (water, solid) = scheme_with(correction=True, limiter=1.5), touching(0.5)
     given = momentum_sums(scheme, False, water, solid)["push"]
-    felt = walls.wall_terms(equations(scheme, 2), False, solid, water)["push"]
+    felt = fluid.wall_terms(equations(scheme, 2), False, solid, water)["push"]
     np.testing.assert_allclose(felt.parts, (-given).parts, rtol=1e-5)
     given = held_sums(scheme, False, water, solid)["held_push"]
-    felt = walls.held_reaction(equations(scheme, 2), False, solid, water)["held_push"]
+    felt = fluid.held_reaction(equations(scheme, 2), False, solid, water)["held_push"]
     np.testing.assert_allclose(felt.parts, (-given).parts, rtol=1e-5)
 
 
