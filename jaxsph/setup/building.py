@@ -16,7 +16,6 @@ from jaxsph.errors import require, require_positive
 from jaxsph.pairs.backends import choose_backend
 from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search, estimate_capacities
-from jaxsph.physics.edges import Edges, ShortWaveBoost
 from jaxsph.physics.scheme import SOFTEST, Scheme, crowding_rate, pacing, search_radius, settled
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import particles
@@ -34,6 +33,7 @@ from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import Tank
 from jaxsph.waves import absorption
+from jaxsph.waves.incident import Edges, ShortWaveBoost
 from jaxsph.waves.seas import Sea
 
 

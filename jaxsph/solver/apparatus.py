@@ -11,14 +11,13 @@ from jaxsph.pairs.arguments import Argument
 from jaxsph.pairs.neighbours import Search
 from jaxsph.physics import tait
 from jaxsph.physics.bodies import Bodies
-from jaxsph.physics.edges import Edges, ShortWaveBoost
 from jaxsph.physics.fluid import Equations
 from jaxsph.physics.kernel import Scales
 from jaxsph.physics.scheme import Pacing, Scheme
 from jaxsph.physics.solids import Solids
 from jaxsph.solver.gauges import Gauges, PressureSensors
 from jaxsph.solver.state import State
-from jaxsph.waves.incident import IncidentWave
+from jaxsph.waves.incident import Edges, IncidentWave, ShortWaveBoost
 from jaxsph.waves.wavemaker import Wavemaker
 
 

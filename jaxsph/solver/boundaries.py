@@ -6,7 +6,6 @@ from jaxtyping import Array, Float
 
 from jaxsph.errors import require
 from jaxsph.pairs.interface import Fields
-from jaxsph.physics.edges import relaxation_rates
 from jaxsph.physics.solids import Piston
 from jaxsph.solver.apparatus import Apparatus
 from jaxsph.solver.state import State
@@ -51,5 +50,5 @@ def relaxation(
     if tank.edges is None or not isinstance(tank.wavemaker, IncidentWave):
         return {}, None
     rest = incident.rest_position(tank.wavemaker, position, time)
-    kept = 1 / (1 + tank.dt * relaxation_rates(tank.edges, tank.wavemaker, rest))
+    kept = 1 / (1 + tank.dt * incident.relaxation_rates(tank.edges, tank.wavemaker, rest))
     return {"kept": kept}, incident.orbits(tank.wavemaker, rest, time, tank.interval)
