@@ -21,8 +21,7 @@ from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.running import Simulation, guarded, recover, rollout, simulate
 from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.snapshot import snapshot
-from jaxsph.solver.state import EnergyBudget, Reading, State
-from jaxsph.solver.status import Status
+from jaxsph.solver.state import EnergyBudget, Reading, State, Status
 from jaxsph.solver.stepping import step
 from jaxsph.solver.tank import Tank
 from jaxsph.waves.seas import Sea

@@ -9,8 +9,7 @@ import numpy as np
 from jaxsph.physics import linkage
 from jaxsph.physics.bodies import Bodies, Motion
 from jaxsph.setup.particles import Water
-from jaxsph.solver.state import SAMPLES, EnergyBudget, Fluid, Reading, State
-from jaxsph.solver.status import Status
+from jaxsph.solver.state import SAMPLES, EnergyBudget, Fluid, Reading, State, Status
 from jaxsph.solver.tank import Tank
 from jaxsph.waves import absorption
 

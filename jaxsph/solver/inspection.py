@@ -11,7 +11,7 @@ from jaxsph.physics import fluid
 from jaxsph.physics.scheme import LEEWAY
 from jaxsph.solver.apparatus import Apparatus, equations_of
 from jaxsph.solver.integrators import Carry
-from jaxsph.solver.status import Fault, Status, first_fault
+from jaxsph.solver.state import Fault, Status
 
 _BURIED = 0.9  # A particle that touches a corner of three walls reaches 0.875.
 
@@ -26,7 +26,7 @@ def leeway(tank: Apparatus) -> float:
 
 
 def inspect(tank: Apparatus, carry: Carry, anchor: Points, solid: Fields, time: Scalar) -> Status:
-    """`anchor` is where the water was at the interval's start."""
+    """Looks for faults. `anchor` is where the water was at the interval's start."""
     scheme, water, lists, lengths = tank.scheme, carry.water, carry.lists, carry.lengths
     terms = functools.partial(fluid.burial_terms, equations_of(tank).scales)
     burial = tank.search.sweep(lists, "fluid", water, keep_sums, solid=(terms, solid))["burial"]
@@ -45,7 +45,7 @@ def inspect(tank: Apparatus, carry: Carry, anchor: Points, solid: Fields, time: 
     total = water["compression"] + water["position"].sum(0) + carry.motion.velocity.sum()
     escaped = outside(hull, 0) | (hull[-1] > 2 * tank.upper[-1] - tank.lower[-1])
     behind = outside(water["position"], scheme.h) | (burial > _BURIED)
-    findings = {
+    findings = {  # Which points show each fault, and where they are.
         Fault.OVERFLOW: (tank.search.overflowed(lengths)[None], fastest),
         Fault.TOO_FAST: ((haste > 1)[None], fastest),
         Fault.NOT_FINITE: (~jnp.isfinite(total), anchor),
@@ -53,5 +53,9 @@ def inspect(tank: Apparatus, carry: Carry, anchor: Points, solid: Fields, time: 
         Fault.BEHIND_WALL: (behind, water["position"]),
         Fault.STALE_LISTS: ((2 * carry.overrun > leeway(tank))[None], fastest),
     }
-    fault, place = first_fault(findings)
+    fault, place = jnp.int32(Fault.NONE), jnp.zeros_like(fastest[:, 0])
+    for kind, (found, where) in sorted(findings.items(), reverse=True):  # The most telling last.
+        if len(found):
+            fault = jnp.where(found.any(), jnp.int32(kind), fault)
+            place = jnp.where(found.any(), where[:, jnp.argmax(found)], place)
     return Status(fault, time, place, lengths, haste)

@@ -15,8 +15,7 @@ from jaxsph.errors import SimulationError, require_positive
 from jaxsph.physics.bodies import Command
 from jaxsph.solver.inspection import leeway
 from jaxsph.solver.sensitivity import smooth_derivatives
-from jaxsph.solver.state import Reading, State
-from jaxsph.solver.status import Fault, Status
+from jaxsph.solver.state import Fault, Reading, State, Status
 from jaxsph.solver.stepping import as_command, step
 from jaxsph.solver.tank import Tank
 

@@ -1,12 +1,13 @@
 """`State`: all that changes in a run, as a frozen pytree. Its field names are stored."""
 
+import enum
+
 import jax
 import jax.numpy as jnp
 from flax import struct
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxsph.physics.bodies import Command, Motion
-from jaxsph.solver.status import Status
 from jaxsph.waves.absorption import Absorption
 
 SAMPLES = 5  # Of the bodies' heave, in each interval.
@@ -81,6 +82,35 @@ class Reading(struct.PyTreeNode):
         return jax.tree.map(
             lambda now, then: (1 - share) * now[None] + share * then[None], self.command, command
         )
+
+
+class Fault(enum.IntEnum):
+    """In order of blame: a fault early in the list often causes the later ones."""
+
+    NONE = 0
+    OVERFLOW = 1
+    TOO_FAST = 2
+    NOT_FINITE = 3
+    BODY_ESCAPED = 4
+    BEHIND_WALL = 5
+    STALE_LISTS = 6
+
+
+class Status(struct.PyTreeNode):
+    """The first fault of a run, for the host to act on. Every result after it is void."""
+
+    fault: Int[Array, ""]
+    time: Float[Array, ""]
+    place: Float[Array, " dim"]
+    list_lengths: Int[Array, " links"]  # What the neighbour lists needed.
+    haste: Float[Array, ""]  # The time step, over the one that the flow allowed.
+
+    @property
+    def ok(self) -> Bool[Array, ""]:
+        return self.fault == Fault.NONE
+
+    def followed_by(self, later: "Status") -> "Status":
+        return jax.tree.map(lambda new, old: jnp.where(self.ok, new, old), later, self)
 
 
 class State(struct.PyTreeNode):

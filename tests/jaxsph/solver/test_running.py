@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxsph
-from jaxsph.solver.status import Fault
+from jaxsph.solver.state import Fault
 
 
 def with_room(tank, link, room):
