@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxsph.errors import SimulationError, require_positive
 from jaxsph.physics.bodies import Command
-from jaxsph.solver.inspection import leeway
+from jaxsph.solver.readings import leeway
 from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.state import Fault, Reading, State, Status
 from jaxsph.solver.stepping import as_command, step

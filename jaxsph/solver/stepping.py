@@ -15,9 +15,8 @@ from jaxsph.physics.bodies import Command, Motion
 from jaxsph.physics.solids import Piston
 from jaxsph.solver import boundaries, gauges
 from jaxsph.solver.apparatus import Apparatus, equations_of
-from jaxsph.solver.inspection import inspect, leeway
 from jaxsph.solver.integrators import INTEGRATORS, Carry, Drive, Held, slow_corrections
-from jaxsph.solver.readings import Trace, energy_budget, reading_of, trace_of
+from jaxsph.solver.readings import Trace, energy_budget, inspect, leeway, reading_of, trace_of
 from jaxsph.solver.state import Fluid, State
 from jaxsph.waves import absorption
 

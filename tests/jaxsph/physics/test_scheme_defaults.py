@@ -8,7 +8,7 @@ import pytest
 from helpers import pool, tiny_flume
 
 import jaxsph
-from jaxsph.solver.inspection import leeway
+from jaxsph.solver.readings import leeway
 
 SPEED = math.sqrt(9.81 * 0.55)
 WIDE = (2, 10, 6, 10)

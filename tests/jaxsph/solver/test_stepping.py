@@ -8,7 +8,7 @@ import pytest
 from helpers import BOX, on_xla, pool, stirred, tiny_flume, tiny_flume_in_waves
 
 import jaxsph
-from jaxsph.solver.inspection import leeway
+from jaxsph.solver.readings import leeway
 
 CYLINDER = jaxsph.Body(jaxsph.Cylinder((0.4, 0, 0.43), 0.3, 0.2), damping=50)
 
