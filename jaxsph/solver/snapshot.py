@@ -8,8 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxsph.physics import solids
-from jaxsph.solver import boundaries
-from jaxsph.solver.apparatus import Apparatus
+from jaxsph.solver.apparatus import Apparatus, paddle_motion, with_wall_orbits
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import Tank
 
@@ -25,11 +24,11 @@ class Snapshot(NamedTuple):
 
 @jax.jit
 def _fields(tank: Apparatus, state: State) -> tuple[jax.Array, ...]:
-    tank = boundaries.with_wall_orbits(tank, state.reading.time)
+    tank = with_wall_orbits(tank, state.reading.time)
     still = jnp.zeros_like(state.reading.piston)
     piston = solids.Piston(state.reading.piston, still, still)
     if tank.edges:
-        piston = solids.Piston(*(x[0] for x in boundaries.paddle_motion(tank, state)))
+        piston = solids.Piston(*(x[0] for x in paddle_motion(tank, state)))
     solid = solids.place(tank.solids, tank.bodies, state.motion, piston)
     return (
         jnp.hstack([state.fluid.position, solid["position"]]).T,

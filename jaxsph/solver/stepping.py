@@ -13,7 +13,7 @@ from jaxsph.pairs.neighbours import Lists, block_order
 from jaxsph.physics import fluid, solids
 from jaxsph.physics.bodies import Command, Motion
 from jaxsph.physics.solids import Piston
-from jaxsph.solver import boundaries, gauges
+from jaxsph.solver import apparatus, gauges
 from jaxsph.solver.apparatus import Apparatus, equations_of
 from jaxsph.solver.integrators import INTEGRATORS, Carry, Drive, Held, slow_corrections
 from jaxsph.solver.readings import Trace, energy_budget, inspect, leeway, reading_of, trace_of
@@ -56,7 +56,7 @@ def _drives(tank: Apparatus, state: State, command: Command) -> tuple[Drive, Pis
     """What is imposed on each time step, and the piston at the interval's end."""
     steps, dtype = tank.substeps, tank.mass.dtype
     elapsed = jnp.arange(2 * steps + 1, dtype=dtype) * (tank.dt / 2)
-    piston, share = boundaries.paddle_motion(tank, state), elapsed[1::2, None] / tank.interval
+    piston, share = apparatus.paddle_motion(tank, state), elapsed[1::2, None] / tank.interval
     start, middle, end = (Piston(*(x[at] for x in piston)) for at in np.s_[:-1:2, 1::2, -1])
     present = state.reading.command
     ramp = jax.tree.map(lambda now, then: now[None] + share * (then - now)[None], present, command)
@@ -117,7 +117,7 @@ def _relisted(tank: Apparatus, carry: Carry, piston: Piston) -> Carry:
 def _advance(
     tank: Apparatus, water: Fields, fixed: Fields, motion: Motion, drives: Drive
 ) -> tuple[Carry, Trace]:
-    relaxing, orbits = boundaries.relaxation(tank, water["position"], drives.time[0])
+    relaxing, orbits = apparatus.relaxation(tank, water["position"], drives.time[0])
 
     def kept_within_budget(turn: _Turn, time_steps: int) -> _Turn:
         """Of a loop over so many time steps. A gradient repeats the turns that it cannot keep."""
@@ -154,7 +154,7 @@ def _advance(
 
 @jax.checkpoint
 def _step(tank: Apparatus, state: State, command: Command) -> State:
-    tank = boundaries.with_wall_orbits(tank, state.reading.time)
+    tank = apparatus.with_wall_orbits(tank, state.reading.time)
     water, fixed, place = gather_water(tank, state.fluid)
     drives, piston = _drives(tank, state, command)
     carry, trace = _advance(tank, water, fixed, state.motion, drives)
