@@ -1,18 +1,22 @@
-"""Which particles meet: blocks, the lists between groups, and the symmetry plane."""
+"""Which particles meet, and on which back end: blocks, their lists, and the symmetry plane."""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
+import logging
 import math
 from collections.abc import Iterable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxsph.pairs.backends import BACKENDS
+from jaxsph.errors import SetupError, require
+from jaxsph.pairs import interface, native, rows, xla
 from jaxsph.pairs.derivatives import differentiable_sweep
 from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, Particle, Points
 from jaxsph.pairs.vector import Vec
@@ -23,6 +27,28 @@ Lists = dict[Link, Any]  # Each in its back end's own form.
 # The components that change sign across the plane y = 0, by the length of a 3-D field: y of a
 # vector, and the entries with one y of a symmetric and of a whole matrix, stored row by row.
 _ODD_COMPONENTS = {3: (1,), 6: (1, 4), 9: (1, 3, 5, 7)}
+BACKENDS: dict[str, interface.Backend] = {"native": native, "xla": xla, "rows": rows}
+
+
+@functools.cache
+def choose_backend(name: str) -> str:
+    """Resolves "auto", and checks that a back end asked for by name can run here."""
+    check, names = functools.partial(require, field="backend"), ("auto", *BACKENDS)
+    check(name in names, f"`backend` must be auto, native, xla or rows, not {name!r}.")
+    on_cpu = jax.default_backend() == "cpu"
+    if name in ("xla", "rows"):
+        return name
+    if name == "auto" and not on_cpu:
+        return "rows"
+    check(on_cpu, "The native back end runs on CPUs only. Use `backend=rows` on this device.")
+    try:
+        native.runtime()
+    except SetupError as error:
+        if name == "native":
+            raise
+        logging.getLogger("jaxsph").warning("%s Using the slower XLA back end.", error)
+        return "xla"
+    return "native"
 
 
 def padded(count: int) -> int:

@@ -13,9 +13,8 @@ import numpy as np
 
 from jaxsph.constants import GRAVITY
 from jaxsph.errors import require, require_positive
-from jaxsph.pairs.backends import choose_backend
 from jaxsph.pairs.interface import Grid
-from jaxsph.pairs.neighbours import Search, estimate_capacities
+from jaxsph.pairs.neighbours import Search, choose_backend, estimate_capacities
 from jaxsph.physics.scheme import SOFTEST, Scheme, crowding_rate, pacing, search_radius, settled
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import particles

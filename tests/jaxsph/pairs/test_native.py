@@ -31,7 +31,7 @@ def python(code, **environment):
 
 
 def test_without_a_compiler_auto_says_so_once_and_uses_xla():
-    code = """from jaxsph.pairs.backends import choose_backend as c
+    code = """from jaxsph.pairs.neighbours import choose_backend as c
 print(c("auto"), c("auto")); c("native")"""
     out, errors = python(code, CXX="no-such-compiler").communicate()
     assert out.split() == ["xla", "xla"]

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxsph.pairs import backends, derivatives, native, row_lists, rows
+from jaxsph.pairs import derivatives, native, neighbours, row_lists, rows
 from jaxsph.pairs.interface import BLOCK, Grid, Interaction
 from jaxsph.physics import kernel
 
@@ -20,11 +20,11 @@ RADIUS = 0.25
 
 
 def find(backend, targets, sources, *rest):
-    return backends.BACKENDS[backend].search(*jax.lax.stop_gradient((targets, sources)), *rest)
+    return neighbours.BACKENDS[backend].search(*jax.lax.stop_gradient((targets, sources)), *rest)
 
 
 def sweep(backend, *rest):
-    return derivatives.differentiable_sweep(backends.BACKENDS[backend], *rest)
+    return derivatives.differentiable_sweep(neighbours.BACKENDS[backend], *rest)
 
 
 search = jax.jit(find, static_argnums=(0, 3, 4))
