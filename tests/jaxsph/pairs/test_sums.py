@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxsph.pairs import derivatives, native, neighbours, row_lists, rows
+from jaxsph.pairs import derivatives, native, neighbours, rows
 from jaxsph.pairs.interface import BLOCK, Grid, Interaction
 from jaxsph.physics import kernel
 
@@ -44,7 +44,7 @@ def awkward_points(seed, dim):
 
 
 def listed_for(block, found):
-    if not isinstance(found, row_lists.Rows):
+    if not isinstance(found, rows.Rows):
         return found.indices[found.starts[block] : found.starts[block + 1]]
     own = found.sources[found.first_sum[block][found.first_sum[block] >= 0] // BLOCK]
     return own[own >= 0]
@@ -97,8 +97,8 @@ def test_rows_that_fall_short_ask_for_more_until_they_are_whole(short_of, monkey
         targets, sources = np.zeros((2, BLOCK), np.float32), np.full((2, 900), 0.24, np.float32)
         sources[:, -3:] = 0.1
     elif short_of == "rows":
-        monkeypatch.setitem(row_lists._MOST_ROWS, 2, 1)
-        monkeypatch.setitem(row_lists._NARROWEST, 2, 4)
+        monkeypatch.setitem(rows._MOST_ROWS, 2, 1)
+        monkeypatch.setitem(rows._NARROWEST, 2, 4)
 
     def found_in(room):
         return jax.device_get(jax.jit(lambda *x: rows.search(*x, grid(2), room))(targets, sources))
