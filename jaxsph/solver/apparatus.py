@@ -10,8 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxsph.errors import require
 from jaxsph.pairs import native
-from jaxsph.pairs.arguments import Argument
-from jaxsph.pairs.interface import Fields
+from jaxsph.pairs.interface import Argument, Fields
 from jaxsph.pairs.neighbours import Search
 from jaxsph.physics import tait
 from jaxsph.physics.bodies import Bodies

@@ -8,8 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxsph.constants import GRAVITY
-from jaxsph.pairs.arguments import Argument
-from jaxsph.pairs.interface import Fields, Formula, Particle, Values, keep_sums
+from jaxsph.pairs.interface import Argument, Fields, Formula, Particle, Values, keep_sums
 from jaxsph.pairs.neighbours import Lists
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics import bodies, fluid, linkage, moorings, solids

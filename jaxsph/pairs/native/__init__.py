@@ -13,7 +13,7 @@ from jaxtyping import Array, Int
 
 from jaxsph.errors import require
 from jaxsph.machine import usable_cores
-from jaxsph.pairs.arguments import IS_MARKING
+from jaxsph.pairs import interface
 from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, NeighbourList, Points
 from jaxsph.pairs.native.compiler import SOURCES, load
 from jaxsph.pairs.native.kernel import write_kernel
@@ -60,7 +60,7 @@ def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> Neigh
 
 
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
-    (marking := contextvars.copy_context()).run(IS_MARKING.set, True)
+    (marking := contextvars.copy_context()).run(interface.IS_MARKING.set, True)
     kernel = marking.run(write_kernel, own, interactions, finish)
     # The kernel reads raw memory, so a field of another type would be misread.
     dtypes = {x.dtype for x in jax.tree.leaves([own, *(term.others for term in interactions)])}

@@ -6,8 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxsph.constants import GRAVITY
-from jaxsph.pairs.arguments import Argument
-from jaxsph.pairs.interface import Particle, Scalar, Values
+from jaxsph.pairs.interface import Argument, Particle, Scalar, Values
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics import tait
 from jaxsph.physics.kernel import Pair, Scales

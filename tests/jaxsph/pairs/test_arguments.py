@@ -9,8 +9,7 @@ import pytest
 
 import jaxsph
 from jaxsph.pairs import native
-from jaxsph.pairs.arguments import Argument
-from jaxsph.pairs.interface import Interaction, NeighbourList
+from jaxsph.pairs.interface import Argument, Interaction, NeighbourList
 
 
 @pytest.fixture
