@@ -15,6 +15,8 @@ from jaxsph.constants import GRAVITY
 from jaxsph.errors import require, require_positive
 from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search, choose_backend, estimate_capacities
+from jaxsph.physics import linkage
+from jaxsph.physics.bodies import Bodies, Motion
 from jaxsph.physics.scheme import SOFTEST, Scheme, crowding_rate, pacing, search_radius, settled
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import particles
@@ -23,13 +25,12 @@ from jaxsph.setup.bodies import assembly
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.checks import check_bodies, require_across, require_inside
 from jaxsph.setup.bodies.statics import Statics
-from jaxsph.setup.initial_state import initial_state
 from jaxsph.setup.shapes.curved import Moved
 from jaxsph.setup.shapes.geometry import Box, Obstacle, in_dimension
 from jaxsph.setup.shapes.surfaces import sharpness
 from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.gauges import Gauges
-from jaxsph.solver.state import State
+from jaxsph.solver.state import SAMPLES, EnergyBudget, Fluid, Reading, State, Status
 from jaxsph.solver.tank import Tank
 from jaxsph.waves import absorption
 from jaxsph.waves.incident import Edges, ShortWaveBoost
@@ -41,6 +42,51 @@ def on_device(tree: Any, dtype: Any) -> Any:
     arrays = jax.tree.map(np.asarray, tree)
     typed = jax.tree.map(lambda x: x.astype(dtype if x.dtype.kind == "f" else np.int32), arrays)
     return jax.device_put(typed)
+
+
+@jax.jit
+def _pose(bodies: Bodies, motion: Motion) -> tuple[jax.Array, jax.Array]:
+    return linkage.pto_motion(bodies, motion)[0], motion.angles
+
+
+def _initial_state(tank: Tank, water: particles.Water, motion: Motion, gauges: int) -> State:
+    bodies, scheme, zeros = len(tank.hulls), tank.scheme, np.zeros_like(water.compression)
+    samples = np.zeros((SAMPLES, len(tank.bodies.pto.damping)))
+    loads = np.zeros((SAMPLES, bodies, 3)) if tank.record_loads else None
+    lines = sum(load.line_count for load in tank.bodies.loads)
+    travel, angles = samples[0], np.zeros((bodies, 3))
+    if motion.displacement.any() or motion.orientation[:, 1:].any():
+        travel, angles = jax.device_get(_pose(tank.bodies, motion))
+    peak = None if tank.pressure_sensors is None else np.zeros(len(tank.pressure_sensors.body))
+    cleaning, vem_pressure = (zeros if is_on else None for is_on in (scheme.hpdc, scheme.vem))
+    history = np.zeros((0, 0) if tank.absorber is None else tank.absorber.shape)
+    lengths = np.zeros(len(tank.search.capacities), np.int32)
+    return State(
+        count=np.int32(0),
+        fluid=Fluid(water.position, water.velocity, water.compression, cleaning, vem_pressure),
+        motion=motion,
+        absorption=absorption.Absorption(history, np.zeros(4)),
+        reading=Reading(
+            time=0.0,
+            elevation=np.zeros(gauges),
+            piston=0.0,
+            heave=samples + travel,
+            velocity=samples,
+            damping=samples + tank.bodies.pto.damping,
+            force=samples,
+            power=samples[0],
+            peak_force=samples[0],
+            displacement=motion.displacement,
+            angles=angles,
+            pressure=None if peak is None else np.tile(peak, (SAMPLES, 1)),
+            peak_pressure=peak,
+            energy=EnergyBudget(*np.zeros(6)) if tank.energy_budget else None,
+            water_force=loads,
+            water_moment=loads,
+            tension=np.zeros((SAMPLES, lines)) if lines else None,
+        ),
+        status=Status(np.int32(0), 0.0, np.zeros(tank.dim), lengths, 0.0),
+    )
 
 
 def build_tank(
@@ -191,6 +237,6 @@ def build_tank(
         pacing=pace,
         short_wave_boost=ShortWaveBoost() if edges else None,
     )
-    state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
+    state = _initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
     placed, state = on_device((tank, state), dtype)
     return placed.replace(hulls=jax.tree.map(np.float64, tank.hulls)), state
