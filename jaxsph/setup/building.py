@@ -20,7 +20,6 @@ from jaxsph.physics.bodies import Bodies, Motion
 from jaxsph.physics.scheme import SOFTEST, Scheme, crowding_rate, pacing, search_radius, settled
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import particles
-from jaxsph.setup import probes as instruments
 from jaxsph.setup.bodies import assembly
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.checks import check_bodies, require_across, require_inside
@@ -172,7 +171,7 @@ def build_tank(
         clear = min([*ends, damping_zone.start if damping_zone else container.upper[0]])
         sensors = absorption.sensor_positions(sea.period, depth, clear - container.lower[0])
         absorber = absorption.design_filter(sensors, sea.period, depth, interval, sea.hinge)
-    probes = instruments.gauge_probes(layout, [*gauges, *(container.lower[0] + sensors)])
+    probes = particles.gauge_probes(layout, [*gauges, *(container.lower[0] + sensors)])
     backend = choose_backend(backend)
 
     shapes = [body.shape for body in bodies]
@@ -230,7 +229,7 @@ def build_tank(
         hulls=tuple(hull for _, hull in hulls),
         interval=float(interval),
         crowding_rate=crowding_rate(scheme, depth),
-        pressure_sensors=instruments.pressure_sensors(layout, pressure_sensors, solids, shapes),
+        pressure_sensors=particles.pressure_sensors(layout, pressure_sensors, solids, shapes),
         energy_budget=bool(energy_budget),
         record_loads=bool(record_loads and bodies),
         edges=edges,
