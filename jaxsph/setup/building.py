@@ -25,8 +25,7 @@ from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.checks import check_bodies, require_across, require_inside
 from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.shapes.curved import Moved
-from jaxsph.setup.shapes.geometry import Box, Obstacle, in_dimension
-from jaxsph.setup.shapes.surfaces import sharpness
+from jaxsph.setup.shapes.geometry import Box, Obstacle, in_dimension, sharpness
 from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.state import SAMPLES, EnergyBudget, Fluid, Reading, State, Status

@@ -12,7 +12,6 @@ from jaxsph.errors import require
 from jaxsph.setup.bodies.body import IN_PLANE, Body
 from jaxsph.setup.shapes import geometry
 from jaxsph.setup.shapes.geometry import Box, Cylinder, Obstacle, Points, Shape, unit_vector
-from jaxsph.setup.shapes.surfaces import normals_at, scattered, surface_of
 
 _NOTABLE = 0.02  # Of the surface.
 _PROBES = 0.95 * 0.7 ** np.arange(14)[::-1]  # In particle spacings.
@@ -38,7 +37,7 @@ def _stays_in_plane(body: Body, planar: bool = False) -> bool:
 def is_symmetric(shape: Shape) -> bool:
     """About y = 0, as far as particles could tell."""
     box = shape.bounds
-    points = scattered(box, 0, 500)
+    points = geometry.scattered(box, 0, 500)
     difference = shape.distance(points) - shape.distance(points * [1, -1, 1])
     return np.abs(difference).max() < 0.01 * box.size.min()
 
@@ -61,7 +60,7 @@ def _to_opposite_face(
     changed = sign * shape.distance(probes).reshape(len(depths), -1) > 1e-3 * dp
     met = changed.any(axis=0)
     reach, along = depths[changed.argmax(axis=0)][met], along[met]
-    normals = normals_at(shape, points[met] + reach[:, None] * along, dp)
+    normals = geometry.normals_at(shape, points[met] + reach[:, None] * along, dp)
     return reach[sign * np.sum(normals * along, axis=1) > 0.9]
 
 
@@ -76,7 +75,7 @@ def _warn_if_unresolved(bodies: Sequence[Body], dp: float) -> None:
         others = [(n, shape) for n, shape in later if _near(shape.bounds, body.shape.bounds, dp)]
         if isinstance(body.shape, Box | Cylinder) and not others:
             continue
-        points, normals = surface_of(body.shape, dp)
+        points, normals = geometry.surface_of(body.shape, dp)
         notable = _NOTABLE * len(points)
         if len(thin := _to_opposite_face(body.shape, points, -normals, dp, 1)) > notable:
             log.warning(

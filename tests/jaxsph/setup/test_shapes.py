@@ -8,7 +8,7 @@ from helpers import pool
 import jaxsph
 from jaxsph import Body, Box, Cylinder, Difference, Moved, Polygon, Revolved, Sphere, Union
 from jaxsph.physics import solids
-from jaxsph.setup.shapes.surfaces import sharpness
+from jaxsph.setup.shapes.geometry import sharpness
 
 CUBE = trimesh.creation.box((0.4, 0.3, 0.2))
 BOX = Box((-0.2, -0.15, -0.1), (0.2, 0.15, 0.1))
