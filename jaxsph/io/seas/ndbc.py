@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io.seas import picking
-from jaxsph.io.seas.record import SeaRecord, Spectrum, listed
+from jaxsph.io.seas.record import SeaRecord, Spectrum, by_date, listed, require_whole, stamp
 from jaxsph.io.tables.text import Row
 
 _MISSING = 999.0  # 99 is a real density in a severe sea.
@@ -83,7 +82,7 @@ def read_all(
 
 def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -> SeaRecord:
     data, times, spectra = read_all(path, rows, header)
-    index, labels = picking.by_date(path, times, record), list(map(picking.stamp, times))
+    index, labels = by_date(path, times, record), list(map(stamp, times))
     whole, (frequency, density) = [is_whole(x) for _, x in spectra], spectra[index]
     where = f"{path}, line {data[index].line} ({labels[index]})"
     expected = sum(cell not in ("#", "") for cell in header.cells)
@@ -92,7 +91,7 @@ def read_spectrum(path: Path, rows: list[Row], header: Row, record: int | str) -
     count = len(data[index].cells)
     if count != expected or len(frequency) != len(density):
         raise SetupError(f"{where} has {count} values where {expected} belong. Mend or skip it.")
-    picking.require_whole(where, whole, labels, index)
+    require_whole(where, whole, labels, index)
     require(np.all(np.diff(frequency) > 0), f"{where}: frequencies must increase.")
     require(density.min() >= 0, f"{where}: densities cannot be negative.")
     variance = np.trapezoid(density, frequency)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from jaxsph.errors import require, require_positive
-from jaxsph.io.seas import ndbc, picking, spectra
-from jaxsph.io.seas.record import Listed, SeaRecord
+from jaxsph.io.seas import ndbc, spectra
+from jaxsph.io.seas.record import Listed, SeaRecord, by_name
 from jaxsph.io.seas.table import Request, read_table
 from jaxsph.io.tables import arrays, files, netcdf, rows, spreadsheets, text
 from jaxsph.io.tables.columns import Grid
@@ -33,7 +33,7 @@ def _from_text(request: Request, content: str, form: str = "a text table") -> Se
 
 def _one_of(request: Request, names: Sequence[str], read: Callable[[str], SeaRecord]) -> SeaRecord:
     """`record` picks a sheet or a variable."""
-    record = read(names[picking.by_name(request.path, names, request.record or 0)])
+    record = read(names[by_name(request.path, names, request.record or 0)])
     if len(names) == 1:
         return record
     note = f"The file holds {', '.join(names[:8])}; `record` picks one by its name."

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io.seas import cleaning, picking
-from jaxsph.io.seas.record import SeaRecord, listed
+from jaxsph.io.seas import cleaning
+from jaxsph.io.seas.record import SeaRecord, by_date, by_name, listed, require_whole, stamp
 from jaxsph.io.seas.table import Request
 from jaxsph.io.tables import files
 from jaxsph.io.tables.text import Row
@@ -136,16 +136,16 @@ def read_spectrum(request: Request, density: xarray.DataArray, form: str) -> Sea
     is_dated = times.dtype.kind == "M" and len(times) == len(spectra) and not np.isnat(times).any()
     if is_dated:
         times = (times + np.timedelta64(500, "ms")).astype("datetime64[s]").tolist()
-        labels = list(map(picking.stamp, times))
-        index = picking.by_date(path, times, request.record or 0)
+        labels = list(map(stamp, times))
+        index = by_date(path, times, request.record or 0)
     else:
         labels = [f"record {n}" for n in range(len(spectra))]
-        index = picking.by_name(path, labels, request.record or 0)
+        index = by_name(path, labels, request.record or 0)
     whole = [
         bool(0 <= x.min() < x.max() < 1e4) and not cleaning.strays_in_spectrum(x).any()
         for x in spectra
     ]
-    picking.require_whole(f"{path}, row {index} ({labels[index]})", whole, labels, index)
+    require_whole(f"{path}, row {index} ({labels[index]})", whole, labels, index)
     date = labels[index] if is_dated else None
     source = f"row {index} of a {form} file, with the columns frequency (Hz) and density (m2/Hz)"
     records = tuple(map(listed, labels, [(frequency, x) for x in spectra], whole))
