@@ -1,6 +1,8 @@
-"""Text files as people save them, cut into rows of cells."""
+"""Text files as people save them, cut into rows of cells, with dates and times as seconds."""
 
+import contextlib
 import csv
+import datetime
 import math
 import re
 import unicodedata
@@ -9,7 +11,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io.tables import dates
 
 _SAMPLE_LINES = 400
 _MARKS = {"utf-32": (BOM_UTF32_LE, BOM_UTF32_BE), "utf-16": (BOM_UTF16_LE, BOM_UTF16_BE)}
@@ -19,6 +20,14 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+\.\d+")
 # A spreadsheet's errors start with # too, and such a row must not vanish.
 _COMMENT = re.compile(r"""["' \t]*(%|//|#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|#+[,;\t]))""")
 _SWAP_MARKS = str.maketrans(",.", ".,")
+_DAY = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_IN_WORDS = re.compile(rf"(?i)\b(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{4}})\b")
+_APART = re.compile(rf"""(?<![\d.])({_DAY})["']?[ ,;|\t_]+["']?(?=\d\d?:\d\d)""")
+_MOMENT = re.compile(
+    rf"(?:(?P<day>{_DAY})T)?(?P<h>\d+):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
+    r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?P<zone>[-+]\d\d(?::?\d\d)?)?"
+)
 
 
 class Row(NamedTuple):
@@ -54,9 +63,37 @@ def decode(data: bytes, path: Path) -> str:
     return unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
 
 
+def _with_dates_joined(line: str) -> str:
+    """With each date and the time that follows it in one cell."""
+    line = _IN_WORDS.sub(lambda x: f"{x[3]}-{_MONTHS.index(x[2].lower()) + 1}-{x[1]}", line)
+    return _APART.sub(r"\1T", line)
+
+
+def _midnight(day: str, zone: str) -> float:
+    """Whether the day or the month comes first matters only past midnight, where a wrong guess
+    shows as a gap in the record."""
+    a, b, c = map(int, re.split(r"[-/.]", day))
+    for year, month, date in [(a, b, c)] if a > 31 else [(c, b, a), (c, a, b)]:
+        with contextlib.suppress(ValueError):
+            text = f"{year:04}-{month:02}-{date:02}T00:00{zone}"
+            return datetime.datetime.fromisoformat(text).timestamp()
+    return math.nan
+
+
+def _seconds(cell: str) -> float:
+    """Since 1970 if the cell has a date, and otherwise since midnight. NaN if it is no time."""
+    found = _MOMENT.fullmatch(cell)
+    # Without a date, 10:30 could be hours and minutes, or minutes and seconds.
+    if found is None or not (found["day"] or found["s"]):
+        return math.nan
+    hour = int(found["h"]) % 12 + 12 * (found["half"] == "PM") if found["half"] else int(found["h"])
+    clock = 3600 * hour + 60 * int(found["m"]) + float((found["s"] or "0").replace(",", "."))
+    return clock + (_midnight(found["day"], found["zone"] or "Z") if found["day"] else 0)
+
+
 def _number(cell: str, decimal: str) -> float:
     if ":" in cell:
-        return dates.seconds(cell)
+        return _seconds(cell)
     cell = cell.translate(_SWAP_MARKS) if decimal == "," else cell
     if _PLAIN.fullmatch(cell):
         return float(cell.lower().replace("d", "e"))
@@ -64,7 +101,7 @@ def _number(cell: str, decimal: str) -> float:
 
 
 def _row(line: int, text: str, delimiter: str, decimal: str) -> Row:
-    text = dates.joined(text) if ":" in text else text
+    text = _with_dates_joined(text) if ":" in text else text
     if '"' in text and len(text) < csv.field_size_limit():
         cells = next(csv.reader([text.strip(" ")], delimiter=delimiter, skipinitialspace=True))
     else:
