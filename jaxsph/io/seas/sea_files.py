@@ -9,7 +9,7 @@ from jaxsph.errors import require, require_positive
 from jaxsph.io.seas import ndbc, spectra
 from jaxsph.io.seas.record import Listed, SeaRecord, by_name
 from jaxsph.io.seas.table import Request, read_table
-from jaxsph.io.tables import arrays, files, netcdf, rows, spreadsheets, text
+from jaxsph.io.tables import arrays, files, rows, spreadsheets, text
 from jaxsph.io.tables.columns import Grid
 
 _KINDS = ("auto", "spectrum", "elevation", "piston")
@@ -88,8 +88,8 @@ def read_sea(
         case "spreadsheet":
             return _from_workbook(request, data)
         case "NetCDF":
-            dataset = netcdf.open_dataset(request.path, data)
-            if (density := netcdf.spectra_in(request.path, dataset)) is not None:
+            dataset = arrays.open_dataset(request.path, data)
+            if (density := arrays.spectra_in(request.path, dataset)) is not None:
                 return spectra.read_spectrum(request, density, "NetCDF")
-            return _from_grids(request, netcdf.series_in(request.path, dataset), "a NetCDF file")
+            return _from_grids(request, arrays.series_in(request.path, dataset), "a NetCDF file")
     return _from_text(request, text.decode(data, request.path))

@@ -12,7 +12,7 @@ from jaxsph.errors import SetupError, require
 from jaxsph.io.seas import ndbc
 from jaxsph.io.sites import scatter, sea_states
 from jaxsph.io.sites.sea_states import Column, SeaStates
-from jaxsph.io.tables import files, headers, netcdf, spreadsheets, text
+from jaxsph.io.tables import arrays, files, headers, spreadsheets, text
 from jaxsph.io.tables.rows import has_table
 from jaxsph.io.tables.text import Row
 from jaxsph.waves.seas import band_edges
@@ -126,7 +126,7 @@ def _of_spectra(path: Path, rows: list[Row], header: Row) -> SeaStates:
 
 
 def _of_netcdf(path: Path, data: bytes, period: str) -> SeaStates:
-    dataset, columns = netcdf.open_dataset(path, data).squeeze(), {}
+    dataset, columns = arrays.open_dataset(path, data).squeeze(), {}
     for key, variable in reversed(list(dataset.data_vars.items())):
         title = f"{key} ({variable.attrs.get('units', '')})"
         standard = str(variable.attrs.get("standard_name", ""))
