@@ -79,8 +79,8 @@ def read_text(path: Path, text: str, form: str) -> xarray.DataArray:
         if form == "Datawell":
             density = wavespectra.read_datawell(str(copy), dd=None)["efth"]
             with contextlib.suppress(ValueError):  # Only the file's name gives the time.
-                stamp = path.name.rpartition("}")[2][:16]
-                return density.assign_coords(time=[datetime.strptime(stamp, "%Y-%m-%dT%Hh%M")])
+                when = path.name.rpartition("}")[2][:16]
+                return density.assign_coords(time=[datetime.strptime(when, "%Y-%m-%dT%Hh%M")])
             return density.isel(time=0, drop=True)
         if form == "SWAN":
             _require_small_swan(path, text)
