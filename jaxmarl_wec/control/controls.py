@@ -33,10 +33,6 @@ Controls = dict[str, Control]  # By the names of their trials.
 _worths = jax.jit(jax.vmap(optimum.worth, (None, 0)))
 
 
-def first_memory(control: Control) -> Any:
-    return control.memory() if isinstance(control, Controller) else ()
-
-
 def row_of(schedule: Setting, step: int, real: Any) -> jaxsph.Command:
     return jax.tree.map(lambda x: x[step % len(x)].astype(real), jaxsph.Command.of(schedule))
 

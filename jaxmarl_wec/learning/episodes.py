@@ -20,6 +20,7 @@ from jaxmarl_wec.running.runner import InitialCondition, Runner
 
 _TWIN_SEAS = 64
 _SPARED = 10 * PER_PERIOD  # At the end of a record, for the last episode to run in.
+Play = Callable[[Any, Any, int], tuple[Any, parallel.EpisodeLog]]  # Of training, flag and episode.
 
 
 def training_starts(runner: Runner, first: InitialCondition, count: int) -> list[InitialCondition]:
@@ -58,20 +59,26 @@ def in_turn(pool: list[WaveEnv], tanks: int, episode: int) -> list[WaveEnv]:
     return [pool[(episode * tanks + n) % len(pool)] for n in range(tanks)]
 
 
-def run_in_sph(
-    runner: Runner, program: Any, given: Any, envs: WaveEnv, intervals: int
-) -> tuple[Any, parallel.EpisodeLog]:
-    """`program(*given, envs)`, again if it needs room or a shorter step."""
+def player(
+    runner: Runner, pool: list[WaveEnv], tanks: int, function: Callable[..., Any], steps: int
+) -> Play:
+    """Plays `function`, under `parallel.sharded`, in so many `tanks` of the `pool` at once."""
+    mesh, on_twin = parallel.mesh_for(tanks), not isinstance(pool[0].plant, jaxsph.Tank)
+    program = parallel.sharded(mesh, function)
 
-    def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
-        plant = envs.plant.replace(search=tank.search, refinement=tank.refinement)
-        return *given, envs.replace(plant=plant)
+    def play(training: Any, flag: Any, episode: int) -> tuple[Any, parallel.EpisodeLog]:
+        key, usual = episode_key(runner.rig.seed, on_twin, episode), runner.tank.refinement
+        envs = parallel.stack(mesh, in_turn(pool, tanks, episode))
+        given = parallel.replicate(mesh, (training, key, flag))
+        if on_twin:
+            return jax.device_get(program(*given, envs))
+        intervals = steps * tanks
+        ran = runner.guarded(program, envs, lambda x: (*given, x), lambda x: x[1].status, intervals)
+        # The next episode starts afresh, so one violent episode need not slow all the rest.
+        runner.tank = runner.tank.replace(refinement=usual)
+        return jax.device_get(ran)
 
-    usual = runner.tank.refinement
-    result = runner.guarded(program, arguments, lambda result: result[1].status, intervals)
-    # The next episode starts afresh, so one violent episode need not slow all the rest.
-    runner.tank = runner.tank.replace(refinement=usual)
-    return jax.device_get(result)
+    return play
 
 
 class DirectCourse:
@@ -93,32 +100,22 @@ class DirectCourse:
         episode: Callable[[bool], tuple[Callable[..., Any], int]],
         flag: Callable[[bool, int], Any],
     ) -> None:
-        self._runner, self._plan, self._fitted, self._flag = runner, plan, fitted, flag
-        features = pool[0].observation_size
+        self._fitted, self._flag, features = fitted, flag, pool[0].observation_size
 
         def new_training() -> Any:
             policy_key, key = jax.random.split(jax.random.key(runner.rig.seed))
             return begin(plan.new_policy(policy_key, features), key)
 
         @functools.cache
-        def prepared(on_twin: bool) -> tuple[Any, int, list[WaveEnv]]:
-            function, steps = episode(on_twin)
-            mesh = parallel.mesh_for(plan.twins if on_twin else plan.tanks)
+        def prepared(on_twin: bool) -> Play:
             envs = twin_envs(runner.task, fitted) if on_twin else pool
-            return parallel.sharded(mesh, function), steps, envs
+            return player(runner, envs, plan.twins if on_twin else plan.tanks, *episode(on_twin))
 
         self.start, self._prepared = jax.jit(new_training)(), prepared
 
     def run(self, training: Any, place: str, episode: int) -> tuple[Any, parallel.EpisodeLog]:
         on_twin = place == "twin"
-        program, steps, pool = self._prepared(on_twin)
-        tanks = self._plan.twins if on_twin else self._plan.tanks
-        mesh, key = parallel.mesh_for(tanks), episode_key(self._runner.rig.seed, on_twin, episode)
-        envs = parallel.stack(mesh, in_turn(pool, tanks, episode))
-        given = parallel.replicate(mesh, (training, key, self._flag(on_twin, episode)))
-        if on_twin:
-            return jax.device_get(program(*given, envs))
-        return run_in_sph(self._runner, program, given, envs, steps * tanks)
+        return self._prepared(on_twin)(training, self._flag(on_twin, episode), episode)
 
     def twin(self, training: Any) -> FittedTwin:
         return self._fitted

@@ -15,7 +15,7 @@ import numpy as np
 from tqdm import tqdm
 
 import jaxsph
-from jaxmarl_wec.control.controls import Control, decide, first_memory
+from jaxmarl_wec.control.controls import Control, Controller, decide
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from jaxmarl_wec.running import parallel
@@ -177,14 +177,16 @@ class Runner:
     def guarded(
         self,
         program: Any,
-        arguments: Callable[[jaxsph.Tank], tuple[Any, ...]],
+        env: WaveEnv,
+        arguments: Callable[[WaveEnv], tuple[Any, ...]],
         status: Callable[[Any], Any],
         intervals: int,
     ) -> Any:
-        """Calls a jitted program that runs the tank, again if it needs room or a shorter step."""
+        """Calls the jitted `program(*arguments(env))`, again if it needs room or a shorter step."""
 
         def attempt(tank: jaxsph.Tank) -> tuple[Any, jaxsph.Status]:
-            given = arguments(tank)
+            plant = env.plant.replace(search=tank.search, refinement=tank.refinement)
+            given = arguments(env.replace(plant=plant))
             key = program, jax.tree.structure(given)
             if key not in self._programs:
                 self._programs[key] = program.lower(*given).compile()
@@ -206,13 +208,10 @@ class Runner:
         if self.tank.dim == 3 and self.rig.seas.are_random:
             self.tank = self.tank.replace(refinement=self.rig.tank.refinement)
 
-    def _in_sea(self, start: InitialCondition) -> jaxsph.Tank:
-        if start.sea is not None:
-            return self.rig.making(self.tank, start.sea)
-        return self.rig.in_sea(self.tank, start.seed)
-
     def env(self, start: InitialCondition) -> WaveEnv:
-        return self.task.env(self._in_sea(start), start.state, start.elevation_before)
+        rig, sea = self.rig, start.sea
+        tank = rig.in_sea(self.tank, start.seed) if sea is None else rig.making(self.tank, sea)
+        return self.task.env(tank, start.state, start.elevation_before)
 
     def noise_seed(self, start: InitialCondition) -> np.int32:
         return np.int32((self.rig.seed + start.member * 1_000_003) % 2**31)
@@ -221,23 +220,22 @@ class Runner:
         self, name: str, start: InitialCondition, steps: int, control: Control, on_step: Hook = None
     ) -> Trajectory:
         env, seed = self.env(start), self.noise_seed(start)
-        in_sea = self._in_sea(start)
         nothing = jax.tree.map(lambda x: np.zeros((0, *x.shape), x.dtype), env.start.reading)
         state = jax.jit(WaveEnv.reset)(env, jax.random.key(seed))[1]
-        state, past, memory = self.recall(name, (state, nothing, first_memory(control)))
+        memory = control.memory() if isinstance(control, Controller) else ()
+        state, past, memory = self.recall(name, (state, nothing, memory))
         # Filled in place, so that a long run does not hold an object for every reading.
         rows = jax.tree.map(lambda x: np.zeros((steps, *x.shape[1:]), x.dtype), past)
         _fill(rows, slice(len(past.time)), past)
         self.progress.expect(max(0, steps - self.progress.left))
         self.progress.skip(len(past.time))
 
-        def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
-            plant = in_sea.replace(search=tank.search, refinement=tank.refinement)
-            return env.replace(plant=plant), state, command, seed
+        def arguments(grown: WaveEnv) -> tuple[Any, ...]:
+            return grown, state, command, seed
 
         for done in range(len(past.time), steps):
             command, memory = decide(control, env, state, memory, done)
-            state = self.guarded(advance, arguments, lambda result: result.plant.status, 1)
+            state = self.guarded(advance, env, arguments, lambda result: result.plant.status, 1)
             _fill(rows, done, state.plant.reading)
             if on_step is not None:
                 on_step(state.plant)

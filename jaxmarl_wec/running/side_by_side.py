@@ -8,7 +8,6 @@ import jax
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
-import jaxsph
 from jaxmarl_wec.control.controls import row_of
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
@@ -48,16 +47,15 @@ def record(
     nothing = jax.tree.map(lambda x: x[None][:0], states.plant.reading)
     states, rows = runner.recall(name, (states, nothing))
     runner.progress.skip(rows.time.size)
-    stacked, real = parallel.stack(mesh, pairs), envs[0].omega.dtype
+    (stacked, stacked_seeds), real = parallel.stack(mesh, pairs), envs[0].omega.dtype
 
-    def arguments(tank: jaxsph.Tank) -> tuple[Any, ...]:
+    def arguments(grown: WaveEnv) -> tuple[Any, ...]:
         now = control if isinstance(control, Policy) else row_of(control, done, real)
-        plant = stacked[0].plant.replace(search=tank.search, refinement=tank.refinement)
-        tanks = stacked[0].replace(plant=plant), parallel.shard(mesh, states), stacked[1]
+        tanks = grown, parallel.shard(mesh, states), stacked_seeds
         return *parallel.replicate(mesh, (now, np.zeros(2, np.uint32), False)), tanks
 
     for done in range(len(rows.time), steps):  # noqa: B007
-        after = runner.guarded(program, arguments, lambda result: result.plant.status, len(starts))
+        after = runner.guarded(program, stacked, arguments, lambda x: x.plant.status, len(starts))
         states = jax.device_get(after)
         rows = parallel.appended(rows, states.plant.reading)
         if on_step is not None:

@@ -109,7 +109,8 @@ class Optimize(Controlling[OptimizeResult]):
             rate = np.asarray(0.35 * (1 - iteration / iterations), real)
             search, power = runner.guarded(
                 schedules.improve,
-                lambda _, now=(search, rate): (runner.env(first), room, *now),  # type: ignore[misc]
+                runner.env(first),
+                lambda env, now=(search, rate): (env, room, *now),  # type: ignore[misc]
                 lambda result: result[0].state.status,
                 schedules.WINDOW,
             )

@@ -66,9 +66,8 @@ class ModelBasedCourse:
         self._recipe, self._runner, self._plan, self._pool = recipe, runner, plan, pool
         self._fitted, self._fitted_to, rig = twin, 0, runner.rig
         self._twins = jax.device_put(parallel.stacked(episodes.twin_envs(runner.task, twin)))
-        self._mesh = parallel.mesh_for(plan.tanks)
-        self._explore = parallel.sharded(self._mesh, _exploring_episode)
-
+        steps = rig.timing.episode
+        self._explore = episodes.player(runner, pool, plan.tanks, _exploring_episode, steps)
         floats, shares_all = len(rig.floats), rig.case.episodes.cooperation == 1
         one_team = plan.agents == "central" or (plan.agents == "cooperative" and shares_all)
         sight = np.eye(floats) if plan.agents == "independent" else np.ones((floats, floats))
@@ -79,7 +78,7 @@ class ModelBasedCourse:
             sides = sight[:1] if one_team else sight
             return model_based.new_learner(critic_key, recipe, policy, env, sides)
 
-        shape, rest = (0, min(plan.tanks, _MOST_TANKS), rig.timing.episode), runner.task.rest
+        shape, rest = (0, min(plan.tanks, _MOST_TANKS), steps), runner.task.rest
         nothing = jax.tree.map(lambda x: np.zeros((*shape, *x.shape), x.dtype), rest.reading)
         self.start = Training(jax.jit(new_learner)(parallel.part(self._twins, 0)), nothing)
 
@@ -113,12 +112,7 @@ class ModelBasedCourse:
     def run(self, training: Training, place: str, episode: int) -> tuple[Any, parallel.EpisodeLog]:
         if place == "twin":
             return self._practise(training, episode)
-        rig, tanks = self._runner.rig, self._plan.tanks
-        key = episodes.episode_key(rig.seed, False, episode)
-        noise = _NOISE * rig.case.device.control.exploration
-        given = parallel.replicate(self._mesh, (training.policy, key, np.float32(noise)))
-        envs = parallel.stack(self._mesh, episodes.in_turn(self._pool, tanks, episode))
-        intervals = tanks * rig.timing.episode
-        readings, log = episodes.run_in_sph(self._runner, self._explore, given, envs, intervals)
+        noise = _NOISE * self._runner.case.device.control.exploration
+        readings, log = self._explore(training.policy, np.float32(noise), episode)
         kept = parallel.part(readings, slice(_MOST_TANKS))
         return training._replace(readings=parallel.appended(training.readings, kept)), log
