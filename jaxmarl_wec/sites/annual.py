@@ -64,8 +64,9 @@ def yield_of(bins: Bins, power: Matrix) -> Yield:
     )
 
 
-def resource_of(bins: Bins) -> Resource:
-    return Resource(
+def year_of(bins: Bins, controllers: dict[str, Any], left_out: dict[str, Mask]) -> dict[str, Any]:
+    """The fields of a year's result, whose own energy is that of the last controller."""
+    site = Resource(
         reading=[*bins.notes, *bins.warnings],
         heights=bins.heights,
         energy_periods=bins.periods,
@@ -73,10 +74,7 @@ def resource_of(bins: Bins) -> Resource:
         flux=bins.flux,
         mean_flux=float(np.sum(bins.frequency * bins.flux)),
     )
-
-
-def not_counted(bins: Bins, left_out: dict[str, Mask]) -> list[NotCounted]:
-    return [
+    not_counted = [
         NotCounted(
             reason=reason,
             share_of_time=float(bins.frequency[mask].sum()),
@@ -86,6 +84,9 @@ def not_counted(bins: Bins, left_out: dict[str, Mask]) -> list[NotCounted]:
         for reason, mask in ({"past the cut-out": bins.past_cut_out} | left_out).items()
         if (rows := np.argwhere(mask & (bins.frequency > 0))).size
     ]
+    main = list(controllers.values())[-1]
+    own = {name: getattr(main, name, None) for name in ("annual_energy", "annual_energy_error")}
+    return own | {"controllers": controllers, "site": site, "seas_not_counted": not_counted}
 
 
 def from_given_matrix(site: Site, given: jaxsph.io.SeaStates) -> tuple[Bins, Matrix]:

@@ -173,14 +173,8 @@ def corrected(
             misses_in_seas_held_out=found.misses.tolist(),
             damping=damping.reshape(*failed.shape, -1) if name == "tuned" else None,
         )
-    fields = {
-        "site": annual.resource_of(bins),
-        "seas_not_counted": annual.not_counted(bins, site.left_out() | {"beyond the twin": failed}),
-        "annual_energy": main.annual_energy,
-        "annual_energy_error": main.annual_energy_error,
-        "seas_in_sph": np.c_[site.heights[cells], site.periods[cells]].tolist(),
-        "controllers": controllers,
-    }
+    fields = annual.year_of(bins, controllers, site.left_out() | {"beyond the twin": failed})
+    fields["seas_in_sph"] = np.c_[site.heights[cells], site.periods[cells]].tolist()
     if "policy" not in controllers:
         return fields
     ratio = main.annual_energy / controllers["tuned"].annual_energy

@@ -83,18 +83,11 @@ class Energy(Controlling[EnergyResult]):
         if self.power_matrix is None:
             return None
         bins, power = annual.from_given_matrix(site, self.power_matrix)
-        controllers, resource = {"given": annual.yield_of(bins, power)}, annual.resource_of(bins)
+        controllers = {"given": annual.yield_of(bins, power)}
         outside = {"outside the power matrix": np.isnan(power) & ~bins.past_cut_out}
-        return EnergyResult(
-            command=self.name,
-            units={"power": "kW"},
-            series=annual.dataset(resource, controllers, ""),
-            annual_energy=controllers["given"].annual_energy,
-            annual_energy_error=None,
-            controllers=controllers,
-            site=resource,
-            seas_not_counted=annual.not_counted(bins, outside),
-        )
+        year = annual.year_of(bins, controllers, outside)
+        series = annual.dataset(year["site"], controllers, "")
+        return EnergyResult(command=self.name, units={"power": "kW"}, series=series, **year)
 
     @property
     def _trains(self) -> bool:
