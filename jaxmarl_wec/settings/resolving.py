@@ -8,9 +8,9 @@ from jaxmarl_wec.settings import policies, sizing, stored
 from jaxmarl_wec.settings.keys import checks
 from jaxmarl_wec.settings.keys.table import Keys, describes_case, flattened
 from jaxmarl_wec.settings.objects.study import of_learner
-from jaxmarl_wec.settings.words import sources
 from jaxmarl_wec.settings.words.files import UNCONFIRMED
 from jaxmarl_wec.settings.words.overrides import compose, from_stored
+from jaxmarl_wec.settings.words.sources import Sources, gather
 from jaxmarl_wec.studies.study import Timed
 from jaxsph import SetupError
 
@@ -22,14 +22,14 @@ def _is_timed(command: str) -> bool:
     return known and issubclass(registry.find("command", command), Timed)
 
 
-def sources_for(command: str, words: Sequence[str], of_case: Sequence[str] = ()) -> sources.Sources:
+def sources_for(command: str, words: Sequence[str], of_case: Sequence[str] = ()) -> Sources:
     """The keys of the settings files among `words`, under those that were typed.
 
     One case may serve several commands, so its words are left out where they suit only others.
     """
     unused = [*["duration"] * (not _is_timed(command)), *["run"] * (command not in _TAKE_POLICY)]
     unused *= command != "case"
-    asked = sources.gather([*(x for x in of_case if x.partition("=")[0] not in unused), *words])
+    asked = gather([*(x for x in of_case if x.partition("=")[0] not in unused), *words])
     if "duration" in unused:
         asked.drop_from_files("duration", "it is for simulate, sweep and decay")
     is_for_decay = any(x.key.startswith("decay.") and x.place for x in asked.entries.values())
@@ -55,12 +55,7 @@ def _as_trained(keys: Keys, overrides: Sequence[str], has_case: bool) -> Keys:
 
 
 def keys_for(
-    command: str,
-    asked: sources.Sources,
-    of_objects: Keys | None = None,
-    has_case: bool = False,
-    sizes: bool = True,
-    has_policy: bool = False,
+    command: str, asked: Sources, of_objects: Keys, has_case: bool, sizes: bool, has_policy: bool
 ) -> Keys:
     """`of_objects` are the keys of what was given in Python, over which words apply."""
     # A file's launcher is for its sweeps, and does not stand in the way of a single run.
@@ -78,7 +73,7 @@ def keys_for(
     elif keys["run"] is not None and command not in ("case", "make_env", *_TAKE_POLICY):
         advice = f"To resume a run, repeat its command with out={keys['run']}."
         raise SetupError(f"run is for evaluate. {advice}")
-    keys |= {key: x for key, x in (of_objects or {}).items() if key not in asked.entries}
+    keys |= {key: x for key, x in of_objects.items() if key not in asked.entries}
     code = keys["mooring.function"]
     if code and (code.startswith(UNCONFIRMED) or "mooring.function" not in given):
         fault = f"mooring.function was {code.removeprefix(UNCONFIRMED)} in the stored run"

@@ -168,8 +168,8 @@ def check_same(folder: Path, command: str, keys: Keys, inputs: dict[str, str] | 
     if _predates_presets(stored):  # It knew the user's functions only by name.
         inputs = {name: value for name, value in inputs.items() if not name.endswith("_values")}
     then = _as_begun(stored, from_stored(stored)) | {"command": stored.get("command")}
-    then |= flattened(stored.get("inputs", {}), "inputs.")
-    now = keys | {"command": command} | flattened(inputs, "inputs.")
+    then |= flattened({"inputs": stored.get("inputs", {})})
+    now = keys | flattened({"command": command, "inputs": inputs})
     derived, free = stored.get("derived", {}), set(_FREE_TO_CHANGE.split())
     free |= set(filter(describes_case, keys if "case_content" in inputs else ()))
     free |= {key for key in derived if now.get(key) is None and key != "tank.width"}

@@ -113,11 +113,8 @@ def dimension(keys: Keys) -> int:
     return 2 if keys["tank.width"] is None else 3
 
 
-def flattened(tree: dict[str, Any], prefix: str = "") -> Keys:
-    flat: Keys = {}
-    for name, x in tree.items():
-        flat |= flattened(x, f"{prefix}{name}.") if isinstance(x, dict) else {f"{prefix}{name}": x}
-    return flat
+def flattened(tree: dict[str, Any]) -> Keys:
+    return {".".join(map(str, path)): x for path, x in traverse_util.flatten_dict(tree).items()}
 
 
 def nested(keys: Keys) -> dict[str, Any]:
