@@ -26,7 +26,7 @@ def compared(monkeypatch, power, *keys):
     monkeypatch.setattr(evaluation.Ensemble, "trial", staticmethod(trial))
     runner, ensemble = runner_for("evaluation.budget=12", *keys)
     start, tuning = InitialCondition(0, runner.rig.rest), Tuning([1.0], 0.5, [0.0])
-    return vars(comparison.judge_policy(runner, ensemble, None, start, tuning).judgement)
+    return vars(comparison.judge_policy(runner, ensemble, None, start, tuning)[0])
 
 
 @pytest.mark.parametrize(("tuned", "expected"), [(12, 0.25), (8, 0.5)])
