@@ -18,8 +18,10 @@ def pictures(notebook):
 
 
 def figures(notebook):
+    """Each printed number, with its standard error or else 0."""
     printed = "".join(x.text for x in outputs(notebook) if x.get("name") == "stdout")
-    return [float(x) for x in re.findall(r"[-+]?\d+\.\d+", printed.partition("±")[0])]
+    found = re.findall(r"([-+]?\d+\.\d+)(?:% ± (\d+\.\d+))?", printed)
+    return [(float(value), float(error or 0)) for value, error in found]
 
 
 @each_notebook
@@ -36,4 +38,6 @@ def test_a_notebook_runs_and_finds_what_it_shows(path, tmp_path):
     shown, notebook = (nbformat.read(path, as_version=4) for _ in range(2))
     nbclient.execute(notebook, cwd=tmp_path, timeout=600)
     assert pictures(notebook) == pictures(shown)
-    assert figures(notebook) == pytest.approx(figures(shown), rel=0.15, abs=0.03)
+    for (now, _), (then, error) in zip(figures(notebook), figures(shown), strict=True):
+        # Another compiler gives another draw of the flow, and two draws differ by √2 errors.
+        assert now == pytest.approx(then, rel=0.15, abs=3 * 2**0.5 * error)

@@ -53,10 +53,10 @@ def test_pretraining_on_the_twin_then_gradients_in_sph_beat_the_baseline():
 def test_an_episode_that_needs_a_shorter_step_does_not_slow_the_rest(monkeypatch):
     guarded, refinements = Runner.guarded, []
 
-    def faulty_episodes(job, program, arguments, status, intervals):
+    def faulty_episodes(job, *given):
         refinements.append(job.tank.refinement)
-        result = guarded(job, program, arguments, status, intervals)
-        if intervals > 1:
+        result = guarded(job, *given)
+        if given[-1] > 1:
             job.tank = job.tank.replace(refinement=2.0)  # As recovery from a fault leaves it.
         return result
 

@@ -69,17 +69,23 @@ def test_a_steep_orbit_is_traced_back_to_its_centre():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("dim", "height", "period", "depth", "seed"),
-    # In the last, short waves grow if the corrections are held for a whole interval.
-    [(2, 0.1, 2.0, 3 * DEPTH, 3), (3, 0.1, 2.0, 3 * DEPTH, 3), (3, 0.16, 1.5, 1.1, 5)],
+    ("dim", "height", "period", "depth", "seed", "error", "scatter"),
+    [
+        (2, 0.1, 2.0, 3 * DEPTH, 3, 0, 0.03),
+        (3, 0.1, 2.0, 3 * DEPTH, 3, -0.042, 0.047),  # The manual's mean, and two deviations.
+        # Here short waves grow if the corrections are held for a whole interval.
+        (3, 0.16, 1.5, 1.1, 5, 0, 0.03),
+    ],
 )
-def test_a_sea_of_25_particles_to_its_wavelength_keeps_its_height(dim, height, period, depth, seed):
+def test_a_sea_of_25_particles_to_its_wavelength_keeps_its_height(
+    dim, height, period, depth, seed, error, scatter
+):
     sea = Sea.jonswap(height, period, seed=seed).in_open_water()
     scheme = jaxsph.Scheme(dp=jaxsph.waves.wavelength(period, depth) / 25)
     built = jaxsph.build_open_water(sea, scheme=scheme, depth=depth, gauges=[0.0], dim=dim)
     readings = jaxsph.simulate(*built, 90).readings
     theory = surface(sea, 0, 0, readings.time[60:])
-    assert readings.elevation[60:].std() == pytest.approx(theory.std(), rel=0.03)
+    assert abs(readings.elevation[60:].std() / theory.std() - 1 - error) < scatter
 
 
 def test_waves_cross_the_tank_either_way_and_leave_its_water_in_place():
