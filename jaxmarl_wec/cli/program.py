@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import logging
 import os
 import sys
@@ -20,6 +21,7 @@ def fail(message: str, status: int = 2) -> NoReturn:
 @contextlib.contextmanager
 def as_program() -> Iterator[None]:
     """Sets up logging, and turns known errors into messages."""
+    gc.set_threshold(100_000)  # Importing and tracing make a great many objects, and free few.
     import jaxsph
 
     handler = logging.StreamHandler()
