@@ -2,7 +2,7 @@
 
 from jaxsph import io, waves
 from jaxsph.errors import SetupError, SimulationError, TankError
-from jaxsph.pairs.native.compiler import cache_directory, keep_compiled_programs
+from jaxsph.pairs.codegen.cache import cache_directory, keep_compiled_programs
 from jaxsph.physics.bodies import Command
 from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.terms.term import Term

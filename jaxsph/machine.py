@@ -1,10 +1,10 @@
-"""The cores and memory that this process may use, which a container can cut below the machine's."""
+"""The cores and memory that this process may use. A container can cut them below the machine's."""
 
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
-import psutil
+import jax
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _MOUNT = Path("/sys/fs/cgroup")
@@ -48,4 +48,10 @@ def usable_cores() -> int:
 def usable_memory() -> int:
     """In bytes."""
     limits = (_numbers(group, "memory.max", "memory.limit_in_bytes") for group in _groups("memory"))
-    return min([psutil.virtual_memory().total, *(limit for found in limits for limit in found)])
+    whole = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if os.name == "posix" else 2**62
+    return min([whole, *(limit for found in limits for limit in found)])
+
+
+def card_memory() -> int | None:
+    """What JAX may use of an accelerator's, in bytes. None on a CPU."""
+    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")

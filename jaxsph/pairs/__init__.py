@@ -1,1 +1,1 @@
-"""Sums over neighbouring particles: one interface, three back ends."""
+"""Sums over neighbouring particles: one interface, and its back ends."""

@@ -27,7 +27,7 @@ Scalar = Float[Array, "..."]  # One number for each particle, or for each pair.
 Values = dict[str, Any]  # A scalar or a Vec for each name.
 Particle = SimpleNamespace  # The same, read as attributes.
 Formula = Callable[[Particle, Particle], Values]
-# True while a native kernel is written. XLA gets plain constants, which it can fold.
+# True while a C++ or CUDA kernel is written. XLA gets plain constants, which it can fold.
 IS_MARKING = ContextVar("is_marking", default=False)
 
 
@@ -110,7 +110,7 @@ def _noted(operation: str) -> Callable[..., Any]:
 
 
 class Argument(float):
-    """A float that native kernels take when they run, so that a new value compiles no C++.
+    """A float that generated kernels take when they run, so that a new value compiles no C++.
 
     It remembers how it was worked out, as does all arithmetic on it. A kernel tells arguments apart
     by that recipe, so its C++ is the same even where two values coincide. Only operators see the

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
-import logging
 import math
 from collections.abc import Iterable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxsph.errors import SetupError, require
 from jaxsph.pairs import interface, native, rows, xla
+from jaxsph.pairs.cuda import Cuda, driver
 from jaxsph.pairs.derivatives import differentiable_sweep
 from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, Particle, Points
+from jaxsph.pairs.sharing import Shared
 from jaxsph.pairs.vector import Vec
 
 Link = tuple[str, str, bool]  # A group, the group that it looks at, and whether in the mirror.
@@ -27,28 +25,15 @@ Lists = dict[Link, Any]  # Each in its back end's own form.
 # The components that change sign across the plane y = 0, by the length of a 3-D field: y of a
 # vector, and the entries with one y of a symmetric and of a whole matrix, stored row by row.
 _ODD_COMPONENTS = {3: (1,), 6: (1, 4), 9: (1, 3, 5, 7)}
-BACKENDS: dict[str, interface.Backend] = {"native": native, "xla": xla, "rows": rows}
-
-
-@functools.cache
-def choose_backend(name: str) -> str:
-    """Resolves "auto", and checks that a back end asked for by name can run here."""
-    check, names = functools.partial(require, field="backend"), ("auto", *BACKENDS)
-    check(name in names, f"`backend` must be auto, native, xla or rows, not {name!r}.")
-    on_cpu = jax.default_backend() == "cpu"
-    if name in ("xla", "rows"):
-        return name
-    if name == "auto" and not on_cpu:
-        return "rows"
-    check(on_cpu, "The native back end runs on CPUs only. Use `backend=rows` on this device.")
-    try:
-        native.runtime()
-    except SetupError as error:
-        if name == "native":
-            raise
-        logging.getLogger("jaxsph").warning("%s Using the slower XLA back end.", error)
-        return "xla"
-    return "native"
+BACKENDS: dict[str, interface.Backend] = {
+    "native": native,
+    "xla": xla,
+    "rows": rows,
+    "cuda": Cuda(driver.of_card),
+    "cuda_on_cpu": Cuda(driver.stand_in),
+}
+# These renew their lists at fixed times. Asking whether they are stale would stall a GPU.
+SCHEDULED = ("rows", "cuda", "cuda_on_cpu")
 
 
 def padded(count: int) -> int:
@@ -71,7 +56,7 @@ def block_order(position: Points, search: Search, dp: float) -> Int[Array, " pad
         start = grid.origin[axis] + 2 * grid.radius - math.ceil(2 * grid.radius / width) * width
         cell = jnp.clip(jnp.floor((position[axis] - start) / width).astype(jnp.int32), 0, cells - 1)
         key = key * cells + jnp.where(key % 2 == 0, cell, cells - 1 - cell)
-    order = BACKENDS[search.backend].order(key)
+    order = search.engine.order(key)
     return jnp.pad(order, (0, padded(len(order)) - len(order)), mode="edge")
 
 
@@ -98,6 +83,12 @@ class Search:
     backend: str
     grid: Grid
     capacities: tuple[tuple[Link, int], ...]
+    devices: int = 1
+
+    @property
+    def engine(self) -> interface.Backend:
+        backend = BACKENDS[self.backend]
+        return backend if self.devices == 1 else Shared(backend, self.devices)
 
     @property
     def mirrored(self) -> bool:
@@ -105,8 +96,7 @@ class Search:
 
     @property
     def is_scheduled(self) -> bool:
-        """Whether lists are renewed at fixed times. Asking if they are stale would stall a GPU."""
-        return self.backend == "rows"
+        return self.backend in SCHEDULED
 
     def find(self, positions: dict[str, Points], involving: str) -> Lists:
         """The lists between the given groups that have `involving` at either end."""
@@ -116,7 +106,7 @@ class Search:
             if involving in link and {ours, theirs} <= positions.keys():
                 sources = positions[theirs].at[1].multiply(-1) if mirror else positions[theirs]
                 points = lax.stop_gradient((positions[ours], sources))
-                lists[link] = BACKENDS[self.backend].search(*points, self.grid, capacity)
+                lists[link] = self.engine.search(*points, self.grid, capacity)
         return lists
 
     def lengths(self, lists: Lists) -> Int[Array, " links"]:
@@ -152,7 +142,7 @@ class Search:
                 if (group, others, mirror) in lists:
                     both_ways = lists[group, others, mirror], lists[others, group, mirror]
                     interactions.append(Interaction(seen, fields, *both_ways))
-        return differentiable_sweep(BACKENDS[self.backend], own, interactions, finish)
+        return differentiable_sweep(self.engine, own, interactions, finish)
 
 
 def estimate_capacities(

@@ -14,12 +14,14 @@ import numpy as np
 from jaxsph.constants import GRAVITY
 from jaxsph.errors import require, require_positive
 from jaxsph.pairs.interface import Grid
-from jaxsph.pairs.neighbours import Search, choose_backend, estimate_capacities
+from jaxsph.pairs.neighbours import SCHEDULED, Search, estimate_capacities
+from jaxsph.pairs.sharing import mesh_of
 from jaxsph.physics import linkage
 from jaxsph.physics.bodies import Bodies, Motion
 from jaxsph.physics.scheme import SOFTEST, Scheme, crowding_rate, pacing, search_radius, settled
 from jaxsph.physics.solids import Solids
 from jaxsph.setup import particles
+from jaxsph.setup.backends import choose_backend
 from jaxsph.setup.bodies import assembly
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.checks import check_bodies, require_across, require_inside
@@ -108,6 +110,7 @@ def build_tank(
     dtype: Any = "float32",
     record_loads: bool = False,
     edge_zone: float | None = None,
+    devices: int = 1,
 ) -> tuple[Tank, State]:
     """A tank, and its water under hydrostatic pressure, which is level and at rest by default.
 
@@ -127,10 +130,12 @@ def build_tank(
         absorb: Whether the piston also absorbs the waves that return to it.
         symmetric: Simulate only y > 0 of a 3-D tank that is symmetric about y = 0.
         interval: The time (s) that one `step` covers.
-        backend: "native", "xla", "rows", or "auto" for the one that suits this machine.
+        backend: "native", "xla", "cuda", "rows", or "auto" for the one that suits this machine.
+            "cuda_on_cpu" runs the CUDA kernels slowly on the CPU, to test them.
         dtype: "float32", or "float64" once `jax_enable_x64` is set.
         record_loads: Whether to fill in `Reading.water_force` and `Reading.water_moment`.
         edge_zone: For a sea in open water, how far from the walls the flow is drawn to it (m).
+        devices: How many devices share the sums over the particles.
     """
     dim, level, depth = len(container.lower), water.upper[-1], float(water.size[-1])
     is_alike = len(water.lower) == dim
@@ -163,6 +168,7 @@ def build_tank(
         )
     check_bodies(bodies, container, scheme.dp, symmetric)
     layout = particles.Layout(container, water, obstacles, scheme, symmetric)
+    mesh_of(devices)
     layout.check_size(np.dtype(dtype).itemsize)
     sensors, absorber = np.zeros(0), None
     if sea and absorb:
@@ -171,7 +177,8 @@ def build_tank(
         sensors = absorption.sensor_positions(sea.period, depth, clear - container.lower[0])
         absorber = absorption.design_filter(sensors, sea.period, depth, interval, sea.hinge)
     probes = particles.gauge_probes(layout, [*gauges, *(container.lower[0] + sensors)])
-    backend = choose_backend(backend)
+    backend = choose_backend(backend, build_tank, dim)
+    layout.check_size(np.dtype(dtype).itemsize, backend, devices)
 
     shapes = [body.shape for body in bodies]
     hulls = [particles.fill_hull(body.shape, scheme, level, symmetric) for body in bodies]
@@ -207,7 +214,7 @@ def build_tank(
         swept = Box(tuple(container.lower - sway), tuple(container.upper + sway))
         lower, upper = tuple(particles.upper_half(swept, symmetric).lower), swept.upper
     pace = pacing(scheme, depth, in_3d_waves=in_3d_waves)
-    radius = search_radius(scheme, pace, is_scheduled=backend == "rows")
+    radius = search_radius(scheme, pace, is_scheduled=backend in SCHEDULED)
     groups = {"fluid": fluid.position, "solid": solid.position.T, "probe": probes.reshape(dim, -1)}
     capacities = estimate_capacities(groups, radius, scheme.dp, symmetric)
     corners = np.array([sharpness(shape, level) for shape in shapes])
@@ -221,7 +228,7 @@ def build_tank(
         wavemaker=sea.wavemaker(depth) if sea else None,
         absorber=absorber,
         scheme=scheme,
-        search=Search(backend, Grid.covering(lower, upper, radius), capacities),
+        search=Search(backend, Grid.covering(lower, upper, radius), capacities, int(devices)),
         lower=tuple(map(float, lower)),
         upper=tuple(map(float, upper)),
         damping_zone=damping_zone,

@@ -133,6 +133,7 @@ def build_flume(
     dtype: Any = "float32",
     obstacles: Sequence[Obstacle] = (),
     record_loads: bool = False,
+    devices: int = 1,
 ) -> tuple[Tank, State]:
     """A flume at rest, whose `step` covers a fifteenth of the sea's period.
 
@@ -185,4 +186,5 @@ def build_flume(
         backend=backend,
         dtype=dtype,
         record_loads=record_loads,
+        devices=devices,
     )

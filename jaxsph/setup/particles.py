@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsph.errors import SetupError, require
-from jaxsph.machine import usable_memory
+from jaxsph.machine import card_memory, usable_memory
 from jaxsph.pairs.interface import BLOCK
 from jaxsph.pairs.neighbours import padded
 from jaxsph.physics import tait
@@ -22,6 +22,9 @@ from jaxsph.solver.gauges import PressureSensors
 OfCoordinates = Callable[..., Any] | None
 MOST_PARTICLES = 20_000_000  # Beyond it, 3-D neighbour lists outgrow 32-bit indices.
 _BYTES_PER_PARTICLE = {2: 800, 3: 1900}
+# What XLA plans for a step on a card, and a quarter more: of the fields, which every device holds,
+# and of what grows with the neighbour lists, which they share.
+_BYTES_ON_A_CARD = {"cuda": {2: (500, 100), 3: (700, 400)}, "rows": {2: (500, 3100), 3: (700, 3900)}}
 _SENSOR_RADIUS = 1.4  # In particle spacings, which takes in the first layer only.
 
 
@@ -90,12 +93,16 @@ class Layout:
         self.lattice = Lattice.fitted_to(self.wet, scheme.dp)
         self._thickness = np.ceil(2 * scheme.h / self.lattice.spacing - 0.25) * self.lattice.spacing
 
-    def check_size(self, itemsize: int) -> None:
-        """Refuses at once a tank that could not be run."""
-        dim, dp, memory = len(self.wet.size), self.scheme.dp, usable_memory()
+    def check_size(self, itemsize: int, backend: str | None = None, devices: int = 1) -> None:
+        """Refuses at once a tank that could not be run: here, or by this back end on a card."""
+        dim, dp = len(self.wet.size), self.scheme.dp
+        memory, each, whose = usable_memory(), float(_BYTES_PER_PARTICLE[dim]), "memory"
+        if backend is not None and (on_card := card_memory()):
+            fields, lists = _BYTES_ON_A_CARD.get(backend, _BYTES_ON_A_CARD["rows"])[dim]
+            memory, each, whose = on_card, fields + lists / devices, "a card's memory"
         count = float(np.prod(self.wet.size / dp + 8))
-        most = min(MOST_PARTICLES, memory / (_BYTES_PER_PARTICLE[dim] * itemsize / 4))
-        held = f"what {memory / 1e9:.3g} GB of memory holds"
+        most = min(MOST_PARTICLES, memory / (each * itemsize / 4))
+        held = f"what {memory / 1e9:.3g} GB of {whose} holds"
         limit, needed = held if most < MOST_PARTICLES else "the limit", (count / most) ** (1 / dim)
         require_spacing(
             count <= most,

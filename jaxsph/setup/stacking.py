@@ -22,7 +22,7 @@ _FIXES = {
     "scheme": "one `Scheme`, which needs a `Scheme.sound_speed` if their depths differ",
     "bodies": "as many bodies, with the same kinds of motion, joint, PTO and load",
     "gauges": "as many `gauges`, and one choice of `absorb`",
-    "search": "one choice of `symmetric` and of `backend`",
+    "search": "one choice of `symmetric`, of `backend` and of `devices`",
     "edges": "open water of one size, as `other_seas` gives",
 }
 
@@ -84,7 +84,8 @@ def _even_tanks(tanks: Sequence[Tank], path: str) -> list[Tank]:
     _require_alike([len(tank.hulls) for tank in tanks], f"{path}.bodies")
     for name in ("interval", "scheme"):
         _require_alike([getattr(tank, name) for tank in tanks], f"{path}.{name}")
-    _require_alike([(x.backend, f"symmetric={x.search.mirrored}") for x in tanks], f"{path}.search")
+    kinds = [(x.backend, f"symmetric={x.search.mirrored}", f"devices={x.devices}") for x in tanks]
+    _require_alike(kinds, f"{path}.search")
     lower = tuple(np.min([tank.lower for tank in tanks], axis=0).tolist())
     upper = tuple(np.max([tank.upper for tank in tanks], axis=0).tolist())
     radius = max(tank.search.grid.radius for tank in tanks)

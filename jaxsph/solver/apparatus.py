@@ -78,6 +78,11 @@ class Apparatus(struct.PyTreeNode):
         return self.search.backend
 
     @property
+    def devices(self) -> int:
+        """How many share the sums over its particles."""
+        return self.search.devices
+
+    @property
     def threads(self) -> int | None:
         """Of the native back end. XLA manages its own."""
         return native.thread_count() if self.backend == "native" else None

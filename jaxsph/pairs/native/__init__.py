@@ -1,11 +1,11 @@
 """The pair sums as SIMD, threaded C++ behind `jax.ffi`, written from the JAX formulas."""
 
-import contextvars
 import ctypes
 import functools
 import hashlib
 import os
 from collections.abc import Sequence
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -13,11 +13,11 @@ from jaxtyping import Array, Int
 
 from jaxsph.errors import require
 from jaxsph.machine import usable_cores
-from jaxsph.pairs import interface
+from jaxsph.pairs.codegen.compiler import load
 from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, NeighbourList, Points
-from jaxsph.pairs.native.compiler import SOURCES, load
 from jaxsph.pairs.native.kernel import write_kernel
 
+SOURCES = Path(__file__).parent
 _ffi_call = functools.partial(jax.ffi.ffi_call, vmap_method="sequential")
 
 
@@ -31,7 +31,7 @@ def thread_count() -> int:
 
 @functools.cache
 def runtime() -> ctypes.CDLL:
-    library = load((SOURCES / "runtime.cc").read_text())
+    library = load((SOURCES / "runtime.cc").read_text(), SOURCES)
     library.jaxsph_start(thread_count())
     for name in ("jaxsph_order", "jaxsph_search", "jaxsph_sweep"):
         jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(library[name]), platform="cpu")
@@ -42,7 +42,7 @@ def runtime() -> ctypes.CDLL:
 def _register(source: str) -> np.int64:
     """Loads a kernel. Its key depends on the source alone, so XLA's disk cache stays valid."""
     key = int(hashlib.sha256(source.encode()).hexdigest()[:15], 16)
-    runtime().jaxsph_add_kernel(ctypes.c_int64(key), load(source).kernel)
+    runtime().jaxsph_add_kernel(ctypes.c_int64(key), load(source, SOURCES).kernel)
     return np.int64(key)
 
 
@@ -60,12 +60,7 @@ def search(targets: Points, sources: Points, grid: Grid, capacity: int) -> Neigh
 
 
 def sweep(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
-    (marking := contextvars.copy_context()).run(interface.IS_MARKING.set, True)
-    kernel = marking.run(write_kernel, own, interactions, finish)
-    # The kernel reads raw memory, so a field of another type would be misread.
-    dtypes = {x.dtype for x in jax.tree.leaves([own, *(term.others for term in interactions)])}
-    if len(dtypes) > 1:
-        raise TypeError(f"the fields of one sweep must share a type, and these have {dtypes}")
+    kernel = write_kernel(own, interactions, finish)
     call = _ffi_call("jaxsph_sweep", list(kernel.outputs.values()))
     results = call(*kernel.inputs, key=_register(kernel.source))
     return dict(zip(kernel.outputs, results, strict=True))

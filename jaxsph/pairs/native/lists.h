@@ -13,8 +13,8 @@ template <class Real> struct List {
   const int* indices;
   long begin, end;
 
-  INLINE List(const int* starts, const int* all, long capacity)
-      : indices(all), begin(starts[0]), end(smaller<long>(starts[1], capacity)) {}
+  INLINE List(const int* starts, long block, const int* all, long capacity)
+      : indices(all), begin(starts[block]), end(smaller<long>(starts[block + 1], capacity)) {}
   INLINE long start() const { return begin - (end - begin) % kStep; }
   INLINE bool repeats(long k) const { return kStep > 1 && __builtin_expect(k < begin, 0); }
   INLINE Neighbours first() const { return {indices[begin], indices[start() + kStep - 1]}; }

@@ -10,7 +10,7 @@ import pytest
 from jax.experimental.compilation_cache import compilation_cache
 from scipy import signal
 
-from jaxsph.pairs.native import compiler
+from jaxsph.pairs.codegen import cache
 from jaxsph.waves import incident
 
 FOLDER, ENABLED = "jax_compilation_cache_dir", "jax_enable_compilation_cache"
@@ -41,7 +41,7 @@ def no_cache_yet(tmp_path, monkeypatch):
 def test_the_cache_works_after_jax_has_compiled_without_one(no_cache_yet, tmp_path):
     jax.config.update(THRESHOLD, 0)
     jax.jit(lambda x: x + 1)(1.0)
-    compiler.keep_compiled_programs()
+    cache.keep_compiled_programs()
     jax.jit(lambda x: x + 2)(1.0)
     assert list((tmp_path / "xla").iterdir())
 
@@ -50,7 +50,7 @@ def test_the_cache_works_after_jax_has_compiled_without_one(no_cache_yet, tmp_pa
 def test_a_users_own_choice_of_cache_stands(no_cache_yet, name, value):
     jax.config.update(name, value)
     before = jax.config.values
-    compiler.keep_compiled_programs()
+    cache.keep_compiled_programs()
     assert jax.config.values == before
 
 

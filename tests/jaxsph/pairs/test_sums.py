@@ -15,7 +15,7 @@ from jaxsph.pairs.interface import BLOCK, Grid, Interaction
 from jaxsph.physics import kernel
 
 LISTING = ["native", "xla"]
-BACKENDS = [*LISTING, "rows"]
+BACKENDS = [*LISTING, "rows", "cuda_on_cpu"]
 RADIUS = 0.25
 
 
@@ -43,17 +43,19 @@ def awkward_points(seed, dim):
     return points[:, random.permutation(160)].astype(np.float32)
 
 
-def listed_for(block, found):
+def listed_for(backend, block, found):
+    if backend == "cuda_on_cpu":
+        return found.indices[found.starts[2 * block] : found.starts[2 * block + 1]]
     if not isinstance(found, rows.Rows):
         return found.indices[found.starts[block] : found.starts[block + 1]]
     own = found.sources[found.first_sum[block][found.first_sum[block] >= 0] // BLOCK]
     return own[own >= 0]
 
 
-def assert_lists_equal_brute_force(found, targets, sources):
+def assert_lists_equal_brute_force(backend, found, targets, sources):
     near = ((targets[:, :, None] - sources[:, None]) ** 2).sum(0) <= RADIUS**2
     for block, expected in enumerate(near.reshape(-1, BLOCK, sources.shape[1]).any(axis=1)):
-        assert sorted(listed_for(block, found)) == list(np.flatnonzero(expected))
+        assert sorted(listed_for(backend, block, found)) == list(np.flatnonzero(expected))
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -63,7 +65,7 @@ def test_neighbours_equal_brute_force(backend, dim, seed):
     sources = awkward_points(seed, dim)
     targets = sources[:, :64]
     found = jax.device_get(search(backend, targets, sources, grid(dim), 2000))
-    assert_lists_equal_brute_force(found, targets, sources)
+    assert_lists_equal_brute_force(backend, found, targets, sources)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -72,11 +74,11 @@ def test_a_crowd_of_thousands_is_listed_in_full(backend, dim):
     sources = (np.random.default_rng(0).integers(-24, 25, (dim, 6000)) / 64).astype(np.float32)
     targets = sources[:, :BLOCK]
     found = jax.device_get(search(backend, targets, sources, grid(dim), 6000))
-    assert_lists_equal_brute_force(found, targets, sources)
+    assert_lists_equal_brute_force(backend, found, targets, sources)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("backend", ["native", "rows"])
+@pytest.mark.parametrize("backend", ["native", "rows", "cuda_on_cpu"])
 @given(seed=st.integers(0, 2**31))
 def test_sources_round_a_huddle_of_targets_are_listed_up_to_the_radius(backend, dim, seed):
     """The native search drops what lies beyond the targets' box, and a NaN must not spoil that."""
@@ -85,8 +87,8 @@ def test_sources_round_a_huddle_of_targets_are_listed_up_to_the_radius(backend, 
     targets[:, BLOCK:] = np.nan
     found = jax.device_get(search(backend, targets, sources, grid(dim), 2000))
     near = ((targets[:, :BLOCK, None] - sources[:, None]) ** 2).sum(0) <= RADIUS**2
-    assert sorted(listed_for(0, found)) == list(np.flatnonzero(near.any(axis=0)))
-    assert not len(listed_for(1, found))
+    assert sorted(listed_for(backend, 0, found)) == list(np.flatnonzero(near.any(axis=0)))
+    assert not len(listed_for(backend, 1, found))
 
 
 @pytest.mark.parametrize("short_of", ["room", "tests", "rows"])
@@ -107,7 +109,7 @@ def test_rows_that_fall_short_ask_for_more_until_they_are_whole(short_of, monkey
     while (found := found_in(room)).starts[-1] > room:
         room = int(found.starts[-1])
     assert room > first_room
-    assert_lists_equal_brute_force(found, targets, sources)
+    assert_lists_equal_brute_force("rows", found, targets, sources)
 
 
 def test_rows_may_be_summed_in_chunks(monkeypatch, unoptimised):

@@ -1,4 +1,4 @@
-"""Translates an elementwise JAX function into C++ statements on vector lanes."""
+"""Translates an elementwise JAX function into C++ statements, for vector lanes or for threads."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -27,7 +27,7 @@ _EXPRESSIONS = {
 OWN, OTHER = "load({0} + i)", "meet({0}, j)"
 ROOT, RECIPROCAL, _SELECT = _EXPRESSIONS["sqrt"], "splat<Real>(1) / {0}", "where({0}, {2}, {1})"
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
-_LOGIC = {"and": "{0} & {1}", "or": "{0} | {1}", "xor": "{0} ^ {1}", "not": "~{0}"}
+_LOGIC = {"and": "{0} & {1}", "or": "{0} | {1}", "xor": "{0} ^ {1}", "not": "!{0}"}
 # Every value is a scalar, so these change nothing.
 _RESHAPINGS = {"broadcast_in_dim", "reduce_sum", "reshape", "reshard"}
 _IDENTITIES = {"convert_element_type", "copy", "stop_gradient", *_RESHAPINGS}

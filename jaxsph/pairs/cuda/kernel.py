@@ -1,0 +1,97 @@
+"""Writes the CUDA of a sweep or a search. A warp serves one block of particles."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxsph.errors import require
+from jaxsph.pairs.codegen.sweep import Term, real_type, varying_of, write_sweep
+from jaxsph.pairs.codegen.translate import OTHER, Translator
+from jaxsph.pairs.interface import BLOCK, Fields, Formula, Grid, Interaction, Points
+
+WARP = 32
+_SPLITS = {2: (4, 1), 3: (4, 2, 2)}  # Of the grid's cells. Finer ones trim the runs of candidates.
+
+
+class Program(NamedTuple):
+    """Kernels that are launched in turn, all with the same buffers and arguments."""
+
+    source: str
+    threads: tuple[int, ...]  # Of each kernel.
+    inputs: list[Any]
+    outputs: dict[str, jax.ShapeDtypeStruct]
+    arguments: Float[np.ndarray, " arguments"]
+
+
+def sweep_program(own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Program:
+    widths = [1]
+
+    def loop(translator: Translator, terms: Sequence[Term]) -> list[str]:
+        """Each lane fetches one neighbour, and then every member of the block meets them all."""
+        needed = translator.needed_for(term for _, term in terms)
+        varying = varying_of(needed)
+        fetched = [s for s in varying if s.template == OTHER]
+        widths.append(width := max(len(fetched), 1))
+        return [
+            *(str(s) for s in needed if s not in varying),
+            "for (int k = list.begin; k < list.end; k += kWarp) {",
+            "const int count = minimum(list.end - k, kWarp);",
+            "if (lane() < count) { const int j = list.indices[k + lane()];",
+            *map(str, fetched),
+            f"const Real fields[{width}] = {{{', '.join(s.name for s in fetched)}}};",
+            "stage.put(fields); }",
+            "__syncwarp();",
+            "#pragma unroll 1",
+            "for (int slot = copy(); slot < count; slot += kCopies) {",
+            f"Real fields[{width}]; stage.get(slot, fields);",
+            *(f"const Real {s.name} = fields[{k}];" for k, s in enumerate(fetched)),
+            *(str(s) for s in varying if s not in fetched),
+            *(f"{total} += {term};" for total, term in terms),
+            "}",
+            "__syncwarp(); }",
+        ]
+
+    sweep = write_sweep(own, interactions, finish, loop)
+    buffers, arguments = len(sweep.inputs) + len(sweep.outputs), len(sweep.arguments)
+    lines = [
+        '#include "warp.h"',
+        real_type(sweep.arguments.dtype),
+        "using V = Real;",
+        f"using Call = CallOf<Real, {buffers}, {arguments}>;",
+        "KERNEL(0) {",
+        f"__shared__ Stage<Real, {max(widths)}> stages[kThreads / kWarp];",
+        "auto& stage = stages[threadIdx.x / kWarp];",
+        "const Buffers buffers{call.buffer}; const Lengths lengths{call.buffer};",
+        "const int block = warp_number(), i = block * kBlock;",
+        f"if (i >= lengths[{buffers - 1}]) return;",
+        *sweep.pointers,
+        *(f"const Real argument{k} = call.argument[{k}];" for k in range(arguments)),
+        *sweep.body,
+        "}",
+    ]
+    threads = next(iter(own.values())).shape[-1] // BLOCK * WARP
+    return Program("\n".join(lines), (threads,), sweep.inputs, sweep.outputs, sweep.arguments)
+
+
+def search_program(targets: Points, sources: Points, grid: Grid, capacity: int) -> Program:
+    (dim, count), blocks, real = sources.shape, targets.shape[1] // BLOCK, sources.dtype
+    splits = np.array(_SPLITS[dim])
+    along, *across = (splits * grid.shape).tolist()
+    rows = math.prod(across)
+    cells = rows * (along + 1) + 2
+    refusal = "This tank outgrows one accelerator's 32-bit indices. Use a larger `Scheme.dp`."
+    require(max(cells, capacity) < 2**31 - 2 * WARP, refusal, "Scheme.dp", "size")
+    lengths = {"spans": 2 * blocks + 1, "indices": capacity, "cell_starts": cells}
+    lengths |= dict.fromkeys(("arrival", "by_arrival", "by_cell"), count)
+    outputs = {name: jax.ShapeDtypeStruct((n,), np.int32) for name, n in lengths.items()}
+    return Program(
+        f'{real_type(real)}\nconstexpr int kDim = {dim};\n#include "search.h"',
+        (cells, count, rows * WARP, count, count, blocks * WARP),
+        [targets, sources],
+        outputs | {"sorted": jax.ShapeDtypeStruct(sources.shape, real)},
+        np.array([*grid.origin, *splits / grid.radius, along, *across, grid.radius], real),
+    )
