@@ -75,6 +75,8 @@ def execute(job: Job, needs_folder: bool = True, borrowed: Store | None = None) 
             run_folder.check_usable(Path(job.keys["out"]).expanduser())
         if (known := job.study.without_tank(job.case)) is None:
             return _in_tank(job, needs_folder, borrowed or {})
+        if jax.process_index() > 0:
+            return None
         with _begun(job, needs_folder, job.own_inputs, {}) as stamp:
             warned = job.case.source.warnings
             _announce(job, [line for line in known.site.reading if line not in warned], None)

@@ -1,6 +1,7 @@
 """A differentiable SPH wave tank, in 2-D and 3-D. The names in `__all__` are the stable API."""
 
 from jaxsph import io, waves
+from jaxsph.checking import DeviceCheck
 from jaxsph.errors import SetupError, SimulationError, TankError
 from jaxsph.pairs.codegen.cache import cache_directory, keep_compiled_programs
 from jaxsph.physics.bodies import Command
@@ -36,6 +37,7 @@ __all__ = [
     "Command",
     "Cylinder",
     "DampingZone",
+    "DeviceCheck",
     "Difference",
     "EnergyBudget",
     "Float",

@@ -48,7 +48,9 @@ def usable_cores() -> int:
 def usable_memory() -> int:
     """In bytes."""
     limits = (_numbers(group, "memory.max", "memory.limit_in_bytes") for group in _groups("memory"))
-    whole = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if os.name == "posix" else 2**62
+    whole = (
+        os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if os.name == "posix" else 2**62
+    )
     return min([whole, *(limit for found in limits for limit in found)])
 
 

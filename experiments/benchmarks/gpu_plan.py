@@ -1,6 +1,6 @@
 """Compiles the solver for an RTX 4090 without one, and counts what is in the program.
 
-It needs the packages jax-cuda12-plugin, jax-cuda12-pjrt and nvidia-cuda-nvcc-cu12. Nothing runs.
+It needs the packages jax-cuda13-plugin, jax-cuda13-pjrt and nvidia-cuda-nvcc. Nothing runs.
 """
 
 import collections
@@ -28,7 +28,7 @@ gpu_device_info {
 platform_name: "CUDA"
 device_description_str: "NVIDIA GeForce RTX 4090"
 """
-_LAUNCH_ = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast"}
+_NO_LAUNCH = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast"}
 _INSTRUCTION = re.compile(r"^\s+(?:ROOT )?%\S+ = (.*?) ([a-z][a-z-]*)\(")
 
 
@@ -58,7 +58,7 @@ def launches(program: str) -> list[tuple[int, collections.Counter[str]]]:
         counts = collections.Counter[str]()
         for line in bodies[name]:
             match = _INSTRUCTION.match(line)
-            if match is None or match[2] in _LAUNCH_:
+            if match is None or match[2] in _NO_LAUNCH:
                 continue
             called = re.findall(r"(?:body|calls|to_apply)=%([\w.-]+)", line)
             if match[2] == "while":
@@ -70,7 +70,8 @@ def launches(program: str) -> list[tuple[int, collections.Counter[str]]]:
             elif match[2] == "call":
                 counts.update(visit(called[0], runs))
             else:
-                counts["kernels"] += 1
+                threads = re.search(r"threads = (?:dense<.*?> : tensor<(\d+)x)", line)
+                counts["kernels"] += int(threads[1]) if threads else 1
                 counts["waits"] += match[2] == "conditional"
                 counts["atomics"] += scatters_reals(
                     bodies[called[0]] if match[2] == "fusion" else [line]
@@ -81,7 +82,7 @@ def launches(program: str) -> list[tuple[int, collections.Counter[str]]]:
     return [(1, whole), *found]
 
 
-def _gigabytes(compiled: jax.stages.Compiled) -> float:
+def gigabytes(compiled: jax.stages.Compiled) -> float:
     plan = compiled.memory_analysis()
     assert plan is not None
     return (plan.temp_size_in_bytes + plan.argument_size_in_bytes + plan.output_size_in_bytes) / 1e9
@@ -102,7 +103,7 @@ def step_on_gpu(dp: float, **options: Any) -> Figures:
         "with_a_share_of_searches_and_corrections": per_step("kernels"),
         "waits_on_the_host": per_step("waits"),
         "atomic_sums_of_reals": per_step("atomics"),
-        "planned_gigabytes": _gigabytes(compiled),
+        "planned_gigabytes": gigabytes(compiled),
     }
 
 
@@ -115,4 +116,4 @@ def window_on_gpu(dp: float, **options: Any) -> Figures:
         return jaxsph.rollout(tank, state, len(damping), damping, smooth=True)[1].power.mean()
 
     compiled = compiled_for_gpu(jax.grad(power), schedule, tank, state)
-    return {"particles": tank.particles, "planned_gigabytes": _gigabytes(compiled)}
+    return {"particles": tank.particles, "planned_gigabytes": gigabytes(compiled)}

@@ -1,70 +1,100 @@
-"""`jaxwec check`: compares an accelerator's results with the CPU's, and times it."""
+"""`jaxwec check`: compares an accelerator's results with the CPU's, trains on it, and times it."""
 
+import functools
 import time
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
+from jax import lax
+from jaxtyping import PRNGKeyArray
 
 import jaxsph
+from jaxmarl_wec.control.policy import Policy, new_policy
+from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from jaxmarl_wec.plants.rig import Rig
-from jaxmarl_wec.running.progress import device
+from jaxmarl_wec.running import run_folder
+from jaxmarl_wec.running.runner import Runner
 from jaxmarl_wec.settings.jobs import Job
+from jaxmarl_wec.studies.study import carry_out
 
-_TOLERANCE = 0.01  # The runs are too short for round-off to grow further.
-_INTERVALS = {2: 10, 3: 1}
-_TIMED_INTERVALS = 3
-
-
-def _released_box(dim: int, backend: str) -> jaxsph.Simulation:
-    sides = [0.2] * (dim - 2)
-    near = [-side for side in sides]
-    hull = jaxsph.Box((0.1, *np.divide(near, 2), 0.2), (0.4, *np.divide(sides, 2), 0.4))
-    tank, rest = jaxsph.build_tank(
-        container=jaxsph.Box((0, *near, 0), (0.6, *sides, 0.6)),
-        water=jaxsph.Box((0, *near, 0), (0.6, *sides, 0.3)),
-        scheme=jaxsph.Scheme(dp=0.05),
-        bodies=[jaxsph.Body(hull, damping=20, offset={"heave": 0.04})],
-        gauges=[0.5],
-        symmetric=dim == 3,
-        interval=0.05,
-        backend=backend,
-    )
-    return jaxsph.simulate(tank, rest, _INTERVALS[dim] * tank.interval)
+Figures = dict[str, Any]
+# The default learner, for a moment, in a flume of 800 particles.
+_SHORT_TRAINING = """tank.length=5 tank.depth=0.55 tank.damping_length=1.9 floats.first_x=2
+waves.height=0.08 sph.dp=0.07 train.warmup=4 train.episode_duration=2 train.hidden=[16,16]
+train.episodes=1 twin.duration=9 twin.episodes=2 evaluation.periods=2 evaluation.budget=1""".split()
+_MANY_TANKS, _TANKS, _ACTIONS = ["case=regular_2d", "floats.count=3"], 256, 5
+_LONG_TRAINING = ["case=irregular_3d", "floats.count=3"]
 
 
-def _agrees(dim: int) -> bool:
-    first, second = (_released_box(dim, "rows") for _ in range(2))
-    with jax.default_device(jax.devices("cpu")[0]):
-        reference = _released_box(dim, "auto" if jax.default_backend() == "cpu" else "xla")
-    ours, theirs = (np.asarray(run.readings.velocity) for run in (first, reference))
-    miss = np.abs(ours - theirs).max() / np.abs(theirs).max()
-    repeats = np.array_equal(first.state.fluid.position, second.state.fluid.position)
-    found = f"In {dim}-D a float's velocity differs from the CPU's by {100 * miss:.2g} %"
-    print(f"{found}, and a second run gives {'the same' if repeats else 'other'} bits.", flush=True)
-    return bool(miss < _TOLERANCE and repeats)
+def _short_training(backend: str) -> Figures:
+    study, task, _ = Job("train", [*_SHORT_TRAINING, f"backend={backend}"]).plan()
+    trained = carry_out(study, runner := Runner(task))
+    is_finite = all(np.isfinite(x).all() for x in jax.tree.leaves(trained.policy.actors))
+    simulated, ran_on = runner.totals["sph_seconds"], runner.tank.backend
+    weights = "finite" if is_finite else "not finite"
+    return {
+        "passed": is_finite and ran_on == backend,
+        "simulated_seconds": simulated,
+        "summary": f"It ran {simulated:.0f} s of SPH on {ran_on}, and its weights are {weights}.",
+    }
 
 
-def _rate(rig: Rig) -> str:
-    tank, state, _ = jaxsph.simulate(rig.tank, rig.rest, rig.tank.interval)
-    began, duration = time.perf_counter(), _TIMED_INTERVALS * tank.interval
-    jaxsph.simulate(tank, state, duration)
-    seconds = time.perf_counter() - began
-    rate = tank.particles * tank.substeps * _TIMED_INTERVALS / seconds / 1e6
-    speed = f"the {tank.backend} back end makes {rate:.3g} million particle-steps a second"
-    cost = f"A simulated second takes {seconds / duration:.3g} s."
-    return f"With {tank.particles} particles, {speed}. {cost}"
+@jax.jit
+def _act_in_each(env: WaveEnv, policy: Policy, keys: PRNGKeyArray) -> EnvState:
+    def act(state: EnvState, key: PRNGKeyArray) -> tuple[EnvState, None]:
+        return env.step(key, state, policy(state.observation))[1], None
+
+    def episode(key: PRNGKeyArray) -> EnvState:
+        return lax.scan(act, env.reset(key)[1], jax.random.split(key, _ACTIONS))[0]
+
+    return jax.vmap(episode)(keys)
+
+
+def _many_tanks(backend: str) -> Figures:
+    # With noise each tank has its own actions, so XLA cannot run one in the place of all.
+    words = *_MANY_TANKS, "sensors.noise=0.05", f"backend={backend}"
+    env = Job("train", words).plan().task.at_rest
+    policy = new_policy(jax.random.key(0), env.num_agents, env.observation_size)
+    keys = jax.random.split(jax.random.key(1), _TANKS)
+    jax.block_until_ready(_act_in_each(env, policy, keys))
+    began = time.perf_counter()
+    jax.block_until_ready(_act_in_each(env, policy, keys))
+    rate = _TANKS * _ACTIONS * env.plant.interval / (time.perf_counter() - began)
+    said = f"{_TANKS} tanks with their actors simulate {rate:.3g} s in a second."
+    return {"tanks": _TANKS, "simulated_seconds_a_second": rate, "summary": said}
+
+
+def _long_training(backend: str) -> Figures:
+    study, task, _ = Job("train", [*_LONG_TRAINING, f"backend={backend}"]).plan()
+    found = jaxsph.DeviceCheck.rate(task.rig.tank, task.rig.rest)
+    simulated = study.intervals(task) * task.rig.tank.interval
+    minutes = simulated * found["seconds_for_a_simulated_second"] / 60
+    said = f"So the default training is estimated to spend {minutes:.2g} min in SPH."
+    return found | {"estimated_minutes_in_sph": minutes, "summary": f"{found['summary']} {said}"}
 
 
 def check(words: Sequence[str]) -> None:
     job = Job("check", words)
     with job.working():
         rig = Rig(job.case, job.keys["seed"])
-        print(f"Device: {device()}.", flush=True)
-        if jax.default_backend() == "cpu":
-            print("JAX finds no accelerator, so the code for one runs on the CPU.", flush=True)
-        verdicts = [_agrees(dim) for dim in _INTERVALS]
-        if not all(verdicts):
-            advice = "Try backend=xla, or run on the CPU with JAX_PLATFORMS=cpu."
-            raise jaxsph.SimulationError(f"This device's results cannot be trusted. {advice}")
-        print(_rate(rig), flush=True)
+    out = Path(job.keys["out"] or run_folder.new_folder("check")).expanduser()
+    device = jaxsph.DeviceCheck(out if out.suffix == ".json" else out / "check.json")
+    device.compare_with_cpu()
+
+    def own_tank() -> Figures:
+        with job.working():
+            return device.rate(rig.tank, rig.rest) | {"backend": rig.tank.backend}
+
+    device.part(rig.tank.backend, "your_tank", own_tank)
+    for backend in device.backends:
+        device.time_papers_tanks(backend)
+        # The stand-in for a card is too slow to train on.
+        parts = {} if backend == "cuda_on_cpu" else {"short_training": _short_training}
+        if device.has_card:
+            parts |= {"many_tanks": _many_tanks, "training_3d": _long_training}
+        for name, work in parts.items():
+            device.part(backend, name, functools.partial(work, backend))
+    device.conclude()

@@ -14,7 +14,7 @@ _TANK = """\
   pto.damping=700          constant damping; 400 in 3-D
   waves.height=0.16        with waves.period=1.5 (m, s)
   waves.file=PATH          a measured sea; see waves.record and waves.scale
-  backend=auto             or native, xla, rows
+  backend=auto             or native, xla, cuda, rows
   seed=0
   out=DIR                  the run folder; an unfinished one resumes. Default: runs/COMMAND-TIME"""
 
@@ -98,10 +98,11 @@ COMMANDS = {
         ["buoy.txt waves.scale=30"],
     ),
     "check": (
-        "compare a GPU's results with the CPU's, and print its speed",
+        "compare a GPU's results with the CPU's, train on it, and time it",
         """\
-        case=regular_2d          with resolution, the tank that is timed""",
-        ["case=regular_3d", "resolution=paper"],
+        case=regular_2d          with resolution, one more tank that is timed
+        out=DIR                  where check.json goes""",
+        ["out=runs/card", "case=regular_3d resolution=medium"],
     ),
 }
 WITHOUT_RUNS = {"sea": " FILE", "check": ""}  # With what follows the command.

@@ -64,8 +64,8 @@ def _run(command: str, words: list[str]) -> str:
         program.run_one(command, words)
     except jaxsph.TankError as error:
         return str(error)
-    except MemoryError:
-        return "This run needs more memory than there is."
+    except (MemoryError, RuntimeError) as error:
+        return program.lack_of_memory(error)
     return ""
 
 
@@ -108,6 +108,8 @@ def _launch(command: str, due: list[_Job], settings: DictConfig, parent: Path, c
 def run_all(command: str, words: Sequence[str]) -> None:
     from jaxmarl_wec.reporting import multirun
 
+    # JAX would reserve most of a card, both here and in each worker, which inherits this.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     typed = [word for word in words if word.lstrip("+").startswith("hydra")]
     jobs = _jobs([word for word in words if word not in typed])
     # A bad last job must not wait for all the others to show it.

@@ -18,6 +18,14 @@ def fail(message: str, status: int = 2) -> NoReturn:
     raise SystemExit(status)
 
 
+def lack_of_memory(error: Exception) -> str:
+    """What to say of it, on the host or on a card. Any other error is raised again."""
+    code = getattr(error, "error_code_string", None)
+    if not isinstance(error, MemoryError) and code != "RESOURCE_EXHAUSTED":
+        raise error
+    return "This run needs more memory than there is. Shorten it, or use a larger sph.dp."
+
+
 @contextlib.contextmanager
 def as_program() -> Iterator[None]:
     """Sets up logging, and turns known errors into messages."""
@@ -36,8 +44,8 @@ def as_program() -> Iterator[None]:
         fail(str(error), 2 if isinstance(error, jaxsph.SetupError) else 1)
     except KeyboardInterrupt as stop:
         fail(str(stop) or "Stopped. The same command and out go on from the last checkpoint.", 130)
-    except MemoryError:
-        fail("This run needs more memory than there is. Shorten it, or use a larger sph.dp.", 1)
+    except (MemoryError, RuntimeError) as error:
+        fail(lack_of_memory(error), 1)
     except BrokenPipeError:  # Whoever read the output has gone, as `head` does.
         raise SystemExit(141) from None
     except OSError as error:

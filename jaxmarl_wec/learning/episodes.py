@@ -63,7 +63,8 @@ def player(
     runner: Runner, pool: list[WaveEnv], tanks: int, function: Callable[..., Any], steps: int
 ) -> Play:
     """Plays `function`, under `parallel.sharded`, in so many `tanks` of the `pool` at once."""
-    mesh, on_twin = parallel.mesh_for(tanks), not isinstance(pool[0].plant, jaxsph.Tank)
+    on_twin = not isinstance(pool[0].plant, jaxsph.Tank)
+    mesh = parallel.mesh_for(tanks, 1 if on_twin else runner.tank.devices)
     program = parallel.sharded(mesh, function)
 
     def play(training: Any, flag: Any, episode: int) -> tuple[Any, parallel.EpisodeLog]:

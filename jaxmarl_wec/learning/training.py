@@ -92,4 +92,4 @@ def check(training: Training, plan: Plan, task: Task) -> None:
         how = "with `Masac.preset=paper` or `Gradient`, and no `Train.pretrain`"
         task.require_heave_alone(f"Learn in SPH alone, {how}.")
     timing.require_record(timing.warmup + plan.seas * (timing.episode + 1), "`Episodes.seas`")
-    parallel.mesh_for(plan.tanks)
+    parallel.mesh_for(plan.tanks, task.rig.tank.devices)

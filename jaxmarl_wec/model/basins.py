@@ -8,7 +8,7 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.model.waves import Waves
-from jaxmarl_wec.options import Frozen, NotNegative, Number, Point, Positive, option, require
+from jaxmarl_wec.options import Count, Frozen, NotNegative, Number, Point, Positive, option, require
 
 _WORKING_LENGTH = 8.5  # Ahead of the damping zone, in the paper's tank.
 _DAMPING_LENGTHS = (3.5, 12.0)
@@ -35,6 +35,9 @@ class Basin(Frozen):
     symmetric: bool | None = option(None)
     """Whether to simulate only half of a 3-D tank. If unset, that is done whenever the floats allow
     it."""
+    devices: Count = option(1)
+    """How many [devices share one tank](performance.md#one-tank-on-several-devices). A run may
+    resume on another number."""
 
     def dimension(self, floats: Floats) -> int:
         raise NotImplementedError

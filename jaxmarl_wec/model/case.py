@@ -56,9 +56,10 @@ class Case(Frozen):
     episodes: Episodes = Episodes()
     observe: Callable[[Any], Any] | None = None
     reward: Callable[[Any], Any] | None = None
-    backend: Literal["auto", "native", "xla", "rows"] = option("auto")
+    backend: Literal["auto", "native", "xla", "cuda", "rows", "cuda_on_cpu"] = option("auto")
     """What sums over particles. `auto` picks `native` on a CPU with a C++ compiler, `xla` on one
-    without, and `rows` on a GPU."""
+    without, `cuda` on an NVIDIA card, and `rows` on any other accelerator. `cuda_on_cpu` runs the
+    CUDA kernels slowly on the CPU, to test them."""
     precision: Literal["float32", "float64"] = option("float32")
     """The type of the solver's numbers."""
     energy_budget: bool = option(False)

@@ -102,6 +102,7 @@ class Rig:
         case, basin = self.case, self.case.basin
         options |= {"scheme": self._scheme, "depth": basin.depth, "backend": case.backend}
         options |= {"dtype": case.precision, "obstacles": basin.obstacles}
+        options |= {"devices": basin.devices} if basin.devices > 1 else {}
         return basin.build([self.sea, *self._other_seas], floats, case.dim, **options)
 
     @property

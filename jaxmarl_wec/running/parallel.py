@@ -14,7 +14,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float, PRNGKeyArray
 
-import jaxsph
+from jaxmarl_wec.options import require
 
 _AXIS = "tanks"
 
@@ -25,14 +25,19 @@ class EpisodeLog(NamedTuple):
     status: Any
 
 
-def mesh_for(tanks: int, field: str = "Train.tanks") -> Mesh:
-    """As many devices as share the tanks out evenly."""
+def mesh_for(tanks: int, each: int = 1, field: str = "Train.tanks") -> Mesh:
+    """As many groups of `each` devices as share the tanks out evenly. A group runs a tank."""
     devices = jax.devices()
-    if jax.process_count() > 1 and tanks % len(devices):
-        share = f"a multiple of the {len(devices)} devices on all hosts"
-        raise jaxsph.SetupError(f"`{field}={tanks}` must be {share}.", field=field)
-    count = max(n for n in range(1, len(devices) + 1) if tanks % n == 0)
-    return Mesh(np.array(devices[:count]), (_AXIS,))
+    groups, left_over = divmod(len(devices), each)
+    if jax.process_count() > 1:
+        whole = f"the {len(devices)} devices on all hosts"
+        require(not left_over, f"`devices={each}` must divide {whole}.", "devices")
+        share = whole if each == 1 else f"{groups}, which is {whole} over `devices`"
+        require(not tanks % groups, f"`{field}={tanks}` must be a multiple of {share}.", field)
+    count = max(n for n in range(1, groups + 1) if tanks % n == 0)
+    if each == 1:
+        return Mesh(np.array(devices[:count]), (_AXIS,))
+    return Mesh(np.reshape(devices[: count * each], (count, each)), (_AXIS, "particles"))
 
 
 def _place(mesh: Mesh, tree: Any, spec: PartitionSpec) -> Any:

@@ -20,6 +20,7 @@ from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from jaxmarl_wec.running import parallel
 from jaxmarl_wec.running.checkpoints import Checkpoints, Store, as_arrays, from_arrays
+from jaxmarl_wec.running.memory import require_room
 from jaxmarl_wec.running.progress import Progress, device, expected_time
 
 _SOLVER = 4  # Raised whenever the default scheme's results change.
@@ -190,10 +191,13 @@ class Runner:
             key = program, jax.tree.structure(given)
             if key not in self._programs:
                 self._programs[key] = program.lower(*given).compile()
+                require_room(self._programs[key], tank)
             began = time.perf_counter()
             result = jax.block_until_ready(self._programs[key](*given))
             self.totals["loop_seconds"] += time.perf_counter() - began
             self.totals["steps"] += intervals * tank.substeps
+            # Left on the tank's devices, it would tie all that follows to them, and to every host.
+            result = jax.device_get(result) if tank.devices > 1 else result
             return result, status(result)
 
         self.tank, result = jaxsph.guarded(self.tank, attempt)

@@ -26,8 +26,8 @@ def _interval(control: Any, key: PRNGKeyArray, _: Array, tanks: Any) -> EnvState
 
 
 @functools.cache
-def _program(tanks: int) -> Any:
-    return parallel.sharded(parallel.mesh_for(tanks), _interval)
+def _program(tanks: int, devices: int) -> Any:
+    return parallel.sharded(parallel.mesh_for(tanks, devices), _interval)
 
 
 def record(
@@ -39,7 +39,8 @@ def record(
     on_step: Hook = None,
 ) -> list[Trajectory]:
     """As `Runner.record`, for each start. `on_step` sees the first."""
-    mesh, program = parallel.mesh_for(len(starts)), _program(len(starts))
+    sizes = len(starts), runner.tank.devices
+    mesh, program = parallel.mesh_for(*sizes), _program(*sizes)
     envs = [runner.env(start) for start in starts]
     seeds = [runner.noise_seed(start) for start in starts]
     pairs, reset = list(zip(envs, seeds, strict=True)), jax.jit(WaveEnv.reset)

@@ -41,6 +41,7 @@ def to_store(task: Task, result: Result, keys: Keys, inputs: dict[str, str]) -> 
         tuning = dataclasses.asdict(Tuning(result.tuned_damping, *yardsticks))
     ranges = {name: np.asarray(x).tolist() for name, x in ptos.control.exported(ptos).items()}
     own = {name: x for name, x in inputs.items() if name == "case_content"}
+    shown = stored.shown(keys | {"tank.devices": 1}, inputs)
     return {
         **ranges | own,
         "control": ptos.control.name,
@@ -56,7 +57,7 @@ def to_store(task: Task, result: Result, keys: Keys, inputs: dict[str, str]) -> 
         "gauges": rig.gauges[: 4 * len(rig.floats)],
         "custom_observation": rig.case.observe is not None,
         "tuning": tuning,
-        "config": {k: x for k, x in stored.shown(keys, inputs).items() if k not in _NOT_INHERITED},
+        "config": {k: x for k, x in shown.items() if k not in _NOT_INHERITED},
     }
 
 
@@ -90,6 +91,7 @@ def suited(
         return policy, None
     # Keys that are newer than the policy had their defaults.
     then = {k: x for k, x in from_stored(settings["config"]).items() if k.startswith(_SAME_TANK)}
+    then.pop("tank.devices", None)
     is_same = settings.get("case_content") == own_case and all(
         keys[key] == value for key, value in then.items() if not (own_case and describes_case(key))
     )

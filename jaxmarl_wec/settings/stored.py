@@ -25,7 +25,8 @@ from jaxmarl_wec.studies.study import Study
 
 # A file may move, as long as its content is the same.
 _FREE_TO_CHANGE = (
-    "out distributed output.checkpoint_seconds waves.file run mooring.function site.file"
+    "out distributed output.checkpoint_seconds waves.file run mooring.function site.file "
+    "tank.devices"
 )
 _OF_FILE = [f"waves.{name}" for name in ("type", "height", "period", "gamma", "second_order")]
 _REPLACED_BY = {"floats.spacing": "floats.x", "resolution": "sph.dp"}

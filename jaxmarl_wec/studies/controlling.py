@@ -48,7 +48,7 @@ class Controlling(Study[Found]):
             raise SetupError(f"The PTO acts on heave, which is locked. {advice}")
         task.ptos.check()
         if ensemble.at_once > 1:
-            parallel.mesh_for(ensemble.at_once, "Evaluation.tanks")
+            parallel.mesh_for(ensemble.at_once, rig.tank.devices, "Evaluation.tanks")
         least = _LEAST_TWIN_PERIODS * rig.sea.period
         message = f"`Fitting.duration` must be at least six periods, {least:.3g} s."
         require(fitting >= _LEAST_TWIN_PERIODS * PER_PERIOD, message, "Fitting.duration")

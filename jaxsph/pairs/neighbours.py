@@ -104,8 +104,11 @@ class Search:
         for link, capacity in self.capacities:
             ours, theirs, mirror = link
             if involving in link and {ours, theirs} <= positions.keys():
-                sources = positions[theirs].at[1].multiply(-1) if mirror else positions[theirs]
-                points = lax.stop_gradient((positions[ours], sources))
+                points = [positions[ours], positions[theirs]]
+                if mirror:  # With the targets reflected, a GPU sorts the sources once for both.
+                    side = 0 if self.is_scheduled else 1
+                    points[side] = points[side].at[1].multiply(-1)
+                points = lax.stop_gradient(points)
                 lists[link] = self.engine.search(*points, self.grid, capacity)
         return lists
 

@@ -41,7 +41,9 @@ def mesh_of(devices: int) -> Mesh:
     refusal = f"`devices={devices}` must be all {found} devices of the hosts, or {here} at most."
     require(devices <= here or devices == found, refusal, "devices")
     is_local = hosts > 1 and devices < found
-    return Mesh(np.array((jax.local_devices() if is_local else jax.devices())[:devices]), PARTICLE_AXIS)
+    return Mesh(
+        np.array((jax.local_devices() if is_local else jax.devices())[:devices]), PARTICLE_AXIS
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,11 +63,13 @@ class Shared:
         mesh = mesh_of(self.devices)
         return jax.shard_map(function, mesh=mesh, in_specs=taken, out_specs=given, check_vma=False)
 
-    def _dealt(self, field: Float[Array, "*parts all"]) -> Float[Array, "*parts own"]:
-        """This device's blocks. Where they do not divide evenly, the last is repeated."""
+    def _dealt(
+        self, field: Float[Array, "*parts all"], mode: str = "clip"
+    ) -> Float[Array, "*parts own"]:
+        """This device's blocks. One past the last is a copy of that, or with "fill" is NaN."""
         blocks = field.reshape(*field.shape[:-1], -1, BLOCK)
         own = np.arange(0, blocks.shape[-2], self.devices) + lax.axis_index(PARTICLE_AXIS)
-        return jnp.take(blocks, own, axis=-2, mode="clip").reshape(*field.shape[:-1], -1)
+        return jnp.take(blocks, own, axis=-2, mode=mode).reshape(*field.shape[:-1], -1)
 
     def _gathered(self, fields: Fields, count: int) -> Fields:
         """Those of all devices, in one exchange."""
@@ -83,7 +87,7 @@ class Shared:
         room = capacity // self.devices + min(capacity, _SPARE)
 
         def search_share(targets: Points, sources: Points) -> SharedList:
-            found = self.backend.search(self._dealt(targets), sources, grid, room)
+            found = self.backend.search(self._dealt(targets, "fill"), sources, grid, room)
             lengths = lax.all_gather(found.starts[-1], PARTICLE_AXIS)
             fullest, fitting = lengths.max(), jnp.minimum(lengths.sum(), capacity)
             needed = jnp.where(fullest > room, self.devices * fullest, fitting).astype(jnp.int32)

@@ -1,5 +1,6 @@
 """The particles of walls, piston and hulls: where they are, and the loads on the bodies."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -51,8 +52,14 @@ def blend(weights: Float[Array, " modes"], modes: Float[Array, "modes dim n"]) -
     return jnp.asarray(sum(weight * mode for weight, mode in zip(weights, modes, strict=True)))
 
 
-def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fields:
-    """The position, velocity and acceleration of every solid particle."""
+def place(
+    solids: Solids, bodies: Bodies, motion: Motion, piston: Piston, in_one_pass: bool = False
+) -> Fields:
+    """The position, velocity and acceleration of every solid particle.
+
+    Walls never move, so a CPU writes only the head of these arrays. On a GPU each such write is a
+    kernel of its own, and `in_one_pass` over all particles is quicker.
+    """
     dim, hull, moving = len(solids.position), len(solids.owner), solids.piston_end
     shift, velocity, acceleration = (
         value[solids.owner] for value in (motion.displacement, motion.velocity, motion.acceleration)
@@ -71,16 +78,24 @@ def place(solids: Solids, bodies: Bodies, motion: Motion, piston: Piston) -> Fie
         jnp.hstack([of_hull.T[0 : 3 : 2 if dim == 2 else 1], of_paddle])
         for of_hull, of_paddle in zip((shift, velocity, acceleration), paddle, strict=True)
     )
-    # Walls never move, so each step only writes over the head of these arrays.
-    rest = jnp.zeros_like(solids.position)
     is_hull = jnp.asarray(np.arange(len(solids.volume)) < hull, solids.volume.dtype)
     sharpness = solids.sharpness
     drag = is_hull if sharpness is None else is_hull.at[:hull].set(sharpness[solids.owner])
-    moved = solids.position[:, :moving] + shift
+    if in_one_pass:
+        walls = (0, 0), (0, len(solids.volume) - moving)
+        position = solids.position + jnp.pad(shift, walls)
+        velocity, acceleration = jnp.pad(velocity, walls), jnp.pad(acceleration, walls)
+    else:
+        write, rest = (
+            partial(lax.dynamic_update_slice, start_indices=(0, 0)),
+            jnp.zeros_like(solids.position),
+        )
+        position = write(solids.position, solids.position[:, :moving] + shift)
+        velocity, acceleration = write(rest, velocity), write(rest, acceleration)
     return {
-        "position": lax.dynamic_update_slice(solids.position, moved, (0, 0)),
-        "velocity": lax.dynamic_update_slice(rest, velocity, (0, 0)),
-        "acceleration": lax.dynamic_update_slice(rest, acceleration, (0, 0)),
+        "position": position,
+        "velocity": velocity,
+        "acceleration": acceleration,
         "volume": solids.volume,
         "is_hull": is_hull,
         "drag": drag,

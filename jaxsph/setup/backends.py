@@ -48,7 +48,9 @@ def on_backend(tank: Tank, name: str) -> Tank:
 def difference(ours: State, theirs: State) -> float:
     """In the velocities of the bodies or of the water, as a share of the largest. It may be NaN."""
     pairs = ((x.reading.velocity, x.fluid.velocity) for x in jax.device_get((ours, theirs)))
-    return float(np.max([np.abs(a - b).max() / np.abs(b).max() for a, b in zip(*pairs, strict=True)]))
+    return float(
+        np.max([np.abs(a - b).max() / np.abs(b).max() for a, b in zip(*pairs, strict=True)])
+    )
 
 
 def _prove_cuda(build: Build, dim: int) -> None:

@@ -24,7 +24,10 @@ MOST_PARTICLES = 20_000_000  # Beyond it, 3-D neighbour lists outgrow 32-bit ind
 _BYTES_PER_PARTICLE = {2: 800, 3: 1900}
 # What XLA plans for a step on a card, and a quarter more: of the fields, which every device holds,
 # and of what grows with the neighbour lists, which they share.
-_BYTES_ON_A_CARD = {"cuda": {2: (500, 100), 3: (700, 400)}, "rows": {2: (500, 3100), 3: (700, 3900)}}
+_BYTES_ON_A_CARD = {
+    "cuda": {2: (500, 100), 3: (700, 400)},
+    "rows": {2: (500, 3100), 3: (700, 3900)},
+}
 _SENSOR_RADIUS = 1.4  # In particle spacings, which takes in the first layer only.
 
 

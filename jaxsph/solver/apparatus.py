@@ -13,11 +13,11 @@ from jaxsph.pairs import native
 from jaxsph.pairs.interface import Argument, Fields
 from jaxsph.pairs.neighbours import Search
 from jaxsph.physics import tait
-from jaxsph.physics.bodies import Bodies
+from jaxsph.physics.bodies import Bodies, Motion
 from jaxsph.physics.fluid import Equations
 from jaxsph.physics.kernel import Scales
 from jaxsph.physics.scheme import Pacing, Scheme
-from jaxsph.physics.solids import Piston, Solids
+from jaxsph.physics.solids import Piston, Solids, place
 from jaxsph.solver.gauges import Gauges, PressureSensors
 from jaxsph.solver.state import State
 from jaxsph.waves import incident, wavemaker
@@ -121,6 +121,10 @@ def equations_of(tank: Apparatus) -> Equations:
     scheme = tank.scheme
     values = scheme.dp, scheme.h, scheme.c, tank.dt, tank.crowding_rate, tank.pacing.headroom
     return Equations(Scales(tank.dim, *map(Argument, values, Scales._fields[1:])), scheme.terms)
+
+
+def placed_solids(tank: Apparatus, motion: Motion, piston: Piston) -> Fields:
+    return place(tank.solids, tank.bodies, motion, piston, in_one_pass=tank.search.is_scheduled)
 
 
 def paddle_motion(tank: Apparatus, state: State) -> Piston:

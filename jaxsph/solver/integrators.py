@@ -17,7 +17,7 @@ from jaxsph.physics.kernel import Scales
 from jaxsph.physics.solids import Piston
 from jaxsph.physics.terms.smoothing import Hpdc, Muffling, Vem
 from jaxsph.physics.terms.term import survey
-from jaxsph.solver.apparatus import Apparatus, equations_of
+from jaxsph.solver.apparatus import Apparatus, equations_of, placed_solids
 
 _SPENT = ("shear_correction", "stress", "jostle")  # Only the push that they give is held.
 
@@ -95,7 +95,7 @@ def _wet_solids(
     tank: Apparatus, lists: Lists, held: Held, water: Fields, motion: Motion, piston: Piston
 ) -> tuple[Fields, tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]]:
     """The solids with their pressure, and the water's force and torque on each body."""
-    solid = solids.place(tank.solids, tank.bodies, motion, piston) | held.solid
+    solid = placed_solids(tank, motion, piston) | held.solid
     equations = equations_of(tank)
     finish = partial(fluid.wall_pressure, equations.scales, tank.needs_forces)
     terms = partial(fluid.wall_terms, equations, tank.energy_budget)
@@ -173,7 +173,7 @@ def leapfrog(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> Outcome
     water = water | kicked
     motion, forces = _kick_bodies(tank, motion, loads, drive, tank.dt)
     motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
-    midway = solids.place(tank.solids, tank.bodies, motion, drive.middle)
+    midway = placed_solids(tank, motion, drive.middle)
     water |= _over_all(tank, lists, water | held.fluid, midway, compress, equations.continuity_sums)
     motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
     return Outcome(water, motion, forces, pace, solid, damped)

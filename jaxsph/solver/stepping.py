@@ -1,11 +1,13 @@
 """`step`: one interval of the tank, with its time steps, neighbour lists, readings and checks."""
 
+import functools
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxsph.pairs.interface import Fields, Points
@@ -14,7 +16,7 @@ from jaxsph.physics import fluid, solids
 from jaxsph.physics.bodies import Command, Motion
 from jaxsph.physics.solids import Piston
 from jaxsph.solver import apparatus, gauges
-from jaxsph.solver.apparatus import Apparatus, equations_of
+from jaxsph.solver.apparatus import Apparatus, equations_of, placed_solids
 from jaxsph.solver.integrators import INTEGRATORS, Carry, Drive, Held, slow_corrections
 from jaxsph.solver.readings import Trace, energy_budget, inspect, leeway, reading_of, trace_of
 from jaxsph.solver.state import Fluid, State
@@ -65,14 +67,14 @@ def _drives(tank: Apparatus, state: State, command: Command) -> tuple[Drive, Pis
 
 def _solid_speed(tank: Apparatus, motion: Motion, piston: Piston) -> Float[Array, ""]:
     if tank.bodies.rotate or tank.edges:
-        velocity = solids.place(tank.solids, tank.bodies, motion, piston)["velocity"]
+        velocity = placed_solids(tank, motion, piston)["velocity"]
         return jnp.sqrt(jnp.max(sum(part**2 for part in lax.stop_gradient(velocity))))
     bound = jnp.max(jnp.abs(motion.velocity).sum(axis=1), initial=0)
     return lax.stop_gradient(jnp.maximum(bound, jnp.abs(piston.velocity)))
 
 
 def _find_lists(tank: Apparatus, position: Points, motion: Motion, piston: Piston) -> Lists:
-    solid = solids.place(tank.solids, tank.bodies, motion, piston)
+    solid = placed_solids(tank, motion, piston)
     return tank.search.find({"fluid": position, "solid": solid["position"]}, involving="fluid")
 
 
@@ -114,6 +116,26 @@ def _relisted(tank: Apparatus, carry: Carry, piston: Piston) -> Carry:
     return carry._replace(lists=lists, lengths=lengths, travel=jnp.zeros_like(carry.travel))
 
 
+def _scan_in_few_launches(
+    tank: Apparatus, turn: _Turn, carry: Carry, drives: Drive
+) -> tuple[Carry, Trace]:
+    """As `lax.scan`, which on a GPU would launch a kernel for each part of the trace.
+
+    A CUDA kernel cannot write over the water that it reads. So its steps go in twos, of which the
+    second writes where the first read, and nothing is copied back.
+    """
+    unpackers = []
+
+    def packed(carry: Carry, drive: Drive) -> tuple[Carry, Array]:
+        carry, trace = turn(carry, drive)
+        row, unpack = ravel_pytree(trace)
+        unpackers.append(unpack)
+        return carry, row
+
+    carry, rows = lax.scan(packed, carry, drives, unroll=1 if tank.backend == "rows" else 2)
+    return carry, jax.vmap(unpackers[-1])(rows)
+
+
 def _advance(
     tank: Apparatus, water: Fields, fixed: Fields, motion: Motion, drives: Drive
 ) -> tuple[Carry, Trace]:
@@ -126,7 +148,7 @@ def _advance(
     def stage(carry: Carry, drives: Drive) -> tuple[Carry, Trace]:
         piston = Piston(*(x[0] for x in drives.start))
         carry = _relisted(tank, carry, piston) if scheduled else carry
-        solid = solids.place(tank.solids, tank.bodies, carry.motion, piston)
+        solid = placed_solids(tank, carry.motion, piston)
         held = slow_corrections(tank, carry.lists, carry.water, solid)
         held = held._replace(fluid=held.fluid | fixed | relaxing)
 
@@ -137,7 +159,8 @@ def _advance(
                 now = held._replace(fluid=held.fluid | {"target": target})
             return _time_step(tank, now, _with_fresh_lists(tank, carry, drive.start), drive)
 
-        carry, trace = lax.scan(kept_within_budget(substep, len(drives.time)), carry, drives)
+        scan = functools.partial(_scan_in_few_launches, tank) if scheduled else lax.scan
+        carry, trace = scan(kept_within_budget(substep, len(drives.time)), carry, drives)
         if scheduled:  # Lists that are not carried on need not be kept for a gradient.
             carry = carry._replace(lists={}, overrun=jnp.fmax(carry.overrun, carry.travel))
         return carry, trace
@@ -159,7 +182,7 @@ def _step(tank: Apparatus, state: State, command: Command) -> State:
     drives, piston = _drives(tank, state, command)
     carry, trace = _advance(tank, water, fixed, state.motion, drives)
 
-    solid = solids.place(tank.solids, tank.bodies, carry.motion, piston)
+    solid = placed_solids(tank, carry.motion, piston)
     if tank.search.is_scheduled:
         carry = _relisted(tank, carry, piston)
     scales = equations_of(tank).scales

@@ -25,6 +25,7 @@ _OTHERS = {
     "read_site": "site.file",
     "period": "site.period",
     "symmetric": "tank.symmetric",
+    "devices": "tank.devices",
     **{name: f"waves.{name}" for name in ("kind", "record", "column", "sample_rate")},
 }
 _NAMED = re.compile(r"`([\w.]+)(=[^`]*)?`")

@@ -38,7 +38,9 @@ def _private_directory() -> Path:
 
 
 def digest(content: str | bytes) -> str:
-    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()[:32]
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()[
+        :32
+    ]
 
 
 def kept(recipe: str, suffix: str) -> Path | None:

@@ -12,7 +12,7 @@ from jaxtyping import Array
 from jaxsph.pairs import cells
 from jaxsph.pairs.codegen import cache, compiler
 from jaxsph.pairs.cuda.driver import Driver
-from jaxsph.pairs.cuda.kernel import Program, search_program, sweep_program
+from jaxsph.pairs.cuda.kernel import Program, collect_program, sort_program, sweep_program
 from jaxsph.pairs.cuda.nvrtc import SOURCES
 from jaxsph.pairs.interface import Fields, Formula, Grid, Interaction, NeighbourList, Points
 
@@ -37,7 +37,7 @@ def _register(driver: Driver, source: str, count: int) -> np.int64:
 
 @dataclasses.dataclass(frozen=True)
 class Cuda:
-    """Its lists' `starts` hold the beginning and the end for each block, and then the length."""
+    """Its lists' `starts` hold the beginning and the end for each block, and end with the length."""
 
     driver: Callable[[], Driver]  # Not asked for until something is to run.
     order = staticmethod(cells.order)
@@ -54,7 +54,9 @@ class Cuda:
         return dict(zip(program.outputs, results, strict=True))
 
     def search(self, targets: Points, sources: Points, grid: Grid, capacity: int) -> NeighbourList:
-        found = self.run(search_program(targets, sources, grid, capacity))
+        # A call of its own, so that XLA sorts once for all the searches among the same sources.
+        in_cells = self.run(sort_program(sources, grid))
+        found = self.run(collect_program(targets, in_cells, grid, capacity))
         return NeighbourList(found["spans"], found["indices"])
 
     def sweep(self, own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from jaxsph.errors import require
 from jaxsph.pairs.codegen.sweep import Term, real_type, varying_of, write_sweep
@@ -77,21 +77,33 @@ def sweep_program(own: Fields, interactions: Sequence[Interaction], finish: Form
     return Program("\n".join(lines), (threads,), sweep.inputs, sweep.outputs, sweep.arguments)
 
 
-def search_program(targets: Points, sources: Points, grid: Grid, capacity: int) -> Program:
-    (dim, count), blocks, real = sources.shape, targets.shape[1] // BLOCK, sources.dtype
-    splits = np.array(_SPLITS[dim])
-    along, *across = (splits * grid.shape).tolist()
-    rows = math.prod(across)
-    cells = rows * (along + 1) + 2
+def _in_cells(header: str, grid: Grid, real: np.dtype) -> tuple[str, Float[np.ndarray, " _"]]:
+    """The source and the arguments of either half of a search."""
+    splits = np.array(_SPLITS[len(grid.shape)])
+    source = f'{real_type(real)}\nconstexpr int kDim = {len(splits)};\n#include "{header}"'
+    cells = *grid.origin, *splits / grid.radius, *splits * grid.shape, grid.radius
+    return source, np.array(cells, real)
+
+
+def _integers(**lengths: int) -> dict[str, jax.ShapeDtypeStruct]:
     refusal = "This tank outgrows one accelerator's 32-bit indices. Use a larger `Scheme.dp`."
-    require(max(cells, capacity) < 2**31 - 2 * WARP, refusal, "Scheme.dp", "size")
-    lengths = {"spans": 2 * blocks + 1, "indices": capacity, "cell_starts": cells}
-    lengths |= dict.fromkeys(("arrival", "by_arrival", "by_cell"), count)
-    outputs = {name: jax.ShapeDtypeStruct((n,), np.int32) for name, n in lengths.items()}
-    return Program(
-        f'{real_type(real)}\nconstexpr int kDim = {dim};\n#include "search.h"',
-        (cells, count, rows * WARP, count, count, blocks * WARP),
-        [targets, sources],
-        outputs | {"sorted": jax.ShapeDtypeStruct(sources.shape, real)},
-        np.array([*grid.origin, *splits / grid.radius, along, *across, grid.radius], real),
-    )
+    require(max(lengths.values()) < 2**31 - 2 * WARP, refusal, "Scheme.dp", "size")
+    return {name: jax.ShapeDtypeStruct((n,), np.int32) for name, n in lengths.items()}
+
+
+def sort_program(sources: Points, grid: Grid) -> Program:
+    (dim, count), (source, arguments) = sources.shape, _in_cells("sort.h", grid, sources.dtype)
+    along, *across = np.multiply(_SPLITS[dim], grid.shape).tolist()
+    rows = math.prod(across)
+    outputs = _integers(cell_starts=(cells := rows * (along + 1) + 1), by_cell=count)
+    outputs["sorted"] = jax.ShapeDtypeStruct(sources.shape, sources.dtype)
+    outputs |= _integers(arrival=count, by_arrival=count)
+    return Program(source, (cells, count, rows * WARP, count, count), [sources], outputs, arguments)
+
+
+def collect_program(targets: Points, cells: dict[str, Array], grid: Grid, capacity: int) -> Program:
+    source, arguments = _in_cells("collect.h", grid, targets.dtype)
+    inputs = [targets, cells["cell_starts"], cells["by_cell"], cells["sorted"]]
+    blocks = targets.shape[1] // BLOCK
+    outputs = _integers(spans=2 * blocks + 2, indices=capacity)
+    return Program(source, (2, blocks * WARP), inputs, outputs, arguments)
