@@ -14,7 +14,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from benchmarks import gpu_plan, learning, solver
+from benchmarks import cuda_plan, gpu_plan, learning, solver
 
 from jaxmarl_wec.cli import run_script
 from jaxsph import SetupError
@@ -34,6 +34,9 @@ CASES = {
     "gpu_step_2d": partial(gpu_plan.step_on_gpu, 0.01),
     "gpu_step_3d": partial(gpu_plan.step_on_gpu, 0.02, width=1.0, symmetric=False),
     "gpu_window_3d": partial(gpu_plan.window_on_gpu, 0.02, width=1.0, symmetric=False),
+    "cuda_2d": partial(cuda_plan.plan, 0.01),
+    "cuda_3d": partial(cuda_plan.plan, 0.02, width=1.0, symmetric=False),
+    "cuda_half_3d": partial(cuda_plan.plan, 0.055, width=1.0),
     "paper_3d_xla_memory": solver.papers_3d_case_in_xla,
     "updates": learning.updates,
     "first_step": learning.first_step,
@@ -65,7 +68,7 @@ def benchmark(settings: Settings) -> None:
             f"cases=[{ONE_THREAD.get(name, name)}]",
             "in_this_process=true",
         ]
-        if name.startswith("gpu") and importlib.util.find_spec("jax_cuda12_plugin") is None:
+        if name.startswith("gpu") and importlib.util.find_spec(gpu_plan.PLUGIN) is None:
             print(f"{name}: skipped; install the packages that docs/performance.md names.")
             continue
         if name == "jax_sph":
@@ -78,7 +81,9 @@ def benchmark(settings: Settings) -> None:
             ]
         # NPROC limits XLA's own thread pool.
         threads = {"JAXSPH_THREADS": "1", "NPROC": "1"} if name in ONE_THREAD else {}
-        variables = os.environ | threads | (_WITHOUT_A_GPU if name.startswith("gpu") else {})
+        variables = (
+            os.environ | threads | (_WITHOUT_A_GPU if name.startswith(("gpu", "cuda")) else {})
+        )
         figures = json.loads(subprocess.check_output(words, env=variables).splitlines()[-1])
         print(
             f"{name}: {', '.join(f'{key} {value:.4g}' for key, value in figures.items())}",

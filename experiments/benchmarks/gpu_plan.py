@@ -15,6 +15,7 @@ import jaxsph
 from benchmarks.solver import Figures, flume
 from jaxmarl_wec import Gradient
 
+PLUGIN = "jax_cuda13_plugin"
 _RTX_4090 = """
 gpu_device_info {
   threads_per_block_limit: 1024 threads_per_warp: 32 threads_per_core_limit: 1536
@@ -46,15 +47,15 @@ def _computations(program: str) -> dict[str, list[str]]:
     return {"entry" if entry else name: body.splitlines() for entry, name, body in parts}
 
 
-def launches(program: str) -> list[tuple[int, collections.Counter[str]]]:
-    """For the program and then each loop, how often it runs in all, and what one turn launches."""
-    bodies, found = _computations(program), []
+def launches(program: str) -> collections.Counter[str]:
+    """What one run of the program launches. A call of ours counts for each of its kernels."""
+    bodies = _computations(program)
 
     def scatters_reals(lines: list[str]) -> bool:
         adding = (re.search(r"= \(?f\d+.* scatter\(.*to_apply=%([\w.-]+)", line) for line in lines)
         return any(" add(" in "".join(bodies[match[1]]) for match in adding if match)
 
-    def visit(name: str, runs: int) -> collections.Counter[str]:
+    def visit(name: str) -> collections.Counter[str]:
         counts = collections.Counter[str]()
         for line in bodies[name]:
             match = _INSTRUCTION.match(line)
@@ -64,47 +65,45 @@ def launches(program: str) -> list[tuple[int, collections.Counter[str]]]:
             if match[2] == "while":
                 known = re.search(r'"known_trip_count":\{"n":"(\d+)"', line)
                 trips = int(known[1]) if known else 1
-                found.append((runs * trips, inner := visit(called[0], runs * trips)))
+                inner = visit(called[0])
                 counts.update({key: trips * count for key, count in inner.items()})
                 counts["waits"] += known is None
             elif match[2] == "call":
-                counts.update(visit(called[0], runs))
+                counts.update(visit(called[0]))
             else:
-                threads = re.search(r"threads = (?:dense<.*?> : tensor<(\d+)x)", line)
-                counts["kernels"] += int(threads[1]) if threads else 1
+                is_ours = "jaxsph_launch" in line
+                sizes = re.findall(r"threads = [^>]*> : tensor<(\d+)x", line) if is_ours else [1]
+                counts["kernels"] += int(sizes[0])
                 counts["waits"] += match[2] == "conditional"
                 counts["atomics"] += scatters_reals(
                     bodies[called[0]] if match[2] == "fusion" else [line]
                 )
         return counts
 
-    whole = visit("entry", 1)
-    return [(1, whole), *found]
+    return visit("entry")
 
 
-def gigabytes(compiled: jax.stages.Compiled) -> float:
+def _gigabytes(compiled: jax.stages.Compiled) -> float:
     plan = compiled.memory_analysis()
     assert plan is not None
     return (plan.temp_size_in_bytes + plan.argument_size_in_bytes + plan.output_size_in_bytes) / 1e9
 
 
+def counted(tank: jaxsph.Tank, state: jaxsph.State) -> Figures:
+    """In an interval, with its searches, corrections and readings, for each of its time steps."""
+    compiled = compiled_for_gpu(jaxsph.step, tank, state)
+    whole = launches(compiled.as_text() or "")
+    return {
+        "launches_a_step": whole["kernels"] / tank.substeps,
+        "waits_on_the_host": whole["waits"] / tank.substeps,
+        "atomic_sums_of_reals": whole["atomics"] / tank.substeps,
+        "planned_gigabytes": _gigabytes(compiled),
+    }
+
+
 def step_on_gpu(dp: float, **options: Any) -> Figures:
     tank, state = flume(jaxsph.Scheme(dp=dp), backend="rows", **options)
-    compiled = compiled_for_gpu(jaxsph.step, tank, state)
-    loops = launches(compiled.as_text() or "")
-    each_step = max(counts["kernels"] for runs, counts in loops if runs == tank.substeps)
-
-    def per_step(name: str) -> float:
-        return loops[0][1][name] / tank.substeps
-
-    return {
-        "particles": tank.particles,
-        "kernels_in_a_time_step": each_step,
-        "with_a_share_of_searches_and_corrections": per_step("kernels"),
-        "waits_on_the_host": per_step("waits"),
-        "atomic_sums_of_reals": per_step("atomics"),
-        "planned_gigabytes": gigabytes(compiled),
-    }
+    return {"particles": tank.particles} | counted(tank, state)
 
 
 def window_on_gpu(dp: float, **options: Any) -> Figures:
@@ -116,4 +115,4 @@ def window_on_gpu(dp: float, **options: Any) -> Figures:
         return jaxsph.rollout(tank, state, len(damping), damping, smooth=True)[1].power.mean()
 
     compiled = compiled_for_gpu(jax.grad(power), schedule, tank, state)
-    return {"particles": tank.particles, "planned_gigabytes": gigabytes(compiled)}
+    return {"particles": tank.particles, "planned_gigabytes": _gigabytes(compiled)}

@@ -101,7 +101,7 @@ class Shared:
             parts = zip(interactions, others, lists, strict=True)
             terms = [Interaction(term.formula, fields, found) for term, fields, found in parts]
             results = self.backend.sweep(jax.tree.map(self._dealt, own), terms, finish)
-            return self._gathered(results, next(iter(own.values())).shape[-1])
+            return results and self._gathered(results, next(iter(own.values())).shape[-1])
 
         others = [term.others for term in interactions]
         shares = [term.neighbours.shares for term in interactions]  # type: ignore[attr-defined]

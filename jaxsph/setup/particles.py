@@ -25,8 +25,8 @@ _BYTES_PER_PARTICLE = {2: 800, 3: 1900}
 # What XLA plans for a step on a card, and a quarter more: of the fields, which every device holds,
 # and of what grows with the neighbour lists, which they share.
 _BYTES_ON_A_CARD = {
-    "cuda": {2: (500, 100), 3: (700, 400)},
-    "rows": {2: (500, 3100), 3: (700, 3900)},
+    "cuda": {2: (200, 100), 3: (250, 250)},
+    "rows": {2: (200, 3400), 3: (250, 4400)},
 }
 _SENSOR_RADIUS = 1.4  # In particle spacings, which takes in the first layer only.
 
@@ -103,14 +103,17 @@ class Layout:
         if backend is not None and (on_card := card_memory()):
             fields, lists = _BYTES_ON_A_CARD.get(backend, _BYTES_ON_A_CARD["rows"])[dim]
             memory, each, whose = on_card, fields + lists / devices, "a card's memory"
-        count = float(np.prod(self.wet.size / dp + 8))
         most = min(MOST_PARTICLES, memory / (each * itemsize / 4))
-        held = f"what {memory / 1e9:.3g} GB of {whose} holds"
-        limit, needed = held if most < MOST_PARTICLES else "the limit", (count / most) ** (1 / dim)
+        spacings = dp * 1.05 ** np.arange(600)
+        counts = np.prod(self.wet.size / spacings[:, None] + 8, axis=1)
+        fitting = 1.05 * spacings[np.argmax(counts <= most)]  # With room to be rounded down.
+        limit = (
+            f"what {memory / 1e9:.3g} GB of {whose} holds" if most < MOST_PARTICLES else "the limit"
+        )
         require_spacing(
-            count <= most,
-            f"This tank needs about {count:.3g} particles, and {limit} is {most:.3g}. Use "
-            f"`Scheme.dp` of {1.05 * dp * needed:.2g} m or more, or a smaller tank.",
+            counts[0] <= most,
+            f"This tank needs about {counts[0]:.3g} particles, and {limit} is {most:.3g}. Use "
+            f"`Scheme.dp` of {fitting:.2g} m or more, or a smaller tank.",
         )
 
     def piston(self) -> Cloud:

@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 from helpers import pool
@@ -6,6 +7,7 @@ from helpers import pool
 import jaxsph
 from jaxsph import machine
 from jaxsph.pairs import native
+from jaxsph.setup import particles
 
 VERSION_1 = "4:memory:/job/step\n1:cpu,cpuacct:/job/step\n0::/\n"
 
@@ -49,3 +51,14 @@ def test_a_tank_must_fit_the_memory_limit(container, membership, name):
     container(membership, {"memory.max": "max\n", name: "50000000\n"})
     with pytest.raises(jaxsph.SetupError, match=r"what 0\.05 GB of memory holds"):
         pool(2, dp=0.002)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_tank_must_fit_the_card_and_is_told_a_spacing_that_does(dim, monkeypatch):
+    monkeypatch.setattr(particles, "card_memory", lambda: 4e7)
+    with pytest.raises(jaxsph.SetupError, match=r"0\.04 GB of a card's memory") as refusal:
+        pool(dim, dp={2: 0.002, 3: 0.01}[dim], backend="rows")
+    tank, _ = pool(
+        dim, dp=float(re.search(r"of ([\d.]+) m or", str(refusal.value))[1]), backend="rows"
+    )
+    assert 4e7 / 4 < 4000 * tank.particles < 4e7 * 1.2

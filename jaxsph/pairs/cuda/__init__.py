@@ -37,7 +37,7 @@ def _register(driver: Driver, source: str, count: int) -> np.int64:
 
 @dataclasses.dataclass(frozen=True)
 class Cuda:
-    """Its lists' `starts` hold the beginning and the end for each block, and end with the length."""
+    """Its lists' `starts` hold where each block's begins and ends, and lastly the length needed."""
 
     driver: Callable[[], Driver]  # Not asked for until something is to run.
     order = staticmethod(cells.order)
@@ -60,4 +60,5 @@ class Cuda:
         return NeighbourList(found["spans"], found["indices"])
 
     def sweep(self, own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
-        return self.run(sweep_program(own, interactions, finish))
+        program = sweep_program(own, interactions, finish)
+        return self.run(program) if program.outputs else {}

@@ -3,8 +3,10 @@
 #pragma once
 
 #define INLINE __device__ __forceinline__
-#define KERNEL(number) \
-  extern "C" __global__ void __launch_bounds__(kThreads) kernel##number(Call const __grid_constant__ call)
+// Without the 1, the compiler would spill registers to fit more warps on a multiprocessor.
+#define KERNEL(number)                                      \
+  extern "C" __global__ void __launch_bounds__(kThreads, 1) \
+      kernel##number(Call const __grid_constant__ call)
 
 constexpr int kBlock = 8, kWarp = 32, kCopies = kWarp / kBlock;
 constexpr int kThreads = 64;  // Few enough that the longest derivative fits in shared memory.

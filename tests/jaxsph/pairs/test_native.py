@@ -14,9 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxsph import SetupError
 from jaxsph.pairs import native
+from jaxsph.pairs.codegen import cache, compiler
 from jaxsph.pairs.interface import Interaction, NeighbourList, Particle
-from jaxsph.pairs.native import compiler
 from jaxsph.pairs.native.kernel import write_kernel
 
 
@@ -31,7 +32,8 @@ def python(code, **environment):
 
 
 def test_without_a_compiler_auto_says_so_once_and_uses_xla():
-    code = """from jaxsph.pairs.neighbours import choose_backend as c
+    code = """from jaxsph.setup.backends import choose_backend
+c = lambda name: choose_backend(name, None, 2)
 print(c("auto"), c("auto")); c("native")"""
     out, errors = python(code, CXX="no-such-compiler").communicate()
     assert out.split() == ["xla", "xla"]
@@ -39,14 +41,25 @@ print(c("auto"), c("auto")); c("native")"""
     assert "SetupError: No C++ compiler" in errors
 
 
-def test_racing_processes_share_one_build_and_a_damaged_one_is_rebuilt(tmp_path):
-    code = """from jaxsph.pairs.native.compiler import load
-print(load('extern "C" int answer() { return 42; }').answer())"""
-    racers = [python(code, JAXSPH_CACHE=str(tmp_path)) for _ in range(2)]
+ANSWER = """from jaxsph.pairs import native
+print(native.load('extern "C" int answer() { return 42; }', native.SOURCES).answer())"""
+
+
+def test_racing_processes_share_one_build_and_one_that_is_cut_short_is_rebuilt(tmp_path):
+    racers = [python(ANSWER, JAXSPH_CACHE=str(tmp_path)) for _ in range(2)]
     assert [racer.communicate()[0].strip() for racer in racers] == ["42", "42"]
     (library,) = tmp_path.iterdir()
-    library.write_bytes(b"")
-    assert python(code, JAXSPH_CACHE=str(tmp_path)).communicate()[0].strip() == "42"
+    library.write_bytes(library.read_bytes()[:2000])  # Its header is whole, and would be believed.
+    assert python(ANSWER, JAXSPH_CACHE=str(tmp_path)).communicate()[0].strip() == "42"
+
+
+def test_a_whole_library_that_cannot_load_is_rebuilt_and_then_explained(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXSPH_CACHE", str(tmp_path))
+    source = 'extern "C" int answer() { return 42; }'
+    cache.keep(compiler._recipe(source, tmp_path), ".so", lambda path: path.write_text("foreign"))
+    assert compiler.load(source, tmp_path).answer() == 42
+    with pytest.raises(SetupError, match=r"cannot be loaded.*JAXSPH_CACHE"):
+        compiler.load("extern int absent; int answer() { return absent; }", tmp_path)
 
 
 def kernel_source(formula):
@@ -122,7 +135,7 @@ def test_gcc_keeps_comparisons_in_vector_registers(command, scalar, vector):
     if not shutil.which(command.split()[0]):
         pytest.skip("this compiler is not installed")
     source = kernel_source(lambda i, j: {"y": (i.x < j.x) * jnp.sqrt(jnp.maximum(i.x - j.x, 0))})
-    words = [*command.split(), *compiler._FLAGS, f"-I{compiler.SOURCES}", "-xc++", "-S", "-o-", "-"]
+    words = [*command.split(), *compiler._FLAGS, f"-I{native.SOURCES}", "-xc++", "-S", "-o-", "-"]
     assembly = subprocess.check_output(words, input=source, text=True)
     assert re.search(vector, assembly) and not re.search(scalar, assembly)
 

@@ -26,6 +26,14 @@ print(jax.config.{FOLDER}, jax._src.xla_bridge.backends_are_initialized())"""
     assert printed.split() == [str(tmp_path.resolve() / "xla"), "False"]
 
 
+def test_the_tank_and_its_check_import_only_jax_flax_chex_jaxtyping_and_scipy():
+    code = """import sys, chex, flax.struct, jax, jaxtyping, scipy.spatial, scipy.optimize
+before = {name.split(".")[0] for name in sys.modules}
+import jaxsph.__main__
+print(*{name.split(".")[0] for name in sys.modules} - before - sys.stdlib_module_names)"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["jaxsph"]
+
+
 @pytest.fixture
 def no_cache_yet(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXSPH_CACHE", str(tmp_path))

@@ -1,0 +1,162 @@
+"""What the CUDA back end would do on a card, counted without one, and an estimate of its speed."""
+
+import collections
+import contextlib
+import importlib.util
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+from unittest import mock
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxsph
+from benchmarks import gpu_plan
+from benchmarks.solver import Figures, flume
+from jaxsph.pairs import cuda, native, neighbours
+from jaxsph.pairs.cuda import kernel, nvrtc
+from jaxsph.pairs.interface import BLOCK, Fields, Formula, Interaction, keep_sums
+from jaxsph.setup.backends import on_backend
+
+ARCHITECTURES = ("sm_80", "sm_89", "sm_90")
+# An H100, at 60 % of its data sheet's rates for memory, for warps' instructions and for NVLink.
+_BYTES, _INSTRUCTIONS, _LINK = 0.6 * 3.35e12, 0.6 * 132 * 4 * 1.75e9, 0.6 * 450e9
+_LAUNCH, _EXCHANGE = 3e-6, 30e-6  # Assumed seconds for a kernel, and for starting an all-gather.
+_LOOP = re.compile(
+    r"list\(\(int\*\)buffers\[(\d+)\].*?fields\[(\d+)\]; stage.get(.*?)\n}", re.DOTALL
+)
+
+
+@contextlib.contextmanager
+def without_a_card() -> Iterator[set[str]]:
+    """Within it `backend=cuda` can be traced and compiled, but not run. It collects the sources."""
+    sources: set[str] = set()
+
+    def note(_: None, source: str, count: int) -> np.int64:
+        sources.add(source)
+        return np.int64(count)
+
+    backends = {"cuda": cuda.Cuda(mock.Mock)}
+    with mock.patch.object(cuda, "_register", note), mock.patch.dict(neighbours.BACKENDS, backends):
+        yield sources
+
+
+def gradient_of_step(damping: jax.Array, tank: jaxsph.Tank, state: jaxsph.State) -> jax.Array:
+    def power(damping: jax.Array) -> jax.Array:
+        return jaxsph.rollout(tank, state, 2, damping, smooth=True)[1].power.mean()
+
+    return jax.grad(power)(damping)
+
+
+def resources(sources: set[str], architectures: Sequence[str] = ARCHITECTURES) -> tuple[int, int]:
+    """The most registers of any kernel, and all the bytes that they keep in local memory."""
+    library = nvrtc.library()
+    reports = " ".join(
+        nvrtc.compile_for(x, y, library).report for x in architectures for y in sources
+    )
+    spilled = re.findall(r"(\d+) bytes (?:spill stores|stack frame)", reports)
+    return max(map(int, re.findall(r"Used (\d+) registers", reports))), sum(map(int, spilled))
+
+
+class _Counting:
+    """The native back end, which counts what the CUDA kernels would do for the same lists."""
+
+    order, search = staticmethod(native.order), staticmethod(native.search)
+
+    def __init__(self, reach: float) -> None:
+        self.totals = collections.Counter[str]()
+        self._reach = reach
+
+    def _pairs(self, own: Fields, interactions: Sequence[Interaction]) -> jax.Array:
+        def count(term: Interaction) -> Interaction:
+            return term._replace(
+                formula=lambda i, j: {"n": (x := i.position - j.position).dot(x) < self._reach**2}
+            )
+
+        return native.sweep(own, list(map(count, interactions)), keep_sums)["n"].sum()
+
+    def sweep(self, own: Fields, interactions: Sequence[Interaction], finish: Formula) -> Fields:
+        program = kernel.sweep_program(own, interactions, finish)
+        count, size = program.threads[0] // kernel.WARP * BLOCK, program.arguments.itemsize
+        written = size * sum(x.size for x in program.outputs.values())
+        read = size * count * len(set(re.findall(r"load\((\w+)", program.source)))
+        amounts: Any = collections.Counter(
+            written=float(written), bytes=float(read + written), sweeps=1
+        )
+        for starts, fields, body in _LOOP.findall(program.source):
+            entries = program.inputs[int(starts)][-1].astype(jnp.float32)
+            amounts["listed"] += BLOCK * entries
+            amounts["bytes"] += entries * (4 + size * int(fields))
+            # One for each line, though some are fused and a few take several.
+            amounts["instructions"] += entries * BLOCK / kernel.WARP * body.count("\n")
+        amounts["pairs"] = self._pairs(own, interactions)
+        jax.debug.callback(lambda x: self.totals.update({k: float(x[k]) for k in x}), dict(amounts))
+        return native.sweep(own, interactions, finish)
+
+
+def traffic(tank: jaxsph.Tank, state: jaxsph.State) -> dict[str, float]:
+    """Of the sums in a time step, with its share of the slow corrections. The tank is whole."""
+    stage = tank.replace(interval=0.999 * tank.interval / tank.stages)
+    counting = _Counting(2 * tank.scheme.h)
+    with mock.patch.dict(neighbours.BACKENDS, {"cuda": counting}):
+        jax.block_until_ready(jax.jit(jaxsph.step.__wrapped__)(on_backend(stage, "cuda"), state))
+        jax.effects_barrier()
+    return {name: total / stage.substeps for name, total in counting.totals.items()}
+
+
+def _on_eight_cards(
+    step: dict[str, float], work: float, launching: float, particles: int
+) -> Figures:
+    """Each gathers seven eighths of what the sums write, and then copies it twice into place."""
+    received = 7 / 8 * step["written"]
+    shared = work / 8 + received / _LINK + 4 * step["written"] / _BYTES
+    fixed = 1.5 * launching + step["sweeps"] * _EXCHANGE
+
+    def size_for(gain: float) -> float:
+        saved = work - gain * shared
+        return particles * (gain * fixed - launching) / saved if saved > 0 else np.inf
+
+    return {
+        "bytes_that_each_of_eight_cards_receives_in_a_step": received,
+        "estimated_gain_from_eight_cards": (work + launching) / (shared + fixed),
+        "estimated_particles_at_which_eight_cards_match_one": size_for(1),
+        "estimated_particles_at_which_they_are_twice_as_fast": size_for(2),
+    }
+
+
+def plan(dp: float, **options: Any) -> Figures:
+    tank, state = flume(jaxsph.Scheme(dp=dp), backend="rows", **options)
+    tank, damping = on_backend(tank, "cuda"), tank.bodies.pto.damping
+    with without_a_card() as sources:
+        jaxsph.step.trace(tank, state)
+        registers, spills = resources(forward := set(sources))
+        jax.jit(gradient_of_step).lower(damping, tank, state)
+        of_gradient, more_spills = resources(sources - forward)
+    figures: Figures = {
+        "particles": tank.particles,
+        "most_registers": registers,
+        "most_registers_in_a_gradient": of_gradient,
+        "bytes_spilled": spills + more_spills,
+    }
+    step = traffic(tank, state) if not tank.search.mirrored else {}
+    if step:
+        figures["bytes_a_pair"] = step["bytes"] / step["pairs"]
+        figures["share_of_listed_pairs_in_reach"] = step["pairs"] / step["listed"]
+    if importlib.util.find_spec(gpu_plan.PLUGIN) is None:
+        return figures
+    cuda._launcher("CUDA")
+    with without_a_card():
+        figures |= gpu_plan.counted(tank, state)
+    if not step:
+        return figures
+    launching = _LAUNCH * figures["launches_a_step"]
+    work = 1.25 * max(
+        step["bytes"] / _BYTES, step["instructions"] / _INSTRUCTIONS
+    )  # With searches.
+    figures["estimated_h100_seconds_for_a_simulated_second"] = (work + launching) / tank.dt
+    figures["estimated_h100_million_particle_steps_a_second"] = (
+        tank.particles / (work + launching) / 1e6
+    )
+    return figures | _on_eight_cards(step, work, launching, tank.particles)
