@@ -78,7 +78,31 @@ _final.def_impl(lambda *arrays: arrays)
 _final.def_abstract_eval(lambda *arrays: arrays)
 batching.primitive_batchers[_final] = lambda arrays, axes: (_final.bind(*arrays), axes)
 mlir.register_lowering(_final, lambda _, *arrays: arrays)
-ad.primitive_jvps[_final] = ad.primitive_jvps[_linear] = _refuse_second_derivative
+
+
+def _batch_first(arrays: Any, axes: Any, *, count: int) -> tuple[Any, Any]:
+    pairs = list(zip(arrays, axes, strict=True))
+    size = next(array.shape[axis] for array, axis in pairs if axis is not None)
+    leading = (batching.bdim_at_front(array, axis, size) for array, axis in pairs[:count])
+    return _alike.bind(*leading, *arrays[count:], count=count), [0] * count
+
+
+_alike = Primitive("jaxsph_batched_alike")
+_alike.multiple_results = True
+_alike.def_impl(lambda *arrays, count: arrays[:count])
+_alike.def_abstract_eval(lambda *arrays, count: arrays[:count])
+batching.primitive_batchers[_alike] = _batch_first
+mlir.register_lowering(_alike, lambda _, *arrays, count: arrays[:count])
+ad.primitive_jvps.update(dict.fromkeys((_linear, _final, _alike), _refuse_second_derivative))
+
+
+def batched_alike(results: Fields, inputs: Any) -> Fields:
+    """The same results, which `vmap` batches along their first axis if it batches any input.
+
+    JAX takes it on trust that a `custom_jvp` and its rule put the batch along the same axes.
+    """
+    arrays, tree = jax.tree.flatten(results)
+    return tree.unflatten(_alike.bind(*arrays, *jax.tree.leaves(inputs), count=len(arrays)))
 
 
 def _tagged(tag: str, fields: Fields) -> Fields:
@@ -198,7 +222,7 @@ def differentiable_sweep(
 
     @jax.custom_jvp
     def run(mine: Fields, data: Sequence[tuple[Any, ...]]) -> Fields:
-        return _plain(backend, mine, terms(data), finish)
+        return batched_alike(_plain(backend, mine, terms(data), finish), (mine, data))
 
     def nonzero(dots: Fields, names: Any) -> Fields:
         return {name: dots[name] for name in names if not isinstance(dots[name], SymbolicZero)}
@@ -219,7 +243,9 @@ def differentiable_sweep(
             return interface.finished(mine | varied, [totals], finish)
 
         own_dot = nonzero(mine_dot, mine)
-        return jax.jvp(finished, (_pick(mine, own_dot), _pick(sums, sums_dot)), (own_dot, sums_dot))
+        varied = _pick(mine, own_dot), _pick(sums, sums_dot)
+        results, results_dot = jax.jvp(finished, varied, (own_dot, sums_dot))
+        return batched_alike(results, primals), results_dot
 
     run.defjvp(rule, symbolic_zeros=True)
     return run(own, [tuple(term[1:]) for term in interactions])

@@ -5,6 +5,7 @@ import functools
 import jax
 import jax.numpy as jnp
 
+from jaxsph.pairs.derivatives import batched_alike
 from jaxsph.pairs.interface import Fields, Particle, Values
 from jaxsph.physics import kernel
 from jaxsph.solver.apparatus import Apparatus, equations_of
@@ -34,7 +35,12 @@ def smooth_derivatives(tank: Apparatus, state: State) -> State:
     wave period and soon says nothing of the waves. Call this after each `step` to keep the part
     that a finite change would show. It costs nothing unless it is differentiated.
     """
-    return state
+    return _as_batched(tank, state)
+
+
+def _as_batched(tank: Apparatus, state: State) -> State:
+    fields = {name: getattr(state.fluid, name) for name in _FILTERED}
+    return state.replace(fluid=state.fluid.replace(**batched_alike(fields, (tank, state.fluid))))
 
 
 def _local_mean(tank: Apparatus, fluid: Fluid, values: Fields) -> Fields:
@@ -59,4 +65,4 @@ def _smoothed(
     values, changes = ({key: getattr(x.fluid, key) for key in _FILTERED} for x in (state, change))
     # The mean is linear, so its derivative is itself, in a form that JAX can transpose.
     smoothed = jax.jvp(local_mean, (values,), (changes,))[1]
-    return state, change.replace(fluid=change.fluid.replace(**smoothed))
+    return _as_batched(tank, state), change.replace(fluid=change.fluid.replace(**smoothed))

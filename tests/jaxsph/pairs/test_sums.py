@@ -174,12 +174,13 @@ def test_sums_and_their_derivatives_equal_brute_force(backend, dim, unoptimised)
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_gradient_of_a_batch(backend, unoptimised):
     position, volume = cloud(2)
+    # As many as there are dimensions, so that no shape would tell of axes that were mixed up.
     batch = jnp.stack([position, 0.8 * position])
 
     def gradient(function):
-        return jax.jit(jax.grad(lambda x: jnp.sum(jax.vmap(function, (0, None))(x, volume) ** 2)))(
-            batch
-        )
+        # With `jit`, the batch is laid out before JAX has seen the derivative's rule.
+        mapped = jax.vmap(jax.jit(function), (0, None))
+        return jax.jit(jax.grad(lambda x: jnp.sum(mapped(x, volume)[:, 0] ** 2)))(batch)
 
     ours = gradient(functools.partial(summed, backend))
     chex.assert_trees_all_close(ours, gradient(brute_force), rtol=1e-4, atol=5e-5)
