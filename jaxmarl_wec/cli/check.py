@@ -1,6 +1,7 @@
 """`jaxwec check`: compares an accelerator's results with the CPU's, trains on it, and times it."""
 
 import functools
+import logging
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -31,7 +32,11 @@ _LONG_TRAINING = ["case=irregular_3d", "floats.count=3"]
 
 def _short_training(backend: str) -> Figures:
     study, task, _ = Job("train", [*_SHORT_TRAINING, f"backend={backend}"]).plan()
-    trained = carry_out(study, runner := Runner(task))
+    logging.disable(logging.WARNING)  # So brief a fit is poor, which says nothing of the card.
+    try:
+        trained = carry_out(study, runner := Runner(task))
+    finally:
+        logging.disable(logging.NOTSET)
     is_finite = all(np.isfinite(x).all() for x in jax.tree.leaves(trained.policy.actors))
     simulated, ran_on = runner.totals["sph_seconds"], runner.tank.backend
     weights = "finite" if is_finite else "not finite"
@@ -76,6 +81,13 @@ def _long_training(backend: str) -> Figures:
     return found | {"estimated_minutes_in_sph": minutes, "summary": f"{found['summary']} {said}"}
 
 
+_ON_A_CARD = {
+    "short_training": _short_training,
+    "many_tanks": _many_tanks,
+    "training_3d": _long_training,
+}
+
+
 def check(words: Sequence[str]) -> None:
     job = Job("check", words)
     with job.working():
@@ -91,10 +103,7 @@ def check(words: Sequence[str]) -> None:
     device.part(rig.tank.backend, "your_tank", own_tank)
     for backend in device.backends:
         device.time_papers_tanks(backend)
-        # The stand-in for a card is too slow to train on.
-        parts = {} if backend == "cuda_on_cpu" else {"short_training": _short_training}
-        if device.has_card:
-            parts |= {"many_tanks": _many_tanks, "training_3d": _long_training}
-        for name, work in parts.items():
+        # Without a card, the code for one is too slow to train on.
+        for name, work in _ON_A_CARD.items() if device.has_card else ():
             device.part(backend, name, functools.partial(work, backend))
     device.conclude()

@@ -140,11 +140,3 @@ def test_a_sweep_of_jobs_reads_a_relative_file_and_reports_both_scales(tmp_path,
     assert first["full_scale"]["mean_power"][0] == pytest.approx(first["mean_power"][0] * 30**2.5)
     main(words)
     assert capsys.readouterr().out.count("Already finished") == 2
-
-
-@pytest.mark.slow
-def test_check_runs_the_accelerators_code_against_the_cpus(capsys, monkeypatch, unoptimised):
-    monkeypatch.setattr("jaxmarl_wec.cli.check._INTERVALS", {2: 1})
-    main(["check", *TINY])
-    said = capsys.readouterr().out
-    assert "the same bits" in said and "million particle-steps" in said

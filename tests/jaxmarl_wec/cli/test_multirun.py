@@ -1,4 +1,5 @@
 import csv
+import os
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,9 @@ from helpers import TINY, jaxwec
 from PIL import Image
 
 import jaxmarl_wec
+from jaxmarl_wec.cli import main
 from jaxmarl_wec.reporting import multirun
+from jaxmarl_wec.settings.words import launchers
 from jaxmarl_wec.settings.words.overrides import expand_sweep
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
@@ -39,6 +42,15 @@ def test_a_bad_job_does_not_stop_the_rest_and_one_table_holds_them_all(launcher)
     assert table["mean_power"][::2].values.tolist() == powers and table["mean_power"].units == "W/m"
     Image.open("jobs/sweep.png").verify()
     assert [path.name for path in Path().iterdir()] == ["jobs"]
+
+
+def test_no_worker_reserves_most_of_a_card(monkeypatch):
+    name, inherited = "XLA_PYTHON_CLIENT_PREALLOCATE", []
+    monkeypatch.setattr(os, "environ", {k: x for k, x in os.environ.items() if k != name})
+    monkeypatch.setattr(launchers, "launch", lambda *_: inherited.append(os.environ[name]) or [""])
+    with pytest.raises(SystemExit):
+        main(["simulate", "-m", *TINY, "seed=0", "hydra/launcher=joblib"])
+    assert inherited == ["false"]
 
 
 @pytest.mark.parametrize(
