@@ -9,6 +9,7 @@ The limits that the policy was trained under are kept, starting from the base da
 """
 
 import collections
+import itertools
 import json
 import os
 import zipfile
@@ -31,6 +32,21 @@ def format_of(settings: dict[str, Any]) -> int:
     return 1 if is_plain and settings.get("control", "damping") == "damping" else 2
 
 
+def _is_whole(layers: list[Layer], settings: dict[str, Any]) -> bool:
+    """Whether the layers fit together, and the settings that every policy has are of their kind."""
+    kinds = {"central": bool, "custom_observation": bool, "config": dict, "gauges": list}
+    kinds |= {"tuning": dict if settings["tuning"] else type(None), "base_damping": list}
+    scales = [settings[name] for name in ("interval", "amplitude", "omega", "damping_range")]
+    arrays = [np.array([*scales, *settings["base_damping"]], float), *itertools.chain(*layers)]
+    return (
+        all(isinstance(settings[name], kind) for name, kind in kinds.items())
+        and len(settings["base_damping"]) > 0
+        and all(array.dtype.kind == "f" and array.size for array in arrays)
+        and all(kernel.ndim == 3 and kernel.shape[::2] == bias.shape for kernel, bias in layers)
+        and all(a.shape == b.shape[:2] for (_, a), (b, _) in itertools.pairwise(layers))
+    )
+
+
 def read(path: str | os.PathLike[str]) -> tuple[list[Layer], dict[str, Any]]:
     """The layers and settings in a policy file. Nothing in the file is executed."""
     try:
@@ -39,7 +55,9 @@ def read(path: str | os.PathLike[str]) -> tuple[list[Layer], dict[str, Any]]:
             if version <= FORMAT_VERSION:
                 count = sum(name.startswith("kernel_") for name in file.files)
                 layers = [(file[f"kernel_{n}"], file[f"bias_{n}"]) for n in range(max(count, 1))]
-                return layers, json.loads(str(file["settings"]))
+                if not _is_whole(layers, settings := json.loads(str(file["settings"]))):
+                    raise ValueError(path)
+                return layers, settings
     except PermissionError:
         raise ValueError(f"Cannot read {path}. Check its permissions.") from None
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsph.errors import SimulationError, TankError
+from jaxsph.errors import SimulationError, TankError, require
 from jaxsph.machine import usable_cores
 from jaxsph.physics.scheme import Scheme
 from jaxsph.setup.backends import TOLERANCE, difference, on_backend, trial_tank
@@ -51,6 +51,12 @@ def _saved_and_read(state: State) -> State:
     return jax.tree.unflatten(tree, np.load(io.BytesIO(stored.getvalue())).values())
 
 
+def _is_a_check(path: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        return {"format_version", "device", "backends"} <= set(json.loads(path.read_bytes()))
+    return False
+
+
 class DeviceCheck:
     """Runs the parts of a check, prints what each finds, and keeps all that as JSON in `path`.
 
@@ -60,6 +66,8 @@ class DeviceCheck:
 
     def __init__(self, path: str | Path, minutes: float = 8) -> None:
         self.path, self._deadline = Path(path), time.monotonic() + 60 * minutes
+        fault = f"{path} is not the result of a check, so it is kept. Name another file."
+        require(not self.path.exists() or _is_a_check(self.path), fault)
         self.has_card = jax.default_backend() != "cpu"
         cuda = {"gpu": ["cuda"], "cpu": ["cuda_on_cpu"]}.get(jax.default_backend(), [])
         self.backends, self.failed = [*cuda, "rows"], list[str]()

@@ -36,6 +36,6 @@ def best_power(
     _, loss, status, _ = daqp.solve(
         hessian, slope, limited, middle + 1, middle - 1, iter_limit=50_000
     )
-    if status != 1:
-        raise RuntimeError(f"The quadratic programme ended with status {status}.")
+    if status != 1 or not np.isfinite(loss):
+        raise RuntimeError(f"The quadratic programme ended with status {status}, at {loss}.")
     return float(-loss * force_limit)

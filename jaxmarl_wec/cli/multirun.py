@@ -122,6 +122,7 @@ def run_all(command: str, words: Sequence[str]) -> None:
     parent = run_folder.new_folder(command) if out is None else Path(out).expanduser()
     if parent.is_file() or (parent / "config.yaml").exists():
         raise jaxsph.SetupError(f"{parent} is a file or a single run. Choose another out.")
+    multirun.require_own_table(parent, [job.name for job in jobs])
     for job in jobs:
         if job.message:
             print(f"Skipping {job.title}: {job.message}", file=sys.stderr)

@@ -42,7 +42,7 @@ def show(words: Sequence[str]) -> None:
     print(*in_keys(lines), sep="\n")
     ignored.warn("sea", keys, asked.given, record.kind)
     folder = run_folder.new_folder("sea") if keys["out"] is None else Path(keys["out"]).expanduser()
-    require(not folder.is_file(), f"out={folder} is a file. Name a folder.")
+    sea_file.require_room(folder)
     folder.mkdir(parents=True, exist_ok=True)
     sea_file.draw(record, folder / "spectrum.png")
     print(*sea_file.listing(record, folder), f"Plot: {folder / 'spectrum.png'}", sep="\n")

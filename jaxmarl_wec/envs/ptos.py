@@ -1,6 +1,8 @@
 """A rig's PTOs as arrays: what each may do, and what it is compared with."""
 
 import dataclasses
+import importlib.util
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +12,7 @@ from jaxtyping import Float
 import jaxsph
 from jaxmarl_wec.envs import costs
 from jaxmarl_wec.model.pto import Damping, Prices, Pto
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.twin import fit
 from jaxmarl_wec.plants.twin.basis import restoring_stiffness
@@ -46,6 +49,9 @@ class Ptos:
         wanted = (*fixed, *(kind.baselines if asked is None else asked))
         self.baselines = tuple(name for name in _BASELINES if name in wanted)
         self.is_active = bool({"spring_damper", "mpc"} & set(self.baselines))
+        self._lacks_solver = "mpc" in self.baselines and not importlib.util.find_spec("daqp")
+        if self._lacks_solver and asked is None:
+            self.baselines = tuple(name for name in self.baselines if name != "mpc")
         controls = [pto.control for pto in ptos]
         first = controls[0] if ptos else Damping()
         self.control: Damping = self._stacked(first, controls, first.defaults(self))
@@ -61,6 +67,10 @@ class Ptos:
 
     def check(self) -> None:
         """Before anything is controlled."""
+        if self._lacks_solver:
+            fault = "MPC needs the package daqp. To get it, run: pip install 'jaxsph[mpc]'"
+            require("mpc" not in self.baselines, fault, "Evaluation.baselines")
+            logging.getLogger("jaxwec").warning("The comparison with MPC is left out. %s", fault)
         if "latching" in self.baselines and np.any(self.hold <= self.release):
             fault = "`Pto.hold_damping` must be above `Pto.release_damping`."
             advice = "To declutch, hold at the damping that generates, and release at 0."

@@ -2,8 +2,10 @@
 
 import contextlib
 import csv
+import hashlib
 import io
 import itertools
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +14,7 @@ import numpy as np
 import xarray
 from matplotlib.figure import Figure
 
+from jaxmarl_wec.options import require
 from jaxmarl_wec.running import run_folder
 
 # The figures with their unit, or with the name under which the summary has that.
@@ -30,6 +33,7 @@ _FIGURES = {
     "target_period wall_seconds": "s",
 }
 _MOST_LINES = 10
+_FILES = ("sweep.csv", "sweep.nc", "sweep.png")
 
 
 class Outcome(NamedTuple):
@@ -134,9 +138,41 @@ def plot(dataset: xarray.Dataset, keys: list[str]) -> Figure:
     return figure
 
 
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _earlier(folder: Path) -> xarray.Dataset | None:
+    with contextlib.suppress(OSError, ValueError):
+        found = xarray.load_dataset(folder / "sweep.nc", engine="h5netcdf", decode_timedelta=False)
+        if "format_version" in found.attrs and {"status", "folder", "message"} <= set(found):
+            return found
+    return None
+
+
+def require_own_table(folder: Path, jobs: Sequence[str]) -> None:
+    """A table is only replaced by one that holds all its finished runs, and never once edited."""
+    earlier, advice = _earlier(folder), "Move it, or choose another out."
+    paths = [path for path in (folder / name for name in _FILES) if os.path.lexists(path)]
+    if earlier is None:
+        require(not paths, f"{paths and paths[0]} is not this sweep's, so it is kept. {advice}")
+        return
+    finished = earlier["folder"].values[earlier["status"].values == "finished"]
+    fault = f"{folder / 'sweep.csv'} is the table of a sweep with other jobs, so it is kept."
+    require(set(finished) <= set(jobs), f"{fault} Add those jobs, or choose another out.")
+    digests = {".csv": _digest(as_csv(earlier).encode()), ".png": earlier.attrs.get("plot_sha256")}
+    for path in (path for path in paths if digests.get(path.suffix)):
+        is_as_written = path.is_file() and _digest(path.read_bytes()) == digests[path.suffix]
+        require(is_as_written, f"{path} has been changed since the sweep wrote it. {advice}")
+
+
 def write(folder: Path, outcomes: Sequence[Outcome]) -> None:
     dataset = table(outcomes)
-    run_folder.write_text(folder / "sweep.csv", as_csv(dataset))
+    plot(dataset, list(outcomes[0].varied)).savefig(picture := io.BytesIO(), format="png", dpi=110)
+    dataset.attrs["plot_sha256"] = _digest(picture.getvalue())
+    for name in ("sweep.csv", "sweep.png"):  # If this is stopped, what is left agrees with itself.
+        (folder / name).unlink(missing_ok=True)
     run_folder.write_netcdf(folder / "sweep.nc", dataset)
+    run_folder.write_text(folder / "sweep.csv", as_csv(dataset))
     with run_folder.written_whole(folder / "sweep.png") as partial:
-        plot(dataset, list(outcomes[0].varied)).savefig(partial, format="png", dpi=110)
+        partial.write_bytes(picture.getvalue())

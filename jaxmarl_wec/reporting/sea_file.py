@@ -1,19 +1,42 @@
 """What `jaxwec sea` shows of a file: its records, and a picture of the one that was read."""
 
+import contextlib
 import math
+import os
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from PIL import Image
 
 import jaxsph
+from jaxmarl_wec.options import require
 from jaxmarl_wec.running import run_folder
 
 _MOST_SHOWN = 250
+_MAKER = {"Software": "jaxwec sea"}
+_TITLES = f"{'row':>5}  {'record':<18}{'Hm0 (m)':>9}{'Tp (s)':>8}"
+
+
+def _is_ours(path: Path) -> bool:
+    with contextlib.suppress(OSError):
+        if path.suffix == ".txt":
+            return path.read_bytes().startswith(_TITLES.encode())
+        with Image.open(path) as picture:
+            return _MAKER.items() <= picture.info.items()
+    return False
+
+
+def require_room(folder: Path) -> None:
+    """Only what this command wrote may be replaced."""
+    require(not folder.is_file(), f"out={folder} is a file. Name a folder.")
+    for path in filter(os.path.lexists, (folder / "spectrum.png", folder / "records.txt")):
+        advice = "Move it, or choose another out."
+        require(_is_ours(path), f"{path} was not written by jaxwec sea, so it is kept. {advice}")
 
 
 def _rows(record: jaxsph.io.SeaRecord) -> list[str]:
-    rows = [f"{'row':>5}  {'record':<18}{'Hm0 (m)':>9}{'Tp (s)':>8}"]
+    rows = [_TITLES]
     for row, one in enumerate(record.records):
         figures = "" if math.isnan(one.height) else f"{one.height:>9.3g}{one.period:>8.3g}"
         rows.append(f"{row:>5}  {one.label:<18}{figures}".rstrip())
@@ -44,4 +67,4 @@ def draw(record: jaxsph.io.SeaRecord, path: Path) -> None:
         axes[1].plot(record.along - record.along[0], record.values - np.mean(record.values), lw=0.7)
         axes[1].set(xlabel="time (s)", ylabel=f"{record.kind} (m)")
     with run_folder.written_whole(path) as partial:
-        figure.savefig(partial, format="png", dpi=110)
+        figure.savefig(partial, format="png", dpi=110, metadata=_MAKER)

@@ -1,11 +1,13 @@
 """Orbax checkpoints of named arrays. Each carries a checksum, and the one before it is kept."""
 
+import contextlib
 import hashlib
 import json
 import logging
 import re
 import shutil
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -103,13 +105,16 @@ class Checkpoints:
         return sorted(numbered, key=lambda path: int(path.name))
 
     @staticmethod
-    def _checkpointer() -> Any:
-        import orbax.checkpoint as ocp  # Slow to import, and not needed before the first save.
+    @contextlib.contextmanager
+    def _orbax() -> Iterator[Any]:
+        """On this host alone."""
+        from orbax.checkpoint import v1  # Slow to import, and not needed before the first save.
 
-        host = jax.process_index()
-        alone = ocp.options.MultiprocessingOptions(primary_host=host, active_processes={host})
-        handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
-        return ocp.Checkpointer(handler, multiprocessing_options=alone)
+        alone = v1.Context()
+        alone.multiprocessing.primary_host = jax.process_index()
+        alone.multiprocessing.active_processes = {jax.process_index()}
+        with alone:
+            yield v1
 
     def _require_room(self, data: np.ndarray) -> None:
         """A trial write. When Orbax meets a full disk, its threads print tracebacks."""
@@ -123,7 +128,8 @@ class Checkpoints:
         packed = _packed(store)
         self._require_room(packed["data"])
         try:
-            self._checkpointer().save(target, packed)
+            with self._orbax() as orbax:
+                orbax.save(target, packed)
         except ValueError as error:  # How TensorStore reports a failed write.
             reason = str(error).split(" [")[0].rpartition(": ")[2] or "writing failed"
             raise OSError(None, reason, str(target)) from error
@@ -133,8 +139,8 @@ class Checkpoints:
         for old in self._saved()[:-_KEPT]:
             shutil.rmtree(old, ignore_errors=True)
 
-    def _restore(self, path: Path) -> Store:
-        packed = self._checkpointer().restore(path)
+    @staticmethod
+    def _restore(packed: dict[str, np.ndarray], path: Path) -> Store:
         if (version := int(packed["format_version"][0])) > FORMAT_VERSION:
             advice = "Upgrade to resume this run."
             raise SetupError(f"{path} has format {version}, from a newer release. {advice}")
@@ -142,16 +148,16 @@ class Checkpoints:
 
     def _load(self, path: Path) -> Store | None:
         """None if it is damaged: every file can be read, and it still fails a second time."""
-        self._checkpointer()  # A broken installation is not damage.
         for _ in range(2):
-            try:
-                _read_through(path)
-                return self._restore(path)
-            except SetupError:
-                raise
-            except Exception as error:  # Damage surfaces as almost any error from Orbax.
-                if _may_pass(error):
-                    raise _unreadable(path, error) from None
+            with self._orbax() as orbax:  # A broken installation is not damage.
+                try:
+                    _read_through(path)
+                    return self._restore(orbax.load(path), path)
+                except SetupError:
+                    raise
+                except Exception as error:  # Damage surfaces as almost any error from Orbax.
+                    if _may_pass(error):
+                        raise _unreadable(path, error) from None
         return None
 
     def latest(self) -> Store:

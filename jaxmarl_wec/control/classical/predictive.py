@@ -8,7 +8,6 @@ import dataclasses
 import functools
 from typing import NamedTuple
 
-import daqp
 import numpy as np
 from jaxtyping import Float
 
@@ -93,6 +92,8 @@ class Predictive(Controller):
         )
 
     def _planned(self, coasting: np.ndarray, present: PerFloat) -> PerFloat:
+        import daqp  # Not every Python has it.
+
         (hessian, of_speed, of_force, rows), floats = self._programme, len(present)
         slope = of_speed @ np.ravel(coasting[:, :, 1] / self.speed)
         slope += of_force @ (present / self.force)
@@ -105,8 +106,9 @@ class Predictive(Controller):
         upper, lower = np.clip([upper, lower], -_UNBOUNDED, _UNBOUNDED)
         slope, kinds = np.pad(slope, (0, floats)), np.zeros(len(upper), np.intc)
         plan, _, outcome, _ = daqp.solve(hessian, slope, rows, upper, lower, kinds)
-        # Letting go is the safe thing to do without a plan.
-        return self.force * np.asarray(plan)[:floats] if outcome > 0 else 0 * present
+        # Letting go is the safe thing to do without a plan. DAQP may call one of NaN a success.
+        has_plan = outcome > 0 and np.isfinite(plan).all()
+        return self.force * np.asarray(plan)[:floats] if has_plan else np.zeros(floats)
 
     def memory(self) -> Memory:
         floats = len(self.force)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import jaxsph
+from jaxmarl_wec.options import require
 from jaxmarl_wec.settings.keys.device import SHAPES
 from jaxmarl_wec.settings.keys.table import Keys, dimension
 
@@ -20,9 +21,6 @@ def _read(path: str, scale: float, _version: tuple[int, int]) -> jaxsph.Mesh:
 
 
 def mesh_at(path: str, scale: float = 1.0) -> jaxsph.Mesh:
-    if not os.path.exists(path) and not Path(path).suffix:
-        fault = f"must be {', '.join(SHAPES)} or a mesh's file, not {Path(path).name!r}"
-        raise jaxsph.SetupError(f"floats.shape {fault}.", field="floats.shape")
     found = os.stat(path) if os.path.exists(path) else None
     return _read(path, scale, (found.st_mtime_ns, found.st_size) if found else (0, 0))
 
@@ -63,6 +61,9 @@ def hull(own: dict[str, Any], dim: int, depth: float) -> jaxsph.Shape:
         whole = jaxsph.Revolved(own["profile"])
     elif own["shape"] in (None, *SHAPES):
         return _named(own["shape"] or ("box" if dim == 2 else "cylinder"), own, dim)
+    elif not os.path.exists(own["shape"]) and not Path(own["shape"]).suffix:
+        fault = f"must be {', '.join(SHAPES)} or a mesh's file, not {Path(own['shape']).name!r}"
+        raise jaxsph.SetupError(f"floats.shape {fault}.", field="floats.shape")
     else:
         whole = mesh_at(own["shape"], own["scale"])
         _require_plausible(whole, own["scale"], depth)
@@ -70,6 +71,9 @@ def hull(own: dict[str, Any], dim: int, depth: float) -> jaxsph.Shape:
 
 
 def obstacles(keys: Keys) -> list[Any]:
+    for path in keys["tank.obstacles"]:
+        fault = f"tank.obstacles names {path}, and there is no such file. Check the path."
+        require(os.path.exists(path), fault, "tank.obstacles")
     meshes = list(map(mesh_at, keys["tank.obstacles"]))
     shapes: list[Any] = [mesh.section() for mesh in meshes] if dimension(keys) == 2 else meshes
     if keys["tank.bed"]:

@@ -1,6 +1,5 @@
 """Settings files: partial YAML, turned into the overrides that it stands for."""
 
-import json
 import logging
 import os
 import re
@@ -8,15 +7,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import chardet
 import yaml
 
 from jaxmarl_wec.options import require
 from jaxmarl_wec.settings.keys.device import SHAPES
 from jaxmarl_wec.settings.keys.table import table
-from jaxmarl_wec.settings.words.overrides import PATH_KEYS, TEXT_KEYS
+from jaxmarl_wec.settings.words.overrides import MESH_KEYS, PATH_KEYS, TEXT_KEYS, quoted
 from jaxsph import SetupError
 
 _MOST_BYTES, _MOST_VALUES, _DEEPEST = 1_000_000, 50_000, 6
+_ENCODINGS = "utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252".split()
 _NULL = "tag:yaml.org,2002:null"
 _BUILT_IN = ("_self_", "config", "schema")
 # Marks a Python file that only a stored run names. It may be a stranger's, and is not run.
@@ -41,11 +42,10 @@ def _parsed(path: Path) -> tuple[yaml.Node | None, str]:
         raise SetupError(f"{path} cannot be read: {error.strerror}.") from None
     if len(data) > _MOST_BYTES:
         raise SetupError(f"{path} is over 1 MB, so it is no settings file. Check the path.")
-    try:
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    text = re.sub("[\ufeff\u200b\x1a]", "", text).replace("\xa0", " ")
+    encoding = chardet.detect(data, include_encodings=_ENCODINGS)["encoding"] or ""
+    require(encoding, f"{path} is not a text file of YAML. Check the path.")
+    text = re.sub("[\ufeff\u200b\x1a]", "", data.decode(encoding, "replace"))
+    text = text.replace("\xa0", " ")
     # YAML allows no tabs to indent by, nor after a value.
     text = re.sub(r"(?m)^[ \t]+|(?<=:)[ \t]+|[ \t]+(?=#|\r?$)", lambda x: x[0].expandtabs(4), text)
     try:
@@ -61,7 +61,8 @@ def _parsed(path: Path) -> tuple[yaml.Node | None, str]:
 
 
 class _Reader:
-    def __init__(self, path: Path, within: tuple[Path, ...]) -> None:
+    def __init__(self, path: Path, within: tuple[Path, ...], is_stored: bool) -> None:
+        self._is_stored = is_stored
         self.path, self._within, self._values = path, (*within, path.resolve()), 0
 
     def place(self, node: yaml.Node) -> str:
@@ -96,7 +97,7 @@ class _Reader:
             return re.sub(r"^([-+]?)0+(?=\d)", r"\1", text)
         if not key.startswith("hydra"):
             raise self.refusal(node, f"{key} cannot be {text[:40]!r}. Give a value with no unit.")
-        return "'" + text.replace("'", "\\'") + "'"
+        return quoted(text)
 
     def pairs(
         self, node: yaml.Node, prefix: str, depth: int = 0
@@ -116,15 +117,18 @@ class _Reader:
         if self.typed(node, "out") == "null" or (key == "floats.shape" and node.value in SHAPES):
             return "null" if node.tag == _NULL else node.value
         as_written = os.path.exists(self.path.parent / node.value)
+        if "${" in node.value and not (as_written or self._is_stored or key == "out"):
+            advice = "A path is taken as it is written, so write it out in full."
+            raise self.refusal(node, f"{key} is {node.value!r}, which names no file. {advice}")
         name = node.value if as_written else node.value.replace("\\", "/")
-        beside = (self.path.parent / Path(name).expanduser()).absolute()
+        beside = (self.path.parent / os.path.expanduser(name)).absolute()
         # A run may also be the name of a shipped policy.
         return str(beside if key != "run" or os.path.exists(beside) else node.value)
 
     def entry(self, key: str, node: yaml.Node) -> Entry:
-        if key in ("floats.shape", "tank.obstacles") and isinstance(node, yaml.SequenceNode):
-            paths = (self._path(key, item).replace("'", "\\'") for item in node.value)
-            value = "[" + ",".join(x if x == "null" else f"'{x}'" for x in paths) + "]"
+        if key in MESH_KEYS and isinstance(node, yaml.SequenceNode):
+            paths = (self._path(key, item) for item in node.value)
+            value = "[" + ",".join(x if x == "null" else quoted(x) for x in paths) + "]"
         elif key in PATH_KEYS and isinstance(node, yaml.ScalarNode) and node.tag != _NULL:
             value = f"'{self._path(key, node)}'"
         else:
@@ -170,18 +174,20 @@ def read(path: Path, group: str = "", within: tuple[Path, ...] = ()) -> list[Ent
     path = path.expanduser()
     if path.resolve() in within or len(within) > _DEEPEST:
         raise SetupError(f"{path} includes itself, or too many others. Shorten its defaults.")
-    reader, (root, text) = _Reader(path, within), _parsed(path)
+    root, text = _parsed(path)
     if root is None or root.tag == _NULL:
         logging.getLogger("jaxwec").warning("%s holds no settings.", path)
         return []
+    is_stored = root.id == "mapping" and any(x.value == "format_version" for x, _ in root.value)
+    reader = _Reader(path, within, is_stored)
     if not isinstance(root, yaml.MappingNode):
         raise reader.refusal(root, "settings are written 'key: value', one on each line.")
     prefix = f"{group}." if group and not re.search(r"#\s*@package\s+_global_", text) else ""
     own: dict[str, Entry] = {}
     order: list[Entry | None] = []
     for key, node in reader.pairs(root, prefix):
-        if key == f"{prefix}defaults":
-            order = list(reader.defaults(node))
+        if key == f"{prefix}defaults":  # A run stores all its keys, and brings in no other file.
+            order = [] if is_stored else list(reader.defaults(node))
         elif key in own:
             raise reader.refusal(node, f"{key} is set again, after {own[key].place}. Keep one.")
         elif node.tag != _NULL or "." in key or key not in table().groups:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,18 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
+from jaxmarl_wec.settings.words.files import Entry
+from jaxmarl_wec.settings.words.overrides import quoted
 from jaxsph import SetupError
 
 # A launcher makes a folder and a log for each job, which the run folders make needless.
 _QUIET = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null"]
+# What a file may set. Others name a function to call, or become lines of a shell script.
+_PLAIN_FIELDS = """n_jobs backend prefer require verbose timeout pre_dispatch batch_size max_nbytes
+mmap_mode timeout_min cpus_per_task gpus_per_node tasks_per_node mem_gb nodes name stderr_to_stdout
+partition qos comment constraint exclude gres cpus_per_gpu gpus_per_task mem_per_gpu mem_per_cpu
+account signal_delay_s max_num_timeout array_parallelism""".split()
+_PLAIN_VALUE = r"'?([\w .,:*+@%/|&\[\]-]|\$\{[\w.]+\})*'?"
 
 
 @contextlib.contextmanager
@@ -33,12 +42,22 @@ def own_hydra() -> Iterator[None]:
         GlobalHydra.instance().hydra = outer
 
 
-def launcher_settings(overrides: Sequence[str]) -> DictConfig | None:
+def _require_allowed(key: str, value: str, place: str | None) -> None:
+    where, field = f"{place}: " if place else "", key.removeprefix("hydra.launcher.")
+    if key != "hydra/launcher" and field == key:
+        advice = "Choose the folder with out=DIR, and a launcher with hydra/launcher=NAME."
+        raise SetupError(f"{where}{key} is not used here. {advice}")
+    form = r"\w+" if field == key else _PLAIN_VALUE if field in _PLAIN_FIELDS else "null"
+    if place and not (re.fullmatch(form, value) and re.fullmatch(r"[\w/]+", field)):
+        fault = f"{where}a file cannot set {key} to {value[:60]}, since that could run code."
+        raise SetupError(f"{fault} Remove the line, or type the key after the command.")
+
+
+def launcher_settings(entries: Sequence[Entry]) -> DictConfig | None:
     """None for Hydra's basic launcher, which runs the jobs in turn."""
-    for override in overrides:
-        if not override.startswith(("hydra/launcher=", "hydra.launcher.")):
-            advice = "Choose the folder with out=DIR, and a launcher with hydra/launcher=NAME."
-            raise SetupError(f"{override.partition('=')[0]} is not used here. {advice}")
+    for entry in entries:
+        _require_allowed(*entry)
+    overrides = [f"{key}={value}" for key, value, _ in entries]
     if set(overrides) <= {"hydra/launcher=basic"}:
         return None
     # Only a new entry of a launcher's dictionary needs the plus.
@@ -72,11 +91,11 @@ def launch(settings: DictConfig, folder: Path, job: Callable[[int], Any], count:
     """What `job` returns for each number below `count`. It must pickle. Logs go in `folder`."""
     from hydra._internal.callbacks import Callbacks  # A launcher cannot be set up without it.
 
-    place = str(folder.absolute()).replace("${", "\\${")
+    place = re.sub(r"(\\*)\$\{", r"\1\1\\${", str(folder.absolute()))  # It is no reference.
     with open_dict(settings):
         settings.hydra.sweep.dir = place
     # Each job composes its settings afresh.
-    there = "hydra.sweep.dir='" + place.replace("'", "\\'") + "'"
+    there = f"hydra.sweep.dir={quoted(place)}"
     root = logging.getLogger()
     before = root.level, list(root.handlers)
     with own_hydra():

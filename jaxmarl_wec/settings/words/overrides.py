@@ -22,6 +22,8 @@ PATH_KEYS = tuple(
     "mooring.function".split()
 )
 TEXT_KEYS = (*PATH_KEYS, "waves.record", "waves.column")
+MESH_KEYS = ("floats.shape", "tank.obstacles")
+_REFERENCE = r"\$\{[\w.\[\] ]+\}"
 _SET_BY = {"case": ("tank.width", "waves.type", "pto.damping", "sph.dp"), "resolution": ("sph.dp",)}
 
 _MOST_JOBS = 10_000
@@ -59,6 +61,11 @@ def _parsed(key: str, value: str, fix: str) -> Any:
 
 def unquoted(text: str) -> str:
     return re.sub(r"""(?s)^(['"])(.*)\1$""", r"\2", text)
+
+
+def quoted(text: str) -> str:
+    """In Hydra's grammar, where a backslash counts only before a quote."""
+    return "'" + re.sub(r"(\\*)('|\Z)", lambda x: 2 * x[1] + "\\'" * len(x[2]), text) + "'"
 
 
 def _text_choices(key: str, value: str) -> list[str]:
@@ -106,17 +113,20 @@ def _value(key: str, text: str) -> Any:
     fix = "Write decimals with a point and a list as [a,b]; to sweep over values, add -m."
     if (parsed := _parsed(key, text, fix)).is_sweep_override():
         raise SetupError(f"{key}={text} cannot be used. {fix}", field=key)
+    if key not in MESH_KEYS and "${" in re.sub(_REFERENCE, "", repr(parsed.value())):
+        fault = f"{key}={text} cannot be used, as Hydra's resolvers are not run."
+        raise SetupError(f"{fault} Give the value, or refer to a key as in ${{seed}}.", field=key)
     return parsed.value()
 
 
 def _referring(pairs: dict[str, str], keys: Keys) -> Keys:
     """The values that refer to other keys, as `${waves.period}` does."""
-    if not (wanted := [key for key, x in pairs.items() if "${" in x and not _is_text(key, x)]):
+    known = {key: x for key, x in keys.items() if key not in (*TEXT_KEYS, *MESH_KEYS)}
+    if not (wanted := [key for key, x in pairs.items() if "${" in x and key in known]):
         return {}
     from omegaconf import OmegaConf
     from omegaconf.errors import OmegaConfBaseException
 
-    known = {key: x for key, x in keys.items() if not _is_text(key, pairs.get(key, ""))}
     tree, found = OmegaConf.create(nested(known)), {}
     for key in wanted:
         try:

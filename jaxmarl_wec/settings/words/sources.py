@@ -38,8 +38,8 @@ class Sources:
         return [f"{k}={one.value}" for k, one in self.entries.items() if not k.startswith("hydra")]
 
     @property
-    def of_hydra(self) -> list[str]:
-        return [f"{k}={one.value}" for k, one in self.entries.items() if k.startswith("hydra")]
+    def of_hydra(self) -> list[Entry]:
+        return [entry for key, entry in self.entries.items() if key.startswith("hydra")]
 
     @property
     def given(self) -> dict[str, str]:

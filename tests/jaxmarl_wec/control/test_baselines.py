@@ -1,10 +1,16 @@
 """The baselines and the optimum, against what linear theory says of the paper's float."""
 
+import sys
+from types import SimpleNamespace
+
+import daqp
 import numpy as np
 import pytest
-from helpers import box_in_theory, linear_box
+from helpers import SHORT, box_in_theory, linear_box, planned
 
+import jaxsph
 from jaxmarl_wec.control import optimum
+from jaxmarl_wec.control.classical import forecast, predictive
 from jaxmarl_wec.control.controls import on_twin, worth_on_twin
 from jaxmarl_wec.measuring import baselines
 
@@ -63,3 +69,21 @@ def test_in_a_random_sea_mpc_lies_between_the_fixed_gains_and_the_optimum_and_ke
     assert 0.07 < np.abs(readings.heave[45:]).max() < 0.084
     assert np.abs(readings.force).max() <= 200
     assert np.abs(np.diff(readings.force[:, -1, 0])).max() < 150.1
+
+
+def test_mpc_lets_go_when_its_solver_returns_nan(monkeypatch):
+    one, response = np.ones(1), np.zeros((forecast.HORIZON, 2, 2, 1, 1))
+    model = SimpleNamespace(response=response)
+    mpc = predictive.Predictive(model, predictive.Limits(one, one, one), one, one, one)
+    coasting = np.ones((forecast.HORIZON, 2, 2, 1))
+    assert mpc._planned(coasting, 0 * one) != 0
+    monkeypatch.setattr(daqp, "solve", lambda hessian, *_: (np.nan * hessian[0], 0, 1, {}))
+    assert mpc._planned(coasting, 0 * one) == 0
+
+
+def test_without_its_solver_mpc_is_left_out_unless_it_was_asked_for(monkeypatch, logged):
+    monkeypatch.setitem(sys.modules, "daqp", None)
+    task = planned("train", *SHORT, "pto.control=force").task
+    assert "mpc" not in task.ptos.baselines and "jaxsph[mpc]" in logged.text
+    with pytest.raises(jaxsph.SetupError, match="needs the package daqp"):
+        planned("train", *SHORT, "evaluation.baselines=[mpc]")

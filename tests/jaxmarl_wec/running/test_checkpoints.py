@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from orbax.checkpoint import Checkpointer
+from orbax.checkpoint import v1
 
 import jaxsph
 from jaxmarl_wec.running.checkpoints import Checkpoints
@@ -27,10 +27,10 @@ def newest(checkpoints):
     [
         (Path, "read_bytes", PermissionError(errno.EACCES, "Permission denied")),
         (Path, "iterdir", OSError(errno.ESTALE, "Stale file handle")),
-        (Checkpointer, "restore", OSError(errno.EIO, "Input/output error")),
-        (Checkpointer, "restore", ValueError("UNKNOWN: Error reading [OS error 5: EIO]")),
-        (Checkpointer, "restore", ValueError("PERMISSION_DENIED: Error opening a file")),
-        (Checkpointer, "restore", MemoryError()),
+        (v1, "load", OSError(errno.EIO, "Input/output error")),
+        (v1, "load", ValueError("UNKNOWN: Error reading [OS error 5: EIO]")),
+        (v1, "load", ValueError("PERMISSION_DENIED: Error opening a file")),
+        (v1, "load", MemoryError()),
     ],
 )
 def test_a_read_error_that_may_pass_sets_nothing_aside(
