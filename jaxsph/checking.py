@@ -134,7 +134,7 @@ class DeviceCheck:
             def program(name: str, dim: int | None) -> Callable[[], Any]:
                 function, first = (step, ()) if dim else (_gradient, (damping,))
                 given = arguments(name, dim or flat, *first)
-                return pool.submit(function.lower(*given).compile).result  # type: ignore[attr-defined]
+                return pool.submit(function.lower(*given).compile).result
 
             def forward(name: str, dim: int) -> Figures:
                 tank, rest = arguments(name, dim)

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import importlib.util
+import inspect
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -82,9 +83,8 @@ class _Counting:
         count, size = program.threads[0] // kernel.WARP * BLOCK, program.arguments.itemsize
         written = size * sum(x.size for x in program.outputs.values())
         read = size * count * len(set(re.findall(r"load\((\w+)", program.source)))
-        amounts: Any = collections.Counter(
-            written=float(written), bytes=float(read + written), sweeps=1
-        )
+        amounts: Any = collections.defaultdict(float, written=float(written), sweeps=1.0)
+        amounts["bytes"] = float(read + written)
         for starts, fields, body in _LOOP.findall(program.source):
             entries = program.inputs[int(starts)][-1].astype(jnp.float32)
             amounts["listed"] += BLOCK * entries
@@ -101,7 +101,9 @@ def traffic(tank: jaxsph.Tank, state: jaxsph.State) -> dict[str, float]:
     stage = tank.replace(interval=0.999 * tank.interval / tank.stages)
     counting = _Counting(2 * tank.scheme.h)
     with mock.patch.dict(neighbours.BACKENDS, {"cuda": counting}):
-        jax.block_until_ready(jax.jit(jaxsph.step.__wrapped__)(on_backend(stage, "cuda"), state))
+        jax.block_until_ready(
+            jax.jit(inspect.unwrap(jaxsph.step))(on_backend(stage, "cuda"), state)
+        )
         jax.effects_barrier()
     return {name: total / stage.substeps for name, total in counting.totals.items()}
 

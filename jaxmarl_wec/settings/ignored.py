@@ -22,6 +22,7 @@ _LEARNING = "train.* masac.* gradient.* twin.*"
 _OF_CONTROL = "pto.control pto.range pto.rate_limit pto.*_range pto.*_damping"
 _CONSTANT = f"{_LEARNING} evaluation.* sensors.* optimize.* reward.* {_OF_CONTROL}"
 _NOT_TRAINED = f"{_LEARNING} reward.* -twin.duration -train.warmup -train.tanks"
+_OF_MATRIX = "energy.period energy.power_unit energy.units energy.bins"
 _FRAMES = "output.frame_interval output.animation"
 _UNUSED_BY = {
     "simulate": f"{_CONSTANT} sweep.*",
@@ -135,11 +136,11 @@ def _not_of(command: str) -> str:
 
 def _rules(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     if command == "energy" and config.energy.power_matrix:
-        spared = "-site.* -energy.power_matrix -energy.period -waves.gamma -out"
+        spared = f"-site.* -energy.power_matrix -{' -'.join(_OF_MATRIX.split())} -waves.gamma -out"
         yield True, f"* {spared}", "energy.power_matrix takes the tank's place"
         return
     yield True, _UNUSED_BY.get(command) or _not_of(command), f"{command} does not use it"
-    yield command == "energy", "energy.period", "it is for energy.power_matrix"
+    yield command == "energy", _OF_MATRIX, "it is for energy.power_matrix"
     untrained = command == "energy" and (config.run or not config.energy.train)
     yield untrained, _NOT_TRAINED, "no policy is trained"
     for own in (name for name in registry.names("command") if name != "train"):

@@ -97,5 +97,9 @@ def bins_of(
     require(np.any(frequency * flux), "`Site.states` holds only calm seas.", "Site.states")
     if seas.period_name == "Tp":
         notes += (f"Te is taken as {energy_over_peak(gamma):.3f} Tp, for `Site.gamma={gamma:g}`.",)
+    waves = seas.value * (seas.period > 0)  # A calm has no period.
+    height, period = seas.value @ seas.height, waves @ seas.period / waves.sum()
+    means = f"The mean Hs is {height:.3g} m, the mean {seas.period_name} {period:.3g} s"
+    notes += (f"{means}, and the mean flux {np.sum(frequency * flux):.3g} kW/m.",)
     past = np.broadcast_to(heights[:, None] > (cut_out or np.inf), flux.shape)
     return Bins(heights, periods, frequency, flux, past, notes, seas.warnings)

@@ -108,8 +108,8 @@ class Search:
                 if mirror:  # With the targets reflected, a GPU sorts the sources once for both.
                     side = 0 if self.is_scheduled else 1
                     points[side] = points[side].at[1].multiply(-1)
-                points = lax.stop_gradient(points)
-                lists[link] = self.engine.search(*points, self.grid, capacity)
+                targets, sources = lax.stop_gradient(points)
+                lists[link] = self.engine.search(targets, sources, self.grid, capacity)
         return lists
 
     def lengths(self, lists: Lists) -> Int[Array, " links"]:

@@ -5,6 +5,7 @@ from typing import Literal
 from jaxmarl_wec.options import Frozen, NotNegative, Number, Point, Positive, option
 
 Periods = Literal["auto", "Te", "Tp"]
+Labels = Literal["auto", "centres", "lower", "upper"]
 
 
 class General(Frozen):
@@ -108,15 +109,29 @@ class SiteKeys(Frozen):
     """The path of a table of how often each sea occurs, a hindcast, or NDBC spectra."""
     period: Periods = option("auto")
     """What the file's periods are, where it does not say."""
+    columns: tuple[str, ...] | None = option(None)
+    """The columns of a list's height, period and any weight, by title or by number from 0, as in
+    `[Hs,Te,hours]`. If unset, their names decide."""
+    units: str | None = option(None)
+    """The unit of the file's heights, such as `ft`. If unset, its titles decide."""
+    bins: Labels | tuple[Labels, Labels] = option("auto")
+    """Whether the labels of bins are their centres or an edge. Two values are for the heights and
+    for the periods."""
 
 
 class EnergyKeys(Frozen):
     """These apply to [`jaxwec energy`](energy.md)."""
 
     power_matrix: str | None = option(None)
-    """The path of a table of power in kW at full scale. With it, no tank is run."""
+    """The path of a table of power at full scale. With it, no tank is run."""
     period: Periods = option("auto")
     """What that table's periods are, where it does not say."""
+    power_unit: str | None = option(None)
+    """The unit of its powers, such as `MW`. If unset, its titles decide, and otherwise it is kW."""
+    units: str | None = option(None)
+    """The unit of its heights, as `site.units` is for the site."""
+    bins: Labels | tuple[Labels, Labels] = option("auto")
+    """What the labels of its bins are, as `site.bins` is for the site."""
 
 
 class OutputKeys(Frozen):

@@ -23,7 +23,7 @@ _OTHERS = {
     "Train": "jaxwec train",
     "Evaluate": "jaxwec evaluate",
     "read_site": "site.file",
-    "period": "site.period",
+    **{name: f"site.{name}" for name in ("period", "columns", "units", "bins")},
     "symmetric": "tank.symmetric",
     "devices": "tank.devices",
     **{name: f"waves.{name}" for name in ("kind", "record", "column", "sample_rate")},

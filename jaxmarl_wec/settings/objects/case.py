@@ -30,8 +30,9 @@ def reading(key: str) -> Iterator[None]:
 def waves_of(keys: Keys) -> Waves:
     waves: Waves = Regular() if keys["waves.type"] == "regular" else Jonswap()
     if path := keys["site.file"]:
+        how = {name: keys[f"site.{name}"] for name in ("period", "columns", "units", "bins")}
         with reading("site.file"):
-            waves = Site(states=jaxsph.io.read_site(path, period=keys["site.period"]))
+            waves = Site(states=jaxsph.io.read_site(path, **how))
     elif path := keys["waves.file"]:
         how = {name: keys[f"waves.{name}"] for name in ("kind", "record", "column", "sample_rate")}
         with reading("waves.file"):

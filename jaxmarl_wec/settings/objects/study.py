@@ -1,6 +1,7 @@
 """The study that the keys describe."""
 
 import dataclasses
+import re
 from typing import Any
 
 import jaxsph
@@ -31,12 +32,12 @@ def of_learner(keys: Keys) -> Keys:
 
 
 def _power_matrix(keys: Keys) -> jaxsph.io.SeaStates:
-    path, period = keys["energy.power_matrix"], keys["energy.period"]
+    how = {name: keys[f"energy.{name}"] for name in ("period", "units", "bins", "power_unit")}
     try:
         with reading("energy.power_matrix"):
-            return jaxsph.io.read_power_matrix(path, period=period)
-    except jaxsph.SetupError as error:  # Here the reader's argument is not the site's key.
-        error.args = (str(error).replace("`period", "`EnergyKeys.period"),)
+            return jaxsph.io.read_power_matrix(keys["energy.power_matrix"], **how)
+    except jaxsph.SetupError as error:  # Here the reader's arguments are not the site's keys.
+        error.args = (re.sub(f"`(?={'|'.join(how)})", "`EnergyKeys.", str(error)),)
         raise
 
 

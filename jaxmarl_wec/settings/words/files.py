@@ -95,7 +95,7 @@ class _Reader:
             raise self.refusal(node, f"{key} is {text}. Write decimals with a point.")
         if re.fullmatch(r"[-+\w./]+|\$\{[\w.]+\}", text):
             return re.sub(r"^([-+]?)0+(?=\d)", r"\1", text)
-        if not key.startswith("hydra"):
+        if not key.startswith(("hydra", "site.columns")):
             raise self.refusal(node, f"{key} cannot be {text[:40]!r}. Give a value with no unit.")
         return quoted(text)
 
@@ -178,8 +178,8 @@ def read(path: Path, group: str = "", within: tuple[Path, ...] = ()) -> list[Ent
     if root is None or root.tag == _NULL:
         logging.getLogger("jaxwec").warning("%s holds no settings.", path)
         return []
-    is_stored = root.id == "mapping" and any(x.value == "format_version" for x, _ in root.value)
-    reader = _Reader(path, within, is_stored)
+    names = [name.value for name, _ in root.value] if isinstance(root, yaml.MappingNode) else []
+    reader = _Reader(path, within, is_stored := "format_version" in names)
     if not isinstance(root, yaml.MappingNode):
         raise reader.refusal(root, "settings are written 'key: value', one on each line.")
     prefix = f"{group}." if group and not re.search(r"#\s*@package\s+_global_", text) else ""

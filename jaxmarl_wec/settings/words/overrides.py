@@ -23,6 +23,7 @@ PATH_KEYS = tuple(
 )
 TEXT_KEYS = (*PATH_KEYS, "waves.record", "waves.column")
 MESH_KEYS = ("floats.shape", "tank.obstacles")
+_AS_WRITTEN = (*TEXT_KEYS, *MESH_KEYS, "site.columns")
 _REFERENCE = r"\$\{[\w.\[\] ]+\}"
 _SET_BY = {"case": ("tank.width", "waves.type", "pto.damping", "sph.dp"), "resolution": ("sph.dp",)}
 
@@ -110,10 +111,12 @@ def expand_sweep(overrides: Sequence[str]) -> list[list[str]]:
 def _value(key: str, text: str) -> Any:
     if _is_text(key, text):
         return None if text == "null" else unquoted(text)
+    if key == "site.columns" and "'" not in text and text[:1] + text[-1:] == "[]":
+        return [x.strip(' "') for x in text[1:-1].split(",")]  # Titles need not suit Hydra either.
     fix = "Write decimals with a point and a list as [a,b]; to sweep over values, add -m."
     if (parsed := _parsed(key, text, fix)).is_sweep_override():
         raise SetupError(f"{key}={text} cannot be used. {fix}", field=key)
-    if key not in MESH_KEYS and "${" in re.sub(_REFERENCE, "", repr(parsed.value())):
+    if key not in _AS_WRITTEN and "${" in re.sub(_REFERENCE, "", repr(parsed.value())):
         fault = f"{key}={text} cannot be used, as Hydra's resolvers are not run."
         raise SetupError(f"{fault} Give the value, or refer to a key as in ${{seed}}.", field=key)
     return parsed.value()
@@ -121,7 +124,7 @@ def _value(key: str, text: str) -> Any:
 
 def _referring(pairs: dict[str, str], keys: Keys) -> Keys:
     """The values that refer to other keys, as `${waves.period}` does."""
-    known = {key: x for key, x in keys.items() if key not in (*TEXT_KEYS, *MESH_KEYS)}
+    known = {key: x for key, x in keys.items() if key not in _AS_WRITTEN}
     if not (wanted := [key for key, x in pairs.items() if "${" in x and key in known]):
         return {}
     from omegaconf import OmegaConf

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import io
+import json
 import math
 import re
 import tempfile
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxsph.errors import SetupError, require
-from jaxsph.io.seas import cleaning
+from jaxsph.errors import require
 from jaxsph.io.seas.record import SeaRecord, by_date, by_name, listed, require_whole, stamp
 from jaxsph.io.seas.table import Request
 from jaxsph.io.tables import files
 from jaxsph.io.tables.text import Row
+from jaxsph.waves import cleaning
 
 if TYPE_CHECKING:
     import xarray
@@ -28,7 +31,11 @@ _SIGNATURES = {
     "WAVEWATCH III": r"\W*WAVEWATCH III SPECTRA",
     "Spotter JSON": r"(?s)\s*\{.*\"(spotterId|frequencyData|varianceDensity)\"",
     "Spotter CSV": r".*Epoch Time.*varianceDensity_0",
+    "Octopus": r"(?i).*[\r\n]+nfreqs?,",
+    "FUNWAVE": r"(?i)\s*\d+\s+\d+\W+num_?freq",
+    "Obscape": r"(?s)\s*#.*# ?Rows \[Hz\]",
 }
+_NORTEK = (".wad", ".wap", ".was", ".wdr", ".wds", ".whd")
 _DATAWELL_HEADER, _DATAWELL_COLUMNS = 12, 6
 
 
@@ -39,6 +46,8 @@ def text_format(path: Path, text: str) -> str | None:
     if found == "SWAN" and has_spectra and not re.search(r"(?m)^\s*[NC]DIR", head):
         fix = "Have SWAN write SPEC2D, or save its frequencies and densities as CSV."
         raise files.not_read(path, "a SWAN file of 1-D spectra", fix)
+    if path.suffix.lower() in _NORTEK and not re.search("[A-Za-z]{3}", start):
+        raise files.not_read(path, "a file of a Nortek instrument")
     if found is None and re.match(r"""\s*(\{\s*"|\[\s*[\[{])""", start):
         raise files.not_read(path, "a JSON file without a Spotter's spectra")
     return found
@@ -53,27 +62,45 @@ def as_datawell(rows: list[Row]) -> str | None:
     return "\n".join(",".join(f"{value:.10g}" for value in row.values) for row in rows)
 
 
-def _require_small_triaxys(path: Path, text: str) -> None:
-    """Its reader sizes its arrays by the header, before it has seen the data."""
-    count = re.search(r"NUMBER OF FREQUENCIES\s*=\s*(\d+)", text)
-    spacing = re.search(r"DIRECTION SPACING.*=\s*(\S+)", text)
-    directions = 360 / max(float(spacing[1]), 1e-9) if spacing else 1
-    files.require_small(path, 8 * directions * (int(count[1]) if count else 1))
+def _values_stated(text: str) -> float:
+    """SWAN's and TRIAXYS's readers size their arrays by the header, whatever follows it."""
+    counts = re.findall(r"(?m)^\s*(?:(?:[AR]FREQ|[NC]DIR)\b.*\n|NUMBER OF FREQ.*=)\s*(\d+)", text)
+    spacings = re.findall(r"DIRECTION SPACING.*=\s*(\S+)", text)
+    spectra = len(re.findall(r"(?m)^\s*(?:FACTOR|ZERO|NODATA)", text)) or 1
+    return math.prod([spectra, *map(int, counts), *(360 / (float(x) or 1e-9) for x in spacings)])
 
 
-def _require_small_swan(path: Path, text: str) -> None:
-    """One word stands for a whole spectrum of zeros."""
-    counts = re.findall(r"^\s*(?:[AR]FREQ|[NC]DIR)\b.*\n\s*(\d+)", text, re.MULTILINE)
-    spectra = len(re.findall(r"^\s*(?:FACTOR|ZERO|NODATA)", text, re.MULTILINE))
-    files.require_small(path, 8 * spectra * math.prod(map(int, counts)))
+def _stations(text: str) -> Iterator[str]:
+    """Each of WAVEWATCH III's by itself and with no place, which is all that wavespectra reads."""
+    head, *parts = re.split(r"(?m)^ *(\d{8} \d{6}) *\n", text)
+    for blocks in zip(*(re.split(r"(?m)^ *'.*\n", x)[1:] for x in parts[1::2]), strict=True):
+        dated = zip(parts[::2], blocks, strict=True)
+        yield head + "".join(f"{date}\n''{' 0' * 7}\n{block}" for date, block in dated)
+
+
+def _spotter(path: Path, copy: Path, form: str) -> xarray.DataArray:
+    """In the file's order, which wavespectra turns into that of time."""
+    import pandas
+    import wavespectra
+
+    has_spectra = "varianceDensity" in (text := copy.read_text())
+    require(has_spectra, f"{path} has a Spotter's statistics only. Download its spectra too.")
+    density = wavespectra.read_spotter(str(copy), form, dd=None)["efth"]
+    rows = pandas.read_csv(copy) if form == "CSV" else json.loads(text)["data"]["frequencyData"]
+    times = pandas.DataFrame(rows).filter(regex="Epoch|timestamp").iloc[:, 0]
+    order = times.rank(method="first").to_numpy(int) - 1
+    return density.isel(time=order) if len(order) == density.sizes["time"] else density
 
 
 def read_text(path: Path, text: str, form: str) -> xarray.DataArray:
     """The readers take a path and read meaning into its name, so they get a plain copy."""
     import wavespectra
+    import xarray
 
-    text = "".join(f"{line}\n" for line in re.split(r"\r\n|\r|\n", text) if line.strip())
-    with tempfile.TemporaryDirectory() as folder, files.read_as(path, f"a {form} file"):
+    text = "".join(f"{line}\n" for line in text.splitlines() if line.strip() or form == "Octopus")
+    reading = files.read_as(path, f"a file of {form}", files.UNKNOWN_LAYOUT)
+    with tempfile.TemporaryDirectory() as folder, reading:
+        files.require_small(path, 8 * _values_stated(text))
         copy = Path(folder, "buoy}2000-01-01T00h00Z.txt")
         copy.write_text(text, encoding="ascii", errors="replace")
         if form == "Datawell":
@@ -83,19 +110,15 @@ def read_text(path: Path, text: str, form: str) -> xarray.DataArray:
                 return density.assign_coords(time=[datetime.strptime(when, "%Y-%m-%dT%Hh%M")])
             return density.isel(time=0, drop=True)
         if form == "SWAN":
-            _require_small_swan(path, text)
             density = wavespectra.read_swan(str(copy), as_site=True)["efth"]
             # For a file without times, the reader makes one up.
             return density if re.search(r"(?m)^\s*TIME", text) else density.isel(time=0, drop=True)
-        if form == "TRIAXYS":
-            _require_small_triaxys(path, text)
-            return wavespectra.read_triaxys(str(copy))["efth"]
         if form == "WAVEWATCH III":
-            with copy.open() as file:
-                return wavespectra.read_ww3_station(file)["efth"]
-        if "varianceDensity" not in text:
-            raise SetupError(f"{path} has a Spotter's statistics only. Download its spectra too.")
-        return wavespectra.read_spotter(str(copy), form.split()[1], dd=None)["efth"]
+            each = (wavespectra.read_ww3_station(io.StringIO(x))["efth"] for x in _stations(text))
+            return xarray.concat(list(each), "place")
+        if form.startswith("Spotter"):
+            return _spotter(path, copy, form.split()[1])
+        return getattr(wavespectra, f"read_{form.lower()}")(str(copy))["efth"]
 
 
 def _summed_over_direction(density: xarray.DataArray) -> xarray.DataArray:

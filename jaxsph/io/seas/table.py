@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io.seas import cleaning
 from jaxsph.io.seas.record import SeaRecord, Series
 from jaxsph.io.tables import columns, units
 from jaxsph.io.tables.columns import Grid
 from jaxsph.io.tables.headers import Column
+from jaxsph.waves import cleaning
 from jaxsph.waves.seas import band_edges
 
 _LONGEST_GAP = 4  # In usual time steps.
@@ -47,10 +47,10 @@ class _Pair(NamedTuple):
 
 
 def _factor(path: Path, column: Column, quantity: str) -> float:
-    if column.unit is not None and units.quantity(column.unit) != quantity:
+    if column.unit is not None and column.measures != quantity:
         fix = f"Use one for {quantity}, in brackets: {units.EXAMPLES[quantity]}."
         raise SetupError(f"{path}: the unit of the column {column.title!r} does not fit. {fix}")
-    return units.UNITS[column.unit].factor if column.unit else 1.0
+    return units.parse(column.unit).factor
 
 
 def _pair(path: Path, grid: Grid, axis: int | None, measured: int) -> _Pair:
@@ -81,8 +81,8 @@ def _spectrum(path: Path, pair: _Pair, notes: list[str]) -> tuple[Series, Series
     require(frequency[0] >= 0, f"{path} has negative frequencies. Give a one-sided spectrum.")
     pair.refuse(values < 0, "cannot be in a spectrum, as a spectral density cannot be negative")
     pair.refuse(cleaning.strays_in_spectrum(values), "marks a missing value or is a spike")
-    widths, angular = np.diff(band_edges(frequency)), units.is_angular(axis.unit)
-    measures, axis_unit = units.quantity(measured.unit), axis.unit or "Hz, assumed"
+    widths, angular = np.diff(band_edges(frequency)), units.parse(axis.unit).radians
+    measures, axis_unit = measured.measures, axis.unit or "Hz, assumed"
     if measures == "variance":
         notes.append("The variance of each band was turned into a density.")
         return frequency, values * _factor(path, measured, measures) / widths, axis_unit, "m2"
@@ -97,7 +97,7 @@ def _spectrum(path: Path, pair: _Pair, notes: list[str]) -> tuple[Series, Series
         f"{path}: the densities peak at exactly 1, so they are relative, as in a Datawell file "
         "without its header. Use the whole file, or title the column 'density [m^2/Hz]'.",
     )
-    per_radian = units.is_angular(measured.unit) or (measured.per_radian and not measured.unit)
+    per_radian = units.parse(measured.unit).radians or (measured.per_radian and not measured.unit)
     require(
         not per_radian or angular or (axis.unit and measured.unit),
         f"{path}: the column {measured.title!r} is per rad/s, and {axis.title!r} does not say so. "
@@ -105,7 +105,7 @@ def _spectrum(path: Path, pair: _Pair, notes: list[str]) -> tuple[Series, Series
     )
     density = values * _factor(path, measured, "spectrum")
     # Beside rad/s, a bare density or one in m2 s is per rad/s, since a radian is a pure number.
-    if angular and not units.is_angular(measured.unit) and "hz" not in (measured.unit or ""):
+    if angular and not re.search("(?i)rad|hz|hertz", measured.unit or ""):
         implied = f"{measured.unit or 'm2s'}/rad, as the axis implies"
         return frequency, density * 2 * math.pi, axis_unit, implied
     return frequency, density, axis_unit, measured.unit or "m2/Hz, assumed"
@@ -164,7 +164,7 @@ def read_table(request: Request, grid: Grid, form: str) -> SeaRecord:
     if kind == "spectrum" and any(column.meaning == "phase" for column in grid.columns):
         notes.append("The file's phases are not used: the seed draws new ones.")
     first, second = (
-        f"{column.title or k!r} ({unit.replace('hz', 'Hz')})"
+        f"{column.title or k!r} ({unit})"
         for column, k, unit in zip((pair.axis, pair.measured), chosen, unit_names, strict=True)
     )
     source = f"the columns {first} and {second} of {form}"

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io.tables import files, headers, units
+from jaxsph.io.tables import files, headers, names, units
 from jaxsph.io.tables.columns import Grid, holds_no_sea
 
 if TYPE_CHECKING:
@@ -25,8 +25,9 @@ _LAYOUTS = {
     r"spectrum\w*|spec\w*data": ["frequency [Hz]", "density [m^2/Hz]", "phase"],
     r"(eta|elevation)\w*": ["time [s]", "elevation [m]"],
 }
-# The variables by which wavespectra knows the files of WAVEWATCH III, SWAN, WWM and ERA5.
-_MODELS = ({"efth", "station"}, {"density", "points"}, {"AC", "nbstation"}, {"d2fd"})
+# The variables by which wavespectra knows the files of WAVEWATCH III, SWAN and WWM.
+_MODELS = ({"efth", "station"}, {"density", "points"}, {"AC", "nbstation"})
+_STATISTICS = {"Hs", "Te", "Tp", "fp", "part"}
 
 
 def require_small_hdf5(path: Path, data: bytes) -> None:
@@ -73,8 +74,8 @@ def vectors_as_grids(vectors: Mapping[str, np.ndarray]) -> dict[str, Grid]:
     """Those of one length make a table, under their names."""
     grids = {}
     for length in sorted({len(vector) for vector in vectors.values()}, reverse=True):
-        names = [name for name, vector in vectors.items() if len(vector) == length]
-        grids["+".join(names)] = grid_of(names, np.column_stack([vectors[x] for x in names]))
+        alike = [name for name, vector in vectors.items() if len(vector) == length]
+        grids["+".join(alike)] = grid_of(alike, np.column_stack([vectors[x] for x in alike]))
     return grids
 
 
@@ -124,43 +125,41 @@ def _column(variable: xarray.DataArray) -> headers.Column:
 
 def _by_its_units(path: Path, density: xarray.DataArray, axis: str) -> xarray.DataArray:
     """In wavespectra's names and units: Hz, degrees and m^2/Hz/degree."""
-    along, unit = _column(density[axis]), units.plain(str(density.attrs.get("units", "")))
-    if axis not in density.coords or units.quantity(along.unit or "hz") != "frequency":
+    along, written = _column(density[axis]), str(density.attrs.get("units", ""))
+    if axis not in density.coords or (along.unit and along.measures != "frequency"):
         raise SetupError(f"{path}: {density.name!r} lacks frequencies in Hz or rad/s. Add them.")
+    this = f"{path}: {density.name!r}"
+    if logs := re.fullmatch(r"log10\((.*?)(?: ?\+ ?([\d.]+[eE]-\d+))?\)", written):
+        density, written = (10 ** density.astype(float) - float(logs[2] or 0)).clip(0), logs[1]
+    (quantity, factor, radians), fix = units.parse(written or "m2 s"), units.EXAMPLES["spectrum"]
+    require(quantity == "spectrum", f"{this} has the unit {written!r}. Use one of {fix}.")
     around = [d for d in density.dims if headers.column(str(d)).meaning == "direction"]
-    factor = 1.0
     if around and density.sizes[around[0]] > 1:
-        per = re.search(r"/(deg|rad)(?!/s)", unit) if unit.count("/deg") == 0 else None
-        require(
-            "/deg" in unit or per,
-            f"{path}: is {density.name!r} per degree or per radian? Give it units, as m2/Hz/deg.",
-        )
-        unit = unit.replace("/rad" if per else "/deg", "", 1)
-        factor, angle = math.pi / 180 if per else 1.0, density[around[0]]
+        require(radians, f"{this} may be per degree or per radian. Give it units, as m2/Hz/deg.")
+        factor, radians, angle = factor / 360, radians + 1, density[around[0]]
         in_radians = "deg" not in str(angle.attrs.get("units")) and np.abs(angle).max() < 6.3
         density = density.assign_coords({around[0]: np.degrees(angle) if in_radians else angle})
         density = density.rename({around[0]: "dir"})
-    known = units.UNITS.get(unit or "m2s", units.Unit(""))
-    require(
-        known.quantity == "spectrum",
-        f"{path}: the unit {density.attrs.get('units')!r} of {density.name!r} is not one for a "
-        f"spectrum. Use one of {units.EXAMPLES['spectrum']}.",
-    )
-    if units.is_angular(along.unit) and not re.search("hz|rad", unit):
+    if units.parse(along.unit).radians and not radians and "hz" not in written.lower():
         factor *= 2 * math.pi
-    frequency = density[axis].values * units.UNITS[along.unit or "hz"].factor
-    density = (density * (factor * known.factor)).assign_coords({axis: frequency})
+    frequency = density[axis].values * units.parse(along.unit).factor
+    density = (density * factor).assign_coords({axis: frequency})
     dated = [d for d in density.dims if density[d].dtype.kind == "M"]
     return density.rename({axis: "freq"} | dict.fromkeys(dated[:1], "time"))
 
 
 def spectra_in(path: Path, dataset: xarray.Dataset) -> xarray.DataArray | None:
-    names = {*dataset.variables, *dataset.dims}
-    in_logs = "efth" in dataset and "log" in str(dataset["efth"].attrs.get("units"))
-    with files.read_as(path, "a NetCDF file of spectra"):
-        if any(model <= names for model in _MODELS) and "freq" not in names and not in_logs:
-            import wavespectra
+    import wavespectra.input.era5
 
+    held = {*dataset.variables, *dataset.dims}
+    in_logs = "efth" in dataset and "log" in str(dataset["efth"].attrs.get("units"))
+    with files.read_as(path, "a NetCDF file of spectra", files.UNKNOWN_LAYOUT):
+        if "d2fd" in held and "freq" not in held:
+            # ERA5 numbers its frequencies, and a download may leave out the first.
+            first = dataset["frequencyNumber" if "frequencyNumber" in held else "frequency"][0]
+            lowest = 0.03453 * 1.1 ** max(int(first) - 1, 0)
+            return wavespectra.input.era5.from_era5(dataset, f0=lowest)["efth"]
+        if any(model <= held for model in _MODELS) and "freq" not in held and not in_logs:
             return wavespectra.read_dataset(dataset)["efth"]
         found = [
             (variable, str(axis))
@@ -171,8 +170,26 @@ def spectra_in(path: Path, dataset: xarray.Dataset) -> xarray.DataArray | None:
             and not holds_no_sea(_column(variable))
         ]
         # A buoy's other spectral quantities have no unit of density.
-        found.sort(key=lambda pair: "m2" not in units.plain(str(pair[0].attrs.get("units"))))
+        found.sort(key=lambda pair: _column(pair[0]).measures != "spectrum")
         return _by_its_units(path, *found[0]) if found else None
+
+
+def statistics_in(path: Path, data: bytes) -> Grid:
+    """The series that lie beside that of Hs. A standard name says best what one holds."""
+    dataset, columns = open_dataset(path, data).squeeze(), {}
+    for key, variable in dataset.data_vars.items():
+        ways = [str(variable.attrs.get(x, key)) for x in ("standard_name", "name", "long_name")]
+        name = next((x for x in ways if names.meanings(x) & _STATISTICS), str(key))
+        if variable.ndim == 1 and variable.dtype.kind in "fiu":
+            columns[key] = _column(variable)._replace(name=name)
+    require(columns, f"{path} has no series of Hs and Te or Tp at one place. Cut it to one.")
+    axis = dataset[max(columns, key=lambda key: "Hs" in names.meanings(columns[key].name))].dims
+    columns = {key: x for key, x in columns.items() if dataset[key].dims == axis}
+    values = [dataset[key].values for key in columns]
+    for time in (x for x in dataset.coords.values() if x.dtype.kind == "M" and x.dims == axis):
+        columns[time.name] = headers.column("time [s]")
+        values.append(time.values.astype("datetime64[s]").astype(float))
+    return grid_of([], np.column_stack(values))._replace(columns=list(columns.values()))
 
 
 def series_in(path: Path, dataset: xarray.Dataset) -> dict[str, Grid]:

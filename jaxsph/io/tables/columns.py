@@ -1,6 +1,5 @@
 """Which two columns of a table hold the sea, and what kind of sea they are."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,8 +8,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxsph.errors import SetupError, require
-from jaxsph.io.tables.headers import AXES, NAMES, NO_SEA, Column
-from jaxsph.io.tables.units import quantity
+from jaxsph.io.tables import names
+from jaxsph.io.tables.headers import AXES, NO_SEA, Column
 
 _MEANT = {
     "spectrum": ("spectrum", "amplitude"),
@@ -33,9 +32,7 @@ class Grid(NamedTuple):
 
 def holds_no_sea(column: Column) -> str | None:
     """What the column holds instead, if its title or its unit says so."""
-    measures = quantity(column.unit)
-    named = next((name for name in (column.meaning, measures) if name in NO_SEA), None)
-    return NO_SEA[named][0] if named else "power" if measures == "power" else None
+    return NO_SEA.get(column.meaning or "") or NO_SEA.get(column.measures or "")
 
 
 def _axis(path: Path, columns: list[Column], usable: list[int], has_rate: bool) -> int | None:
@@ -54,9 +51,15 @@ def _axis(path: Path, columns: list[Column], usable: list[int], has_rate: bool) 
     return None
 
 
-def _is_titled(column: Column, wanted: str) -> bool:
-    title = column.title.lower()
-    return wanted.lower().strip() in (title, re.split(r"\s*[(\[]", title)[0])
+def numbered(path: Path, grid: Grid, wanted: int | str, key: str) -> int:
+    """The one column that has this number, or else this title, with or without its unit."""
+    ways = [(str(k), x.title.lower(), x.name.lower()) for k, x in enumerate(grid.columns)]
+    fits = np.char.equal(np.array(ways).T, str(wanted).lower().strip())
+    found: list[int] = np.flatnonzero(fits[fits.any(axis=1).argmax()]).tolist()
+    listing = ", ".join(f"{k} {x.title}".strip() for k, x in enumerate(grid.columns[:30]))
+    fault = "several columns" if found else "no column"
+    require(len(found) == 1, f"{path} has {fault} {wanted!r}. Its columns are: {listing}.", key)
+    return found[0]
 
 
 def choose(
@@ -73,9 +76,8 @@ def choose(
         f"{k} {columns[k].title}".strip() for k in others[:20] if columns[k].meaning not in AXES
     )
     if column is not None:
-        found = [k for k in others if str(column) == str(k)]
-        found = found or [k for k in others if _is_titled(columns[k], str(column))]
-        require(found, f"{path} has no column {column!r}. Its columns are: {listing}.", "column")
+        found = [numbered(path, grid, column, "column")]
+        require(found[0] in others, f"{path}: pick a `column` among {listing}.", "column")
     else:
         possible = [k for k in others if columns[k].meaning not in (*AXES, "period")]
         possible = [k for k in possible if not holds_no_sea(columns[k])]
@@ -95,7 +97,7 @@ def choose(
 
 def _kind_by_shape(path: Path, axis: Column, along: np.ndarray, values: np.ndarray) -> str:
     doubt = f"{path} has no header that says what it is. Set `kind`: spectrum, elevation or piston."
-    require(not re.search(NAMES["piston"], path.name.lower()), doubt, "kind")
+    require("piston" not in names.meanings(path.name), doubt, "kind")
     crossings = np.count_nonzero(np.diff(values > values.mean()))
     if axis.meaning in AXES or (crossings >= 2 and (values.min() < 0 or along[-1] > 20)):
         return "elevation"
@@ -125,7 +127,7 @@ def kind_of(
         require(known, f"{this} is not known as a density. {_SAY_KIND}")
         return "spectrum"
     # A gauge, or a sea, may go by any name if the unit fits.
-    known = meaning not in ("length", "amplitude") if meaning else quantity(column.unit) == "length"
+    known = meaning not in ("length", "amplitude") if meaning else column.measures == "length"
     require(known, f"{this} is not known as an elevation or a paddle's motion. {_SAY_KIND}")
     if meaning in ("piston", "elevation"):
         return str(meaning)

@@ -13,6 +13,8 @@ from jaxsph.errors import SetupError, require
 
 MOST_BYTES = 50_000_000  # After decompression.
 _AS_CSV = "Save the two columns that you need as CSV."
+UNKNOWN_LAYOUT = f"Unless it was cut short, its layout is not one that is read here. {_AS_CSV}"
+_DAMAGED = "It may be damaged: save or fetch it again."
 _UNPACK = "Unpack it, and name the file inside."
 # How each format begins, and for those that are not read, what to do instead.
 _SIGNATURES = (
@@ -30,13 +32,9 @@ _SIGNATURES = (
     (rb"DHI_DFS", "a MIKE dfs file", _AS_CSV),
     (rb"SQLite format", "an SQLite database", _AS_CSV),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture", "Give the numbers behind it."),
-    (rb"BZh\d1AY", "a bzip2 archive", _UNPACK),
-    (rb"\xfd7zXZ", "an xz archive", _UNPACK),
-    (rb"\x28\xb5\x2f\xfd", "a Zstandard archive", _UNPACK),
-    (rb"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),
-    (rb"Rar!", "a RAR archive", _UNPACK),
-    (rb"\x1f\x8b", "a gzip archive within another", _UNPACK),
-    (rb"(?s:.{257})ustar", "a tar archive", _UNPACK),
+    (rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd", "a bzip2, xz or Zstandard archive", _UNPACK),
+    (rb"7z\xbc\xaf|Rar!|\x1f\x8b|(?s:.{257})ustar", "a 7-Zip, RAR, gzip or tar archive", _UNPACK),
+    (rb"\xa5[\x00-\x1f]|(?s:.*\$PNOR)", "a file of a Nortek instrument", _AS_CSV),
     (rb"(?i:\W*<(!doctype html|html))", "a web page", "Download the data itself."),
     (rb"\W*<\?xml", "an XML file", _AS_CSV),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the data with git lfs pull."),
@@ -80,7 +78,7 @@ def binary_format(path: Path, data: bytes) -> str | None:
 
 
 @contextlib.contextmanager
-def read_as(path: Path, what: str) -> Iterator[None]:
+def read_as(path: Path, what: str, advice: str = _DAMAGED) -> Iterator[None]:
     """For another library's reader, which may fail on a damaged file in any way."""
     chatty = logging.getLogger("wavespectra")
     level = chatty.level
@@ -92,8 +90,6 @@ def read_as(path: Path, what: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:120] or type(error).__name__
-        raise SetupError(
-            f"{path} cannot be read as {what} ({cause}). It may be damaged: save or fetch it again."
-        ) from None
+        raise SetupError(f"{path} cannot be read as {what} ({cause}). {advice}") from None
     finally:
         chatty.setLevel(level)

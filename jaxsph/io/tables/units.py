@@ -1,84 +1,69 @@
-"""Units as people spell them, and the quantity that each one measures."""
+"""The quantity that a unit measures, and its size. pint reads the units."""
 
+import functools
 import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-
-class Unit(NamedTuple):
-    quantity: str
-    factor: float = 1.0  # To SI units, with frequencies in Hz.
-
-
-_SPELLINGS = (
-    (r"\bmilli-?(?=[ms])", "m"),
-    (r"\bcenti-?", "c"),
-    (r"met(er|re)s?\b", "m"),
-    (r"sec(ond)?s?\b", "s"),
-    (r"\bmin(ute)?s?\b", "min"),
-    (r"\b(hours?|hrs?)\b", "h"),
-    (r"\b(feet|foot)\b", "ft"),
-    (r"\binch(es)?\b", "in"),
-    (r"\brad(ian)?s?\b", "rad"),
-    (r"\bdeg(ree|r)?s?\b|°", "deg"),
-    (r"\bhertz\b|\bcps\b|\bcycles?/s\b", "hz"),
-    (r"\bper\b", "/"),
-    (r"\b(\w+) squared\b", r"\g<1>2"),
-    (r"\bsq(?:uare)?\.? (\w+)", r"\g<1>2"),
-    (r"\b([a-z]+) ?[*·.x] ?\1\b", r"\g<1>2"),
-    (r"[\s^*·.()\[\]{}$]", ""),
-    (r"(hz|rad|deg|s)-1", r"/\1"),
-    (r"^/", "1/"),
-)
-_LENGTHS = {"m": 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "in": 0.0254}
-_TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
-_TIMES |= dict.fromkeys(("d", "day", "days"), 86400.0)
-_FREQUENCIES = {"hz": 1.0, "1/s": 1.0, "mhz": 1e-3, "rad/s": 0.5 / math.pi}
-_PER = {"/hz": 1.0, "s": 1.0, "s/rad": 2 * math.pi, "/rad/s": 2 * math.pi}
-_OTHERS = {
-    "velocity": "kn knots km/h " + " ".join(f"{name}/s" for name in _LENGTHS),
-    "acceleration": "g m/s2 ms-2 cm/s2 mm/s2 ft/s2 m/s/s",
-    "direction": "deg rad degn degt",
-    "pressure": "pa kpa hpa mpa bar mbar dbar psi n/m2",
-    "force": "n/m nm newton newtons lbf",
-    "voltage": "v mv volt volts ma counts",
-    "power": "w kw w/m kw/m",
-    "temperature": "degc degf",
-    "relative": "- % 1 au db",
-}
-UNITS = (
-    {name: Unit("length", size) for name, size in _LENGTHS.items()}
-    | {name: Unit("time", size) for name, size in _TIMES.items()}
-    | {name: Unit("frequency", size) for name, size in _FREQUENCIES.items()}
-    | {f"{name}2": Unit("variance", size**2) for name, size in _LENGTHS.items()}
-    | {
-        f"{name}2{per}": Unit("spectrum", size**2 * factor)
-        for name, size in _LENGTHS.items()
-        for per, factor in _PER.items()
-    }
-    | {name: Unit(quantity) for quantity, names in _OTHERS.items() for name in names.split()}
-)
 EXAMPLES = {
     "length": "m, cm, mm, ft, in",
     "time": "s, ms, min, h",
     "frequency": "Hz, mHz, rad/s",
     "variance": "m^2, cm^2",
     "spectrum": "m^2/Hz, cm^2/Hz, m^2 s/rad",
+    "power": "kW, MW, W",
 }
+_OTHERS = "velocity:m/s acceleration:m/s/s pressure:Pa force:N voltage:V flux:W/m energy:J"
+_LARGEST = {"length": 2.0, "time": 86400.0}  # Beyond these it is a word, as "a" and "Hm" are.
+# People mind no case, so units are read in small letters.
+_DEFINED = """hz=Hz w=W kwe=kW mw=MW mwe=MW gw=GW wh=Wh mwh=MWh j=J pa=Pa n=N nm=N*m v=V db=count
+    degr=deg degn=deg degt=deg"""
+_SPELLINGS = (  # As pint takes them, from the ways of CF and of plain text.
+    (r"^\W*(in|units?:?) +(?=\w)|[$^{}\[\]]|\*\*|(?<=illi)-|(?<=enti)-", ""),
+    (r"_per_|_", "/"),
+    (r"/ ?rad/s", "/(rad/s)"),
+    (r"[·.]| x ", " "),
+    (r"(?<=[a-z)])(-?[1-4])", r"**\1 "),
+    (r"^ *[-1]? *$|^(?= */)", "1"),
+)
+# Only names and small powers, since pint would work out any sum. Some words are units too.
+_UNIT = re.compile(r"(?!(hs|hands?|links?|li|pica)$)1?([^\W\d]|\*\*-?\d |[*/()°% ]){,60}")
 
 
-def plain(text: str) -> str:
-    """One spelling for each unit, which is its key in `UNITS` if it is known."""
-    text = text.lower().replace("_per_", "/").replace("_", "/")
-    text = re.sub(r"^\W*(in|units?:?) +(?=\w)", "", text)
+class Unit(NamedTuple):
+    quantity: str | None = None
+    factor: float = 1.0  # To SI units, with angles in whole turns, so that a frequency is in Hz.
+    radians: int = 0  # The power of the angle in it.
+
+
+@functools.cache
+def _registry() -> tuple[Any, dict[Any, str]]:
+    import pint
+
+    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
+    for definition in _DEFINED.split():
+        registry.define(definition)
+    usual = [(name, x.split(",")[0]) for name, x in EXAMPLES.items()]
+    usual += [tuple(pair.split(":")) for pair in _OTHERS.split()]  # type: ignore[misc]
+    return registry, {registry.Unit(unit).dimensionality: name for name, unit in usual}
+
+
+@functools.lru_cache(4096)
+def parse(text: str | None) -> Unit:
+    """Its quantity is None if the text is no unit."""
+    plain = re.sub(r"\bmW\b", "milliwatt", re.sub(r"^\((.*)\)$", r"\1", text or "")).lower()
     for spelling, simple in _SPELLINGS:
-        text = re.sub(spelling, simple, text)
-    return text
-
-
-def quantity(unit: str | None) -> str | None:
-    return UNITS[unit].quantity if unit in UNITS else None
-
-
-def is_angular(unit: str | None) -> bool:
-    return "rad" in (unit or "")
+        plain = re.sub(spelling, simple, plain)
+    if not text or not _UNIT.fullmatch(plain):
+        return Unit()
+    registry, quantities = _registry()
+    try:
+        base = registry.Quantity(1.0, registry.parse_units(plain)).to_base_units()
+    except Exception:  # Its parser fails on other text in many ways.
+        return Unit()
+    radians, size = int(dict(base.unit_items()).get("radian", 0)), float(base.magnitude)
+    name = quantities.get(base.dimensionality, None if base.dimensionality else "relative")
+    if name is None or not 1e-9 <= size <= _LARGEST.get(name, 1e10):
+        return Unit()
+    factor = size * math.tau**-radians if radians else float(f"{size:.12g}")
+    return Unit("direction" if name == "relative" and radians else name, factor, radians)

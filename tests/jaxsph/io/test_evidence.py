@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import jaxsph
 from jaxsph.io import read_sea
-from jaxsph.io.seas import cleaning
+from jaxsph.waves import cleaning
 
 F = np.arange(5, 35) / 100
 S = 5 / 16 * 4 * 0.1**4 / F**5 * np.exp(-1.25 * (0.1 / F) ** 4)  # Bretschneider, 2 m and 10 s.

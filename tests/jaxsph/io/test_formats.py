@@ -205,6 +205,7 @@ def zipped(name, content):
         (b"SWAN 1\nAFREQ\n2\n.1\n.2\nQUANT\n3\nVaDens\nNDIR", "1-D spectra"),
         (b"%PDF-1.7", "PDF"),
         (b"GRIB\0\0", "GRIB"),
+        (b"$PNORE,120720,093150,1,0.02,0.01,98", "Nortek"),
         (b"\x93NUMPY\1\0", "NumPy"),
         (b"<!DOCTYPE html><p>404 1 2", "web page"),
         (b'{"a": [1, 2]}', "JSON"),
@@ -274,3 +275,79 @@ def test_other_tools_files(data, name, height):
 
         height = getattr(wavespectra, height)(str(path)).spec.hs(tail=False).values.flat[0]
     assert read_sea(path).sea().height == pytest.approx(height, rel=0.01)
+
+
+def stations(*places):
+    """Each has four times the variance of the one before, and so has the later time."""
+    per_radian = np.degrees(np.outer(SPREAD, S))
+    head = [f"'WAVEWATCH III SPECTRA'  30  12  {len(places)} 'made up'", F, np.radians(DEGREES)]
+    for hour in range(2):
+        head.append(f"20200101 0{hour}0000")
+        for n, place in enumerate(places):
+            head += [f"'P{n}' {place}  60.0 7.5 270.0 0.0 270.0", *4 ** (n + hour) * per_radian]
+    return lines(*head)
+
+
+def test_every_station_of_wavewatch_is_read_wherever_it_lies(read):
+    content = stations("45.00-125.00", "-5.00  -6.00")
+    for place, time in np.ndindex(2, 2):
+        record = read(content, column=place, record=time)
+        np.testing.assert_allclose(record.values, 4 ** (place + time) * S, atol=1e-4)
+
+
+@pytest.mark.parametrize("first", [1, 5])
+def test_era5s_numbered_frequencies(read, first):
+    numbers = np.arange(first, 31)
+    logs = np.where(numbers == 12, 0.0, np.nan) + np.zeros((1, 24, 1))
+    axes = {
+        "valid_time": TIMES[:1],
+        "directionNumber": np.arange(1, 25),
+        "frequencyNumber": numbers,
+    }
+    record = read(netcdf({"d2fd": (tuple(axes), logs)}, **axes))
+    assert record.along[record.values.argmax()] == pytest.approx(0.03453 * 1.1**11)
+    assert record.values.max() == pytest.approx(2 * np.pi)
+
+
+def test_spectra_in_logarithms(read):
+    logs = np.log10(np.degrees(np.outer(S, SPREAD)) + 1e-12)[None]
+    density = ("station", "frequency", "direction"), logs, {"units": "log10(m2 s rad-1 +1E-12)"}
+    record = read(netcdf({"efth": density}, frequency=F, direction=DEGREES))
+    np.testing.assert_allclose(record.values, S, atol=1e-4)
+
+
+def test_a_spotters_rows_count_in_the_files_order(read):
+    groups = "f df a1 b1 a2 b2 varianceDensity direction directionalSpread".split()
+    titles = ["Peak Period (s)", "Epoch Time", *(f"{x}_{n}" for x in groups for n in range(30))]
+    rows = [[10, time, *F, *[0.01] * 150, *time * S, *F, *F] for time in (3, 1, 2)]
+    content = "\n".join(",".join(map(str, row)) for row in (titles, *rows)).encode()
+    peaks = [read(content, record=row).values.max() for row in range(3)]
+    np.testing.assert_allclose(peaks, np.multiply([3, 1, 2], S.max()))
+
+
+@pytest.mark.parametrize("form", ["octopus", "funwave"])
+def test_what_wavespectra_writes_is_read(read, tmp_path, form):
+    import wavespectra
+
+    axes = {"time": TIMES[:1], "site": [1], "freq": F, "dir": DEGREES}
+    place = dict.fromkeys(("lat", "lon"), ("site", [0.0]))
+    spectra = xarray.Dataset({"efth": (tuple(axes), [[np.outer(S, SPREAD)]])} | place, axes)
+    options = {"clip": False} if form == "funwave" else {}
+    spectra = spectra.squeeze(drop=True) if options else spectra
+    getattr(wavespectra.SpecDataset(spectra), f"to_{form}")(str(tmp_path / "a"), **options)
+    assert read((tmp_path / "a").read_bytes()).sea().height == pytest.approx(1.99, rel=0.01)
+
+
+def test_obscape(read):
+    axes = (
+        f"# {x} = {','.join(map(str, y))}"
+        for x, y in (("Rows [Hz]", F), ("Columns [deg]", DEGREES))
+    )
+    rows = (",".join(map(str, row)) for row in np.degrees(np.outer(S, SPREAD)))
+    np.testing.assert_allclose(read(lines("# Timestamp = 1", *axes, *rows)).values, S, atol=1e-4)
+
+
+def test_a_layout_that_is_not_known_is_not_called_damaged(read):
+    with pytest.raises(jaxsph.SetupError, match="its layout is not one") as error:
+        read(SPECTRA["SWAN"].replace(b"AFREQ", b"XFREQ"))
+    assert "damaged" not in str(error.value)

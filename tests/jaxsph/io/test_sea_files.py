@@ -88,6 +88,7 @@ def test_a_spectrum_keeps_its_height_and_scales_by_froude(tmp_path, content):
         (CLEAN.replace(".", ","), "commas both between columns and for decimals"),
         (table("time,eta [furlong]"), "unit of the column"),
         ("Elevations are in cm throughout\n" + table(""), "a unit is named"),
+        ("Elevations are in cm throughout\n" + table("time [s],eta"), "a unit is named"),
         (table("time,wg1,wg2", "{0:g},{1:g},{1:g}"), "several columns.*`column`"),
         (table("period,density", x=1 / FREQUENCY, y=DENSITY), "lists periods"),
         (table("", y=TIME**2), "Set `kind`"),
