@@ -110,7 +110,7 @@ READ = {
         EVEN,
     ),
     "CDIP": (
-        "Station 0\nYEAR MO DY HR MN   Hs    Tp   Dp   Depth    Ta  TempSea\n"
+        "Station 0\nYEAR MO DY HR MN   Hs    Tp   Dp   Depth    Ta     TempSea\n"
         "       UTC          m   sec  deg       m   sec        C\n"
         + "".join(
             f"2021 03 01 0{n} 00  {HS[n]}  {PERIOD[n]}0  270           4.88     12.0\n"
@@ -143,6 +143,8 @@ def test_titles_and_comments_are_evidence(saved, name):
     ("content", "answer", "right"),
     [
         (listed("Hs,Te,Anteil", HS, PERIOD, SHARE), {"columns": ["hs", "Te", 2]}, WEIGHTED),
+        (listed("Hs,Te,Weight x", HS, PERIOD, OTHER), {"columns": [0, 1]}, EVEN),
+        (listed("Hs,Te,Part z", HS, PERIOD, SHARE), {"columns": [0, 1, 2]}, WEIGHTED),
         (listed("Hs,Te,", HS, PERIOD, SHARE), {"columns": [0, 1, 2]}, WEIGHTED),
         (listed("Hs,Te,Time (%)", HS, PERIOD, SHARE), {"columns": [0, 1, "Time"]}, WEIGHTED),
         (listed("Hs,Te,Ice fraction", HS, PERIOD, OTHER), {"columns": [0, 1]}, EVEN),
