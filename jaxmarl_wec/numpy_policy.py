@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 # The newest that this reads. A policy is in format 1 if that can hold it: see `format_of`.
 FORMAT_VERSION = 2
 HISTORY_STRIDE = 3  # Intervals between the earlier readings that a policy sees.
+_SCALES = ("interval", "amplitude", "omega", "damping_range")
 
 Layer = tuple[np.ndarray, np.ndarray]  # Kernel [actors, in, out] and bias [actors, out].
 
@@ -33,13 +34,12 @@ def format_of(settings: dict[str, Any]) -> int:
 
 
 def _is_whole(layers: list[Layer], settings: dict[str, Any]) -> bool:
-    """Whether the layers fit together, and the settings that every policy has are of their kind."""
-    kinds = {"central": bool, "custom_observation": bool, "config": dict, "gauges": list}
-    kinds |= {"tuning": dict if settings["tuning"] else type(None), "base_damping": list}
-    scales = [settings[name] for name in ("interval", "amplitude", "omega", "damping_range")]
+    """Whether the layers fit together, and the settings are of their kinds."""
+    kinds = {"central": bool, "custom_observation": bool, "config": dict, "tuning": dict | None}
+    scales = [settings[name] for name in _SCALES if name in settings]
     arrays = [np.array([*scales, *settings["base_damping"]], float), *itertools.chain(*layers)]
     return (
-        all(isinstance(settings[name], kind) for name, kind in kinds.items())
+        all(isinstance(x, kinds.get(name, object)) for name, x in settings.items())  # type: ignore[arg-type]
         and len(settings["base_damping"]) > 0
         and all(array.dtype.kind == "f" and array.size for array in arrays)
         and all(kernel.ndim == 3 and kernel.shape[::2] == bias.shape for kernel, bias in layers)
@@ -47,15 +47,18 @@ def _is_whole(layers: list[Layer], settings: dict[str, Any]) -> bool:
     )
 
 
-def read(path: str | os.PathLike[str]) -> tuple[list[Layer], dict[str, Any]]:
-    """The layers and settings in a policy file. Nothing in the file is executed."""
+def read(
+    path: str | os.PathLike[str], needed: tuple[str, ...] = ()
+) -> tuple[list[Layer], dict[str, Any]]:
+    """The layers and settings in a policy file, which must have those `needed`. Nothing is run."""
     try:
         with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as file:
             version = int(file["format_version"])
             if version <= FORMAT_VERSION:
                 count = sum(name.startswith("kernel_") for name in file.files)
                 layers = [(file[f"kernel_{n}"], file[f"bias_{n}"]) for n in range(max(count, 1))]
-                if not _is_whole(layers, settings := json.loads(str(file["settings"]))):
+                settings = dict(json.loads(str(file["settings"])))
+                if not (_is_whole(layers, settings) and {"central", *needed} <= settings.keys()):
                     raise ValueError(path)
                 return layers, settings
     except PermissionError:
@@ -74,7 +77,7 @@ class FloatController:
     """The actor of the float `index`, counted from 0."""
 
     def __init__(self, path: str | os.PathLike[str], index: int = 0) -> None:
-        layers, self.settings = read(path)
+        layers, self.settings = read(path, (*_SCALES, "custom_observation"))
         if self.settings["central"]:
             raise ValueError("A central policy needs every float's sensors, so one cannot run it.")
         if not 0 <= index < (floats := len(self.settings["base_damping"])):

@@ -11,6 +11,7 @@ from jaxsph.setup.bodies.attachments import Hinge, Joint, Line, Load, Slider, Sp
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.floats import Float
 from jaxsph.setup.bodies.statics import Hydrostatics, hydrostatics
+from jaxsph.setup.bodies.watch import Watch
 from jaxsph.setup.building import build_tank
 from jaxsph.setup.flume import INTERVALS_PER_PERIOD, build_flume, check_sea, why_not
 from jaxsph.setup.open_water import build_open_water
@@ -66,6 +67,7 @@ __all__ = [
     "TankError",
     "Term",
     "Union",
+    "Watch",
     "build_flume",
     "build_open_water",
     "build_tank",

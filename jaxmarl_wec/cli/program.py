@@ -75,7 +75,7 @@ def _join_hosts(out: str | None) -> None:
 
 def run_one(command: str, words: Sequence[str]) -> None:
     from jaxmarl_wec.execution import execute
-    from jaxmarl_wec.reporting.headlines import headlines
+    from jaxmarl_wec.reporting.headlines import headlines, warnings
     from jaxmarl_wec.settings.jobs import Job
 
     job = Job(command, words)
@@ -83,4 +83,4 @@ def run_one(command: str, words: Sequence[str]) -> None:
         _join_hosts(job.keys["out"])
     if finished := execute(job):
         report = Path(job.keys["out"]) / "report.html"
-        print(*headlines(finished), f"Report: {report}", sep="\n", flush=True)
+        print(*warnings(finished), *headlines(finished), f"Report: {report}", sep="\n", flush=True)

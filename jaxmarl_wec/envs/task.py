@@ -29,6 +29,7 @@ class Task:
         self, rig: Rig, baselines: Sequence[str] | None = None, is_controlled: bool = True
     ) -> None:
         self.rig, self.ptos, case = rig, Ptos(rig, baselines), rig.case
+        self.is_controlled = is_controlled
         self.rest = rig.rest.activated() if is_controlled and self.ptos.is_active else rig.rest
         stride = HISTORY_STRIDE * rig.tank.interval
         self._history = math.ceil(round(case.sensors.history / stride, 6))

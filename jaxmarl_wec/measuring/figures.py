@@ -10,6 +10,7 @@ from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
 from jaxmarl_wec.measuring.findings import Findings
 from jaxmarl_wec.measuring.gains import Errors, MeasuredControl, gain_by_float, standard_error
+from jaxmarl_wec.measuring.peaks import peaks_of
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
 
@@ -43,7 +44,10 @@ def units(rig: Rig) -> dict[str, str]:
 
 
 class Figures(Findings):
-    """Of one control, over the time that counts. The manual's page on run folders explains each."""
+    """Of one control. Peaks are of the whole run, and the rest of the time that counts.
+
+    The manual's page on run folders explains each.
+    """
 
     mean_power: ByFloat
     mean_power_error: Errors
@@ -59,12 +63,18 @@ class Figures(Findings):
     time_on_stops: ByFloat
     peak_power: ByFloat
     peak_to_mean_power: ByFloat
+    peak_force_time: ByFloat
+    peak_power_time: ByFloat
+    stroke_time: ByFloat
+    first_on_stops_time: ByFloat
     gain_by_float: list[float] | None = None
     gain_by_float_error: Errors = None
     mean_pressure: Float[np.ndarray, " sensors"] | None = None
     peak_pressure: Float[np.ndarray, " sensors"] | None = None
+    peak_pressure_time: Float[np.ndarray, " sensors"] | None = None
     mean_tension: Float[np.ndarray, " lines"] | None = None
     peak_tension: Float[np.ndarray, " lines"] | None = None
+    peak_tension_time: Float[np.ndarray, " lines"] | None = None
     energy_budget: dict[str, float] | None = None
 
 
@@ -87,12 +97,10 @@ def smoothness(trial: MeasuredControl, half_range: ByFloat) -> tuple[ByFloat, By
 
 def _asked_for(readings: jaxsph.Reading) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    if readings.pressure is not None and readings.peak_pressure is not None:
+    if readings.pressure is not None:
         found["mean_pressure"] = readings.pressure.mean(axis=(0, 1), dtype=float)
-        found["peak_pressure"] = readings.peak_pressure.max(axis=0)
     if readings.tension is not None:
         found["mean_tension"] = readings.tension.mean(axis=(0, 1), dtype=float)
-        found["peak_tension"] = readings.tension.max(axis=(0, 1))
     if readings.energy is not None:
         terms = {term: getattr(readings.energy, term) for term in ENERGY_TERMS}
         found["energy_budget"] = {term: float(x.sum(dtype=float)) for term, x in terms.items()}
@@ -106,10 +114,7 @@ def figures_of(task: Task, trial: MeasuredControl, baseline: MeasuredControl | N
     per_period = trial.period / rig.tank.interval if trial.period else PER_PERIOD
     by_run = [_heights(rig.sea, part, samples * per_period) for part in np.split(heave, runs)]
     gauges = readings.elevation[:, GAUGES_PER_FLOAT * floats :][:, : len(rig.case.basin.gauges)]
-    # Peak power is that of the samples, either way, and after losses as the mean is.
-    taken = -readings.force * readings.velocity
-    peak = np.maximum(trial.efficiency * taken, -taken / trial.efficiency).max(axis=(0, 1))
-    error = standard_error(trial.delivered)
+    error, peaks = standard_error(trial.delivered), peaks_of(trial, task.ptos.stroke)
     change, chatter = smoothness(trial, task.ptos.range * rig.base_damping)
     gain, gain_error = gain_by_float(trial, baseline) if baseline else (None, None)
     return Figures(
@@ -122,14 +127,10 @@ def figures_of(task: Task, trial: MeasuredControl, baseline: MeasuredControl | N
         wave_height=_heights(rig.sea, gauges, per_period),
         damping_change=change,
         chatter=chatter,
-        peak_force=readings.peak_force.max(axis=0),
-        stroke=np.ptp(readings.heave, axis=(0, 1)),
-        time_on_stops=(np.abs(readings.heave) > task.ptos.stroke).mean(axis=(0, 1)),
-        peak_power=peak,
-        peak_to_mean_power=peak / np.where(power > 0, power, np.nan),
+        peak_to_mean_power=peaks["peak_power"] / np.where(power > 0, power, np.nan),
         gain_by_float=gain,
         gain_by_float_error=gain_error,
-        **_asked_for(readings),
+        **peaks | _asked_for(readings),
     )
 
 

@@ -57,6 +57,11 @@ def series(rig: Rig, controls: Trials, main: str, curves: dict[str, Any]) -> "xa
     add("water_moment", of_bodies, f"N m{per}", f"moment of the water {about}, {mean}")
     add("tension", "fine_time line", f"N{per}", f"tension at the fairlead, {mean}")
     add("pressure", "fine_time sensor", "Pa", f"pressure, {mean}")
+    for name, axis, of in (("tension", "line", f"N{per}"), ("pressure", "sensor", "Pa")):
+        if name in variables:
+            highest = getattr(readings.peaks, name)[..., 0, :]
+            highest = np.maximum(highest, getattr(readings, name).max(axis=-2))
+            add(f"peak_{name}", f"time {axis}", of, f"highest {name} in {ending}", highest)
     for term, words in ENERGY_TERMS.items() if readings.energy is not None else ():
         values = getattr(readings.energy, term)
         add(f"energy_{term}", "time", unit["energy"], f"{words} in {ending}", values)
@@ -65,6 +70,7 @@ def series(rig: Rig, controls: Trials, main: str, curves: dict[str, Any]) -> "xa
         "time": ("time", time, {"units": "s"}),
         "fine_time": ("fine_time", fine_time, {"units": "s"}),
         "float": np.arange(1, floats + 1),
+        "pto_body": ("float", np.array(rig.with_pto, int) + 1),
         "axis": ["x", "y", "z"],
         "gauge_x": ("gauge", np.array([x for x, _ in rig.gauges], float), {"units": "m"}),
         "gauge_y": ("gauge", np.array([y for _, y in rig.gauges], float), {"units": "m"}),

@@ -131,6 +131,10 @@ class Rig:
     def hydrostatics(self) -> list[jaxsph.Hydrostatics]:
         return [jaxsph.hydrostatics(body, self.case.basin.depth) for body in self.placed]
 
+    @functools.cached_property
+    def watch(self) -> jaxsph.Watch:
+        return jaxsph.Watch(self.tank, self.placed, self.case.basin.obstacles)
+
     @property
     def turns(self) -> Bool[np.ndarray, " floats"]:
         """Which PTOs act on an angle."""

@@ -39,7 +39,7 @@ def warn_of_capsizing(rig: Rig) -> None:
         unstable = [name for name in unstable if statics.stiffness[name] < 0 and not body.joint]
         if isinstance(body.joint, jaxsph.Hinge) and statics.stiffness["joint"] + body.stiffness < 0:
             unstable = ["its hinge's turn"]
-        if unstable:
+        if unstable and (body.joint or body.motions(False)):
             is_held = not body.joint and not set(unstable) & set(body.motions(False))
             how = " and ".join(unstable) + ", if that were not locked" * is_held
             advice = "Lower `Float.centre_of_mass`, or widen the hull."
@@ -49,6 +49,7 @@ def warn_of_capsizing(rig: Rig) -> None:
 def findings(summary: dict[str, Any]) -> list[str]:
     lines, per_metre = [], " per metre" * (summary["units"]["power"] == "W/m")
     for one in summary.get("decay", ()):
+        residual = summary["fit_residual"][one["float"] - 1]
         period, ratio, linear, quadratic = (summary[name][one["float"] - 1] for name in FIGURES)
         force, travel = ("N m", "rad") if one["unit"] == "rad" else ("N", "m")
         if period is not None:
@@ -57,6 +58,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
                 f"ratio {ratio:.3g}. Fitted drag{per_metre}, radiation included: "
                 f"{linear:.3g} {force} s/{travel}"
                 + ("." if quadratic is None else f" and {quadratic:.3g} {force} s²/{travel}².")
+                + f" The fit misses the swing by {100 * residual:.0f} % of the release."
             )
     response = summary.get("response", {"period": ()})
     for n, period in enumerate(response["period"]):
@@ -66,5 +68,14 @@ def findings(summary: dict[str, Any]) -> list[str]:
             f"At {period:.3g} s: response {amplitudes} {summary['units']['travel']}/m, power "
             f"{np.sum(response['power'][n]):.4g} {summary['units']['power']}"
             + (f"; {shares}." if shares else ".")
+            + " It had not settled." * (not response["settled"][n])
         )
-    return lines
+        if "linear_theory" in summary:
+            names = "amplitude", "capture_width"
+            swing, power = (_differences(response[f"{x}_over_linear"][n]) for x in names)
+            lines[-1] += f" From linear theory it differs by {swing} in response, {power} in power."
+    return lines + summary.get("linear_theory", {}).get("doubts", [])
+
+
+def _differences(ratios: Any) -> str:
+    return ", ".join("none" if x is None else f"{100 * (x - 1):+.1f} %" for x in np.ravel(ratios))

@@ -27,6 +27,29 @@ def _listed(values: Any) -> str:
     return ", ".join("none" if x is None else f"{x:.4g}" for x in np.ravel(values))
 
 
+def _peak(summary: dict[str, Any], key: str, unit: str) -> str:
+    return f"{_listed(summary[key])} {unit}, at {_listed(summary[f'{key}_time'])} s"
+
+
+def _of_loads(summary: dict[str, Any]) -> list[str]:
+    unit, peaks = summary["units"], []
+    if summary["peak_force"]:
+        peaks.append(f"Peak force: {_peak(summary, 'peak_force', unit['force'])}.")
+        furthest = f"furthest out at {_listed(summary['stroke_time'])} s"
+        peaks.append(f"Stroke: {_listed(summary['stroke'])} {unit['travel']}, {furthest}.")
+    if any(shares := summary["time_on_stops"]):
+        share, first = _listed(100 * np.round(shares, 3)), _listed(summary["first_on_stops_time"])
+        peaks.append(f"Time on the stops: {share} %, first at {first} s.")
+    if "gain" in summary:
+        peaks.append(f"Peak over mean power: {_listed(summary['peak_to_mean_power'])}.")
+    if "peak_tension" in summary:
+        force = "N/m" if unit["power"] == "W/m" else "N"
+        peaks.append(f"Peak tension in the lines: {_peak(summary, 'peak_tension', force)}.")
+    if "peak_pressure" in summary:
+        peaks.append(f"Peak pressure at the sensors: {_peak(summary, 'peak_pressure', 'Pa')}.")
+    return [" ".join(["Over the whole run:", *peaks])] if peaks else []
+
+
 def _gain(figures: dict[str, Any], key: str) -> str:
     error = figures[f"{key}_error"]
     spread = "" if error is None else f" (standard error {100 * error:.1f} points)"
@@ -63,13 +86,6 @@ def _of_control(summary: dict[str, Any]) -> list[str]:
         change = f"{_listed(summary['damping_change'])} {unit['damping']} a step on average"
         chatter = f"{100 * max(summary['chatter']):.1f} % of the steps"
         lines.append(f"The damping changes by {change}, and chatters in {chatter}.")
-    if "peak_to_mean_power" in summary:
-        lines.append(
-            f"Peak force: {_listed(summary['peak_force'])} {unit['force']}. Stroke: "
-            f"{_listed(summary['stroke'])} {unit['travel']}, with "
-            f"{100 * max(summary['time_on_stops']):.1f} % of the time on the stops. Peak over mean "
-            f"power: {_listed(summary['peak_to_mean_power'])}."
-        )
     return lines
 
 
@@ -111,6 +127,11 @@ def _of_a_year(summary: dict[str, Any]) -> list[str]:
     ]
 
 
+def warnings(result: Result) -> list[str]:
+    verdict = ["This run is not valid. Do not rely on its figures."] * (not result.valid)
+    return verdict + [one["message"] for one in result.summary["warnings"]]
+
+
 def headlines(result: Result) -> list[str]:
     lines = [*result.findings(), *_of_summary(result.summary)]
     return result.wording(lines) if result.wording else lines
@@ -127,10 +148,12 @@ def _of_summary(summary: dict[str, Any]) -> list[str]:
     heave, height = "half the mean height", "the mean"
     if summary["sea"]["kind"] != "regular":
         heave, height = "significant, which is two standard deviations", "Hm0"
-    for scale, figures in (("", summary), (" at full scale", summary.get("full_scale"))):
+    bodies, last = summary["pto_bodies"], f" in the last {summary['measured_seconds']:.3g} s"
+    whose = f" of float {_listed(bodies)}" * (len(bodies) < len(summary["hydrostatics"]))
+    for scale, figures in ((last, summary), (" at full scale", summary.get("full_scale"))):
         if figures and figures["mean_power"]:
             lines.append(
-                f"Mean power{scale}: {_listed(figures['mean_power'])} {unit['power']}. "
+                f"Mean power{whose}{scale}: {_listed(figures['mean_power'])} {unit['power']}. "
                 f"{'Heave' if unit['travel'] == 'm' else 'PTO'} "
                 f"amplitude: {_listed(figures['heave_amplitude'])} {unit['travel']} ({heave})."
             )
@@ -142,15 +165,11 @@ def _of_summary(summary: dict[str, Any]) -> list[str]:
         how = "measured in the empty tank" if "calibration" in summary else estimate
         heights = f"{summary['reached_height']:.3g} m of the {summary['target_height']:.3g} m"
         lines.append(f"Wave height at {summary['reached_at']:g} m: {heights} asked for ({how}).")
-    if "peak_tension" in summary:
-        force = "N/m" if unit["power"] == "W/m" else "N"
-        lines.append(f"Peak tension in the lines: {_listed(summary['peak_tension'])} {force}.")
-    if "peak_pressure" in summary:
-        lines.append(f"Peak pressure at the sensors: {_listed(summary['peak_pressure'])} Pa.")
+    lines += _of_loads(summary)
     if budget := summary.get("energy_budget"):
         terms = "; ".join(f"{words} {budget[term]:.4g}" for term, words in ENERGY_TERMS.items())
         lines.append(f"Energy in {summary['measured_seconds']:.3g} s ({unit['energy']}): {terms}.")
     if summary.get("settled") is False:
-        fault = "The run ended before the waves had settled, so these figures are not steady."
-        lines.append(f"{fault} Raise `Simulate.duration`.")
+        fault = "The run ended before the motions had settled, so its means are not steady."
+        lines.append(fault + " Raise `Simulate.duration`." * summary["valid"])
     return lines

@@ -55,7 +55,7 @@ def _summary(outcome: Outcome) -> dict[str, Any]:
         return {}
     summary = run_folder.read_summary(outcome.folder)
     if "annual_energy" in summary:  # Its other figures mix several seas.
-        kept = "units", "annual_energy", "annual_energy_error", "wall_seconds"
+        kept = "units", "annual_energy", "annual_energy_error", "wall_seconds", "valid", "warnings"
         return {key: summary.get(key) for key in kept}
     power = summary.get("mean_power")
     return summary | {"total_power": sum(power) if power else None}
@@ -82,11 +82,15 @@ def table(outcomes: Sequence[Outcome]) -> xarray.Dataset:
     keys = {key: ("run", _as_numbers(values)) for key, values in texts.items()}
     units = {name: unit for names, unit in _FIGURES.items() for name in names.split()}
     figures = {name: _variable(name, unit, summaries) for name, unit in units.items()}
+    warned = [summary.get("warnings") or () for summary in summaries]
+    verdicts = ["" if x.get("valid") is None else str(x["valid"]).lower() for x in summaries]
     return xarray.Dataset(
         {"status": ("run", ["failed" if one.message else "finished" for one in outcomes])}
+        | {"valid": ("run", verdicts)}
         | {name: figure for name, figure in figures.items() if figure is not None}
         | {"folder": ("run", [one.folder.name for one in outcomes])}
-        | {"message": ("run", [one.message for one in outcomes])},
+        | {"message": ("run", [one.message for one in outcomes])}
+        | {"warnings": ("run", [" ".join(x["message"] for x in one) for one in warned])},
         {"run": np.arange(len(outcomes))} | keys,
         {"format_version": run_folder.FORMAT_VERSION},
     )

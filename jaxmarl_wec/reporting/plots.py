@@ -80,7 +80,7 @@ def learning(result: TankResult) -> Figure:
     rows = figure.subplots(len(curves), 2, squeeze=False)
     for (name, curve), (left, right) in zip(curves.items(), rows, strict=True):
         episode, total = np.arange(1, len(curve.power) + 1), np.nansum(curve.power, axis=1)
-        for number, reward in enumerate(curve.reward.T, start=1):
+        for number, reward in zip(result.pto_bodies, curve.reward.T, strict=True):
             left.plot(episode, reward, ".-", ms=3, label=f"float {number}")
         right.plot(episode, total, ".-", ms=3, color=_MAIN, label="while training")
         right.axhline(baseline, color=_COLOURS["baseline"], linestyle="--", label="baseline")
@@ -95,7 +95,7 @@ def learning(result: TankResult) -> Figure:
 def energy(result: TankResult) -> Figure:
     figure, series, unit = _figure(3), result.series, result.units["energy"]
     left, right = figure.subplots(1, 2)
-    numbers, time, count = series["float"].values, series["time"], len(result.trials)
+    numbers, time, count = np.array(result.pto_bodies), series["time"], len(result.trials)
     power = series["power"].isel(sea=0).sum("float")
     power = power.where(time > series.attrs["measured_from"] + 1e-6, drop=True)
     taken = power.cumsum("time") * float(time[1] - time[0])
@@ -113,7 +113,8 @@ def energy(result: TankResult) -> Figure:
 def histories(result: TankResult, trials: list[str], number: int, efficiency: float) -> Figure:
     """One float over the last three periods of the first sea."""
     figure, series, unit = _figure(6.5), result.series, result.units
-    last = slice(float(series["time"][-1]) - 3 * result.target_period, None)
+    period = result.runs[result.main].period or result.target_period
+    last = slice(float(series["time"][-1]) - 3 * period, None)
     recent = series.isel(sea=0).sel(time=last, fine_time=last, float=number)
     panels = figure.subplots(3, 2, sharex=True)
     for name in trials:
@@ -167,11 +168,11 @@ def energy_budget(run: xarray.Dataset, unit: str) -> Figure:
     return _over_time(curves, f"energy since the start ({unit})", height=3.2)
 
 
-def power_curve(x: Any, power: Any, label: str, unit: str) -> Figure:
+def power_curve(x: Any, power: Any, label: str, unit: str, bodies: list[int]) -> Figure:
     figure, by_float = _figure(3), np.asarray(power)
     axes = figure.subplots()
     axes.plot(x, by_float.sum(axis=1), "o-", color=_MAIN, label="total")
-    for number, values in enumerate(by_float.T if by_float.shape[1] > 1 else (), start=1):
+    for number, values in zip(bodies, by_float.T, strict=True) if len(bodies) > 1 else ():
         axes.plot(x, values, ".--", color=f"C{number}", label=f"float {number}")
     axes.set(xlabel=label, ylabel=f"mean power ({unit})")
     axes.legend(frameon=False)
@@ -225,12 +226,12 @@ def response(result: ResponseResult) -> Figure:
         "phase": "lead over the wave's crest (rad)",
         "capture_width": f"capture width ({'m/m' if '/' in result.units['power'] else 'm'})",
     }
-    sources: list[Any] = [(ours, "o", "SPH"), (result.linear_theory, "-", "linear theory")]
+    sources: list[Any] = [(ours, "o", "SPH"), (result.linear_theory, ".-", "linear theory")]
     for axes, (name, label) in zip(panels, labels.items(), strict=False):
         for found, style, words in sources:
             columns = np.c_[getattr(found, name)].T if found else ()
             for n, column in enumerate(columns):
-                title = words + f", float {n + 1}" * (len(columns) > 1)
+                title = f"{words}, float {result.pto_bodies[n]}" if len(columns) > 1 else words
                 axes.plot(found.period, column, f"C{n}{style}", label=title)
         axes.set(ylabel=label)
     for name in shares:

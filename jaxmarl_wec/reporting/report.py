@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.reporting import annual, device, plots
-from jaxmarl_wec.reporting.headlines import headlines
+from jaxmarl_wec.reporting.headlines import headlines, warnings
 from jaxmarl_wec.studies.decay import DecayResult
 from jaxmarl_wec.studies.energy import EnergyResult
 from jaxmarl_wec.studies.response import ResponseResult
@@ -29,10 +29,13 @@ def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
         yield "Response", plots.response(result)
     if sweep := summary.get("sweep"):
         axes = sweep["damping"], sweep["power"], f"damping ({unit['damping']})"
-        yield "Power against damping", plots.power_curve(*axes, unit["power"])
+        yield "Power against damping", plots.power_curve(*axes, unit["power"], result.pto_bodies)
     if power := summary.get("iteration_power"):
         steps = range(1, len(power) + 1)
-        yield "Gradient steps", plots.power_curve(steps, power, "step", unit["power"])
+        yield (
+            "Gradient steps",
+            plots.power_curve(steps, power, "step", unit["power"], result.pto_bodies),
+        )
     if "gain" in summary:
         yield "Energy against the baselines", plots.energy(result)
     if rig.case.basin.gauges or not rig.bodies:
@@ -42,7 +45,10 @@ def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
     if result.energy_budget:
         yield "Energy budget", plots.energy_budget(main, unit["energy"])
     for n, efficiency in enumerate(result.runs[result.main].efficiency, start=1):
-        yield f"Float {n} over three periods", plots.histories(result, shown, n, efficiency)
+        yield (
+            f"Float {result.pto_bodies[n - 1]} over three periods",
+            plots.histories(result, shown, n, efficiency),
+        )
     if rig.bodies:
         yield "Hulls and their particles", plots.hulls(rig)
     best = getattr(result, "best_device", None)
@@ -68,6 +74,7 @@ def page(result: Result, rig: Rig | None, settings: str) -> str:
     return environment.from_string(source).render(
         summary=result.summary,
         rig=rig,
+        warnings=warnings(result),
         headlines=headlines(result),
         at_rest=device.at_rest(rig) if rig else (),
         pictures=[(title, _encoded(figure)) for title, figure in sections],

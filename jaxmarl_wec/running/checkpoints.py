@@ -33,7 +33,15 @@ def as_arrays(tree: Any) -> dict[str, np.ndarray]:
 
 
 def from_arrays(arrays: dict[str, np.ndarray], like: Any) -> Any:
-    return jax.tree.map_with_path(lambda path, _: arrays[_name(path)], like)
+    """A reading that was stored before it had peaks gets zeros, whose time says that it has none."""
+
+    def stored(path: Any, leaf: Any) -> np.ndarray:
+        reading, of_peaks, _ = (name := _name(path)).rpartition("peaks-")
+        if name in arrays or not of_peaks:
+            return arrays[name]
+        return np.zeros((*arrays[f"{reading}time"].shape, *leaf.shape[-2:]), leaf.dtype)
+
+    return jax.tree.map_with_path(stored, like)
 
 
 def _name(path: Any) -> str:

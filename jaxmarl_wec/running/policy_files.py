@@ -61,9 +61,9 @@ def write_policy(folder: Path, policy: Policy, settings: dict[str, Any]) -> None
     run_folder.write_text(folder / "numpy_policy.py", source)
 
 
-def read_policy(path: str | os.PathLike[str]) -> tuple[Policy, dict[str, Any]]:
+def read_policy(path: str | os.PathLike[str], *needed: str) -> tuple[Policy, dict[str, Any]]:
     try:
-        layers, settings = numpy_policy.read(path)
+        layers, settings = numpy_policy.read(path, needed)
     except ValueError as error:
         raise SetupError(str(error)) from None
     named = ({"kernel": jnp.asarray(kernel), "bias": jnp.asarray(bias)} for kernel, bias in layers)

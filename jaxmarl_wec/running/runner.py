@@ -18,7 +18,9 @@ import jaxsph
 from jaxmarl_wec.control.controls import Control, Controller, decide
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.running import parallel
+from jaxmarl_wec.running.cautions import Cautions
 from jaxmarl_wec.running.checkpoints import Checkpoints, Store, as_arrays, from_arrays
 from jaxmarl_wec.running.memory import require_room
 from jaxmarl_wec.running.progress import Progress, device, expected_time
@@ -82,7 +84,7 @@ class Runner:
     def __init__(self, task: Task, keeping: Keeping = Keeping()) -> None:  # noqa: B008
         self.task, self.rig, self.tank, self._keeping = task, task.rig, task.rig.tank, keeping
         self.case, self.folder, folder = task.rig.case, keeping.folder, keeping.folder
-        self.on_frame, self.progress = keeping.on_frame, Progress()
+        self.on_frame, self.progress, self.cautions = keeping.on_frame, Progress(), Cautions()
         self.writes = folder is not None and jax.process_index() == 0
         self._checkpoints = Checkpoints(folder / "checkpoints") if folder else None
         self._store: Store = self._checkpoints.latest() if self._checkpoints else {}
@@ -233,6 +235,7 @@ class Runner:
         _fill(rows, slice(len(past.time)), past)
         self.progress.expect(max(0, steps - self.progress.left))
         self.progress.skip(len(past.time))
+        self.cautions.watch(self.task, name, past)
 
         def arguments(grown: WaveEnv) -> tuple[Any, ...]:
             return grown, state, command, seed
@@ -241,6 +244,9 @@ class Runner:
             command, memory = decide(control, env, state, memory, done)
             state = self.guarded(advance, env, arguments, lambda result: result.plant.status, 1)
             _fill(rows, done, state.plant.reading)
+            if (steps - 1 - done) % PER_PERIOD == 0:
+                period = slice(max(0, done + 1 - PER_PERIOD), done + 1)
+                self.cautions.watch(self.task, name, parallel.part(rows, period))
             if on_step is not None:
                 on_step(state.plant)
             if done == steps - 1:
@@ -267,7 +273,7 @@ class OtherDevice(Runner):
     def __init__(self, main: Runner, task: Task, prefix: str) -> None:
         self._main, self._prefix = main, prefix
         super().__init__(task)
-        self.totals, self.progress = main.totals, main.progress
+        self.totals, self.progress, self.cautions = main.totals, main.progress, main.cautions
         self.rig.seas.calibration = main.rig.seas.calibration
         self.grow(*jax.tree.map(np.ndarray.tolist, self.recall("tank", self._growth())))
 

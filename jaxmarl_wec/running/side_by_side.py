@@ -63,4 +63,7 @@ def record(
             on_step(parallel.part(states.plant, 0))
         runner.keep(name, (states, rows), len(starts))
     ends = [parallel.part(states.plant, n) for n in range(len(starts))]
-    return [Trajectory(end, parallel.part(rows, slice(None), n)) for n, end in enumerate(ends)]
+    runs = [Trajectory(end, parallel.part(rows, slice(None), n)) for n, end in enumerate(ends)]
+    for run in runs:
+        runner.cautions.watch(runner.task, name, run.readings)
+    return runs

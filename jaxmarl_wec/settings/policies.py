@@ -85,7 +85,9 @@ def suited(
     path: Path, keys: Keys, task: Task, own_case: str | None
 ) -> tuple[Policy, Tuning | None]:
     """The policy, and its tuning if the tank is still its own. `own_case` is a fingerprint."""
-    policy, settings = policy_files.read_policy(path)
+    policy, settings = policy_files.read_policy(
+        path, "interval", "custom_observation", "tuning", "config"
+    )
     _require_suited(policy, settings, keys, task)
     if settings["tuning"] is None or task.ptos.baselines != ("damper",):
         return policy, None

@@ -44,7 +44,7 @@ def sources_for(command: str, words: Sequence[str], of_case: Sequence[str] = ())
 def _as_trained(keys: Keys, overrides: Sequence[str], has_case: bool) -> Keys:
     """Under the settings of the policy's training. A case that was given stays as it is."""
     path = policies.locate(keys)
-    settings = policy_files.read_policy(path)[1]
+    settings = policy_files.read_policy(path, "config")[1]
     if "case_content" in settings and not has_case:
         fault = f"{path} was trained on a case that was made in Python, which no keys describe."
         raise SetupError(f"{fault} Give that Case to jaxmarl_wec.run.")

@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import logging
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from jaxmarl_wec.model.pto import MOTIONS
 from jaxmarl_wec.model.waves import Regular, Series
 from jaxmarl_wec.options import Number, option, require
 from jaxmarl_wec.plants.rig import Rig, scheme_of
+from jaxmarl_wec.running.cautions import Caution
 from jaxmarl_wec.running.runner import InitialCondition, Runner
 from jaxmarl_wec.studies.results import TankResult
 from jaxmarl_wec.studies.study import Timed
@@ -26,7 +26,9 @@ _SWINGS = 5
 _USUAL_TURN, _USUAL_SHIFT = 0.15, 0.2  # In radians, and of the hull's height.
 _FAINTEST = 0.06  # Of the release. Below it, the tank's own stirring takes over.
 _FOR_PERIOD, _FOR_DRAG = 4, 8  # Half swings. Later ones meet the waves that come back.
+_POOR = 0.25  # Of the release. Sound tests leave a residual of up to about half that.
 FIGURES = ("natural_period", "damping_ratio", "linear_drag", "quadratic_drag")
+_FITTED = (*FIGURES, "fit_residual")
 
 
 def _extremes(time: Series, values: Series) -> tuple[Series, Series]:
@@ -44,11 +46,22 @@ def _extremes(time: Series, values: Series) -> tuple[Series, Series]:
     return fine[found], np.abs(swing[found])
 
 
+def _residual(time: Series, values: Series, omega: float, linear: float, by_size: float) -> float:
+    """The RMS of what the fitted equation misses, over the release."""
+
+    def rates(now: Series, _: float) -> tuple[float, float]:
+        drag = 2 * linear * omega + 3 * np.pi / 4 * by_size * abs(now[1])
+        return now[1], -(omega**2) * now[0] - drag * now[1]
+
+    fitted = scipy.integrate.odeint(rates, (values[0], 0), time)[:, 0]
+    return float(np.sqrt(np.mean((fitted - values) ** 2)) / abs(values[0]))
+
+
 def fit_decay(time: Series, values: Series, stiffness: float) -> dict[str, float | None]:
     """To m x'' + b x' + q x'|x'| + k x = 0, by the energy that each half swing loses."""
     times, sizes = _extremes(time, values)
     if len(times) < 2:
-        return dict.fromkeys(FIGURES)
+        return dict.fromkeys(_FITTED)
     early = min(len(times) - 1, _FOR_PERIOD)
     period = 2 * (times[early] - times[0]) / early
     decrements = np.log(sizes[:-1] / sizes[1:])[:_FOR_DRAG]
@@ -63,7 +76,18 @@ def fit_decay(time: Series, values: Series, stiffness: float) -> dict[str, float
         linear, by_size = scipy.optimize.nnls(terms, means * ratios)[0]
     quadratic = None if by_size is None else float(3 * np.pi / 4 * mass * by_size)
     figures = float(period), float(ratio), float(2 * linear * undamped * mass), quadratic
-    return dict(zip(FIGURES, figures, strict=True))
+    span = time <= times[early] + (time[1] - time[0])
+    residual = _residual(time[span], values[span], undamped, linear, by_size or 0.0)
+    return dict(zip(_FITTED, (*figures, residual), strict=True))
+
+
+def _fault_of(residual: float | None) -> str | None:
+    if residual is None:
+        advice = "Raise `Decay.duration` or `Decay.offset`, or lower its damping."
+        return f"did not swing through its rest and back, so it has no period. {advice}"
+    fault = f"has a poor fit, which misses its swing by {100 * residual:.0f} % of the release"
+    advice = "Release it from about one particle spacing (`Decay.offset`), or lower `Scheme.dp`."
+    return f"{fault}, so no figures are given. {advice}" if residual > _POOR else None
 
 
 class Swing(NamedTuple):
@@ -74,12 +98,13 @@ class Swing(NamedTuple):
 
 
 class DecayResult(TankResult):
-    """Each figure is None for a float that was not released, or that did not swing."""
+    """Each figure is None for a float that was not released, did not swing, or was poorly fitted."""
 
     natural_period: list[float | None]
     damping_ratio: list[float | None]
     linear_drag: list[float | None]
     quadratic_drag: list[float | None]
+    fit_residual: list[float | None]
     decay: list[Swing]
 
 
@@ -123,6 +148,10 @@ class Decay(Timed[DecayResult]):
             motion = "joint" if one.joint else self.motion
             if offset is None:
                 offset = _USUAL_TURN if _is_turn(one, motion) else _USUAL_SHIFT * one.height
+            fault = f"`Decay.offset` is in radians, and {offset:g} is over a right angle."
+            advice = f"If you meant degrees, give {np.radians(offset):.3g}."
+            is_sound = not _is_turn(one, motion) or abs(offset) <= np.pi / 2
+            require(is_sound, f"{fault} {advice}", "Decay.offset")
             is_carrier = count > 1 and number not in driven and not isinstance(self.offset, tuple)
             options: dict[str, Any] = {"free": ("heave", motion)} if motion in MOTIONS else {}
             released = {"offset": {motion: offset}} if offset and not is_carrier else {}
@@ -155,7 +184,7 @@ class Decay(Timed[DecayResult]):
         rig, start, steps = runner.rig, InitialCondition(0, runner.task.rest), self.span(runner.rig)
         run = runner.record("decay", start, steps, rig.base_damping[None], runner.on_frame)
         time, swings = rig.tank.interval * np.arange(steps + 1), []
-        found = [dict.fromkeys(FIGURES) for _ in rig.bodies]
+        found = [dict.fromkeys(_FITTED) for _ in rig.bodies]
         for number, (motion, offset) in _released(rig).items():
             body, statics = rig.placed[number], rig.hydrostatics[number]
             swing = np.r_[offset, _swing(rig, run.readings, number, motion)]
@@ -163,10 +192,10 @@ class Decay(Timed[DecayResult]):
             found[number] = fit_decay(time, swing, statics.stiffness[motion] + spring)
             unit = "rad" if _is_turn(rig.bodies[number], motion) else "m"
             swings.append(Swing(number + 1, motion, unit, swing))
-            if found[number]["natural_period"] is None:
-                fault = "Float %d did not swing through its rest and back, so it has no period."
-                advice = "Raise `Decay.duration` or `Decay.offset`, or lower its damping."
-                logging.getLogger("jaxwec").warning(f"{fault} {advice}", number + 1)
-        fits = {name: [one[name] for one in found] for name in FIGURES}
+            if fault := _fault_of(found[number]["fit_residual"]):
+                found[number] |= dict.fromkeys(FIGURES)
+                said, end = f"Float {number + 1} {fault}", rig.timing.seconds(steps)
+                runner.cautions.add(Caution("fit", number + 1, None, end, "decay", said))
+        fits = {name: [one[name] for one in found] for name in _FITTED}
         trials = {"decay": MeasuredControl([run], runner.task.ptos.efficiency, 0)}
         return DecayResult.of(runner, trials, "decay", decay=swings, **fits)

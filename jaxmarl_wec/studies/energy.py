@@ -39,7 +39,8 @@ class EnergyResult(Result):
     def matrices(self) -> "xarray.Dataset":
         """The site's and each controller's, as in `energy.nc`."""
         per = "/m" * self.units["power"].endswith("/m")
-        return annual.dataset(self.site, self.controllers, per)
+        said = {"valid": int(self.valid), "warnings": " ".join(x.message for x in self.warnings)}
+        return annual.dataset(self.site, self.controllers, per).assign_attrs(said)
 
 
 class TankEnergyResult(EnergyResult, TankResult):

@@ -1,6 +1,7 @@
 """Motions, power and the fate of the waves, against the wave period."""
 
 import dataclasses
+import logging
 import math
 from typing import Annotated, Any, ClassVar
 
@@ -12,6 +13,7 @@ import jaxsph
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.measuring.findings import Findings
 from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.steadiness import is_steady
 from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.basins import Flume
 from jaxmarl_wec.model.case import Case
@@ -43,6 +45,9 @@ class Responses(Findings):
     motion_phase: ByPeriod
     power: ByPeriod
     capture_width: ByPeriod
+    settled: ByPeriod
+    amplitude_over_linear: ByPeriod | None = None
+    capture_width_over_linear: ByPeriod | None = None
     absorbed: ByPeriod | None = None
     reflected: ByPeriod | None = None
     transmitted: ByPeriod | None = None
@@ -123,6 +128,7 @@ def _row(rig: Rig, sea: jaxsph.Sea, trial: MeasuredControl) -> dict[str, Any]:
         "motion_amplitude": np.abs(motions).reshape(-1, 6),
         "motion_phase": np.angle(motions).reshape(-1, 6),
         "power": power,
+        "settled": is_steady(rig, trial),
         "capture_width": power.sum() / flux,
     }
 
@@ -170,7 +176,8 @@ class Response(Study[ResponseResult]):
                 fault = f"The paddle has no room for the stroke at {sea.period * root:g} s."
                 advice = "Raise `Sea.period`, which the tank is built for, or lower `Sea.height`."
                 raise jaxsph.SetupError(f"{fault} {advice}")
-        self._theory(task)
+        for doubt in theory.doubts if (theory := self._theory(task)) else ():
+            logging.getLogger("jaxwec").warning("%s", doubt)
 
     def span(self, rig: Rig) -> int:
         periods, counted = (sea.period for sea in self._seas(rig.seas)), _SETTLING + _MEASURED
@@ -191,4 +198,10 @@ class Response(Study[ResponseResult]):
             rows.append(_row(rig, sea, trial))
         found = Responses(**{name: np.array([row[name] for row in rows]) for name in rows[0]})
         best, theory = list(trials)[found.capture_width.argmax()], self._theory(task)
+        if theory is not None:
+            at = np.abs(theory.period - found.period[:, None]).argmin(axis=1)
+            found = found.replace(
+                amplitude_over_linear=found.amplitude / theory.amplitude[at],
+                capture_width_over_linear=found.capture_width / theory.capture_width[at],
+            )
         return ResponseResult.of(runner, trials, best, response=found, linear_theory=theory)

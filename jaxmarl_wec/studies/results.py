@@ -16,6 +16,7 @@ from jaxmarl_wec.measuring.figures import Arrival, ByFloat, Figures, arrival
 from jaxmarl_wec.measuring.findings import Findings, plain
 from jaxmarl_wec.measuring.gains import MeasuredControl
 from jaxmarl_wec.measuring.series import series
+from jaxmarl_wec.running.cautions import Caution
 from jaxmarl_wec.running.progress import device
 from jaxmarl_wec.running.run_folder import FORMAT_VERSION
 from jaxmarl_wec.running.runner import Runner
@@ -29,6 +30,7 @@ class Result(Findings):
     """Its fields have the names and the units of the summary's keys.
 
     Attributes:
+        valid: False if one of the `warnings` spoils its figures.
         series: The time series, as in `series.nc`.
         folder: The run folder, if one was written.
         config: The keys in force, as in `config.yaml`, if `run` made it.
@@ -37,6 +39,8 @@ class Result(Findings):
     format_version: int = FORMAT_VERSION
     release: str = dataclasses.field(default_factory=lambda: importlib.metadata.version("jaxsph"))
     command: str = ""
+    valid: bool = True
+    warnings: list[Caution] = dataclasses.field(default_factory=list)
     units: dict[str, str]
     series: "xarray.Dataset" = dataclasses.field(repr=False)
     folder: Path | None = dataclasses.field(default=None, repr=False)
@@ -78,6 +82,7 @@ class TankResult(Arrival, Figures, Result):
     sea: dict[str, Any]
     hulls: tuple[Any, ...]
     hydrostatics: list[Hydrostatics]
+    pto_bodies: list[int]
     control: str
     damping: ByFloat
     measured_seconds: float
@@ -96,6 +101,9 @@ class TankResult(Arrival, Figures, Result):
         fields: Any = vars(trials[main]) | vars(arrival(rig)) | {"damping": rig.base_damping}
         fields |= {"target_height": rig.sea.height, "target_period": rig.sea.period}
         return cls(
+            valid=runner.cautions.are_harmless,
+            warnings=runner.cautions.listed,
+            pto_bodies=[n + 1 for n in rig.with_pto],
             device=device(),
             backend=tank.backend,
             dp=tank.scheme.dp,

@@ -55,5 +55,5 @@ class Sweep(Timed[SweepResult]):
         power = np.array([trial.power for trial in trials.values()])
         best = int(power.sum(axis=1).argmax())
         main, curve = list(trials)[best], PowerCurve(dampings, power)
-        own = {"sweep": curve, "settled": has_settled(runner.rig.timing, trials[main])}
+        own = {"sweep": curve, "settled": has_settled(runner, trials[main])}
         return SweepResult.of(runner, trials, main, best_damping=dampings[best], **own)

@@ -30,7 +30,7 @@ from jaxsph.setup.shapes.curved import Moved
 from jaxsph.setup.shapes.geometry import Box, Obstacle, in_dimension, sharpness
 from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.gauges import Gauges
-from jaxsph.solver.state import SAMPLES, EnergyBudget, Fluid, Reading, State, Status
+from jaxsph.solver.state import SAMPLES, EnergyBudget, Fluid, Peaks, Reading, State, Status
 from jaxsph.solver.tank import Tank
 from jaxsph.waves import absorption
 from jaxsph.waves.incident import Edges, ShortWaveBoost
@@ -57,7 +57,8 @@ def _initial_state(tank: Tank, water: particles.Water, motion: Motion, gauges: i
     travel, angles = samples[0], np.zeros((bodies, 3))
     if motion.displacement.any() or motion.orientation[:, 1:].any():
         travel, angles = jax.device_get(_pose(tank.bodies, motion))
-    peak = None if tank.pressure_sensors is None else np.zeros(len(tank.pressure_sensors.body))
+    sensors = 0 if tank.pressure_sensors is None else len(tank.pressure_sensors.body)
+    peak = None if tank.pressure_sensors is None else np.zeros(sensors)
     cleaning, vem_pressure = (zeros if is_on else None for is_on in (scheme.hpdc, scheme.vem))
     history = np.zeros((0, 0) if tank.absorber is None else tank.absorber.shape)
     lengths = np.zeros(len(tank.search.capacities), np.int32)
@@ -84,6 +85,7 @@ def _initial_state(tank: Tank, water: particles.Water, motion: Motion, gauges: i
             water_force=loads,
             water_moment=loads,
             tension=np.zeros((SAMPLES, lines)) if lines else None,
+            peaks=Peaks(*(np.zeros((2, n)) for n in [len(travel)] * 6 + [sensors, lines])),
         ),
         status=Status(np.int32(0), 0.0, np.zeros(tank.dim), lengths, 0.0),
     )

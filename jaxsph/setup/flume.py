@@ -83,6 +83,9 @@ def placed_floats(
         # One that cannot heave may stand on the bed, or clear of the water.
         draft, heaves = depth - box.lower[-1], not body.joint and "heave" in body.motions(False)
         radius, name = one.diameter / 2, f"Float {number} at x = {one.x:g} m"
+        if one.keel_depth and one.mass and abs(draft - one.keel_depth) > 0.01 * one.height:
+            warning = "%s starts at the draft of %.3g m that its mass gives, and not at %g m."
+            logging.getLogger("jaxsph").warning(warning, name, draft, one.keel_depth)
         require_size(
             one.x - radius >= first,
             f"{name} is in the wall, or in the way of the piston and its gauges. Move it to x = "

@@ -15,7 +15,7 @@ from jaxsph.physics.scheme import LEEWAY
 from jaxsph.solver import gauges
 from jaxsph.solver.apparatus import Apparatus, equations_of
 from jaxsph.solver.integrators import Carry, Outcome
-from jaxsph.solver.state import SAMPLES, EnergyBudget, Fault, Fluid, Reading, State, Status
+from jaxsph.solver.state import SAMPLES, EnergyBudget, Fault, Fluid, Peaks, Reading, State, Status
 
 _BURIED = 0.9  # A particle that touches a corner of three walls reaches 0.875.
 
@@ -66,6 +66,20 @@ def _sampled(values: Float[Array, "steps n"], lag: float) -> Float[Array, "sampl
     return (1 - share) * values[below] + share * values[np.minimum(below + 1, steps - 1)]
 
 
+def _peaks(
+    tank: Apparatus, trace: Trace, power: Float[Array, "steps ptos"], start: Scalar
+) -> Peaks:
+    pto, nothing = tank.bodies.pto, jnp.zeros((tank.substeps, 0), power.dtype)
+    stretch = trace.heave if pto.neutral is None else trace.heave - pto.neutral[None]
+    on_stops = (jnp.abs(stretch) > pto.stroke[None]).astype(power.dtype)
+    signals = [jnp.abs(trace.resistance), trace.heave, -trace.heave, power, -power, on_stops]
+    signals += [nothing if x is None else x for x in (trace.pressure, trace.tension)]
+    together, ends = jnp.hstack(signals), np.cumsum([x.shape[1] for x in signals])
+    times = start + tank.dt * (1 + together.argmax(axis=0)).astype(power.dtype)
+    peaks = Peaks(*jnp.split(jnp.stack([together.max(axis=0), times]), ends[:-1], axis=1))
+    return peaks.replace(on_stops=peaks.on_stops.at[0].set(on_stops.mean(axis=0)))
+
+
 def reading_of(
     tank: Apparatus, before: Reading, trace: Trace, motion: Motion, command: Command
 ) -> Reading:
@@ -82,6 +96,8 @@ def reading_of(
         if tank.search.mirrored:  # The image cancels what is not in the plane.
             load *= jnp.array([[[1, 0, 1, 0, 1, 0]]], load.dtype)
         before = before.replace(water_force=load[..., :3], water_moment=load[..., 3:])
+    if before.peaks is not None:
+        before = before.replace(peaks=_peaks(tank, trace, power, before.time))
     if trace.tension is not None:
         before = before.replace(tension=_averaged(tank, trace.tension))
     return before.replace(

@@ -39,6 +39,19 @@ class EnergyBudget(struct.PyTreeNode):
         return self.piston - self.pto - self.drag - self.damping_zone - self.water - self.bodies
 
 
+class Peaks(struct.PyTreeNode):
+    """Each has the highest value of any time step in an interval, and below it the time of that."""
+
+    force: Float[Array, "2 ptos"]  # Either way.
+    rise: Float[Array, "2 ptos"]  # Of the travel.
+    fall: Float[Array, "2 ptos"]  # Of minus the travel.
+    taken: Float[Array, "2 ptos"]  # Of the power.
+    given: Float[Array, "2 ptos"]  # Of minus the power.
+    on_stops: Float[Array, "2 ptos"]  # The share of the steps, and the time of the first.
+    pressure: Float[Array, "2 sensors"]
+    tension: Float[Array, "2 lines"]
+
+
 class Reading(struct.PyTreeNode):
     """What the instruments showed in one interval. The last sample is at its end.
 
@@ -68,6 +81,7 @@ class Reading(struct.PyTreeNode):
     stiffness: Float[Array, "samples ptos"] | None = None
     push: Float[Array, "samples ptos"] | None = None  # The command's own force.
     motoring: Float[Array, " ptos"] | None = None  # The mean of the power that flowed to the body.
+    peaks: Peaks | None = None  # A model of the tank has none.
 
     @property
     def command(self) -> Command:

@@ -16,6 +16,7 @@ from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis, basis_for
 from jaxmarl_wec.plants.twin.model import Forcing, Twin, TwinState
 
 POOR_ERROR = 0.1
+_NOT_MODELLED = dict.fromkeys(("water_force", "water_moment", "peaks"))
 _HELD_OUT = 0.25  # The last share of the run, which only tests the fit.
 _RIDGES = 2e-2 * 3.0 ** np.arange(8)
 _SETTLING = 45  # Intervals.
@@ -158,7 +159,7 @@ def _blank(record: Record, period: float, echo: float) -> FittedTwin:
     typed: Any = {name: np.asarray(x, tank.mass.dtype) for name, x in arrays.items()}
     typed["leap"] = model.leap_over(samples, basis.transition, basis.drive, typed["output"])
     twin = Twin(**typed, interval=tank.interval, heaves=tank.bodies.linkage is None)
-    like = jax.tree.map(lambda x: x[0], readings.replace(water_force=None, water_moment=None))
+    like = jax.tree.map(lambda x: x[0], readings.replace(**_NOT_MODELLED))
     taps = np.zeros((outputs, len(WAVE_LAGS)))
     return FittedTwin(twin, basis, taps, like, np.zeros(0), np.zeros(0))
 

@@ -11,6 +11,8 @@ _GROUPS = {"Scheme": "sph", "Sea": "waves", "Float": "floats", "Body": "floats"}
 _GROUPS |= {"Hinge": "joint", "Slider": "joint", "Line": "mooring", "Spring": "mooring"}
 _OTHERS = {
     "Device.floats": "floats.count",
+    "Body.stroke": "pto.stroke",
+    "Body.offset": "decay.offset",
     "Float.keel_depth": "floats.draft",
     "Line.anchor": "mooring.anchors",
     "Line.fairlead": "mooring.fairleads",

@@ -94,6 +94,8 @@ class Body:
             check("centre_of_mass", "centre_of_mass", self.centre_of_mass)
         if self.joint and self.joint.at is not None:
             check(f"A {type(self.joint).__name__.lower()}'s place", "joint", self.joint.at)
+        if self.centre_of_mass is not None:
+            self._check_centre_of_mass()
         for load in self.moorings:
             load.carried(functools.partial(check, "A fairlead", "loads"), tuple)
         own = ("joint",) if self.joint else self.motions(False)
@@ -104,6 +106,28 @@ class Body:
         for name, size in self.offset.items():
             refusal = f"The body cannot be released in {name!r}. Its free motions are: {listed}."
             require(name in own and np.isfinite(size), refusal, "offset")
+        sizes = {"offset": self.offset.items(), "stroke": [(self.pto_motion, self.stroke)]}
+        for field, (name, size) in ((k, pair) for k, pairs in sizes.items() for pair in pairs):
+            turns = name in MOTIONS[3:] or (
+                name == "joint" and self.joint and len(self.joint.turns)
+            )
+            fault = f"`Body.{field}` is in radians here, and {size:g} is half a turn or more."
+            advice = f"If you meant degrees, give {math.radians(size):.3g}."
+            require(not (turns and math.pi < abs(size) <= 360), f"{fault} {advice}", field)
+
+    def _check_centre_of_mass(self) -> None:
+        """Ballast or an arm may take it outside the hull, but not far."""
+        box, centre = self.shape.bounds, np.array(self.centre_of_mass, float)
+        pivot = self.joint.at if self.joint else None
+        held = [box.lower, box.upper, box.lower if pivot is None else pivot]
+        lower, upper = np.min(held, axis=0), np.max(held, axis=0)
+        beyond = np.linalg.norm(centre - centre.clip(lower, upper))
+        require(
+            beyond <= box.size.max(),
+            f"`Body.centre_of_mass` lies {beyond:.3g} m outside a hull of {box.size.max():.3g} m. "
+            "Give it in metres, and in the same coordinates as the hull.",
+            "centre_of_mass",
+        )
 
     @property
     def moorings(self) -> list[Mooring]:

@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from jaxsph.errors import require
+from jaxsph.setup.bodies.attachments import Line
 from jaxsph.setup.bodies.body import IN_PLANE, Body
 from jaxsph.setup.shapes import geometry
 from jaxsph.setup.shapes.geometry import Box, Cylinder, Obstacle, Points, Shape, unit_vector
@@ -101,12 +102,20 @@ def _check_joint(bodies: Sequence[Body], index: int) -> None:
         chain.append(joint.to)
 
 
+def require_anchors_above(bed: float, body: Body) -> None:
+    for line in (load for load in body.loads if isinstance(load, Line)):
+        fault = f"`Line.anchor` has a point {bed - line.anchor[-1]:.3g} m under the bed."
+        advice = "An anchor's z counts up from the bed, so on it z is 0."
+        require(line.anchor[-1] >= bed - 1e-6, f"{fault} {advice}", "Line.anchor")
+
+
 def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: bool) -> None:
     dim = len(container.lower)
     for number, body in enumerate(bodies, start=1):
         box = body.shape.bounds
         require(len(box.lower) == dim, f"Body {number} is not {dim}-D like its tank.", "Body.shape")
         require_inside(number, box, container)
+        require_anchors_above(container.lower[-1], body)
         require_across(f"body {number}", box.size.min(), 3, dp)
         refusal = f"Body {number} can only surge, heave and pitch in a 2-D or half tank."
         field = "Body.joint" if body.joint else "Body.free"

@@ -1,7 +1,6 @@
 """`Float`: a body that is put into a flume where it comes to rest."""
 
 import dataclasses
-import logging
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,6 +14,7 @@ from jaxsph.errors import SetupError, require, require_positive
 from jaxsph.physics.bodies import MOTIONS
 from jaxsph.setup.bodies.attachments import AnyJoint, Mooring, Point, fields_of
 from jaxsph.setup.bodies.body import Body
+from jaxsph.setup.bodies.checks import require_anchors_above
 from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.shapes.curved import Moved
 from jaxsph.setup.shapes.geometry import Box, Cylinder, Shape, in_dimension, in_space, unit_vector
@@ -181,6 +181,7 @@ class Float:
         require(len(shape.bounds.lower) == dim, refusal, "Float.shape")
         names = ("density", "damping", "mass", "centre_of_mass", "inertia", "joint", "loads")
         body = Body(shape, **{name: getattr(self, name) for name in names}, **self.options)
+        require_anchors_above(0, body)
         keel = np.r_[in_space(shape.bounds.centre)[:2], shape.bounds.lower[-1]]
         draft = self.height / 2 if self.keel_depth is None else self.keel_depth
         place = np.array([self.x, self.y, depth - draft])
@@ -205,11 +206,4 @@ class Float:
                 f"{WATER_DENSITY * statics.summary().volume:.4g} kg. Check its mass and its size.",
                 field="Float.mass" if self.mass else "Float.density",
             )
-        body = _posed(dataclasses.replace(body, mass=statics.mass), pose)
-        draft = depth - body.shape.bounds.lower[-1]
-        if self.keel_depth and self.mass and abs(draft - self.keel_depth) > 0.01 * self.height:
-            logging.getLogger("jaxsph").warning(
-                "%s starts at the draft of %.3g m that its mass gives, and not at %g m.",
-                *(name, draft, self.keel_depth),
-            )
-        return body
+        return _posed(dataclasses.replace(body, mass=statics.mass), pose)

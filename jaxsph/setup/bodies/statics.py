@@ -21,6 +21,7 @@ from jaxsph.setup.shapes.volumes import REST, Pose, volume_of
 
 Wrench = Float[np.ndarray, " 6"]
 _NUDGE = 2e-3  # In radians, or of the body's height.
+_ROUNDED = 1.02  # A flat plate is just at the limit of inertia, and figures are rounded.
 _pull = jax.jit(moorings.total)
 
 
@@ -57,6 +58,13 @@ def _given_tensor(inertia: Any, dim: int) -> Float[np.ndarray, "3 3"]:
     require(
         is_finite and np.allclose(tensor, tensor.T) and np.linalg.eigvalsh(tensor).min() > 0,
         f"inertia must be positive: 3 moments (1 in 2-D) or a symmetric tensor, not {inertia}.",
+        "Body.inertia",
+    )
+    least, middle, most = np.linalg.eigvalsh(tensor)
+    require(
+        dim == 2 or most <= _ROUNDED * (least + middle),
+        f"No body has the moments of inertia {least:g}, {middle:g} and {most:g}, as none can exceed "
+        "the sum of the other two. Check `Body.inertia`, in the motions that are locked too.",
         "Body.inertia",
     )
     return tensor

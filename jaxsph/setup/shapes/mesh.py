@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from jaxsph.errors import SetupError, require
 from jaxsph.setup.shapes.curved import Outline, box_around, only_near
-from jaxsph.setup.shapes.geometry import Distances, Points, Shape
+from jaxsph.setup.shapes.geometry import Distances, Points, Shape, scattered
 
 MOST_FACES = 500_000
+_PROBES = 4000
 
 
 def require_few_faces(count: int, name: str) -> None:
@@ -46,10 +47,33 @@ def _without_cavities(mesh: Any) -> Any:
     return mesh
 
 
+def _united(mesh: Any, name: str) -> Any:
+    """Shells that overlap or touch are one solid."""
+    import igl
+    import manifold3d
+    import trimesh
+
+    shells = mesh.split(only_watertight=False, repair=False) if mesh.body_count > 1 else []
+    arrays = ((np.array(x.vertices), np.array(x.faces, np.uint64)) for x in shells)
+    solids = [manifold3d.Manifold(manifold3d.Mesh64(*pair)) for pair in arrays]
+    if solids and not any(solid.is_empty() for solid in solids):
+        union = manifold3d.Manifold.batch_boolean(solids, manifold3d.OpType.Add)
+        outer = [part for part in union.decompose() if part.volume() > 0]
+        if len(outer) < len(solids):
+            whole = manifold3d.Manifold.batch_boolean(outer, manifold3d.OpType.Add).to_mesh64()
+            return trimesh.Trimesh(whole.vert_properties[:, :3], whole.tri_verts, process=False)
+    points = scattered(box_around(mesh.vertices), 0, _PROBES)
+    layers = igl.fast_winding_number(np.array(mesh.vertices), np.array(mesh.faces), points)
+    fault = f"{name} passes through itself, so a part of it would count twice."
+    is_simple = np.sum(layers > 1.5) <= 0.005 * np.sum(layers > 0.5)
+    require(is_simple, f"{fault} Unite its parts in the program that made it.")
+    return mesh
+
+
 class Mesh:
     """A closed surface of triangles. Repeated faces are dropped, and inverted ones are turned.
 
-    Messages call it by its `name`.
+    Shells that overlap are united. Messages call it by its `name`.
     """
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike, name: str = "The mesh") -> None:
@@ -82,6 +106,7 @@ class Mesh:
             )
         mesh = _without_cavities(mesh)
         mesh.remove_unreferenced_vertices()
+        mesh = _united(mesh, name)
         self.name, self.vertices, self.faces = name, np.array(mesh.vertices), np.array(mesh.faces)
         self.bounds = box_around(self.vertices)
 
