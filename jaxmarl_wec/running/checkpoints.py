@@ -33,7 +33,7 @@ def as_arrays(tree: Any) -> dict[str, np.ndarray]:
 
 
 def from_arrays(arrays: dict[str, np.ndarray], like: Any) -> Any:
-    """A reading that was stored before it had peaks gets zeros, whose time says that it has none."""
+    """A reading that was stored without peaks gets zeros, whose time says that it has none."""
 
     def stored(path: Any, leaf: Any) -> np.ndarray:
         reading, of_peaks, _ = (name := _name(path)).rpartition("peaks-")

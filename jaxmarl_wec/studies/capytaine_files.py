@@ -104,7 +104,7 @@ def _points(data: "xarray.Dataset", name: str, count: int) -> Float[np.ndarray, 
 
 
 def _placing(path: str, data: "xarray.Dataset", rig: Rig) -> tuple[np.ndarray, np.ndarray]:
-    """From each centre of mass to the file's centre of rotation, and the file's origin from above."""
+    """The arms from our centres of mass to its centres of rotation, and its origin's x and y."""
     ours = np.array([statics.centre_of_mass for statics in rig.hydrostatics])
     masses, centres = (_points(data, name, len(ours)) for name in _PLACES)
     centres = np.where(np.isnan(centres), masses, centres) + np.array([0, 0, rig.case.basin.depth])

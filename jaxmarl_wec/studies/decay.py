@@ -98,7 +98,7 @@ class Swing(NamedTuple):
 
 
 class DecayResult(TankResult):
-    """Each figure is None for a float that was not released, did not swing, or was poorly fitted."""
+    """A figure is None if the float was not released, did not swing, or was poorly fitted."""
 
     natural_period: list[float | None]
     damping_ratio: list[float | None]

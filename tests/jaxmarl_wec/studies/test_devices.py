@@ -56,6 +56,19 @@ def test_a_decay_gives_back_the_drag_that_made_it(linear, quadratic):
         ("decay decay.motion=pitch floats.free=[heave]", "cannot be released"),
         ("response response.periods=[1,5]", "Split them"),
         ("train floats.free=[]", "locked"),
+        ("simulate settings=flap pto.stroke=30", "pto.stroke is in radians.*give 0.524"),
+        ("simulate floats.free=[all] pto.motion=pitch pto.stroke=5", "in radians"),
+        ("decay decay.motion=pitch decay.offset=-2", "decay.offset is in radians.*-0.0349"),
+        ("decay settings=flap decay.offset=10", "in radians"),
+        ("simulate case=regular_3d floats.inertia=[0.2,5,0.2]", "No body has"),
+        ("simulate case=regular_3d floats.inertia=[1,1,1,-0.4,-0.4,0.4]", "No body has"),
+        ("simulate floats.centre_of_mass=[0,-8]", "floats.centre_of_mass lies 8 m outside"),
+        ("simulate floats.centre_of_mass=[3.5,0.1]", "outside a hull"),
+        (
+            "simulate mooring.fairleads=[[0,0]] mooring.anchors=[[1,-0.2]] mooring.length=2 "
+            "mooring.axial_stiffness=1e3",
+            "mooring.anchors has a point 0.2 m under the bed",
+        ),
     ],
 )
 def test_a_bad_device_is_refused_by_its_cause(words, message):
@@ -102,6 +115,45 @@ def test_linear_theory_follows_capytaines_conventions():
     expected = (900 + 200j) / (9810 * area - 16 * (110 * area + 20) + 4j * 430)
     assert found.amplitude[0] == pytest.approx([abs(expected)], rel=3e-3)
     assert found.phase[0] == pytest.approx([np.angle(expected)], abs=3e-3)
+
+
+@pytest.fixture(scope="module")
+def panel_code():
+    """A task, and Capytaine's file of its hull in other terms than the tank's."""
+    import capytaine
+
+    words = "floats.shape=box floats.centre_of_mass=[0,0,0.05] floats.free=[surge,heave,pitch]"
+    task = planned(f"simulate case=regular_3d sph.dp=0.07 pto.motion=pitch pto.damping=5 {words}")
+
+    def computed(x=0.0, z=-0.06, **water):
+        hull = capytaine.mesh_parallelepiped((0.5, 0.5, 0.22), (x, 0, 0), (4, 4, 4))
+        dofs = capytaine.rigid_body_dofs(rotation_center=(x, 0, z))
+        body = capytaine.FloatingBody(hull, dofs).immersed_part()
+        asked = {"period": [1.5], "wave_direction": [0], "radiating_dof": list(dofs)}
+        asked = xarray.Dataset(coords=asked | {"water_depth": [1.1]} | water)
+        data = capytaine.BEMSolver().fill_dataset(
+            asked, body, progress_bar=False, hydrostatics=False
+        )
+        capytaine.export_dataset("bem.nc", data)
+        return linear_theory.response(task, "bem.nc", [1.5])
+
+    return computed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "terms", [{"rho": [1025.0]}, {"x": 0.8}, {"z": 0.3}, {"water_depth": [0.5, 1.1, np.inf]}]
+)
+def test_the_same_hull_in_other_terms_has_the_same_response(panel_code, terms):
+    plain, other = panel_code(), panel_code(**terms)
+    np.testing.assert_allclose(other[1:3], plain[1:3], rtol=2e-3)
+    assert not other.doubts
+
+
+@pytest.mark.slow
+def test_coefficients_of_another_depth_are_doubted(panel_code):
+    (doubt,) = panel_code(water_depth=[0.6]).doubts
+    assert "0.6 m" in doubt and "1.1 m" in doubt
 
 
 def test_coefficients_that_unpack_past_the_limit_are_refused():

@@ -122,6 +122,26 @@ def test_only_parts_thinner_than_the_particles_bring_a_warning(logged):
     assert "thin part, about 0.01" in logged.text
 
 
+@pytest.mark.parametrize(("foot", "shared"), [(0.05, 0.25), (0.3, 0.0), (-0.05, 0.3)])
+def test_shells_that_overlap_are_one_solid(foot, shared):
+    corners = [(-0.3, -0.2, 0), (0.3, 0.2, 0.3)], [(-0.15, -0.1, foot), (0.15, 0.1, 0.4)]
+    both = trimesh.util.concatenate([trimesh.creation.box(bounds=x) for x in corners])
+    mesh, tower = jaxsph.Mesh(both.vertices, both.faces), 0.4 - foot - shared
+    whole, flat = (jaxsph.hydrostatics(Body(x), 0.2) for x in (mesh, mesh.section()))
+    assert (whole.volume, whole.waterplane) == pytest.approx((0.072 + 0.06 * tower, 0.24))
+    assert (flat.volume, flat.waterplane) == pytest.approx((0.18 + 0.3 * tower, 0.6), rel=2e-3)
+
+
+def test_a_shell_that_passes_through_itself_is_refused():
+    turns, ring = np.linspace(0, 3 * np.pi, 40), [(1, 0), (2, 0), (2, 1), (1, 1)]
+    rings = [[(np.cos(x) * r, np.sin(x) * r, z + x / 90) for r, z in ring] for x in turns]
+    sides = [(4 * n + k, 4 * n + (k + 1) % 4) for n in range(39) for k in range(4)]
+    faces = [x for a, b in sides for x in ((a, b, b + 4), (a, b + 4, a + 4))]
+    faces += [(0, 2, 1), (0, 3, 2), (156, 157, 158), (156, 158, 159)]
+    with pytest.raises(jaxsph.SetupError, match="passes through itself"):
+        jaxsph.Mesh(np.reshape(rings, (-1, 3)), faces)
+
+
 def test_any_shape_is_an_obstacle():
     tank, _ = pool(2, obstacles=[Sphere((0.4, 0), 0.4)])
     assert tank.mass.sum() == pytest.approx(1000 * (0.32 - np.pi * 0.02), rel=0.01)
