@@ -39,7 +39,7 @@ def _is_whole(layers: list[Layer], settings: dict[str, Any]) -> bool:
     scales = [settings[name] for name in _SCALES if name in settings]
     arrays = [np.array([*scales, *settings["base_damping"]], float), *itertools.chain(*layers)]
     return (
-        all(isinstance(x, kinds.get(name, object)) for name, x in settings.items())  # type: ignore[arg-type]
+        all(isinstance(x, kinds.get(name, object)) for name, x in settings.items())
         and len(settings["base_damping"]) > 0
         and all(array.dtype.kind == "f" and array.size for array in arrays)
         and all(kernel.ndim == 3 and kernel.shape[::2] == bias.shape for kernel, bias in layers)

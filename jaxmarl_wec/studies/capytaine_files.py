@@ -159,7 +159,7 @@ def doubts(path: str, theirs: float, rig: Rig, omega: Float[np.ndarray, " period
     ours, draft = rig.case.basin.depth, max(statics.draft for statics in rig.hydrostatics)
     speeds = [jaxsph.waves.group_velocity(omega, min(x, _DEEPEST)) for x in (ours, theirs)]
     is_near_bed = min(ours, theirs) < 2 * draft and abs(theirs - ours) > 0.1 * (ours - draft)
-    if np.allclose(*speeds, rtol=0.02) and not is_near_bed:
+    if np.allclose(speeds[0], speeds[1], rtol=0.02) and not is_near_bed:
         return []
     fault = f"{Path(path).name} is for a water depth of {theirs:g} m, and the tank's is {ours:g} m."
     return [f"{fault} That changes the response, so compute it for the tank's depth."]

@@ -102,7 +102,8 @@ def batched_alike(results: Fields, inputs: Any) -> Fields:
     JAX takes it on trust that a `custom_jvp` and its rule put the batch along the same axes.
     """
     arrays, tree = jax.tree.flatten(results)
-    return tree.unflatten(_alike.bind(*arrays, *jax.tree.leaves(inputs), count=len(arrays)))
+    alike = _alike.bind(*arrays, *jax.tree.leaves(inputs), count=len(arrays))
+    return jax.tree.unflatten(tree, alike)
 
 
 def _tagged(tag: str, fields: Fields) -> Fields:

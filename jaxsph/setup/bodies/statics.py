@@ -64,7 +64,7 @@ def _given_tensor(inertia: Any, dim: int) -> Float[np.ndarray, "3 3"]:
     require(
         dim == 2 or most <= _ROUNDED * (least + middle),
         f"No body has the moments of inertia {least:g}, {middle:g} and {most:g}, as none can "
-        "exceed the sum of the other two. Check `Body.inertia`, in the motions that are locked too.",
+        "exceed the sum of the other two. Check `Body.inertia`, in locked motions too.",
         "Body.inertia",
     )
     return tensor

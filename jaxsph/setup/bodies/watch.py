@@ -58,7 +58,7 @@ class Watch:
             near = np.all((points > box.lower) & (points < box.upper), axis=-1)
         if near.any():
             inside[near] = shape.distance(points[near]) < 0
-        return inside.any(axis=1)
+        return np.asarray(inside.any(axis=1))
 
     def _has_capsized(self, number: int, turn: Rotation) -> Flags:
         body, tilt = self._bodies[number], np.arccos(turn.as_matrix()[:, 2, 2].clip(-1, 1))

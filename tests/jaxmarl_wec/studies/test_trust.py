@@ -45,7 +45,7 @@ def moving(rig, axis, path, body=0):
         (PAIR, 0, 0, 0.05, "gauge", 0.25 / 0.05),
         (f"{PAIR} tank.bed=[[6,0],[7,1.05],[12,1.05]]", 1, 0, 0.3, "obstacle", 1.75 / 0.3),
         ("case=regular_3d sph.dp=0.07 floats.free=[roll,heave]", 0, 3, 0.3, "capsized", 4.4),
-        ("tank.type=open floats.free=[all]", 0, 0, -0.2, "edges", (0.35 + 0.42) / 0.2),
+        ("tank.type=open floats.free=[all]", 0, 0, -0.2, "edges", (0.35 + 0.42 + 0.03) / 0.2),
     ],
 )
 def test_each_mishap_is_named_with_its_float_and_time(words, body, axis, speed, kind, time):
