@@ -41,12 +41,12 @@ def test_a_given_matrix_is_interpolated_and_never_extended(files):
 
 
 def test_keys_answer_a_readers_questions_and_the_report_says_what_was_taken(files, tmp_path):
-    (tmp_path / "site.csv").write_text("H,Te,Anteil (neu)\n75,6.5,3\n125,7.5,1\n0,,4")
+    (tmp_path / "site.csv").write_text("H,Te,Anteil (neu)\n75,5.5,3\n125,7.5,1\n0,,4")
     with pytest.raises(jaxsph.SetupError, match=r"site\.columns=\[Hs,Te\]"):
         jaxmarl_wec.run("energy", *files)
     answers = "site.columns=[H,Te,Anteil (neu)]", "site.units=cm", "energy.power_unit=W"
     run = jaxmarl_wec.run("energy", *files, *answers)
-    assert run.summary["annual_energy"] == pytest.approx(8.766 * (3 * 20 + 70) / 8)
+    assert run.summary["annual_energy"] == pytest.approx(8.766 * (3 * 10 + 70) / 8)
     page = (run.folder / "report.html").read_text()
     assert "Anteil (neu)" in page and "(cm)" in page and "mean Hs is 0.438 m" in page
     with pytest.raises(jaxsph.SetupError, match=r"energy\.units"):
