@@ -25,7 +25,7 @@ from jaxmarl_wec.running.checkpoints import Checkpoints, Store, as_arrays, from_
 from jaxmarl_wec.running.memory import require_room
 from jaxmarl_wec.running.progress import Progress, device, expected_time
 
-_SOLVER = 4  # Raised whenever the default scheme's results change.
+_SOLVER = 5  # Raised whenever the default scheme's results change.
 _TOTALS = ("steps", "sph_seconds", "loop_seconds", "earlier_seconds")
 Hook = Callable[[jaxsph.State], None] | None  # Sees each state of a run.
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from scipy.spatial import KDTree
 
 from jaxsph.errors import SetupError, require
 from jaxsph.machine import card_memory, usable_memory
@@ -28,6 +29,7 @@ _BYTES_ON_A_CARD = {
     "cuda": {2: (200, 100), 3: (250, 250)},
     "rows": {2: (200, 3400), 3: (250, 4400)},
 }
+_AT_ONCE = 20_000  # Particles whose pairs are held in memory together.
 _SENSOR_RADIUS = 1.4  # In particle spacings, which takes in the first layer only.
 
 
@@ -66,8 +68,25 @@ def _filled(lattice: Lattice, box: Box, distance: Distance) -> Cloud:
     return Cloud(*lattice.fill(box, lambda x: np.maximum(box.distance(x), distance(x))))
 
 
-def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> tuple[Cloud, Hull]:
-    """The particles that water can feel, and what all of the body's particles add up to."""
+class FilledHull(NamedTuple):
+    shell: Cloud  # The particles that water can feel.
+    facing: Points  # For `Solids.facing`.
+    totals: Hull  # Of all the body's particles.
+
+
+def _facing(points: Points, whole: Cloud, h: float, symmetric: bool) -> Points:
+    if symmetric:
+        mirrored = whole.position * [1, -1, 1]
+        whole = Cloud(np.vstack([whole.position, mirrored]), np.tile(whole.volume, 2))
+    tree, parts = KDTree(whole.position), []
+    for some in np.array_split(points, 1 + len(points) // _AT_ONCE):
+        slopes = KDTree(some).sparse_distance_matrix(tree, 2 * h, output_type="coo_matrix")
+        slopes.data = (1 - slopes.data / (2 * h)) ** 3 * whole.volume[slopes.col]
+        parts.append(some * np.asarray(slopes.sum(axis=1)) - slopes @ whole.position)
+    return np.vstack(parts)
+
+
+def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> FilledHull:
     bounds = upper_half(shape.bounds, symmetric)
     lattice = Lattice.fitted_to(bounds, scheme.dp)
     whole = _filled(lattice, bounds, shape.distance)
@@ -80,8 +99,9 @@ def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> tu
     nearness = np.maximum(1 - np.abs(whole.position[:, -1] - waterline) / layer, 0)
     pierces = bounds.lower[-1] < level < bounds.upper[-1]
     waterplane = float(pierces * copies * whole.volume @ nearness / layer)
-    shell = whole.where(-shape.distance(whole.position) < 2 * scheme.h + scheme.dp)
-    return shell.in_blocks(), Hull(float(copies * whole.volume.sum()), waterplane)
+    shell = whole.where(-shape.distance(whole.position) < 2 * scheme.h + scheme.dp).in_blocks()
+    facing = _facing(shell.position, whole, scheme.h, symmetric)
+    return FilledHull(shell, facing, Hull(float(copies * whole.volume.sum()), waterplane))
 
 
 class Layout:
