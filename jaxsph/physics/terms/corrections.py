@@ -54,7 +54,7 @@ class LatticeStress(Term):
     """
 
     # The surface's stress fades with depth, though pressure grows, and so must that of its image.
-    image_slope: float = -0.85  # Fitted, for calm still water and the least loss of standing waves.
+    image_slope: float = -0.7  # Fitted, for calm still water and the least loss of standing waves.
     largest_rise: float = 7.0  # Chosen. Of the water's pressure, so a film without has no stress.
 
     def hold(self, i: Particle, around: Surroundings) -> Values:
@@ -86,7 +86,7 @@ class JostleDamping(Term):
 
     rate: float  # In units of c/h.
     edge_share: float = 0.5  # What is left of it beside the surface or a solid.
-    deep_share: float = 0.5  # And in deep water, where no force sets the particles ringing.
+    deep_share: float = 0.3  # And in deep water, where no force sets the particles ringing.
 
     def hold(self, i: Particle, around: Surroundings) -> Values:
         scales, sums = around.scales, around.sums

@@ -15,7 +15,7 @@ class Shifting(Term):
     place. Under hydrostatic pressure that makes water a weak solid, so here it is taken out.
     """
 
-    speed: float = 0.02  # In units of c, for a sum of V_j grad W that is 1/h.
+    speed: float = 0.015  # In units of c, for a sum of V_j grad W that is 1/h.
 
     def hold(self, i: Particle, around: Surroundings) -> Values:
         scales, deep = around.scales, around.deep

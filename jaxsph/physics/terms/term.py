@@ -47,7 +47,7 @@ class Surroundings:
     EDGE, INTERIOR = 0.75, 0.97
     # Water is deep from DEPTH smoothing lengths down, and wholly so one further. Nearer the surface
     # the force that orders the particles also carries waves, which drain or grow without it.
-    DEPTH = 3.0
+    DEPTH = 2.5
     # Nor is it deep beside a void, where the kernel's sum falls short or is lopsided.
     SPARSE, FULL, LOPSIDED = 0.85, 0.9, 0.03
 
