@@ -155,7 +155,7 @@ def _buoy() -> jaxsph.Float:
 
 
 def moored_buoy(figure: Figure, data: Path, dp: float = 0.043, periods: int = 14) -> list[Row]:
-    """Paredes and others (2016), second-hand: the curves were traced from plots by a third party."""
+    """Paredes and others (2016), second-hand: a third party traced the curves from plots."""
     measured = {}
     for name in ("wave", "surge", "heave", "pitch", "tension1", "tension2"):
         time, values = np.loadtxt(data / "paredes_moored_buoy" / f"{name}.csv", delimiter=",").T
