@@ -43,7 +43,7 @@ LADDERS = {
     "kramer_sphere": Ladder(3, 0.025, 0.035),
     "wavebot_impedance": Ladder(3, 0.14, 0.118),
     "wavebot_power": Ladder(3, 0.171, 0.148),
-    "moored_buoy": Ladder(3, 0.043, 0.058, "amplitude"),
+    "moored_buoy": Ladder(3, 0.043, 0.058, "amplitude|theory"),
     "hinged_flap": Ladder(2, 0.04, 0.048),
     "two_bodies": Ladder(2, 0.11 / 3, 0.049),
     "open_cylinder": Ladder(3, COARSE, 0.0715, "Heave"),

@@ -17,6 +17,7 @@ from validation.common import PER_PERIOD, Row, compared, reported
 _WAVEBOT = [[0, 0], [0.35, 0], [0.88, 0.37], [0.88, 0.73], [0, 0.73]]
 _WAVEBOT_MASS = 858.4
 _WAVEBOT_POWER = {1.6: 9.48, 2.0: 13.25}  # W, by Capytaine 3.0, in 3 m of water.
+_BUOY_IN_THEORY = {"surge": 0.00961, "heave": 0.02416, "pitch": 9.63}  # Amplitudes, likewise.
 
 
 def _turning_points(time: np.ndarray, heave: np.ndarray) -> np.ndarray:
@@ -176,6 +177,8 @@ def moored_buoy(figure: Figure, data: Path, dp: float = 0.043, periods: int = 14
         axes.set(xlabel="time (s)", ylabel=words)
         mean, swing = np.abs(harmonics(readings.time[last], values[last], 1.0)[:2])
         rows.append(compared(f"{words}, amplitude", swing, measured[name][1], dp))
-        if "tension" in name:
+        if name in _BUOY_IN_THEORY:
+            rows.append(compared(f"{words}, against theory", swing, _BUOY_IN_THEORY[name], dp))
+        else:
             rows.append(compared(f"{words}, mean", mean, measured[name][0], dp))
     return [*rows, reported("Mean surge (m)", signals["surge"][1][last].mean(), dp)]

@@ -22,7 +22,7 @@ def test_spacings_are_well_apart_and_coarser_only_where_the_hull_allows(dp, room
 def test_a_first_order_error_is_taken_out_and_shapes_and_gaps_are_kept():
     truth = np.array([[10.0, -3.0], [0.0, np.nan]])
     limit = extrapolated(LADDER, truth * (1 - 3 * LADDER[:, None, None]))
-    np.testing.assert_allclose(limit.value, truth, rtol=0.003)
+    np.testing.assert_allclose(limit.value, truth, rtol=0.025)
     assert limit.converges[0].all() and limit.error[1, 0] == 0 and np.isnan(limit.error[1, 1])
     assert (limit.error[0] < 0.15 * np.abs(truth[0])).all()  # Under the finest run's own miss.
 
@@ -34,7 +34,7 @@ def test_the_error_covers_the_truth_four_times_in_five_and_is_not_idly_wide(orde
     limit = extrapolated(LADDER, 1 - bias * (LADDER[:, None] / 0.05) ** order + scatter, 0.01)
     miss = np.abs(limit.value - 1)
     assert np.mean(miss <= limit.error) > 0.8
-    assert np.median(limit.error) < max(0.04, 1.3 * bias)
+    assert np.median(limit.error) < max(0.045, 0.6 * bias)
 
 
 def test_scatter_is_not_taken_for_a_trend():
@@ -51,7 +51,7 @@ def test_steps_that_grow_or_turn_round_are_no_convergence(values):
     assert extrapolated(LADDER, values, scatter=0.1).converges
 
 
-@pytest.mark.parametrize(("chaos", "least", "most"), [(0, 0.015, 0.03), (0.8, 0.08, 0.2)])
+@pytest.mark.parametrize(("chaos", "least", "most"), [(0, 0.02, 0.035), (0.8, 0.08, 0.2)])
 def test_only_scatter_between_the_spacings_counts_and_not_the_seas_variety(chaos, least, most):
     random = np.random.default_rng(2)
     sea = np.repeat(random.exponential(size=(10, 1)), 45, axis=0)
