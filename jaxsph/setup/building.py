@@ -192,7 +192,8 @@ def build_tank(
     ]
     for number, shape in enumerate(released, start=1):
         require_inside(number, shape.bounds, container)
-    fluid = particles.fill_water(layout, released, surface, velocity)
+    rise = particles.rise_on_release(layout, shapes, released)
+    fluid = particles.fill_water(layout, released, surface, velocity, rise)
     travel = sea.piston_travel(depth) if sea and not is_open else None
     moving, walls, room = [hull.shell for hull in hulls], layout.walls(travel), layout.room
     if is_open:

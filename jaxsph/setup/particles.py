@@ -189,7 +189,11 @@ def _evaluated(function: Callable[..., Any], points: Points, name: str, rows: in
 
 
 def fill_water(
-    layout: Layout, hulls: list[Shape], surface: OfCoordinates, velocity: OfCoordinates
+    layout: Layout,
+    hulls: list[Shape],
+    surface: OfCoordinates = None,
+    velocity: OfCoordinates = None,
+    rise: float = 0.0,
 ) -> Water:
     """Each column of the lattice is stretched up to the surface, which so has no steps in it."""
     water, solids, c = layout.wet, [*layout.obstacles, *hulls], layout.scheme.c
@@ -197,9 +201,9 @@ def fill_water(
 
     def stretch(points: Points) -> Float[np.ndarray, " points"]:
         if surface is None:
-            return np.ones(len(points))
+            return np.full(len(points), 1 + rise / depth)
         within = np.clip(points, water.lower, water.upper)[:, :-1]
-        return 1 + _evaluated(surface, within, "surface", 0)[0] / depth
+        return 1 + (rise + _evaluated(surface, within, "surface", 0)[0]) / depth
 
     def raised(points: Points) -> Points:
         lift = (points[:, -1] - bed) * (stretch(points) - 1)
@@ -222,6 +226,18 @@ def fill_water(
     if velocity is not None:
         flow = _evaluated(velocity, position, "velocity", position.shape[1])
     return Water(position.T, flow, compression, tait.density(compression) * volume * factor)
+
+
+def rise_on_release(layout: Layout, at_rest: list[Shape], released: list[Shape]) -> float:
+    """How far the level rises as hulls are pushed from rest. Without it, they would settle off."""
+    if all(one is other for one, other in zip(at_rest, released, strict=True)):
+        return 0.0
+    trial = layout.scheme.dp / 2
+    wanted, level, raised = (
+        fill_water(layout, hulls, rise=rise).mass.sum()
+        for hulls, rise in ((at_rest, 0), (released, 0), (released, trial))
+    )
+    return float(trial * (wanted - level) / (raised - level))
 
 
 def gauge_probes(layout: Layout, places: Sequence[Any]) -> Float[np.ndarray, "dim gauges heights"]:

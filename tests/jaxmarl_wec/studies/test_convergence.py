@@ -70,7 +70,8 @@ def test_simulate_states_its_error_and_resumes_within_a_repeat(tmp_path, monkeyp
     assert whole.mean_power == plain.mean_power and whole.steps == plain.steps
     finest = jaxmarl_wec.run(*words, "sph.dp=0.035").mean_power
     assert whole.convergence.figures[-1]["mean_power"] == finest
-    assert 0 < whole.resolution_error["mean_power"] < 0.25 * finest
+    powers = [one["mean_power"] for one in whole.convergence.figures]
+    assert 0.02 * finest < whole.resolution_error["mean_power"] <= 3 * np.ptp(powers) + 0.1 * finest
     page = (whole.folder / "report.html").read_text("utf-8")
     assert "Against the particle spacing" in page and "not known" not in page
 

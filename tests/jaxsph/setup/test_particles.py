@@ -28,6 +28,17 @@ def test_a_hulls_facing_is_the_sum_over_all_of_it_in_a_half_tank_too(half):
     np.testing.assert_allclose(facing, expected, atol=0.05 * np.abs(expected).max())
 
 
+@pytest.mark.parametrize(("dim", "offset"), [(2, 0.05), (2, -0.04), (3, 0.05)])
+def test_a_body_that_is_lifted_or_pushed_down_leaves_the_tank_as_much_water(dim, offset):
+    shape = jaxsph.Sphere((0.4, *[0] * (dim - 2), 0.4), 0.3)
+    still, released = (
+        pool(dim, jaxsph.Body(shape, offset=x), dp=0.03)[0].mass.sum()
+        for x in ({}, {"heave": offset})
+    )
+    displaced = 1000 * abs(offset) * (0.3 if dim == 2 else np.pi * 0.15**2)
+    assert abs(released - still) < 0.02 * displaced
+
+
 def test_water_over_a_sloping_bed_has_its_true_volume():
     tank, state = pool(2, dp=0.03, obstacles=[jaxsph.Bed((0.2, 0.8), (0, 0.3))])
     volume = np.sum(tank.mass / (1000 * (1 + state.fluid.compression)))
