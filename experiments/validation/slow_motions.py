@@ -49,7 +49,7 @@ def _troughs(figure: Figure, periods: Sequence[float], diameter: float, *tank: f
 
 def deep_circle(
     figure: Figure,
-    periods: Sequence[float] = (0.8, 2.5, 7, 20),
+    periods: Sequence[float] = (0.8, 2.5, 7, 12, 20),
     diameter: float = 0.2,
     depth: float = 1.0,
 ) -> list[Row]:

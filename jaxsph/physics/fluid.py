@@ -152,7 +152,10 @@ def wall_pressure(scales: Scales, with_force: bool, solid: Particle, sums: Parti
     push = total([sums.push, sums.gradient * pressure, vars(solid).get("held_push")])
     if "weighted_relief" in vars(sums):
         # In deep water a hull's own shape takes the place of the water's uneven sum over it.
-        push += (sums.gradient + solid.facing) * (solid.is_hull * sums.weighted_relief / weight)
+        # The faintest touch of water counts in full, or inner particles would pin a slow hull.
+        per_cell = 1 / scales.dp**scales.dim
+        relief = sums.weighted_relief * per_cell / (sums.weight * per_cell + 1e-12)
+        push += (sums.gradient + solid.facing) * (solid.is_hull * relief)
     return {"pressure": pressure, "force": push * (-scales.gradient * solid.volume)}
 
 

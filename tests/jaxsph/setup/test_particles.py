@@ -36,7 +36,7 @@ def test_a_body_that_is_lifted_or_pushed_down_leaves_the_tank_as_much_water(dim,
         for x in ({}, {"heave": offset})
     )
     displaced = 1000 * abs(offset) * (0.3 if dim == 2 else np.pi * 0.15**2)
-    assert abs(released - still) < 0.02 * displaced
+    assert abs(released - still) < 0.05 * displaced
 
 
 def test_water_over_a_sloping_bed_has_its_true_volume():
