@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -14,7 +15,7 @@ import jaxsph
 from jaxsph.waves import harmonics
 from validation.common import PER_PERIOD, Row, compared, reported
 
-_WAVEBOT = [[0, 0], [0.35, 0], [0.88, 0.37], [0.88, 0.73], [0, 0.73]]
+_WAVEBOT = np.array([[0, 0], [0.35, 0], [0.88, 0.37], [0.88, 0.73], [0, 0.73]])
 _WAVEBOT_MASS = 858.4
 _WAVEBOT_POWER = {1.6: 9.48, 2.0: 13.25}  # W, by Capytaine 3.0, in 3 m of water.
 _BUOY_IN_THEORY = {"surge": 0.00961, "heave": 0.02416, "pitch": 9.63}  # Amplitudes, likewise.
@@ -164,12 +165,13 @@ def moored_buoy(figure: Figure, data: Path, dp: float = 0.043, periods: int = 14
     sea = jaxsph.Sea.regular(2 * measured["wave"][1], 1.0)
     built = jaxsph.build_open_water(sea, [_buoy()], scheme=jaxsph.Scheme(dp=dp), depth=0.9, dim=3)
     readings = jaxsph.simulate(*built, periods).readings
-    signals = {
+    tension = np.asarray(readings.tension)[:, -1]
+    signals: dict[str, tuple[str, Any]] = {
         "surge": ("Surge (m)", readings.displacement[:, 0, 0]),
         "heave": ("Heave (m)", readings.displacement[:, 0, 2]),
         "pitch": ("Pitch (degrees)", np.degrees(readings.angles[:, 0, 1])),
-        "tension1": ("Seaward tension (N)", readings.tension[:, -1, 1]),
-        "tension2": ("Leeward tension (N)", readings.tension[:, -1, 0]),
+        "tension1": ("Seaward tension (N)", tension[:, 1]),
+        "tension2": ("Leeward tension (N)", tension[:, 0]),
     }
     last, rows = slice(-4 * PER_PERIOD, None), []
     for axes, (name, (words, values)) in zip(figure.subplots(1, 5), signals.items(), strict=True):

@@ -165,7 +165,8 @@ def carry_out(study: Study[Found], runner: Runner) -> Found:
     found: Any = _at_one_spacing(study, runner)
     if not (tasks := _at_other_spacings(study, runner.task)):
         return found
-    others, fault = [], None if found.valid else "The run itself is not valid."
+    others: list[Any] = []
+    fault = None if found.valid else "The run itself is not valid."
     while tasks and not fault:
         other = OtherSpacing(runner, tasks.pop(0))
         where = f"The repeat at dp = {other.tank.scheme.dp:g} m"
