@@ -12,6 +12,7 @@ from jaxmarl_wec.learning import loop, training
 from jaxmarl_wec.learning.learner import Plan
 from jaxmarl_wec.learning.training import Training
 from jaxmarl_wec.measuring import twin_fitting
+from jaxmarl_wec.measuring.repeats import OF_TRIAL
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.options import Count, option, require
 from jaxmarl_wec.plants.rig import Rig
@@ -20,7 +21,6 @@ from jaxmarl_wec.sites import annual, matrix
 from jaxmarl_wec.sites.site import Site, SiteSeas
 from jaxmarl_wec.studies.controlling import Controlling
 from jaxmarl_wec.studies.evaluate import require_suited
-from jaxmarl_wec.studies.repeats import OF_TRIAL
 from jaxmarl_wec.studies.results import Result, TankResult
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.measuring import twin_fitting
 from jaxmarl_wec.measuring.comparison import Judgement, judge_policy
+from jaxmarl_wec.measuring.repeats import OF_TRIAL
 from jaxmarl_wec.options import require
 from jaxmarl_wec.running.policy_files import Tuning
 from jaxmarl_wec.running.runner import Runner
 from jaxmarl_wec.studies.controlling import Controlling
-from jaxmarl_wec.studies.repeats import OF_TRIAL
 from jaxmarl_wec.studies.results import TankResult
 from jaxsph import SetupError
 

@@ -13,6 +13,7 @@ import jaxsph
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.measuring.findings import Findings
 from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.repeats import OF_TRIAL
 from jaxmarl_wec.measuring.steadiness import is_steady
 from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.basins import Flume
@@ -24,7 +25,6 @@ from jaxmarl_wec.plants.rig import Place, Rig, scheme_of
 from jaxmarl_wec.running.runner import InitialCondition, Runner
 from jaxmarl_wec.studies import linear_theory
 from jaxmarl_wec.studies.linear_theory import LinearResponse
-from jaxmarl_wec.studies.repeats import OF_TRIAL
 from jaxmarl_wec.studies.results import TankResult
 from jaxmarl_wec.studies.study import Study, unwatched
 

@@ -3,9 +3,9 @@
 from typing import ClassVar
 
 from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.repeats import OF_TRIAL
 from jaxmarl_wec.measuring.steadiness import is_steady
 from jaxmarl_wec.running.runner import Runner
-from jaxmarl_wec.studies.repeats import OF_TRIAL
 from jaxmarl_wec.studies.results import TankResult
 from jaxmarl_wec.studies.study import Timed
 

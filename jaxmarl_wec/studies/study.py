@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.measuring import repeats
 from jaxmarl_wec.measuring.gains import MeasuredControl
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.options import Frozen, Positive, Seed, option
@@ -16,7 +17,6 @@ from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.running import calibration
 from jaxmarl_wec.running.cautions import Caution
 from jaxmarl_wec.running.runner import Hook, InitialCondition, Keeping, OtherSpacing, Runner
-from jaxmarl_wec.studies import repeats
 from jaxmarl_wec.studies.results import Result
 from jaxsph import Sea, SetupError, SimulationError
 
@@ -179,5 +179,5 @@ def carry_out(study: Study[Found], runner: Runner) -> Found:
         said = f"The error of resolution could not be measured. {fault}"
         runner.cautions.add(Caution("convergence", 0, None, 0.0, "repeat", said), is_harmless=True)
     else:
-        found = repeats.converged(runner.rig, study.converging, found, others)
+        found = found.replace(**repeats.converged(runner.rig, study.converging, found, others))
     return found.replace(warnings=runner.cautions.listed, wall_seconds=runner.wall_seconds)

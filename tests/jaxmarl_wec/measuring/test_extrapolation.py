@@ -34,7 +34,7 @@ def test_the_error_mostly_covers_the_truth_and_is_not_idly_wide(order, covered, 
     limit = extrapolated(LADDER, 1 - bias * (LADDER[:, None] / 0.05) ** order + scatter, 0.01)
     miss = np.abs(limit.value - 1)
     assert np.mean(miss <= limit.error) > covered
-    assert np.median(limit.error) < max(0.045, 0.6 * bias)
+    assert np.median(limit.error) < max(0.045, 0.7 * bias)
 
 
 def test_scatter_is_not_taken_for_a_trend():

@@ -8,11 +8,11 @@ from helpers import SHORT, TINY, task_for, tiny_case
 
 import jaxmarl_wec
 import jaxsph
+from jaxmarl_wec.measuring import repeats
 from jaxmarl_wec.reporting import resolution
 from jaxmarl_wec.running.runner import Interrupted, OtherSpacing
 from jaxmarl_wec.settings.ignored import ignored
 from jaxmarl_wec.settings.jobs import Job
-from jaxmarl_wec.studies import repeats
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 ON = "sph.convergence=true"

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,7 @@ from jaxmarl_wec.measuring.extrapolation import other_spacings
 from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.plants.rig import Rig, scheme_of
-from jaxmarl_wec.studies.results import TankResult
 
-Found = TypeVar("Found", bound=TankResult)
 OF_TRIAL = (
     *("mean_power", "energy", "heave_amplitude", "wave_height", "peak_force", "peak_power"),
     *("stroke", "mean_tension", "peak_tension", "mean_pressure", "peak_pressure"),
@@ -41,7 +39,7 @@ def _at(holder: Any, name: str) -> Any:
     return holder
 
 
-def _sample(names: Sequence[str], main: TankResult, found: TankResult) -> Sample:
+def _sample(names: Sequence[str], main: Any, found: Any) -> Sample:
     """Of the same trial as the main result's, though another may be best at this spacing."""
     trial = found.trials[main.main]
     trial = trial.replace(energy=trial.mean_power * main.measured_seconds)
@@ -57,10 +55,11 @@ def _sample(names: Sequence[str], main: TankResult, found: TankResult) -> Sample
     )
 
 
-def converged(rig: Rig, names: Sequence[str], main: Found, others: Sequence[Found]) -> Found:
+def converged(rig: Rig, names: Sequence[str], main: Any, others: Sequence[Any]) -> dict[str, Any]:
+    """The fields that the `main` result of a study gains from those at other spacings."""
     samples = [_sample(names, main, one) for one in (main, *others)]
     values, errors, basis = convergence.limits(samples)
     for fields in (values, errors) if main.full_scale and "mean_power" in values else ():
         fields["full_scale"] = figures.full_scale(rig, fields)
         del fields["full_scale"]["scale"]
-    return main.replace(converged=values, resolution_error=errors, convergence=basis)
+    return {"converged": values, "resolution_error": errors, "convergence": basis}
