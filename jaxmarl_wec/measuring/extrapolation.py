@@ -62,5 +62,7 @@ def extrapolated(spacings: Sequence[float], values: ArrayLike, scatter: ArrayLik
     # At order zero, which is the least that converges, a step goes with the spacings' ratio.
     allowed = np.maximum(np.sign(steps[0]) * steps[1], 0) * np.divide(*np.diff(np.log(x)))
     converges = np.abs(steps[0]) <= allowed + 2 * np.sqrt(2) * scatter
-    error, widest = _FOUR_IN_FIVE * np.sqrt(noise**2 + doubt), _SAFETY * np.abs(steps).max(axis=0)
+    # A coarse hull may follow no order at all, so the whole step to the limit is in doubt too.
+    error = np.hypot(_FOUR_IN_FIVE * np.sqrt(noise**2 + doubt), value - finest)
+    widest = _SAFETY * np.abs(steps).max(axis=0)
     return Limit(np.where(converges, value, finest), np.where(converges, error, widest), converges)

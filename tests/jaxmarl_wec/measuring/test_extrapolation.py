@@ -24,17 +24,17 @@ def test_a_first_order_error_is_taken_out_and_shapes_and_gaps_are_kept():
     limit = extrapolated(LADDER, truth * (1 - 3 * LADDER[:, None, None]))
     np.testing.assert_allclose(limit.value, truth, rtol=0.025)
     assert limit.converges[0].all() and limit.error[1, 0] == 0 and np.isnan(limit.error[1, 1])
-    assert (limit.error[0] < 0.15 * np.abs(truth[0])).all()  # Under the finest run's own miss.
+    np.testing.assert_allclose(limit.error[0], 0.15 * np.abs(truth[0]), rtol=0.15)
 
 
-@pytest.mark.parametrize(("order", "covered"), [(1, 0.8), (1.5, 0.67)])
+@pytest.mark.parametrize("order", [1, 1.5, 2])
 @pytest.mark.parametrize("bias", [0, 0.03, 0.2])
-def test_the_error_mostly_covers_the_truth_and_is_not_idly_wide(order, covered, bias):
+def test_the_error_mostly_covers_the_truth_and_is_not_idly_wide(order, bias):
     scatter = np.random.default_rng(0).normal(0, 0.01, (3, 4000))
     limit = extrapolated(LADDER, 1 - bias * (LADDER[:, None] / 0.05) ** order + scatter, 0.01)
     miss = np.abs(limit.value - 1)
-    assert np.mean(miss <= limit.error) > covered
-    assert np.median(limit.error) < max(0.045, 0.7 * bias)
+    assert np.mean(miss <= limit.error) > 0.8
+    assert np.median(limit.error) < 0.04 + 1.8 * bias
 
 
 def test_scatter_is_not_taken_for_a_trend():
