@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from jaxmarl_wec.measuring.figures import ENERGY_TERMS
-from jaxmarl_wec.reporting import resolution
 from jaxmarl_wec.reporting.device import findings
 from jaxmarl_wec.studies.results import Result
 
@@ -134,8 +133,7 @@ def warnings(result: Result) -> list[str]:
 
 
 def headlines(result: Result) -> list[str]:
-    summary = result.summary
-    lines = [*result.findings(), *_of_summary(summary), *resolution.sentences(summary)]
+    lines = [*result.findings(), *_of_summary(result.summary)]
     return result.wording(lines) if result.wording else lines
 
 

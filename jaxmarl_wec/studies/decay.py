@@ -131,7 +131,6 @@ class Decay(Timed[DecayResult]):
     """
 
     name: ClassVar[str] = "decay"
-    converging: ClassVar[tuple[str, ...]] = FIGURES
 
     damped: bool = False
     motion: Literal["heave", "surge", "sway", "roll", "pitch", "yaw", "joint"] = option("heave")
