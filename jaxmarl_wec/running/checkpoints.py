@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -121,7 +122,9 @@ class Checkpoints:
         alone = v1.Context()
         alone.multiprocessing.primary_host = jax.process_index()
         alone.multiprocessing.active_processes = {jax.process_index()}
-        with alone:
+        # A save also compares its path with every host's, active or not, and would wait for ever.
+        compare = f"{v1.save.__module__.rpartition('.')[0]}.execution._check_directory_consistency"
+        with alone, mock.patch(compare) if jax.process_count() > 1 else contextlib.nullcontext():
             yield v1
 
     def _require_room(self, data: np.ndarray) -> None:
