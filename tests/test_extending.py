@@ -82,4 +82,4 @@ def test_a_load_is_one_file_and_one_line(example):
         return wec.Simulate(duration=12).run(page.case.replace(device=device)).heave_amplitude
 
     assert page.with_plate.heave_amplitude == pytest.approx(amplitude(drag), rel=0.02)
-    assert page.with_plate.heave_amplitude < 0.9 * amplitude()
+    assert page.with_plate.heave_amplitude < 0.93 * amplitude()

@@ -1,6 +1,7 @@
 """The validation cases. Each runs the tank, draws on a figure, and returns rows for the table."""
 
 from validation import (
+    basin_tests,
     controls,
     devices,
     floats,
@@ -11,6 +12,7 @@ from validation import (
     numerics,
     open_water,
     sloshing,
+    slow_motions,
     violent,
     waves,
 )
@@ -24,6 +26,8 @@ CASES = {
     "still_water": floats.still_water,
     "stirring": floats.stirring,
     "small_hull": floats.small_hull,
+    "deep_circle": slow_motions.deep_circle,
+    "floating_circle": slow_motions.floating_circle,
     "losses": floats.losses,
     "positions": floats.positions,
     "long_run": floats.long_run,
@@ -37,6 +41,10 @@ CASES = {
     "fixed_section": devices.fixed_section,
     "free_section": devices.free_section,
     "sphere_decay": devices.sphere_decay,
+    "kramer_sphere": basin_tests.kramer_sphere,
+    "wavebot_impedance": basin_tests.wavebot_impedance,
+    "wavebot_power": basin_tests.wavebot_power,
+    "moored_buoy": basin_tests.moored_buoy,
     "moored_box": moored.moored_box,
     "hinged_flap": jointed.hinged_flap,
     "two_bodies": jointed.two_bodies,
@@ -58,5 +66,8 @@ NEED_DATA = (
     "fixed_section",
     "free_section",
     "sphere_decay",
+    "kramer_sphere",
+    "wavebot_impedance",
+    "moored_buoy",
     "linear_controls",
 )

@@ -26,7 +26,8 @@ class Findings(Frozen):
 def _shown(findings: Findings) -> dict[str, Any]:
     def is_absent(field: dataclasses.Field[Any]) -> bool:
         figure = field.name.removesuffix("_error")  # An error that is unknown stays, as None.
-        return field.default is None and getattr(findings, figure, None) is None
+        values = (getattr(findings, name, None) for name in (field.name, figure))
+        return field.default is None and all(value is None for value in values)
 
     fields = (x for x in dataclasses.fields(findings) if x.repr and not is_absent(x))
     return {field.name: getattr(findings, field.name) for field in fields}

@@ -59,7 +59,7 @@ def standard_error(values: Float[np.ndarray, "runs intervals *columns"]) -> Any:
     return np.max(errors, axis=0).tolist() if errors else None
 
 
-def _gain_and_error(ours: np.ndarray, theirs: np.ndarray) -> tuple[Any, Any]:
+def gain_and_error(ours: np.ndarray, theirs: np.ndarray) -> tuple[Any, Any]:
     """Of a ratio of means, to first order. What the sea does to both alike drops out."""
     usual = theirs.mean(axis=(0, 1))
     ratio = ours.mean(axis=(0, 1)) / usual
@@ -68,8 +68,8 @@ def _gain_and_error(ours: np.ndarray, theirs: np.ndarray) -> tuple[Any, Any]:
 
 def gain(trial: MeasuredControl, baseline: MeasuredControl) -> tuple[float, float | None]:
     """In the energy that all floats deliver, with its standard error."""
-    return _gain_and_error(trial.delivered.sum(axis=2), baseline.delivered.sum(axis=2))
+    return gain_and_error(trial.delivered.sum(axis=2), baseline.delivered.sum(axis=2))
 
 
 def gain_by_float(trial: MeasuredControl, baseline: MeasuredControl) -> tuple[list[float], Errors]:
-    return _gain_and_error(trial.delivered, baseline.delivered)
+    return gain_and_error(trial.delivered, baseline.delivered)

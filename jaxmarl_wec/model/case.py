@@ -66,6 +66,9 @@ class Case(Frozen):
     """Whether to record [where the energy goes](runs.md#the-energy-budget)."""
     loads: bool = option(True)
     """Whether to record the water's force and moment on every float."""
+    convergence: bool = option(False)
+    """Whether to repeat the work at two other spacings, and state
+    [the error of resolution](runs.md#the-error-of-resolution)."""
 
     def __post_init__(self) -> None:
         for name, kind, wanted in (

@@ -78,7 +78,7 @@ class Rig:
     ) -> None:
         self.case, self.seed, self._scheme, basin = case, seed, scheme_of(case, seed), case.basin
         self.seas = Seas(case.source, basin, self._scheme.dp, seed)
-        self.sea, self._other_seas = self.seas.first, [*other_seas, *self.seas.source.extremes()]
+        self.sea, self.other_seas = self.seas.first, [*other_seas, *self.seas.source.extremes()]
         self.bodies = with_ptos(case.device)
         self.with_pto = [n for n, one in enumerate(self.bodies) if one.options["pto"] != "none"]
         self.floats = [self.bodies[n] for n in self.with_pto]
@@ -103,7 +103,7 @@ class Rig:
         options |= {"scheme": self._scheme, "depth": basin.depth, "backend": case.backend}
         options |= {"dtype": case.precision, "obstacles": basin.obstacles}
         options |= {"devices": basin.devices} if basin.devices > 1 else {}
-        return basin.build([self.sea, *self._other_seas], floats, case.dim, **options)
+        return basin.build([self.sea, *self.other_seas], floats, case.dim, **options)
 
     @property
     def heading(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxmarl_wec.measuring.figures import ENERGY_TERMS
+from jaxmarl_wec.reporting import resolution
 from jaxmarl_wec.reporting.device import findings
 from jaxmarl_wec.studies.results import Result
 
@@ -133,7 +134,8 @@ def warnings(result: Result) -> list[str]:
 
 
 def headlines(result: Result) -> list[str]:
-    lines = [*result.findings(), *_of_summary(result.summary)]
+    summary = result.summary
+    lines = [*result.findings(), *_of_summary(summary), *resolution.sentences(summary)]
     return result.wording(lines) if result.wording else lines
 
 

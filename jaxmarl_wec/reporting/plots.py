@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 import jaxsph
 from jaxmarl_wec.measuring.figures import ENERGY_TERMS
 from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.reporting.resolution import Trend
 from jaxmarl_wec.studies.decay import DecayResult
 from jaxmarl_wec.studies.response import SHARES, ResponseResult
 from jaxmarl_wec.studies.results import TankResult
@@ -214,6 +215,19 @@ def decay(result: DecayResult, interval: float) -> Figure:
     axes.set(xlabel="time (s)", ylabel="from rest", xlim=0)
     axes.grid(alpha=0.3)
     axes.legend(frameon=False)
+    return figure
+
+
+def convergence(spacings: list[float], trends: list[Trend]) -> Figure:
+    """Each float or period has its colour, and its limit and error stand at zero."""
+    figure = _figure(3)
+    for axes, one in zip(figure.subplots(1, len(trends), squeeze=False)[0], trends, strict=True):
+        for n, (values, limit) in enumerate(zip(one.by_spacing.T, one.converged, strict=True)):
+            axes.plot(spacings, values, f"C{n % 10}o-")
+            axes.errorbar(0, limit, one.error[n], fmt=f"C{n % 10}s", capsize=4)
+            if one.converges[n]:
+                axes.plot([0, spacings[-1]], [limit, values[-1]], f"C{n % 10}:")
+        axes.set(xlabel="dp (m)", ylabel=one.words + f" ({one.unit})" * bool(one.unit))
     return figure
 
 

@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from jaxmarl_wec.plants.rig import Rig
-from jaxmarl_wec.reporting import annual, device, plots
+from jaxmarl_wec.reporting import annual, device, plots, resolution
 from jaxmarl_wec.reporting.headlines import headlines, warnings
 from jaxmarl_wec.studies.decay import DecayResult
 from jaxmarl_wec.studies.energy import EnergyResult
@@ -21,6 +21,8 @@ def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
     series, summary, unit = result.series, result.summary, result.units
     shown = [name for name in result.runs if name in ("baseline", result.main)]
     main = series.isel(sea=0).sel(trial=result.main)
+    if result.convergence and (trends := list(resolution.trends(summary))):
+        yield "Against the particle spacing", plots.convergence(result.convergence.dp, trends)
     if result.curves and not isinstance(result, EnergyResult):
         yield "Learning", plots.learning(result)
     if isinstance(result, DecayResult):

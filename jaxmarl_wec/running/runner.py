@@ -25,7 +25,7 @@ from jaxmarl_wec.running.checkpoints import Checkpoints, Store, as_arrays, from_
 from jaxmarl_wec.running.memory import require_room
 from jaxmarl_wec.running.progress import Progress, device, expected_time
 
-_SOLVER = 4  # Raised whenever the default scheme's results change.
+_SOLVER = 5  # Raised whenever the default scheme's results change.
 _TOTALS = ("steps", "sph_seconds", "loop_seconds", "earlier_seconds")
 Hook = Callable[[jaxsph.State], None] | None  # Sees each state of a run.
 
@@ -151,8 +151,8 @@ class Runner:
         self._saved_at = time.monotonic()
 
     @contextlib.contextmanager
-    def running(self, units: float) -> Iterator[None]:
-        """Shows progress through `units` intervals of work, and saves on Ctrl-C or SIGTERM."""
+    def running(self, units: float, tank: jaxsph.Tank | None = None) -> Iterator[None]:
+        """Shows progress through `units` intervals of a tank, and saves on Ctrl-C or SIGTERM."""
 
         def request_stop(number: int, _: Any) -> None:
             self._stop = True
@@ -163,7 +163,7 @@ class Runner:
         caught = (signal.SIGINT, signal.SIGTERM) if in_main else ()
         before = {int(number): signal.signal(number, request_stop) for number in caught}
         if self._keeping.forecasts and jax.default_backend() == "cpu":
-            print(f"Expected run time: {expected_time(self.tank, units)}.", flush=True)
+            print(f"Expected run time: {expected_time(tank or self.tank, units)}.", flush=True)
         self.progress = Progress(units, self._keeping.shows_progress)
         try:
             yield
@@ -286,3 +286,18 @@ class OtherDevice(Runner):
     def keep(self, name: str, part: Any, units: float = 0, note: str = "") -> None:
         self._main._live[f"{self._prefix}tank"] = self._growth()
         self._main.keep(self._prefix + name, part, units, note)
+
+
+class OtherSpacing(OtherDevice):
+    """The whole work again, after the main run. It has its own waves, warnings and totals."""
+
+    def __init__(self, main: Runner, task: Task) -> None:
+        super().__init__(main, task, f"dp_{task.rig.tank.scheme.dp:g}_")
+        self.totals, self.cautions = dict.fromkeys(_TOTALS, 0.0), Cautions()
+        self.rig.seas.calibration = None
+
+    @contextlib.contextmanager
+    def running(self, units: float, tank: jaxsph.Tank | None = None) -> Iterator[None]:
+        with self._main.running(units, self.tank):
+            self.progress = self._main.progress
+            yield

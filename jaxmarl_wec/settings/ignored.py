@@ -140,6 +140,8 @@ def _rules(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
         yield True, f"* {spared}", "energy.power_matrix takes the tank's place"
         return
     yield True, _UNUSED_BY.get(command) or _not_of(command), f"{command} does not use it"
+    repeats = command in registry.names("command") and registry.find("command", command).converging
+    yield not repeats, "sph.convergence", f"{command} runs at one spacing"
     yield command == "energy", _OF_MATRIX, "it is for energy.power_matrix"
     untrained = command == "energy" and (config.run or not config.energy.train)
     yield untrained, _NOT_TRAINED, "no policy is trained"

@@ -128,9 +128,9 @@ class Job:
     def own_inputs(self) -> dict[str, str]:
         """Of the objects that were made in Python."""
         held = {name: getattr(self._study, name, None) for name in ("policy", "power_matrix")}
-        if self._own_case:  # The number of devices is no part of what a case is.
-            basin = self.case.basin.replace(devices=1)
-            held["case"] = self.case.replace(basin=basin, observe=None, reward=None)
+        if self._own_case:  # Devices and repeats are no part of what a case is.
+            case = self.case.replace(basin=self.case.basin.replace(devices=1), convergence=False)
+            held["case"] = case.replace(observe=None, reward=None)
         return {f"{name}_content": stored.fingerprint(x) for name, x in held.items() if x}
 
     def _inputs(self, task: Task) -> dict[str, str]:

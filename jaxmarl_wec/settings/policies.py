@@ -20,6 +20,7 @@ from jaxmarl_wec.studies.results import Result
 from jaxsph import SetupError
 
 _NOT_INHERITED = ("out", "run", "backend", "distributed", "duration", "output")
+_OF_ONE_RUN = {"tank.devices": 1, "sph.convergence": False}
 _SAME_TANK = (
     *("tank.", "waves.", "floats.", "pto.", "joint.", "mooring.", "sph.", "twin.", "site."),
     *("evaluation.periods", "evaluation.seas", "train.warmup"),
@@ -41,7 +42,7 @@ def to_store(task: Task, result: Result, keys: Keys, inputs: dict[str, str]) -> 
         tuning = dataclasses.asdict(Tuning(result.tuned_damping, *yardsticks))
     ranges = {name: np.asarray(x).tolist() for name, x in ptos.control.exported(ptos).items()}
     own = {name: x for name, x in inputs.items() if name == "case_content"}
-    shown = stored.shown(keys | {"tank.devices": 1}, inputs)
+    shown = stored.shown(keys | _OF_ONE_RUN, inputs)
     return {
         **ranges | own,
         "control": ptos.control.name,
@@ -93,7 +94,7 @@ def suited(
         return policy, None
     # Keys that are newer than the policy had their defaults.
     then = {k: x for k, x in from_stored(settings["config"]).items() if k.startswith(_SAME_TANK)}
-    then.pop("tank.devices", None)
+    then = {key: value for key, value in then.items() if key not in _OF_ONE_RUN}
     is_same = settings.get("case_content") == own_case and all(
         keys[key] == value for key, value in then.items() if not (own_case and describes_case(key))
     )

@@ -131,6 +131,7 @@ class Decay(Timed[DecayResult]):
     """
 
     name: ClassVar[str] = "decay"
+    converging: ClassVar[tuple[str, ...]] = FIGURES
 
     damped: bool = False
     motion: Literal["heave", "surge", "sway", "roll", "pitch", "yaw", "joint"] = option("heave")

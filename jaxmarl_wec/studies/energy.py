@@ -1,6 +1,6 @@
 """A device's power matrix, and its energy in a year at a site."""
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from annotated_types import Le
@@ -12,6 +12,7 @@ from jaxmarl_wec.learning import loop, training
 from jaxmarl_wec.learning.learner import Plan
 from jaxmarl_wec.learning.training import Training
 from jaxmarl_wec.measuring import twin_fitting
+from jaxmarl_wec.measuring.repeats import OF_TRIAL
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.options import Count, option, require
 from jaxmarl_wec.plants.rig import Rig
@@ -24,6 +25,11 @@ from jaxmarl_wec.studies.results import Result, TankResult
 
 if TYPE_CHECKING:
     import xarray
+
+_OF_YEAR = (
+    *("annual_energy", "annual_gain_vs_tuned"),
+    *(f"controllers.{name}.annual_energy" for name in ("baseline", "tuned", "policy")),
+)
 
 
 class EnergyResult(Result):
@@ -66,6 +72,7 @@ class Energy(Controlling[EnergyResult]):
     """
 
     name: ClassVar[str] = "energy"
+    converging: ClassVar[tuple[str, ...]] = (*OF_TRIAL, *_OF_YEAR)
 
     power_matrix: jaxsph.io.SeaStates | None = None
     policy: Policy | None = None
@@ -89,6 +96,10 @@ class Energy(Controlling[EnergyResult]):
         year = annual.year_of(bins, controllers, outside)
         series = annual.dataset(year["site"], controllers, "")
         return EnergyResult(command=self.name, units={"power": "kW"}, series=series, **year)
+
+    def repeated(self, found: EnergyResult) -> Self:
+        """With the same policy."""
+        return self.replace(policy=self.policy or getattr(found, "policy", None))
 
     @property
     def _trains(self) -> bool:

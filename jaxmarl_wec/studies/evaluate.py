@@ -1,11 +1,12 @@
 """A policy against its baselines."""
 
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.measuring import twin_fitting
 from jaxmarl_wec.measuring.comparison import Judgement, judge_policy
+from jaxmarl_wec.measuring.repeats import OF_TRIAL
 from jaxmarl_wec.options import require
 from jaxmarl_wec.running.policy_files import Tuning
 from jaxmarl_wec.running.runner import Runner
@@ -39,6 +40,7 @@ class Evaluate(Controlling[EvaluateResult]):
     """
 
     name: ClassVar[str] = "evaluate"
+    converging: ClassVar[tuple[str, ...]] = (*OF_TRIAL, "gain", "gain_vs_tuned")
 
     policy: Policy | None = None
     tuning: Tuning | None = None
@@ -46,6 +48,10 @@ class Evaluate(Controlling[EvaluateResult]):
     def check(self, task: Task) -> None:
         super().check(task)
         require_suited(self.policy, task)
+
+    def repeated(self, found: EvaluateResult) -> Self:
+        """In the same seas."""
+        return self.replace(evaluation=self.evaluation.replace(seas=found.evaluation_runs))
 
     def _needs_own_sea(self, task: Task) -> bool:
         return not (self.tuning and task.rig.seas.are_random)

@@ -13,6 +13,7 @@ import jaxsph
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.measuring.findings import Findings
 from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.repeats import OF_TRIAL
 from jaxmarl_wec.measuring.steadiness import is_steady
 from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.basins import Flume
@@ -29,6 +30,7 @@ from jaxmarl_wec.studies.study import Study, unwatched
 
 _SETTLING, _MEASURED = 6, 5  # Periods, once the waves have arrived.
 SHARES = ("absorbed", "reflected", "transmitted", "lost")  # Of a flume's incident power.
+_SIZES = ("amplitude", "motion_amplitude", "power", "capture_width")
 _WIDEST = 2.0  # The paddle absorbs within this factor of the period that it is built for.
 _ROW = np.array([0, 0.22, 0.55, 1])  # Uneven, so that no wavelength is blind to all its gauges.
 ByPeriod = Float[np.ndarray, "periods *columns"]
@@ -137,6 +139,7 @@ class Response(Study[ResponseResult]):
     """Measures [motions and power against the wave period](devices.md#a-response-test)."""
 
     name: ClassVar[str] = "response"
+    converging: ClassVar[tuple[str, ...]] = (*OF_TRIAL, *(f"response.{x}" for x in _SIZES))
 
     periods: Annotated[tuple[Positive, ...], MinLen(1)] | None = option(None, "s")
     """The wave periods. If unset, they are six from 0.7 to 1.4 times `Sea.period`."""

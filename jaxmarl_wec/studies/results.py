@@ -12,6 +12,7 @@ import numpy as np
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.learning.loop import Curve
 from jaxmarl_wec.measuring import figures
+from jaxmarl_wec.measuring.convergence import Convergence
 from jaxmarl_wec.measuring.figures import Arrival, ByFloat, Figures, arrival
 from jaxmarl_wec.measuring.findings import Findings, plain
 from jaxmarl_wec.measuring.gains import MeasuredControl
@@ -61,6 +62,9 @@ class TankResult(Arrival, Figures, Result):
     """Of a study that ran the tank. Its own figures are those of its main trial.
 
     Attributes:
+        particles_across: For each hull, its size along each axis over the spacing.
+        converged: With `Case.convergence`, the main figures as the spacing vanishes, by name.
+        resolution_error: How far off each of those may be.
         trials: The figures of every control that was run.
         runs: Their readings and their last states.
         main: The name of the main trial.
@@ -73,6 +77,7 @@ class TankResult(Arrival, Figures, Result):
     dp: float
     time_step: float
     particles: int
+    particles_across: list[list[float]]
     steps: int
     sph_seconds: float
     loop_seconds: float
@@ -88,6 +93,9 @@ class TankResult(Arrival, Figures, Result):
     measured_seconds: float
     trials: dict[str, Figures]
     full_scale: dict[str, Any] | None = None
+    converged: dict[str, Any] | None = None
+    resolution_error: dict[str, Any] | None = None
+    convergence: Convergence | None = None
     runs: dict[str, MeasuredControl] = dataclasses.field(repr=False)
     main: str = dataclasses.field(repr=False)
     policy: Policy | None = dataclasses.field(default=None, repr=False)
@@ -100,6 +108,7 @@ class TankResult(Arrival, Figures, Result):
         trials = {name: figures.figures_of(runner.task, x, baseline) for name, x in runs.items()}
         fields: Any = vars(trials[main]) | vars(arrival(rig)) | {"damping": rig.base_damping}
         fields |= {"target_height": rig.sea.height, "target_period": rig.sea.period}
+        sizes = [body.shape.bounds.size for body in rig.placed]
         return cls(
             valid=runner.cautions.are_harmless,
             warnings=runner.cautions.listed,
@@ -109,6 +118,7 @@ class TankResult(Arrival, Figures, Result):
             dp=tank.scheme.dp,
             time_step=tank.dt,
             particles=int(tank.mass.size + np.count_nonzero(tank.solids.volume)),
+            particles_across=[(x / tank.scheme.dp).round(1).tolist() for x in sizes],
             steps=int(runner.totals["steps"]),
             sph_seconds=round(runner.totals["sph_seconds"], 6),
             loop_seconds=runner.totals["loop_seconds"],

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.repeats import OF_TRIAL
 from jaxmarl_wec.measuring.steadiness import is_steady
 from jaxmarl_wec.running.runner import Runner
 from jaxmarl_wec.studies.results import TankResult
@@ -25,6 +26,7 @@ class Simulate(Timed[SimulateResult]):
     """Runs the tank with a constant damping."""
 
     name: ClassVar[str] = "simulate"
+    converging: ClassVar[tuple[str, ...]] = OF_TRIAL
 
     def work(self, runner: Runner) -> SimulateResult:
         trial = self.from_rest(runner, "simulation", on_step=runner.on_frame)

@@ -1,22 +1,24 @@
 """What a study is. A new one is a subclass of `Study`, and a line that registers it."""
 
 import logging
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.measuring import repeats
 from jaxmarl_wec.measuring.gains import MeasuredControl
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.options import Frozen, Positive, Seed, option
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.running import calibration
-from jaxmarl_wec.running.runner import Hook, InitialCondition, Keeping, Runner
+from jaxmarl_wec.running.cautions import Caution
+from jaxmarl_wec.running.runner import Hook, InitialCondition, Keeping, OtherSpacing, Runner
 from jaxmarl_wec.studies.results import Result
-from jaxsph import Sea, SetupError
+from jaxsph import Sea, SetupError, SimulationError
 
 Found = TypeVar("Found", bound=Result)
 _REGULAR, _IRREGULAR = 14 * PER_PERIOD, 40 * PER_PERIOD  # What counts of a run, as a rule.
@@ -45,6 +47,7 @@ class Study(Frozen, Generic[Found]):
 
     seam: ClassVar[str] = "command"
     name: ClassVar[str]
+    converging: ClassVar[tuple[str, ...]] = ()  # Its result's fields, for `Case.convergence`.
 
     seed: Seed = option(0)
     """The seed of learning, of sensor noise and of a random sea."""
@@ -88,6 +91,10 @@ class Study(Frozen, Generic[Found]):
     def work(self, runner: Runner) -> Found:
         raise NotImplementedError
 
+    def repeated(self, found: Found) -> Self:
+        """The study that measures the same again at another spacing."""
+        return self
+
     def from_rest(
         self, runner: Runner, name: str, damping: ArrayLike | None = None, on_step: Hook = None
     ) -> MeasuredControl:
@@ -119,14 +126,58 @@ class Timed(Study[Found]):
         return {"Simulate.duration": rig.timing.seconds(self.span(rig))}
 
 
-def check_all(study: Study[Any], task: Task) -> None:
+def _check_one(study: Study[Any], task: Task) -> None:
     study.check(task)
     span = study.span(task.rig)
     if task.rig.seas.source.calibrate:
         calibration.calibration_steps(task.rig, span)
 
 
-def carry_out(study: Study[Found], runner: Runner) -> Found:
+def _at_other_spacings(study: Study[Any], task: Task) -> list[Task]:
+    """The coarsest pair that passes every check, if the case asks for one."""
+    if not (study.converging and task.rig.case.convergence):
+        return []
+    for cases in repeats.choices(task.rig):
+        try:
+            tasks = [study.task(case) for case in cases]
+            for other in tasks:
+                _check_one(study, other)
+            return tasks
+        except SetupError as error:
+            refusal = error
+    fault = "`Case.convergence` needs two more spacings, and a finer tank cannot be built."
+    raise SetupError(f"{fault} {refusal}", field="Case.convergence")
+
+
+def check_all(study: Study[Any], task: Task) -> None:
+    _check_one(study, task)
+    _at_other_spacings(study, task)
+
+
+def _at_one_spacing(study: Study[Found], runner: Runner) -> Found:
     calibration.calibrate(runner, study.span(runner.rig))
     with runner.running(study.intervals(runner.task)):
         return study.work(runner).replace(command=study.name)
+
+
+def carry_out(study: Study[Found], runner: Runner) -> Found:
+    """A repeat that goes wrong leaves the main figures as they are, with a warning."""
+    found: Any = _at_one_spacing(study, runner)
+    if not (tasks := _at_other_spacings(study, runner.task)):
+        return found
+    others: list[Any] = []
+    fault = None if found.valid else "The run itself is not valid."
+    while tasks and not fault:
+        other = OtherSpacing(runner, tasks.pop(0))
+        where = f"The repeat at dp = {other.tank.scheme.dp:g} m"
+        try:
+            others.append(again := _at_one_spacing(study.repeated(found), other))
+            fault = None if again.valid else f"{where} is not valid. {again.warnings[-1].message}"
+        except SimulationError as error:
+            fault = f"{where} failed. {error}"
+    if fault:
+        said = f"The error of resolution could not be measured. {fault}"
+        runner.cautions.add(Caution("convergence", 0, None, 0.0, "repeat", said), is_harmless=True)
+    else:
+        found = found.replace(**repeats.converged(runner.rig, study.converging, found, others))
+    return found.replace(warnings=runner.cautions.listed, wall_seconds=runner.wall_seconds)

@@ -14,6 +14,7 @@ from jaxsph.pairs.vector import Vec
 from jaxsph.physics import matrices, tait
 from jaxsph.physics.kernel import Pair, Scales, separation
 from jaxsph.physics.terms.contacts import Waterline
+from jaxsph.physics.terms.shifting import Shifting
 from jaxsph.physics.terms.term import Surroundings, Term
 
 Kind = TypeVar("Kind", bound=Term)
@@ -53,7 +54,7 @@ class Equations(NamedTuple):
         return any(getattr(type(term), name) is not getattr(Term, name) for term, name in cases)
 
     def hold(self, i: Particle, sums: Particle) -> Values:
-        around = Surroundings(self.scales, sums)
+        around = Surroundings(self.scales, i, sums)
         held = merged(term.hold(i, around) for term in self.terms)
         i = Particle(**vars(i) | held)
         stress = total(term.held_stress(i, around) for term in self.terms)
@@ -92,7 +93,14 @@ class Equations(NamedTuple):
     def compression_rate(self, i: Particle, sums: Particle) -> Scalar:
         """(1/rho) D rho / Dt."""
         squeeze = total((term.squeeze(self.scales, sums) for term in self.terms), sums.squeeze)
-        return total((x.compression_rate(i) for x in self.terms), self.scales.gradient * squeeze)
+        rates = [term.compression_rate(i) for term in self.terms]
+        if drift := total(term.drift(i) for term in self.terms):  # Into water of another density.
+            rates.append(drift[-1] * (-GRAVITY / self.scales.c**2))
+        return total(rates, self.scales.gradient * squeeze)
+
+    def travel(self, i: Particle, velocity: Vec) -> Vec:
+        """The particle's own velocity, where the water has this one."""
+        return total((term.drift(i) for term in self.terms), velocity)
 
 
 def pace(scales: Scales, velocity: Vec, acceleration: Vec) -> Scalar:
@@ -125,6 +133,8 @@ def wall_terms(equations: Equations, on_walls: bool, solid: Particle, water: Par
     # The reaction is linear in the solid's own pressure, so the same pass can sum it.
     gradient, impact = r * slope, total(term.wall_push(pair) for term in equations.terms)
     force = {"gradient": gradient, "push": gradient * water.pressure - impact * slope}
+    if shifting := equations.find(Shifting):
+        force["weighted_relief"] = weight * shifting.hull_relief(water, head)
     upright = waterline.uprightness(water) if waterline else 0.0
     return {
         "weight": weight,
@@ -140,6 +150,12 @@ def wall_pressure(scales: Scales, with_force: bool, solid: Particle, sums: Parti
     if not with_force:
         return {"pressure": pressure}
     push = total([sums.push, sums.gradient * pressure, vars(solid).get("held_push")])
+    if "weighted_relief" in vars(sums):
+        # In deep water a hull's own shape takes the place of the water's uneven sum over it.
+        # The faintest touch of water counts in full, or inner particles would pin a slow hull.
+        per_cell = 1 / scales.dp**scales.dim
+        relief = sums.weighted_relief * per_cell / (sums.weight * per_cell + 1e-12)
+        push += (sums.gradient + solid.facing) * (solid.is_hull * relief)
     return {"pressure": pressure, "force": push * (-scales.gradient * solid.volume)}
 
 

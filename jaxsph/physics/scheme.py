@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsph.constants import GRAVITY
 from jaxsph.errors import require
-from jaxsph.physics.terms import contacts, corrections, smoothing
+from jaxsph.physics.terms import contacts, corrections, shifting, smoothing
 from jaxsph.physics.terms.term import Term
 
 _CFL = {"leapfrog": 1.2, "symplectic": 0.2}
@@ -151,6 +151,7 @@ class Scheme:
             corrections.JostleDamping(self.jostle_damping): corrected,
             corrections.EddyViscosity(self.eddy_viscosity): corrected,
             corrections.LatticeStress(): corrected,
+            shifting.Shifting(): corrected,
             corrections.Repulsion(): corrected,
             corrections.VolumeControl(self.smoothing_ratio): self.volume_control,
             smoothing.DensityDiffusion(self.diffusion): True,

@@ -27,6 +27,8 @@ class Solids(struct.PyTreeNode):
     sharpness: Float[Array, " bodies"] | None = None
     # In open water the walls take the piston's place, and move as a sum of these shapes.
     modes: Float[Array, "modes dim piston"] | None = None
+    # Each hull particle's sum of `Separation.slope` times r over its own hull, which points out.
+    facing: Float[Array, "dim hull"] | None = None
 
 
 class Piston(NamedTuple):
@@ -64,7 +66,11 @@ def place(
     shift, velocity, acceleration = (
         value[solids.owner] for value in (motion.displacement, motion.velocity, motion.acceleration)
     )
+    facing = _in_space(
+        jnp.zeros((dim, hull), shift.dtype) if solids.facing is None else solids.facing
+    )
     if bodies.rotate:
+        facing = rotated(motion.orientation[solids.owner], facing)
         start, arm = _arms(solids, bodies, motion)
         spin = motion.spin[solids.owner]
         swing = jnp.cross(spin, arm)
@@ -99,6 +105,7 @@ def place(
         "volume": solids.volume,
         "is_hull": is_hull,
         "drag": drag,
+        "facing": jnp.pad(facing.T[0 : 3 : 2 if dim == 2 else 1], ((0, 0), (0, len(drag) - hull))),
     }
 
 

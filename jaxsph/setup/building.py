@@ -184,7 +184,7 @@ def build_tank(
 
     shapes = [body.shape for body in bodies]
     hulls = [particles.fill_hull(body.shape, scheme, level, symmetric) for body in bodies]
-    parts = [Statics(x, level, hull.volume) for x, (_, hull) in zip(bodies, hulls, strict=True)]
+    parts = [Statics(x, level, hull.totals.volume) for x, hull in zip(bodies, hulls, strict=True)]
     poses = assembly.starting_poses(parts)
     released = [
         Moved(shape, in_dimension(pose.shift, dim), pose.turn.as_rotvec()) if pose else shape
@@ -192,9 +192,10 @@ def build_tank(
     ]
     for number, shape in enumerate(released, start=1):
         require_inside(number, shape.bounds, container)
-    fluid = particles.fill_water(layout, released, surface, velocity)
+    rise = particles.rise_on_release(layout, shapes, released)
+    fluid = particles.fill_water(layout, released, surface, velocity, rise)
     travel = sea.piston_travel(depth) if sea and not is_open else None
-    moving, walls, room = [shell for shell, _ in hulls], layout.walls(travel), layout.room
+    moving, walls, room = [hull.shell for hull in hulls], layout.walls(travel), layout.room
     if is_open:
         outer = container.distance(walls.position) > 0
         moving.append(walls.where(outer).in_blocks())
@@ -203,7 +204,7 @@ def build_tank(
         moving.append(layout.piston())
     walls = walls.in_blocks()
     solid = particles.Cloud(*map(np.concatenate, zip(*moving, walls, strict=True)))
-    owner = np.repeat(np.arange(len(bodies)), [len(shell.volume) for shell, _ in hulls])
+    owner = np.repeat(np.arange(len(bodies)), [len(hull.facing) for hull in hulls])
 
     lean = None
     if sea and sea.hinge is not None and not is_open:
@@ -221,7 +222,8 @@ def build_tank(
     capacities = estimate_capacities(groups, radius, scheme.dp, symmetric)
     corners = np.array([sharpness(shape, level) for shape in shapes])
     piston_end, sharp = len(solid.volume) - len(walls.volume), corners if any(corners < 1) else None
-    solids = Solids(solid.position.T, solid.volume, owner, piston_end, lean, sharp)
+    facing = np.vstack([np.zeros((0, dim)), *(hull.facing for hull in hulls)]).T
+    solids = Solids(solid.position.T, solid.volume, owner, piston_end, lean, sharp, facing=facing)
     tank = Tank(
         mass=fluid.mass,
         solids=solids,
@@ -234,7 +236,7 @@ def build_tank(
         lower=tuple(map(float, lower)),
         upper=tuple(map(float, upper)),
         damping_zone=damping_zone,
-        hulls=tuple(hull for _, hull in hulls),
+        hulls=tuple(hull.totals for hull in hulls),
         interval=float(interval),
         crowding_rate=crowding_rate(scheme, depth),
         pressure_sensors=particles.pressure_sensors(layout, pressure_sensors, solids, shapes),

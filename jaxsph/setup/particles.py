@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from scipy.spatial import KDTree
 
 from jaxsph.errors import SetupError, require
 from jaxsph.machine import card_memory, usable_memory
@@ -28,6 +29,7 @@ _BYTES_ON_A_CARD = {
     "cuda": {2: (200, 100), 3: (250, 250)},
     "rows": {2: (200, 3400), 3: (250, 4400)},
 }
+_AT_ONCE = 20_000  # Particles whose pairs are held in memory together.
 _SENSOR_RADIUS = 1.4  # In particle spacings, which takes in the first layer only.
 
 
@@ -66,8 +68,25 @@ def _filled(lattice: Lattice, box: Box, distance: Distance) -> Cloud:
     return Cloud(*lattice.fill(box, lambda x: np.maximum(box.distance(x), distance(x))))
 
 
-def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> tuple[Cloud, Hull]:
-    """The particles that water can feel, and what all of the body's particles add up to."""
+class FilledHull(NamedTuple):
+    shell: Cloud  # The particles that water can feel.
+    facing: Points  # For `Solids.facing`.
+    totals: Hull  # Of all the body's particles.
+
+
+def _facing(points: Points, whole: Cloud, h: float, symmetric: bool) -> Points:
+    if symmetric:
+        mirrored = whole.position * [1, -1, 1]
+        whole = Cloud(np.vstack([whole.position, mirrored]), np.tile(whole.volume, 2))
+    tree, parts = KDTree(whole.position), []
+    for some in np.array_split(points, 1 + len(points) // _AT_ONCE):
+        slopes = KDTree(some).sparse_distance_matrix(tree, 2 * h, output_type="coo_matrix")
+        slopes.data = (1 - slopes.data / (2 * h)) ** 3 * whole.volume[slopes.col]
+        parts.append(some * np.asarray(slopes.sum(axis=1)) - slopes @ whole.position)
+    return np.vstack(parts)
+
+
+def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> FilledHull:
     bounds = upper_half(shape.bounds, symmetric)
     lattice = Lattice.fitted_to(bounds, scheme.dp)
     whole = _filled(lattice, bounds, shape.distance)
@@ -80,8 +99,9 @@ def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> tu
     nearness = np.maximum(1 - np.abs(whole.position[:, -1] - waterline) / layer, 0)
     pierces = bounds.lower[-1] < level < bounds.upper[-1]
     waterplane = float(pierces * copies * whole.volume @ nearness / layer)
-    shell = whole.where(-shape.distance(whole.position) < 2 * scheme.h + scheme.dp)
-    return shell.in_blocks(), Hull(float(copies * whole.volume.sum()), waterplane)
+    shell = whole.where(-shape.distance(whole.position) < 2 * scheme.h + scheme.dp).in_blocks()
+    facing = _facing(shell.position, whole, scheme.h, symmetric)
+    return FilledHull(shell, facing, Hull(float(copies * whole.volume.sum()), waterplane))
 
 
 class Layout:
@@ -169,7 +189,11 @@ def _evaluated(function: Callable[..., Any], points: Points, name: str, rows: in
 
 
 def fill_water(
-    layout: Layout, hulls: list[Shape], surface: OfCoordinates, velocity: OfCoordinates
+    layout: Layout,
+    hulls: list[Shape],
+    surface: OfCoordinates = None,
+    velocity: OfCoordinates = None,
+    rise: float = 0.0,
 ) -> Water:
     """Each column of the lattice is stretched up to the surface, which so has no steps in it."""
     water, solids, c = layout.wet, [*layout.obstacles, *hulls], layout.scheme.c
@@ -177,9 +201,9 @@ def fill_water(
 
     def stretch(points: Points) -> Float[np.ndarray, " points"]:
         if surface is None:
-            return np.ones(len(points))
+            return np.full(len(points), 1 + rise / depth)
         within = np.clip(points, water.lower, water.upper)[:, :-1]
-        return 1 + _evaluated(surface, within, "surface", 0)[0] / depth
+        return 1 + (rise + _evaluated(surface, within, "surface", 0)[0]) / depth
 
     def raised(points: Points) -> Points:
         lift = (points[:, -1] - bed) * (stretch(points) - 1)
@@ -202,6 +226,18 @@ def fill_water(
     if velocity is not None:
         flow = _evaluated(velocity, position, "velocity", position.shape[1])
     return Water(position.T, flow, compression, tait.density(compression) * volume * factor)
+
+
+def rise_on_release(layout: Layout, at_rest: list[Shape], released: list[Shape]) -> float:
+    """How far the level rises as hulls are pushed from rest. Without it, they would settle off."""
+    if all(one is other for one, other in zip(at_rest, released, strict=True)):
+        return 0.0
+    trial = layout.scheme.dp / 2
+    wanted, level, raised = (
+        fill_water(layout, hulls, rise=rise).mass.sum()
+        for hulls, rise in ((at_rest, 0), (released, 0), (released, trial))
+    )
+    return float(trial * (wanted - level) / (raised - level))
 
 
 def gauge_probes(layout: Layout, places: Sequence[Any]) -> Float[np.ndarray, "dim gauges heights"]:

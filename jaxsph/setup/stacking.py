@@ -68,6 +68,7 @@ def _with_solids(tank: Tank, sizes: list[int]) -> Tank:
         position=solids.position[:, np.hstack(sources)],
         volume=solids.volume[np.hstack(sources)] * is_own,
         owner=solids.owner[sources[0]],
+        facing=None if solids.facing is None else solids.facing[:, sources[0]],
         piston_end=sizes[0] + sizes[1],
         lean=None if solids.lean is None else solids.lean[sources[1] - len(solids.owner)],
         sharpness=np.ones_like(tank.bodies.mass) if solids.sharpness is None else solids.sharpness,

@@ -19,7 +19,12 @@ from jaxsph.physics.terms.smoothing import Hpdc, Muffling, Vem
 from jaxsph.physics.terms.term import survey
 from jaxsph.solver.apparatus import Apparatus, equations_of, placed_solids
 
-_SPENT = ("shear_correction", "stress", "jostle")  # Only the push that they give is held.
+_SPENT = (
+    "shear_correction",
+    "shear_stress",
+    "stress",
+    "jostle",
+)  # Only the push that they give is held.
 
 
 class Drive(NamedTuple):
@@ -157,7 +162,8 @@ def leapfrog(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> Outcome
 
     def compress(i: Particle, sums: Particle) -> Values:
         growth = scales.dt * (1 + i.compression) * equations.compression_rate(i, sums)
-        values = _settled(scales, i, i.moved + i.velocity * scales.dt, i.compression + growth)
+        moved = i.moved + equations.travel(i, i.velocity) * scales.dt
+        values = _settled(scales, i, moved, i.compression + growth)
         if tank.pacing.muffling:
             values |= Muffling(tank.pacing.muffling).after_step(scales, i, growth)
         if hpdc:
@@ -187,7 +193,8 @@ def symplectic(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> Outco
 
     def predict(i: Particle, sums: Particle) -> Values:
         growth = scales.dt / 2 * (1 + i.compression) * equations.compression_rate(i, sums)
-        values = _settled(scales, i, i.moved + i.velocity * (scales.dt / 2), i.compression + growth)
+        moved = i.moved + equations.travel(i, i.velocity) * (scales.dt / 2)
+        values = _settled(scales, i, moved, i.compression + growth)
         del values["moved"]
         rate = equations.acceleration(i, sums).raised(-GRAVITY)
         values["velocity"] = i.velocity + rate * (scales.dt / 2)
@@ -205,7 +212,7 @@ def symplectic(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> Outco
         # rho (2 - eps) / (2 + eps), written for the small compression.
         epsilon = -scales.dt * equations.compression_rate(i, sums)
         compression = i.start_compression - (1 + i.start_compression) * 2 * epsilon / (2 + epsilon)
-        moved = i.moved + (i.start_velocity + velocity) * (scales.dt / 2)
+        moved = i.moved + equations.travel(i, (i.start_velocity + velocity) * 0.5) * scales.dt
         values = _settled(scales, i, moved, compression) | _damped(tank, i, velocity)
         if hpdc:
             values["cleaning"] = i.start_cleaning + scales.dt * hpdc.growth(scales, i, sums)

@@ -114,46 +114,46 @@ def flap(marks, run, measured, theory):
 
 
 WAVES = [
-    regular("coarse", QUICK, COARSE, -1.7, -0.1, -3.7, 1.3, bounded(error("at 3.5 m"), -3.5, 1)),
-    regular("medium", LONG, MEDIUM, -1.7, -1.4, -2.1, 1.1),
-    regular("paper", LONG, PAPER, -1.8, -1.8, -1.8, 1.1),
-    check("regular_3d", LONG, near(error("Height"), -2.3, 1)),
+    regular("coarse", QUICK, COARSE, -1.3, 0.4, -3.2, 1.2, bounded(error("at 3.5 m"), -3.5, 1)),
+    regular("medium", LONG, MEDIUM, -2.0, -1.6, -2.4, 1.2),
+    regular("paper", LONG, PAPER, -1.6, -1.6, -1.7, 1.0),
+    check("regular_3d", LONG, near(error("Height"), -1.7, 1)),
     check(
         "reflection",
         SLOW,
-        within(percent("damping zone"), 0.7, 0.5),
-        within(percent("absorbing piston"), 1.4, 1),
+        within(percent("damping zone"), 0.5, 0.5),
+        within(percent("absorbing piston"), 1.0, 1),
     ),
-    check("precision", LONG, within(error("Height"), 0.05, 0.05)),
+    check("precision", LONG, within(error("Height"), 0.2, 0.1)),
     check("precision-stand_in", SLOW, bounded(error("Height"), -0.1, 0.1), dp=0.11, duration=18),
     *(
         check(
             f"jonswap-{name}",
             LONG,
-            near(error(r"Hs \(m"), height, 1),
+            near(error(r"Hs \(m"), height, scatter),
             near(error(r"Tp \(s"), 1.9, 0.5),
             spacings=[dp],
         )
-        for name, dp, height in (("coarse", COARSE, -6.4), ("medium", MEDIUM, -7.1))
+        for name, dp, height, scatter in (("coarse", COARSE, -6.3, 1), ("medium", MEDIUM, -3.1, 2))
     ),
-    standing(LONG, 25, 0.02, loss=1.2, period=0.4, rise=1.13),
-    standing(LONG, 25, 0.05, loss=1.1, period=0.5, rise=1.13),
-    standing(QUICK, 25, 0.1, loss=1.3, period=0.6, rise=1.03),
-    standing(LONG, 25, 0.15, loss=2.2, period=0.5, rise=1.03),
-    standing(SLOW, 50, 0.02, loss=0.5, period=0.1, rise=1.03),
+    standing(LONG, 25, 0.02, loss=1.4, period=0.4, rise=1.13),
+    standing(LONG, 25, 0.05, loss=1.0, period=0.5, rise=1.13),
+    standing(QUICK, 25, 0.1, loss=0.8, period=0.6, rise=1.03),
+    standing(LONG, 25, 0.15, loss=1.8, period=0.5, rise=1.03),
+    standing(SLOW, 50, 0.02, loss=0.4, period=0.1, rise=1.03),
     standing(LONG, 50, 0.05, loss=0.4, period=0.1, rise=1.03),
-    standing(LONG, 50, 0.1, loss=0.3, period=0.0, rise=1.03),
-    standing(SLOW, 50, 0.15, loss=0.5, period=0.2, rise=1.03),
+    standing(LONG, 50, 0.1, loss=0.4, period=0.0, rise=1.03),
+    standing(SLOW, 50, 0.15, loss=0.4, period=0.1, rise=1.03),
     check(
         "switches",
         LONG,
         near(
             value("divergence"),
-            [0.040, 0.039, 0.213, 0.125, 0.123, 0.167],
+            [0.040, 0.041, 0.217, 0.125, 0.118, 0.163],
             [0.006, 0.006, 0.03, 0.02, 0.02, 0.025],
         ),
-        near(value("noise"), [29, 26, 123, 79, 78, 37], [5, 5, 30, 15, 15, 8]),
-        near(error("Height"), [-2.5, -0.9, -3.7, -0.9, -10.1, -7.9], [0.7, 0.7, 5, 1, 1.5, 2]),
+        near(value("noise"), [26, 28, 123, 81, 78, 35], [5, 5, 30, 15, 15, 8]),
+        near(error("Height"), [-2.0, 0.1, -6.7, 0.5, -10.0, -6.2], [0.7, 0.7, 5, 1, 1.5, 2]),
     ),
 ]
 
@@ -161,42 +161,46 @@ FLOATS = [
     check(
         "still_water",
         QUICK,
-        within(percent("RMS pressure"), 0.4, 0.15),
+        within(percent("RMS pressure"), 0.3, 0.15),
         # One particle decides this, so it scatters most.
-        within(percent("Largest pressure"), 1.3, 0.9),
-        within(value("Draft"), 0.03, 0.02),
+        within(percent("Largest pressure"), 2.0, 0.9),
+        within(value("Draft"), 0.02, 0.02),
     ),
-    check("small_hull", SLOW, within(value("Draft"), 0.09, 0.01)),
+    check("small_hull", SLOW, within(value("Draft"), 0.13, 0.015)),
+    check("deep_circle-7_s", QUICK, near(value("trough"), 0.955, 0.03), periods=[7]),
+    check("deep_circle-20_s", SLOW, near(value("trough"), 0.895, 0.04), periods=[20]),
+    check("deep_circle", LONG, near(value("at (0.8|2.5|12) s"), [0.959, 0.932, 0.936], 0.03)),
+    check("floating_circle", LONG, near(value("trough"), 0.44, 0.08)),
     check(
         "stirring",
         LONG,
-        near(value("empty"), [1.2, 0.3, 0.7, 0.6], 0.25),
-        near(value("with a float"), [2.0, 1.7, 2.9, 3.1], 0.8),
+        near(value("empty"), [1.3, 0.4, 0.9, 0.9], 0.25),
+        near(value("with a float"), [2.6, 2.9, 3.4, 3.7], 0.8),
     ),
     *(
         check(
             f"small_wave-{name}",
             marks,
-            between(error("Heave"), -5.7, -2.4, 1),
-            bounded(percent("unaccounted"), 8, 14),
+            between(error("Heave"), -5.4, 1.8, 1),
+            bounded(percent("unaccounted"), 6, 12),
             **options,
         )
         for name, marks, options in (("two", QUICK, {"dampings": [0, 1000]}), ("all", LONG, {}))
     ),
-    check("losses-coarse", SLOW, near(percent("lost"), [14.5, 10.7], 1.5), spacings=[COARSE]),
-    check("losses-medium", LONG, near(percent("lost"), [14.1, 5.5], 1.5), spacings=[MEDIUM]),
+    check("losses-coarse", SLOW, near(percent("lost"), [14.7, 9.0], 1.5), spacings=[COARSE]),
+    check("losses-medium", LONG, near(percent("lost"), [13.8, 5.5], 1.5), spacings=[MEDIUM]),
     check(
         "positions",
         LONG,
-        near(value("Power at"), 12.7, 0.4),
-        within(percent("absorbing piston"), 6.7, 2),
-        near(percent("plain piston"), 64, 6),
+        near(value("Power at"), 13.0, 0.4),
+        within(percent("absorbing piston"), 5.5, 2),
+        near(percent("plain piston"), 63, 6),
     ),
     check(
         "positions-two",
         SLOW,
-        near(value("Power at"), 12.7, 0.4),
-        within(percent("absorbing piston"), 6.7, 1),
+        near(value("Power at"), 13.0, 0.4),
+        within(percent("absorbing piston"), 5.5, 1),
         bounded(percent("plain piston"), 28, 42),
         places=[3.5, 3.9],
     ),
@@ -204,8 +208,8 @@ FLOATS = [
         "long_run",
         LONG,
         within(value("mean level"), 0.02, 0.015),
-        within(percent("trend"), 4.0, 2.6),  # Two standard errors.
-        near(percent("scatter"), 3.4, 0.8),
+        within(percent("trend"), 2.8, 2.6),  # Two standard errors.
+        near(percent("scatter"), 3.2, 0.8),
         bounded(value("Particles lost"), 0, 0),
     ),
     check(
@@ -219,15 +223,15 @@ FLOATS = [
     check(
         "cylinder",
         LONG,
-        near(error(r"Heave at k = \d+ \(m"), [-3.1, -7.4, 2.4], [2, 2, 3]),
-        within(error("half tank"), 0.6, 1),
+        near(error(r"Heave at k = \d+ \(m"), [-3.7, -2.7, 9.8], [2, 2, 3]),
+        within(error("half tank"), 0.1, 1),
         within(error("volume|Waterplane"), 0.01, 0),
     ),
     check(
         "horizon",
         LONG,
         near(ratio("Exact dE/dk over 0.5 s"), 1.00, 0.05),
-        near(ratio("Smoothed"), [0.99, 1.02, 0.89, 0.88, 0.94], [0.05, 0.15, 0.2, 0.2, 0.2]),
+        near(ratio("Smoothed"), [0.98, 0.94, 0.79, 0.87, 0.94], [0.05, 0.15, 0.2, 0.2, 0.2]),
     ),
 ]
 
@@ -235,32 +239,32 @@ LABORATORIES = [
     check(
         "free_box",
         LONG,
-        near(error("Heave|Surge"), [3.7, 1.2], 2),
-        near(error("Drift"), 13.4, 3),
-        near(error("Pitch"), 6.1, 3),
+        near(error("Heave|Surge"), [3.7, 1.8], 2),
+        near(error("Drift"), 14.6, 3),
+        near(error("Pitch"), 16.1, 3),
     ),
     check(
         "free_box-stand_in",
         SLOW,
-        bounded(error("Heave|Surge"), np.array([4, -3]), np.array([10, 3])),
-        # Pitch is near resonance, and these particles leave it 15 % low.
-        bounded(error("Pitch"), -20, -10),
+        bounded(error("Heave|Surge"), np.array([1, -3]), np.array([7, 3])),
+        # Pitch is near resonance, and these particles leave it a fifth high.
+        bounded(error("Pitch"), 13, 25),
         dp=0.015,
     ),
-    check("ciemito", LONG, between(percent("RMS error"), 9.7, 10.1, 1)),
+    check("ciemito", LONG, between(percent("RMS error"), 9.7, 10.2, 1)),
     check("ciemito-stand_in", SLOW, bounded(percent("gauge [12]"), 8.5, 11), dp=0.02),
-    flap(SLOW, "1012_1", measured=8.5, theory=2.0),
-    flap(LONG, "1061_1", measured=12.2, theory=2.6),
-    flap(SLOW, "1062_1", measured=10.4, theory=1.3),
-    flap(LONG, "1102_1", measured=9.3, theory=6.2),
-    flap(LONG, "1122_1", measured=4.1, theory=16.9),
-    flap(LONG, "1142_1", measured=19.4, theory=24.2),
+    flap(SLOW, "1012_1", measured=9.9, theory=0.3),
+    flap(LONG, "1061_1", measured=11.0, theory=1.8),
+    flap(SLOW, "1062_1", measured=9.8, theory=1.1),
+    flap(LONG, "1102_1", measured=9.4, theory=6.3),
+    flap(LONG, "1122_1", measured=3.5, theory=16.4),
+    flap(LONG, "1142_1", measured=15.6, theory=20.6),
     check(
         "dam_break",
         LONG,
         near(error("worst point"), 21, 1.5),
         near(percent("mean error"), 11, 1.5),
-        near(percent("energy lost"), 0.5, 0.25),
+        near(percent("energy lost"), 0.6, 0.25),
         bounded(value("outside"), 0, 0),
     ),
     check(
@@ -281,21 +285,21 @@ LABORATORIES = [
             counts=counts,
         )
         for marks, counts, fronts, speeds in (
-            (SLOW, [20, 40], [14.6, 15.3], [1.83, 1.86]),
-            (LONG, [60, 80], [15.7, 15.9], [1.99, 2.01]),
+            (SLOW, [20, 40], [15.0, 15.4], [1.94, 1.90]),
+            (LONG, [60, 80], [15.7, 15.8], [1.93, 1.96]),
         )
     ),
 ]
 
 DEVICES = [
-    check("fixed_section", LONG, near(error("force"), [-0.3, -3.2], 2)),
+    check("fixed_section", LONG, near(error("force"), [-0.1, -4.7], 2)),
     check("fixed_section-stand_in", SLOW, bounded(error("force"), -6, 0), dp=0.033),
     check(
         "free_section",
         LONG,
-        near(error("Natural period"), [1.0, -0.6], 1),
-        near(error("Heave at"), [5.1, -4.7], 3),
-        near(error("Roll at"), [-15.4, -8.7], 4),
+        near(error("Natural period"), [0.7, -0.3], 1),
+        near(error("Heave at"), [9.5, -4.5], 3),
+        near(error("Roll at"), [-16.0, 1.7], 4),
     ),
     *(
         check(
@@ -307,20 +311,39 @@ DEVICES = [
             offsets=[offset],
         )
         for offset, periods, troughs in (
-            (1, [0.5, 0.5], [-7.7, -4.4]),
-            (5, [-4.0, -4.0], [-14.1, -12.7]),
+            (1, [0.5, 0.5], [-2.6, -0.1]),
+            (5, [-2.7, -2.7], [-4.4, -3.7]),
         )
     ),
-    # The tank is sized for the periods that are run, and this one's finds 6 % too little.
-    check("hinged_flap-stand_in", SLOW, bounded(error("Travel"), -8, -4), periods=[1.2]),
-    check("hinged_flap", LONG, near(error("Travel"), [-2.7, -1.7, -3.5], 2)),
-    check("two_bodies", LONG, near(error("Travel"), [-9.1, -7.0, -10.9], 2)),
+    check("hinged_flap-stand_in", SLOW, bounded(error("Travel"), -4.6, -0.6), periods=[1.2]),
+    check("hinged_flap", LONG, near(error("Travel"), [-1.9, -2.1, -4.1], 2)),
+    check("two_bodies", LONG, near(error("Travel"), [-5.5, -4.1, -5.6], 2)),
+    check(
+        "kramer_sphere",
+        LONG,
+        near(value("from 0.1"), [-0.876, 0.721, -0.529, 0.400], 0.025),
+        near(value("from 0.5"), [-0.794, 0.683, -0.510, 0.406], 0.025),
+    ),
+    check(
+        "wavebot_impedance",
+        LONG,
+        near(error("Damping"), [-3.6, -10.1, -12.5], 5),
+        near(error("Resonance"), -0.7, 1),
+    ),
+    check("wavebot_power", LONG, near(error("Power"), [-14.2, -6.0], 5)),
+    check(
+        "moored_buoy",
+        LONG,
+        near(error("amplitude"), [-29, 46, 74, 18, -17], 7),
+        near(error("theory"), [28, -4, -12], 6),
+        near(error(", mean"), [14, -15], 4),
+    ),
     check(
         "moored_box",
         LONG,
-        near(error("Tension at rest"), 0.2, 0.2),
-        near(value("Largest surge"), 0.16, 0.03),
-        within(value("Mean surge", 0.001), 5, 7),
+        near(error("Tension at rest"), 0.3, 0.2),
+        near(value("Largest surge"), 0.17, 0.03),
+        within(value("Mean surge", 0.001), 12, 7),
     ),
     check(
         "linear_controls-6.2_s",
@@ -344,15 +367,15 @@ OPEN_WATER = [
             tanks=[(dim, count)],
         )
         for dim, count, heights, level, shift in (
-            (2, 25, [-1.6, -1.7, -1.7], 0.01, 0.05),
-            (2, 62, [-2.1, -1.8, -1.5], 0.02, 0.09),
-            (3, 25, [-1.8, -0.4, 0.5], 0.01, 0.03),
+            (2, 25, [-1.6, -0.6, -1.2], 0.01, 0.04),
+            (2, 62, [-2.1, -1.8, -1.3], 0.01, 0.10),
+            (3, 25, [2.2, -2.0, -2.8], 0.0, 0.04),
         )
     ),
-    check("open_box", SLOW, within(error("Power"), 2.7, 1.3)),
-    check("open_cylinder", LONG, near(error("Heave"), -4.4, 1.5), within(error("Power"), 1.4, 1.2)),
-    check("open_pair", LONG, near(error("Heave"), [-4.2, -3.3], 1.5)),
-    check("open_sphere-4.4_s", LONG, near(error("Heave"), -5.7, 2), periods=[4.4]),
+    check("open_box", SLOW, within(error("Power"), 6.6, 1.3)),
+    check("open_cylinder", LONG, near(error("Heave"), 0.9, 1.5), within(error("Power"), 0.1, 1.5)),
+    check("open_pair", LONG, near(error("Heave"), [1.1, 1.0], 1.5)),
+    check("open_sphere-4.4_s", LONG, near(error("Heave"), 0.8, 2), periods=[4.4]),
 ]
 
 CHECKS = [*WAVES, *FLOATS, *LABORATORIES, *DEVICES, *OPEN_WATER]

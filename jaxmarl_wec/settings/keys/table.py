@@ -45,6 +45,7 @@ _RENAMED = {
     (Episodes, "duration"): "train.episode_duration",
     (Case, "energy_budget"): "output.energy_budget",
     (Case, "loads"): "output.loads",
+    (Case, "convergence"): "sph.convergence",
 }
 _CHOOSING = {"pto.control": "control", "train.method": "learner"}
 _OF_CASE = "case resolution tank waves floats pto joint mooring sph sensors reward site".split()

@@ -48,6 +48,7 @@ def basin_of(keys: Keys) -> Basin:
 
 def _scheme_with(scheme: jaxsph.Scheme | None, keys: Keys) -> jaxsph.Scheme | None:
     chosen = {name: value for name, value in group(keys, "sph").items() if value is not None}
+    chosen.pop("convergence", None)  # The case's own.
     if not chosen:
         return scheme
     if not (dp := chosen.get("dp") or (scheme and scheme.dp)):

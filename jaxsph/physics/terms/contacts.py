@@ -68,6 +68,11 @@ class SlipWallImpact(WallImpact):
     firmness: float = 10.0  # Times the limiter, as a wall must stop a jet within a particle or two.
     # Contact is flattened along the face, which leaves no hollows between the solid's particles.
     flatness: float = 0.65
+    # In spacings. A hull's cut cells lie nearer its surface, and contact would make it act larger.
+    hull_inset: float = 0.3
+    hull_share: float = (
+        0.4  # Of the firmness. With all of it, a hull that plunges is stopped short.
+    )
 
     def hold(self, i: Particle, around: Surroundings) -> Values:
         return {"wall_normal": around.wall_normal, "shear_rate": around.shear_rate}
@@ -79,8 +84,9 @@ class SlipWallImpact(WallImpact):
         closing = (j.velocity - i.velocity).dot(i.wall_normal) * height / gap.distance
         closing -= i.shear_rate * (0.5 * gap.distance)
         impact = _riemann_pressure(closing, self.firmness * self.limiter, scales.c)
+        impact *= 1 - (1 - self.hull_share) * j.is_hull
         flattened = jnp.sqrt(self.flatness * height**2 + (1 - self.flatness) * gap.distance**2)
-        contact = self.contact(scales, flattened)
+        contact = self.contact(scales, flattened + j.is_hull * (self.hull_inset * scales.dp))
         # Contact pushes outwards even from behind, or a particle could lodge between two layers.
         outwards = height * impact + self.reach * scales.dp * contact
         return i.wall_normal * outwards + gap.vector * (j.drag * drag)

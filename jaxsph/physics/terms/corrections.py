@@ -49,8 +49,8 @@ class GradientCorrection(Term):
 class LatticeStress(Term):
     """Cancels the shear part of the stress p A, which would drain waves at any resolution.
 
-    The isotropic part stays, as it keeps particles evenly spaced. A wall takes the mirror image,
-    so that no shear acts across it. A hull does not, as that would drive currents round corners.
+    The isotropic part stays, as it keeps particles evenly spaced. A solid takes the mirror image,
+    so that no shear acts across it. Deep water has `Shifting` instead.
     """
 
     # The surface's stress fades with depth, though pressure grows, and so must that of its image.
@@ -58,25 +58,27 @@ class LatticeStress(Term):
     largest_rise: float = 7.0  # Chosen. Of the water's pressure, so a film without has no stress.
 
     def hold(self, i: Particle, around: Surroundings) -> Values:
-        return {"shear_correction": around.shear_correction, "wall_normal": around.wall_normal}
+        return {
+            "shear_correction": around.shear_correction,
+            "shear_stress": around.shear_correction * i.pressure,
+            "wall_normal": around.wall_normal,
+            "deep": around.deep,
+        }
 
-    def held_stress(self, i: Particle, around: Surroundings) -> Vec:
-        return matrices.from_rows(matrices.symmetric_rows(i.shear_correction * i.pressure))
-
-    def held_push(self, pair: Pair) -> Vec | None:
+    def held_push(self, pair: Pair) -> Vec:
+        i, r = pair.i, pair.gap.vector
         if pair.from_fluid:
-            return None
-        i, r, is_wall = pair.i, pair.gap.vector, 1 - pair.j.is_hull
+            return symmetric_product(i.shear_stress + pair.j.shear_stress, r) * (1 - i.deep)
 
         def reflected(one: Vec) -> Vec:
-            return one - i.wall_normal * (2 * is_wall * one.dot(i.wall_normal))
+            return one - i.wall_normal * (2 * one.dot(i.wall_normal))
 
         own = symmetric_product(i.shear_correction, r)
         image = reflected(symmetric_product(i.shear_correction, reflected(r)))
         pressure = jax.nn.relu(i.pressure)
         rise = jnp.maximum(WATER_DENSITY * GRAVITY * r[-1], -pressure)
         rise = jnp.minimum(rise, self.largest_rise * pressure)
-        return own * i.pressure + image * (i.pressure + self.image_slope * is_wall * rise)
+        return (own * i.pressure + image * (i.pressure + self.image_slope * rise)) * (1 - i.deep)
 
 
 class JostleDamping(Term):
@@ -84,12 +86,14 @@ class JostleDamping(Term):
 
     rate: float  # In units of c/h.
     edge_share: float = 0.5  # What is left of it beside the surface or a solid.
+    deep_share: float = 0.3  # And in deep water, where no force sets the particles ringing.
 
     def hold(self, i: Particle, around: Surroundings) -> Values:
         scales, sums = around.scales, around.sums
         fitted = Vec(row.dot(sums.water_offset) for row in around.gradient)
         strength = WATER_DENSITY * self.rate * scales.c * scales.h / 5 * scales.peak
         share = self.edge_share + (1 - self.edge_share) * around.interior
+        share *= 1 - (1 - self.deep_share) * around.deep
         return {"jostle": (sums.velocity_excess - fitted) * (strength * share)}
 
     def held_stress(self, i: Particle, around: Surroundings) -> Vec:

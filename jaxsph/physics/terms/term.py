@@ -6,6 +6,7 @@ from typing import dataclass_transform
 import jax.numpy as jnp
 from jax import lax
 
+from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.pairs.interface import Particle, Scalar, Values
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics import matrices
@@ -23,6 +24,8 @@ def survey(pair: Pair) -> Values:
     return sums | {
         "water_moment": moment,
         "water_offset": weighted,
+        "water_fullness": sums["fullness"],
+        "water_head": sums["fullness"] * (pair.j.head - pair.i.head),
         "velocity_excess": difference * slope,
         "velocity_moment": matrices.from_rows(weighted * part for part in difference),
     }
@@ -42,11 +45,16 @@ class Surroundings:
     # Beside the surface or a solid the fit is one-sided, and mistakes a little of a wave for an
     # eddy. Between these shares of the water in A, a particle passes from an edge to the interior.
     EDGE, INTERIOR = 0.75, 0.97
+    # Water is deep from DEPTH smoothing lengths down, and wholly so one further. Nearer the surface
+    # the force that orders the particles also carries waves, which drain or grow without it.
+    DEPTH = 2.5
+    # Nor is it deep beside a void, where the kernel's sum falls short or is lopsided.
+    SPARSE, FULL, LOPSIDED = 0.85, 0.9, 0.03
 
-    def __init__(self, scales: Scales, sums: Particle) -> None:
+    def __init__(self, scales: Scales, i: Particle, sums: Particle) -> None:
         self.scales, self.sums, scale = scales, sums, -scales.gradient
         self.fullness = sums.fullness * scales.peak
-        moment = (sums.water_moment + sums.solid_moment) * scale
+        self.moment = moment = (sums.water_moment + sums.solid_moment) * scale
         self.shortfall = 1 - matrices.mean_of_diagonal(moment)
         shrinkage = 1 - self.SURFACE_BOOST * jnp.minimum(self.shortfall, 0.5)
         self.shear_correction = matrices.deviator(moment) * (-1 / shrinkage)
@@ -62,6 +70,15 @@ class Surroundings:
         self.shear_rate = jnp.sqrt(0.5 * sum(row.dot(row) for row in strain) + 1e-8)
         share = matrices.mean_of_diagonal(sums.water_moment) * scale
         self.interior = jnp.clip((share - self.EDGE) * (1 / (self.INTERIOR - self.EDGE)), 0.0, 1.0)
+
+        # Smoothed, since a particle's own pressure rings, most of all at a waterline.
+        higher = sums.water_head / (sums.water_fullness + 1e-9 * scales.dp**scales.dim)
+        self.pressure = i.pressure + WATER_DENSITY * higher
+        self.crowding = (sums.water_offset + sums.solid_offset) * (scales.gradient * scales.h)
+        depth = self.pressure * (1 / (WATER_DENSITY * GRAVITY * scales.h)) - self.DEPTH
+        full = (self.fullness - self.SPARSE) * (1 / (self.FULL - self.SPARSE))
+        even = 2 - jnp.sqrt(self.crowding.dot(self.crowding) + 1e-12) * (1 / self.LOPSIDED)
+        self.deep = jnp.clip(depth, 0.0, 1.0) * jnp.clip(full, 0.0, 1.0) * jnp.clip(even, 0.0, 1.0)
 
 
 @dataclass_transform(frozen_default=True)
@@ -96,6 +113,9 @@ class Term:
 
     def acceleration(self, scales: Scales, i: Particle, sums: Particle) -> Vec | None:
         """In m/s^2."""
+
+    def drift(self, i: Particle) -> Vec | None:
+        """How fast a particle moves through the water (m/s)."""
 
     def continuity_sums(self, pair: Pair, so_far: Values) -> Values | None:
         """Named values to sum over neighbours. They replace any of the same name."""

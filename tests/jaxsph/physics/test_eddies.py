@@ -32,6 +32,7 @@ def acceleration(position, velocity, **options):
         "position": Vec(position),
         "velocity": Vec(velocity),
         "volume": 0 * position[0] + DP**dim,
+        **dict.fromkeys(("pressure", "head"), 0 * position[0]),
     }
 
     def summed(formula):
@@ -45,7 +46,8 @@ def acceleration(position, velocity, **options):
     sums.solid_moment = sums.water_moment * 0
     fields |= dampings.hold(Particle(**fields), sums)
     push = np.array(summed(dampings.held_sums)["held_push"].parts)
-    return push * -whole.scales.gradient / 1000, Surroundings(whole.scales, sums).shear_rate
+    around = Surroundings(whole.scales, Particle(**fields), sums)
+    return push * -whole.scales.gradient / 1000, around.shear_rate
 
 
 @pytest.mark.parametrize("options", [{"jostle_damping": 0}, {"eddy_viscosity": 0}])

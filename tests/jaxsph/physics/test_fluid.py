@@ -73,6 +73,7 @@ def at_centre(terms, position, **fields):
         "velocity": np.zeros_like(position),
         "volume": np.full(count, DP**dim),
         **dict.fromkeys(("pressure", "compression", "head", "is_hull", "drag"), np.zeros(count)),
+        **dict.fromkeys(("deep", "relief"), np.zeros(count)),
     } | fields
     j = {name: Vec(x) if x.ndim == 2 else x for name, x in fields.items()}
     i = Particle(**jax.tree.map(lambda values: values[0], j))
@@ -208,17 +209,39 @@ def test_a_wall_feels_water_that_approaches_it_and_not_water_that_slides(velocit
 def test_the_correction_cancels_the_shear_stress_of_stretched_particles():
     """Pressure that rises along x must push the same, however the particles are arranged."""
     x, scheme = lattice(2, stretch=1.6), scheme_with(correction=True)
-    stress = np.array(slow_corrections(scheme, x, 5e3)["stress"].parts)
+    stress = np.array(slow_corrections(scheme, x, 5e3)["shear_stress"].parts)
     fields = {
         "pressure": 5e3 + 1000 * x[0],
-        "stress": np.outer(stress, 1 + x[0] / 5),
+        "shear_stress": np.outer(stress, 1 + x[0] / 5),
+        "stress": np.zeros((4, x.shape[1])),
         "jostle": np.zeros_like(x),
     }
     i, sums = at_centre(functools.partial(held_sums, scheme, True), x, **fields)
     plain = acceleration(scheme_with(), x, **fields)
-    i.held_push = sums.held_push
+    i.held_push, i.upkeep = sums.held_push, Vec([0.0, 0.0])
     mended = plain + equations(scheme, 2).acceleration(i, Particle(push=Vec([0.0, 0.0]))).parts
     assert abs(mended[0] + 1) < 0.5 * abs(plain[0] + 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_uneven_particles_feel_no_force_in_deep_still_water_and_are_shifted_instead(seed):
+    x, scheme = lattice(2), scheme_with(correction=True)
+    x = x + np.random.default_rng(seed).normal(0, 0.02 * DP, x.shape)
+    pressure = 2e4 - 9810 * x[-1]
+    held = slow_corrections(scheme, x, pressure[0])
+
+    def terms(i, j):
+        vars(i).update(held)
+        return momentum_sums(scheme, True, i, j)
+
+    i, sums = at_centre(terms, x, pressure=pressure, shear_rate=0 * pressure)
+    unbalanced = np.subtract(equations(scheme, 2).acceleration(i, sums).parts, [0, 9.81])
+    ordering = acceleration(scheme_with(), x, pressure=pressure) - [0, 9.81]
+    assert np.linalg.norm(unbalanced) < 1e-3 * np.linalg.norm(ordering)
+    drift = np.array(held["drift"].parts)
+    assert drift @ ordering > 0.99 * np.linalg.norm(drift) * np.linalg.norm(ordering) > 0
+    near_surface = slow_corrections(scheme, x, 9810 * 2 * scheme.h)
+    assert near_surface["relief"] == 0 and not any(near_surface["drift"].parts)
 
 
 @pytest.mark.parametrize(("spacings", "repelled"), [(0.4, True), (0.9, False)])
@@ -226,7 +249,9 @@ def test_particles_without_pressure_keep_apart(spacings, repelled):
     calm = {
         "velocity": Vec([0.0] * 2),
         "stress": Vec([0.0] * 4),
+        "shear_stress": Vec([0.0] * 3),
         "jostle": Vec([0.0] * 2),
+        "deep": 0.0,
         "volume": 1.0,
     }
     i, j = (Particle(position=Vec([x, 0.0]), **calm) for x in (spacings * DP, 0.0))
@@ -242,6 +267,7 @@ def touching(spacings):
         wall_normal=Vec([0.0, 1.0]),
         shear_correction=Vec([0.1, 0.05, -0.1]),
         **{"pressure": 900.0, "compression": 0.0, "shear_rate": 0.0, "volume": DP**2},
+        **{"deep": 0.0, "relief": 0.0},
     )
     still = dict.fromkeys(("position", "velocity", "acceleration"), Vec([0.0, 0.0]))
     return water, Particle(**still, is_hull=1.0, drag=1.0, pressure=0.0, volume=DP**2)
@@ -257,8 +283,8 @@ def test_a_solid_feels_the_reaction_of_every_force_that_it_gives():
     np.testing.assert_allclose(felt.parts, (-given).parts, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("spacings", "held_off"), [(0.5, True), (-0.5, True), (1.0, False)])
-def test_a_solid_holds_off_water_without_pressure_that_comes_too_close(spacings, held_off):
+@pytest.mark.parametrize(("spacings", "held_off"), [(0.5, True), (-0.5, True), (0.7, False)])
+def test_a_hull_holds_off_water_without_pressure_that_comes_too_close(spacings, held_off):
     water, solid = touching(spacings)
     vars(water).update(pressure=0.0, velocity=Vec([0.0, 0.0]))
     push = momentum_sums(scheme_with(correction=True), False, water, solid)["push"]

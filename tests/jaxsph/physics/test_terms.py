@@ -41,9 +41,9 @@ def test_a_term_of_ones_own_is_a_class_and_an_argument(term, unoptimised):
     np.testing.assert_allclose(drawn - plain, expected, atol=0.02 * np.abs(expected).max())
 
 
-def test_the_correction_selects_eight_terms_that_are_frozen_and_say_where_they_come_from():
+def test_the_correction_selects_nine_terms_that_are_frozen_and_say_where_they_come_from():
     on, off = (set(jaxsph.Scheme(dp=0.05, correction=x).terms) for x in (True, False))
-    assert len(on - off) == 8
+    assert len(on - off) == 9
     for term in on | set(jaxsph.Scheme.paper(0.05).terms):
         assert type(term).__doc__ and not type(term).__doc__.startswith(type(term).__name__ + "(")
         with pytest.raises(dataclasses.FrozenInstanceError):

@@ -111,8 +111,9 @@ def test_waves_cross_the_tank_either_way_and_leave_its_water_in_place():
 
 def test_the_edges_take_what_a_released_float_sends_out():
     released = jaxsph.Float(0.0, options={"offset": {"heave": 0.06}})
+    finer = jaxsph.Scheme(dp=0.04)  # Particles that settle at the surface stir it by 0.05 dp.
     built = jaxsph.build_open_water(
-        Sea.regular(0, 1.1), [released], scheme=SCHEME, depth=DEPTH, energy_budget=True
+        Sea.regular(0, 1.1), [released], scheme=finer, depth=DEPTH, energy_budget=True
     )
     readings = jaxsph.simulate(*built, 11).readings
     assert np.ptp(readings.heave[-45:]) < 0.003
