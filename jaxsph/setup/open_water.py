@@ -22,6 +22,8 @@ from jaxsph.waves.seas import Sea
 # In wavelengths. In 3-D a device's waves spread, so less of what the edges reflect comes back.
 _ZONE = {2: 0.5, 3: 0.35}
 _GAP = 0.1
+# Chosen. A release sends out waves of every length, and the long ones echo from the usual edges.
+_ROOM_OF_A_RELEASE = 1.8
 
 
 def _clearing(
@@ -53,7 +55,8 @@ def build_open_water(
 ) -> tuple[Tank, State]:
     """Open water at rest, whose `step` covers a fifteenth of the sea's period.
 
-    The tank sizes itself round the floats, gauges and obstacles, wherever they stand.
+    The tank sizes itself round the floats, gauges and obstacles, wherever they stand. It is
+    1.8 times as long and wide for a body that is released in still water.
 
     Args:
         sea: `Sea.in_open_water` gives it a heading. Otherwise it travels along x.
@@ -83,6 +86,8 @@ def build_open_water(
         symmetric = dim == 3 and along_x and suit_a_half_tank(bodies, obstacles)
 
     seas = sea, *other_seas
+    if not any(one.height for one in seas) and any(body.offset for body in bodies):
+        room *= _ROOM_OF_A_RELEASE
     wavelength = float(theory.wavelength(max(one.period for one in seas), depth))
     boxes = [body.shape.bounds for body in bodies] + fixed
     corners, zone = _clearing(boxes, gauges, _GAP * wavelength, dim), _ZONE[dim] * wavelength

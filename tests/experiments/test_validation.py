@@ -321,8 +321,8 @@ DEVICES = [
     check(
         "kramer_sphere",
         LONG,
-        near(value("from 0.1"), [-0.876, 0.721, -0.529, 0.400], 0.025),
-        near(value("from 0.5"), [-0.794, 0.683, -0.510, 0.406], 0.025),
+        near(value("from 0.1"), [-0.871, 0.656, -0.445, 0.310], 0.025),
+        near(value("from 0.5"), [-0.805, 0.654, -0.462, 0.348], 0.025),
     ),
     check(
         "wavebot_impedance",

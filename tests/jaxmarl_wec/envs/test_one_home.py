@@ -48,7 +48,7 @@ def env():
 
 @pytest.fixture(scope="module")
 def twin():
-    return wec.fit_twin(tiny_case(), "train.warmup=5", "twin.duration=30")
+    return wec.fit_twin(tiny_case(), "train.warmup=9", "twin.duration=30")
 
 
 def test_the_damping_and_the_stroke_are_the_plants_however_they_are_replaced(env):
@@ -130,7 +130,7 @@ def test_the_twin_stands_in_for_the_tank_in_other_seas_and_at_other_dampings(twi
         return jax.lax.scan(advance, env.reset(KEY)[1], length=45)[1].mean()
 
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *envs)
-    in_sph = [wec.Simulate(duration=16).run(case).mean_power[0] for case in cases]
+    in_sph = [wec.Simulate(duration=30).run(case).mean_power[0] for case in cases]
     np.testing.assert_allclose(jax.jit(jax.vmap(power))(stacked), in_sph, rtol=0.1)
     chex.assert_shape(GymEnv(envs[0]).step([0.0])[0], (11,))
 

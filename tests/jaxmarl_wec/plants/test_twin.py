@@ -72,19 +72,25 @@ def test_the_ceiling_is_what_its_schedule_gains_in_sph(fitted):
 
 def test_waves_that_the_twin_cannot_see_do_not_make_it_favour_damping(fitted):
     runner, _, twin = fitted
-    truth, random = twin.in_sea(runner.tank), np.random.default_rng(0)
-    phases = np.exp(2j * np.pi * random.random(30)).astype(np.complex64)
-    omega, response = truth.wavemaker
-    omega = np.r_[omega, np.linspace(3, 5.5, 30, dtype=np.float32)]
-    disturbed = truth.replace(
-        wavemaker=Forcing(omega, np.c_[response, 0.05 * response[:, :1] * phases])
-    )
-    damping = np.float32(700 + 630 * fit.excitation(0, 1500, 1))
-    readings = disturbed.rollout(twin.settled(disturbed, 10, 700)[0], damping)[1]
-    again = fit.fit_twin(runner.tank, jax.device_get(readings), 1.5)
-    envs = [runner.task.on_twin(one, 0, 10.0) for one in (twin, again)]
-    true, found = (optimum.best_constants(env, 165, 45)[0] for env in envs)
-    assert found == pytest.approx(true, rel=0.06)
+    truth = twin.in_sea(runner.tank)
+
+    def refitted(seed):
+        phases = np.exp(2j * np.pi * np.random.default_rng(seed).random(30)).astype(np.complex64)
+        omega, response = truth.wavemaker
+        omega = np.r_[omega, np.linspace(3, 5.5, 30, dtype=np.float32)]
+        unseen = Forcing(omega, np.c_[response, 0.05 * response[:, :1] * phases])
+        disturbed = truth.replace(wavemaker=unseen)
+        damping = np.float32(700 + 630 * fit.excitation(seed, 1500, 1))
+        readings = disturbed.rollout(twin.settled(disturbed, 10, 700)[0], damping)[1]
+        return fit.fit_twin(runner.tank, jax.device_get(readings), 1.5)
+
+    def heavy_over_light(one):
+        env, rows = runner.task.on_twin(one, 0, 10.0), np.ones((165, 1))
+        return np.divide(*(optimum.mean_power(env, k * rows, 45) for k in (1200, 400)))
+
+    # One fit scatters by a tenth. Without the instrumental variable the mean is 70 % too high.
+    found = np.mean([heavy_over_light(refitted(seed)) for seed in range(6)])
+    assert found == pytest.approx(heavy_over_light(twin), rel=0.15)
 
 
 def test_a_poor_twin_warns(fitted, monkeypatch, logged):

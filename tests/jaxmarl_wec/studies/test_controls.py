@@ -50,9 +50,9 @@ def test_a_policy_that_may_push_beats_the_damper_and_runs_with_numpy():
     assert list(others) == ["damper", "spring_damper", "mpc"]
     assert min(summary["gain"], others["spring_damper"]["gain"], others["mpc"]["gain"]) > 0.1
     assert summary["gain_vs_tuned"] == pytest.approx(others["spring_damper"]["policy_gain"])
-    squares = run.series["velocity"].sel(trial="baseline").values.ravel()[5 * 45 :] ** 2
+    squares = run.series["velocity"].sel(trial="baseline").values.ravel() ** 2
     ratio = summary["trials"]["baseline"]["peak_to_mean_power"][0]
-    assert ratio == pytest.approx(squares.max() / squares.mean(), rel=0.02)
+    assert ratio == pytest.approx(squares.max() / squares[5 * 45 :].mean(), rel=0.02)
     assert "model-predictive control" in (run.folder / "report.html").read_text("utf-8")
     assert_numpy_repeats_the_run(run)
 

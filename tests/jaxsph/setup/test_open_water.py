@@ -156,3 +156,13 @@ def test_a_piston_is_not_taken_for_an_open_sea():
     tank, rest = jaxsph.build_open_water(REGULAR, scheme=SCHEME, depth=DEPTH)
     with pytest.raises(jaxsph.SetupError, match="in_open_water"):
         jaxsph.step(tank.replace(wavemaker=on_device(REGULAR)), rest)
+
+
+def test_a_release_in_still_water_gets_more_room_than_a_body_at_rest_or_in_waves():
+    def length(sea, **options):
+        tank = jaxsph.build_open_water(sea, [jaxsph.Float(0, options=options)], scheme=SCHEME)[0]
+        return tank.edges.upper[0] - tank.edges.lower[0]
+
+    still, usual = Sea.regular(0, 1.5), length(REGULAR, offset={"heave": 0.05})
+    assert length(still) == usual
+    assert length(still, offset={"heave": 0.05}) == pytest.approx(1.8 * usual, abs=3 * SCHEME.dp)
