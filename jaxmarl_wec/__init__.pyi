@@ -6,7 +6,7 @@ from .learning.gradient import Gradient
 from .learning.masac.learner import Masac
 from .measuring.evaluation import Evaluation
 from .measuring.twin_fitting import Fitting
-from .model.basins import Flume, OpenWater
+from .model.basins import Flume, LinearWater, OpenWater
 from .model.case import Episodes, Sensors
 from .model.device import Device
 from .model.pto import Damping, Prices, Pto
@@ -43,6 +43,7 @@ __all__ = [
     "Impedance",
     "JaxMarlEnv",
     "Latching",
+    "LinearWater",
     "Masac",
     "OpenWater",
     "Optimize",

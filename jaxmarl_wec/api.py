@@ -40,7 +40,7 @@ class Case(model.Case):
     Attributes:
         seas: A `jaxsph.Sea` or a `Site`. In other runs of an ensemble, a random sea's components
             get other phases. By default it is the paper's regular wave.
-        basin: A `Flume`, which is the default, or `OpenWater`.
+        basin: A `Flume`, which is the default, `OpenWater` or `LinearWater`.
         scheme: By default the particles are sized for the waves and the hulls.
         observe: A JAX function from `Signals` to one row for each float, in place of the paper's.
         reward: Likewise, to one value for each float.

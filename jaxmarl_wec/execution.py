@@ -45,6 +45,7 @@ def _announce(job: Job, lines: Sequence[str], kind: str | None) -> None:
 def _in_tank(job: Job, needs_folder: bool, borrowed: Store) -> Result | None:
     keys, plan = job.keys, job.plan()
     rig, film = plan.task.rig, outputs.Film(keys["output.frame_interval"], keys["output.animation"])
+    film = outputs.Film() if rig.is_linear else film
     if jax.process_index() > 0:
         carry_out(plan.study, Runner(plan.task, Keeping(Path(keys["out"]).expanduser())))
         return None
@@ -53,6 +54,7 @@ def _in_tank(job: Job, needs_folder: bool, borrowed: Store) -> Result | None:
         device.warn_of_capsizing(rig)
         folder = stamp["folder"] and Path(keys["out"]).expanduser()
         on_frame, forecasts = outputs.frame_writer(rig, folder, film), keys["resolution"] == "auto"
+        forecasts &= not rig.is_linear
         keeping = Keeping(folder, keys["output.checkpoint_seconds"], on_frame, True, forecasts)
         runner = Runner(plan.task, keeping)
         runner.borrow(borrowed)

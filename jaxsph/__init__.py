@@ -14,6 +14,8 @@ from jaxsph.setup.bodies.statics import Hydrostatics, hydrostatics
 from jaxsph.setup.bodies.watch import Watch
 from jaxsph.setup.building import build_tank
 from jaxsph.setup.flume import INTERVALS_PER_PERIOD, build_flume, check_sea, why_not
+from jaxsph.setup.linear.building import build_linear_tank
+from jaxsph.setup.linear.hydrodynamics import Hydrodynamics
 from jaxsph.setup.open_water import build_open_water
 from jaxsph.setup.shapes.curved import Difference, Moved, Polygon, Revolved, Sphere, Union
 from jaxsph.setup.shapes.geometry import Bed, Box, Cylinder, Shape
@@ -43,6 +45,7 @@ __all__ = [
     "EnergyBudget",
     "Float",
     "Hinge",
+    "Hydrodynamics",
     "Hydrostatics",
     "Joint",
     "Line",
@@ -69,6 +72,7 @@ __all__ = [
     "Union",
     "Watch",
     "build_flume",
+    "build_linear_tank",
     "build_open_water",
     "build_tank",
     "cache_directory",

@@ -1,5 +1,6 @@
 """Where the water is. A new kind is a subclass of `Basin`, which a `Case` takes as it is."""
 
+import logging
 import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 import jaxsph
+from jaxmarl_wec.model import capytaine_files
 from jaxmarl_wec.model.waves import Waves
 from jaxmarl_wec.options import Count, Frozen, NotNegative, Number, Point, Positive, option, require
 
@@ -18,6 +20,7 @@ Built = tuple[jaxsph.Tank, jaxsph.State]
 
 class Basin(Frozen):
     is_open: ClassVar[bool] = False
+    is_linear: ClassVar[bool] = False
     # Of the least start-up. The paper waits for 10 s, at its period of 1.5 s.
     least_startup: ClassVar[int] = 100
 
@@ -152,3 +155,41 @@ class OpenWater(Basin):
 
     def reach(self, places: Sequence[float]) -> float:
         return float(np.ptp(places)) / 2  # The waves start all round.
+
+
+class LinearWater(OpenWater):
+    """3-D open water that [follows linear theory](linear.md), and so needs no particles."""
+
+    is_linear: ClassVar[bool] = True
+
+    capytaine: str | None = option(None)
+    """The path of a Capytaine NetCDF file with the device's coefficients. If unset, Capytaine
+    computes them on the floats' own hulls."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        refusal = "`LinearWater` has a flat bed, no obstacles and no pressure to read."
+        require(not self.obstacles and not self.pressure_sensors, f"{refusal} Leave those out.")
+
+    def dimension(self, floats: Floats) -> int:
+        return self.dim or min((len(x.shape.bounds.size) for x in floats if x.shape), default=3)
+
+    def _given(self, seas: Sequence[jaxsph.Sea], floats: Floats) -> jaxsph.Hydrodynamics | None:
+        if self.capytaine is None or not floats:
+            return None
+        headings, field = np.unique(np.asarray(seas[0].heading)), "LinearWater.capytaine"
+        refusal = f"`{field}` is read for one heading. Leave out that, or `Waves.spreading`."
+        require(len(headings) == 1, refusal, field)
+        given, depth = capytaine_files.read(self.capytaine, field, floats, self.depth, headings[0])
+        omega = [2 * np.pi / sea.period for sea in seas]
+        for doubt in capytaine_files.doubts(self.capytaine, depth, self.depth, floats, omega):
+            logging.getLogger("jaxwec").warning("%s", doubt)
+        return given
+
+    def build(self, seas: Sequence[jaxsph.Sea], floats: Floats, dim: int, **options: Any) -> Built:
+        require(dim == 3, "`LinearWater` is for 3-D hulls. Use a 3-D case.", "LinearWater")
+        kept = {name: options[name] for name in ("depth", "gauges", "dtype", "record_loads")}
+        given = self._given(seas, floats)
+        return jaxsph.build_linear_tank(
+            seas[0], floats, hydrodynamics=given, other_seas=seas[1:], **kept
+        )

@@ -73,7 +73,7 @@ class Case(Frozen):
     def __post_init__(self) -> None:
         for name, kind, wanted in (
             ("seas", jaxsph.Sea | Waves, "a jaxsph.Sea or a Site"),
-            ("basin", Basin, "a Flume or OpenWater"),
+            ("basin", Basin, "a Flume, OpenWater or LinearWater"),
         ):
             if not isinstance(given := getattr(self, name), kind):
                 raise jaxsph.SetupError(f"Case.{name} must be {wanted}, not {given!r:.60}.")
@@ -81,6 +81,8 @@ class Case(Frozen):
         source, is_open = self.source, self.basin.is_open
         message = "One paddle cannot make all of a site's seas. Use `OpenWater`."
         require(is_open or not source.needs_open_water, message)
+        refusal = "`LinearWater` has no energy budget. Leave out `Case.energy_budget`."
+        require(not (self.basin.is_linear and self.energy_budget), refusal, "Case.energy_budget")
         if not is_open and (source.heading or source.spreading):
             advice = "Use `OpenWater` for `Waves.heading` and `Waves.spreading`."
             raise jaxsph.SetupError(f"A flume's waves travel along it. {advice}")

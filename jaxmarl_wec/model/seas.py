@@ -31,6 +31,8 @@ class Seas:
     """Those drawn from a spectrum differ by seed. A `dp` of 0 is one that is still to be chosen."""
 
     def __init__(self, source: Waves, basin: Basin, dp: float, seed: int) -> None:
+        if basin.is_linear:  # It carries any wave, and loses none of it.
+            source, dp = source.replace(calibrate=False), 0
         self.source, self._basin, self._dp = source.within(basin.depth, dp, seed), basin, dp
         self.seed = self.source.seed or 0
         self.are_random = source.kind in ("spectrum", "jonswap")

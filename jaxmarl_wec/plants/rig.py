@@ -106,6 +106,10 @@ class Rig:
         return basin.build([self.sea, *self.other_seas], floats, case.dim, **options)
 
     @property
+    def is_linear(self) -> bool:
+        return self.case.basin.is_linear
+
+    @property
     def heading(self) -> float:
         """Where the waves travel to (rad)."""
         own, source = self.sea.heading, self.seas.source

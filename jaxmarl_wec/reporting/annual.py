@@ -29,7 +29,7 @@ def write(folder: Path, result: EnergyResult) -> None:
 
 
 def pictures(result: EnergyResult) -> Iterator[tuple[str, Figure]]:
-    data, in_sph = result.matrices, getattr(result, "seas_in_sph", [])
+    data, in_sph = result.matrices, getattr(result, "seas_in_sph", None) or []
     bins = edges(data["energy_period"].values), edges(data["height"].values)
 
     def pair(panels: dict[str, Any]) -> Figure:

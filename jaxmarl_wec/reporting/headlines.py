@@ -16,6 +16,11 @@ CONTROLLERS = {
     "tuned": "a damper retuned for each sea",
     "policy": "the policy",
 }
+_PLANTS = {"sph": "SPH", "linear": "linear theory"}
+_LINEAR = (
+    "These figures are from linear theory, which has no drag and no steep waves, and so tends to "
+    "promise too much. Confirm them in SPH."
+)
 _BASELINES = {
     "damper": "the best damper",
     "spring_damper": "the best spring and damper",
@@ -71,7 +76,7 @@ def _against_baselines(summary: dict[str, Any]) -> list[str]:
         promise = one["gain_on_twin"]
         lines.append(
             f"Against {_BASELINES[kind]}, the policy has {_gain(one, 'policy_gain')}. That "
-            f"baseline gains {100 * one['gain']:+.1f} % in SPH"
+            f"baseline gains {100 * one['gain']:+.1f} % in {_PLANTS[summary['plant']]}"
             + ("." if promise is None else f", and {100 * promise:+.1f} % on the twin.")
         )
     return lines
@@ -105,6 +110,7 @@ def _of_a_year(summary: dict[str, Any]) -> list[str]:
     lines, per = [], "/m" * summary["units"]["power"].endswith("/m")
     for name, one in reversed(summary["controllers"].items()):
         error = f" ± {one['annual_energy_error']:,.0f}" if "annual_energy_error" in one else ""
+        error = error.removesuffix(" ± 0")  # A linear device has no scatter.
         lines.append(
             f"Annual energy with {CONTROLLERS[name]}: {one['annual_energy']:,.0f}{error} kWh{per} "
             f"at full scale. Mean power: {one['mean_power']:.4g} kW{per}. Capture width: "
@@ -136,6 +142,7 @@ def warnings(result: Result) -> list[str]:
 def headlines(result: Result) -> list[str]:
     summary = result.summary
     lines = [*result.findings(), *_of_summary(summary), *resolution.sentences(summary)]
+    lines = [_LINEAR] * (summary.get("plant") == "linear") + lines
     return result.wording(lines) if result.wording else lines
 
 

@@ -31,6 +31,10 @@ def _figure(height: float) -> Figure:
     return Figure(figsize=(10, height), layout="constrained")
 
 
+def _plant(result: TankResult) -> str:
+    return "SPH" if result.plant == "sph" else "the linear plant"
+
+
 def draw_flow(axes: Axes, rig: Rig, state: jaxsph.State, kinetic_energy: bool = False) -> Any:
     """The particles from the side; in 3-D, a slice through the first float."""
     view, dp = jaxsph.snapshot(rig.tank, state), rig.tank.scheme.dp
@@ -85,7 +89,7 @@ def learning(result: TankResult) -> Figure:
             left.plot(episode, reward, ".-", ms=3, label=f"float {number}")
         right.plot(episode, total, ".-", ms=3, color=_MAIN, label="while training")
         right.axhline(baseline, color=_COLOURS["baseline"], linestyle="--", label="baseline")
-        label = "episode on the twin" if name == "twin" else "episode in SPH"
+        label = "episode on the twin" if name == "twin" else f"episode in {_plant(result)}"
         left.set(xlabel=label, ylabel="mean reward")
         right.set(xlabel=label, ylabel=f"total power ({result.units['power']})")
         left.legend(frameon=False)
@@ -240,7 +244,10 @@ def response(result: ResponseResult) -> Figure:
         "phase": "lead over the wave's crest (rad)",
         "capture_width": f"capture width ({'m/m' if '/' in result.units['power'] else 'm'})",
     }
-    sources: list[Any] = [(ours, "o", "SPH"), (result.linear_theory, ".-", "linear theory")]
+    sources: list[Any] = [
+        (ours, "o", _plant(result)),
+        (result.linear_theory, ".-", "linear theory"),
+    ]
     for axes, (name, label) in zip(panels, labels.items(), strict=False):
         for found, style, words in sources:
             columns = np.c_[getattr(found, name)].T if found else ()

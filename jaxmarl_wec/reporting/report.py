@@ -51,6 +51,8 @@ def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
             f"Float {result.pto_bodies[n - 1]} over three periods",
             plots.histories(result, shown, n, efficiency),
         )
+    if rig.is_linear:
+        return
     if rig.bodies:
         yield "Hulls and their particles", plots.hulls(rig)
     best = getattr(result, "best_device", None)

@@ -77,6 +77,8 @@ def _not_known(summary: dict[str, Any]) -> str:
 
 
 def sentences(summary: dict[str, Any]) -> list[str]:
+    if summary.get("plant") == "linear":
+        return []
     if "converged" not in summary:
         return [_not_known(summary)] if "particles_across" in summary else []
     found, (*coarser, finest) = list(trends(summary)), summary["convergence"]["dp"]

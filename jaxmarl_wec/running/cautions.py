@@ -3,11 +3,15 @@
 import logging
 from typing import NamedTuple
 
+import numpy as np
+
 import jaxsph
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
+from jaxmarl_wec.plants.rig import Rig
 
 Seconds = float
+_SMALL_TURN = np.radians(30)
 _MOOR = "Moor it (`Spring.stiffness`), or give it more room."
 _WORDS = {
     "capsized": ("capsized", "Lower `Float.centre_of_mass`, or ease the load on it."),
@@ -49,8 +53,19 @@ class Cautions:
             logging.getLogger("jaxwec").warning("%s", caution.message)
         self.are_harmless &= is_harmless
 
+    def _watch_size(self, rig: Rig, run: str, readings: jaxsph.Reading) -> None:
+        turns = np.linalg.norm(readings.angles, axis=-1) > _SMALL_TURN
+        heaves = np.abs(readings.displacement[..., 2]) > [x.draft for x in rig.hydrostatics]
+        for step, body in np.argwhere(turns | heaves)[:1].tolist():
+            what = "turned by over 30°" if turns[step, body] else "heaved by more than its draft"
+            time, advice = round(float(readings.time[step]), 6), "Confirm the figures in SPH."
+            said = f"Float {body + 1} {what} at t = {time:.3g} s, which is beyond linear theory."
+            self.add(Caution("large", body + 1, None, time, run, f"{said} {advice}"), True)
+
     def watch(self, task: Task, run: str, readings: jaxsph.Reading) -> None:
         rig = task.rig
+        if rig.is_linear:
+            return self._watch_size(rig, run, readings)
         for kind, body, other, time in rig.watch.mishaps(readings):
             gauge, met = other or 0, other + 1 if kind == "met" and other is not None else None
             is_of_control = kind == "gauge" and gauge < GAUGES_PER_FLOAT * len(rig.floats)

@@ -24,6 +24,13 @@ _CONSTANT = f"{_LEARNING} evaluation.* sensors.* optimize.* reward.* {_OF_CONTRO
 _NOT_TRAINED = f"{_LEARNING} reward.* -twin.duration -train.warmup -train.tanks"
 _OF_MATRIX = "energy.period energy.power_unit energy.units energy.bins"
 _FRAMES = "output.frame_interval output.animation"
+_OF_FLUME = (
+    "tank.length tank.damping_length tank.wavemaker tank.hinge tank.absorption waves.second_order"
+)
+_OF_PARTICLES = (
+    "sph.* backend waves.calibrate output.energy_budget tank.room tank.symmetric tank.devices "
+    "tank.pressure_sensors"
+)
 _UNUSED_BY = {
     "simulate": f"{_CONSTANT} sweep.*",
     "sweep": f"{_CONSTANT} {_FRAMES}",
@@ -54,9 +61,8 @@ def _of_waves(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     yield kind not in ("elevation", "piston"), "waves.sample_rate", "it is for a record in time"
     yield kind == "jonswap", "waves.second_order", "it is for regular waves"
     yield config.tank.wavemaker == "flap", "waves.second_order", "it is for a piston"
-    of_flume = "tank.length tank.damping_length tank.wavemaker tank.hinge tank.absorption"
     is_open = config.tank.type == "open"
-    yield is_open, f"{of_flume} waves.second_order", "it is for a flume"
+    yield is_open, _OF_FLUME, "it is for a flume"
     yield not is_open, "tank.room", "it is for tank.type=open"
     is_fixed = command in ("simulate", "sweep") and (not random or waves.seed is not None)
     yield is_fixed, "seed", "nothing in this run depends on it"
@@ -147,6 +153,13 @@ def _rules(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     yield untrained, _NOT_TRAINED, "no policy is trained"
     for own in (name for name in registry.names("command") if name != "train"):
         yield command != own, f"{own}.*", f"it is for jaxwec {own}"
+    is_linear = config.plant == "linear"
+    yield not is_linear, "linear.*", "it is for plant=linear"
+    yield (
+        is_linear,
+        f"{_OF_PARTICLES} {_OF_FLUME} {_FRAMES}",
+        "linear water is open, and has no particles",
+    )
     yield from _of_waves(command, config, kind)
     yield from _of_floats(config)
     yield command == "sweep" and config.sweep.damping, "pto.damping", "sweep.damping lists them"

@@ -137,6 +137,7 @@ class Job:
         keys, source = self.keys, task.rig.seas.source
         files = {"meshes": hulls.mesh_files(keys), "site_file": [keys["site.file"]]}
         files["mooring_function"] = [keys["mooring.function"]] if task.rig.bodies else []
+        files["coefficients"] = [getattr(task.rig.case.basin, "capytaine", None)]
         read = {name: [Path(x).read_bytes() for x in paths if x] for name, paths in files.items()}
         inputs = {f"{name}_content": stored.digest(b"".join(x)) for name, x in read.items() if x}
         for name, function in task.functions.items():

@@ -23,7 +23,7 @@ _NOT_INHERITED = ("out", "run", "backend", "distributed", "duration", "output")
 _OF_ONE_RUN = {"tank.devices": 1, "sph.convergence": False}
 _SAME_TANK = (
     *("tank.", "waves.", "floats.", "pto.", "joint.", "mooring.", "sph.", "twin.", "site."),
-    *("evaluation.periods", "evaluation.seas", "train.warmup"),
+    *("plant", "linear.", "evaluation.periods", "evaluation.seas", "train.warmup"),
 )
 
 

@@ -26,7 +26,7 @@ from jaxmarl_wec.studies.study import Study
 # A file may move, as long as its content is the same.
 _FREE_TO_CHANGE = (
     "out distributed output.checkpoint_seconds waves.file run mooring.function site.file "
-    "tank.devices"
+    "tank.devices linear.capytaine"
 )
 _OF_FILE = [f"waves.{name}" for name in ("type", "height", "period", "gamma", "second_order")]
 _REPLACED_BY = {"floats.spacing": "floats.x", "resolution": "sph.dp"}
@@ -58,7 +58,8 @@ def _when_unset(keys: Keys, study: Study[Any], rig: Rig) -> Keys:
     found = {f"sph.{name}": getattr(scheme, name, None) for name in group(keys, "sph")}
     if isinstance(basin, Flume):
         found["tank.length"], found["tank.damping_length"] = basin.lengths(rig.sea)
-    found |= {"sph.cfl": scheme.courant, "tank.echo": rig.timing.echo}
+    found = {} if basin.is_linear else found | {"sph.cfl": scheme.courant}
+    found |= {"tank.echo": rig.timing.echo}
     found |= {"waves.seed": rig.seas.seed if rig.seas.are_random else None}
     found |= in_keys(study.in_force(rig))
     unset = {key: x for key, x in found.items() if keys.get(key, 0) is None and x is not None}

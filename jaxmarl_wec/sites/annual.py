@@ -27,14 +27,19 @@ class Yield(Findings):
     capture_width: Matrix
 
 
-class CorrectedYield(Yield):
-    """From the twin, corrected by SPH in a few seas."""
+class SampledYield(Yield):
+    """From runs in random seas."""
 
     annual_energy_error: float
+    damping: Float[np.ndarray, "heights periods floats"] | None = None  # If it is retuned.
+
+
+class CorrectedYield(SampledYield):
+    """From the twin, corrected by SPH in a few seas."""
+
     sph_over_twin: list[float]
     error_in_one_sea: float
     misses_in_seas_held_out: list[float]
-    damping: Float[np.ndarray, "heights periods floats"] | None = None  # If it is retuned.
 
 
 class Resource(Findings):

@@ -28,6 +28,11 @@ def energy_over_peak(gamma: float) -> float:
     return float(_jonswap(gamma) @ (1 / _OF_PEAK))
 
 
+def variance_below(of_peak: Float[np.ndarray, " n"], gamma: float) -> Float[np.ndarray, " n"]:
+    """The share of a JONSWAP spectrum under these multiples of its peak frequency."""
+    return np.interp(of_peak, _OF_PEAK, np.cumsum(_jonswap(gamma)))
+
+
 def edges(centres: Axis) -> Axis:
     middle = (centres[1:] + centres[:-1]) / 2
     return np.r_[2 * centres[0] - middle[0], middle, 2 * centres[-1] - middle[-1]]

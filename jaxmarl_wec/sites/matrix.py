@@ -78,7 +78,7 @@ def _power_on_twin(env: WaveEnv, control: Control, steps: int) -> float:
     return worth_on_twin(env.replace(barrier=None), control, steps, TRANSIENT)
 
 
-def _controls(task: Task, tuned: np.ndarray, policy: Policy | None) -> Controls:
+def controls(task: Task, tuned: np.ndarray, policy: Policy | None) -> Controls:
     base = task.rig.base_damping[None]
     constants: Controls = {"baseline": base, "tuned": tuned[None].astype(base.dtype)}
     return constants | ({"policy": policy} if policy else {})
@@ -112,7 +112,7 @@ def fill(
     for cell in site.made[len(filled.power) :]:
         tuning, env = (_twin_env(task, fitted, site.seed_for(cell, n)) for n in (_TUNING, _FILLING))
         tuned = optimum.best_constants(tuning, steps, TRANSIENT)
-        row = [_power_on_twin(env, x, _TWIN_STEPS) for x in _controls(task, tuned, policy).values()]
+        row = [_power_on_twin(env, x, _TWIN_STEPS) for x in controls(task, tuned, policy).values()]
         filled = Filled(np.vstack([filled.power, row]), np.vstack([filled.damping, tuned]))
         runner.keep("power_matrix", filled, CELL_WORK)
     return filled
@@ -134,7 +134,7 @@ def measured(
         tuned = filled.damping[site.made == cell][0]
         seed = site.seed_for(cell, _TESTING + 4 * (n % 64))
         start, env = runner.warm_up(f"warm-up_sea_{n}", seed), _twin_env(task, fitted, seed)
-        for name, control in _controls(task, tuned, policy).items():
+        for name, control in controls(task, tuned, policy).items():
             run = runner.record(f"{name}_sea_{n}", start, steps, control)
             runs.setdefault(name, []).append(run)
             power = MeasuredControl([run], efficiency).power.sum()

@@ -17,7 +17,7 @@ from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.options import Count, option, require
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running.runner import Runner
-from jaxmarl_wec.sites import annual, matrix
+from jaxmarl_wec.sites import annual, linear_matrix, matrix
 from jaxmarl_wec.sites.site import Site, SiteSeas
 from jaxmarl_wec.studies.controlling import Controlling
 from jaxmarl_wec.studies.evaluate import require_suited
@@ -50,8 +50,10 @@ class EnergyResult(Result):
 
 
 class TankEnergyResult(EnergyResult, TankResult):
-    seas_in_sph: list[list[float]]  # The height and the energy period of each.
-    twin_error: list[float]
+    """In linear theory no twin fills the matrix, and no sea is run in SPH."""
+
+    seas_in_sph: list[list[float]] | None = None  # The height and the energy period of each.
+    twin_error: list[float] | None = None
     annual_gain_vs_tuned: float | None = None
     annual_gain_vs_tuned_error: float | None = None
 
@@ -138,20 +140,35 @@ class Energy(Controlling[EnergyResult]):
         (site, cells, fitted), controls = self._seas(rig), 2 + bool(self.train or self.policy)
         twin = warmup + fitting + len(fitted) * (warmup + fitting // 3)
         learning = self._trains * training.work_of(self._plan(rig), rig)
+        if rig.is_linear:
+            filling = linear_matrix.work_of(task, site, controls > 2).sum()
+            return (
+                warmup
+                + self._trains * twin
+                + learning
+                + filling
+                + controls * self.ensemble(rig).steps
+            )
         checking = len(cells) * (warmup + controls * self.ensemble(rig).steps)
         return twin + learning + len(site.made) * matrix.CELL_WORK + checking
 
     def work(self, runner: Runner) -> EnergyResult:
         rig, first, policy, learnt = runner.rig, runner.first_start(), self.policy, {}
         (site, cells, fitting), steps = self._seas(rig), self.ensemble(rig).steps
-        fitted = twin_fitting.fitted_twin(runner, first, self.twin.steps(rig))
-        fitted = matrix.fitted_across(runner, site, fitted, fitting, self.twin.steps(rig) // 3)
+        if self._trains or not rig.is_linear:
+            fitted = twin_fitting.fitted_twin(runner, first, self.twin.steps(rig))
+            fitted = matrix.fitted_across(runner, site, fitted, fitting, self.twin.steps(rig) // 3)
         if self._trains:
             learner, plan = self.training.learner, self._plan(rig)
             policy, curves, _, fitted = loop.train(runner, learner, plan, first, fitted)
             learnt = {"policy": policy, "curves": curves}
-        filled = matrix.fill(runner, site, fitted, policy, steps)
-        trials, ratios = matrix.measured(runner, site, fitted, filled, policy, cells, steps)
-        found = matrix.corrected(site, rig.tank.dim, filled, list(trials), cells, ratios)
-        found["twin_error"] = fitted.heave_error.tolist()
+        if rig.is_linear:
+            every = linear_matrix.fill(runner, site, policy)
+            trials = linear_matrix.trials(runner, site, first, every, policy, steps)
+            found = linear_matrix.year(site, every, list(trials))
+        else:
+            filled = matrix.fill(runner, site, fitted, policy, steps)
+            trials, ratios = matrix.measured(runner, site, fitted, filled, policy, cells, steps)
+            found = matrix.corrected(site, rig.tank.dim, filled, list(trials), cells, ratios)
+            found["twin_error"] = fitted.heave_error.tolist()
         return TankEnergyResult.of(runner, trials, list(trials)[-1], **found, **learnt)

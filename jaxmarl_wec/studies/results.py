@@ -62,6 +62,7 @@ class TankResult(Arrival, Figures, Result):
     """Of a study that ran the tank. Its own figures are those of its main trial.
 
     Attributes:
+        plant: "sph", or "linear", which has no particles and so no `dp`.
         particles_across: For each hull, its size along each axis over the spacing.
         converged: With `Case.convergence`, the main figures as the spacing vanishes, by name.
         resolution_error: How far off each of those may be.
@@ -72,9 +73,10 @@ class TankResult(Arrival, Figures, Result):
         curves: Its reward and its power by episode, on the "twin" and in "sph".
     """
 
+    plant: str
     device: str
     backend: str
-    dp: float
+    dp: float | None
     time_step: float
     particles: int
     particles_across: list[list[float]]
@@ -108,14 +110,15 @@ class TankResult(Arrival, Figures, Result):
         trials = {name: figures.figures_of(runner.task, x, baseline) for name, x in runs.items()}
         fields: Any = vars(trials[main]) | vars(arrival(rig)) | {"damping": rig.base_damping}
         fields |= {"target_height": rig.sea.height, "target_period": rig.sea.period}
-        sizes = [body.shape.bounds.size for body in rig.placed]
+        sizes = [body.shape.bounds.size for body in rig.placed if not rig.is_linear]
         return cls(
             valid=runner.cautions.are_harmless,
             warnings=runner.cautions.listed,
             pto_bodies=[n + 1 for n in rig.with_pto],
+            plant="linear" if rig.is_linear else "sph",
             device=device(),
             backend=tank.backend,
-            dp=tank.scheme.dp,
+            dp=None if rig.is_linear else tank.scheme.dp,
             time_step=tank.dt,
             particles=int(tank.mass.size + np.count_nonzero(tank.solids.volume)),
             particles_across=[(x / tank.scheme.dp).round(1).tolist() for x in sizes],

@@ -135,7 +135,7 @@ def _check_one(study: Study[Any], task: Task) -> None:
 
 def _at_other_spacings(study: Study[Any], task: Task) -> list[Task]:
     """The coarsest pair that passes every check, if the case asks for one."""
-    if not (study.converging and task.rig.case.convergence):
+    if not (study.converging and task.rig.case.convergence) or task.rig.is_linear:
         return []
     for cases in repeats.choices(task.rig):
         try:

@@ -20,7 +20,7 @@ PerPto = Float[Array, " ptos"]
 Jacobian = Float[Array, "rows motions"]
 _MENDED = 0.1  # The share of a joint's gap that each step closes. More would shake the hull.
 _COMPLIANCE = 1e-5  # Keeps the system regular where two joints or locks say the same.
-_product = functools.partial(jnp.matmul, precision=lax.Precision.HIGHEST)
+product = functools.partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 
 
 class Coordinates(struct.PyTreeNode):
@@ -66,7 +66,7 @@ class Linkage(struct.PyTreeNode):
     stiffness: PerPto
 
 
-def _solve(matrix: Float[Array, "n n"], right: Float[Array, "n m"]) -> Float[Array, "n m"]:
+def solve(matrix: Float[Array, "n n"], right: Float[Array, "n m"]) -> Float[Array, "n m"]:
     """Gauss and Jordan's, which needs no pivoting here. A library's call would suit one device."""
     count = len(matrix)
 
@@ -86,7 +86,7 @@ def _mobility(bodies: Bodies, inertia: Array, dt: float) -> Float[Array, "motion
     blocks += eye[None] * diagonal[:, None]
     both = free[:, None] * free[..., None]
     blocks = blocks * both + eye[None] * (1 - free)[:, None]
-    inverse = both * jax.vmap(_solve, (0, None))(blocks, eye)
+    inverse = both * jax.vmap(solve, (0, None))(blocks, eye)
     own = jnp.eye(len(free), dtype=inertia.dtype)[:, None, :, None]
     return (own * inverse[:, :, None]).reshape(free.size, free.size)
 
@@ -96,7 +96,20 @@ def pto_motion(bodies: Bodies, motion: Motion) -> tuple[PerPto, PerPto]:
     if bodies.linkage is None:
         return motion.displacement[:, 2], motion.velocity[:, 2]
     travel, rates = bodies.linkage.ptos(bodies.centre, motion)
-    return travel, _product(rates, jnp.hstack([motion.velocity, motion.spin]).ravel())
+    return travel, product(rates, jnp.hstack([motion.velocity, motion.spin]).ravel())
+
+
+def resistance(
+    pto: rigid.PowerTakeOff,
+    damping: PerPto,
+    bias: PerPto | None,
+    coasting: PerPto,
+    give: Float[Array, "ptos ptos"],
+) -> PerPto:
+    """On the step's mean speeds, which would be `coasting`. A force changes them by `give`."""
+    implicit = jnp.eye(len(damping), dtype=coasting.dtype) + damping[:, None] / 2 * give
+    wanted = damping * coasting if bias is None else damping * coasting + bias
+    return jnp.clip(solve(implicit, wanted[:, None])[:, 0], -pto.force_limit, pto.force_limit)
 
 
 def kick(
@@ -117,22 +130,19 @@ def kick(
     gyroscopic = jnp.cross(motion.spin, jnp.sum(inertia * motion.spin[:, None], axis=-1))
     load = jnp.hstack([force.at[:, 2].add(-bodies.mass * GRAVITY), torque - gyroscopic])
     load = (load - bodies.drag * speeds).ravel()
-    load += _product(bodies.pto.elastic_force(travel), drives)
+    load += product(bodies.pto.elastic_force(travel), drives)
     mobility, before = _mobility(bodies, inertia, dt), speeds.ravel()
 
-    give = _product(holds, mobility)
-    coupling = _product(give, holds.T)
+    give = product(holds, mobility)
+    coupling = product(give, holds.T)
     own = jnp.diagonal(coupling)
-    reaction = _solve(coupling + jnp.diag(jnp.where(own > 0, _COMPLIANCE * own, 1)), give).T
-    mobility -= _product(reaction, give)
-    slip = _product(holds, before) + _MENDED / dt * gap
-    change = dt * _product(mobility, load) - _product(reaction, slip)
+    reaction = solve(coupling + jnp.diag(jnp.where(own > 0, _COMPLIANCE * own, 1)), give).T
+    mobility -= product(reaction, give)
+    slip = product(holds, before) + _MENDED / dt * gap
+    change = dt * product(mobility, load) - product(reaction, slip)
 
-    response = dt * _product(mobility, drives.T)
-    implicit = jnp.eye(len(damping), dtype=before.dtype)
-    implicit += damping[:, None] / 2 * _product(drives, response)
-    wanted = damping * _product(drives, before + change / 2)
-    resistance = _solve(implicit, (wanted if bias is None else wanted + bias)[:, None])[:, 0]
-    resistance = jnp.clip(resistance, -bodies.pto.force_limit, bodies.pto.force_limit)
-    rates = (change - _product(response, resistance)).reshape(-1, 6) / dt
-    return rigid.spun_up(rigid.sped_up(motion, rates[:, :3], dt), rates[:, 3:], dt), resistance
+    response = dt * product(mobility, drives.T)
+    coasting, give = product(drives, before + change / 2), product(drives, response)
+    resisting = resistance(bodies.pto, damping, bias, coasting, give)
+    rates = (change - product(response, resisting)).reshape(-1, 6) / dt
+    return rigid.spun_up(rigid.sped_up(motion, rates[:, :3], dt), rates[:, 3:], dt), resisting

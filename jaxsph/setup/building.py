@@ -37,6 +37,13 @@ from jaxsph.waves.incident import Edges, ShortWaveBoost
 from jaxsph.waves.seas import Sea
 
 
+def check_type(dtype: Any) -> None:
+    is_real = str(np.dtype(dtype)) in ("float32", "float64")
+    require(is_real, f"`dtype` must be float32 or float64, not {dtype}.", "dtype")
+    is_enabled = jax.dtypes.canonicalize_dtype(dtype) == np.dtype(dtype)
+    require(is_enabled, 'float64 needs jax.config.update("jax_enable_x64", True) first.', "dtype")
+
+
 def on_device(tree: Any, dtype: Any) -> Any:
     """NumPy leaves as JAX arrays, with reals of the given type and 32-bit integers."""
     arrays = jax.tree.map(np.asarray, tree)
@@ -49,7 +56,7 @@ def _pose(bodies: Bodies, motion: Motion) -> tuple[jax.Array, jax.Array]:
     return linkage.pto_motion(bodies, motion)[0], motion.angles
 
 
-def _initial_state(tank: Tank, water: particles.Water, motion: Motion, gauges: int) -> State:
+def initial_state(tank: Tank, water: particles.Water, motion: Motion, gauges: int) -> State:
     bodies, scheme, zeros = len(tank.hulls), tank.scheme, np.zeros_like(water.compression)
     samples = np.zeros((SAMPLES, len(tank.bodies.pto.damping)))
     loads = np.zeros((SAMPLES, bodies, 3)) if tank.record_loads else None
@@ -144,10 +151,7 @@ def build_tank(
     require(is_alike, "The water and its container must have the same dimension.", "water")
     beyond = container.distance(np.array([water.lower, water.upper]))
     require(np.all(beyond < 1e-9), "The water must lie inside the container.", "water")
-    is_real = str(np.dtype(dtype)) in ("float32", "float64")
-    require(is_real, f"`dtype` must be float32 or float64, not {dtype}.", "dtype")
-    is_enabled = jax.dtypes.canonicalize_dtype(dtype) == np.dtype(dtype)
-    require(is_enabled, 'float64 needs jax.config.update("jax_enable_x64", True) first.', "dtype")
+    check_type(dtype)
     is_centred = dim == 3 and abs(container.centre[1]) + abs(water.centre[1]) < 1e-9
     refusal = "A half tank must be 3-D, with its container and water centred on y = 0."
     require(is_centred or not symmetric, refusal, "symmetric")
@@ -246,6 +250,6 @@ def build_tank(
         pacing=pace,
         short_wave_boost=ShortWaveBoost() if edges else None,
     )
-    state = _initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
+    state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
     placed, state = on_device((tank, state), dtype)
     return placed.replace(hulls=jax.tree.map(np.float64, tank.hulls)), state

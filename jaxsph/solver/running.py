@@ -14,7 +14,6 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxsph.errors import SimulationError, require_positive
 from jaxsph.physics.bodies import Command
 from jaxsph.solver.readings import leeway
-from jaxsph.solver.sensitivity import smooth_derivatives
 from jaxsph.solver.state import Fault, Reading, State, Status
 from jaxsph.solver.stepping import as_command, step
 from jaxsph.solver.tank import Tank
@@ -61,7 +60,7 @@ def rollout(
             cut = (inputs[0] > 0) & (inputs[0] % horizon == 0)
             state = jax.tree.map(lambda x: jnp.where(cut, lax.stop_gradient(x), x), state)
         state = step(tank, state, inputs[1])
-        return smooth_derivatives(tank, state) if smooth else state, state.reading
+        return tank.smooth_derivatives(state) if smooth else state, state.reading
 
     return lax.scan(advance, state, (jnp.arange(intervals), schedule))
 
@@ -93,6 +92,11 @@ def recover(tank: Tank, status: Status) -> Tank:
     worst = np.argmin(np.where(faults == Fault.NONE, len(Fault), faults))
     fault, time = Fault(faults[worst]), np.ravel(status.time)[worst]
     haste, log = np.ravel(status.haste)[worst], logging.getLogger("jaxsph")
+    if fault == Fault.RAN_AWAY:
+        fix = (
+            "Check that the device is stable at rest, and that no PTO's spring outweighs the water."
+        )
+        raise SimulationError(f"The motion grew without bound by t = {time:.2f} s. {fix}")
     # A blow-up can overflow the lists too, but then it is the time step that must change.
     if fault == Fault.OVERFLOW and haste <= 4:
         log.info("Neighbour lists overflowed at %.2f s; repeating with more room.", time)

@@ -108,6 +108,7 @@ class Fault(enum.IntEnum):
     BODY_ESCAPED = 4
     BEHIND_WALL = 5
     STALE_LISTS = 6
+    RAN_AWAY = 7  # In linear water.
 
 
 class Status(struct.PyTreeNode):

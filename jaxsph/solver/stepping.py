@@ -175,6 +175,12 @@ def _advance(
     return carry, jax.tree.map(lambda x: x.reshape(tank.substeps, *x.shape[2:]), trace)
 
 
+@functools.singledispatch
+def advanced(tank: Apparatus, state: State, command: Command) -> State:
+    """One interval. A tank with another kind of water registers its own."""
+    return _step(tank, state, command)
+
+
 @jax.checkpoint
 def _step(tank: Apparatus, state: State, command: Command) -> State:
     tank = apparatus.with_wall_orbits(tank, state.reading.time)
@@ -226,4 +232,4 @@ def step(tank: Apparatus, state: State, damping: ArrayLike | Command | None = No
         state = state.replace(reading=state.reading.replace(damping=held))
     command = as_command(tank, damping)
     state = state.activated() if command.is_active else state
-    return _step(tank, state, command.filled() if state.reading.command.is_active else command)
+    return advanced(tank, state, command.filled() if state.reading.command.is_active else command)

@@ -52,7 +52,7 @@ class IncidentWave(struct.PyTreeNode):
         return omega, waves * np.exp(1j * ahead), heading
 
 
-def _phasors(wave: IncidentWave, time: Float[Array, ""]) -> Complex[Array, " components"]:
+def phasors(wave: IncidentWave, time: Float[Array, ""]) -> Complex[Array, " components"]:
     if len(wave.table):
         lags = WINDOW_PERIODS * wave.period * _OFFSETS.astype(time.dtype)
         nearby = spline(wave.table, (time + lags) / wave.table_step)
@@ -64,7 +64,7 @@ def _phasors(wave: IncidentWave, time: Float[Array, ""]) -> Complex[Array, " com
 
 
 def _displacement(
-    wave: IncidentWave, phasors: Complex[Array, "sets components"], rest: Float[Array, "dim n"]
+    wave: IncidentWave, waves: Complex[Array, "sets components"], rest: Float[Array, "dim n"]
 ) -> Float[Array, "sets dim n"]:
     """Water above the still level moves like that at it."""
     k, height = wave.wavenumber[:, None], jnp.minimum(rest[-1:], wave.depth)
@@ -73,22 +73,22 @@ def _displacement(
     angle = k * sum(share[:, None] * x[None] for share, x in zip(along, level, strict=True))
     cosine, sine = jnp.cos(angle), jnp.sin(angle)
     rising, falling = jnp.exp(k * (height - wave.depth)), jnp.exp(-k * (height + wave.depth))
-    phasors = phasors / -jnp.expm1(-2 * wave.wavenumber * wave.depth)[None]
+    waves = waves / -jnp.expm1(-2 * wave.wavenumber * wave.depth)[None]
 
     def total(weights: Array, profile: Array) -> Array:
         """The real part of the sum of weights * profile * exp(-i angle)."""
         of_cosine = jnp.matmul(weights.real, profile * cosine, precision="highest")
         return of_cosine + jnp.matmul(weights.imag, profile * sine, precision="highest")
 
-    sideways = [total(-1j * phasors * share[None], rising + falling) for share in along]
-    return jnp.stack([*sideways, total(phasors, rising - falling)], axis=1)
+    sideways = [total(-1j * waves * share[None], rising + falling) for share in along]
+    return jnp.stack([*sideways, total(waves, rising - falling)], axis=1)
 
 
 def rest_position(wave: IncidentWave, position: Points, time: Float[Array, ""]) -> Points:
     """The centres of the orbits that pass through these points now."""
-    phasors, rest = _phasors(wave, time)[None], position
+    waves, rest = phasors(wave, time)[None], position
     for _ in range(2):  # A single turn leaves steep waves 2 % too low.
-        rest = position - _displacement(wave, phasors, rest)[0]
+        rest = position - _displacement(wave, waves, rest)[0]
     return rest
 
 
@@ -97,7 +97,7 @@ def orbits(
 ) -> Float[Array, "4 dim n"]:
     """The displacements over one interval, as the coefficients of `cubics`."""
     ends = (
-        jax.jvp(lambda at: _phasors(wave, at), (time,), (jnp.full_like(time, interval),))
+        jax.jvp(lambda at: phasors(wave, at), (time,), (jnp.full_like(time, interval),))
         for time in (start, start + interval)
     )
     return _displacement(wave, jnp.stack([part for end in ends for part in end]), rest)

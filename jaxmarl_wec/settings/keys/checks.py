@@ -12,7 +12,8 @@ _POINTS = ("floats.centre_of_mass", "joint.at", "joint.axis")
 _LISTS_OF_POINTS = ("tank.pressure_sensors", "mooring.anchors", "mooring.fairleads")
 _OUTLINES = ("tank.bed", "floats.profile", "floats.section")
 _PATHS = (
-    "tank.obstacles response.capytaine mooring.function site.file energy.power_matrix waves.file"
+    "tank.obstacles response.capytaine linear.capytaine mooring.function site.file "
+    "energy.power_matrix waves.file"
 )
 
 

@@ -17,6 +17,8 @@ class General(Frozen):
     """The particle spacing is 0.055 m at `coarse` and half that at `medium`. At `paper` it is 0.01
     m in 2-D and 0.02 m in 3-D. `auto` [sizes the particles and the tank](devices.md#full-scale) for
     your waves and hulls."""
+    plant: Literal["sph", "linear"] = option("sph")
+    """What moves the device: the particles, or [linear theory](linear.md), which takes seconds."""
     out: str | None = option(None)
     """The run folder. An unfinished one resumes. If unset, it is `runs/COMMAND-TIME`."""
     run: str | None = option(None)
@@ -36,6 +38,10 @@ class TankKeys(Frozen):
     """Points `[x,z]` of a raised bed, with z up from the floor."""
     obstacles: tuple[str, ...] = option(())
     """The paths of fixed meshes, in the tank's coordinates."""
+
+
+class LinearKeys(Frozen):
+    """These apply to [`plant=linear`](linear.md)."""
 
 
 class WaveKeys(Frozen):

@@ -10,7 +10,7 @@ from jaxmarl_wec import registry
 from jaxmarl_wec.learning.training import Training
 from jaxmarl_wec.measuring.evaluation import Evaluation
 from jaxmarl_wec.measuring.twin_fitting import Fitting
-from jaxmarl_wec.model.basins import Flume, OpenWater
+from jaxmarl_wec.model.basins import Flume, LinearWater, OpenWater
 from jaxmarl_wec.model.case import Case, Episodes, Sensors
 from jaxmarl_wec.model.pto import Prices, Pto
 from jaxmarl_wec.model.waves import Jonswap, Measured, Regular
@@ -25,6 +25,7 @@ Keys = dict[str, Any]  # Values by their dotted names.
 _GROUPS: dict[str, tuple[type, ...]] = {
     "": (general.General, Case, Timed),
     "tank": (general.TankKeys, Flume, OpenWater),
+    "linear": (general.LinearKeys, LinearWater),
     "waves": (general.WaveKeys, Regular, Jonswap, Measured),
     "floats": (device.FloatKeys,),
     "pto": (device.PtoKeys, Pto),
@@ -48,7 +49,9 @@ _RENAMED = {
     (Case, "convergence"): "sph.convergence",
 }
 _CHOOSING = {"pto.control": "control", "train.method": "learner"}
-_OF_CASE = "case resolution tank waves floats pto joint mooring sph sensors reward site".split()
+_OF_CASE = (
+    "case resolution plant tank linear waves floats pto joint mooring sph sensors reward site"
+)
 
 
 class Table(NamedTuple):
@@ -89,7 +92,9 @@ def defaults() -> Keys:
 
 def describes_case(key: str) -> bool:
     option = table().options.get(key)
-    return key.partition(".")[0] in _OF_CASE or bool(option and option.owner in (Case, Episodes))
+    return key.partition(".")[0] in _OF_CASE.split() or bool(
+        option and option.owner in (Case, Episodes)
+    )
 
 
 def _depth(value: Any) -> int:

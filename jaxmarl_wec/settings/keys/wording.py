@@ -21,6 +21,8 @@ _OTHERS = {
     "Site.states": "site.file",
     "Evaluate.policy": "run",
     "OpenWater": "tank.type=open",
+    "LinearWater": "plant=linear",
+    "hydrodynamics": "linear.capytaine",
     "Gradient": "train.method=gradient",
     "Train": "jaxwec train",
     "Evaluate": "jaxwec evaluate",

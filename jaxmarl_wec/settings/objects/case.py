@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import jaxsph
-from jaxmarl_wec.model.basins import Basin, Flume, OpenWater
+from jaxmarl_wec.model.basins import Basin, Flume, LinearWater, OpenWater
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.model.waves import Jonswap, Measured, Regular, Waves
 from jaxmarl_wec.options import require
@@ -15,6 +15,9 @@ from jaxmarl_wec.settings.objects import hulls
 from jaxmarl_wec.settings.objects.device import device_of, pto_with
 from jaxmarl_wec.settings.objects.fields import keys_of, with_keys
 from jaxmarl_wec.sites.site import Site
+
+# One key switches the plant, so these are ignored in linear theory, and not refused.
+_ONLY_IN_SPH = {"tank.pressure_sensors": (), "tank.devices": 1, "output.energy_budget": False}
 
 
 @contextlib.contextmanager
@@ -42,6 +45,9 @@ def waves_of(keys: Keys) -> Waves:
 
 def basin_of(keys: Keys) -> Basin:
     dim: Any = dimension(keys)
+    if keys["plant"] == "linear":
+        basin: Basin = LinearWater(dim=dim, obstacles=hulls.obstacles(keys))
+        return with_keys(basin, keys | _ONLY_IN_SPH)
     basin = OpenWater(dim=dim) if keys["tank.type"] == "open" or keys["site.file"] else Flume()
     return with_keys(basin.replace(obstacles=hulls.obstacles(keys)), keys)
 
@@ -61,16 +67,31 @@ def _scheme_with(scheme: jaxsph.Scheme | None, keys: Keys) -> jaxsph.Scheme | No
 
 def case_of(keys: Keys) -> Case:
     case = Case(device_of(keys), waves_of(keys), basin_of(keys), scheme=_scheme_with(None, keys))
-    return with_keys(case, keys)
+    return with_keys(case, keys | (_ONLY_IN_SPH if case.basin.is_linear else {}))
+
+
+def _on_plant(case: Case, plant: str | None) -> Case:
+    if plant is None or case.basin.is_linear == (plant == "linear"):
+        return case
+    kept: Any = {name: getattr(case.basin, name) for name in ("depth", "gauges", "obstacles")}
+    return case.replace(
+        basin=(LinearWater if plant == "linear" else OpenWater)(dim=case.dim, **kept)
+    )
 
 
 def changed(case: Case, keys: Keys) -> Case:
     """`keys` are those that were given, and each must be a field of this very case."""
+    case = _on_plant(case, keys.get("plant"))
     device, options = case.device, table().options
     if (controls := keys.keys() & {"pto.control"}) and device.ptos:
         chosen = {"pto.control": keys["pto.control"]}
         device = device.replace(ptos=[pto_with(x, chosen) for x in device.ptos])
-    known = {*keys_of(case), *controls, *(key for pto in device.ptos for key in keys_of(pto))}
+    known = {
+        "plant",
+        *keys_of(case),
+        *controls,
+        *(key for pto in device.ptos for key in keys_of(pto)),
+    }
     for key, value in keys.items():
         fault = f"{key} is no field of this Case, which was made in Python."
         advice = "Change the case with its replace method, or make it by Case.from_keys."

@@ -18,8 +18,8 @@ from jaxsph import SetupError
 
 # These take the text as it was typed: a path or a date need not suit Hydra's grammar.
 PATH_KEYS = tuple(
-    "out run data site.file energy.power_matrix waves.file response.capytaine floats.shape "
-    "mooring.function".split()
+    "out run data site.file energy.power_matrix waves.file response.capytaine linear.capytaine "
+    "floats.shape mooring.function".split()
 )
 TEXT_KEYS = (*PATH_KEYS, "waves.record", "waves.column")
 MESH_KEYS = ("floats.shape", "tank.obstacles")

@@ -115,21 +115,26 @@ def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: b
         box = body.shape.bounds
         require(len(box.lower) == dim, f"Body {number} is not {dim}-D like its tank.", "Body.shape")
         require_inside(number, box, container)
-        require_anchors_above(container.lower[-1], body)
         require_across(f"body {number}", box.size.min(), 3, dp)
         refusal = f"Body {number} can only surge, heave and pitch in a 2-D or half tank."
         field = "Body.joint" if body.joint else "Body.free"
         require(_stays_in_plane(body, True) or (dim == 3 and not symmetric), refusal, field)
         refusal = f"Body {number} is not symmetric about the centre line. Use `symmetric=false`."
         require(not symmetric or is_symmetric(body.shape), refusal, "symmetric")
-        _check_joint(bodies, number - 1)
+    check_assembly(bodies, container.lower[-1])
+    _warn_if_unresolved(bodies, dp)
+
+
+def check_assembly(bodies: Sequence[Body], bed: float) -> None:
+    for index, body in enumerate(bodies):
+        require_anchors_above(bed, body)
+        _check_joint(bodies, index)
     for (a, one), (b, other) in itertools.combinations(enumerate(bodies, start=1), 2):
         box = other.shape.bounds
         points = geometry.Lattice.fitted_to(box, box.size.min() / 12).centres_within(box)
         points = points[one.shape.distance(points) <= 0]
         is_apart = not len(points) or np.all(other.shape.distance(points) >= 0)
         require(is_apart, f"Bodies {a} and {b} overlap; move them apart.")
-    _warn_if_unresolved(bodies, dp)
 
 
 def require_inside(number: int, box: Box, container: Box) -> None:

@@ -90,10 +90,13 @@ class Statics:
             return in_space(shape.bounds.centre), np.diag(in_space(shape.bounds.size) ** 2 / parts)
         return self._volume.whole()[1:]
 
+    @property
+    def volume(self) -> float:
+        return self._given_volume or self._volume.whole().volume
+
     @functools.cached_property
     def mass(self) -> float:
-        body = self.body
-        return body.mass or body.density * (self._given_volume or self._volume.whole().volume)
+        return self.body.mass or self.body.density * self.volume
 
     @property
     def centre(self) -> Vector:
@@ -168,6 +171,10 @@ class Statics:
         return float(
             self._fall(motion, lambda pose: self.wrench(pose) @ self._speeds(motion, pose))
         )
+
+    def water_stiffness(self) -> Float[np.ndarray, "6 6"]:
+        """How fast the buoyancy's force and moment fall with each motion, which has a column."""
+        return np.transpose([self._fall(motion, self.buoyancy) for motion in MOTIONS])
 
     def moving_mass(self, motion: str) -> float:
         velocity, spin = self._speeds(motion, REST).reshape(2, 3)

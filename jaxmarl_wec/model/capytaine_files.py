@@ -1,16 +1,17 @@
 """Capytaine's coefficients, in the terms of a tank: its water, its centres and its phases."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
-from jaxtyping import Complex, Float
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 import jaxsph
 from jaxmarl_wec.model.pto import MOTIONS
 from jaxmarl_wec.options import require
-from jaxmarl_wec.plants.rig import Rig
 from jaxsph import SetupError
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _SAME_PLACE = 0.03  # Of a hull's size.
 _MOST_BYTES = 50_000_000  # After decompression.
 
 
-def _opened(path: str) -> "xarray.Dataset":
+def _opened(path: str, field: str) -> "xarray.Dataset":
     import xarray
 
     try:
@@ -39,8 +40,7 @@ def _opened(path: str) -> "xarray.Dataset":
                 data.load()
     except (OSError, ValueError, TypeError, IndexError, KeyError) as error:
         cause = getattr(error, "strerror", None) or "it is not NetCDF, or is damaged"
-        message = f"`Response.capytaine={path}` cannot be read: {cause}."
-        raise SetupError(message, field="Response.capytaine") from None
+        raise SetupError(f"`{field}={path}` cannot be read: {cause}.", field=field) from None
     fault = f"{path} holds over {_MOST_BYTES // 10**6} MB of coefficients, the limit."
     require(fits, f"{fault} Keep fewer frequencies or directions.")
     if "excitation_force" not in data and {"diffraction_force", "Froude_Krylov_force"} <= set(data):
@@ -78,24 +78,6 @@ def _places(path: str, names: list[str], bodies: int) -> list[int]:
     return [6 * owners.index(owner) + MOTIONS.index(motion.lower()) for owner, _, motion in parts]
 
 
-class Coefficients(NamedTuple):
-    """Over increasing omega and the file's own motions, with time as exp(+i omega t).
-
-    Attributes:
-        force: Of a wave of unit amplitude, whose crest is at the first float at time 0.
-        motions: Turns the motions about each centre of mass into those about the file's centres.
-        known: Which of those the file has.
-    """
-
-    omega: Float[np.ndarray, " omega"]
-    added_mass: Float[np.ndarray, "omega known known"]
-    damping: Float[np.ndarray, "omega known known"]
-    force: Complex[np.ndarray, "omega known"]
-    motions: Float[np.ndarray, "motions motions"]
-    known: list[int]
-    depth: float
-
-
 def _points(data: "xarray.Dataset", name: str, count: int) -> Float[np.ndarray, "bodies 3"]:
     """NaN where the file does not say."""
     if name not in data.variables or data[name].size != 3 * count:
@@ -103,20 +85,23 @@ def _points(data: "xarray.Dataset", name: str, count: int) -> Float[np.ndarray, 
     return data[name].transpose("body", ..., missing_dims="ignore").values.reshape(count, 3)
 
 
-def _placing(path: str, data: "xarray.Dataset", rig: Rig) -> tuple[np.ndarray, np.ndarray]:
+def _placing(
+    path: str, data: "xarray.Dataset", floats: Sequence[jaxsph.Float], depth: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The arms from our centres of mass to its centres of rotation, and its origin's x and y."""
-    ours = np.array([statics.centre_of_mass for statics in rig.hydrostatics])
+    bodies = [one.body(depth, 3) for one in floats]
+    ours = np.array([jaxsph.hydrostatics(body, depth).centre_of_mass for body in bodies])
     masses, centres = (_points(data, name, len(ours)) for name in _PLACES)
-    centres = np.where(np.isnan(centres), masses, centres) + np.array([0, 0, rig.case.basin.depth])
+    centres = np.where(np.isnan(centres), masses, centres) + np.array([0, 0, depth])
     origins, slack = ours - np.where(np.isnan(masses), centres, masses), 0.0
-    for n, body in enumerate(rig.placed):
+    for n, body in enumerate(bodies):
         slack = max(slack, _SAME_PLACE * body.shape.bounds.size.max())
         if isinstance(body.joint, jaxsph.Hinge) and np.isnan(masses[n]).any():
             from_hinge = body.joint.at - centres[n]
             origins[n] = from_hinge if abs(from_hinge[2]) < slack else origins[n]
     origins = origins[np.isfinite(origins).all(axis=1), :2]
     if not len(origins):
-        first = min(rig.bodies, key=lambda one: one.x)
+        first = min(floats, key=lambda one: one.x)
         return np.zeros_like(ours), np.array([first.x, first.y])
     fault = f"The centres in {path} lie {np.ptp(origins, axis=0).max():.3g} m otherwise apart"
     advice = "Place the floats as its bodies are, or give it each body's center_of_mass."
@@ -138,25 +123,38 @@ def _in_our_water(path: str, data: "xarray.Dataset", depth: float) -> "xarray.Da
     return data
 
 
-def read(path: str, rig: Rig) -> Coefficients:
-    whole = _in_our_water(path, _opened(path), rig.case.basin.depth)
-    data, depth = _coefficients(path, whole, np.degrees(rig.heading)), float(whole["water_depth"])
+def read(
+    path: str, field: str, floats: Sequence[jaxsph.Float], depth: float, heading: float
+) -> tuple[jaxsph.Hydrodynamics, float]:
+    """For waves at this heading (rad), and the depth that they are for. `field` named the file."""
+    whole = _in_our_water(path, _opened(path, field), depth)
+    data, theirs = _coefficients(path, whole, np.degrees(heading)), float(whole["water_depth"])
     names = [str(name) for name in data["radiating_dof"].values]
     data = data.sel(influenced_dof=names).transpose("omega", "influenced_dof", "radiating_dof")
-    known, (arms, origin) = _places(path, names, len(rig.bodies)), _placing(path, whole, rig)
-    omega, eye, first = data["omega"].values, np.eye(3), min(rig.bodies, key=lambda one: one.x)
+    known, (arms, origin) = _places(path, names, len(floats)), _placing(path, whole, floats, depth)
+    omega, eye = data["omega"].values, np.eye(3)
+    require(len(omega), f"{path} has no frequency with whole coefficients.", field)
     added, damping, force = (_DENSITY / float(whole["rho"]) * data[x].values for x in _NEEDED)
-    ahead = ([first.x, first.y] - origin) @ [np.cos(rig.heading), np.sin(rig.heading)]
-    wavenumber = jaxsph.waves.wavenumber(omega, min(depth, _DEEPEST))
+    # Its phases hold at the first float, whatever the wavelength in its depth and in ours.
+    first, along = min(floats, key=lambda one: one.x), [np.cos(heading), np.sin(heading)]
+    ours, its = (jaxsph.waves.wavenumber(omega, min(x, _DEEPEST)) for x in (depth, theirs))
+    place = np.array([first.x, first.y])
+    force = (
+        force * np.exp(1j * (its * ((place - origin) @ along) - ours * (place @ along)))[:, None]
+    )
     levers = (np.block([[eye, np.cross(arm, eye)], [0 * eye, eye]]) for arm in arms)
-    force = force * np.exp(1j * wavenumber * ahead)[:, None]
-    motions = scipy.linalg.block_diag(*levers)
-    return Coefficients(omega, added, damping, force, motions, known, depth)
+    motions = scipy.linalg.block_diag(*levers)  # Its own, from those about the centres of mass.
+    has, lacks = motions[known], np.delete(motions, known, axis=0)
+    added, damping, force = has.T @ added @ has, has.T @ damping @ has, (force @ has)[:, None]
+    found = jaxsph.Hydrodynamics(omega, added, damping, np.array([heading]), force, lacks, path)
+    return found, theirs
 
 
-def doubts(path: str, theirs: float, rig: Rig, omega: Float[np.ndarray, " periods"]) -> list[str]:
+def doubts(
+    path: str, theirs: float, ours: float, floats: Sequence[jaxsph.Float], omega: ArrayLike
+) -> list[str]:
     """Depths may differ as long as neither the waves nor the hulls feel that."""
-    ours, draft = rig.case.basin.depth, max(statics.draft for statics in rig.hydrostatics)
+    draft = ours - min(one.body(ours, 3).shape.bounds.lower[-1] for one in floats)
     speeds = [jaxsph.waves.group_velocity(omega, min(x, _DEEPEST)) for x in (ours, theirs)]
     is_near_bed = min(ours, theirs) < 2 * draft and abs(theirs - ours) > 0.1 * (ours - draft)
     if np.allclose(speeds[0], speeds[1], rtol=0.02) and not is_near_bed:

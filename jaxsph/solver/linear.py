@@ -1,0 +1,196 @@
+"""A tank without particles: bodies in water that follows linear theory, stepped in time.
+
+A freedom is one of the motions that the locks and the joints leave.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from flax import struct
+from jax import lax
+from jaxtyping import Array, Complex, Float
+
+from jaxsph.constants import GRAVITY
+from jaxsph.physics import linkage, moorings
+from jaxsph.physics.bodies import Bodies, Command, Motion
+from jaxsph.physics.linkage import product
+from jaxsph.solver import stepping
+from jaxsph.solver.readings import Trace, reading_of
+from jaxsph.solver.state import Fault, State
+from jaxsph.solver.tank import Tank
+from jaxsph.waves import incident
+from jaxsph.waves.incident import IncidentWave
+
+TICKS = 10  # In an interval. The waves' force and the water's memory are renewed at each.
+_RUNAWAY = 1e3  # In depths, or in radians.
+Freedoms = Float[Array, " freedoms"]
+Motions = Float[Array, " motions"]  # Six of each body.
+
+
+class Excitation(NamedTuple):
+    """The force of a unit wave with its crest at the body, as a real and an imaginary part."""
+
+    table: Float[Array, "omega headings motions 2"]
+    step: Float[Array, ""]  # Of its frequencies, which start at 0.
+    heading: Float[Array, " headings"]
+
+
+class LinearWater(struct.PyTreeNode):
+    basis: Float[Array, "motions freedoms"]
+    drives: Float[Array, "ptos freedoms"]
+    bearing: Float[Array, "freedoms freedoms"]  # The stiffness that joints have under their load.
+    buoyancy: Motions
+    stiffness: Float[Array, "motions freedoms"]
+    added_mass: Float[Array, "motions freedoms"]  # At infinite frequency.
+    memory: Float[Array, "motions lags freedoms"]
+    excitation: Excitation
+    is_known: Motions  # 0 where the coefficients leave a load out.
+
+
+class LinearState(State):
+    moved: Freedoms
+    speeds: Float[Array, "lags freedoms"]  # Now, and at each tick before.
+
+
+class LinearTank(Tank, kw_only=True):  # type: ignore[call-arg]
+    water: LinearWater
+    steps_in_tick: int = struct.field(pytree_node=False)
+
+    @property
+    def backend(self) -> str:
+        return "linear"
+
+    @property
+    def substeps(self) -> int:
+        return TICKS * math.ceil(self.steps_in_tick * self.refinement)
+
+    def smooth_derivatives(self, state: State) -> State:
+        """It has no chaos to take out."""
+        return state
+
+
+def motion_of(moved: Motions, speeds: Motions) -> Motion:
+    (shift, turn), (velocity, spin) = (jnp.split(x.reshape(-1, 6), 2, 1) for x in (moved, speeds))
+    angle = jnp.sqrt(jnp.sum(turn**2, axis=1, keepdims=True) + 1e-20)
+    orientation = jnp.hstack([jnp.cos(angle / 2), turn * (jnp.sin(angle / 2) / angle)])
+    return Motion(shift, velocity, 0 * shift, orientation, spin, 0 * spin)
+
+
+def rigid_inertia(bodies: Bodies) -> Float[Array, "motions motions"]:
+    diagonal = jnp.pad(bodies.gyration, ((0, 0), (3, 0)), constant_values=1)
+    blocks = jax.vmap(jnp.diag)(diagonal)
+    if bodies.products is not None:
+        blocks += jnp.pad(bodies.products, ((0, 0), (3, 0), (3, 0)))
+    return jax.scipy.linalg.block_diag(*(bodies.mass[:, None, None] * blocks))
+
+
+def _arriving(wave: IncidentWave, places: Float[Array, "n 2"]) -> Complex[Array, "components n"]:
+    along = jnp.stack([jnp.cos(wave.heading), jnp.sin(wave.heading)], axis=1)
+    ahead = product(along, places.at[:, 0].add(-wave.origin).T)
+    return jnp.exp(-1j * wave.wavenumber[:, None] * ahead)
+
+
+def _forces(tank: LinearTank, wave: IncidentWave) -> Complex[Array, "components motions"]:
+    """Of each component at a unit amplitude. A heading that the table is not for gives NaN."""
+    table, step, headings = tank.water.excitation
+    row = jnp.minimum(wave.omega / step, len(table) - 1)
+    column = (wave.heading - headings[0]) * (len(headings) / (2 * jnp.pi))
+
+    def between(values: Array) -> Array:
+        return jax.scipy.ndimage.map_coordinates(values, [row, column], order=1, mode="wrap")
+
+    parts = jax.vmap(between, 2, 1)(table.reshape(*table.shape[:2], -1))
+    local = lax.complex(parts[:, ::2], parts[:, 1::2])
+    if len(headings) == 1:
+        local *= jnp.where(jnp.abs(jnp.sin(jnp.pi * column)) < 1e-3, 1, jnp.nan)[:, None]
+    return local * jnp.repeat(_arriving(wave, tank.bodies.centre[:, :2]), 6, axis=1)
+
+
+def _advance(
+    tank: LinearTank, state: LinearState, exciting: Float[Array, "ticks motions"], ramp: Command
+) -> tuple[tuple[Freedoms, Array], Trace]:
+    """Each step drifts halfway, takes the forces there, and drifts on at the new speeds."""
+    water, bodies, dt, real = tank.water, tank.bodies, tank.dt, tank.mass.dtype
+    basis, drives = water.basis, water.drives
+    drag = product(basis.T * bodies.drag.reshape(1, -1), basis)
+    inertia = product(basis.T, product(rigid_inertia(bodies), basis) + water.added_mass)
+    mobility = dt * linkage.solve(inertia + dt / 2 * drag, jnp.eye(len(drag), dtype=real))
+    response = product(mobility, drives.T)
+    weight = jnp.zeros_like(bodies.drag).at[:, 2].set(GRAVITY * bodies.mass).ravel()
+
+    def substep(
+        flowing: Motions, now: tuple[Freedoms, Freedoms], inputs: tuple[Command, Array]
+    ) -> tuple[tuple[Freedoms, Freedoms], Trace]:
+        (moved, speeds), (command, time), pull = now, inputs, None
+        moved = moved + dt / 2 * speeds
+        wet, travel = flowing - product(water.stiffness, moved), product(drives, moved)
+        load = wet + (water.buoyancy - weight)
+        if bodies.loads:
+            motion = motion_of(product(basis, moved), product(basis, speeds))
+            pull = moorings.total(bodies.loads, time, motion)
+            load += pull.wrench.ravel()
+        force = product(load, basis) + product(bodies.pto.elastic_force(travel), drives)
+        change = product(mobility, force - product(water.bearing, moved) - product(drag, speeds))
+        bias = command.stiffness * travel - command.force if command.is_active else None
+        coasting, give = product(drives, speeds + change / 2), product(drives, response)
+        resistance = linkage.resistance(bodies.pto, command.damping, bias, coasting, give)
+        change -= product(response, resistance)
+        speeds = speeds + change
+        moved = moved + dt / 2 * speeds
+        wet += water.buoyancy - product(water.added_mass, change) / dt
+        wet = jnp.where(water.is_known > 0, wet, 0).reshape(-1, 6) if tank.record_loads else None
+        tension = pull.tension if pull and pull.tension.size else None
+        travels = product(drives, moved), product(drives, speeds)
+        return (moved, speeds), Trace(*travels, resistance, None, None, wet, tension)
+
+    def tick(
+        carry: tuple[Freedoms, Array], inputs: tuple[Motions, tuple[Command, Array]]
+    ) -> tuple[tuple[Freedoms, Array], Trace]:
+        (moved, past), (waves, steps) = carry, inputs
+        flowing = waves - product(water.memory.reshape(len(basis), -1), past.ravel())
+        (moved, speeds), trace = lax.scan(
+            functools.partial(substep, flowing), (moved, past[0]), steps
+        )
+        return (moved, jnp.vstack([speeds, past[:-1]])), trace
+
+    times = state.reading.time + dt * (jnp.arange(tank.substeps, dtype=real) + 0.5)
+    steps = jax.tree.map(lambda x: x.reshape(TICKS, -1, *x.shape[1:]), (ramp, times))
+    end, trace = lax.scan(tick, (state.moved, state.speeds), (exciting, steps))
+    return end, jax.tree.map(lambda x: x.reshape(tank.substeps, *x.shape[2:]), trace)
+
+
+@stepping.advanced.register
+def _advanced(tank: LinearTank, state: LinearState, command: Command) -> State:
+    wave, before, real = tank.wavemaker, state.reading, tank.mass.dtype
+    assert isinstance(wave, IncidentWave), "linear water takes a sea `in_open_water`"
+    count, middles = state.count + 1, (jnp.arange(TICKS, dtype=real) + 0.5) / TICKS
+    time = count.astype(real) * tank.interval
+    times = jnp.append(before.time + tank.interval * middles, time)
+    phasors = jax.vmap(incident.phasors, (None, 0))(wave, times)
+    share = (jnp.arange(tank.substeps, dtype=real)[:, None] + 0.5) / tank.substeps
+    ramp = jax.tree.map(
+        lambda now, then: now[None] + share * (then - now)[None], before.command, command
+    )
+    exciting = product(phasors[:-1], _forces(tank, wave)).real
+    (moved, speeds), trace = _advance(tank, state, exciting, ramp)
+    motion = motion_of(product(tank.water.basis, moved), product(tank.water.basis, speeds[0]))
+    elevation = product(phasors[-1], _arriving(wave, tank.gauges.probes[:2, :, 0].T)).real
+    reading = reading_of(tank, before, trace, motion, command).replace(
+        time=time, elevation=elevation
+    )
+    if tank.record_loads:
+        force, moment = jnp.split(
+            jnp.where(tank.water.is_known > 0, 0, jnp.nan).reshape(1, -1, 6), 2, 2
+        )
+        reading = reading.replace(
+            water_force=reading.water_force + force, water_moment=reading.water_moment + moment
+        )
+    is_bounded = jnp.all(jnp.abs(moved) < _RUNAWAY * jnp.maximum(tank.gauges.level, 1))
+    fault = jnp.where(is_bounded, jnp.int32(Fault.NONE), jnp.int32(Fault.RAN_AWAY))
+    status = state.status.followed_by(state.status.replace(fault=fault, time=time))
+    return state.replace(
+        count=count, motion=motion, reading=reading, status=status, moved=moved, speeds=speeds
+    )
