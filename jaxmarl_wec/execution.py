@@ -11,7 +11,7 @@ import jax
 from jaxmarl_wec.reporting import device, outputs
 from jaxmarl_wec.running import policy_files, run_folder
 from jaxmarl_wec.running.checkpoints import Store
-from jaxmarl_wec.running.runner import Keeping, Runner
+from jaxmarl_wec.running.runner import Keeping, Leave, Runner
 from jaxmarl_wec.settings import policies, stored
 from jaxmarl_wec.settings.jobs import Job
 from jaxmarl_wec.settings.keys.table import Keys
@@ -42,7 +42,7 @@ def _announce(job: Job, lines: Sequence[str], kind: str | None) -> None:
     job.warn_of_ignored(kind)
 
 
-def _in_tank(job: Job, needs_folder: bool, borrowed: Store) -> Result | None:
+def _in_tank(job: Job, needs_folder: bool, borrowed: Store, leave: Leave) -> Result | None:
     keys, plan = job.keys, job.plan()
     rig, film = plan.task.rig, outputs.Film(keys["output.frame_interval"], keys["output.animation"])
     film = outputs.Film() if rig.is_linear else film
@@ -55,7 +55,9 @@ def _in_tank(job: Job, needs_folder: bool, borrowed: Store) -> Result | None:
         folder = stamp["folder"] and Path(keys["out"]).expanduser()
         on_frame, forecasts = outputs.frame_writer(rig, folder, film), keys["resolution"] == "auto"
         forecasts &= not rig.is_linear
-        keeping = Keeping(folder, keys["output.checkpoint_seconds"], on_frame, True, forecasts)
+        keeping = Keeping(
+            folder, keys["output.checkpoint_seconds"], on_frame, True, forecasts, leave
+        )
         runner = Runner(plan.task, keeping)
         runner.borrow(borrowed)
         result = carry_out(plan.study, runner).replace(**stamp)
@@ -67,16 +69,18 @@ def _in_tank(job: Job, needs_folder: bool, borrowed: Store) -> Result | None:
     return result
 
 
-def execute(job: Job, needs_folder: bool = True, borrowed: Store | None = None) -> Result | None:
+def execute(
+    job: Job, needs_folder: bool = True, borrowed: Store | None = None, leave: Leave = None
+) -> Result | None:
     """None on the hosts that only help; the first one writes the folder.
 
-    `borrowed` holds parts of another run, for `Runner.borrow`.
+    `borrowed` holds parts of another run, for `Runner.borrow`. `leave` is as for `Keeping`.
     """
     with job.working():
         if job.keys["out"] is not None and jax.process_index() == 0:
             run_folder.check_usable(Path(job.keys["out"]).expanduser())
         if (known := job.study.without_tank(job.case)) is None:
-            return _in_tank(job, needs_folder, borrowed or {})
+            return _in_tank(job, needs_folder, borrowed or {}, leave)
         if jax.process_index() > 0:
             return None
         with _begun(job, needs_folder, job.own_inputs, {}) as stamp:

@@ -73,6 +73,12 @@ def _join_hosts(out: str | None) -> None:
         raise SetupError(message) from None
 
 
+def _leave(stop: KeyboardInterrupt) -> NoReturn:
+    """From any thread, and without waiting for compiled code."""
+    print(f"jaxwec: {stop}", file=sys.stderr, flush=True)
+    os._exit(130)
+
+
 def run_one(command: str, words: Sequence[str]) -> None:
     from jaxmarl_wec.execution import execute
     from jaxmarl_wec.reporting.headlines import headlines, warnings
@@ -81,6 +87,6 @@ def run_one(command: str, words: Sequence[str]) -> None:
     job = Job(command, words)
     if job.keys["distributed"]:
         _join_hosts(job.keys["out"])
-    if finished := execute(job):
+    if finished := execute(job, leave=None if job.keys["distributed"] else _leave):
         report = Path(job.keys["out"]) / "report.html"
         print(*warnings(finished), *headlines(finished), f"Report: {report}", sep="\n", flush=True)

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import signal
 import sys
 import threading
 import time
@@ -19,15 +18,16 @@ from jaxmarl_wec.control.controls import Control, Controller, decide
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from jaxmarl_wec.plants.timing import PER_PERIOD
-from jaxmarl_wec.running import parallel
+from jaxmarl_wec.running import parallel, stopping
 from jaxmarl_wec.running.cautions import Cautions
 from jaxmarl_wec.running.checkpoints import Checkpoints, Store, as_arrays, from_arrays
 from jaxmarl_wec.running.memory import require_room
-from jaxmarl_wec.running.progress import Progress, device, expected_time
+from jaxmarl_wec.running.progress import Progress, device, expected, guessed
 
 _SOLVER = 5  # Raised whenever the default scheme's results change.
 _TOTALS = ("steps", "sph_seconds", "loop_seconds", "earlier_seconds")
 Hook = Callable[[jaxsph.State], None] | None  # Sees each state of a run.
+Leave = Callable[[KeyboardInterrupt], None] | None
 
 
 class Interrupted(KeyboardInterrupt):
@@ -63,6 +63,7 @@ class Keeping(NamedTuple):
     on_frame: Hook = None  # For the main run.
     shows_progress: bool = False
     forecasts: bool = False  # Whether to say how long the run will take.
+    leave: Leave = None  # Ends the process, for a step that is long.
 
 
 @jax.jit
@@ -91,7 +92,7 @@ class Runner:
         self._live: dict[str, Any] = {}
         self._programs: dict[Any, Any] = {}
         self._started = self._saved_at = time.monotonic()
-        self._stop = False
+        self._stop, self._saving = False, threading.RLock()
         self.totals = dict.fromkeys(_TOTALS, 0.0)
         if keeping.shows_progress:
             threads = "" if self.tank.threads is None else f" Threads: {self.tank.threads}."
@@ -129,13 +130,13 @@ class Runner:
 
     def keep(self, name: str, part: Any, units: float = 0, note: str = "") -> None:
         """Marks a point from which the run could resume, with the named part in this state."""
-        self._live[name] = part
+        with self._saving:
+            self._live[name] = part
         self.progress.advance(name, units, note)
         if self._stop or time.monotonic() - self._saved_at >= self._keeping.checkpoint_seconds:
             self.save()
         if self._stop:
-            advice = f"To go on, repeat the command with out={self.folder}"
-            raise Interrupted(f"Stopped, and saved. {advice}")
+            raise self._interrupted()
 
     def borrow(self, parts: Store) -> None:
         """Takes finished parts from another run, which must have made them as this one would."""
@@ -143,39 +144,53 @@ class Runner:
 
     def save(self) -> None:
         if self.writes and self._checkpoints:
-            self._store |= {name: as_arrays(part) for name, part in self._live.items()}
-            self._live.clear()
-            reach = self.tank.search.grid.radius
-            own = {"job": self._progress(), "solver": self._solver, "reach": reach}
-            self._checkpoints.save(self._store | {name: as_arrays(x) for name, x in own.items()})
+            with self._saving:
+                self._store |= {name: as_arrays(part) for name, part in self._live.items()}
+                self._live.clear()
+                reach = self.tank.search.grid.radius
+                own = {"job": self._progress(), "solver": self._solver, "reach": reach}
+                self._checkpoints.save(self._store | {k: as_arrays(x) for k, x in own.items()})
         self._saved_at = time.monotonic()
 
     @contextlib.contextmanager
     def running(self, units: float, tank: jaxsph.Tank | None = None) -> Iterator[None]:
         """Shows progress through `units` intervals of a tank, and saves on Ctrl-C or SIGTERM."""
 
-        def request_stop(number: int, _: Any) -> None:
+        def request_stop() -> None:
             self._stop = True
-            signal.signal(number, before[number])
             tqdm.write("Saving after this step. Press Ctrl-C again to quit at once.", sys.stderr)
 
-        in_main = self.folder is not None and threading.current_thread() is threading.main_thread()
-        caught = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-        before = {int(number): signal.signal(number, request_stop) for number in caught}
-        if self._keeping.forecasts and jax.default_backend() == "cpu":
-            print(f"Expected run time: {expected_time(tank or self.tank, units)}.", flush=True)
-        self.progress = Progress(units, self._keeping.shows_progress)
-        try:
-            yield
+        keeping, guess = self._keeping, None
+        if keeping.forecasts and jax.default_backend() == "cpu":
+            print(
+                expected(tank or self.tank, guess := guessed(tank or self.tank, units)), flush=True
+            )
+        self.progress = Progress(units, keeping.shows_progress, guess)
+        with contextlib.ExitStack() as listening:
+            listening.callback(self.progress.close)
+            if self.folder is not None and threading.current_thread() is threading.main_thread():
+                listening.enter_context(stopping.on_request(request_stop))
+                if keeping.leave:
+                    listening.enter_context(stopping.when_overdue(self._leave))
+            try:
+                yield
+            except jaxsph.SimulationError:
+                self.save()
+                raise
             self.progress.finish()
             self.save()
-        except jaxsph.SimulationError:
+
+    def _interrupted(self) -> Interrupted:
+        return Interrupted(
+            f"Stopped, and saved. To go on, repeat the command with out={self.folder}"
+        )
+
+    def _leave(self) -> None:
+        """Gives up the step in hand."""
+        with self._saving, contextlib.suppress(OSError):  # The step's own end will report that.
             self.save()
-            raise
-        finally:
-            self.progress.close()
-            for number, handler in before.items():
-                signal.signal(number, handler)
+            assert self._keeping.leave
+            self._keeping.leave(self._interrupted())
 
     def guarded(
         self,
@@ -284,7 +299,8 @@ class OtherDevice(Runner):
         return self._main.recall(self._prefix + name, like)
 
     def keep(self, name: str, part: Any, units: float = 0, note: str = "") -> None:
-        self._main._live[f"{self._prefix}tank"] = self._growth()
+        with self._main._saving:
+            self._main._live[f"{self._prefix}tank"] = self._growth()
         self._main.keep(self._prefix + name, part, units, note)
 
 

@@ -42,7 +42,7 @@ def _env(task: Task, site: SiteSeas, cell: int, record: int) -> WaveEnv:
     harmonics = np.maximum.accumulate(np.ceil(_OF_PEAK * span / sea.period) - count) + count
     hertz, random = harmonics / span, np.random.default_rng(seed)
     shares = np.diff(variance_below(edges(hertz) * sea.period, site.gamma))
-    waves = {"amplitude": sea.height * np.sqrt(shares / 8), "omega": 2 * np.pi * hertz}
+    waves: Any = {"amplitude": sea.height * np.sqrt(shares / 8), "omega": 2 * np.pi * hertz}
     sea = dataclasses.replace(sea, **waves, phase=random.uniform(0, 2 * np.pi, len(hertz)))
     sea = rig.case.basin.made(dataclasses.replace(sea, heading=None), site, seed)
     return task.env(rig.making(rig.tank, sea), task.rest)

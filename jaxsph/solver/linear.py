@@ -55,7 +55,7 @@ class LinearState(State):
     speeds: Float[Array, "lags freedoms"]  # Now, and at each tick before.
 
 
-class LinearTank(Tank, kw_only=True):  # type: ignore[call-arg]
+class LinearTank(Tank, kw_only=True):
     water: LinearWater
     steps_in_tick: int = struct.field(pytree_node=False)
 
@@ -141,10 +141,10 @@ def _advance(
         speeds = speeds + change
         moved = moved + dt / 2 * speeds
         wet += water.buoyancy - product(water.added_mass, change) / dt
-        wet = jnp.where(water.is_known > 0, wet, 0).reshape(-1, 6) if tank.record_loads else None
+        recorded = wet.reshape(-1, 6) if tank.record_loads else None
         tension = pull.tension if pull and pull.tension.size else None
         travels = product(drives, moved), product(drives, speeds)
-        return (moved, speeds), Trace(*travels, resistance, None, None, wet, tension)
+        return (moved, speeds), Trace(*travels, resistance, None, None, recorded, tension)
 
     def tick(
         carry: tuple[Freedoms, Array], inputs: tuple[Motions, tuple[Command, Array]]
@@ -181,12 +181,11 @@ def _advanced(tank: LinearTank, state: LinearState, command: Command) -> State:
     reading = reading_of(tank, before, trace, motion, command).replace(
         time=time, elevation=elevation
     )
-    if tank.record_loads:
-        force, moment = jnp.split(
-            jnp.where(tank.water.is_known > 0, 0, jnp.nan).reshape(1, -1, 6), 2, 2
-        )
+    if reading.water_force is not None and reading.water_moment is not None:
+        unknown = jnp.where(tank.water.is_known > 0, 0, jnp.nan).reshape(1, -1, 6)
         reading = reading.replace(
-            water_force=reading.water_force + force, water_moment=reading.water_moment + moment
+            water_force=reading.water_force + unknown[..., :3],
+            water_moment=reading.water_moment + unknown[..., 3:],
         )
     is_bounded = jnp.all(jnp.abs(moved) < _RUNAWAY * jnp.maximum(tank.gauges.level, 1))
     fault = jnp.where(is_bounded, jnp.int32(Fault.NONE), jnp.int32(Fault.RAN_AWAY))

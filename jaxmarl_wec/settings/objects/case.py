@@ -74,9 +74,8 @@ def _on_plant(case: Case, plant: str | None) -> Case:
     if plant is None or case.basin.is_linear == (plant == "linear"):
         return case
     kept: Any = {name: getattr(case.basin, name) for name in ("depth", "gauges", "obstacles")}
-    return case.replace(
-        basin=(LinearWater if plant == "linear" else OpenWater)(dim=case.dim, **kept)
-    )
+    kind = LinearWater if plant == "linear" else OpenWater
+    return case.replace(basin=kind(**kept | {"dim": case.dim}))
 
 
 def changed(case: Case, keys: Keys) -> Case:

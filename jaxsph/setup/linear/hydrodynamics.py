@@ -54,7 +54,7 @@ def _frequencies(hulls: Sequence[Panels], depth: float) -> Float[np.ndarray, " o
     count = min(round(_FREQUENCIES * whole / max(spans)), _MOST_FREQUENCIES)
     shortest = 2 * np.pi / (_PANELS_PER_WAVE * max(one.size for one in hulls))
     longest = min(max(_SHALLOWEST / depth, 0.01 / whole), shortest / 4)
-    k = np.linspace(*np.cbrt([longest, shortest]), count) ** 3
+    k = np.linspace(np.cbrt(longest), np.cbrt(shortest), count) ** 3
     return np.sqrt(GRAVITY * k * np.tanh(k * depth))
 
 

@@ -64,10 +64,10 @@ def _contour(field: Field, nodes: list[np.ndarray], size: float) -> Quads:
     ):
         at = np.argwhere(np.diff(inside, axis=axis))
         leaves = inside[tuple(at.T)][:, None]
-        ends = (points[tuple((at + along * x).T)] for x in (~leaves, leaves))
+        inner, outer = (points[tuple((at + along * x).T)] for x in (~leaves, leaves))
         cells = at[:, None] - np.array([first + second, second, 0 * first, first])
         cells = np.where(leaves[..., None], cells, cells[:, ::-1])
-        parts.append((cells, *_crossings(field, *ends, size=size)))
+        parts.append((cells, *_crossings(field, inner, outer, size)))
     cells, crossings, normals = map(np.concatenate, zip(*parts, strict=True))
     used, corners = np.unique(cells.reshape(-1, 3), axis=0, return_inverse=True)
     # Each corner is as near as it can be to the planes that touch the surface in its cell.

@@ -116,3 +116,16 @@ def test_tensorboard_holds_every_episode_once(unbroken):
     np.testing.assert_allclose(
         powers, jaxmarl_wec.load_run(unbroken).series["sph_training_power"][:, 0], rtol=1e-6
     )
+
+
+def test_a_stop_signal_does_not_wait_for_an_episode_that_would_take_an_hour(tmp_path):
+    folder = tmp_path / "run"
+    process = start("train", *QUICK, "train.episode_duration=2e5", f"out={folder}")
+    try:
+        wait_for(process, (folder / "tensorboard").exists)
+        process.send_signal(signal.SIGTERM)
+        errors = process.communicate(timeout=300)[1]
+    finally:
+        process.kill()
+    assert process.returncode == 130 and "Stopped, and saved" in errors
+    assert {"warm-up", "twin_fit"} <= Checkpoints(folder / "checkpoints").latest().keys()
