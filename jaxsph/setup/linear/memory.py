@@ -38,7 +38,7 @@ def _damping_at(given: Hydrodynamics, omega: np.ndarray) -> Float[np.ndarray, "n
 def _shortened(memory: np.ndarray, basis: np.ndarray) -> Float[np.ndarray, "lags motions freedoms"]:
     own = np.abs(basis.T @ memory)
     peaks = np.sqrt(np.diagonal(own.max(axis=0)))
-    peaks = np.maximum(peaks, 1e-3 * peaks.max())  # The yaw of a round hull is only noise.
+    peaks = np.maximum(peaks, 1e-3 * peaks.max(initial=0))  # A round hull's yaw is only noise.
     felt = np.flatnonzero(np.any(own > _FORGOTTEN * np.outer(peaks, peaks), axis=(1, 2)))
     count = min(len(memory) // 2, 3 * felt.max(initial=8) // 2)
     window = scipy.signal.windows.tukey(2 * count, 1 / 3)[count:, None, None]

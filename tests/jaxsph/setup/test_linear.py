@@ -67,6 +67,13 @@ def test_heave_power_and_load_are_those_of_the_frequency_domain(period):
     assert np.sqrt(2) * lift.std() == pytest.approx(swing, rel=0.01)
 
 
+def test_a_body_that_is_held_feels_the_waves_force():
+    held = dataclasses.replace(BUOY, options={"free": ()})
+    readings = jaxsph.rollout(*built(Sea.regular(0.1, 1.6), held, record_loads=True), 60)[1]
+    surge = readings.water_force[-15:, :, 0, 0]
+    assert np.sqrt(2) * surge.std() == pytest.approx(0.05 * 900, rel=0.005)
+
+
 def test_a_spread_sea_pushes_by_the_heading_of_each_wave():
     one = dataclasses.replace(BUOY, loads=[jaxsph.Spring([4000, 0, 0, 0, 0, 0])])
     one = dataclasses.replace(one, options={"free": ("surge", "heave")})
