@@ -28,6 +28,7 @@ from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.linear import hydrodynamics as coefficients
 from jaxsph.setup.linear import memory
 from jaxsph.setup.linear.hydrodynamics import Hydrodynamics
+from jaxsph.setup.shapes.curved import box_around
 from jaxsph.setup.shapes.volumes import REST
 from jaxsph.solver import linear
 from jaxsph.solver.apparatus import Hull
@@ -79,7 +80,7 @@ def _check(given: Hydrodynamics, basis: Basis, headings: np.ndarray, periods: li
     suits = len(given.heading) > 1 or np.allclose(np.exp(1j * headings), np.exp(1j * given.heading))
     require(suits, f"{name} is for one heading, and not this sea's. Leave it out.", field)
     shortest, longest = 2 * np.pi / given.omega[[-1, 0]]
-    longest = math.inf if given.lacking is None else longest  # Long waves leave little to know.
+    longest = math.inf if given.lacking is None else longest  # Our own start from long waves.
     for period in periods:
         fault = (
             f"{name} covers periods from {shortest:.3g} to {longest:.3g} s, and not {period:.3g} s."
@@ -166,16 +167,11 @@ def build_linear_tank(
     bodies, headings = assembly.assemble(parts, False, 0), np.unique(sea.heading)
     headings = headings if len(headings) == 1 else 2 * np.pi * np.arange(_HEADINGS) / _HEADINGS
     given = hydrodynamics or coefficients.computed(parts, depth, headings)
-    water, interval = (
-        _water(parts, bodies, given, [sea, *other_seas]),
-        sea.period / flume.INTERVALS_PER_PERIOD,
-    )
+    water = _water(parts, bodies, given, [sea, *other_seas])
+    interval = sea.period / flume.INTERVALS_PER_PERIOD
     places = np.reshape([(*np.atleast_1d(place), 0.0)[:2] for place in gauges], (-1, 2))
     boxes, size = [x.shape.bounds for x in placed], min(x.shape.bounds.size.min() for x in placed)
-    lower, upper = (
-        np.min([x.lower for x in boxes], axis=0),
-        np.max([x.upper for x in boxes], axis=0),
-    )
+    around = box_around(np.vstack([(x.lower, x.upper) for x in boxes]))
     waterplanes = (x.water_stiffness()[2, 2] / (WATER_DENSITY * GRAVITY) for x in parts)
     tank = LinearTank(
         water=water,
@@ -186,13 +182,14 @@ def build_linear_tank(
         hulls=tuple(map(Hull, (part.volume for part in parts), waterplanes)),
         interval=float(interval),
         record_loads=bool(record_loads),
-        lower=tuple(map(float, lower)),
-        upper=tuple(map(float, upper)),
-        # What follows stands for the particles that it does not have.
+        lower=around.lower,
+        upper=around.upper,
+        # What follows stands for the particles that it does not have. Motions far under that
+        # spacing count as none.
         mass=np.zeros(0),
         solids=Solids(np.zeros((3, 0)), np.zeros(0), np.zeros(0, int), 0),
         scheme=settled(Scheme(dp=float(size) / 100), depth, in_3d_waves=True),
-        search=Search("xla", Grid.covering(lower, upper, float(size)), ()),
+        search=Search("xla", Grid.covering(around.lower, around.upper, float(size)), ()),
         absorber=None,
         damping_zone=None,
     )
@@ -201,7 +198,6 @@ def build_linear_tank(
     nothing = particles.Water(np.zeros((3, 0)), np.zeros((3, 0)), np.zeros(0), np.zeros(0))
     state = building.initial_state(tank, nothing, start, len(gauges))
     past = np.zeros(water.memory.shape[1:])
-    typed, state = building.on_device(
-        (tank, LinearState(**vars(state), moved=moved, speeds=past)), dtype
-    )
+    state = LinearState(**vars(state), moved=moved, speeds=past)
+    typed, state = building.on_device((tank, state), dtype)
     return typed.replace(hulls=jax.tree.map(np.float64, tank.hulls)), state
