@@ -73,7 +73,7 @@ class TankResult(Arrival, Figures, Result):
         curves: Its reward and its power by episode, on the "twin" and in "sph".
     """
 
-    plant: str
+    plant: str = "sph"
     device: str
     backend: str
     dp: float | None
