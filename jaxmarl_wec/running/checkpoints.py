@@ -10,7 +10,6 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import jax
 import numpy as np
@@ -117,7 +116,10 @@ class Checkpoints:
     @contextlib.contextmanager
     def _orbax() -> Iterator[Any]:
         """On this host alone."""
-        from orbax.checkpoint import v1  # Slow to import, and not needed before the first save.
+        # Both are slow to import, and not needed before the first save.
+        from unittest import mock
+
+        from orbax.checkpoint import v1
 
         alone = v1.Context()
         alone.multiprocessing.primary_host = jax.process_index()

@@ -160,11 +160,10 @@ class Runner:
             self._stop = True
             tqdm.write("Saving after this step. Press Ctrl-C again to quit at once.", sys.stderr)
 
-        keeping, guess = self._keeping, None
+        keeping, tank, guess = self._keeping, tank or self.tank, None
         if keeping.forecasts and jax.default_backend() == "cpu":
-            print(
-                expected(tank or self.tank, guess := guessed(tank or self.tank, units)), flush=True
-            )
+            guess = guessed(tank, units)
+            print(expected(tank, guess), flush=True)
         self.progress = Progress(units, keeping.shows_progress, guess)
         with contextlib.ExitStack() as listening:
             listening.callback(self.progress.close)

@@ -119,6 +119,7 @@ def _advance(
     inertia = product(basis.T, product(rigid_inertia(bodies), basis) + water.added_mass)
     mobility = dt * linkage.solve(inertia + dt / 2 * drag, jnp.eye(len(drag), dtype=real))
     response = product(mobility, drives.T)
+    give = product(drives, response)
     weight = jnp.zeros_like(bodies.drag).at[:, 2].set(GRAVITY * bodies.mass).ravel()
 
     def substep(
@@ -135,7 +136,7 @@ def _advance(
         force = product(load, basis) + product(bodies.pto.elastic_force(travel), drives)
         change = product(mobility, force - product(water.bearing, moved) - product(drag, speeds))
         bias = command.stiffness * travel - command.force if command.is_active else None
-        coasting, give = product(drives, speeds + change / 2), product(drives, response)
+        coasting = product(drives, speeds + change / 2)
         resistance = linkage.resistance(bodies.pto, command.damping, bias, coasting, give)
         change -= product(response, resistance)
         speeds = speeds + change
@@ -171,9 +172,7 @@ def _advanced(tank: LinearTank, state: LinearState, command: Command) -> State:
     times = jnp.append(before.time + tank.interval * middles, time)
     phasors = jax.vmap(incident.phasors, (None, 0))(wave, times)
     share = (jnp.arange(tank.substeps, dtype=real)[:, None] + 0.5) / tank.substeps
-    ramp = jax.tree.map(
-        lambda now, then: now[None] + share * (then - now)[None], before.command, command
-    )
+    ramp = stepping.ramped(before.command, command, share)
     exciting = product(phasors[:-1], _forces(tank, wave)).real
     (moved, speeds), trace = _advance(tank, state, exciting, ramp)
     motion = motion_of(product(tank.water.basis, moved), product(tank.water.basis, speeds[0]))

@@ -54,14 +54,18 @@ def _scattered(tank: Apparatus, water: Fields, place: Int[Array, " fluid"], like
     return result.replace(position=flip * result.position, velocity=flip * result.velocity)
 
 
+def ramped(present: Command, command: Command, share: Float[Array, "steps 1"]) -> Command:
+    """The PTOs' settings at these shares of the way to `command`."""
+    return jax.tree.map(lambda now, then: now[None] + share * (then - now)[None], present, command)
+
+
 def _drives(tank: Apparatus, state: State, command: Command) -> tuple[Drive, Piston]:
     """What is imposed on each time step, and the piston at the interval's end."""
     steps, dtype = tank.substeps, tank.mass.dtype
     elapsed = jnp.arange(2 * steps + 1, dtype=dtype) * (tank.dt / 2)
     piston, share = apparatus.paddle_motion(tank, state), elapsed[1::2, None] / tank.interval
     start, middle, end = (Piston(*(x[at] for x in piston)) for at in np.s_[:-1:2, 1::2, -1])
-    present = state.reading.command
-    ramp = jax.tree.map(lambda now, then: now[None] + share * (then - now)[None], present, command)
+    ramp = ramped(state.reading.command, command, share)
     return Drive(start, middle, ramp, state.reading.time + elapsed[:-1:2]), end
 
 

@@ -51,7 +51,7 @@ _RENAMED = {
 _CHOOSING = {"pto.control": "control", "train.method": "learner"}
 _OF_CASE = (
     "case resolution plant tank linear waves floats pto joint mooring sph sensors reward site"
-)
+).split()
 
 
 class Table(NamedTuple):
@@ -92,9 +92,7 @@ def defaults() -> Keys:
 
 def describes_case(key: str) -> bool:
     option = table().options.get(key)
-    return key.partition(".")[0] in _OF_CASE.split() or bool(
-        option and option.owner in (Case, Episodes)
-    )
+    return key.partition(".")[0] in _OF_CASE or bool(option and option.owner in (Case, Episodes))
 
 
 def _depth(value: Any) -> int:
