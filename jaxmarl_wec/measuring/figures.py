@@ -176,7 +176,7 @@ def arrival(rig: Rig) -> Arrival:
     if found is not None:
         height, source = float(found.height), "measured"
         details = {"runs": int(found.runs), "period_error": float(found.period_error)}
-    elif not (sea.is_regular or rig.is_linear) and sea.height > 0:
+    elif not (sea.is_regular or rig.is_linear or rig.edges == "near") and sea.height > 0:
         height = estimated_height(sea, rig.case.basin.depth, rig.tank.scheme.dp)
         source = "estimated"
     else:

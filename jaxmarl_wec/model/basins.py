@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -52,6 +52,10 @@ class Basin(Frozen):
     def build(self, seas: Sequence[jaxsph.Sea], floats: Floats, dim: int, **options: Any) -> Built:
         """In the first of the `seas`. `options` are those of `jaxsph.build_tank`."""
         raise NotImplementedError
+
+    def suited(self, waves: Waves) -> Self:
+        """As it is to be built for these waves."""
+        return self
 
     def length_for(self, sea: jaxsph.Sea) -> float:
         """The longest wave that it holds (m)."""
@@ -139,7 +143,13 @@ class OpenWater(Basin):
 
     dim: Literal[2, 3] | None = None
     room: Positive = option(1.0)
-    """What the length and width of open water are multiplied by. It is 1 or more."""
+    """What the length and width of open water are multiplied by, or with near edges its margins
+    round the hulls. It is 1 or more."""
+    edges: Literal["near", "far"] | None = option(None)
+    """Far edges absorb the floats' waves, and [near ones](devices.md#near-edges) move with them. If
+    unset, they are near wherever that can serve and saves half of the water."""
+    false_bed: bool = option(True)
+    """Whether deep open water may end on a bed that moves as the water there would."""
 
     def dimension(self, floats: Floats) -> int:
         return self.dim or max((len(x.shape.bounds.size) for x in floats if x.shape), default=2)
@@ -151,7 +161,13 @@ class OpenWater(Basin):
 
     def build(self, seas: Sequence[jaxsph.Sea], floats: Floats, dim: int, **options: Any) -> Built:
         options |= {"dim": dim, "room": self.room, "other_seas": seas[1:]}
+        options |= {"edges": self.edges, "false_bed": self.false_bed, "held": self.gauges}
         return jaxsph.build_open_water(seas[0], floats, **options)
+
+    def suited(self, waves: Waves) -> Self:
+        refusal = "Near edges need no `Waves.calibrate`. Leave out that, or `OpenWater.edges`."
+        require(not (waves.calibrate and self.edges == "near"), refusal, "OpenWater.edges")
+        return self.replace(edges="far") if waves.calibrate else self
 
     def reach(self, places: Sequence[float]) -> float:
         return float(np.ptp(places)) / 2  # The waves start all round.

@@ -99,7 +99,7 @@ class Rig:
         self.timing = Timing(case, self.sea, self.gauges)
 
     def build(self, floats: list[jaxsph.Float], **options: Any) -> tuple[jaxsph.Tank, jaxsph.State]:
-        case, basin = self.case, self.case.basin
+        case, basin = self.case, self.case.basin.suited(self.seas.source)
         options |= {"scheme": self._scheme, "depth": basin.depth, "backend": case.backend}
         options |= {"dtype": case.precision, "obstacles": basin.obstacles}
         options |= {"devices": basin.devices} if basin.devices > 1 else {}
@@ -108,6 +108,11 @@ class Rig:
     @property
     def is_linear(self) -> bool:
         return self.case.basin.is_linear
+
+    @property
+    def edges(self) -> str | None:
+        """Those of open water, as they were built."""
+        return self.tank.edges and ("far" if self.tank.outgoing is None else "near")
 
     @property
     def heading(self) -> float:

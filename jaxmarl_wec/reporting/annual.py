@@ -47,3 +47,10 @@ def pictures(result: EnergyResult) -> Iterator[tuple[str, Figure]]:
     for name in result.controllers:
         own = (data[key].sel(controller=name) for key in ("power", "capture_width"))
         yield f"With {CONTROLLERS[name]}", pair({_label(x): x for x in own})
+    if linear := getattr(result, "beside_linear", None):
+        grid = data["frequency"]
+        panels = {
+            "power in linear theory (kW)": grid.copy(data=linear.power_matrix),
+            "SPH against linear theory (%)": grid.copy(data=100 * (linear.sph_over_linear - 1)),
+        }
+        yield f"Beside linear theory, with {CONTROLLERS['baseline']}", pair(panels)

@@ -125,6 +125,16 @@ def _of_a_year(summary: dict[str, Any]) -> list[str]:
         done = f"SPH corrected the twin in {len(summary['seas_in_sph'])} seas."
         test = f"In those that were first held out, it differed from the prediction by {misses}."
         lines.append(f"{done} {test}")
+    if linear := summary.get("beside_linear"):
+        bands = (
+            f"{100 * (x['in_sph'] / x['in_linear_theory'] - 1):+.0f} % at an Hs of "
+            f"{x['lowest']:g} to {x['highest']:g} m"
+            for x in linear["bands"]
+        )
+        lines.append(
+            f"In the same seas, linear theory gives the constant damper "
+            f"{linear['annual_energy']:,.0f} kWh. SPH differs from it by {', '.join(bands)}."
+        )
     lines.append(f"The waves bring {summary['site']['mean_flux']:.3g} kW/m on average.")
     return lines + [
         f"Not counted, as {one['reason']}: {len(one['seas'])} seas, with "

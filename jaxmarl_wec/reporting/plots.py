@@ -56,7 +56,7 @@ def draw_flow(axes: Axes, rig: Rig, state: jaxsph.State, kinetic_energy: bool = 
     water = discs(is_water, array=values[is_water], clim=(0, top), cmap="viridis")
     discs(shown & (view.kind == 1), facecolors="#d1492e")
     axes.set(xlim=(rig.tank.lower[0], rig.tank.upper[0] + 4 * dp), xlabel="x (m)")
-    axes.set(ylim=(-4 * dp, rig.tank.upper[-1]), ylabel="z (m)", aspect="equal")
+    axes.set(ylim=(rig.tank.lower[-1] - 4 * dp, rig.tank.upper[-1]), ylabel="z (m)", aspect="equal")
     axes.set_title(f"t = {float(state.reading.time):.1f} s", loc="right", fontsize=9)
     return water
 

@@ -29,7 +29,7 @@ _OF_FLUME = (
 )
 _OF_PARTICLES = (
     "sph.* backend waves.calibrate output.energy_budget tank.room tank.symmetric tank.devices "
-    "tank.pressure_sensors"
+    "tank.pressure_sensors tank.edges tank.false_bed"
 )
 _UNUSED_BY = {
     "simulate": f"{_CONSTANT} sweep.*",
@@ -63,7 +63,7 @@ def _of_waves(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     yield config.tank.wavemaker == "flap", "waves.second_order", "it is for a piston"
     is_open = config.tank.type == "open"
     yield is_open, _OF_FLUME, "it is for a flume"
-    yield not is_open, "tank.room", "it is for tank.type=open"
+    yield not is_open, "tank.room tank.edges tank.false_bed", "it is for tank.type=open"
     is_fixed = command in ("simulate", "sweep") and (not random or waves.seed is not None)
     yield is_fixed, "seed", "nothing in this run depends on it"
 

@@ -12,6 +12,7 @@ import jax
 
 from jaxmarl_wec.envs import user_functions
 from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.model.basins import OpenWater
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.model.waves import Measured
 from jaxmarl_wec.settings import ignored, policies, resolving, stored
@@ -106,12 +107,22 @@ class Job:
         with speaking, jax.enable_x64(self.case.precision == "float64"):
             yield
 
+    def _changed(self, own: Case) -> Case:
+        given = {key: self.keys[key] for key in self.asked.entries if describes_case(key)}
+        return changed(own, given).replace(**self._functions)
+
     @functools.cached_property
     def case(self) -> Case:
         keys = self.keys
         if self._own_case:
-            given = {key: keys[key] for key in self.asked.entries if describes_case(key)}
-            return changed(self._own_case, given).replace(**self._functions)
+            case = self._changed(self._own_case)
+            if not isinstance(basin := case.basin, OpenWater):
+                return case
+            # A run that is resumed keeps the extent of its water.
+            edges, false_bed = basin.edges or keys["tank.edges"], keys["tank.false_bed"]
+            return case.replace(
+                basin=basin.replace(edges=edges, false_bed=basin.false_bed and false_bed)
+            )
         case = case_of(keys).replace(**self._functions)
         if keys["masac.preset"] is None:
             return case
@@ -129,7 +140,8 @@ class Job:
         """Of the objects that were made in Python."""
         held = {name: getattr(self._study, name, None) for name in ("policy", "power_matrix")}
         if self._own_case:  # Devices and repeats are no part of what a case is.
-            case = self.case.replace(basin=self.case.basin.replace(devices=1), convergence=False)
+            case = self._changed(self._own_case)
+            case = case.replace(basin=case.basin.replace(devices=1), convergence=False)
             held["case"] = case.replace(observe=None, reward=None)
         return {f"{name}_content": stored.fingerprint(x) for name, x in held.items() if x}
 
@@ -161,7 +173,10 @@ class Job:
         return Plan(study, task, inputs)
 
     def derived(self, plan: Plan) -> Keys:
-        return {} if self._own_case else stored.derived_keys(self.keys, plan.study, plan.task.rig)
+        rig = plan.task.rig
+        if self._own_case:
+            return {"tank.edges": rig.edges} if rig.edges else {}
+        return stored.derived_keys(self.keys, plan.study, rig)
 
     def warn_of_ignored(self, kind: str | None) -> None:
         given, of_pto = self.asked.given, Keys()

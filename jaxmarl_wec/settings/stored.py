@@ -59,7 +59,7 @@ def _when_unset(keys: Keys, study: Study[Any], rig: Rig) -> Keys:
     if isinstance(basin, Flume):
         found["tank.length"], found["tank.damping_length"] = basin.lengths(rig.sea)
     found = {} if basin.is_linear else found | {"sph.cfl": scheme.courant}
-    found |= {"tank.echo": rig.timing.echo}
+    found |= {"tank.echo": rig.timing.echo, "tank.edges": rig.edges}
     found |= {"waves.seed": rig.seas.seed if rig.seas.are_random else None}
     found |= in_keys(study.in_force(rig))
     unset = {key: x for key, x in found.items() if keys.get(key, 0) is None and x is not None}
@@ -140,6 +140,10 @@ def _predates_presets(stored: dict[str, Any]) -> bool:
 def _as_begun(stored: dict[str, Any], settings: Keys) -> Keys:
     """Without what is newer than a stored run, since its checkpoints have no place for that."""
     keys, then = dict(settings), flattened(stored)
+    edges = then.get("derived.tank.edges")
+    if not edges and "tank.edges" not in then:
+        edges, keys["tank.false_bed"] = "far", False
+    keys["tank.edges"] = keys["tank.edges"] or edges
     if "inputs.case_content" in then:
         return keys
     # A 3-D run that was begun with the defaults of 2-D keeps them, as its densities suit them.

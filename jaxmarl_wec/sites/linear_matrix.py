@@ -16,7 +16,7 @@ from jaxmarl_wec.measuring.gains import MeasuredControl, Trials
 from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.running.runner import InitialCondition, Runner
 from jaxmarl_wec.sites import annual, matrix
-from jaxmarl_wec.sites.bins import HOURS, SEA_WATER, edges, variance_below
+from jaxmarl_wec.sites.bins import HOURS, Matrix, edges, variance_below
 from jaxmarl_wec.sites.site import SiteSeas
 
 _SETTLING, _RECORD = 8 * PER_PERIOD, 50 * PER_PERIOD  # Intervals.
@@ -84,6 +84,21 @@ def fill(runner: Runner, site: SiteSeas, policy: Policy | None) -> Filled:
     return filled
 
 
+def of_constant_damper(task: Task, cells: Int[np.ndarray, " cells"]) -> Matrix:
+    """Its power in these seas of a linear task's site, in kW at full scale."""
+    site, steps = task.rig.seas.source, _SETTLING + _RECORD
+    assert isinstance(site, SiteSeas)
+    power, damping = np.full(site.bins.flux.size, np.nan), task.rig.base_damping[None]
+    for done, cell in enumerate(cells):
+        alike = cells[:done][site.periods[cells[:done]] == site.periods[cell]]
+        if len(alike) and _scales_with_height(task):
+            power[cell] = power[alike[0]] * (site.heights[cell] / site.heights[alike[0]]) ** 2
+        else:
+            envs = (_env(task, site, cell, record) for record in _MEASURING)
+            power[cell] = np.mean([worth_on_twin(x, damping, steps, _SETTLING) for x in envs])
+    return site.in_kilowatts(3) * power.reshape(site.bins.flux.shape)
+
+
 def trials(
     runner: Runner,
     site: SiteSeas,
@@ -107,7 +122,7 @@ def year(site: SiteSeas, filled: Filled, names: list[str]) -> dict[str, Any]:
     if not is_sound.any():
         fault = "The motion grew without bound in every sea."
         raise jaxsph.SimulationError(f"{fault} Check that the device is stable at rest.")
-    power[cells[is_sound]] = SEA_WATER * site.scale**3.5 / 1000 * filled.power[is_sound]
+    power[cells[is_sound]] = site.in_kilowatts(3) * filled.power[is_sound]
     damping[cells], failed = filled.damping, np.zeros_like(bins.past_cut_out)
     failed.flat[cells[~is_sound]] = True
 

@@ -16,7 +16,6 @@ from jaxmarl_wec.plants.timing import PER_PERIOD, TRANSIENT
 from jaxmarl_wec.plants.twin import fit
 from jaxmarl_wec.running.runner import Runner, Trajectory
 from jaxmarl_wec.sites import annual
-from jaxmarl_wec.sites.bins import SEA_WATER
 from jaxmarl_wec.sites.site import SiteSeas
 
 LEAST_SEAS = 3
@@ -147,7 +146,7 @@ def corrected(
     site: SiteSeas, dim: int, filled: Filled, names: list[str], cells: list[int], ratios: np.ndarray
 ) -> dict[str, Any]:
     """The fields of a year's result. `cells` were run in SPH, and the last of them are held out."""
-    bins, to_kilowatts = site.bins, SEA_WATER * site.scale ** (dim + 0.5) / 1000
+    bins, to_kilowatts = site.bins, site.in_kilowatts(dim)
     is_sound = np.all(filled.power > 0, axis=1) & np.all(np.isfinite(filled.power), axis=1)
     if not (np.all(ratios > 0) and np.isfinite(ratios).all() and is_sound.any()):
         advice = "Raise `Fitting.duration`, or lower `Site.cut_out`."

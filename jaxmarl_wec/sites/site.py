@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 import jaxsph
 from jaxmarl_wec.model.waves import Spectral
 from jaxmarl_wec.options import Positive, option, require
-from jaxmarl_wec.sites.bins import Bins, Mask, bins_of, energy_over_peak
+from jaxmarl_wec.sites.bins import SEA_WATER, Bins, Mask, bins_of, energy_over_peak
 
 _WIDEST = 2.0  # One tank and one control interval serve periods within this factor of their own.
 _SIZED_FOR = 0.9  # The share of the energy whose waves the tank's edges are made long enough for.
@@ -71,6 +71,10 @@ class SiteSeas(Site):
     @property
     def reading(self) -> list[str]:
         return list(self.bins.notes)
+
+    def in_kilowatts(self, dim: int) -> float:
+        """What a watt in the tank is at full scale, in sea water."""
+        return SEA_WATER * self.scale ** (dim + 0.5) / 1000
 
     def position(self, cells: Int[np.ndarray, " n"]) -> Float[np.ndarray, "n 2"]:
         """On axes along which a device's behaviour changes about as fast."""

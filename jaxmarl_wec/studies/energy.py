@@ -17,7 +17,8 @@ from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.options import Count, option, require
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running.runner import Runner
-from jaxmarl_wec.sites import annual, linear_matrix, matrix
+from jaxmarl_wec.sites import annual, beside_linear, linear_matrix, matrix
+from jaxmarl_wec.sites.beside_linear import BesideLinear
 from jaxmarl_wec.sites.site import Site, SiteSeas
 from jaxmarl_wec.studies.controlling import Controlling
 from jaxmarl_wec.studies.evaluate import require_suited
@@ -54,6 +55,7 @@ class TankEnergyResult(EnergyResult, TankResult):
 
     seas_in_sph: list[list[float]] | None = None  # The height and the energy period of each.
     twin_error: list[float] | None = None
+    beside_linear: BesideLinear | None = None
     annual_gain_vs_tuned: float | None = None
     annual_gain_vs_tuned_error: float | None = None
 
@@ -83,6 +85,8 @@ class Energy(Controlling[EnergyResult]):
     """How many SPH runs in to fit and correct the twin. Two more test that."""
     train: bool = option(True)
     """Whether to train a policy across the site's seas."""
+    linear: bool = option(True)
+    """Whether to set a 3-D device's year in SPH beside that in linear theory."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -101,7 +105,7 @@ class Energy(Controlling[EnergyResult]):
 
     def repeated(self, found: EnergyResult) -> Self:
         """With the same policy."""
-        return self.replace(policy=self.policy or getattr(found, "policy", None))
+        return self.replace(policy=self.policy or getattr(found, "policy", None), linear=False)
 
     @property
     def _trains(self) -> bool:
@@ -171,4 +175,7 @@ class Energy(Controlling[EnergyResult]):
             trials, ratios = matrix.measured(runner, site, fitted, filled, policy, cells, steps)
             found = matrix.corrected(site, rig.tank.dim, filled, list(trials), cells, ratios)
             found["twin_error"] = fitted.heave_error.tolist()
+            if self.linear and (theory := beside_linear.power_matrix(rig, site)) is not None:
+                in_sph = found["controllers"]["baseline"].power_matrix
+                found["beside_linear"] = beside_linear.compared(site.bins, in_sph, theory)
         return TankEnergyResult.of(runner, trials, list(trials)[-1], **found, **learnt)

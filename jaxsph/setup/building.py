@@ -144,6 +144,7 @@ def build_tank(
         dtype: "float32", or "float64" once `jax_enable_x64` is set.
         record_loads: Whether to fill in `Reading.water_force` and `Reading.water_moment`.
         edge_zone: For a sea in open water, how far from the walls the flow is drawn to it (m).
+            The sea's bed is at z = 0, so a container above that has a false one.
         devices: How many devices share the sums over the particles.
     """
     dim, level, depth = len(container.lower), water.upper[-1], float(water.size[-1])
@@ -159,8 +160,8 @@ def build_tank(
     require(sea is not None or not absorb, "Absorption needs a piston: give a `sea`.", "absorb")
     is_open = sea is not None and sea.heading is not None
     require(
-        is_open == (edge_zone is not None) and not (is_open and (absorb or water.lower[-1])),
-        "Open water needs an `edge_zone`, a bed at z = 0 and no absorber. Use `build_open_water`.",
+        is_open == (edge_zone is not None) and not (is_open and (absorb or water.lower[-1] < 0)),
+        "Open water needs an `edge_zone`, its water above z = 0 and no absorber. Use `build_open_water`.",
         "edge_zone",
     )
     require_positive(interval=interval, edge_zone=1 if edge_zone is None else edge_zone)
@@ -218,7 +219,8 @@ def build_tank(
     if edge_zone:
         edges = Edges(container.lower[:-1], container.upper[:-1], float(edge_zone))
         sway = np.append(np.full(dim - 1, edge_zone / 3), 0)  # The walls' own travel.
-        swept = Box(tuple(container.lower - sway), tuple(container.upper + sway))
+        sinking = np.eye(dim)[-1] * min(container.lower[-1], container.upper[-1] - level)
+        swept = Box(tuple(container.lower - sway - sinking), tuple(container.upper + sway))
         lower, upper = tuple(particles.upper_half(swept, symmetric).lower), swept.upper
     pace = pacing(scheme, depth, in_3d_waves=in_3d_waves)
     radius = search_radius(scheme, pace, is_scheduled=backend in SCHEDULED)
@@ -233,7 +235,7 @@ def build_tank(
         solids=solids,
         bodies=assembly.assemble(parts, dim == 2 or symmetric, scheme.largest_step),
         gauges=Gauges(probes, float(level)),
-        wavemaker=sea.wavemaker(depth) if sea else None,
+        wavemaker=sea.wavemaker(level if is_open else depth) if sea else None,
         absorber=absorber,
         scheme=scheme,
         search=Search(backend, Grid.covering(lower, upper, radius), capacities, int(devices)),

@@ -87,12 +87,6 @@ def rigid_inertia(bodies: Bodies) -> Float[Array, "motions motions"]:
     return jax.scipy.linalg.block_diag(*(bodies.mass[:, None, None] * blocks))
 
 
-def _arriving(wave: IncidentWave, places: Float[Array, "n 2"]) -> Complex[Array, "components n"]:
-    along = jnp.stack([jnp.cos(wave.heading), jnp.sin(wave.heading)], axis=1)
-    ahead = product(along, places.at[:, 0].add(-wave.origin).T)
-    return jnp.exp(-1j * wave.wavenumber[:, None] * ahead)
-
-
 def _forces(tank: LinearTank, wave: IncidentWave) -> Complex[Array, "components motions"]:
     """Of each component at a unit amplitude. A heading that the table is not for gives NaN."""
     table, step, headings = tank.water.excitation
@@ -106,7 +100,7 @@ def _forces(tank: LinearTank, wave: IncidentWave) -> Complex[Array, "components 
     local = lax.complex(parts[:, ::2], parts[:, 1::2])
     if len(headings) == 1:
         local *= jnp.where(jnp.abs(jnp.sin(jnp.pi * column)) < 1e-3, 1, jnp.nan)[:, None]
-    return local * jnp.repeat(_arriving(wave, tank.bodies.centre[:, :2]), 6, axis=1)
+    return local * jnp.repeat(incident.arriving(wave, tank.bodies.centre[:, :2]), 6, axis=1)
 
 
 def _advance(
@@ -176,7 +170,7 @@ def _advanced(tank: LinearTank, state: LinearState, command: Command) -> State:
     exciting = product(phasors[:-1], _forces(tank, wave)).real
     (moved, speeds), trace = _advance(tank, state, exciting, ramp)
     motion = motion_of(product(tank.water.basis, moved), product(tank.water.basis, speeds[0]))
-    elevation = product(phasors[-1], _arriving(wave, tank.gauges.probes[:2, :, 0].T)).real
+    elevation = product(phasors[-1], incident.arriving(wave, tank.gauges.probes[:2, :, 0].T)).real
     reading = reading_of(tank, before, trace, motion, command).replace(
         time=time, elevation=elevation
     )

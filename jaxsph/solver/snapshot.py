@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxsph.physics import solids
-from jaxsph.solver.apparatus import Apparatus, paddle_motion, with_wall_orbits
+from jaxsph.solver.apparatus import Apparatus, paddle_motion
+from jaxsph.solver.open_sea import outside_of
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import Tank
 
@@ -24,7 +25,8 @@ class Snapshot(NamedTuple):
 
 @jax.jit
 def _fields(tank: Apparatus, state: State) -> tuple[jax.Array, ...]:
-    tank = with_wall_orbits(tank, state.reading.time)
+    outside = outside_of(tank, state)
+    tank = outside.moving_walls(tank) if outside else tank
     still = jnp.zeros_like(state.reading.piston)
     piston = solids.Piston(state.reading.piston, still, still)
     if tank.edges:

@@ -18,6 +18,7 @@ from jaxsph.physics.solids import Piston
 from jaxsph.solver import apparatus, gauges
 from jaxsph.solver.apparatus import Apparatus, equations_of, placed_solids
 from jaxsph.solver.integrators import INTEGRATORS, Carry, Drive, Held, slow_corrections
+from jaxsph.solver.open_sea import Outside, outside_of
 from jaxsph.solver.readings import Trace, energy_budget, inspect, leeway, reading_of, trace_of
 from jaxsph.solver.state import Fluid, State
 from jaxsph.waves import absorption
@@ -141,9 +142,14 @@ def _scan_in_few_launches(
 
 
 def _advance(
-    tank: Apparatus, water: Fields, fixed: Fields, motion: Motion, drives: Drive
+    tank: Apparatus,
+    outside: Outside | None,
+    water: Fields,
+    fixed: Fields,
+    motion: Motion,
+    drives: Drive,
 ) -> tuple[Carry, Trace]:
-    relaxing, orbits = apparatus.relaxation(tank, water["position"], drives.time[0])
+    relaxing, orbits = outside.relaxation(tank, water["position"]) if outside else ({}, None)
 
     def kept_within_budget(turn: _Turn, time_steps: int) -> _Turn:
         """Of a loop over so many time steps. A gradient repeats the turns that it cannot keep."""
@@ -187,10 +193,11 @@ def advanced(tank: Apparatus, state: State, command: Command) -> State:
 
 @jax.checkpoint
 def _step(tank: Apparatus, state: State, command: Command) -> State:
-    tank = apparatus.with_wall_orbits(tank, state.reading.time)
+    outside = outside_of(tank, state)
+    tank = outside.moving_walls(tank) if outside else tank
     water, fixed, place = gather_water(tank, state.fluid)
     drives, piston = _drives(tank, state, command)
-    carry, trace = _advance(tank, water, fixed, state.motion, drives)
+    carry, trace = _advance(tank, outside, water, fixed, state.motion, drives)
 
     solid = placed_solids(tank, carry.motion, piston)
     if tank.search.is_scheduled:
@@ -202,6 +209,8 @@ def _step(tank: Apparatus, state: State, command: Command) -> State:
     if tank.absorber is not None:
         sensed = jnp.append(elevation[shown:], piston.displacement)
         absorbing = absorption.absorb(tank.absorber, absorbing, sensed)
+    if outside:
+        absorbing, elevation = outside.sensed(tank, absorbing, carry.motion, elevation)
 
     count = state.count + 1
     time = count.astype(tank.mass.dtype) * tank.interval

@@ -1,6 +1,7 @@
 """Open water's undisturbed sea, as linear theory's orbits, and the edges that draw flow to it."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import jax
@@ -63,6 +64,18 @@ def phasors(wave: IncidentWave, time: Float[Array, ""]) -> Complex[Array, " comp
     return envelope(time, wave.ramp) * wave.amplitude * jnp.exp(1j * wave.phase) * turning
 
 
+def _cosine_and_sine(angle: Float[Array, "*shape"]) -> tuple[Array, Array]:
+    """By their series at half the angle. On a CPU, XLA would call libm for each number in turn."""
+    if angle.dtype != jnp.float32:
+        return jnp.cos(angle), jnp.sin(angle)
+    half = angle / 2 - jnp.pi * jnp.round(angle / (2 * jnp.pi))
+    cosine = sine = jnp.zeros_like(half)
+    for n in reversed(range(7)):
+        cosine = 1 / math.factorial(2 * n) - half * half * cosine
+        sine = 1 / math.factorial(2 * n + 1) - half * half * sine
+    return 2 * cosine * cosine - 1, 2 * half * sine * cosine
+
+
 def _displacement(
     wave: IncidentWave, waves: Complex[Array, "sets components"], rest: Float[Array, "dim n"]
 ) -> Float[Array, "sets dim n"]:
@@ -71,7 +84,7 @@ def _displacement(
     along = jnp.stack([jnp.cos(wave.heading), jnp.sin(wave.heading)])[: len(rest) - 1]
     level = rest[:-1].at[0].add(-wave.origin)
     angle = k * sum(share[:, None] * x[None] for share, x in zip(along, level, strict=True))
-    cosine, sine = jnp.cos(angle), jnp.sin(angle)
+    cosine, sine = _cosine_and_sine(angle)
     rising, falling = jnp.exp(k * (height - wave.depth)), jnp.exp(-k * (height + wave.depth))
     waves = waves / -jnp.expm1(-2 * wave.wavenumber * wave.depth)[None]
 
@@ -92,15 +105,38 @@ def rest_position(wave: IncidentWave, position: Points, time: Float[Array, ""]) 
     return rest
 
 
-def orbits(
-    wave: IncidentWave, rest: Float[Array, "dim n"], start: Float[Array, ""], interval: float
-) -> Float[Array, "4 dim n"]:
-    """The displacements over one interval, as the coefficients of `cubics`."""
+def elevations(
+    wave: IncidentWave, places: Float[Array, "2 n"], time: Float[Array, ""]
+) -> Float[Array, " n"]:
+    """Of the surface that the orbits make, whose crests are sharper than a cosine's."""
+    level = jnp.vstack([places, jnp.broadcast_to(wave.depth, places[:1].shape)])
+    rest = rest_position(wave, level, time).at[-1].set(wave.depth)
+    return _displacement(wave, phasors(wave, time)[None], rest)[0, -1]
+
+
+def arriving(wave: IncidentWave, places: Float[Array, "n 2"]) -> Complex[Array, "components n"]:
+    """What turns each component's phasor to its phase at these places."""
+    x, y = places.T[:, None]
+    ahead = jnp.cos(wave.heading)[:, None] * (x - wave.origin) + jnp.sin(wave.heading)[:, None] * y
+    return jnp.exp(-1j * wave.wavenumber[:, None] * ahead)
+
+
+def phasors_at_ends(
+    wave: IncidentWave, start: Float[Array, ""], interval: float
+) -> Complex[Array, "4 components"]:
+    """Over one interval, as the coefficients of `cubics`."""
     ends = (
         jax.jvp(lambda at: phasors(wave, at), (time,), (jnp.full_like(time, interval),))
         for time in (start, start + interval)
     )
-    return _displacement(wave, jnp.stack([part for end in ends for part in end]), rest)
+    return jnp.stack([part for end in ends for part in end])
+
+
+def orbits(
+    wave: IncidentWave, rest: Float[Array, "dim n"], start: Float[Array, ""], interval: float
+) -> Float[Array, "4 dim n"]:
+    """The displacements over one interval, as the coefficients of `cubics`."""
+    return _displacement(wave, phasors_at_ends(wave, start, interval), rest)
 
 
 def cubics(elapsed: Float[np.ndarray, " times"], interval: float) -> Float[np.ndarray, "3 times 4"]:

@@ -121,7 +121,7 @@ def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: b
         require(_stays_in_plane(body, True) or (dim == 3 and not symmetric), refusal, field)
         refusal = f"Body {number} is not symmetric about the centre line. Use `symmetric=false`."
         require(not symmetric or is_symmetric(body.shape), refusal, "symmetric")
-    check_assembly(bodies, container.lower[-1])
+    check_assembly(bodies, min(container.lower[-1], 0))  # A false bed has the true one below.
     _warn_if_unresolved(bodies, dp)
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import importlib.util
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,38 @@ class Hydrodynamics(NamedTuple):
     name: str = "The calculation on the hulls"
 
 
+def is_available() -> bool:
+    return importlib.util.find_spec("capytaine") is not None
+
+
+def lowest_frequency(depth: float) -> float:
+    """That Capytaine can solve (rad/s)."""
+    return float(np.sqrt(GRAVITY / depth * _SHALLOWEST * np.tanh(_SHALLOWEST)))
+
+
+def felt_depth(k: float, depth: float, lowest: float) -> float:
+    """It is infinite for waves that reach no bed from the `lowest` point, which is below 0."""
+    return np.inf if k * (depth + lowest) > _DEEP else depth
+
+
+def cached(
+    solve: Callable[..., dict[str, np.ndarray]], what: str, hulls: Sequence[Panels], *given: Any
+) -> dict[str, np.ndarray]:
+    """`solve(hulls, *given)`, once on this machine. `what` names the result."""
+    numbers = np.concatenate([np.ravel(x) for x in (*(one.hull for one in hulls), *given, _VERSION)])
+    recipe = cache.digest(what.encode() + (numbers.round(5) + 0).tobytes())
+    if (path := cache.kept(recipe, ".npz")) is None:
+        advice = "Run pip install 'jaxsph[linear]', or give a file of them."
+        fault = f"The hulls' {what} are computed by Capytaine, which is not installed."
+        require(is_available(), f"{fault} {advice}", "hydrodynamics")
+        said = "Capytaine is computing the %s of %d panels. They are kept for later runs."
+        logging.getLogger("jaxsph").warning(said, what, sum(len(one.hull) for one in hulls))
+        found: Any = solve(hulls, *given)
+        path = cache.keep(recipe, ".npz", lambda file: np.savez(file, **found))
+    with np.load(path) as stored:
+        return dict(stored)
+
+
 def _frequencies(hulls: Sequence[Panels], depth: float) -> Float[np.ndarray, " omega"]:
     """Up to the shortest wave that the panels resolve. Hulls far apart interfere, and need more."""
     spans = [np.ptp(one.hull, axis=(0, 1)).max() for one in hulls]
@@ -59,7 +91,7 @@ def _frequencies(hulls: Sequence[Panels], depth: float) -> Float[np.ndarray, " o
 
 
 @contextlib.contextmanager
-def _quiet_capytaine() -> Iterator[Any]:
+def quiet_capytaine() -> Iterator[Any]:
     """It would take over the program's logging, and warn at every frequency."""
     root, own = logging.getLogger(), logging.getLogger("capytaine")
     before = own.level
@@ -75,7 +107,7 @@ def _quiet_capytaine() -> Iterator[Any]:
         own.setLevel(before)
 
 
-def _floating_body(
+def floating_body(
     capytaine: Any, hulls: Sequence[Panels], centres: np.ndarray, depth: float
 ) -> Any:
     def mesh(parts: Sequence[np.ndarray]) -> Any:
@@ -96,9 +128,9 @@ def _solved(
     hulls: Sequence[Panels], centres: np.ndarray, depth: float, headings: np.ndarray
 ) -> dict[str, np.ndarray]:
     omega, rows = _frequencies(hulls, depth), []
-    clearance = min(one.hull[..., 2].min() for one in hulls)
-    with _quiet_capytaine() as capytaine:
-        body = _floating_body(capytaine, hulls, centres, depth)
+    keel = min(one.hull[..., 2].min() for one in hulls) - depth
+    with quiet_capytaine() as capytaine:
+        body = floating_body(capytaine, hulls, centres, depth)
         solver, incident = (
             capytaine.BEMSolver(method="direct"),
             capytaine.bem.airy_waves.froude_krylov_force,
@@ -108,8 +140,8 @@ def _solved(
             return np.array(list(solver.solve(problem, keep_details=False).forces.values()))
 
         for w in omega:
-            is_deep = theory.wavenumber(w, depth) * clearance > _DEEP
-            water = {"body": body, "omega": w, "water_depth": np.inf if is_deep else depth}
+            felt = felt_depth(float(theory.wavenumber(w, depth)), depth, keel)
+            water = {"body": body, "omega": w, "water_depth": felt}
             water |= {"rho": WATER_DENSITY, "g": GRAVITY}
             moved = (capytaine.RadiationProblem(radiating_dof=x, **water) for x in body.dofs)
             held = (capytaine.DiffractionProblem(wave_direction=x, **water) for x in headings)
@@ -131,18 +163,8 @@ def computed(parts: Sequence[Statics], depth: float, headings: np.ndarray) -> Hy
     # About the first body, so that the same hulls in another place need no new calculation.
     place = np.r_[centres[0, :2], 0]
     hulls = [Panels(one.hull - place, one.lid - place, one.size) for one in hulls]
-    given = [*(one.hull for one in hulls), centres - place, depth, headings, _VERSION]
-    recipe = cache.digest((np.concatenate(list(map(np.ravel, given))).round(6) + 0).tobytes())
-    if (path := cache.kept(recipe, ".npz")) is None:
-        advice = "Run pip install 'jaxsph[linear]', or give a file of them."
-        fault = "The hulls' coefficients are computed by Capytaine, which is not installed."
-        require(importlib.util.find_spec("capytaine"), f"{fault} {advice}", "hydrodynamics")
-        said = "Capytaine is computing the coefficients of %d panels. They are kept for later runs."
-        logging.getLogger("jaxsph").warning(said, sum(len(one.hull) for one in hulls))
-        found: Any = _solved(hulls, centres - place, depth, headings % (2 * np.pi))
-        path = cache.keep(recipe, ".npz", lambda file: np.savez(file, **found))
-    with np.load(path) as stored:
-        own = Hydrodynamics(**stored, heading=headings)
+    found: Any = cached(_solved, "coefficients", hulls, centres - place, depth, headings % (2 * np.pi))
+    own = Hydrodynamics(**found, heading=headings)
     ahead = np.c_[np.cos(headings), np.sin(headings)] @ place[:2]
     delay = np.exp(-1j * np.outer(theory.wavenumber(own.omega, depth), ahead))
     return own._replace(force=own.force * delay[..., None])
