@@ -14,7 +14,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from benchmarks import cuda_plan, gpu_plan, learning, solver
+from benchmarks import cuda_plan, devices, gpu_plan, learning, solver
 
 from jaxmarl_wec.cli import run_script
 from jaxsph import SetupError
@@ -43,15 +43,21 @@ CASES = {
     "gradient": learning.gradient,
     "twin": learning.twin,
 }
+# These need the folder of public data that docs/validation.md describes.
+WITH_DATA = {
+    **{f"{name}_wave": partial(devices.regular_wave, name) for name in devices.DEVICES},
+    **{f"{name}_year": partial(devices.year, name) for name in devices.YEARS},
+}
 ONE_THREAD = {f"{name}_one_thread": name for name in ("coarse_2d", "like_2d_36k", "coarse_3d")}
 _WITHOUT_A_GPU = {"JAX_SKIP_CUDA_CONSTRAINTS_CHECK": "1", "JAX_PLATFORMS": "cpu"}
-NAMES = [*CASES, *ONE_THREAD, "jax_sph"]
+NAMES = [*CASES, *WITH_DATA, *ONE_THREAD, "jax_sph"]
 
 
 @dataclasses.dataclass
 class Settings:
     cases: list[str] = dataclasses.field(default_factory=lambda: NAMES)
     jax_sph_python: str | None = None  # The interpreter of an environment with jax-sph.
+    data: str | None = None  # The folder of public data.
     in_this_process: bool = False
 
 
@@ -59,14 +65,19 @@ def benchmark(settings: Settings) -> None:
     if unknown := set(settings.cases) - set(NAMES):
         raise SetupError(f"There is no case {unknown.pop()}. The cases are {', '.join(NAMES)}.")
     for name in settings.cases:
+        if name in WITH_DATA and settings.data is None:
+            print(f"{name}: skipped; give data=FOLDER.")
+            continue
         if settings.in_this_process:
-            print(json.dumps(CASES[name]()))  # type: ignore[operator]
+            work = CASES.get(name) or partial(WITH_DATA[name], Path(settings.data or "").absolute())
+            print(json.dumps(work()))  # type: ignore[operator]
             continue
         words = [
             sys.executable,
             __file__,
             f"cases=[{ONE_THREAD.get(name, name)}]",
             "in_this_process=true",
+            *([f"data='{settings.data}'"] if settings.data else []),
         ]
         if name.startswith("gpu") and importlib.util.find_spec(gpu_plan.PLUGIN) is None:
             print(f"{name}: skipped; install the packages that docs/performance.md names.")

@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from typing import Any
+from typing import Any, TextIO
 
 import jax
 from tqdm import tqdm
@@ -51,6 +51,7 @@ class Progress:
         self._prints, self._printed_at = is_shown and not draws, time.monotonic()
         shape, delay = (_BAR, 0) if draws else (_LINE, math.inf)
         self._bar: Any = tqdm(total=total, bar_format=shape + _TIMES, smoothing=0.02, delay=delay)
+        self._draws = draws
 
     @property
     def left(self) -> float:
@@ -89,8 +90,12 @@ class Progress:
             self._next_check = 2 * spent
             is_new = _about(whole) != _about(promised)
             if is_new and not 1 / _NOTABLY < whole / promised < _NOTABLY:
-                tqdm.write(f"Expected run time: {_about(whole)}, at the pace so far.")
+                self.say(f"Expected run time: {_about(whole)}, at the pace so far.", sys.stdout)
                 self._promised = whole
+
+    def say(self, line: str, file: TextIO) -> None:
+        """Above the bar. Where none is drawn, tqdm would leave its codes in a log."""
+        tqdm.write(line, file) if self._draws else print(line, file=file, flush=True)
 
     def _print(self) -> None:
         if self._prints:

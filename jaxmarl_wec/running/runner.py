@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from tqdm import tqdm
 
 import jaxsph
 from jaxmarl_wec.control.controls import Control, Controller, decide
@@ -158,7 +157,8 @@ class Runner:
 
         def request_stop() -> None:
             self._stop = True
-            tqdm.write("Saving after this step. Press Ctrl-C again to quit at once.", sys.stderr)
+            said = "Saving after this step. Press Ctrl-C again to quit at once."
+            self.progress.say(said, sys.stderr)
 
         keeping, tank, guess = self._keeping, tank or self.tank, None
         if keeping.forecasts and jax.default_backend() == "cpu":

@@ -161,7 +161,7 @@ def build_tank(
     is_open = sea is not None and sea.heading is not None
     require(
         is_open == (edge_zone is not None) and not (is_open and (absorb or water.lower[-1] < 0)),
-        "Open water needs an `edge_zone`, its water above z = 0 and no absorber. Use `build_open_water`.",
+        "Open water needs an `edge_zone`, no absorber and z from 0 up. Use `build_open_water`.",
         "edge_zone",
     )
     require_positive(interval=interval, edge_zone=1 if edge_zone is None else edge_zone)

@@ -1,13 +1,12 @@
-"""Edges and a false bed that stand close round the bodies, and move with the waves they send out."""
+"""Edges and a false bed close round the bodies, which move with the waves that those send out."""
 
 # The pytrees are filled with NumPy values here, and go to the device in one transfer.
 # mypy: disable-error-code="arg-type"
 
 import dataclasses
 import math
-import os
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -27,14 +26,17 @@ from jaxsph.waves import theory
 from jaxsph.waves.outgoing import Outgoing
 from jaxsph.waves.seas import Sea
 
-_E = lambda name, usual: float(os.environ.get(name, usual))
-# From a hull to a wall, and to the bed: in particle spacings, or else in widths of the hull.
-_GAP, _GAP_IN_WIDTHS = _E("GAP", 9), _E("GAPW", 0.35)
-_BED, _BED_IN_WIDTHS = _E("BED", 7), _E("BEDW", 0.3)
-_ZONE = _E("ZONE", 0.5)  # Of the gap.
-_NODES = 3  # Across the zone, at least.
-_FREQUENCIES, _HEADINGS = int(_E('NF',14)), 18
-_HARMONICS, _PER_WAVE = _E('HARM',2.6), 10  # The highest frequency: in the sea's, or by particles to a wave.
+# From a hull to a wall, and to the bed: in particle spacings, or else in widths of the hull. These
+# are chosen. With a quarter less, a sphere at resonance loses 4 % of its power.
+_GAP, _GAP_IN_WIDTHS = 9, 0.35
+_BED, _BED_IN_WIDTHS = 7, 0.3
+_ZONE = 0.5  # Of the gap.
+_NODE_SPACING = 0.57  # Of the zone.
+_FREQUENCIES, _HEADINGS = 14, 18
+_HARMONICS, _PER_WAVE = 2.6, 10  # The highest frequency: in the sea's, or by particles to a wave.
+_SHALLOW, _AWASH = 3, 0.3  # A depth in spacings, and a share of a hull's box as seen from above.
+_COLUMNS = 16
+_RINGING = 0.12  # The filter's misfit, which is under half of this for an open hull.
 Places = Float[np.ndarray, "places sides"]
 
 
@@ -44,6 +46,7 @@ class Plan(NamedTuple):
     water: Box
     zone: float
     orbit: float = 0.0  # Of the highest waves, along the surface.
+    is_plain: bool = False  # Whether near edges leave out the bodies' waves.
 
     def down_to_the_bed(self) -> "Plan":
         return self._replace(water=Box((*self.water.lower[:-1], 0.0), self.water.upper))
@@ -56,6 +59,25 @@ def in_whole_spacings(
     lower, upper = ((middle + side * dp * np.round(reach / dp)).tolist() for side in (-1, 1))
     bed = float(depth - dp * math.ceil(deep / dp))
     return Box((*lower, bed if bed > 2 * dp else 0.0), (*upper, depth))
+
+
+def is_awash(body: Body, depth: float, dp: float, sea: Sea) -> bool:
+    """Whether much of it lies under a layer of water that would break, or is a few particles thin.
+
+    Linear theory then gives it large waves, which the tank does not.
+    """
+    box, shares = body.shape.bounds, (np.arange(_COLUMNS) + 0.5) / _COLUMNS
+    across = (low + size * shares for low, size in zip(box.lower[:2], box.size, strict=False))
+    down = depth - max(_SHALLOW * dp, sea.height) * np.linspace(0, 1, 7)
+    points = np.stack(np.meshgrid(*across, down), axis=-1).reshape(-1, 3)
+    inside = body.shape.distance(points).reshape(-1, len(down)) < 0
+    return bool(np.mean(inside.any(axis=1) & ~inside[:, 0]) > _AWASH)
+
+
+def rings(tank: Tank) -> bool:
+    """Whether water between or within its hulls resonates in this sea, as in a moonpool."""
+    assert tank.outgoing is not None
+    return scattering.misfit(tank.outgoing, tank.interval) > _RINGING
 
 
 def plan(
@@ -98,7 +120,7 @@ def _outgoing(tank: Tank, near: Plan, bodies: Sequence[Body], seas: Sequence[Sea
     walled = Box((*np.subtract(water.lower, wall),), (*np.add(water.upper, [wall, wall, 0]),))
     walled = particles.upper_half(walled, mirrored)
     lower, upper = np.maximum(walled.lower, [-np.inf, -np.inf, 0]), np.array(walled.upper)
-    counts = 1 + np.ceil((upper - lower) / (1.7 * zone / _NODES)).astype(int)
+    counts = 1 + np.ceil((upper - lower) / (_NODE_SPACING * zone)).astype(int)
     spacing = (upper - lower) / (counts - 1)
     nodes = lower + spacing * np.indices(counts).reshape(3, -1).T
 
@@ -115,7 +137,9 @@ def _outgoing(tank: Tank, near: Plan, bodies: Sequence[Body], seas: Sequence[Sea
         headings = 2 * np.pi * np.arange(_HEADINGS) / _HEADINGS
     omega, centre = _frequencies(seas, depth, tank.scheme.dp), water.centre[:2]
     parts = [Statics(body, depth) for body in bodies]
-    found = scattering.field(parts, motions, omega, headings, centre, points)
+    found = np.zeros((len(omega), len(motions) + len(headings), 3, len(points)), np.complex64)
+    if not near.is_plain:
+        found = scattering.field(parts, motions, omega, headings, centre, points)
     on_grid = np.zeros((*found.shape[:3], len(nodes)), found.dtype)
     at_gauges = np.zeros((*found.shape[:2], len(gauges)), found.dtype)
     on_grid[..., is_read], beyond = np.split(found, [is_read.sum()], axis=-1)
@@ -150,7 +174,9 @@ def with_outgoing(
     probes = tank.gauges.probes.at[:2].set(places.T[..., None].astype(real))
     sway = np.minimum(3 * near.orbit + near.zone, [np.inf, np.inf, water.lower[2]])
     swept = Box(tuple(water.lower - sway), (*(water.upper + sway)[:2], tank.upper[2]))
-    lower, upper = (tuple(map(float, x)) for x in (particles.upper_half(swept, symmetric).lower, swept.upper))
+    lower, upper = (
+        tuple(map(float, x)) for x in (particles.upper_half(swept, symmetric).lower, swept.upper)
+    )
     grid = Grid.covering(lower, upper, tank.search.grid.radius)
     tank = tank.replace(
         gauges=tank.gauges.replace(probes=probes),
@@ -158,11 +184,8 @@ def with_outgoing(
         upper=upper,
         search=dataclasses.replace(tank.search, grid=grid),
         short_wave_boost=None,
-        edges=tank.edges._replace(along=_E("ALONG", 3.4), towards=_E("TOW", .25)),
     )
     outgoing = building.on_device(_outgoing(tank, near, bodies, seas), real)
-    if _E("NOOUT", 0):
-        outgoing = outgoing.replace(table=0 * outgoing.table)
     history = jnp.zeros((outgoing.taps.shape[-2] + 1, 2 * len(outgoing.motions)), real)
     absorption = state.absorption.replace(history=history)
     return tank.replace(outgoing=outgoing), state.replace(absorption=absorption)

@@ -29,6 +29,7 @@ _GAP = 0.1
 _UNFELT = 0.5  # A bed so far down changes a wave's length by 0.4 %.
 # Chosen. A release sends out waves of every length, and the long ones echo from the usual edges.
 _ROOM_OF_A_RELEASE = 1.8
+_ROOM_OF_PLAIN_EDGES = 1.6  # Chosen. Near ones that move with the sea alone.
 Gauges = Sequence[float | Sequence[float]]
 
 
@@ -68,34 +69,53 @@ def _far(
     return Plan(water, room * zone)
 
 
-def _why_not_near(
-    bodies: Sequence[Body], seas: Sequence[Sea], depth: float, is_bare: bool
-) -> str | None:
+def _near(
+    bodies: Sequence[Body],
+    seas: Sequence[Sea],
+    held: Places,
+    depth: float,
+    dp: float,
+    room: float,
+    symmetric: bool,
+) -> Plan | str:
+    """Or else why there can be none."""
+    if not bodies or bodies[0].dim != 3:
+        return "are for floats in 3-D"
+    boxes, longest = [body.shape.bounds for body in bodies], max(one.period for one in seas)
+    is_plain = any(near_edges.is_awash(body, depth, dp, seas[0]) for body in bodies)
     faults = {
-        "are for floats in 3-D": not bodies or bodies[0].dim != 3,
-        "know of no obstacles, and have no true walls to read a pressure on": not is_bare,
         "are for floats that start at rest": any(body.offset for body in bodies),
-        "need every float in the water": any(x.shape.bounds.lower[-1] >= depth for x in bodies),
+        "need every float in the water": any(box.lower[-1] >= depth for box in boxes),
         "need shorter waves, or deeper water": (
-            2 * np.pi / max(one.period for one in seas) < hydrodynamics.lowest_frequency(depth)
+            2 * np.pi / longest < hydrodynamics.lowest_frequency(depth)
+        ),
+        "cannot follow the waves over a shallow shelf": (
+            is_plain and any(box.upper[-1] > depth for box in boxes)
         ),
     }
-    return next((words for words, holds in faults.items() if holds), None)
+    if fault := next((words for words, holds in faults.items() if holds), None):
+        return fault
+    room *= _ROOM_OF_PLAIN_EDGES if is_plain else 1
+    return near_edges.plan(boxes, seas, held, depth, dp, room, symmetric)._replace(
+        is_plain=is_plain
+    )
 
 
-def _are_near(asked: str | None, fault: str | None, near: Plan | None, far: Plan) -> bool:
-    advice = "pip install 'jaxsph[linear]'"
-    if asked == "near":
-        require(not fault, f"Near edges {fault}. Leave out `OpenWater.edges`.", "OpenWater.edges")
-        refusal = f"Near edges need Capytaine. Run {advice}, or leave out `OpenWater.edges`."
-        require(hydrodynamics.is_available(), refusal, "OpenWater.edges")
-    if asked or near is None:
-        return asked == "near"
+def _chosen(asked: str | None, near: Plan | str, far: Plan) -> Plan:
+    field, install = "OpenWater.edges", "pip install 'jaxsph[linear]'"
+    if isinstance(near, str):
+        require(asked != "near", f"Near edges {near}. Leave out `{field}`.", field)
+        return far
+    can_be_made = near.is_plain or hydrodynamics.is_available()
+    refusal = f"Near edges need Capytaine. Run {install}, or leave out `{field}`."
+    require(can_be_made or asked != "near", refusal, field)
+    if asked:
+        return near if asked == "near" else far
     saving = np.prod(far.water.size) / np.prod(near.water.size)
-    if saving > 2 and not hydrodynamics.is_available():
+    if saving > 2 and not can_be_made:
         said = "With Capytaine this tank would need %.0f times less water. Run %s."
-        logging.getLogger("jaxsph").warning(said, saving, advice)
-    return bool(saving > 2) and hydrodynamics.is_available()
+        logging.getLogger("jaxsph").warning(said, saving, install)
+    return near if saving > 2 and can_be_made else far
 
 
 def build_open_water(
@@ -160,31 +180,39 @@ def build_open_water(
     is_bare = not obstacles and bool(np.sum(on_hulls) == len(sensors))
     is_release = not any(one.height for one in seas) and any(body.offset for body in bodies)
     far_room = room * _ROOM_OF_A_RELEASE if is_release else room
-    far, near = _far(boxes + fixed, seas, places, depth, dp, far_room, symmetric), None
-    if not (fault := _why_not_near(bodies, seas, depth, is_bare)):
+    far = _far(boxes + fixed, seas, places, depth, dp, far_room, symmetric)
+    near: Plan | str = "know of no obstacles, and have no true walls to read a pressure on"
+    if is_bare:
         kept = places if held is None else _places(held, dim)
-        near = near_edges.plan(boxes, seas, kept, depth, dp, room, symmetric)
+        near = _near(bodies, seas, kept, depth, dp, room, symmetric)
     if not false_bed or not is_bare or is_release:
-        far, near = far.down_to_the_bed(), near and near.down_to_the_bed()
-    plan = near if _are_near(edges, fault, near, far) and near else far
+        far, near = far.down_to_the_bed(), near if isinstance(near, str) else near.down_to_the_bed()
 
-    water, h = plan.water, settled(scheme, depth, in_3d_waves=dim == 3).h
-    quarters = (box.size[-1] / 4 for box in boxes + fixed)
-    highest = max(one.height for one in seas)
-    freeboard = max((1.25 if plan is near else 2) * highest, 3 * h, *quarters)
-    tank, state = build_tank(
-        container=Box(water.lower, (*water.upper[:-1], depth + freeboard)),
-        water=water,
-        scheme=scheme,
-        obstacles=obstacles,
-        bodies=bodies,
-        gauges=places.clip(water.lower[:-1], water.upper[:-1]).tolist(),
-        sea=sea,
-        edge_zone=plan.zone,
-        symmetric=symmetric,
-        interval=sea.period / flume.INTERVALS_PER_PERIOD,
-        **options,
-    )
-    if plan is near:
-        return near_edges.with_outgoing(tank, state, plan, bodies, seas, places)
-    return tank, state
+    def built(plan: Plan) -> tuple[Tank, State]:
+        water, h = plan.water, settled(scheme, depth, in_3d_waves=dim == 3).h
+        quarters = (box.size[-1] / 4 for box in boxes + fixed)
+        highest = max(one.height for one in seas)
+        freeboard = max((2 if plan is far else 1.25) * highest, 3 * h, *quarters)
+        return build_tank(
+            container=Box(water.lower, (*water.upper[:-1], depth + freeboard)),
+            water=water,
+            scheme=scheme,
+            obstacles=obstacles,
+            bodies=bodies,
+            gauges=places.clip(water.lower[:-1], water.upper[:-1]).tolist(),
+            sea=sea,
+            edge_zone=plan.zone,
+            symmetric=symmetric,
+            interval=sea.period / flume.INTERVALS_PER_PERIOD,
+            **options,
+        )
+
+    if (plan := _chosen(edges, near, far)) is far:
+        return built(far)
+    tank, state = near_edges.with_outgoing(*built(plan), plan, bodies, seas, places)
+    if not near_edges.rings(tank):
+        return tank, state
+    said = "The water about these hulls resonates in this sea, which near edges follow poorly."
+    advice = "Check them with `OpenWater.room=2`." if edges else "The tank has far ones instead."
+    logging.getLogger("jaxsph").warning("%s %s", said, advice)
+    return (tank, state) if edges else built(far)

@@ -49,7 +49,7 @@ class Outside(NamedTuple):
     def sensed(
         self, tank: Apparatus, before: Absorption, motion: Motion, measured: Elevations
     ) -> tuple[Absorption, Elevations]:
-        """At the interval's end: the bodies' history, and the gauges with those beyond the edges."""
+        """At the interval's end: the bodies' history, and all gauges, even those beyond it."""
         if (out := tank.outgoing) is None or self.sent is None:
             return before, measured
         poses = [motion.displacement, motion.angles], [motion.velocity, motion.spin]

@@ -13,7 +13,9 @@ from jaxsph.pairs.interface import Points
 from jaxsph.waves import incident
 from jaxsph.waves.incident import IncidentWave
 
-History = Float[Array, "lags inputs"]  # Each motion, then its rate times the interval. Newest first.
+History = Float[
+    Array, "lags inputs"
+]  # Each motion, then its rate times the interval. Newest first.
 Ends = Float[Array, "4 3 nodes"]  # The coefficients of `incident.cubics`.
 
 
@@ -41,7 +43,9 @@ class Outgoing(struct.PyTreeNode):
 def cubic_weight(offset: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """Of a sample that is so many steps away, in Catmull and Rom's interpolation."""
     x = abs(offset)
-    return (x <= 1) * ((1.5 * x - 2.5) * x**2 + 1) - ((1 < x) & (x < 2)) * (x - 1) * (x - 2) ** 2 / 2
+    return (x <= 1) * ((1.5 * x - 2.5) * x**2 + 1) - ((x > 1) & (x < 2)) * (x - 1) * (
+        x - 2
+    ) ** 2 / 2
 
 
 def _held(

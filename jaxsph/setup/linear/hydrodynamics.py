@@ -65,7 +65,9 @@ def cached(
     solve: Callable[..., dict[str, np.ndarray]], what: str, hulls: Sequence[Panels], *given: Any
 ) -> dict[str, np.ndarray]:
     """`solve(hulls, *given)`, once on this machine. `what` names the result."""
-    numbers = np.concatenate([np.ravel(x) for x in (*(one.hull for one in hulls), *given, _VERSION)])
+    numbers = np.concatenate(
+        [np.ravel(x) for x in (*(one.hull for one in hulls), *given, _VERSION)]
+    )
     recipe = cache.digest(what.encode() + (numbers.round(5) + 0).tobytes())
     if (path := cache.kept(recipe, ".npz")) is None:
         advice = "Run pip install 'jaxsph[linear]', or give a file of them."
@@ -163,7 +165,9 @@ def computed(parts: Sequence[Statics], depth: float, headings: np.ndarray) -> Hy
     # About the first body, so that the same hulls in another place need no new calculation.
     place = np.r_[centres[0, :2], 0]
     hulls = [Panels(one.hull - place, one.lid - place, one.size) for one in hulls]
-    found: Any = cached(_solved, "coefficients", hulls, centres - place, depth, headings % (2 * np.pi))
+    found: Any = cached(
+        _solved, "coefficients", hulls, centres - place, depth, headings % (2 * np.pi)
+    )
     own = Hydrodynamics(**found, heading=headings)
     ahead = np.c_[np.cos(headings), np.sin(headings)] @ place[:2]
     delay = np.exp(-1j * np.outer(theory.wavenumber(own.omega, depth), ahead))

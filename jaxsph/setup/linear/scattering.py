@@ -11,13 +11,14 @@ from jaxsph.setup.linear import hydrodynamics
 from jaxsph.setup.linear.panels import Panels, panels_of
 from jaxsph.setup.shapes.geometry import Points
 from jaxsph.waves import theory
-from jaxsph.waves.outgoing import cubic_weight
+from jaxsph.waves.outgoing import Outgoing, cubic_weight
 
-_PANELS = int(__import__('os').environ.get('PAN',120))  # On a hull. Only its flow at some distance is wanted.
+_PANELS = 120  # On a hull. Only its flow at some distance is wanted.
+_SEAS_TURN = (0.2, 0.6)  # In an interval, of the waves that hold most of a sea (rad).
 _AT_ONCE = 1000  # Points.
 _LAGS = 60  # Intervals.
 # A filter that foresees slow motions must amplify faster ones. These two hold that in check.
-_BEYOND_BAND, _RIDGE = 0.02, 0.01
+_BEYOND_BAND, _RIDGE = 0.005, 0.001
 Field = Complex[np.ndarray, "omega sources 3 points"]
 
 
@@ -86,6 +87,27 @@ def field(
     return hydrodynamics.cached(_solved, "waves", hulls, *given)["field"]
 
 
+def _sensed(turn: Float[np.ndarray, " turns"]) -> Complex[np.ndarray, "turns lags 2"]:
+    """The history of motions that turn so far in an interval, and will be 1 after the next."""
+    lagged = np.exp(-1j * np.outer(turn, 1 + np.arange(_LAGS)))
+    return np.stack([lagged, 1j * turn[:, None] * lagged], axis=2)
+
+
+def misfit(out: Outgoing, interval: float) -> float:
+    """Of the filter, at its worst in the sea's waves. A sharp resonance outlasts its memory."""
+    table = np.asarray(out.table)[:, :, : len(out.motions)]
+    turn = interval * (float(out.lowest) + float(out.step) * np.arange(table.shape[1]))
+    is_felt = (_SEAS_TURN[0] < turn) & (turn < _SEAS_TURN[1])
+    weights = np.tensordot(_sensed(turn[is_felt]), np.asarray(out.taps)[0], ((1, 2), (2, 3)))
+    true = (table[0] + 1j * table[1])[is_felt]
+    miss, size = (np.linalg.norm(x, axis=2) for x in (np.tensordot(weights, table, 2) - true, true))
+    # A motion that moves no water, as a round hull's yaw, has only the panels' noise.
+    is_turn = np.asarray(out.motions) % 6 > 2
+    reach = np.where(is_turn, np.max(np.asarray(out.spacing) * out.shape) / 4, 1)
+    floor = 0.1 * reach * np.max(size / reach, initial=0) + 1e-30
+    return float(np.max(miss / np.maximum(size, floor), initial=0))
+
+
 def foreseeing_taps(
     omega: Float[np.ndarray, " omega"], interval: float
 ) -> Float[np.ndarray, "2 parts omega lags 2"]:
@@ -97,11 +119,10 @@ def foreseeing_taps(
     imaginary = 1j * np.minimum(turn / (interval * omega[0]), 1)[:, None]
     wanted = np.hstack([shares, imaginary * shares])
     wanted = np.hstack([wanted, 1j * turn[:, None] * wanted])
-    lagged = np.exp(-1j * np.outer(turn, 1 + np.arange(_LAGS)))
-    sensed = np.stack([lagged, 1j * turn[:, None] * lagged], axis=2).reshape(len(turn), -1)
     top = interval * omega[-1]
     care = np.maximum(np.clip(1 - turn / top, 0, 0.5) ** 2 * 4, _BEYOND_BAND)[:, None]
-    left, right = care * sensed, care * wanted
+    care *= 1 + 0.3 / (turn[:, None] + 0.05)  # A slow motion has a small slope, which must hold too.
+    left, right = care * _sensed(turn).reshape(len(turn), -1), care * wanted
     normal = np.real(left.conj().T @ left) + _RIDGE**2 * np.sum(care**2) * np.eye(2 * _LAGS)
     taps = np.linalg.solve(normal, np.real(left.conj().T @ right))
     return taps.T.reshape(2, 2, len(omega), _LAGS, 2)

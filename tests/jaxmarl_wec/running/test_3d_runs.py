@@ -8,9 +8,12 @@ from helpers import TINY, begin, task_for
 
 from jaxmarl_wec.running import run_folder
 from jaxmarl_wec.running.runner import InitialCondition, Runner
+from jaxmarl_wec.settings.jobs import Job
+from jaxmarl_wec.settings.stored import begin as write_or_check
 
 WORDS = [*TINY, "tank.width=0.84"]
 EARLIER = {"smoothing_ratio": 2.0, "sound_speed": 10 * math.sqrt(9.81 * 0.55)}
+NEWER = ("edges", "false_bed")
 
 
 @pytest.mark.parametrize("stored_as", ["null", "derived", "today"])
@@ -46,3 +49,27 @@ def test_a_shorter_step_ends_with_its_run_only_in_a_random_sea(waves, expected):
     steps = 2 * runner.tank.substeps
     runner.record("run", InitialCondition(0, runner.rig.rest), 2, runner.rig.base_damping[None])
     assert (runner.totals["steps"], runner.tank.refinement) == (steps, expected)
+
+
+@pytest.mark.parametrize("made_of", ["keys", "objects"])
+@pytest.mark.parametrize("began_with", ["near", "no such key"])
+def test_open_water_keeps_the_edges_that_it_began_with(made_of, began_with, tmp_path):
+    words = ["settings=sphere", "tank.type=open", "tank.depth=50", "waves.period=6", "sph.dp=1.43"]
+    own = Job("simulate", words).case if made_of == "objects" else None
+
+    def begun():
+        job = Job("simulate", [*words * (own is None), f"out={tmp_path}"], own)
+        plan = job.plan()
+        write_or_check(tmp_path, "simulate", job.keys, plan.inputs, job.derived(plan))
+        return plan.task.rig
+
+    assert begun().edges == "near"
+    if began_with != "near":
+        config = run_folder.read_config(tmp_path)
+        del config["derived"]["tank.edges"]
+        config["tank"] = {k: x for k, x in config.get("tank", {}).items() if k not in NEWER}
+        (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    rig = begun()
+    assert (rig.edges, rig.tank.lower[2] > 0) == (("far", False), ("near", True))[
+        began_with == "near"
+    ]
