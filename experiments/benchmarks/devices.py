@@ -31,8 +31,7 @@ DEVICES = {
 }
 YEARS = {
     "sphere": f"settings=sphere {_SITE} pto.damping=7e5 tank.depth=50",
-    "rm3": f"{' '.join(_OPEN)} {DEVICES['rm3']} {_SITE} energy.train=false "
-    "mooring.stiffness=[1e5,0,0,0,0,0] mooring.floats=[2]",
+    "rm3": f"{' '.join(_OPEN)} {DEVICES['rm3']} {_SITE} energy.train=false",
 }
 
 

@@ -90,6 +90,7 @@ class Runner:
         self._store: Store = self._checkpoints.latest() if self._checkpoints else {}
         self._live: dict[str, Any] = {}
         self._programs: dict[Any, Any] = {}
+        self._seeds: dict[str, int] = {}  # Of the runs that have been recorded.
         self._started = self._saved_at = time.monotonic()
         self._stop, self._saving = False, threading.RLock()
         self.totals = dict.fromkeys(_TOTALS, 0.0)
@@ -239,6 +240,8 @@ class Runner:
     def record(
         self, name: str, start: InitialCondition, steps: int, control: Control, on_step: Hook = None
     ) -> Trajectory:
+        is_its_own = self._seeds.setdefault(name, start.seed) == start.seed
+        assert is_its_own or self.folder is None, f"{name} would be recalled for another sea"
         env, seed = self.env(start), self.noise_seed(start)
         nothing = jax.tree.map(lambda x: np.zeros((0, *x.shape), x.dtype), env.start.reading)
         state = jax.jit(WaveEnv.reset)(env, jax.random.key(seed))[1]

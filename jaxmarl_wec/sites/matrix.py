@@ -132,7 +132,8 @@ def measured(
     for n, cell in enumerate(cells):
         tuned = filled.damping[site.made == cell][0]
         seed = site.seed_for(cell, _TESTING + 4 * (n % 64))
-        start, env = runner.warm_up(f"warm-up_sea_{n}", seed), _twin_env(task, fitted, seed)
+        start = runner.warm_up(f"warm-up_checking_sea_{n}", seed)
+        env = _twin_env(task, fitted, seed)
         for name, control in controls(task, tuned, policy).items():
             run = runner.record(f"{name}_sea_{n}", start, steps, control)
             runs.setdefault(name, []).append(run)

@@ -14,6 +14,7 @@ from jaxsph.setup import flume, near_edges
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.checks import suit_a_half_tank
 from jaxsph.setup.bodies.floats import Float
+from jaxsph.setup.bodies.station import kept_on_station
 from jaxsph.setup.building import build_tank
 from jaxsph.setup.linear import hydrodynamics
 from jaxsph.setup.near_edges import Places, Plan
@@ -188,7 +189,7 @@ def build_open_water(
     if not false_bed or not is_bare or is_release:
         far, near = far.down_to_the_bed(), near if isinstance(near, str) else near.down_to_the_bed()
 
-    def built(plan: Plan) -> tuple[Tank, State]:
+    def built(plan: Plan, bodies: Sequence[Body]) -> tuple[Tank, State]:
         water, h = plan.water, settled(scheme, depth, in_3d_waves=dim == 3).h
         quarters = (box.size[-1] / 4 for box in boxes + fixed)
         highest = max(one.height for one in seas)
@@ -208,11 +209,12 @@ def build_open_water(
         )
 
     if (plan := _chosen(edges, near, far)) is far:
-        return built(far)
-    tank, state = near_edges.with_outgoing(*built(plan), plan, bodies, seas, places)
+        return built(far, bodies)
+    moored = kept_on_station(bodies, depth, sea.period, symmetric)
+    tank, state = near_edges.with_outgoing(*built(plan, moored), plan, bodies, seas, places)
     if not near_edges.rings(tank):
         return tank, state
     said = "The water about these hulls resonates in this sea, which near edges follow poorly."
     advice = "Check them with `OpenWater.room=2`." if edges else "The tank has far ones instead."
     logging.getLogger("jaxsph").warning("%s %s", said, advice)
-    return (tank, state) if edges else built(far)
+    return (tank, state) if edges else built(far, bodies)

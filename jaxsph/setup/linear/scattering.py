@@ -121,7 +121,8 @@ def foreseeing_taps(
     wanted = np.hstack([wanted, 1j * turn[:, None] * wanted])
     top = interval * omega[-1]
     care = np.maximum(np.clip(1 - turn / top, 0, 0.5) ** 2 * 4, _BEYOND_BAND)[:, None]
-    care *= 1 + 0.3 / (turn[:, None] + 0.05)  # A slow motion has a small slope, which must hold too.
+    # A slow motion has a small slope, which must hold too.
+    care *= 1 + 0.3 / (turn[:, None] + 0.05)
     left, right = care * _sensed(turn).reshape(len(turn), -1), care * wanted
     normal = np.real(left.conj().T @ left) + _RIDGE**2 * np.sum(care**2) * np.eye(2 * _LAGS)
     taps = np.linalg.solve(normal, np.real(left.conj().T @ right))

@@ -5,11 +5,14 @@ import csv
 import numpy as np
 import pytest
 import xarray
-from helpers import task_for
+from helpers import QUICK, TINY, task_for
 
 import jaxmarl_wec
 import jaxsph
 from jaxmarl_wec.cli import main
+from jaxmarl_wec.running.runner import Runner
+from jaxmarl_wec.sites import beside_linear
+from jaxmarl_wec.sites.bins import Bins
 from jaxmarl_wec.sites.matrix import fitted_correction
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
@@ -105,3 +108,34 @@ def test_the_tanks_matrix_agrees_with_a_plain_run(files):
     assert baseline["power_matrix"][1][1] == pytest.approx(expected, rel=0.15)
     assert summary["annual_energy"] == tuned["annual_energy"] > 0.97 * baseline["annual_energy"]
     assert 0 < summary["annual_energy_error"] < 0.1 * summary["annual_energy"]
+
+
+@pytest.mark.slow
+def test_a_trained_years_checks_start_in_their_own_seas(files, monkeypatch):
+    class Checked(Exception):
+        pass
+
+    def record(runner, name, start, *rest):
+        if name == "policy_sea_1":
+            assert seeds["warm-up_sea_1"] != start.seed
+            raise Checked
+        seeds[name] = start.seed
+        return recording(runner, name, start, *rest)
+
+    seeds, recording = {}, Runner.record
+    monkeypatch.setattr(Runner, "record", record)
+    short = "energy.seas=3", "train.episodes=2", "twin.duration=20"
+    quick = (x for x in QUICK[len(TINY) :] if not x.startswith("twin"))
+    with pytest.raises(Checked):
+        jaxmarl_wec.run("energy", files[0], *SMALL, *short, *quick)
+
+
+def test_sph_is_set_beside_linear_theory_by_bands_of_height():
+    heights, periods = np.array([1.0, 1.5, 3.0, 5.0]), np.array([6.0, 8.0])
+    bins = Bins(heights, periods, np.full((4, 2), 1 / 8), np.ones((4, 2)), None, (), ())
+    linear = np.outer(heights**2, [10, 20])
+    in_sph = linear * np.array([[1.0], [1.0], [0.8], [np.nan]])
+    found = beside_linear.compared(bins, in_sph, linear)
+    assert [(x.lowest, x.highest) for x in found.bands] == [(1, 1.5), (3, 3)]
+    assert [x.in_sph / x.in_linear_theory for x in found.bands] == pytest.approx([1, 0.8])
+    assert found.annual_energy == pytest.approx(8766 / 8 * 30 * (1 + 2.25 + 9))

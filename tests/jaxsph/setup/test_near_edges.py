@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import jaxsph
 from jaxsph import Sea
+from jaxsph.setup.bodies.station import kept_on_station
 from jaxsph.setup.linear import hydrodynamics
 from jaxsph.solver.open_sea import outside_of
 from jaxsph.waves import incident, outgoing
@@ -112,6 +113,7 @@ def test_a_sphere_heaves_as_in_linear_theory_but_only_if_the_walls_know_its_wave
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_near_edges_have_gradients_and_run_on_another_back_end():
     tank, state, _ = jaxsph.simulate(*sphere(), 14)
 
@@ -168,3 +170,18 @@ def test_without_capytaine_the_edges_are_far_and_say_why(monkeypatch, logged):
 def test_what_near_edges_cannot_do_is_refused(floats, options, words):
     with pytest.raises(jaxsph.SetupError, match=words):
         jaxsph.build_open_water(SEA, floats, **NEAR | options | {"edges": "near"})
+
+
+def test_only_a_device_that_nothing_holds_gets_soft_springs(logged):
+    def body(x, **options):
+        return jaxsph.Body(jaxsph.Box((x, -1, 9), (x + 2, 1, 11)), **{"free": "all"} | options)
+
+    line, slider = jaxsph.Spring([1, 0, 0, 0, 0, 0]), jaxsph.Slider
+    held = [body(0, loads=[line]), body(3, joint=slider(to=0)), body(6, joint=slider())]
+    held += [body(9, free=["heave", "pitch"])]
+    assert kept_on_station(held, 10, 5, False) == held and not logged.text
+    adrift = kept_on_station([body(0, free=["surge"]), body(3, joint=slider(to=0))], 10, 5, False)
+    for one in adrift:
+        expected = [4000 * (2 * np.pi / 40) ** 2, 0, 0, 0, 0, 0]
+        np.testing.assert_allclose(one.loads[0].stiffness, expected, rtol=1e-3)
+    assert "40 s" in logged.text
