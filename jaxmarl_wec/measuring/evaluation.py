@@ -26,7 +26,7 @@ class Evaluation(Frozen):
 
     periods: Count | None = option(None, "periods")
     """How long each control is measured for. If unset, it is 20 in regular waves and 27 in
-    others."""
+    others. A 3-D year's checks take 12."""
     seas: Count | None = option(None, "seas")
     """How many unseen random seas to measure in. If unset, the next two decide."""
     error: Positive | None = option(None, "points")

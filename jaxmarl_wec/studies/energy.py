@@ -12,6 +12,7 @@ from jaxmarl_wec.learning import loop, training
 from jaxmarl_wec.learning.learner import Plan
 from jaxmarl_wec.learning.training import Training
 from jaxmarl_wec.measuring import twin_fitting
+from jaxmarl_wec.measuring.evaluation import Ensemble
 from jaxmarl_wec.measuring.repeats import OF_TRIAL
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.options import Count, option, require
@@ -27,6 +28,7 @@ from jaxmarl_wec.studies.results import Result, TankResult
 if TYPE_CHECKING:
     import xarray
 
+_CHECK_IN_3D = 12  # Periods. The twin runs in the very same waves, so their ratio settles soon.
 _OF_YEAR = (
     *("annual_energy", "annual_gain_vs_tuned"),
     *(f"controllers.{name}.annual_energy" for name in ("baseline", "tuned", "policy")),
@@ -111,6 +113,11 @@ class Energy(Controlling[EnergyResult]):
     def _trains(self) -> bool:
         return self.train and self.policy is None
 
+    def ensemble(self, rig: Rig) -> Ensemble:
+        is_costly = rig.tank.dim == 3 and not rig.is_linear
+        periods = self.evaluation.periods or (_CHECK_IN_3D if is_costly else None)
+        return Ensemble(self.evaluation.replace(periods=periods), rig)
+
     def _plan(self, rig: Rig) -> Plan:
         return training.plan_for(self.training, self.twin, rig)
 
@@ -171,7 +178,7 @@ class Energy(Controlling[EnergyResult]):
             trials = linear_matrix.trials(runner, site, first, every, policy, steps)
             found = linear_matrix.year(site, every, list(trials))
         else:
-            filled = matrix.fill(runner, site, fitted, policy, steps)
+            filled = matrix.fill(runner, site, fitted, policy, super().ensemble(rig).steps)
             trials, ratios = matrix.measured(runner, site, fitted, filled, policy, cells, steps)
             found = matrix.corrected(site, rig.tank.dim, filled, list(trials), cells, ratios)
             found["twin_error"] = fitted.heave_error.tolist()
