@@ -9,10 +9,12 @@ from .measuring.twin_fitting import Fitting
 from .model.basins import Flume, LinearWater, OpenWater
 from .model.case import Episodes, Sensors
 from .model.device import Device
+from .model.focused import Focused
 from .model.pto import Damping, Prices, Pto
 from .options import option
 from .registry import register
 from .sites.site import Site
+from .studies.coefficients import Coefficients, CoefficientsResult
 from .studies.decay import Decay, DecayResult
 from .studies.energy import Energy, EnergyResult
 from .studies.evaluate import Evaluate, EvaluateResult
@@ -26,6 +28,8 @@ from .studies.train import Train, TrainResult
 
 __all__ = [
     "Case",
+    "Coefficients",
+    "CoefficientsResult",
     "Damping",
     "Decay",
     "DecayResult",
@@ -38,6 +42,7 @@ __all__ = [
     "Evaluation",
     "Fitting",
     "Flume",
+    "Focused",
     "Force",
     "Gradient",
     "Impedance",

@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-# The newest that this reads. A policy is in format 1 if that can hold it: see `format_of`.
-FORMAT_VERSION = 2
+# The newest that this reads. A policy is in the oldest that can hold it: see `format_of`.
+FORMAT_VERSION = 3
 HISTORY_STRIDE = 3  # Intervals between the earlier readings that a policy sees.
 _SCALES = ("interval", "amplitude", "omega", "damping_range")
 
@@ -28,7 +28,12 @@ Layer = tuple[np.ndarray, np.ndarray]  # Kernel [actors, in, out] and bias [acto
 
 
 def format_of(settings: dict[str, Any]) -> int:
-    """Format 2 adds `control`, `history` and `preview`, which an earlier reader would misread."""
+    """Format 2 adds `control`, `history` and `preview`, which an earlier reader would misread.
+
+    Format 3 adds policies whose list of `gauges` is empty, and which see the PTO's force instead.
+    """
+    if settings.get("gauges") == []:
+        return 3
     is_plain = not (settings.get("history") or settings.get("preview"))
     return 1 if is_plain and settings.get("control", "damping") == "damping" else 2
 
@@ -74,7 +79,7 @@ def _plain(values: np.ndarray) -> float | tuple[float, ...]:
 
 
 class FloatController:
-    """The actor of the float `index`, counted from 0."""
+    """The actor of the PTO `index`, counted from 0."""
 
     def __init__(self, path: str | os.PathLike[str], index: int = 0) -> None:
         layers, self.settings = read(path, (*_SCALES, "custom_observation"))
@@ -91,6 +96,7 @@ class FloatController:
             return self.settings[name][index] if self.settings.get(name) else np.inf
 
         base, most = own("base_damping"), self.interval * own("rate_limit")
+        self._base = base
         self._limit, self._latch = own("force_limit"), (own("release_damping"), own("hold_damping"))
         self._centre, self._span = np.r_[base], np.r_[base * self.settings["damping_range"]]
         if self._control == "impedance":
@@ -124,15 +130,19 @@ class FloatController:
 
     def __call__(
         self,
-        elevation: ArrayLike,
-        elevation_rate: ArrayLike,
+        elevation: ArrayLike | None,
+        elevation_rate: ArrayLike | None,
         velocity: float,
         heave: float,
         acceleration: float,
         preview: float | None = None,
         preview_rate: float | None = None,
+        force: float | None = None,
     ) -> Any:
-        """The setting for readings in SI units. The four gauges run from upstream to downstream."""
+        """The setting for readings in SI units. The four gauges run from upstream to downstream.
+
+        A policy without gauges takes None for them, and the PTO's `force` on the float.
+        """
         if self.settings["custom_observation"]:
             raise ValueError("This policy was trained on its own observation. Pass it to action().")
         if self._control not in ("damping", "impedance", "force", "latching"):
@@ -145,7 +155,14 @@ class FloatController:
                 raise ValueError("This policy has a gauge upstream. Pass preview and preview_rate.")
             ahead = [preview, preview_rate / omega]
         motion = velocity / omega, heave, acceleration / omega**2
-        readings = np.hstack([elevation, np.divide(elevation_rate, omega), *motion, ahead])
+        if self.settings.get("gauges") == []:
+            if force is None:
+                raise ValueError("This policy has no gauges, and sees the PTO's force. Pass force.")
+            readings = np.hstack([*motion, force / (self._base * omega), ahead])
+        elif elevation is None or elevation_rate is None:
+            raise ValueError("This policy has four gauges. Pass elevation and elevation_rate.")
+        else:
+            readings = np.hstack([elevation, np.divide(elevation_rate, omega), *motion, ahead])
         action = self.action(self._with_history(readings / self.settings["amplitude"]))
         self._setting = self._following(np.atleast_1d(action))
         return _plain(self._setting)

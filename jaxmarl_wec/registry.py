@@ -15,6 +15,7 @@ _KNOWN: dict[str, dict[str, Any]] = {
         "optimize": "studies.optimize:Optimize",
         "decay": "studies.decay:Decay",
         "response": "studies.response:Response",
+        "coefficients": "studies.coefficients:Coefficients",
         "energy": "studies.energy:Energy",
     },
     "control": {

@@ -76,6 +76,14 @@ COMMANDS = {
         response.capytaine=FILE  draw linear theory beside them""",
         ["'response.periods=[1.2,1.5,1.8]' waves.height=0.08"],
     ),
+    "coefficients": (
+        "force the floats to swing and hold them in waves, for their coefficients",
+        """\
+        coefficients.periods=[...]     default: six around waves.period
+        coefficients.amplitudes=[...]  in m; default: the wave's amplitude, and twice that
+        Each motion in floats.free is tested.""",
+        ["tank.type=open 'coefficients.periods=[1.2,1.5]' waves.height=0.04"],
+    ),
     "energy": (
         "find the power matrix and the energy of a year at a site",
         """\

@@ -74,6 +74,7 @@ class Task:
             **jax.device_put(arrays | self.ptos.of_env),
             history=self._history,
             preview=case.sensors.preview is not None,
+            gauges=case.sensors.gauges,
             delay=case.sensors.delay,
             episode_steps=rig.timing.episode,
             observe=case.observe,

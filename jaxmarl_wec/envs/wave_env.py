@@ -1,4 +1,4 @@
-"""The control problem: one agent for each float, which sets that float's PTO."""
+"""The control problem: one agent for each PTO. An axis that is called `floats` runs over those."""
 
 from __future__ import annotations
 
@@ -25,7 +25,8 @@ GAUGES_PER_FLOAT = 4
 class Signals(NamedTuple):
     """What each float measures, in SI units. Its gauges run from upstream to downstream.
 
-    `heave`, `velocity` and `acceleration` are along its PTO, and so are angular on a hinge.
+    `heave`, `velocity` and `acceleration` are along its PTO, and so are angular on a hinge. Without
+    gauges, the elevations have no columns.
     """
 
     elevation: Float[Array, "floats 4"]
@@ -143,6 +144,7 @@ class WaveEnv:
     barrier: costs.Barrier | None = None
     history: int = struct.field(pytree_node=False, default=0)  # Earlier readings that are seen.
     preview: bool = struct.field(pytree_node=False, default=False)  # By the last of the gauges.
+    gauges: bool = struct.field(pytree_node=False, default=True)  # Without, the force is seen.
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed. A new `start` takes the place of the pool."""
@@ -166,7 +168,8 @@ class WaveEnv:
         self, reading: jaxsph.Reading, elevation_before: Float[Array, " gauges"], motion: Any = None
     ) -> Signals:
         def own(values: Float[Array, " gauges"]) -> Float[Array, "floats 4"]:
-            return values[: GAUGES_PER_FLOAT * self.num_agents].reshape(-1, GAUGES_PER_FLOAT)
+            each = GAUGES_PER_FLOAT * self.gauges
+            return values[: each * self.num_agents].reshape(self.num_agents, each)
 
         interval, velocity = self.plant.interval, reading.velocity
         still = jnp.zeros_like(reading.displacement)
@@ -208,7 +211,9 @@ class WaveEnv:
             rates = signals.elevation_rate / self.omega, signals.velocity / self.omega
             columns = signals.elevation, *rates, signals.heave, signals.acceleration / self.omega**2
             ahead = (signals.preview, signals.preview_rate / self.omega) if self.preview else ()  # type: ignore[operator]
-            exact = jnp.column_stack([*columns, *ahead]) / self.amplitude
+            scale = jnp.where(self.base_damping > 0, self.base_damping, 1) * self.omega
+            felt = () if self.gauges else (signals.force / scale,)
+            exact = jnp.column_stack([*columns, *felt, *ahead]) / self.amplitude
         return exact + self.noise * jax.random.normal(key, exact.shape, exact.dtype)
 
     def _reward(self, signals: Signals, reading: jaxsph.Reading) -> Float[Array, " floats"]:

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 import jaxsph
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.model.device import Device, plain_volume
+from jaxmarl_wec.model.device import Device, is_by_pto, plain_volume
 from jaxmarl_wec.plants.rig import Rig
 
 MASS_STEP = 0.25  # A float takes periods to find its new draft, so its mass must change gently.
@@ -149,10 +149,12 @@ def built(task: Task, tuned: Collection[str], design: Design) -> tuple[Device, d
         floats = [_with_mass(*one, rig.tank.dim) for one in each]
         values |= {"Float.keel_depth": [one.keel_depth for one in floats]} if has_drafts else {}
     if "stiffness" in tuned:
-        springs = np.zeros(len(floats))
-        springs[rig.with_pto] = bodies.pto.stiffness + task.ptos.spring_unit * design.stiffness
+        places = list(range(len(ptos))) if is_by_pto(rig.case.device) else rig.with_pto
+        springs = np.zeros(len(ptos if is_by_pto(rig.case.device) else floats))
+        springs[places] = bodies.pto.stiffness + task.ptos.spring_unit * design.stiffness
         values["Pto.stiffness"] = _rounded(springs)
-        ptos = [pto.replace(stiffness=values["Pto.stiffness"][pto.body]) for pto in ptos]
+        tuned_springs = (values["Pto.stiffness"][n] for n in places)
+        ptos = [pto.replace(stiffness=k) for pto, k in zip(ptos, tuned_springs, strict=True)]
     if "mooring" in tuned:
         stiffer = ([_stiffened(x, np.exp(design.mooring)) for x in one.loads] for one in floats)
         floats = [dataclasses.replace(x, loads=y) for x, y in zip(floats, stiffer, strict=True)]

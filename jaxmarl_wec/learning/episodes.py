@@ -41,11 +41,13 @@ def twin_envs(task: Task, fitted: FittedTwin) -> list[WaveEnv]:
         time = random.uniform(warmup * interval, max(latest, warmup * interval))
         variant, scale = fitted.variants[n % len(fitted.variants)], random.uniform(0.9, 1.1)
         env = task.on_twin(variant, rig.seas.training_seed(n), time, scale)
-        gauge = fitted.gauge_noise[: 4 * env.num_agents].reshape(-1, 4) / float(env.amplitude)
-        far = fitted.gauge_noise[len(fitted.gauge_noise) - env.num_agents :, None]
+        beside = fitted.gauge_noise[: rig.agents_gauges] / float(env.amplitude)
+        gauge, still = beside.reshape(env.num_agents, 4 * env.gauges), 3 if env.gauges else 4
+        far = np.r_[np.zeros(env.num_agents), fitted.gauge_noise][-env.num_agents :, None]
         ahead = np.tile(far / float(env.amplitude), 2 * env.preview)
         # Not on the float's motion: noise there hides an action's cost, and agents turn greedy.
-        noise = 0.0 if case.observe else np.hstack([gauge, gauge, np.zeros((len(gauge), 3)), ahead])
+        columns = gauge, gauge, np.zeros((len(gauge), still)), ahead
+        noise = 0.0 if case.observe else np.hstack(columns)
         noise = np.asarray(np.hypot(noise, case.sensors.noise), case.precision)
         envs.append(env.replace(noise=noise))
     return jax.device_get(envs)

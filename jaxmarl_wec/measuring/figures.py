@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 import jaxsph
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
+from jaxmarl_wec.measuring.fatigue import Cycles, fatigue_of
 from jaxmarl_wec.measuring.findings import Findings
 from jaxmarl_wec.measuring.gains import Errors, MeasuredControl, gain_by_float, standard_error
 from jaxmarl_wec.measuring.peaks import peaks_of
@@ -75,6 +75,13 @@ class Figures(Findings):
     mean_tension: Float[np.ndarray, " lines"] | None = None
     peak_tension: Float[np.ndarray, " lines"] | None = None
     peak_tension_time: Float[np.ndarray, " lines"] | None = None
+    peak_stop_force: ByFloat | None = None
+    peak_stop_force_time: ByFloat | None = None
+    peak_joint_force: Float[np.ndarray, " bodies"] | None = None
+    peak_joint_force_time: Float[np.ndarray, " bodies"] | None = None
+    peak_joint_moment: Float[np.ndarray, " bodies"] | None = None
+    peak_joint_moment_time: Float[np.ndarray, " bodies"] | None = None
+    fatigue: dict[str, Cycles] | None = None
     energy_budget: dict[str, float] | None = None
 
 
@@ -113,8 +120,9 @@ def figures_of(task: Task, trial: MeasuredControl, baseline: MeasuredControl | N
     heave, seconds = readings.heave.reshape(steps * samples, floats), steps * rig.tank.interval
     per_period = trial.period / rig.tank.interval if trial.period else PER_PERIOD
     by_run = [_heights(rig.sea, part, samples * per_period) for part in np.split(heave, runs)]
-    gauges = readings.elevation[:, GAUGES_PER_FLOAT * floats :][:, : len(rig.case.basin.gauges)]
-    error, peaks = standard_error(trial.delivered), peaks_of(trial, task.ptos.stroke)
+    gauges = readings.elevation[:, rig.agents_gauges :][:, : len(rig.case.basin.gauges)]
+    error, stops = standard_error(trial.delivered), np.asarray(rig.tank.bodies.pto.stop_stiffness)
+    peaks = peaks_of(trial, task.ptos.stroke, stops)
     change, chatter = smoothness(trial, task.ptos.range * rig.base_damping)
     gain, gain_error = gain_by_float(trial, baseline) if baseline else (None, None)
     return Figures(
@@ -130,6 +138,7 @@ def figures_of(task: Task, trial: MeasuredControl, baseline: MeasuredControl | N
         peak_to_mean_power=peaks["peak_power"] / np.where(power > 0, power, np.nan),
         gain_by_float=gain,
         gain_by_float_error=gain_error,
+        fatigue=fatigue_of(rig, trial, baseline) or None,
         **peaks | _asked_for(readings),
     )
 
@@ -139,12 +148,12 @@ def full_scale(rig: Rig, fields: dict[str, Any]) -> dict[str, Any]:
     scale, dim = rig.seas.source.scale, rig.tank.dim
     powers = {
         "mean_power peak_power": dim + 0.5,
-        "energy": dim + 1,
-        "peak_force": dim + rig.turns,
+        "energy peak_joint_moment": dim + 1,
+        "peak_force peak_stop_force": dim + rig.turns,
         "damping": dim - 0.5 + 2 * rig.turns,
         "target_period": 0.5,
         "heave_amplitude stroke": 1 - rig.turns,
-        "mean_tension peak_tension": dim,
+        "mean_tension peak_tension peak_joint_force": dim,
         "wave_height target_height reached_height mean_pressure peak_pressure": 1,
     }
     return {"scale": scale} | {
@@ -169,10 +178,20 @@ class Arrival(Findings):
     reached_at: float | None = None
     reached_source: str | None = None  # "estimated" or "measured".
     calibration: dict[str, float] | None = None
+    reached_crest: float | None = None  # Of a focused group, in the empty tank.
+    reached_crest_time: float | None = None
 
 
 def arrival(rig: Rig) -> Arrival:
     sea, found, details = rig.sea, rig.seas.calibration, None
+    if rig.seas.source.kind == "focused":
+        if found is None:
+            return Arrival()
+        own: Any = {
+            "reached_crest": float(found.height),
+            "reached_crest_time": float(found.crest_time or 0),
+        }
+        return Arrival(**own, reached_at=rig.wave_place, reached_source="measured")
     if found is not None:
         height, source = float(found.height), "measured"
         details = {"runs": int(found.runs), "period_error": float(found.period_error)}

@@ -9,6 +9,7 @@ from jaxtyping import Float
 from jaxmarl_wec.measuring.gains import MeasuredControl
 
 Rows = Float[np.ndarray, "intervals columns"]
+ByPto = Float[np.ndarray, " floats"]
 _LEAST_TIME = 1e-9
 
 
@@ -25,8 +26,8 @@ def _highest(*candidates: tuple[Rows, Rows]) -> tuple[np.ndarray, np.ndarray]:
     return values[at], times[at].round(6)
 
 
-def peaks_of(trial: MeasuredControl, stroke: Float[np.ndarray, " floats"]) -> dict[str, Any]:
-    """The fields of `Figures` that are peaks."""
+def peaks_of(trial: MeasuredControl, stroke: ByPto, stops: ByPto | None = None) -> dict[str, Any]:
+    """The fields of `Figures` that are peaks. `stops` is the end stops' stiffness."""
     runs = (run.readings for run in trial.trajectories)
     whole = jax.tree.map(lambda *parts: np.concatenate(parts), *runs)
 
@@ -46,6 +47,11 @@ def peaks_of(trial: MeasuredControl, stroke: Float[np.ndarray, " floats"]) -> di
     }
     if whole.tension is not None:
         found["peak_tension"] = _highest(each("tension", whole.tension))
+    for name in ("joint_force", "joint_moment") if whole.joint_force is not None else ():
+        found[f"peak_{name}"] = _highest(each(name, np.linalg.norm(getattr(whole, name), axis=-1)))
+    if stops is not None and np.isfinite(stroke).any():
+        furthest, time = _highest(rise, fall)
+        found["peak_stop_force"] = stops * np.maximum(furthest - stroke, 0), time
     if whole.peak_pressure is not None:
         found["peak_pressure"] = _highest(each("pressure", whole.peak_pressure[:, None]))
     share, time = each("on_stops", (np.abs(whole.heave) > stroke).mean(axis=1, keepdims=True))

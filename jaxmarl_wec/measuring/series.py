@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmarl_wec.envs.costs import delivered
+from jaxmarl_wec.measuring.fatigue import stop_force
 from jaxmarl_wec.measuring.figures import ENERGY_TERMS, units
 from jaxmarl_wec.measuring.gains import Trials
 from jaxmarl_wec.plants.rig import Rig
@@ -38,8 +39,8 @@ def series(rig: Rig, controls: Trials, main: str, curves: dict[str, Any]) -> "xa
         labels = {"units": unit, "long_name": meaning}
         variables[name] = ("trial", "sea", *dims.split()), values, labels
 
-    # Floats are the bodies that have a PTO.
-    body = "float" if len(rig.bodies) == floats else "body"
+    # There is a float for each PTO.
+    body = "float" if rig.with_pto == list(range(len(rig.bodies))) else "body"
     power, per = delivered(controls[main].efficiency, readings), "/m" * (rig.tank.dim == 2)
     ending, mean = "the interval that ends here", "mean since the sample before"
     add("elevation", "time gauge", "m", "surface elevation")
@@ -55,6 +56,11 @@ def series(rig: Rig, controls: Trials, main: str, curves: dict[str, Any]) -> "xa
     of_bodies, about = f"fine_time {body} axis", "about the centre of mass"
     add("water_force", of_bodies, f"N{per}", f"force of the water, buoyancy included, {mean}")
     add("water_moment", of_bodies, f"N m{per}", f"moment of the water {about}, {mean}")
+    add("joint_force", of_bodies, f"N{per}", f"force of the body's joint on it, {mean}")
+    add("joint_moment", of_bodies, f"N m{per}", f"moment of that joint about its place, {mean}")
+    if np.isfinite(rig.tank.bodies.pto.stroke).any():
+        stops = stop_force(rig, readings.heave)
+        add("stop_force", "fine_time float", unit["force"], "force of the end stops", stops)
     add("tension", "fine_time line", f"N{per}", f"tension at the fairlead, {mean}")
     add("pressure", "fine_time sensor", "Pa", f"pressure, {mean}")
     for name, axis, of in (("tension", "line", f"N{per}"), ("pressure", "sensor", "Pa")):
@@ -70,6 +76,7 @@ def series(rig: Rig, controls: Trials, main: str, curves: dict[str, Any]) -> "xa
         "time": ("time", time, {"units": "s"}),
         "fine_time": ("fine_time", fine_time, {"units": "s"}),
         "float": np.arange(1, floats + 1),
+        "pto": ("float", np.array(rig.case.device.pto_names, str)),
         "axis": ["x", "y", "z"],
         "gauge_x": ("gauge", np.array([x for x, _ in rig.gauges], float), {"units": "m"}),
         "gauge_y": ("gauge", np.array([y for _, y in rig.gauges], float), {"units": "m"}),
@@ -88,4 +95,5 @@ def series(rig: Rig, controls: Trials, main: str, curves: dict[str, Any]) -> "xa
         variables[f"{name}_training_power"] = axes, curve.power, {"units": unit["power"]}
     began, scale = time[controls[main].skipped] - interval, rig.seas.source.scale
     facts = {"format_version": FORMAT_VERSION, "measured_from": began, "scale": scale}
+    facts["agents_gauges"] = rig.agents_gauges
     return xarray.Dataset(variables, coordinates, facts)

@@ -89,7 +89,7 @@ def _placing(
     path: str, data: "xarray.Dataset", floats: Sequence[jaxsph.Float], depth: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The arms from our centres of mass to its centres of rotation, and its origin's x and y."""
-    bodies = [one.body(depth, 3) for one in floats]
+    bodies = jaxsph.at_rest(floats, depth, 3)
     ours = np.array([jaxsph.hydrostatics(body, depth).centre_of_mass for body in bodies])
     masses, centres = (_points(data, name, len(ours)) for name in _PLACES)
     centres = np.where(np.isnan(centres), masses, centres) + np.array([0, 0, depth])
@@ -154,7 +154,7 @@ def doubts(
     path: str, theirs: float, ours: float, floats: Sequence[jaxsph.Float], omega: ArrayLike
 ) -> list[str]:
     """Depths may differ as long as neither the waves nor the hulls feel that."""
-    draft = ours - min(one.body(ours, 3).shape.bounds.lower[-1] for one in floats)
+    draft = ours - min(body.shape.bounds.lower[-1] for body in jaxsph.at_rest(floats, ours, 3))
     speeds = [jaxsph.waves.group_velocity(omega, min(x, _DEEPEST)) for x in (ours, theirs)]
     is_near_bed = min(ours, theirs) < 2 * draft and abs(theirs - ours) > 0.1 * (ours - draft)
     if np.allclose(speeds[0], speeds[1], rtol=0.02) and not is_near_bed:

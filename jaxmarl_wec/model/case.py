@@ -17,6 +17,9 @@ PAPERS_COOPERATION, PAPERS_INTERVALS = 0.7, 100  # Its episodes last 10 s, at a 
 class Sensors(Frozen):
     """These add to what the agents see, or spoil it."""
 
+    gauges: bool = option(True)
+    """Whether four gauges stand beside each PTO's float. Without them, an agent sees its PTO's
+    travel, speed, acceleration and force."""
     history: NotNegative = option(0.0, "s")
     """How far back the agents also see their readings, at five moments in a period."""
     preview: Positive | None = option(None, "m")
@@ -65,7 +68,9 @@ class Case(Frozen):
     energy_budget: bool = option(False)
     """Whether to record [where the energy goes](runs.md#the-energy-budget)."""
     loads: bool = option(True)
-    """Whether to record the water's force and moment on every float."""
+    """Whether to record the force and moment of the water, and of its joint, on every float."""
+    fatigue_exponent: Positive = option(4.0)
+    """The slope m of the S-N curve for [damage-equivalent loads](survival.md#fatigue)."""
     convergence: bool = option(False)
     """Whether to repeat the work at two other spacings, and state
     [the error of resolution](runs.md#the-error-of-resolution)."""

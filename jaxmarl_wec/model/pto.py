@@ -10,7 +10,9 @@ from jaxmarl_wec.options import Frozen, NotNegative, Number, Positive, PositiveS
 from jaxsph import Command
 
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
-Motion = Literal["joint", "surge", "sway", "heave", "roll", "pitch", "yaw", "none"]
+Motion = Literal[
+    "joint", "surge", "sway", "heave", "roll", "pitch", "yaw", "line", "chamber", "none"
+]
 Actions = Float[Array, "*batch floats actions"]
 
 
@@ -86,15 +88,24 @@ class Pto(Frozen):
     """The power take-off (PTO) is a damper, or [can do more](control.md). Its work is the power.
 
     On a hinge or a rotation, its forces are moments and its travel is in radians.
+
+    Attributes:
+        body: The index of its float. By default that is the only one, or else the PTO's own index.
+        index: Which of that float's lines, or of its joint's axes, counted from 0.
+        rank: A device lists its PTOs by this, then by their floats, and then as they were given.
     """
 
-    body: int | None = None  # The index of its float. By default, its own index among the PTOs.
+    body: int | None = None
+    index: int = 0
+    rank: int = 0
     control: Damping = Damping()
     prices: Prices = Prices()
     on: Motion | None = option(None, per_float=True)
     """What it acts on. If unset, that is the float's joint, or else its heave."""
     damping: NotNegative = option(700.0, "N s/m", per_float=True)
     """The constant damping, and the centre of a policy's range. The 3-D cases set it to 400."""
+    turbine: Literal["linear", "quadratic"] = option("linear", per_float=True)
+    """How a chamber's pressure goes with its flow. A quadratic one's damping is in N s²/m²."""
     range: PositiveShare = option(0.9)
     """How far a policy may move the damping either way, as a share of `Pto.damping`."""
     hold_damping: Positive | None = option(None, "N s/m", per_float=True)

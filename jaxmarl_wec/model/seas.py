@@ -8,6 +8,7 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.model.basins import Basin
+from jaxmarl_wec.model.focused import Focused
 from jaxmarl_wec.model.waves import Given, Measured, Waves
 
 _SCALES = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 150, 200, 300, 500)
@@ -22,6 +23,9 @@ class Calibration(NamedTuple):
     height: float
     period_error: float
     runs: int
+    # These two are of a focused group, whose crest is then the height (s).
+    crest_time: float | None = None
+    lead: float | None = None
 
     def applied(self, sea: jaxsph.Sea, own: bool) -> jaxsph.Sea:
         return sea.boosted(self.omega, self.factor * (self.own_factor if own else 1))
@@ -39,7 +43,10 @@ class Seas:
         self.calibration: Calibration | None = None
 
     def draw(self, seed: int, scale: float | None = None) -> jaxsph.Sea:
-        sea = self.source.draw(seed, scale or self.source.scale)
+        source = self.source
+        if self.calibration and self.calibration.lead and isinstance(source, Focused):
+            source = source.replace(lead=float(self.calibration.lead) * math.sqrt(source.scale))
+        sea = source.draw(seed, scale or source.scale)
         sea = self._basin.made(sea, self.source, seed)
         if self.calibration is None:
             return sea

@@ -30,7 +30,7 @@ def natural_period(one: jaxsph.Float, motion: str, depth: float, dim: int) -> fl
     statics = jaxsph.hydrostatics(body, depth)
     message = f"`Decay.motion={motion}` needs a joint, or a 3-D case."
     require(motion in statics.stiffness, message, "Decay.motion")
-    stiffness = statics.stiffness[motion] + body.stiffness * (body.pto_motion == motion)
+    stiffness = statics.stiffness[motion] + body.spring_in(motion)
     mass = statics.moving_mass[motion]
     fault = f"Nothing brings the float at x = {one.x:g} m back in {motion}, or it would capsize."
     advice = "Moor it, or lower its `Float.centre_of_mass`."

@@ -16,7 +16,7 @@ Series = Float[np.ndarray, " n"]
 class Waves(Frozen):
     """Gives a sea for each seed. Its own figures are at full scale."""
 
-    kind: ClassVar[Any]  # One of regular, jonswap, spectrum, elevation and piston.
+    kind: ClassVar[Any]  # One of regular, jonswap, spectrum, focused, elevation and piston.
     needs_open_water: ClassVar[bool] = False
 
     place: float = 3.5  # Where they are judged in a tank without floats (m).
@@ -96,19 +96,23 @@ class Jonswap(Spectral, _Sized):
         return self.jonswap(self.height, self.period, seed, scale)
 
 
-class Measured(Spectral):
-    record: jaxsph.io.SeaRecord
-    name: str = "The record"
+class Placed(Spectral):
     at: NotNegative | None = option(None, "m")
-    """How far from the piston an elevation record is reproduced. If unset, it is `Waves.place`."""
-
-    @property
-    def kind(self) -> str:
-        return self.record.kind
+    """How far from the piston an elevation record is reproduced, or a group is focused. If unset,
+    it is `Waves.place`."""
 
     @property
     def origin(self) -> float:
         return self.place if self.at is None else self.at
+
+
+class Measured(Placed):
+    record: jaxsph.io.SeaRecord
+    name: str = "The record"
+
+    @property
+    def kind(self) -> str:
+        return self.record.kind
 
     def draw(self, seed: int, scale: float) -> jaxsph.Sea:
         return self.record.sea(scale, at=self.origin, seed=seed, components=self.components)

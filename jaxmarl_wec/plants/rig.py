@@ -1,5 +1,6 @@
 """A case, built: its tank at rest, with its gauges and its seas."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ import jaxsph
 from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.model.device import sweep_of, with_ptos
+from jaxmarl_wec.model.focused import Focused
 from jaxmarl_wec.model.seas import Seas
 from jaxmarl_wec.model.waves import Measured
 from jaxmarl_wec.options import require
@@ -29,6 +31,19 @@ def _gauges_beside(one: jaxsph.Float, floats: Sequence[jaxsph.Float]) -> list[Pl
     gaps = (abs(other.x - one.x) - (size + other.diameter) / 2 for other in in_line)
     near, far = size / 2 + min([size, *(gap for gap in gaps if gap > 0)]) * _OFFSETS
     return [(float(one.x + offset), one.y) for offset in (-far, -near, near, far)]
+
+
+def _where_it_rests(one: jaxsph.Float, body: jaxsph.Body) -> jaxsph.Float:
+    """Its lines may have drawn it from where it was put."""
+    x, y = np.append(body.shape.bounds.centre[:-1], 0)[:2].tolist()
+    has_moved = math.hypot(x - one.x, y - one.y) > 0.05 * sweep_of(one)
+    return dataclasses.replace(one, x=x, y=y) if has_moved else one
+
+
+def _drifts(bodies: Sequence[jaxsph.Body], n: int) -> bool:
+    if joint := bodies[n].joint:
+        return joint.to is not None and _drifts(bodies, joint.to)
+    return bool({"surge", "sway"} & set(bodies[n].motions(False)))
 
 
 def _gauges_upstream(case: Case, floats: Sequence[jaxsph.Float], heading: float) -> list[Place]:
@@ -53,7 +68,7 @@ def scheme_of(case: Case, seed: int) -> jaxsph.Scheme:
         return case.scheme
     seas, depth = Seas(case.source, case.basin, 0, seed), case.basin.depth
     wavelength = float(jaxsph.waves.wavelength(seas.draw(seas.seed).period, depth))
-    bodies = [one.body(depth, case.dim) for one in case.device.floats]
+    bodies = jaxsph.at_rest(case.device.floats, depth, case.dim, roughly=True)
     return jaxsph.Scheme(dp=sizing.spacing(bodies, wavelength, depth, case.dim))
 
 
@@ -65,8 +80,9 @@ class Rig:
         other_seas: Those that open water must have room for too.
 
     Attributes:
-        bodies: Every float, with the mechanics of its PTO.
-        floats: Those that have a PTO, and so an agent. `with_pto` has their indices.
+        bodies: Every float, with the mechanics of its PTOs.
+        floats: That of each PTO, and so of each agent. `with_pto` has their indices.
+        agents_gauges: How many of the gauges, which come first, are beside those floats.
     """
 
     def __init__(
@@ -80,10 +96,16 @@ class Rig:
         self.seas = Seas(case.source, basin, self._scheme.dp, seed)
         self.sea, self.other_seas = self.seas.first, [*other_seas, *self.seas.source.extremes()]
         self.bodies = with_ptos(case.device)
-        self.with_pto = [n for n, one in enumerate(self.bodies) if one.options["pto"] != "none"]
-        self.floats = [self.bodies[n] for n in self.with_pto]
+        self.placed = jaxsph.at_rest(self.bodies, basin.depth, case.dim)
+        resting = list(map(_where_it_rests, self.bodies, self.placed))
+        self.with_pto = [pto.body or 0 for pto in case.device.ptos]
+        self.floats = [resting[n] for n in self.with_pto]
+        beside = [
+            x for one in self.floats for x in _gauges_beside(one, resting)
+        ] * case.sensors.gauges
+        self.agents_gauges = len(beside)
         self.gauges: list[Any] = [
-            *(place for one in self.floats for place in _gauges_beside(one, self.bodies)),
+            *beside,
             *((*np.ravel(place).tolist(), 0.0)[:2] for place in basin.gauges),
             *more_gauges,
             *_gauges_upstream(case, self.floats, self.heading),
@@ -96,7 +118,20 @@ class Rig:
             symmetric=basin.symmetric,
             record_loads=case.loads,
         )
-        self.timing = Timing(case, self.sea, self.gauges)
+        self.tank = self.tank.replace(gauges=self.tank.gauges.replace(carriers=self._carriers()))
+        self.timing = Timing(case, self.sea, self.gauges or [(x.x, x.y) for x in self.floats])
+
+    def _carriers(self) -> Float[jax.Array, "gauges bodies"] | None:
+        """An agent's gauges go with its float, if that can drift."""
+        drifts = [_drifts(self.placed, n) for n in range(len(self.placed))]
+        own, sensors = np.diag(drifts)[self.with_pto], self.case.sensors
+        if self.is_linear or not own.any():
+            return None
+        table = np.zeros((self.tank.gauges.probes.shape[1], len(drifts)), self.case.precision)
+        table[: self.agents_gauges] = np.repeat(own, self.agents_gauges // len(own), axis=0)
+        if sensors.preview is not None:
+            table[len(self.gauges) - len(own) : len(self.gauges)] = own
+        return jax.device_put(table)
 
     def build(self, floats: list[jaxsph.Float], **options: Any) -> tuple[jaxsph.Tank, jaxsph.State]:
         case, basin = self.case, self.case.basin.suited(self.seas.source)
@@ -113,6 +148,12 @@ class Rig:
     def edges(self) -> str | None:
         """Those of open water, as they were built."""
         return self.tank.edges and ("far" if self.tank.outgoing is None else "near")
+
+    @property
+    def is_calibrated(self) -> bool:
+        """A focused group always is, unless it is made right beside the device."""
+        is_far = not self.is_linear and self.edges != "near"
+        return self.seas.source.calibrate or (self.seas.source.kind == "focused" and is_far)
 
     @property
     def heading(self) -> float:
@@ -133,10 +174,6 @@ class Rig:
         return float(np.nan_to_num(self.sea.height, nan=2 * stroke) or 1.0) / 2
 
     @functools.cached_property
-    def placed(self) -> list[jaxsph.Body]:
-        return [one.body(self.case.basin.depth, self.tank.dim) for one in self.bodies]
-
-    @functools.cached_property
     def hydrostatics(self) -> list[jaxsph.Hydrostatics]:
         return [jaxsph.hydrostatics(body, self.case.basin.depth) for body in self.placed]
 
@@ -154,12 +191,15 @@ class Rig:
     @property
     def wave_place(self) -> float:
         """Where the sea is meant to be as it was asked for: at the first float, as a rule (m)."""
-        if isinstance(source := self.seas.source, Measured) and source.kind == "elevation":
+        source = self.seas.source
+        if isinstance(source, Focused) or (
+            isinstance(source, Measured) and source.kind == "elevation"
+        ):
             return source.origin
         return min((one.x for one in self.bodies), default=source.place)
 
     def in_sea(self, tank: jaxsph.Tank, seed: int) -> jaxsph.Tank:
-        if not (self.seas.are_random or self.seas.source.calibrate):
+        if not (self.seas.are_random or self.is_calibrated):
             return tank
         return self.making(tank, self.seas.draw(seed))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import jaxsph
+from jaxmarl_wec.model.device import swings
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.studies.decay import FIGURES
 from jaxmarl_wec.studies.response import SHARES
@@ -37,7 +38,7 @@ def warn_of_capsizing(rig: Rig) -> None:
         least = -_NEUTRAL * body.shape.bounds.size[-1]
         unstable = [name for name, height in statics.metacentric_height.items() if height < least]
         unstable = [name for name in unstable if statics.stiffness[name] < 0 and not body.joint]
-        if isinstance(body.joint, jaxsph.Hinge) and statics.stiffness["joint"] + body.stiffness < 0:
+        if swings(body) and statics.stiffness["joint"] + body.spring_in("joint") < 0:
             unstable = ["its hinge's turn"]
         if unstable and (body.joint or body.motions(False)):
             is_held = not body.joint and not set(unstable) & set(body.motions(False))

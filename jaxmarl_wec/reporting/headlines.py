@@ -48,9 +48,14 @@ def _of_loads(summary: dict[str, Any]) -> list[str]:
         peaks.append(f"Time on the stops: {share} %, first at {first} s.")
     if "gain" in summary:
         peaks.append(f"Peak over mean power: {_listed(summary['peak_to_mean_power'])}.")
-    if "peak_tension" in summary:
-        force = "N/m" if unit["power"] == "W/m" else "N"
-        peaks.append(f"Peak tension in the lines: {_peak(summary, 'peak_tension', force)}.")
+    per = "/m" * (unit["power"] == "W/m")
+    for key, words, own in (
+        ("peak_stop_force", "force of the stops", unit["force"]),
+        ("peak_tension", "tension in the lines", f"N{per}"),
+        ("peak_joint_force", "force in each float's joint", f"N{per}"),
+        ("peak_joint_moment", "moment in each float's joint", f"N m{per}"),
+    ):
+        peaks += [f"Peak {words}: {_peak(summary, key, own)}."] if key in summary else []
     if "peak_pressure" in summary:
         peaks.append(f"Peak pressure at the sensors: {_peak(summary, 'peak_pressure', 'Pa')}.")
     return [" ".join(["Over the whole run:", *peaks])] if peaks else []
@@ -87,6 +92,10 @@ def _of_control(summary: dict[str, Any]) -> list[str]:
     base = f"the constant damping {_listed(summary['damping'])} {unit['damping']}"
     count = f"{runs} run{'s' * (runs > 1)}"
     lines = [f"Gain: {_gain(summary, 'gain')} over {base}, from {count} of each."]
+    if changes := {k: x for k, x in summary.get("fatigue", {}).items() if "over_baseline" in x}:
+        worst = max(changes, key=lambda name: changes[name]["over_baseline"])
+        change = _gain(changes[worst], "over_baseline")
+        lines.append(f"Of the damage-equivalent loads, {worst} fares worst, with {change}.")
     lines += _against_baselines(summary) if "gain_vs_tuned" in summary else []
     if summary.get("control", "damping") == "damping":
         change = f"{_listed(summary['damping_change'])} {unit['damping']} a step on average"
@@ -135,6 +144,14 @@ def _of_a_year(summary: dict[str, Any]) -> list[str]:
             f"In the same seas, linear theory gives the constant damper "
             f"{linear['annual_energy']:,.0f} kWh. SPH differs from it by {', '.join(bands)}."
         )
+    for name, loads in summary.get("annual_fatigue", {}).items():
+        each = (
+            f"{load} {x['equivalent_load']:.3g} ± {x['equivalent_load_error']:.2g} {x['unit']}"
+            for load, x in loads.items()
+        )
+        lines.append(
+            f"The year's damage-equivalent loads with {CONTROLLERS[name]}: {', '.join(each)}."
+        )
     lines.append(f"The waves bring {summary['site']['mean_flux']:.3g} kW/m on average.")
     return lines + [
         f"Not counted, as {one['reason']}: {len(one['seas'])} seas, with "
@@ -160,7 +177,7 @@ def _of_summary(summary: dict[str, Any]) -> list[str]:
     if "annual_energy" in summary:
         return _of_a_year(summary)
     unit, lines = summary["units"], findings(summary)
-    if summary.keys() & {"decay", "response"} or "mean_power" not in summary:
+    if summary.keys() & {"decay", "response", "own_coefficients"} or "mean_power" not in summary:
         return lines
     lines += _of_control(summary) if "gain" in summary else []
     lines += _of_optimum(summary)
@@ -168,7 +185,8 @@ def _of_summary(summary: dict[str, Any]) -> list[str]:
     if summary["sea"]["kind"] != "regular":
         heave, height = "significant, which is two standard deviations", "Hm0"
     bodies, last = summary["pto_bodies"], f" in the last {summary['measured_seconds']:.3g} s"
-    whose = f" of float {_listed(bodies)}" * (len(bodies) < len(summary["hydrostatics"]))
+    is_plain = bodies == list(range(1, 1 + len(summary["hydrostatics"])))
+    whose = "" if is_plain else f" of {', '.join(summary['pto_names'])}"
     for scale, figures in ((last, summary), (" at full scale", summary.get("full_scale"))):
         if figures and figures["mean_power"]:
             lines.append(
@@ -179,6 +197,9 @@ def _of_summary(summary: dict[str, Any]) -> list[str]:
         if figures and figures["wave_height"]:
             heights = _listed(figures["wave_height"])
             lines.append(f"Wave height at the gauges{scale}: {heights} m ({height}).")
+    if "reached_crest" in summary:
+        crest = f"{summary['reached_crest']:.3g} m, at {summary['reached_crest_time']:.3g} s"
+        lines.append(f"In the empty tank, the crest at {summary['reached_at']:g} m was {crest}.")
     if "reached_height" in summary:
         estimate = "estimated from the tank's validated loss; `Waves.calibrate=true` makes it up"
         how = "measured in the empty tank" if "calibration" in summary else estimate

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jaxsph
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running import run_folder
+from jaxmarl_wec.studies.coefficients import CoefficientsResult
 from jaxmarl_wec.studies.energy import EnergyResult
 from jaxmarl_wec.studies.results import Result
 
@@ -56,6 +57,14 @@ def _write_animation(rig: Rig, folder: Path, film: Film) -> None:
         first.save(gif, save_all=True, append_images=rest, duration=round(1000 * seconds), loop=0)
 
 
+def _write_coefficients(folder: Path, result: CoefficientsResult) -> None:
+    """In NetCDF 3, whose names are arrays of characters, as WEC-Sim's reader needs."""
+    with run_folder.written_whole(folder / "coefficients.nc") as partial:
+        result.coefficients.to_netcdf(partial, engine="scipy")
+    for name, text in result.hydrostatic_files.items():
+        run_folder.write_text(folder / name, text)
+
+
 def write(folder: Path, result: Result, rig: Rig | None = None, film: Film = Film()) -> None:  # noqa: B008
     """Without a `rig`, the result needed no tank."""
     from jaxmarl_wec.reporting import annual, report
@@ -63,6 +72,8 @@ def write(folder: Path, result: Result, rig: Rig | None = None, film: Film = Fil
     run_folder.write_netcdf(folder / "series.nc", result.series)
     if isinstance(result, EnergyResult):
         annual.write(folder, result)
+    if isinstance(result, CoefficientsResult):
+        _write_coefficients(folder, result)
     if rig is not None and _pictures(folder):
         _write_animation(rig, folder, film)
     settings = (folder / "config.yaml").read_text(encoding="utf-8")

@@ -12,6 +12,7 @@ import jaxsph
 from jaxmarl_wec.measuring.figures import ENERGY_TERMS
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.reporting.resolution import Trend
+from jaxmarl_wec.studies.coefficients import CoefficientsResult
 from jaxmarl_wec.studies.decay import DecayResult
 from jaxmarl_wec.studies.response import SHARES, ResponseResult
 from jaxmarl_wec.studies.results import TankResult
@@ -62,8 +63,10 @@ def draw_flow(axes: Axes, rig: Rig, state: jaxsph.State, kinetic_energy: bool = 
 
 
 def frame(rig: Rig, state: jaxsph.State) -> Figure:
-    figure = Figure(figsize=(10, 2))
-    draw_flow(figure.add_axes((0.06, 0.2, 0.92, 0.7)), rig, state)
+    size = np.subtract(rig.tank.upper, rig.tank.lower)
+    height = 1 + min(9 * size[-1] / size[0], 5)  # An inch of it is for the labels.
+    figure = Figure(figsize=(10, height))
+    draw_flow(figure.add_axes((0.08, 0.6 / height, 0.9, 1 - 1 / height)), rig, state)
     return figure
 
 
@@ -85,8 +88,8 @@ def learning(result: TankResult) -> Figure:
     rows = figure.subplots(len(curves), 2, squeeze=False)
     for (name, curve), (left, right) in zip(curves.items(), rows, strict=True):
         episode, total = np.arange(1, len(curve.power) + 1), np.nansum(curve.power, axis=1)
-        for number, reward in zip(result.pto_bodies, curve.reward.T, strict=True):
-            left.plot(episode, reward, ".-", ms=3, label=f"float {number}")
+        for pto, reward in zip(result.pto_names, curve.reward.T, strict=True):
+            left.plot(episode, reward, ".-", ms=3, label=pto)
         right.plot(episode, total, ".-", ms=3, color=_MAIN, label="while training")
         right.axhline(baseline, color=_COLOURS["baseline"], linestyle="--", label="baseline")
         label = "episode on the twin" if name == "twin" else f"episode in {_plant(result)}"
@@ -100,7 +103,7 @@ def learning(result: TankResult) -> Figure:
 def energy(result: TankResult) -> Figure:
     figure, series, unit = _figure(3), result.series, result.units["energy"]
     left, right = figure.subplots(1, 2)
-    numbers, time, count = np.array(result.pto_bodies), series["time"], len(result.trials)
+    numbers, time, count = np.arange(len(result.pto_names)), series["time"], len(result.trials)
     power = series["power"].isel(sea=0).sum("float")
     power = power.where(time > series.attrs["measured_from"] + 1e-6, drop=True)
     taken = power.cumsum("time") * float(time[1] - time[0])
@@ -109,14 +112,14 @@ def energy(result: TankResult) -> Figure:
         left.bar(numbers + width * (place - (count - 1) / 2), figures.energy, width, color=colour)
         right.plot(taken["time"], taken.sel(trial=name), color=colour, label=name)
     label = f"energy in {result.measured_seconds:.0f} s ({unit})"
-    left.set(xlabel="float", xticks=numbers, ylabel=label)
+    left.set(xlabel="PTO", xticks=numbers, xticklabels=result.pto_names, ylabel=label)
     right.set(xlabel="time (s)", ylabel=f"accumulated energy ({unit})")
     figure.legend(loc="outside upper center", ncols=6, frameon=False)
     return figure
 
 
 def histories(result: TankResult, trials: list[str], number: int, efficiency: float) -> Figure:
-    """One float over the last three periods of the first sea."""
+    """One PTO over the last three periods of the first sea."""
     figure, series, unit = _figure(6.5), result.series, result.units
     period = result.runs[result.main].period or result.target_period
     last = slice(float(series["time"][-1]) - 3 * period, None)
@@ -124,7 +127,8 @@ def histories(result: TankResult, trials: list[str], number: int, efficiency: fl
     panels = figure.subplots(3, 2, sharex=True)
     for name in trials:
         one, style = recent.sel(trial=name), {"color": _COLOURS.get(name, _MAIN)}
-        for gauge, dashes, side in ((1, "-", "upstream"), (2, ":", "downstream")):
+        sides = (1, "-", "upstream"), (2, ":", "downstream")
+        for gauge, dashes, side in sides if series.attrs["agents_gauges"] else ():
             surface = one["elevation"][:, 4 * (number - 1) + gauge]
             panels[0, 0].plot(one["time"], surface, dashes, label=f"{name}, {side}", **style)
         taken = -one["force"] * one["velocity"]
@@ -132,6 +136,7 @@ def histories(result: TankResult, trials: list[str], number: int, efficiency: fl
         curves = one["heave"], one["velocity"], one["damping"], one["force"], delivered
         for axes, values in zip(panels.flat[1:], curves, strict=True):
             axes.plot(one["fine_time"], values, **style)
+        panels[0, 1].lines[-1].set_label(None if series.attrs["agents_gauges"] else name)
     names = "elevation", "travel of the PTO", "velocity", "damping", "force", "power"
     units = "m", unit["travel"], f"{unit['travel']}/s", *(unit[name] for name in names[3:])
     for axes, name, own_unit in zip(panels.flat, names, units, strict=True):
@@ -156,7 +161,7 @@ def _over_time(
 
 def gauges(run: xarray.Dataset, count: int) -> Figure:
     """The `count` gauges of the basin, or the piston in a tank without any."""
-    own = run["elevation"].T[4 * run.sizes["float"] :][:count]
+    own = run["elevation"].T[run.attrs["agents_gauges"] :][:count]
     if curves := [(f"x = {float(one.gauge_x):g} m", one) for one in own]:
         return _over_time(curves, "elevation (m)", columns=6)
     return _over_time([("piston", run["piston"])], "displacement (m)", columns=6)
@@ -168,17 +173,39 @@ def pressures(run: xarray.Dataset) -> Figure:
     return _over_time(curves, "pressure (Pa)")
 
 
+def loads(run: xarray.Dataset) -> Figure | None:
+    """On the lines, the joints and the end stops."""
+    curves = {
+        (x.attrs["units"], f"{name.replace('_', ' ')} {n}"): np.sqrt((one**2).sum("axis"))
+        if "axis" in x.dims
+        else one
+        for name in ("tension", "joint_force", "joint_moment", "stop_force")
+        if (x := run.get(name)) is not None
+        for n, one in enumerate(x.transpose(x.dims[1], ...), start=1)
+        if one.any()
+    }
+    if not (units := sorted({unit for unit, _ in curves})):
+        return None
+    figure = _figure(2.6 * len(units))
+    rows = dict(zip(units, figure.subplots(len(units), squeeze=False)[:, 0], strict=True))
+    for (unit, name), values in curves.items():
+        rows[unit].plot(run["fine_time"], values, linewidth=1, label=name)
+        rows[unit].set(xlabel="time (s)", ylabel=f"load ({unit})")
+        rows[unit].legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
 def energy_budget(run: xarray.Dataset, unit: str) -> Figure:
     curves = [(words, run[f"energy_{term}"].cumsum()) for term, words in ENERGY_TERMS.items()]
     return _over_time(curves, f"energy since the start ({unit})", height=3.2)
 
 
-def power_curve(x: Any, power: Any, label: str, unit: str, bodies: list[int]) -> Figure:
+def power_curve(x: Any, power: Any, label: str, unit: str, ptos: list[str]) -> Figure:
     figure, by_float = _figure(3), np.asarray(power)
     axes = figure.subplots()
     axes.plot(x, by_float.sum(axis=1), "o-", color=_MAIN, label="total")
-    for number, values in zip(bodies, by_float.T, strict=True) if len(bodies) > 1 else ():
-        axes.plot(x, values, ".--", color=f"C{number}", label=f"float {number}")
+    for n, values in enumerate(by_float.T) if len(ptos) > 1 else ():
+        axes.plot(x, values, ".--", color=f"C{n + 1}", label=ptos[n])
     axes.set(xlabel=label, ylabel=f"mean power ({unit})")
     axes.legend(frameon=False)
     return figure
@@ -222,6 +249,23 @@ def decay(result: DecayResult, interval: float) -> Figure:
     return figure
 
 
+def coefficients(result: CoefficientsResult) -> Figure:
+    """Each motion's own, in a row."""
+    data = result.coefficients
+    motions, figure = data["radiating_dof"].values, _figure(0.6 + 2 * data.sizes["radiating_dof"])
+    for name, row in zip(motions, figure.subplots(len(motions), 3, squeeze=False), strict=True):
+        own = data.sel(radiating_dof=name, influenced_dof=name)
+        for axes, kind in zip(row, ("added_mass", "damping"), strict=False):
+            for size in own["amplitude"].values:
+                values = own[f"{kind}_by_amplitude"].sel(amplitude=size)
+                axes.plot(own["period"], values, "o-", label=f"{size:.3g} m")
+            axes.set(xlabel="period (s)", ylabel=f"{name}: {kind.replace('_', ' ')}")
+        row[2].plot(own["period"], np.hypot(*own["excitation_force"].values[..., 0]), "o-")
+        row[2].set(xlabel="period (s)", ylabel=f"{name}: excitation")
+    figure.axes[0].legend(frameon=False, title="amplitude")
+    return figure
+
+
 def convergence(spacings: list[float], trends: list[Trend]) -> Figure:
     """Each float or period has its colour, and its limit and error stand at zero."""
     figure = _figure(3)
@@ -252,7 +296,7 @@ def response(result: ResponseResult) -> Figure:
         for found, style, words in sources:
             columns = np.c_[getattr(found, name)].T if found else ()
             for n, column in enumerate(columns):
-                title = f"{words}, float {result.pto_bodies[n]}" if len(columns) > 1 else words
+                title = f"{words}, {result.pto_names[n]}" if len(columns) > 1 else words
                 axes.plot(found.period, column, f"C{n}{style}", label=title)
         axes.set(ylabel=label)
     for name in shares:

@@ -9,12 +9,19 @@ import jinja2
 from matplotlib.figure import Figure
 
 from jaxmarl_wec.plants.rig import Rig
-from jaxmarl_wec.reporting import annual, device, plots, resolution
+from jaxmarl_wec.reporting import annual, device, plots, resolution, scene
 from jaxmarl_wec.reporting.headlines import headlines, warnings
+from jaxmarl_wec.studies.coefficients import CoefficientsResult
 from jaxmarl_wec.studies.decay import DecayResult
 from jaxmarl_wec.studies.energy import EnergyResult
 from jaxmarl_wec.studies.response import ResponseResult
 from jaxmarl_wec.studies.results import Result, TankResult
+
+
+def _rigs(result: TankResult, rig: Rig) -> dict[str, Rig]:
+    """Of the trials that ran on another device."""
+    best = getattr(result, "best_device", None)
+    return {result.main: Rig(rig.case.replace(device=best), rig.seed)} if best else {}
 
 
 def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
@@ -29,34 +36,37 @@ def _sections(result: TankResult, rig: Rig) -> Iterator[tuple[str, Figure]]:
         yield "Decay", plots.decay(result, rig.tank.interval)
     if isinstance(result, ResponseResult):
         yield "Response", plots.response(result)
+    if isinstance(result, CoefficientsResult):
+        yield "Coefficients, in SI units", plots.coefficients(result)
     if sweep := summary.get("sweep"):
         axes = sweep["damping"], sweep["power"], f"damping ({unit['damping']})"
-        yield "Power against damping", plots.power_curve(*axes, unit["power"], result.pto_bodies)
+        yield "Power against damping", plots.power_curve(*axes, unit["power"], result.pto_names)
     if power := summary.get("iteration_power"):
         steps = range(1, len(power) + 1)
         yield (
             "Gradient steps",
-            plots.power_curve(steps, power, "step", unit["power"], result.pto_bodies),
+            plots.power_curve(steps, power, "step", unit["power"], result.pto_names),
         )
     if "gain" in summary:
         yield "Energy against the baselines", plots.energy(result)
     if rig.case.basin.gauges or not rig.bodies:
         yield "Waves", plots.gauges(main, len(rig.case.basin.gauges))
+    if loads := plots.loads(main):
+        yield "Loads", loads
     if "pressure" in series:
         yield "Pressure", plots.pressures(main)
     if result.energy_budget:
         yield "Energy budget", plots.energy_budget(main, unit["energy"])
     for n, efficiency in enumerate(result.runs[result.main].efficiency, start=1):
         yield (
-            f"Float {result.pto_bodies[n - 1]} over three periods",
+            f"The PTO on {result.pto_names[n - 1]} over three periods",
             plots.histories(result, shown, n, efficiency),
         )
     if rig.is_linear:
         return
     if rig.bodies:
         yield "Hulls and their particles", plots.hulls(rig)
-    best = getattr(result, "best_device", None)
-    rigs = {result.main: Rig(rig.case.replace(device=best), rig.seed)} if best else {}
+    rigs = _rigs(result, rig)
     ends = {name: (rigs.get(name, rig), result.runs[name].trajectories[0].end) for name in shown}
     yield "The flow", plots.flow(ends)
     if len(ends) > 1:
@@ -71,8 +81,12 @@ def _encoded(figure: Figure) -> str:
 
 def page(result: Result, rig: Rig | None, settings: str) -> str:
     sections = list(annual.pictures(result)) if isinstance(result, EnergyResult) else []
+    view = None
     if rig is not None and isinstance(result, TankResult):
         sections += _sections(result, rig)
+        view = scene.html(
+            _rigs(result, rig).get(result.main, rig), result.runs[result.main].trajectories[0]
+        )
     source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(source).render(
@@ -82,5 +96,6 @@ def page(result: Result, rig: Rig | None, settings: str) -> str:
         headlines=headlines(result),
         at_rest=device.at_rest(rig) if rig else (),
         pictures=[(title, _encoded(figure)) for title, figure in sections],
+        view=view,
         settings=settings,
     )

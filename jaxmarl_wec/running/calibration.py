@@ -3,8 +3,10 @@
 import logging
 
 import numpy as np
+import scipy
 
 import jaxsph
+from jaxmarl_wec.model.focused import Focused
 from jaxmarl_wec.model.seas import Calibration
 from jaxmarl_wec.model.waves import Measured, Series
 from jaxmarl_wec.options import require
@@ -75,19 +77,49 @@ def _compared(
     return found, tried._replace(factor=factor, own_factor=own_factor)
 
 
+def _crest_of(group: Focused) -> tuple[float, float]:
+    """Its height and its time, in the tank."""
+    return group.crest / group.scale, (group.time or 0) / group.scale**0.5
+
+
+def _focused(
+    group: Focused, tried: Calibration, readings: jaxsph.Reading
+) -> tuple[Calibration, Calibration]:
+    """As `_compared`, for the crest."""
+    (wanted, when), period = _crest_of(group), group.period / group.scale**0.5
+    near = when + period * np.linspace(-0.3, 0.3, 121)
+    surface = scipy.interpolate.CubicSpline(readings.time, readings.elevation[:, 0])(near)
+    found = tried._replace(height=float(surface.max()), crest_time=float(near[surface.argmax()]))
+    own_factor = min(tried.own_factor * wanted / max(found.height, wanted / 10), _STRONGEST)
+    lead = (tried.lead or 0) + (found.crest_time or 0) - when
+    return found, tried._replace(own_factor=own_factor, lead=lead)
+
+
 def calibrate(runner: Runner, run_steps: int) -> None:
     """If the seas ask for it. They keep the best correction found, and apply it from then on."""
-    if not runner.rig.seas.source.calibrate:
+    if not runner.rig.is_calibrated:
         return
-    rig, sea, steps = runner.rig, runner.rig.sea, calibration_steps(runner.rig, run_steps)
+    rig, sea, source = runner.rig, runner.rig.sea, runner.rig.seas.source
+    group = source if isinstance(source, Focused) else None
+    steps = (
+        round((_crest_of(group)[1] + sea.period) / rig.tank.interval)
+        if group
+        else calibration_steps(rig, run_steps)
+    )
 
     def miss(found: Calibration) -> float:
+        if group:
+            crest, when = _crest_of(group)
+            return max(
+                abs(found.height / crest - 1), abs((found.crest_time or 0) - when) / sea.period
+            )
         return max(abs(found.height / sea.height - 1), abs(found.period_error))
 
     def keep_going(*_: object) -> None:
         runner.keep("calibration", (best, trying), 1)
 
     plain = Calibration(2 * np.pi / sea.period * _BANDS, np.ones(len(_BANDS)), 1.0, 0.0, 0.0, 0)
+    plain = plain._replace(crest_time=0.0, lead=0.0) if group else plain
     best, trying = runner.recall("calibration", (plain, plain))
     # Open water sizes itself round its gauges, and the losses depend on its size.
     others = rig.gauges if rig.case.basin.is_open else []
@@ -95,10 +127,14 @@ def calibrate(runner: Runner, run_steps: int) -> None:
     counted = slice(-PER_PERIOD * ((steps - rig.timing.startup) // PER_PERIOD), None)
     while miss(best) > _AIM and trying.runs < _MOST_RUNS:
         with runner.running(steps):
-            tank, seconds = rig.making(tank, trying.applied(sea, own=True)), steps * tank.interval
+            rig.seas.calibration = trying
+            tank, seconds = rig.making(tank, rig.seas.draw(rig.seas.seed)), steps * tank.interval
             tank, _, readings = jaxsph.simulate(tank, rest, seconds, on_step=keep_going)
             time, surface = np.array([readings.time, readings.elevation[:, 0]], float)[:, counted]
-            found, trying = _compared(rig, trying._replace(runs=trying.runs + 1), time, surface)
+            tried = trying._replace(runs=trying.runs + 1)
+            found, trying = (
+                _focused(group, tried, readings) if group else _compared(rig, tried, time, surface)
+            )
             best = min(best, found, key=miss)
             runner.keep("calibration", (best, trying))
     rig.seas.calibration = best._replace(runs=trying.runs)

@@ -7,7 +7,6 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.envs.wave_env import GAUGES_PER_FLOAT
 from jaxmarl_wec.plants.rig import Rig
 
 Seconds = float
@@ -68,7 +67,7 @@ class Cautions:
             return self._watch_size(rig, run, readings)
         for kind, body, other, time in rig.watch.mishaps(readings):
             gauge, met = other or 0, other + 1 if kind == "met" and other is not None else None
-            is_of_control = kind == "gauge" and gauge < GAUGES_PER_FLOAT * len(rig.floats)
+            is_of_control = kind == "gauge" and gauge < rig.agents_gauges
             named = "a gauge of the paddle"
             if gauge < len(rig.gauges):
                 named = f"the {'control ' * is_of_control}gauge at x = {rig.gauges[gauge][0]:.3g} m"

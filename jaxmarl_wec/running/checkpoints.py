@@ -33,10 +33,15 @@ def as_arrays(tree: Any) -> dict[str, np.ndarray]:
 
 
 def from_arrays(arrays: dict[str, np.ndarray], like: Any) -> Any:
-    """A reading that was stored without peaks gets zeros, whose time says that it has none."""
+    """A reading that was stored without peaks gets zeros, whose time says that it has none.
+
+    One without its joints' loads gets zeros for those.
+    """
 
     def stored(path: Any, leaf: Any) -> np.ndarray:
         reading, of_peaks, _ = (name := _name(path)).rpartition("peaks-")
+        if name not in arrays and not of_peaks and name.endswith(("joint_force", "joint_moment")):
+            return np.zeros_like(arrays[name.replace("joint_", "water_")])
         if name in arrays or not of_peaks:
             return arrays[name]
         return np.zeros((*arrays[f"{reading}time"].shape, *leaf.shape[-2:]), leaf.dtype)

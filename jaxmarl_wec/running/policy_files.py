@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmarl_wec import numpy_policy
+from jaxmarl_wec.control import onnx_policy
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.running import run_folder
 from jaxsph import SetupError
@@ -47,7 +48,7 @@ def locate(name: str, is_shipped: bool = False) -> Path:
 
 
 def write_policy(folder: Path, policy: Policy, settings: dict[str, Any]) -> None:
-    """Writes policy.npz, and beside it the code that runs it with NumPy alone."""
+    """Writes policy.npz, and beside it the code that runs it with NumPy alone, and policy.onnx."""
     arrays = {
         f"{part}_{name.removeprefix('layer_')}": np.asarray(values)
         for name, layer in policy.actors.items()
@@ -59,6 +60,8 @@ def write_policy(folder: Path, policy: Policy, settings: dict[str, Any]) -> None
         np.savez_compressed(file, format_version=version, settings=text, **arrays)  # type: ignore[arg-type]
     source = Path(numpy_policy.__file__).read_text(encoding="utf-8")
     run_folder.write_text(folder / "numpy_policy.py", source)
+    with run_folder.written_whole(folder / "policy.onnx") as partial:
+        partial.write_bytes(onnx_policy.serialised(*numpy_policy.read(folder / "policy.npz")))
 
 
 def read_policy(path: str | os.PathLike[str], *needed: str) -> tuple[Policy, dict[str, Any]]:

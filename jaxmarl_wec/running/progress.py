@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 import jaxsph
 
-_RATES = {2: 4.5e6, 3: 2.7e6}  # Particle-steps a second, of one native thread.
+_RATES = {2: 4.5e6, 3: 3.1e6}  # Particle-steps a second, of one native thread.
 _TIMES = "{elapsed} gone, {remaining} left{postfix}"
 _BAR, _LINE = "{desc:<24} {percentage:3.0f}%|{bar}| ", "{desc}: {percentage:.0f}%, "
 _SECONDS_PER_LINE = 10.0

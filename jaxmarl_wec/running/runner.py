@@ -16,6 +16,7 @@ import jaxsph
 from jaxmarl_wec.control.controls import Control, Controller, decide
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.plants.surface import FILMED, Surface, surface_of
 from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.running import parallel, stopping
 from jaxmarl_wec.running.cautions import Cautions
@@ -38,6 +39,7 @@ class Trajectory(NamedTuple):
 
     end: jaxsph.State
     readings: jaxsph.Reading
+    surfaces: tuple[Surface, ...] = ()  # In its last intervals, if this process ran those.
 
 
 class InitialCondition(NamedTuple):
@@ -257,6 +259,7 @@ class Runner:
         def arguments(grown: WaveEnv) -> tuple[Any, ...]:
             return grown, state, command, seed
 
+        surfaces, is_filmed = [], self.writes and len(self.rig.bodies) and not self.rig.is_linear
         for done in range(len(past.time), steps):
             command, memory = decide(control, env, state, memory, done)
             state = self.guarded(advance, env, arguments, lambda result: result.plant.status, 1)
@@ -266,10 +269,12 @@ class Runner:
                 self.cautions.watch(self.task, name, parallel.part(rows, period))
             if on_step is not None:
                 on_step(state.plant)
+            if is_filmed and steps - done <= FILMED:
+                surfaces.append(surface_of(self.tank, state.plant))
             if done == steps - 1:
                 self._calm_down()
             self.keep(name, (state, parallel.part(rows, slice(done + 1)), memory), 1)
-        return Trajectory(state.plant, rows)
+        return Trajectory(state.plant, rows, tuple(surfaces))
 
     def warm_up(
         self, name: str, seed: int, after: InitialCondition | None = None
@@ -277,7 +282,7 @@ class Runner:
         """Runs at the base damping from rest, or for an episode and a bit from an earlier start."""
         steps = self.rig.timing.warmup if after is None else self.rig.timing.episode + 1
         start, damping = after or InitialCondition(seed, self.task.rest), self.rig.base_damping
-        end, readings = self.record(name, start, steps, damping[None])
+        end, readings, _ = self.record(name, start, steps, damping[None])
         return InitialCondition(seed, end, np.asarray(readings.elevation[-2]))
 
     def first_start(self) -> InitialCondition:

@@ -36,6 +36,7 @@ _UNUSED_BY = {
     "sweep": f"{_CONSTANT} {_FRAMES}",
     "decay": f"{_CONSTANT} sweep.* waves.* -waves.period -waves.scale seed tank.echo",
     "response": f"{_CONSTANT} sweep.* {_FRAMES} seed",
+    "coefficients": f"{_CONSTANT} sweep.* {_FRAMES} seed",
     "train": "sweep.* optimize.* evaluation.copy_policy",
     "evaluate": f"{_NOT_TRAINED} sweep.* optimize.*",
     "optimize": f"{_NOT_TRAINED} sweep.* sensors.* evaluation.copy_policy evaluation.baselines",
@@ -54,18 +55,20 @@ def _of_waves(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     yield waves.file, replaced, "waves.file gives the sea"
     yield config.site.file, f"{replaced} -waves.gamma", "site.file gives the seas"
     yield not config.site.file, "site.*", "there is no site.file"
-    yield not random, "waves.gamma waves.components waves.seed", "this sea is not a random one"
+    yield kind != "focused", "waves.crest waves.time", "it is for waves.type=focused"
+    of_spectrum = "waves.gamma waves.components waves.seed"
+    yield not random and kind != "focused", of_spectrum, "this sea is not a random one"
     yield not random, "evaluation.seas" * (command != "sea"), "there is only one sea"
     yield random and config.evaluation.seas, "evaluation.budget", "evaluation.seas sets the runs"
-    yield kind != "elevation", "waves.at", "it is for a record of elevation"
+    yield kind not in ("elevation", "focused"), "waves.at", "it is for a record of elevation"
     yield kind not in ("elevation", "piston"), "waves.sample_rate", "it is for a record in time"
-    yield kind == "jonswap", "waves.second_order", "it is for regular waves"
+    yield kind in ("jonswap", "focused"), "waves.second_order", "it is for regular waves"
     yield config.tank.wavemaker == "flap", "waves.second_order", "it is for a piston"
     is_open = config.tank.type == "open"
     yield is_open, _OF_FLUME, "it is for a flume"
     yield not is_open, "tank.room tank.edges tank.false_bed", "it is for tank.type=open"
     is_fixed = command in ("simulate", "sweep") and (not random or waves.seed is not None)
-    yield is_fixed, "seed", "nothing in this run depends on it"
+    yield is_fixed and kind != "focused", "seed", "nothing in this run depends on it"
 
 
 def _of_shapes(config: Config) -> Iterator[Rule]:
@@ -86,7 +89,7 @@ def _of_shapes(config: Config) -> Iterator[Rule]:
 
 def _of_floats(config: Config) -> Iterator[Rule]:
     floats, sph = config.floats, config.sph
-    of_floats = "floats.* pto.* joint.* mooring.* -floats.count -floats.first_x"
+    of_floats = "floats.* pto.* joint.* mooring.* members.* -floats.count -floats.first_x"
     yield not floats.count, of_floats, "the tank is empty"
     placed = floats.x is not None and not (config.waves.file and config.waves.at is None)
     yield placed, "floats.first_x", "floats.x places the floats"
@@ -95,10 +98,16 @@ def _of_floats(config: Config) -> Iterator[Rule]:
     yield floats.mass is not None, "floats.density", "floats.mass takes its place"
     yield config.tank.width is None, "tank.symmetric floats.y", "the tank is 2-D"
     words = set(re.findall(r"\w+", f"{floats.free} {config.joint.type}"))
-    turns = words & {"roll", "pitch", "yaw", "all", "hinge"}
+    pivots = words & {"hinge", "universal", "ball"}
+    turns = pivots or words & {"roll", "pitch", "yaw", "all"}
     yield not turns, "floats.rotational_drag", "no float can turn"
-    yield "hinge" not in words, "joint.at", "no float has a hinge"
-    yield not words & {"hinge", "slider"}, "joint.to joint.axis", "no float has a joint"
+    yield not pivots, "joint.at", "no float has a hinge"
+    yield not (pivots or "slider" in words), "joint.to joint.axis", "no float has a joint"
+    yield pivots <= {"hinge"}, "joint.second_axis", "no joint has a second axis"
+    yield not config.members.starts, "members.*", "there are no members.starts"
+    yield config.pto.acts_on is not None, "pto.motion", "pto.acts_on takes its place"
+    acted_on = str(config.pto.acts_on or config.pto.motion).lower()
+    yield "chamber" not in acted_on, "pto.turbine", "no PTO acts on a chamber"
     yield "none" not in str(config.joint.type), "floats.free", "the joint decides the motion"
     yield floats.draft is not None, "floats.density", "floats.draft takes its place"
     lines = "mooring.length mooring.axial_stiffness mooring.weight"

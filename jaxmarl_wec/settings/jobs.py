@@ -14,6 +14,7 @@ from jaxmarl_wec.envs import user_functions
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.model.basins import OpenWater
 from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.model.device import is_by_pto
 from jaxmarl_wec.model.waves import Measured
 from jaxmarl_wec.settings import ignored, policies, resolving, stored
 from jaxmarl_wec.settings.keys.table import Keys, describes_case
@@ -92,6 +93,8 @@ class Job:
             if key not in (self._typed or ()):  # The study wins over what the case remembers.
                 self.asked.entries.pop(key, None)
         of_objects |= {"floats.count": len(own_case.device.floats)} if own_case else {}
+        if own_case and is_by_pto(own_case.device):
+            of_objects["pto.acts_on"] = own_case.device.pto_names
         of_objects |= {"tank.width": 1.0} if own_case and own_case.dim == 3 else {}
         ways = of_case is not None, own_case is None, getattr(study, "policy", None) is not None
         with speaking_of_keys(self.asked):

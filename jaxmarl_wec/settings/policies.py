@@ -22,7 +22,18 @@ from jaxsph import SetupError
 _NOT_INHERITED = ("out", "run", "backend", "distributed", "duration", "output")
 _OF_ONE_RUN = {"tank.devices": 1, "sph.convergence": False}
 _SAME_TANK = (
-    *("tank.", "waves.", "floats.", "pto.", "joint.", "mooring.", "sph.", "twin.", "site."),
+    *(
+        "tank.",
+        "waves.",
+        "floats.",
+        "pto.",
+        "joint.",
+        "mooring.",
+        "members.",
+        "sph.",
+        "twin.",
+        "site.",
+    ),
     *("plant", "linear.", "evaluation.periods", "evaluation.seas", "train.warmup"),
 )
 
@@ -55,7 +66,8 @@ def to_store(task: Task, result: Result, keys: Keys, inputs: dict[str, str]) -> 
         "base_damping": rig.base_damping.tolist(),
         "damping_range": ptos.range,
         "rate_limit": ptos.rate_limit.tolist() if np.isfinite(ptos.rate_limit).any() else None,
-        "gauges": rig.gauges[: 4 * len(rig.floats)],
+        "gauges": rig.gauges[: rig.agents_gauges],
+        "ptos": rig.case.device.pto_names,
         "custom_observation": rig.case.observe is not None,
         "tuning": tuning,
         "config": {k: x for k, x in shown.items() if k not in _NOT_INHERITED},
@@ -68,7 +80,15 @@ def _require_suited(policy: Policy, settings: dict[str, Any], keys: Keys, task: 
     if trained != env.num_agents and not (is_shared and keys["evaluation.copy_policy"]):
         hint = ", or evaluation.copy_policy=true to give every float the same actor" * is_shared
         fault = f"The policy was trained for {trained} floats, and this tank has {env.num_agents}."
+        if keys["pto.acts_on"]:
+            fault = (
+                f"The policy was trained for {trained} PTOs, and pto.acts_on has {env.num_agents}."
+            )
+            raise SetupError(f"{fault} List as many{hint}.")
         raise SetupError(f"{fault} Set floats.count={trained}{hint}.")
+    had_gauges = settings.get("gauges") != []
+    refusal = f"The policy was trained with sensors.gauges={str(had_gauges).lower()}. Set that."
+    require(had_gauges == env.gauges, refusal)
     then, advice = settings.get("control", "damping"), f"Set that, or train one for {control}."
     require(then == control, f"The policy was trained for pto.control={then}. {advice}")
     history, preview = settings.get("history", 0), settings.get("preview", False)

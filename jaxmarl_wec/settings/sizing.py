@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 import jaxsph
+from jaxmarl_wec.measuring.by_period import usual_periods
 from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.device import sweep_of, with_ptos
 from jaxmarl_wec.model.seas import Seas
@@ -13,11 +14,11 @@ from jaxmarl_wec.options import require
 from jaxmarl_wec.settings.keys.table import Keys, dimension
 from jaxmarl_wec.settings.objects.case import basin_of, waves_of
 from jaxmarl_wec.settings.objects.device import device_of
-from jaxmarl_wec.studies.response import usual_periods
 from jaxsph import SetupError
 
 # The paper's float, which a float of another size is made similar to.
 _DIAMETER, _HEIGHT, _DAMPING = 0.5, 0.22, {2: 700.0, 3: 400.0}
+_BY_PERIOD = ("response", "coefficients")
 CHOSEN = (
     *("sph.dp", "tank.length", "tank.damping_length", "tank.width"),
     *("floats.first_x", "floats.spacing", "floats.height", "pto.damping"),
@@ -33,8 +34,8 @@ def _fit_tank(command: str, keys: Keys, given: Collection[str]) -> None:
 
     seas, depth = Seas(waves_of(keys), basin_of(keys), 0, keys["seed"]), keys["tank.depth"]
     own, dim = seas.draw(seas.seed).period, dimension(keys)
-    tested = np.divide(keys["response.periods"] or (), keys["waves.scale"] ** 0.5)
-    periods = (min(tested), max(tested)) if command == "response" else (own, own)
+    tested = np.divide(keys.get(f"{command}.periods") or (), keys["waves.scale"] ** 0.5)
+    periods = (min(tested), max(tested)) if command in _BY_PERIOD else (own, own)
     lengths = (float(jaxsph.waves.wavelength(x, depth)) for x in (own, *periods))
     wavelength, shortest, longest = lengths
     size = max(map(sweep_of, device_of(keys).floats), default=0.0)
@@ -42,7 +43,7 @@ def _fit_tank(command: str, keys: Keys, given: Collection[str]) -> None:
     if size:
         choose("floats.spacing", 3 * size)
     floats = device_of(keys).floats
-    bodies = [one.body(depth, dim) for one in floats]
+    bodies = jaxsph.at_rest(floats, depth, dim, roughly=True)
     if floats and all(one.joint is None for one in floats):
         choose("pto.damping", _DAMPING[dim] * (size / _DIAMETER) ** (dim - 0.5))
     choose("sph.dp", sizing.spacing(bodies, min(wavelength, 1.5 * shortest), depth, dim))
@@ -51,7 +52,7 @@ def _fit_tank(command: str, keys: Keys, given: Collection[str]) -> None:
     choose("tank.damping_length", longest)
     gauges = [np.ravel(place)[0] for place in keys["tank.gauges"]]
     last = max([keys["floats.first_x"], *(one.x + size / 2 for one in floats), *gauges])
-    behind = max((0.7 if command == "response" else 0.4) * longest, 1.5 * size)
+    behind = max((0.7 if command in _BY_PERIOD else 0.4) * longest, 1.5 * size)
     choose("tank.length", last + behind + (keys["tank.damping_length"] or 0))
     if dim == 3:
         boxes = [body.shape.bounds for body in bodies]
@@ -74,19 +75,19 @@ def _set_up_decay(keys: Keys, given: Collection[str]) -> None:
         keys["waves.period"] = sizing.rounded(period * math.sqrt(keys["waves.scale"]))
 
 
-def _set_up_response(keys: Keys, given: Collection[str]) -> None:
+def _set_up_periods(command: str, keys: Keys, given: Collection[str]) -> None:
     if keys["waves.file"] is not None or keys["waves.calibrate"]:
         raise SetupError("A response is to regular waves. Leave out waves.file and calibrate.")
-    keys["waves.type"], periods = "regular", keys["response.periods"]
+    keys["waves.type"], periods = "regular", keys[f"{command}.periods"]
     if periods is None:
-        keys["response.periods"] = usual_periods(keys["waves.period"])
+        keys[f"{command}.periods"] = usual_periods(keys["waves.period"])
     elif "waves.period" not in given:
         keys["waves.period"] = sizing.rounded(math.sqrt(min(periods) * max(periods)))
 
 
 def _set_up_site(command: str, keys: Keys, given: Collection[str]) -> None:
-    if command in ("decay", "response") or keys["waves.file"] or keys["waves.calibrate"]:
-        others = "decay, response, waves.file and waves.calibrate"
+    if command in ("decay", *_BY_PERIOD) or keys["waves.file"] or keys["waves.calibrate"]:
+        others = "decay, response, coefficients, waves.file and waves.calibrate"
         fault = f"site.file gives seas of its own, which {others} cannot use."
         raise SetupError(f"{fault} Leave out one or the other.")
     if "tank.type" in given and keys["tank.type"] != "open":
@@ -101,6 +102,8 @@ def sized(command: str, settings: Keys, given: Collection[str]) -> Keys:
         raise SetupError("Name the site's seas, as in: jaxwec energy site.file=site.csv")
     if command == "energy" and keys["energy.power_matrix"]:
         return keys
+    if keys["waves.type"] == "focused" and not {"waves.height", "waves.file"} & set(given):
+        keys["waves.height"] = 0.0
     if keys["site.file"]:
         _set_up_site(command, keys, given)
     if keys["resolution"] == "auto" and "floats.height" not in given:
@@ -109,8 +112,8 @@ def sized(command: str, settings: Keys, given: Collection[str]) -> Keys:
     if command == "decay":
         _set_up_decay(keys, given)
         given = {*given, "pto.damping"}
-    elif command == "response":
-        _set_up_response(keys, given)
+    elif command in _BY_PERIOD:
+        _set_up_periods(command, keys, given)
     if keys["resolution"] == "auto":
         _fit_tank(command, keys, given)
     return keys

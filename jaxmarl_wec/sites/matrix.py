@@ -39,7 +39,7 @@ class Correction(NamedTuple):
     misses: Values  # SPH's power over the prediction, less 1, in the seas that were held out.
 
 
-def _influence(known: Places, wanted: Places) -> Float[np.ndarray, "wanted known"]:
+def plane_weights(known: Places, wanted: Places) -> Float[np.ndarray, "wanted known"]:
     """The weights that give a plane's values from those that it is fitted to."""
     offsets = known - known.mean(axis=0)
     slopes = np.linalg.solve(offsets.T @ offsets + _RIDGE * np.eye(2), offsets.T)
@@ -55,11 +55,13 @@ def fitted_correction(
     those others have also shaped the twin.
     """
     logs, seen = np.log(ratios), len(ratios) - held_out
-    misses = logs[seen:] - _influence(places[:seen], places[seen:]) @ logs[:seen]
+    misses = logs[seen:] - plane_weights(places[:seen], places[seen:]) @ logs[:seen]
     others = [np.delete(np.arange(seen), n) for n in range(seen)]
-    in_turn = [logs[n] - _influence(places[k], places[[n]]) @ logs[k] for n, k in enumerate(others)]
+    in_turn = [
+        logs[n] - plane_weights(places[k], places[[n]]) @ logs[k] for n, k in enumerate(others)
+    ]
     scatter = max(float(np.sqrt(np.mean(np.square(x)))) for x in (in_turn, misses) if len(x))
-    influence, shares = _influence(places, wanted), weights / weights.sum()
+    influence, shares = plane_weights(places, wanted), weights / weights.sum()
     factor = np.exp(np.clip(influence @ logs, logs.min() - scatter, logs.max() + scatter))
     # The fit's own error, and that of each sea about the plane.
     error = scatter * np.hypot(np.linalg.norm(shares @ influence), np.linalg.norm(shares))
@@ -117,6 +119,29 @@ def fill(
     return filled
 
 
+def _checking_seed(site: SiteSeas, cell: int, number: int) -> int:
+    return site.seed_for(cell, _TESTING + 4 * (number % 64))
+
+
+def in_seas(
+    runner: Runner,
+    site: SiteSeas,
+    cells: list[int],
+    dampings: list[np.ndarray],
+    policy: Policy | None,
+    steps: int,
+    prefix: str = "",
+) -> Trials:
+    """Each control in the tank, in a new record of each of these seas."""
+    runs: dict[str, list[Trajectory]] = {}
+    for n, (cell, tuned) in enumerate(zip(cells, dampings, strict=True)):
+        start = runner.warm_up(f"warm-up_checking_sea_{n}", _checking_seed(site, cell, n))
+        for name, control in controls(runner.task, tuned, policy).items():
+            run = runner.record(f"{prefix}{name}_sea_{n}", start, steps, control)
+            runs.setdefault(name, []).append(run)
+    return {name: MeasuredControl(each, runner.task.ptos.efficiency) for name, each in runs.items()}
+
+
 def measured(
     runner: Runner,
     site: SiteSeas,
@@ -127,19 +152,14 @@ def measured(
     steps: int,
 ) -> tuple[Trials, Float[np.ndarray, "cells controllers"]]:
     """Each control's runs in SPH, and their power over the twin's in the very same waves."""
-    task, efficiency, ratios = runner.task, runner.task.ptos.efficiency, []
-    runs: dict[str, list[Trajectory]] = {}
-    for n, cell in enumerate(cells):
-        tuned = filled.damping[site.made == cell][0]
-        seed = site.seed_for(cell, _TESTING + 4 * (n % 64))
-        start = runner.warm_up(f"warm-up_checking_sea_{n}", seed)
-        env = _twin_env(task, fitted, seed)
+    task, ratios = runner.task, []
+    dampings = [filled.damping[site.made == cell][0] for cell in cells]
+    trials = in_seas(runner, site, cells, dampings, policy, steps)
+    for n, (cell, tuned) in enumerate(zip(cells, dampings, strict=True)):
+        env = _twin_env(task, fitted, _checking_seed(site, cell, n))
         for name, control in controls(task, tuned, policy).items():
-            run = runner.record(f"{name}_sea_{n}", start, steps, control)
-            runs.setdefault(name, []).append(run)
-            power = MeasuredControl([run], efficiency).power.sum()
-            ratios.append(power / _power_on_twin(env, control, steps))
-    trials = {name: MeasuredControl(each, efficiency) for name, each in runs.items()}
+            power = MeasuredControl([trials[name].trajectories[n]], task.ptos.efficiency).power
+            ratios.append(power.sum() / _power_on_twin(env, control, steps))
     return trials, np.reshape(ratios, (len(cells), -1))
 
 

@@ -43,7 +43,8 @@ class Controlling(Study[Found]):
         require(rig.floats, "There is no float to control. Add one to `Device.floats`.")
         fault = "With `Sea.height=0` or `Pto.damping=0` there is no power to compare."
         require(rig.sea.height != 0 and rig.base_damping.all(), f"{fault} Make both positive.")
-        if any(x.pto_motion == "heave" and "heave" not in x.motions(False) for x in rig.placed):
+        locked = (body for body in rig.placed if "heave" not in body.motions(False))
+        if any(pto.on == "heave" for body in locked for pto in body.take_offs):
             advice = "Add heave to `Body.free`, or set `Pto.on`."
             raise SetupError(f"The PTO acts on heave, which is locked. {advice}")
         task.ptos.check()

@@ -12,7 +12,7 @@ from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.measuring.gains import MeasuredControl
 from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.case import Case
-from jaxmarl_wec.model.device import Device, with_ptos
+from jaxmarl_wec.model.device import Device, swings, with_ptos
 from jaxmarl_wec.model.pto import MOTIONS
 from jaxmarl_wec.model.waves import Regular, Series
 from jaxmarl_wec.options import Number, option, require
@@ -58,7 +58,11 @@ def _residual(time: Series, values: Series, omega: float, linear: float, by_size
 
 
 def fit_decay(time: Series, values: Series, stiffness: float) -> dict[str, float | None]:
-    """To m x'' + b x' + q x'|x'| + k x = 0, by the energy that each half swing loses."""
+    """To m x'' + b x' + q x'|x'| + k x = 0, by the energy that each half swing loses.
+
+    The first loses too little, as the hull's waves are still building up, so it cannot tell q from
+    b. Together they give the damping ratio.
+    """
     times, sizes = _extremes(time, values)
     if len(times) < 2:
         return dict.fromkeys(_FITTED)
@@ -73,7 +77,9 @@ def fit_decay(time: Series, values: Series, stiffness: float) -> dict[str, float
     linear, by_size = ratio, None
     if len(ratios) >= 3:
         terms = weights * np.c_[np.ones_like(means), means]
-        linear, by_size = scipy.optimize.nnls(terms, means * ratios)[0]
+        by_size = scipy.optimize.nnls(terms[1:], (means * ratios)[1:])[0][1]
+        by_size = max(min(by_size, ratio / means[:early].mean()), 0)
+        linear = ratio - by_size * means[:early].mean()
     quadratic = None if by_size is None else float(3 * np.pi / 4 * mass * by_size)
     figures = float(period), float(ratio), float(2 * linear * undamped * mass), quadratic
     span = time <= times[early] + (time[1] - time[0])
@@ -109,12 +115,14 @@ class DecayResult(TankResult):
 
 
 def _is_turn(one: jaxsph.Float, motion: str) -> bool:
-    return isinstance(one.joint, jaxsph.Hinge) or motion in ("roll", "pitch", "yaw")
+    return swings(one) or motion in ("roll", "pitch", "yaw")
 
 
 def _swing(rig: Rig, readings: jaxsph.Reading, number: int, motion: str) -> Series:
     if motion == "joint":
-        return np.asarray(readings.heave)[:, -1, rig.with_pto.index(number)]
+        return np.asarray(readings.heave)[
+            :, -1, rig.case.device.pto_names.index(f"joint_{number + 1}")
+        ]
     six = np.concatenate([readings.displacement, readings.angles], axis=-1)
     return six[:, number, MOTIONS.index(motion)]
 
@@ -172,7 +180,7 @@ class Decay(Timed[DecayResult]):
         message = "Nothing is released. Give a float, and a `Decay.offset` besides 0."
         require(_released(task.rig), message)
         for number, (motion, _) in _released(task.rig).items():
-            if motion == "joint" and task.rig.placed[number].pto_motion != "joint":
+            if motion == "joint" and f"joint_{number + 1}" not in task.rig.case.device.pto_names:
                 raise jaxsph.SetupError("A joint's swing is read at its PTO. Leave out `Pto.on`.")
 
     def span(self, rig: Rig) -> int:
@@ -184,19 +192,19 @@ class Decay(Timed[DecayResult]):
     def work(self, runner: Runner) -> DecayResult:
         rig, start, steps = runner.rig, InitialCondition(0, runner.task.rest), self.span(runner.rig)
         run = runner.record("decay", start, steps, rig.base_damping[None], runner.on_frame)
-        time, swings = rig.tank.interval * np.arange(steps + 1), []
+        time, released = rig.tank.interval * np.arange(steps + 1), []
         found = [dict.fromkeys(_FITTED) for _ in rig.bodies]
         for number, (motion, offset) in _released(rig).items():
             body, statics = rig.placed[number], rig.hydrostatics[number]
             swing = np.r_[offset, _swing(rig, run.readings, number, motion)]
-            spring = body.stiffness * (body.pto_motion == motion)
+            spring = body.spring_in(motion)
             found[number] = fit_decay(time, swing, statics.stiffness[motion] + spring)
             unit = "rad" if _is_turn(rig.bodies[number], motion) else "m"
-            swings.append(Swing(number + 1, motion, unit, swing))
+            released.append(Swing(number + 1, motion, unit, swing))
             if fault := _fault_of(found[number]["fit_residual"]):
                 found[number] |= dict.fromkeys(FIGURES)
                 said, end = f"Float {number + 1} {fault}", rig.timing.seconds(steps)
                 runner.cautions.add(Caution("fit", number + 1, None, end, "decay", said))
         fits = {name: [one[name] for one in found] for name in _FITTED}
         trials = {"decay": MeasuredControl([run], runner.task.ptos.efficiency, 0)}
-        return DecayResult.of(runner, trials, "decay", decay=swings, **fits)
+        return DecayResult.of(runner, trials, "decay", decay=released, **fits)

@@ -18,8 +18,9 @@ from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.options import Count, option, require
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running.runner import Runner
-from jaxmarl_wec.sites import annual, beside_linear, linear_matrix, matrix
+from jaxmarl_wec.sites import annual, beside_linear, linear_matrix, loads, matrix
 from jaxmarl_wec.sites.beside_linear import BesideLinear
+from jaxmarl_wec.sites.loads import YearsLoad
 from jaxmarl_wec.sites.site import Site, SiteSeas
 from jaxmarl_wec.studies.controlling import Controlling
 from jaxmarl_wec.studies.evaluate import require_suited
@@ -58,6 +59,7 @@ class TankEnergyResult(EnergyResult, TankResult):
     seas_in_sph: list[list[float]] | None = None  # The height and the energy period of each.
     twin_error: list[float] | None = None
     beside_linear: BesideLinear | None = None
+    annual_fatigue: dict[str, dict[str, YearsLoad]] | None = None  # By controller, and by load.
     annual_gain_vs_tuned: float | None = None
     annual_gain_vs_tuned_error: float | None = None
 
@@ -151,6 +153,7 @@ class Energy(Controlling[EnergyResult]):
         (site, cells, fitted), controls = self._seas(rig), 2 + bool(self.train or self.policy)
         twin = warmup + fitting + len(fitted) * (warmup + fitting // 3)
         learning = self._trains * training.work_of(self._plan(rig), rig)
+        checking = len(cells) * (warmup + controls * self.ensemble(rig).steps)
         if rig.is_linear:
             filling = linear_matrix.work_of(task, site, controls > 2).sum()
             return (
@@ -159,8 +162,8 @@ class Energy(Controlling[EnergyResult]):
                 + learning
                 + filling
                 + controls * self.ensemble(rig).steps
+                + checking
             )
-        checking = len(cells) * (warmup + controls * self.ensemble(rig).steps)
         return twin + learning + len(site.made) * matrix.CELL_WORK + checking
 
     def work(self, runner: Runner) -> EnergyResult:
@@ -177,12 +180,18 @@ class Energy(Controlling[EnergyResult]):
             every = linear_matrix.fill(runner, site, policy)
             trials = linear_matrix.trials(runner, site, first, every, policy, steps)
             found = linear_matrix.year(site, every, list(trials))
+            tuned = [every.damping[linear_matrix.cells_of(site) == cell][0] for cell in cells]
+            loaded = matrix.in_seas(runner, site, cells, tuned, policy, steps, "loads_")
         else:
             filled = matrix.fill(runner, site, fitted, policy, super().ensemble(rig).steps)
             trials, ratios = matrix.measured(runner, site, fitted, filled, policy, cells, steps)
             found = matrix.corrected(site, rig.tank.dim, filled, list(trials), cells, ratios)
-            found["twin_error"] = fitted.heave_error.tolist()
+            loaded, found["twin_error"] = trials, fitted.heave_error.tolist()
             if self.linear and (theory := beside_linear.power_matrix(rig, site)) is not None:
                 in_sph = found["controllers"]["baseline"].power_matrix
                 found["beside_linear"] = beside_linear.compared(site.bins, in_sph, theory)
+        counted = np.isfinite(found["controllers"]["baseline"].power_matrix)
+        found["annual_fatigue"] = {
+            name: loads.in_a_year(rig, site, cells, counted, x) for name, x in loaded.items()
+        }
         return TankEnergyResult.of(runner, trials, list(trials)[-1], **found, **learnt)

@@ -90,6 +90,7 @@ class TankResult(Arrival, Figures, Result):
     hulls: tuple[Any, ...]
     hydrostatics: list[Hydrostatics]
     pto_bodies: list[int]
+    pto_names: list[str] = dataclasses.field(default_factory=list)
     control: str
     damping: ByFloat
     measured_seconds: float
@@ -115,6 +116,7 @@ class TankResult(Arrival, Figures, Result):
             valid=runner.cautions.are_harmless,
             warnings=runner.cautions.listed,
             pto_bodies=[n + 1 for n in rig.with_pto],
+            pto_names=rig.case.device.pto_names,
             plant="linear" if rig.is_linear else "sph",
             device=device(),
             backend=tank.backend,

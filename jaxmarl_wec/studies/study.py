@@ -29,7 +29,7 @@ def steps_from_rest(rig: Rig, duration: float | None) -> int:
     usual = timing.startup + (timing.ringing + _REGULAR if sea.is_regular else _IRREGULAR)
     whole_record = int(sea.duration / timing.interval) if np.isfinite(sea.duration) else None
     steps = timing.steps(duration, whole_record or usual)
-    if rig.seas.source.kind == "elevation":
+    if rig.seas.source.kind in ("elevation", "focused"):
         timing.require_record(steps, "`Simulate.duration`")
     return steps
 
@@ -129,7 +129,7 @@ class Timed(Study[Found]):
 def _check_one(study: Study[Any], task: Task) -> None:
     study.check(task)
     span = study.span(task.rig)
-    if task.rig.seas.source.calibrate:
+    if task.rig.is_calibrated and task.rig.seas.source.kind != "focused":
         calibration.calibration_steps(task.rig, span)
 
 

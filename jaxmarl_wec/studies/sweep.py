@@ -7,6 +7,7 @@ from annotated_types import MinLen
 from jaxtyping import Float
 
 from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.model.device import is_by_pto
 from jaxmarl_wec.options import NotNegative, option, require
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running.runner import Runner
@@ -35,7 +36,8 @@ class Sweep(Timed[SweepResult]):
     name: ClassVar[str] = "sweep"
 
     damping: Annotated[tuple[NotNegative, ...], MinLen(1)] | None = option(None, "N s/m")
-    """The dampings to try. If unset, they are seven values from 0.29 to 2.6 times `Pto.damping`."""
+    """The dampings to try. If unset, they are seven values from 0.29 to 2.6 times `Pto.damping`.
+    Where a float has several PTOs, each value is the mean of all, which keep their proportions."""
 
     def _dampings(self, rig: Rig) -> list[float]:
         return sorted(set(self.damping or (_SWEEP * rig.base_damping.mean()).round(6).tolist()))
@@ -51,7 +53,10 @@ class Sweep(Timed[SweepResult]):
 
     def work(self, runner: Runner) -> SweepResult:
         dampings = self._dampings(runner.rig)
-        trials = {f"k={k:.10g}": self.from_rest(runner, f"damping_{k:.10g}", k) for k in dampings}
+        base = runner.rig.base_damping
+        shares = base / base.mean() if is_by_pto(runner.case.device) and base.any() else 1
+        runs = (self.from_rest(runner, f"damping_{k:.10g}", k * shares) for k in dampings)
+        trials = {f"k={k:.10g}": run for k, run in zip(dampings, runs, strict=True)}
         power = np.array([trial.power for trial in trials.values()])
         best = int(power.sum(axis=1).argmax())
         main, curve = list(trials)[best], PowerCurve(dampings, power)

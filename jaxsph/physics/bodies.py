@@ -6,11 +6,13 @@ inertia, force and damping are per metre of width.
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from flax import struct
 from jaxtyping import Array, Float
 
 from jaxsph.constants import GRAVITY
+from jaxsph.waves.wavemaker import envelope
 
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
 PerBody = Float[Array, " bodies"]
@@ -70,6 +72,20 @@ class PowerTakeOff(struct.PyTreeNode):
         return (self.stiffness * stretch**2 + self.stop_stiffness * overshoot**2) / 2
 
 
+class Oscillation(NamedTuple):
+    """A motion that is forced on the bodies: `amplitude` times sin(omega t), after a ramp."""
+
+    amplitude: Float[Array, "bodies 6"]
+    omega: Float[Array, ""]
+    ramp: Float[Array, ""]  # s
+
+    def speeds(self, time: Float[Array, ""]) -> Float[Array, "bodies 6"]:
+        def swing(now: Array) -> Array:
+            return envelope(now, self.ramp) * jnp.sin(self.omega * now)
+
+        return self.amplitude * jax.jvp(swing, (time,), (jnp.ones_like(time),))[1]
+
+
 class Bodies(struct.PyTreeNode):
     mass: PerBody
     gyration: Vectors  # Moments of inertia over mass, at rest (m^2).
@@ -81,6 +97,9 @@ class Bodies(struct.PyTreeNode):
     products: Float[Array, "bodies 3 3"] | None = None  # The rest of the tensor, over mass.
     linkage: Any = None  # A `Linkage`, unless every body has a PTO in heave and no joint.
     loads: tuple[Any, ...] = ()  # Each is a `moorings.BodyLoad`.
+    chambers: tuple[Any, ...] = ()  # Each is a `chambers.Chamber`.
+    members: Any = None  # Any `members.Members`.
+    forced: Oscillation | None = None  # It takes the place of every force.
 
 
 class Motion(struct.PyTreeNode):
@@ -92,6 +111,7 @@ class Motion(struct.PyTreeNode):
     orientation: Float[Array, "bodies 4"]  # A unit quaternion, scalar first.
     spin: Vectors
     spin_rate: Vectors  # Smoothed like the acceleration.
+    air: Float[Array, "bodies 3"] | None = None  # The travel, speed and force of any turbine.
 
     @property
     def angles(self) -> Vectors:
@@ -162,6 +182,12 @@ def sped_up(motion: Motion, rate: Vectors, dt: float) -> Motion:
 def spun_up(motion: Motion, rate: Vectors, dt: float) -> Motion:
     spin, before = motion.spin + dt * rate, motion.spin_rate
     return motion.replace(spin=spin, spin_rate=before + _RELAXATION * (rate - before))
+
+
+def forced(oscillation: Oscillation, motion: Motion, time: Float[Array, ""], dt: float) -> Motion:
+    """With the velocities that carry it on from `time`."""
+    rates = (oscillation.speeds(time + dt / 2) - jnp.hstack([motion.velocity, motion.spin])) / dt
+    return spun_up(sped_up(motion, rates[:, :3], dt), rates[:, 3:], dt)
 
 
 def kick(

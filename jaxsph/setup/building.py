@@ -16,7 +16,7 @@ from jaxsph.errors import require, require_positive
 from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import SCHEDULED, Search, estimate_capacities
 from jaxsph.pairs.sharing import mesh_of
-from jaxsph.physics import linkage
+from jaxsph.physics import chambers, linkage
 from jaxsph.physics.bodies import Bodies, Motion
 from jaxsph.physics.scheme import SOFTEST, Scheme, crowding_rate, pacing, search_radius, settled
 from jaxsph.physics.solids import Solids
@@ -56,10 +56,18 @@ def _pose(bodies: Bodies, motion: Motion) -> tuple[jax.Array, jax.Array]:
     return linkage.pto_motion(bodies, motion)[0], motion.angles
 
 
+@jax.jit
+def _with_air_at_rest(bodies: Bodies, motion: Motion, position: Any, mass: Any) -> Bodies:
+    heights = (chambers.column(x, bodies, motion, position, mass)[0] for x in bodies.chambers)
+    stilled = (x.replace(still=still) for x, still in zip(bodies.chambers, heights, strict=True))
+    return bodies.replace(chambers=tuple(stilled))
+
+
 def initial_state(tank: Tank, water: particles.Water, motion: Motion, gauges: int) -> State:
     bodies, scheme, zeros = len(tank.hulls), tank.scheme, np.zeros_like(water.compression)
     samples = np.zeros((SAMPLES, len(tank.bodies.pto.damping)))
     loads = np.zeros((SAMPLES, bodies, 3)) if tank.record_loads else None
+    joints = loads if tank.records_joints else None
     lines = sum(load.line_count for load in tank.bodies.loads)
     travel, angles = samples[0], np.zeros((bodies, 3))
     if motion.displacement.any() or motion.orientation[:, 1:].any():
@@ -69,6 +77,7 @@ def initial_state(tank: Tank, water: particles.Water, motion: Motion, gauges: in
     cleaning, vem_pressure = (zeros if is_on else None for is_on in (scheme.hpdc, scheme.vem))
     history = np.zeros((0, 0) if tank.absorber is None else tank.absorber.shape)
     lengths = np.zeros(len(tank.search.capacities), np.int32)
+    peaked = [len(travel)] * 6 + [sensors, lines] + [bodies] * 2 * tank.records_joints
     return State(
         count=np.int32(0),
         fluid=Fluid(water.position, water.velocity, water.compression, cleaning, vem_pressure),
@@ -92,7 +101,9 @@ def initial_state(tank: Tank, water: particles.Water, motion: Motion, gauges: in
             water_force=loads,
             water_moment=loads,
             tension=np.zeros((SAMPLES, lines)) if lines else None,
-            peaks=Peaks(*(np.zeros((2, n)) for n in [len(travel)] * 6 + [sensors, lines])),
+            peaks=Peaks(*(np.zeros((2, n)) for n in peaked)),
+            joint_force=joints,
+            joint_moment=joints,
         ),
         status=Status(np.int32(0), 0.0, np.zeros(tank.dim), lengths, 0.0),
     )
@@ -233,7 +244,7 @@ def build_tank(
     tank = Tank(
         mass=fluid.mass,
         solids=solids,
-        bodies=assembly.assemble(parts, dim == 2 or symmetric, scheme.largest_step),
+        bodies=assembly.assemble(parts, dim == 2 or symmetric, scheme.largest_step, scheme.dp),
         gauges=Gauges(probes, float(level)),
         wavemaker=sea.wavemaker(level if is_open else depth) if sea else None,
         absorber=absorber,
@@ -254,4 +265,7 @@ def build_tank(
     )
     state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
     placed, state = on_device((tank, state), dtype)
+    if tank.bodies.chambers:
+        water_now = state.fluid.position, (1 + symmetric) * placed.mass
+        placed = placed.replace(bodies=_with_air_at_rest(placed.bodies, state.motion, *water_now))
     return placed.replace(hulls=jax.tree.map(np.float64, tank.hulls)), state

@@ -13,7 +13,7 @@ from jaxsph.physics.scheme import Scheme, settled
 from jaxsph.setup.bodies import checks
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.checks import require_across, require_size, require_spacing
-from jaxsph.setup.bodies.floats import Float
+from jaxsph.setup.bodies.floats import Float, at_rest
 from jaxsph.setup.building import build_tank
 from jaxsph.setup.shapes.geometry import Box, Obstacle
 from jaxsph.solver.apparatus import DampingZone
@@ -77,7 +77,7 @@ def placed_floats(
     floats: Sequence[Float], first: float, zone: float, width: float | None, depth: float, dp: float
 ) -> list[Body]:
     """Their bodies at rest, which must lie apart, and between x = `first` and `zone`."""
-    bodies = [one.body(depth, 2 if width is None else 3) for one in floats]
+    bodies = at_rest(floats, depth, 2 if width is None else 3)
     for number, (one, body) in enumerate(zip(floats, bodies, strict=True), start=1):
         box = body.shape.bounds
         # One that cannot heave may stand on the bed, or clear of the water.

@@ -82,10 +82,11 @@ def _near(
     """Or else why there can be none."""
     if not bodies or bodies[0].dim != 3:
         return "are for floats in 3-D"
-    boxes, longest = [body.shape.bounds for body in bodies], max(one.period for one in seas)
+    boxes, longest = [body.reach for body in bodies], max(one.period for one in seas)
     is_plain = any(near_edges.is_awash(body, depth, dp, seas[0]) for body in bodies)
     faults = {
         "are for floats that start at rest": any(body.offset for body in bodies),
+        "know of no chamber's air": any(x.on == "chamber" for y in bodies for x in y.take_offs),
         "need every float in the water": any(box.lower[-1] >= depth for box in boxes),
         "need shorter waves, or deeper water": (
             2 * np.pi / longest < hydrodynamics.lowest_frequency(depth)
@@ -175,7 +176,7 @@ def build_open_water(
     if symmetric is None:
         symmetric = dim == 3 and along_x and suit_a_half_tank(bodies, obstacles)
 
-    boxes, sensors = [x.shape.bounds for x in bodies], options.get("pressure_sensors", ())
+    boxes, sensors = [x.reach for x in bodies], options.get("pressure_sensors", ())
     sensors = np.reshape([x for x in sensors if np.shape(x) == (dim,)], (-1, dim))
     on_hulls = np.any([box.distance(sensors) <= dp for box in boxes], axis=0)
     is_bare = not obstacles and bool(np.sum(on_hulls) == len(sensors))

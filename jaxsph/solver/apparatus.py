@@ -75,6 +75,11 @@ class Apparatus(struct.PyTreeNode):
         return bool(self.hulls) or self.energy_budget
 
     @property
+    def records_joints(self) -> bool:
+        linkage = self.bodies.linkage
+        return self.record_loads and linkage is not None and linkage.borne is not None
+
+    @property
     def backend(self) -> str:
         return self.search.backend
 

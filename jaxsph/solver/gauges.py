@@ -20,6 +20,15 @@ class Gauges(struct.PyTreeNode):
 
     probes: Float[Array, "dim gauges heights"]  # Each line runs upwards.
     level: Float[Array, ""]  # Of still water.
+    carriers: Float[Array, "gauges bodies"] | None = None  # 1 where a gauge drifts with a body.
+
+
+def carried(gauges: Gauges, motion: Motion) -> Gauges:
+    if gauges.carriers is None:
+        return gauges
+    level = motion.displacement.T[: len(gauges.probes) - 1, None]
+    drift = jnp.sum(level * gauges.carriers[None], axis=-1, keepdims=True)
+    return gauges.replace(probes=gauges.probes.at[:-1].add(drift))
 
 
 def _share_terms(scales: Scales, name: str, probe: Particle, other: Particle) -> Values:

@@ -11,7 +11,7 @@ from jaxsph.constants import GRAVITY
 from jaxsph.pairs.interface import Argument, Fields, Formula, Particle, Values, keep_sums
 from jaxsph.pairs.neighbours import Lists
 from jaxsph.pairs.vector import Vec
-from jaxsph.physics import bodies, fluid, linkage, moorings, solids
+from jaxsph.physics import bodies, fluid, linkage, members, moorings, solids
 from jaxsph.physics.bodies import Command, Motion
 from jaxsph.physics.kernel import Scales
 from jaxsph.physics.solids import Piston
@@ -52,6 +52,7 @@ class Held(NamedTuple):
 
     fluid: Fields
     solid: Fields
+    flow: members.Flow | None = None  # At any slender members.
 
 
 class Forces(NamedTuple):
@@ -60,6 +61,7 @@ class Forces(NamedTuple):
     water: Float[Array, "bodies 6"]
     moorings: moorings.Pull | None
     resistance: Float[Array, " ptos"]
+    joints: Float[Array, "bodies 6"] | None
 
 
 class Outcome(NamedTuple):
@@ -108,22 +110,35 @@ def _wet_solids(
     if not tank.hulls:
         return solid, (motion.velocity, motion.spin)  # Both are empty.
     with_torque = tank.bodies.rotate or tank.record_loads
-    force, mirrored = solid["force"], tank.search.mirrored
-    return solid, solids.loads(tank.solids, tank.bodies, motion, force, mirrored, with_torque)
+    pushes, mirrored = solid["force"], tank.search.mirrored
+    force, torque = solids.loads(tank.solids, tank.bodies, motion, pushes, mirrored, with_torque)
+    if held.flow is None:
+        return solid, (force, torque)
+    slender = members.wrenches(tank.bodies.members, motion, held.flow)
+    return solid, (force + slender[:, :3], torque + slender[:, 3:])
 
 
 def _kick_bodies(
     tank: Apparatus, motion: Motion, water: tuple[Array, Array], drive: Drive, dt: float
 ) -> tuple[Motion, Forces]:
-    (force, torque), pull = water, None
-    if tank.bodies.loads:
-        pull = moorings.total(tank.bodies.loads, drive.time, motion)
+    (force, torque), pull, device, command = water, None, tank.bodies, drive.command
+    if device.loads:
+        pull = moorings.total(device.loads, drive.time, motion)
         force, torque = force + pull.wrench[:, :3], torque + pull.wrench[:, 3:]
-    command, bias = drive.command, None
-    if command.is_active:
-        bias = command.stiffness * linkage.pto_motion(tank.bodies, motion)[0] - command.force
-    motion, resistance = linkage.kick(tank.bodies, motion, force, torque, command.damping, dt, bias)
-    return motion, Forces(jnp.hstack(water), pull, resistance)
+    travel, tension, joints = linkage.pto_motion(device, motion)[0], pull and pull.tension, None
+    bias = command.stiffness * travel - command.force if command.is_active else None
+    after, resisted = linkage.kick(
+        device, motion, force, torque, command.damping, dt, bias, tension
+    )
+    if device.forced is not None:
+        after = bodies.forced(device.forced, motion, drive.time, dt)
+    pushes = linkage.reach(device, travel, tension).elastic - resisted
+    if pull is not None:
+        pull = pull._replace(tension=linkage.with_ptos(device, pull.tension, pushes))
+    if tank.records_joints:
+        rates = jnp.hstack([after.velocity - motion.velocity, after.spin - motion.spin]) / dt
+        joints = linkage.reactions(device, motion, rates, jnp.hstack([force, torque]), pushes)
+    return after, Forces(jnp.hstack(water), pull, resisted, joints)
 
 
 def _damped(tank: Apparatus, i: Particle, velocity: Vec) -> Values:

@@ -5,7 +5,7 @@ A freedom is one of the motions that the locks and the joints leave.
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Complex, Float
 
 from jaxsph.constants import GRAVITY
-from jaxsph.physics import linkage, moorings
+from jaxsph.physics import linkage, members, moorings
 from jaxsph.physics.bodies import Bodies, Command, Motion
 from jaxsph.physics.linkage import product
 from jaxsph.solver import stepping
@@ -103,8 +103,21 @@ def _forces(tank: LinearTank, wave: IncidentWave) -> Complex[Array, "components 
     return local * jnp.repeat(incident.arriving(wave, tank.bodies.centre[:, :2]), 6, axis=1)
 
 
+def _flows(tank: LinearTank, wave: IncidentWave, phasors: Array) -> members.Flow | None:
+    """The undisturbed sea's at each tick, where any members stand at rest."""
+    if (slender := tank.bodies.members) is None:
+        return None
+    rest = (tank.bodies.centre[slender.body] + slender.arm).T
+    velocity, acceleration = (
+        incident.displacement(wave, phasors * rate[None], rest).swapaxes(1, 2)
+        for rate in (1j * wave.omega, -(wave.omega**2))
+    )
+    wetness = members.wetness_at_rest(slender, tank.bodies, wave.depth)
+    return members.Flow(velocity, acceleration, jnp.tile(wetness, (len(phasors), 1)))
+
+
 def _advance(
-    tank: LinearTank, state: LinearState, exciting: Float[Array, "ticks motions"], ramp: Command
+    tank: LinearTank, state: LinearState, waves: tuple[Array, members.Flow | None], ramp: Command
 ) -> tuple[tuple[Freedoms, Array], Trace]:
     """Each step drifts halfway, takes the forces there, and drifts on at the new speeds."""
     water, bodies, dt, real = tank.water, tank.bodies, tank.dt, tank.mass.dtype
@@ -117,43 +130,56 @@ def _advance(
     weight = jnp.zeros_like(bodies.drag).at[:, 2].set(GRAVITY * bodies.mass).ravel()
 
     def substep(
-        flowing: Motions, now: tuple[Freedoms, Freedoms], inputs: tuple[Command, Array]
+        flowing: Motions,
+        flow: members.Flow | None,
+        now: tuple[Freedoms, Freedoms],
+        inputs: tuple[Command, Array],
     ) -> tuple[tuple[Freedoms, Freedoms], Trace]:
         (moved, speeds), (command, time), pull = now, inputs, None
         moved = moved + dt / 2 * speeds
         wet, travel = flowing - product(water.stiffness, moved), product(drives, moved)
-        load = wet + (water.buoyancy - weight)
+        motion, pulled = motion_of(product(basis, moved), product(basis, speeds)), 0 * weight
+        if flow is not None:  # Their own added mass is in the water's.
+            wet += members.wrenches(bodies.members, motion, flow).ravel()
         if bodies.loads:
-            motion = motion_of(product(basis, moved), product(basis, speeds))
             pull = moorings.total(bodies.loads, time, motion)
-            load += pull.wrench.ravel()
-        force = product(load, basis) + product(bodies.pto.elastic_force(travel), drives)
+            pulled = pull.wrench.ravel()
+        within = linkage.reach(bodies, travel, pull and pull.tension)
+        load = wet + (water.buoyancy - weight) + pulled
+        force = product(load, basis) + product(within.elastic, drives)
         change = product(mobility, force - product(water.bearing, moved) - product(drag, speeds))
         bias = command.stiffness * travel - command.force if command.is_active else None
         coasting = product(drives, speeds + change / 2)
-        resistance = linkage.resistance(bodies.pto, command.damping, bias, coasting, give)
+        resistance = linkage.resistance(within, command.damping, bias, coasting, give)
         change -= product(response, resistance)
+        if bodies.forced is not None:
+            change = product(bodies.forced.speeds(time + dt / 2).ravel(), basis) - speeds
         speeds = speeds + change
         moved = moved + dt / 2 * speeds
         wet += water.buoyancy - product(water.added_mass, change) / dt
         recorded = wet.reshape(-1, 6) if tank.record_loads else None
-        tension = pull.tension if pull and pull.tension.size else None
+        pushes, tension, joints = within.elastic - resistance, None, None
+        if pull and pull.tension.size:
+            tension = linkage.with_ptos(bodies, pull.tension, pushes)
+        if tank.records_joints:
+            rates, wrench = (x.reshape(-1, 6) for x in (product(basis, change) / dt, wet + pulled))
+            joints = linkage.reactions(bodies, motion, rates, wrench, pushes)
         travels = product(drives, moved), product(drives, speeds)
-        return (moved, speeds), Trace(*travels, resistance, None, None, recorded, tension)
+        return (moved, speeds), Trace(*travels, resistance, None, None, recorded, tension, joints)
 
     def tick(
-        carry: tuple[Freedoms, Array], inputs: tuple[Motions, tuple[Command, Array]]
+        carry: tuple[Freedoms, Array], inputs: tuple[Any, tuple[Command, Array]]
     ) -> tuple[tuple[Freedoms, Array], Trace]:
-        (moved, past), (waves, steps) = carry, inputs
-        flowing = waves - product(water.memory.reshape(len(basis), -1), past.ravel())
+        (moved, past), ((exciting, flow), steps) = carry, inputs
+        flowing = exciting - product(water.memory.reshape(len(basis), -1), past.ravel())
         (moved, speeds), trace = lax.scan(
-            functools.partial(substep, flowing), (moved, past[0]), steps
+            functools.partial(substep, flowing, flow), (moved, past[0]), steps
         )
         return (moved, jnp.vstack([speeds, past[:-1]])), trace
 
     times = state.reading.time + dt * (jnp.arange(tank.substeps, dtype=real) + 0.5)
-    steps = jax.tree.map(lambda x: x.reshape(TICKS, -1, *x.shape[1:]), (ramp, times))
-    end, trace = lax.scan(tick, (state.moved, state.speeds), (exciting, steps))
+    steps = jax.tree.map(lambda x: x.reshape(TICKS, len(x) // TICKS, *x.shape[1:]), (ramp, times))
+    end, trace = lax.scan(tick, (state.moved, state.speeds), (waves, steps))
     return end, jax.tree.map(lambda x: x.reshape(tank.substeps, *x.shape[2:]), trace)
 
 
@@ -168,7 +194,9 @@ def _advanced(tank: LinearTank, state: LinearState, command: Command) -> State:
     share = (jnp.arange(tank.substeps, dtype=real)[:, None] + 0.5) / tank.substeps
     ramp = stepping.ramped(before.command, command, share)
     exciting = product(phasors[:-1], _forces(tank, wave)).real
-    (moved, speeds), trace = _advance(tank, state, exciting, ramp)
+    (moved, speeds), trace = _advance(
+        tank, state, (exciting, _flows(tank, wave, phasors[:-1])), ramp
+    )
     motion = motion_of(product(tank.water.basis, moved), product(tank.water.basis, speeds[0]))
     elevation = product(phasors[-1], incident.arriving(wave, tank.gauges.probes[:2, :, 0].T)).real
     reading = reading_of(tank, before, trace, motion, command).replace(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float
 
 from jaxsph.constants import GRAVITY
@@ -36,10 +37,11 @@ class Trace(NamedTuple):
     work: Work | None
     water_load: Float[Array, "*steps bodies 6"] | None
     tension: Float[Array, "*steps lines"] | None
+    joint_load: Float[Array, "*steps bodies 6"] | None
 
 
 def trace_of(tank: Apparatus, outcome: Outcome) -> Trace:
-    sensors, (load, pull, resistance) = tank.pressure_sensors, outcome.forces
+    sensors, (load, pull, resistance, joints) = tank.pressure_sensors, outcome.forces
     return Trace(
         *linkage.pto_motion(tank.bodies, outcome.motion),
         resistance,
@@ -47,6 +49,7 @@ def trace_of(tank: Apparatus, outcome: Outcome) -> Trace:
         _work_in_step(tank, outcome) if tank.energy_budget else None,
         load if tank.record_loads else None,
         pull.tension if pull and pull.tension.size else None,
+        joints,
     )
 
 
@@ -66,6 +69,11 @@ def _sampled(values: Float[Array, "steps n"], lag: float) -> Float[Array, "sampl
     return (1 - share) * values[below] + share * values[np.minimum(below + 1, steps - 1)]
 
 
+def _in_plane(tank: Apparatus, loads: Float[Array, "n bodies 6"]) -> Float[Array, "n bodies 6"]:
+    """In a half tank, the image cancels the rest."""
+    return loads * jnp.array([[[1, 0, 1, 0, 1, 0]]], loads.dtype) if tank.search.mirrored else loads
+
+
 def _peaks(
     tank: Apparatus, trace: Trace, power: Float[Array, "steps ptos"], start: Scalar
 ) -> Peaks:
@@ -74,6 +82,9 @@ def _peaks(
     on_stops = (jnp.abs(stretch) > pto.stroke[None]).astype(power.dtype)
     signals = [jnp.abs(trace.resistance), trace.heave, -trace.heave, power, -power, on_stops]
     signals += [nothing if x is None else x for x in (trace.pressure, trace.tension)]
+    if trace.joint_load is not None:
+        parts = jnp.split(lax.stop_gradient(_in_plane(tank, trace.joint_load)), 2, axis=-1)
+        signals += [jnp.linalg.norm(x, axis=-1) for x in parts]
     together, ends = jnp.hstack(signals), np.cumsum([x.shape[1] for x in signals])
     times = start + tank.dt * (1 + together.argmax(axis=0)).astype(power.dtype)
     peaks = Peaks(*jnp.split(jnp.stack([together.max(axis=0), times]), ends[:-1], axis=1))
@@ -91,11 +102,11 @@ def reading_of(
     if trace.pressure is not None:
         pressure, peak = _averaged(tank, trace.pressure), trace.pressure.max(axis=0)
         before = before.replace(pressure=pressure, peak_pressure=peak)
-    if trace.water_load is not None:
-        load = _averaged(tank, trace.water_load.reshape(tank.substeps, -1)).reshape(SAMPLES, -1, 6)
-        if tank.search.mirrored:  # The image cancels what is not in the plane.
-            load *= jnp.array([[[1, 0, 1, 0, 1, 0]]], load.dtype)
-        before = before.replace(water_force=load[..., :3], water_moment=load[..., 3:])
+    for name, loads in (("water", trace.water_load), ("joint", trace.joint_load)):
+        if loads is not None:
+            means = _averaged(tank, loads.reshape(tank.substeps, -1)).reshape(SAMPLES, -1, 6)
+            force, moment = jnp.split(_in_plane(tank, means), 2, axis=-1)
+            before = before.replace(**{f"{name}_force": force, f"{name}_moment": moment})
     if before.peaks is not None:
         before = before.replace(peaks=_peaks(tank, trace, power, before.time))
     if trace.tension is not None:

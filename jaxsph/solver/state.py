@@ -50,6 +50,8 @@ class Peaks(struct.PyTreeNode):
     on_stops: Float[Array, "2 ptos"]  # The share of the steps, and the time of the first.
     pressure: Float[Array, "2 sensors"]
     tension: Float[Array, "2 lines"]
+    joint_force: Float[Array, "2 bodies"] | None = None  # Of its size, as for the moment.
+    joint_moment: Float[Array, "2 bodies"] | None = None
 
 
 class Reading(struct.PyTreeNode):
@@ -82,6 +84,9 @@ class Reading(struct.PyTreeNode):
     push: Float[Array, "samples ptos"] | None = None  # The command's own force.
     motoring: Float[Array, " ptos"] | None = None  # The mean of the power that flowed to the body.
     peaks: Peaks | None = None  # A model of the tank has none.
+    # What each body's joint exerts on it, without any PTO. The moment is about that joint.
+    joint_force: Float[Array, "samples bodies 3"] | None = None
+    joint_moment: Float[Array, "samples bodies 3"] | None = None
 
     @property
     def command(self) -> Command:

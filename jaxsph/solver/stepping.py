@@ -12,11 +12,12 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxsph.pairs.interface import Fields, Points
 from jaxsph.pairs.neighbours import Lists, block_order
-from jaxsph.physics import fluid, solids
+from jaxsph.physics import chambers, fluid, members, solids
 from jaxsph.physics.bodies import Command, Motion
 from jaxsph.physics.solids import Piston
 from jaxsph.solver import apparatus, gauges
 from jaxsph.solver.apparatus import Apparatus, equations_of, placed_solids
+from jaxsph.solver.flow import flow_at
 from jaxsph.solver.integrators import INTEGRATORS, Carry, Drive, Held, slow_corrections
 from jaxsph.solver.open_sea import Outside, outside_of
 from jaxsph.solver.readings import Trace, energy_budget, inspect, leeway, reading_of, trace_of
@@ -84,6 +85,10 @@ def _find_lists(tank: Apparatus, position: Points, motion: Motion, piston: Pisto
 
 
 def _time_step(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> tuple[Carry, Trace]:
+    for chamber in tank.bodies.chambers:
+        water, step = carry.water | held.fluid, (drive.command, 1 + tank.search.mirrored, tank.dt)
+        motion, velocity = chambers.breathe(chamber, tank.bodies, carry.motion, water, *step)
+        carry = carry._replace(motion=motion, water=carry.water | {"velocity": velocity})
     outcome = INTEGRATORS[tank.scheme.integrator](tank, held, carry, drive)
     motion = outcome.motion
     speed = jnp.sqrt(lax.stop_gradient(outcome.pace).max())
@@ -161,6 +166,10 @@ def _advance(
         solid = placed_solids(tank, carry.motion, piston)
         held = slow_corrections(tank, carry.lists, carry.water, solid)
         held = held._replace(fluid=held.fluid | fixed | relaxing)
+        if tank.bodies.members is not None:
+            points = members.places(tank.bodies.members, tank.bodies, carry.motion)
+            flow = flow_at(points, carry.water, tank.scheme.h, tank.search.mirrored)
+            held = held._replace(flow=flow)
 
         def substep(carry: Carry, drive: Drive) -> tuple[Carry, Trace]:
             now = held
@@ -202,6 +211,7 @@ def _step(tank: Apparatus, state: State, command: Command) -> State:
     solid = placed_solids(tank, carry.motion, piston)
     if tank.search.is_scheduled:
         carry = _relisted(tank, carry, piston)
+    tank = tank.replace(gauges=gauges.carried(tank.gauges, carry.motion))
     scales = equations_of(tank).scales
     elevation, probe_lists = gauges.elevations(tank.gauges, scales, tank.search, carry.water, solid)
     carry = carry._replace(lengths=jnp.maximum(carry.lengths, tank.search.lengths(probe_lists)))

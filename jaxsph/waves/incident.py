@@ -76,7 +76,7 @@ def _cosine_and_sine(angle: Float[Array, "*shape"]) -> tuple[Array, Array]:
     return 2 * cosine * cosine - 1, 2 * half * sine * cosine
 
 
-def _displacement(
+def displacement(
     wave: IncidentWave, waves: Complex[Array, "sets components"], rest: Float[Array, "dim n"]
 ) -> Float[Array, "sets dim n"]:
     """Water above the still level moves like that at it."""
@@ -101,7 +101,7 @@ def rest_position(wave: IncidentWave, position: Points, time: Float[Array, ""]) 
     """The centres of the orbits that pass through these points now."""
     waves, rest = phasors(wave, time)[None], position
     for _ in range(2):  # A single turn leaves steep waves 2 % too low.
-        rest = position - _displacement(wave, waves, rest)[0]
+        rest = position - displacement(wave, waves, rest)[0]
     return rest
 
 
@@ -111,7 +111,7 @@ def elevations(
     """Of the surface that the orbits make, whose crests are sharper than a cosine's."""
     level = jnp.vstack([places, jnp.broadcast_to(wave.depth, places[:1].shape)])
     rest = rest_position(wave, level, time).at[-1].set(wave.depth)
-    return _displacement(wave, phasors(wave, time)[None], rest)[0, -1]
+    return displacement(wave, phasors(wave, time)[None], rest)[0, -1]
 
 
 def arriving(wave: IncidentWave, places: Float[Array, "n 2"]) -> Complex[Array, "components n"]:
@@ -136,7 +136,7 @@ def orbits(
     wave: IncidentWave, rest: Float[Array, "dim n"], start: Float[Array, ""], interval: float
 ) -> Float[Array, "4 dim n"]:
     """The displacements over one interval, as the coefficients of `cubics`."""
-    return _displacement(wave, phasors_at_ends(wave, start, interval), rest)
+    return displacement(wave, phasors_at_ends(wave, start, interval), rest)
 
 
 def cubics(elapsed: Float[np.ndarray, " times"], interval: float) -> Float[np.ndarray, "3 times 4"]:

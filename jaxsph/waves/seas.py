@@ -166,17 +166,20 @@ class Sea:
         return cls(height=math.nan, period=period, duration=span, _stroke_table=lambda *_: table)
 
     @classmethod
-    def from_elevation(cls, time: ArrayLike, elevation: ArrayLike, *, at: float) -> Sea:
+    def from_elevation(
+        cls, time: ArrayLike, elevation: ArrayLike, *, at: float, period: float | None = None
+    ) -> Sea:
         """The sea that shows a measured elevation (s, m) at `at` metres from the piston.
 
         The record's first row is the tank's time 0. The tank starts from rest, so it joins the
-        record once the first waves have travelled that far.
+        record once the first waves have travelled that far. Without a `period`, it takes the
+        record's own peak period.
         """
         times, values = _checked_series(time, elevation, "time")
         require_not_negative(at=at)
         step = float(np.median(np.diff(times)))
         even = _evenly_sampled(times, values, step)
-        period = analysis.peak_period(even, step)
+        period = period or analysis.peak_period(even, step)
         step = period / _KNOTS_PER_PERIOD
         record = _evenly_sampled(times, values - even.mean(), step)
         size = scipy.fft.next_fast_len(len(record) + 40 * _KNOTS_PER_PERIOD)

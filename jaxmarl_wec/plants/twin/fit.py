@@ -16,7 +16,9 @@ from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis, basis_for
 from jaxmarl_wec.plants.twin.model import Forcing, Twin, TwinState
 
 POOR_ERROR = 0.1
-_NOT_MODELLED = dict.fromkeys(("water_force", "water_moment", "peaks"))
+_NOT_MODELLED = dict.fromkeys(
+    ("water_force", "water_moment", "joint_force", "joint_moment", "peaks")
+)
 _HELD_OUT = 0.25  # The last share of the run, which only tests the fit.
 _RIDGES = 2e-2 * 3.0 ** np.arange(8)
 _SETTLING = 45  # Intervals.
@@ -158,6 +160,8 @@ def _blank(record: Record, period: float, echo: float) -> FittedTwin:
     }
     typed: Any = {name: np.asarray(x, tank.mass.dtype) for name, x in arrays.items()}
     typed["leap"] = model.leap_over(samples, basis.transition, basis.drive, typed["output"])
+    if quadratic := [x.pto for x in tank.bodies.chambers if x.is_quadratic]:
+        typed["is_quadratic"] = np.isin(np.arange(floats), quadratic).astype(tank.mass.dtype)
     twin = Twin(**typed, interval=tank.interval, heaves=tank.bodies.linkage is None)
     like = jax.tree.map(lambda x: x[0], readings.replace(**_NOT_MODELLED))
     taps = np.zeros((outputs, len(WAVE_LAGS)))
@@ -197,6 +201,8 @@ def _pass(
     forces, foreseen, terms = zip(*(_drives(fitted, record) for record in records), strict=True)
     counted = [slice(fitted.settling * len(fitted.like.force), len(force)) for force in forces]
     damping = np.max([record.readings.damping.max(axis=(0, 1)) for record in records], axis=0)
+    if (is_quadratic := fitted.twin.is_quadratic) is not None:
+        damping *= (2 * records[0].readings.velocity.std(axis=(0, 1))) ** is_quadratic
 
     def memories(pushes: Sequence[np.ndarray], load: np.ndarray) -> list[np.ndarray]:
         loads = (np.einsum("kf,ktf->tf", load, x) for x in terms)

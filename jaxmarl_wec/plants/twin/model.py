@@ -89,6 +89,7 @@ class Twin(struct.PyTreeNode):
     interval: float = struct.field(pytree_node=False)
     heaves: bool = struct.field(pytree_node=False, default=True)  # Whether the PTOs act in heave.
     fit: Any = struct.field(False, default=None, repr=False)  # The `FittedTwin`, for other seas.
+    is_quadratic: Float[Array, " floats"] | None = None  # 1 for such a turbine.
 
     def settled(self, tank: jaxsph.Tank, rest: jaxsph.State, time: float) -> tuple[Twin, Any, Any]:
         """As `plant.Model` asks."""
@@ -116,7 +117,11 @@ class Twin(struct.PyTreeNode):
             # The trapezoid rule halves each PTO force, and the load acts for the whole step.
             known = force + 2 * jnp.sum(self.load * terms, axis=0)
             heave, velocity = ahead[sample] + jnp.sum(at_once * known[None, None], axis=-1)
-            wanted, give = -now.damping * velocity, 1 + now.damping * mobility
+            damping = now.damping
+            if self.is_quadratic is not None:  # Times the speed that it will leave.
+                slowing = 1 + jnp.sqrt(1 + 4 * damping * jnp.abs(mobility * velocity))
+                damping *= jnp.where(self.is_quadratic > 0, 2 * jnp.abs(velocity) / slowing, 1)
+            wanted, give = -damping * velocity, 1 + damping * mobility
             if now.is_active:
                 wanted += now.force - now.stiffness * heave
                 give += now.stiffness * compliance

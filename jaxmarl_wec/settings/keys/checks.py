@@ -5,11 +5,17 @@ from typing import Any
 
 from jaxmarl_wec.options import as_lists, require
 from jaxmarl_wec.settings.keys.device import SHAPES
-from jaxmarl_wec.settings.keys.table import Keys, defaults, dimension, is_by_float, table
+from jaxmarl_wec.settings.keys.table import Keys, defaults, dimension, is_by_float, is_of_pto, table
 
 _SPACINGS = {"coarse": (0.055, 0.055), "medium": (0.0275, 0.0275), "paper": (0.01, 0.02)}
-_POINTS = ("floats.centre_of_mass", "joint.at", "joint.axis")
-_LISTS_OF_POINTS = ("tank.pressure_sensors", "mooring.anchors", "mooring.fairleads")
+_POINTS = ("floats.centre_of_mass", "joint.at", "joint.axis", "joint.second_axis")
+_LISTS_OF_POINTS = (
+    "tank.pressure_sensors",
+    "mooring.anchors",
+    "mooring.fairleads",
+    "members.starts",
+    "members.ends",
+)
 _OUTLINES = ("tank.bed", "floats.profile", "floats.section")
 _PATHS = (
     "tank.obstacles response.capytaine linear.capytaine mooring.function site.file "
@@ -31,9 +37,12 @@ def _check_dimension(key: str, value: Any, dim: int) -> None:
 
 def _checked(key: str, keys: Keys) -> Any:
     option, value, count = table().options[key], keys[key], keys["floats.count"]
+    counted, by = "floats", "floats.count"
+    if is_of_pto(key) and isinstance(keys["pto.acts_on"], list):
+        count, counted, by = len(keys["pto.acts_on"]), "PTOs", "pto.acts_on"
     if by_float := is_by_float(option, value):
-        advice = "Give one value, or one for each (floats.count)."
-        fault = f"{key} has {len(value)} values for {count} floats."
+        advice = f"Give one value, or one for each ({by})."
+        fault = f"{key} has {len(value)} values for {count} {counted}."
         require(len(value) == count, f"{fault} {advice}", key)
     each = value if by_float else [value]
     for one in (x for x in each if x is not None):
@@ -58,6 +67,8 @@ def resolve(given: Keys) -> Keys:
     keys = dict(given)
     if keys["train.pretrain"] in ("none", "None"):
         keys["train.pretrain"] = None
+    if isinstance(keys["pto.acts_on"], str):
+        keys["pto.acts_on"] = [keys["pto.acts_on"]]
     if isinstance(keys["floats.x"], list):
         keys["floats.count"] = len(keys["floats.x"])
     for key, usual in defaults().items():

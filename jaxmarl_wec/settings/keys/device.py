@@ -68,21 +68,45 @@ class PtoKeys(Frozen):
     On a hinge or a rotation, its forces are moments and its travel is in radians.
     """
 
+    acts_on: tuple[str, ...] | None = option(None)
+    """[The PTOs](devices.md#power-take-offs), as in `[surge_1,heave_1]`, `[joint_2]`, `[line_1]` or
+    `[chamber_1]`. Lists in the other `pto` and `reward` keys then have a value for each of these.
+    If unset, each float has the one of `Pto.on`."""
     control: str = option("damping")
     """What a policy sets: the damping, a damping and a spring, any force, or whether to hold."""
 
 
 class JointKeys(Frozen):
-    """A [joint](devices.md#joints) leaves a float one motion, in the place of `floats.free`."""
+    """A [joint](devices.md#joints) leaves a float its motions, in the place of `floats.free`."""
 
-    type: Literal["none", "hinge", "slider"] = _each("none")
-    """The kind of joint."""
+    type: Literal["none", "hinge", "slider", "universal", "ball"] = _each("none")
+    """The kind of joint. A universal joint turns about two axes, and a ball about three."""
     to: Whole = _each(0)
     """The number of the float that it is joined to, or 0 for the ground."""
     at: Point | None = _each(None, "m", depth=1)
-    """A hinge's place, in the hull's coordinates. If unset, it is the middle of the keel."""
+    """Its pivot, in the hull's coordinates. If unset, it is the middle of the keel."""
     axis: Point | None = _each(None, depth=1)
     """Its direction. If unset, a hinge turns in pitch and a slider runs upright."""
+    second_axis: Point | None = _each(None, depth=1)
+    """That of a universal joint or a ball, at right angles to the first. If unset, it is upright. A
+    ball's third axis is at right angles to both."""
+
+
+class MemberKeys(Frozen):
+    """These add [slender members](devices.md#slender-members). A key may list a value for each."""
+
+    starts: tuple[Point, ...] = option((), "m")
+    """One end of each member, in its hull's coordinates."""
+    ends: tuple[Point, ...] = option((), "m")
+    """The other end of each."""
+    floats: Count | tuple[Count, ...] = option(1)
+    """The number of the float that it is fixed to."""
+    diameter: Positive | tuple[Positive, ...] | None = option(None, "m")
+    """Its diameter."""
+    drag: NotNegative | tuple[NotNegative, ...] = option(1.0)
+    """Its drag coefficient."""
+    added_mass: NotNegative | tuple[NotNegative, ...] = option(1.0)
+    """Its coefficient of added mass, which is that of inertia less 1."""
 
 
 class MooringKeys(Frozen):

@@ -47,8 +47,9 @@ class LinearKeys(Frozen):
 class WaveKeys(Frozen):
     """The waves are regular, drawn from a spectrum, or [read from a file](seas.md)."""
 
-    type: Literal["regular", "jonswap"] = option("regular")
-    """The kind of waves. The irregular cases set it to `jonswap`."""
+    type: Literal["regular", "jonswap", "focused"] = option("regular")
+    """The kind of waves. The irregular cases set it to `jonswap`, and `focused` makes
+    [one extreme group](survival.md#a-focused-wave)."""
     file: str | None = option(None)
     """The path of a measured sea, which takes the place of a type, height and period."""
     kind: Literal["auto", "spectrum", "elevation", "piston"] = option("auto")

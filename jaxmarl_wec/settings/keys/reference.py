@@ -6,7 +6,7 @@ import sys
 import yaml
 
 from jaxmarl_wec.options import Option, as_lists
-from jaxmarl_wec.settings.keys.table import table
+from jaxmarl_wec.settings.keys.table import is_of_pto, table
 from jaxmarl_wec.settings.keys.wording import in_keys
 
 _OPENING = """\
@@ -32,7 +32,8 @@ def _row(name: str, key: Option) -> str:
     elif key.choices:
         meaning += f" The only choice is `{key.choices[0]}`."
     if key.per_float:
-        meaning += " Give one value, or a list with one for each float."
+        whose = "float or PTO" if is_of_pto(name) else "float"
+        meaning += f" Give one value, or a list with one for each {whose}."
     shown = "unset" if default is None else f"`{typed}`"
     return f"| `{name}` | {shown} | {key.unit or '—'} | {meaning} |\n"
 

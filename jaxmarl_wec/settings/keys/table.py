@@ -12,6 +12,7 @@ from jaxmarl_wec.measuring.evaluation import Evaluation
 from jaxmarl_wec.measuring.twin_fitting import Fitting
 from jaxmarl_wec.model.basins import Flume, LinearWater, OpenWater
 from jaxmarl_wec.model.case import Case, Episodes, Sensors
+from jaxmarl_wec.model.focused import Focused
 from jaxmarl_wec.model.pto import Prices, Pto
 from jaxmarl_wec.model.waves import Jonswap, Measured, Regular
 from jaxmarl_wec.options import Option, as_lists, options_of
@@ -26,11 +27,12 @@ _GROUPS: dict[str, tuple[type, ...]] = {
     "": (general.General, Case, Timed),
     "tank": (general.TankKeys, Flume, OpenWater),
     "linear": (general.LinearKeys, LinearWater),
-    "waves": (general.WaveKeys, Regular, Jonswap, Measured),
+    "waves": (general.WaveKeys, Regular, Jonswap, Measured, Focused),
     "floats": (device.FloatKeys,),
     "pto": (device.PtoKeys, Pto),
     "joint": (device.JointKeys,),
     "mooring": (device.MooringKeys,),
+    "members": (device.MemberKeys,),
     "sph": (general.SphKeys,),
     "sensors": (Sensors,),
     "reward": (Prices,),
@@ -46,11 +48,13 @@ _RENAMED = {
     (Episodes, "duration"): "train.episode_duration",
     (Case, "energy_budget"): "output.energy_budget",
     (Case, "loads"): "output.loads",
+    (Case, "fatigue_exponent"): "output.fatigue_exponent",
     (Case, "convergence"): "sph.convergence",
 }
 _CHOOSING = {"pto.control": "control", "train.method": "learner"}
 _OF_CASE = (
-    "case resolution plant tank linear waves floats pto joint mooring sph sensors reward site"
+    "case resolution plant tank linear waves floats pto joint mooring members sph sensors reward "
+    "site"
 ).split()
 
 
@@ -104,9 +108,14 @@ def is_by_float(option: Option, value: Any) -> bool:
     return option.per_float and _depth(value) > option.depth
 
 
-def of_float(keys: Keys, number: int) -> Keys:
-    options = table().options
-    return {key: x[number] if is_by_float(options[key], x) else x for key, x in keys.items()}
+def is_of_pto(key: str) -> bool:
+    return key.startswith(("pto.", "reward."))
+
+
+def of_float(keys: Keys, number: int, of_pto: bool = False) -> Keys:
+    """The values of one float, or else those of one PTO."""
+    options, own = table().options, {k: x for k, x in keys.items() if is_of_pto(k) == of_pto}
+    return {key: x[number] if is_by_float(options[key], x) else x for key, x in own.items()}
 
 
 def group(keys: Keys, name: str) -> dict[str, Any]:

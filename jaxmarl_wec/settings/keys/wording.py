@@ -9,9 +9,11 @@ from jaxmarl_wec.settings.keys.table import key_of, table
 # The names of the tank's own classes and arguments, and those that stand for a choice.
 _GROUPS = {"Scheme": "sph", "Sea": "waves", "Float": "floats", "Body": "floats"}
 _GROUPS |= {"Hinge": "joint", "Slider": "joint", "Line": "mooring", "Spring": "mooring"}
+_GROUPS |= {"Gimbal": "joint", "Member": "members"}
 _OTHERS = {
     "Device.floats": "floats.count",
     "Body.stroke": "pto.stroke",
+    "Body.ptos": "pto.acts_on",
     "Body.offset": "decay.offset",
     "Float.keel_depth": "floats.draft",
     "Line.anchor": "mooring.anchors",

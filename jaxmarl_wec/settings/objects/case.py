@@ -5,17 +5,23 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 import jaxsph
 from jaxmarl_wec.model.basins import Basin, Flume, LinearWater, OpenWater
 from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.model.device import is_by_pto
+from jaxmarl_wec.model.focused import Focused
 from jaxmarl_wec.model.waves import Jonswap, Measured, Regular, Waves
 from jaxmarl_wec.options import require
 from jaxmarl_wec.settings.keys.table import Keys, dimension, group, is_by_float, table
 from jaxmarl_wec.settings.objects import hulls
-from jaxmarl_wec.settings.objects.device import device_of, pto_with
+from jaxmarl_wec.settings.objects.device import device_of
 from jaxmarl_wec.settings.objects.fields import keys_of, with_keys
+from jaxmarl_wec.settings.objects.ptos import pto_with
 from jaxmarl_wec.sites.site import Site
 
+_KINDS = {"regular": Regular, "jonswap": Jonswap, "focused": Focused}
 # One key switches the plant, so these are ignored in linear theory, and not refused.
 _ONLY_IN_SPH = {"tank.pressure_sensors": (), "tank.devices": 1, "output.energy_budget": False}
 
@@ -31,7 +37,7 @@ def reading(key: str) -> Iterator[None]:
 
 
 def waves_of(keys: Keys) -> Waves:
-    waves: Waves = Regular() if keys["waves.type"] == "regular" else Jonswap()
+    waves: Waves = _KINDS[keys["waves.type"]]()
     if path := keys["site.file"]:
         how = {name: keys[f"site.{name}"] for name in ("period", "columns", "units", "bins")}
         with reading("site.file"):
@@ -40,7 +46,10 @@ def waves_of(keys: Keys) -> Waves:
         how = {name: keys[f"waves.{name}"] for name in ("kind", "record", "column", "sample_rate")}
         with reading("waves.file"):
             waves = Measured(record=jaxsph.io.read_sea(path, **how), name=path)
-    return with_keys(waves.replace(place=keys["floats.first_x"]), keys)
+    place = keys["floats.first_x"]
+    if isinstance(waves, Focused) and keys["floats.count"] and keys["floats.x"] is not None:
+        place = float(np.min(keys["floats.x"]))
+    return with_keys(waves.replace(place=place), keys)
 
 
 def basin_of(keys: Keys) -> Basin:
@@ -81,10 +90,10 @@ def _on_plant(case: Case, plant: str | None) -> Case:
 def changed(case: Case, keys: Keys) -> Case:
     """`keys` are those that were given, and each must be a field of this very case."""
     case = _on_plant(case, keys.get("plant"))
-    device, options = case.device, table().options
+    device, options, by_pto = case.device, table().options, is_by_pto(case.device)
     if (controls := keys.keys() & {"pto.control"}) and device.ptos:
         chosen = {"pto.control": keys["pto.control"]}
-        device = device.replace(ptos=[pto_with(x, chosen) for x in device.ptos])
+        device = device.replace(ptos=[pto_with(x, chosen, 0) for x in device.ptos])
     known = {
         "plant",
         *keys_of(case),
@@ -96,7 +105,10 @@ def changed(case: Case, keys: Keys) -> Case:
         advice = "Change the case with its replace method, or make it by Case.from_keys."
         require(key in known or key.startswith("sph."), f"{fault} {advice}", key)
         if is_by_float(options[key], value):
-            count = len(device.floats)
-            require(len(value) == count, f"{key} has {len(value)} values for {count} floats.")
-    device = device.replace(ptos=[pto_with(pto, keys) for pto in device.ptos])
+            count, counted = (
+                (len(device.ptos), "PTOs") if by_pto else (len(device.floats), "floats")
+            )
+            require(len(value) == count, f"{key} has {len(value)} values for {count} {counted}.")
+    ptos = [pto_with(x, keys, n if by_pto else x.body or 0) for n, x in enumerate(device.ptos)]
+    device = device.replace(ptos=ptos)
     return with_keys(case, keys).replace(device=device, scheme=_scheme_with(case.scheme, keys))

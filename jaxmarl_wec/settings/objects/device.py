@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 import jaxsph
-from jaxmarl_wec import registry
 from jaxmarl_wec.model.device import Device, plain_volume
-from jaxmarl_wec.model.pto import Pto
+from jaxmarl_wec.options import require
 from jaxmarl_wec.settings.keys.table import Keys, dimension, group, of_float
 from jaxmarl_wec.settings.objects import hulls
-from jaxmarl_wec.settings.objects.fields import with_keys
+from jaxmarl_wec.settings.objects.ptos import ptos_of
 from jaxsph import SetupError
 
 _EXAMPLE = "def load(time, displacement, velocity)"
@@ -59,11 +58,17 @@ def _inertia(values: Any) -> Any:
     return [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]
 
 
-def _joint(own: dict[str, Any], shape: jaxsph.Shape) -> jaxsph.Hinge | jaxsph.Slider | None:
+def _joint(own: dict[str, Any], shape: jaxsph.Shape) -> Any:
     to = own["to"] - 1 if own["to"] else None
+    at = own["at"] or (*shape.bounds.centre[:-1], shape.bounds.lower[-1])
     if own["type"] == "hinge":
-        keel = (*shape.bounds.centre[:-1], shape.bounds.lower[-1])
-        return jaxsph.Hinge(own["at"] or keel, own["axis"] or "y", to)
+        return jaxsph.Hinge(at, own["axis"] or "y", to)
+    if own["type"] in ("universal", "ball"):
+        refusal = f"joint.type={own['type']} needs a 3-D case. In 2-D, use a hinge."
+        require(len(at) == 3, refusal, "joint.type")
+        axes: Any = [own["axis"] or [0, 1, 0], own["second_axis"] or [0, 0, 1]]
+        jaxsph.Gimbal(at, axes)  # The two are checked before their product is.
+        return jaxsph.Gimbal(at, axes + [np.cross(*axes).tolist()] * (own["type"] == "ball"), to)
     return jaxsph.Slider(own["axis"] or "z", to) if own["type"] == "slider" else None
 
 
@@ -87,6 +92,21 @@ def _mooring(keys: Keys, number: int) -> list[Any]:
     return [*springs, *functions, *lines]
 
 
+def _members(keys: Keys, number: int) -> list[jaxsph.Member]:
+    given, count = group(keys, "members"), len(keys["members.starts"])
+    columns = {name: x if isinstance(x, list) else [x] * count for name, x in given.items()}
+    for name, values in columns.items() if count or given["ends"] else ():
+        message = f"members.{name} needs a value for each of the {count} members.starts."
+        require(len(values) == count and None not in values, message, f"members.{name}")
+    message = f"members.floats names a float beyond the last, {keys['floats.count']}."
+    require(max(columns["floats"], default=0) <= keys["floats.count"], message, "members.floats")
+    rows = zip(
+        *(columns[name] for name in ("floats", "starts", "ends", "diameter", "drag", "added_mass")),
+        strict=False,
+    )
+    return [jaxsph.Member(*x, drag=cd, added_mass=ca) for n, *x, cd, ca in rows if n == number + 1]
+
+
 def _float(keys: Keys, number: int) -> jaxsph.Float:
     own, joint = (group(of_float(keys, number), name) for name in ("floats", "joint"))
     first, dim = own["first_x"] if own["x"] is None else own["x"], dimension(keys)
@@ -96,7 +116,8 @@ def _float(keys: Keys, number: int) -> jaxsph.Float:
     options, loads = {"free": own["free"], "drag": drag}, _mooring(keys, number)
     described = ("shape", "profile", "section", "draft", "centre_of_mass", "inertia")
     is_plain = all(own[name] is None for name in described) and own["axis"] == "z"
-    if is_plain and joint["type"] == "none" and not loads:
+    members = _members(keys, number)
+    if is_plain and joint["type"] == "none" and not (loads or members):
         size = {name: own[name] for name in ("diameter", "height")}
         density = own["mass"] / plain_volume(**size, dim=dim) if own["mass"] else own["density"]
         return jaxsph.Float(x, own["y"], **size, density=density, options=options)
@@ -109,17 +130,11 @@ def _float(keys: Keys, number: int) -> jaxsph.Float:
         inertia=_inertia(own["inertia"]),
         joint=_joint(joint, shape),
         loads=loads,
+        members=members,
         options=options,
     )
 
 
-def pto_with(pto: Pto, keys: Keys) -> Pto:
-    """With those of its keys that are given."""
-    if keys.get("pto.control", pto.control.name) != pto.control.name:
-        pto = pto.replace(control=registry.find("control", keys["pto.control"])())
-    return with_keys(pto, of_float(keys, pto.body or 0))
-
-
 def device_of(keys: Keys) -> Device:
     floats = [_float(keys, n) for n in range(keys["floats.count"])]
-    return Device(floats, [pto_with(Pto(body=n), keys) for n in range(len(floats))])
+    return Device(floats, ptos_of(keys, floats))

@@ -5,20 +5,28 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 from scipy import linalg
 
+from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import SetupError, require
 from jaxsph.physics.bodies import MOTIONS, Bodies, Motion, PowerTakeOff
 from jaxsph.physics.linkage import Coordinates, Linkage
+from jaxsph.physics.members import Members
+from jaxsph.setup.bodies import chambers
+from jaxsph.setup.bodies.attachments import AnyJoint
 from jaxsph.setup.bodies.statics import Statics
-from jaxsph.setup.shapes.geometry import unit_vector
+from jaxsph.setup.bodies.take_offs import TakeOff
+from jaxsph.setup.shapes.geometry import in_space, unit_vector
 from jaxsph.setup.shapes.volumes import REST, Pose
 
 _STOP_FREQUENCY = 20 * np.pi  # rad/s
+_MOST_PIECES = 24  # Of one member.
+Ptos = Sequence[tuple[int, TakeOff]]  # Each with the index of its body.
 
 
 def _parent(parts: Sequence[Statics], index: int) -> int:
@@ -45,18 +53,83 @@ def _held(parts: Sequence[Statics], planar: bool) -> Iterator[tuple[Any, ...]]:
                 yield index, _parent(parts, index), point, direction, is_turn
 
 
-def _linkage(parts: Sequence[Statics], planar: bool) -> Linkage | None:
-    if all(part.body.pto_motion == "heave" and not part.body.joint for part in parts):
+class _Drive(NamedTuple):
+    """A PTO's coordinate, with the mass that it moves and the stiffness that brings it back."""
+
+    row: tuple[Any, ...]
+    inertia: float
+    stiffness: float
+    length: float = 0.0
+
+
+def _drive(parts: Sequence[Statics], index: int, pto: TakeOff, dp: float) -> _Drive:
+    part, ground, row = parts[index], len(parts), tuple[Any, ...]()
+    if pto.on == "line":
+        line = part.body.lines[pto.index]
+        fairlead, span = in_space(line.fairlead), in_space(np.subtract(line.fairlead, line.anchor))
+        row, spring = (index, ground, fairlead, unit_vector(span), False), line.axial_stiffness
+        return _Drive(row, part.mass, spring / line.length, float(np.linalg.norm(span)))
+    if pto.on == "chamber":
+        hollow = chambers.hollow_of(part, index + 1)
+        down = [0, 0, -chambers.mouth_over_area(hollow, dp)]
+        column = WATER_DENSITY * hollow.area * (part.level - hollow.lattice.origin[-1])
+        row = index, ground, hollow.middle, down, False
+        return _Drive(row, column, WATER_DENSITY * GRAVITY * hollow.area)
+    point, turn, shift = part.screw(pto.motion)
+    parent = _parent(parts, index) if pto.on == "joint" else ground
+    row = index, parent, point, turn + shift, turn.any()
+    return _Drive(row, part.moving_mass(pto.motion), part.stiffness(pto.motion))
+
+
+def borne(joints: Sequence[AnyJoint | None]) -> Float[np.ndarray, "bodies bodies"]:
+    """1 where the column's body is the row's, or hangs from it by any joints."""
+    table = np.eye(len(joints))
+    for column, joint in enumerate(joints):
+        while joint and joint.to is not None:
+            table[joint.to, column], joint = 1, joints[joint.to]
+    return table
+
+
+def _linkage(
+    parts: Sequence[Statics], ptos: Ptos, drives: Sequence[_Drive], planar: bool
+) -> Linkage | None:
+    bodies = [part.body for part in parts]
+    is_jointed = np.array([body.joint is not None for body in bodies])
+    if [(n, x.on) for n, x in ptos] == list(enumerate(["heave"] * len(parts))) and not any(
+        is_jointed
+    ):
         return None
-    rows, nominal = [], []
+    rows, (inertia, stiffness, length) = (
+        [x.row for x in drives],
+        np.reshape([x[1:] for x in drives], (-1, 3)).T,
+    )
+    lines = [(n, "line", k) for n, body in enumerate(bodies) for k in range(len(body.lines))]
+    along = np.array([[(n, pto.on, pto.index) == x for x in lines] for n, pto in ptos], float)
+    is_turbine = np.array([pto.on == "chamber" for _, pto in ptos], float)
+    pivots = [x.screw("joint")[0] if x.body.joint else x.centre for x in parts]
+    return Linkage(
+        held=_coordinates(list(_held(parts, planar))),
+        ptos=_coordinates(rows).replace(length=length if length.any() else None),
+        inertia=inertia,
+        stiffness=stiffness,
+        lines=along if along.any() else None,
+        is_turbine=is_turbine if is_turbine.any() else None,
+        borne=is_jointed[:, None] * borne([x.joint for x in bodies]) if any(is_jointed) else None,
+        pivot=np.array(pivots) if any(is_jointed) else None,
+    )
+
+
+def _members(parts: Sequence[Statics], dp: float) -> Members | None:
+    """In pieces no longer than two particle spacings."""
+    rows = []
     for index, part in enumerate(parts):
-        if (motion := part.body.pto_motion) != "none":
-            point, turn, shift = part.screw(motion)
-            parent = _parent(parts, index) if motion == "joint" else len(parts)
-            rows.append((index, parent, point, turn + shift, turn.any()))
-            nominal.append((part.moving_mass(motion), part.stiffness(motion)))
-    held = _coordinates(list(_held(parts, planar)))
-    return Linkage(held, _coordinates(rows), *np.reshape(nominal, (-1, 2)).T)
+        for member in part.body.members:
+            start, span = in_space(member.start), in_space(np.subtract(member.end, member.start))
+            count = int(np.clip(np.ceil(np.linalg.norm(span) / (2 * dp)), 2, _MOST_PIECES))
+            arms = start - part.centre + span * (np.arange(count)[:, None] + 0.5) / count
+            sizes = member.diameter, member.drag, member.added_mass
+            rows += [(index, arm, span / count, *map(float, sizes)) for arm in arms]
+    return Members(*map(np.array, zip(*rows, strict=True))) if rows else None
 
 
 def _check_loads(part: Statics, number: int, dt: float) -> None:
@@ -80,7 +153,7 @@ def _check_loads(part: Statics, number: int, dt: float) -> None:
     )
 
 
-def assemble(parts: Sequence[Statics], planar: bool, dt: float) -> Bodies:
+def assemble(parts: Sequence[Statics], planar: bool, dt: float, dp: float) -> Bodies:
     def column(values: Any, *shape: int) -> np.ndarray:
         return np.array(list(values), float).reshape(-1, *shape)
 
@@ -89,13 +162,15 @@ def assemble(parts: Sequence[Statics], planar: bool, dt: float) -> Bodies:
     bodies = [part.body for part in parts]
     free = column(([name in body.motions(planar) for name in MOTIONS] for body in bodies), 6)
     tensors = column((part.gyration for part in parts), 3, 3)
-    products, driven = tensors * (1 - np.eye(3)), [x for x in parts if x.body.pto_motion != "none"]
+    listed = ((n, pto) for n, body in enumerate(bodies) for pto in body.take_offs)
+    products, ptos = tensors * (1 - np.eye(3)), sorted(listed, key=lambda pair: pair[1].rank)
+    drives = [_drive(parts, *pair, dp) for pair in ptos]
     settings = {
-        name: column(getattr(part.body, name) for part in driven)
+        name: column(getattr(pto, name) for _, pto in ptos)
         for name in ("damping", "force_limit", "stiffness", "stroke")
     }
-    ringing = (part.moving_mass(part.body.pto_motion) * _STOP_FREQUENCY**2 for part in driven)
-    given = (part.body.stop_stiffness for part in driven)
+    ringing = (drive.inertia * _STOP_FREQUENCY**2 for drive in drives)
+    given = (pto.stop_stiffness for _, pto in ptos)
     stops = column(usual if x is None else x for x, usual in zip(given, ringing, strict=True))
     return Bodies(
         mass=column(part.mass for part in parts),
@@ -106,8 +181,14 @@ def assemble(parts: Sequence[Statics], planar: bool, dt: float) -> Bodies:
         pto=PowerTakeOff(**settings, stop_stiffness=stops),
         rotate=bool(free[:, 3:].any()),
         products=products if products.any() else None,
-        linkage=_linkage(parts, planar),
+        linkage=_linkage(parts, ptos, drives, planar),
         loads=tuple(load for index, part in enumerate(parts) for load in part.loads(index)),
+        chambers=tuple(
+            chambers.chamber_of(parts[n], n, place, pto.is_quadratic, dp)
+            for place, (n, pto) in enumerate(ptos)
+            if pto.on == "chamber"
+        ),
+        members=_members(parts, dp),
     )
 
 
@@ -129,4 +210,6 @@ def starting_poses(parts: Sequence[Statics]) -> list[Pose | None]:
 def starting_motion(parts: Sequence[Statics], poses: Sequence[Pose | None]) -> Motion:
     each = [part.motion_in(pose or REST) for part, pose in zip(parts, poses, strict=True)]
     nothing = Motion(*(np.zeros((0, size)) for size in (3, 3, 3, 4, 3, 3)))
-    return jax.tree.map(lambda *rows: np.vstack(rows), nothing, *each)
+    motion = jax.tree.map(lambda *rows: np.vstack(rows), nothing, *each)
+    breathes = any(pto.on == "chamber" for part in parts for pto in part.body.take_offs)
+    return motion.replace(air=np.zeros((len(parts), 3))) if breathes else motion

@@ -46,8 +46,8 @@ def require_point(name: str, field: str, point: Point, dim: int | None = None) -
 class Joint(Protocol):
     """Any frozen dataclass with these members. Axes are fixed in the body `to`, or in the ground.
 
-    The body may only turn about `turns`, which pass through `at`, and slide along `slides`. The
-    first of all those is the motion "joint". With `at` None, the centre of mass stands in.
+    The body may only turn about `turns`, which pass through `at`, and slide along `slides`. Those
+    are its axes, and the first is the motion "joint". With `at` None, the centre of mass stands in.
     """
 
     at: Any
@@ -128,7 +128,64 @@ class Slider:
         unit_vector(self.axis)
 
 
-AnyJoint = Hinge | Slider | Joint  # A type checker takes the protocol's members as settable.
+@dataclasses.dataclass(frozen=True)
+class Gimbal:
+    """Lets a body only turn about two or three `axes` through `at`, which are at right angles.
+
+    Its angles are the parts of its rotation vector, so their order makes no difference.
+    """
+
+    at: Sequence[float]
+    axes: Sequence[Axis] = ("y", "z")
+    to: int | None = None
+    turns, slides = property(lambda self: list(self.axes)), ()
+
+    @fields_of("Gimbal")
+    def __post_init__(self) -> None:
+        require_point("A gimbal's place", "at", self.at)
+        units = np.reshape(list(map(unit_vector, self.axes)), (-1, 3))
+        is_square = len(units) > 1 and np.allclose(units @ units.T, np.eye(len(units)), atol=0.01)
+        require(is_square, "A joint's two or three axes must be at right angles.", "axis")
+
+
+# A type checker takes the protocol's members as settable.
+AnyJoint = Hinge | Slider | Gimbal | Joint
+
+
+def turned(joint: Any, turn: Float[np.ndarray, "3 3"]) -> Any:
+    """With the axes that it has once its parent has turned so."""
+
+    def moved(axis: Axis) -> Axis:
+        was = unit_vector(axis)
+        return axis if np.allclose(turn @ was, was, atol=1e-9) else tuple(turn @ was)
+
+    names = {field.name for field in dataclasses.fields(joint)}
+    lists = {x: list(map(moved, getattr(joint, x))) for x in names & {"axes", "turns", "slides"}}
+    return dataclasses.replace(joint, **lists | {x: moved(joint.axis) for x in names & {"axis"}})
+
+
+@dataclasses.dataclass(frozen=True)
+class Member:
+    """A slender round member between two points of a body, which Morison's equation loads.
+
+    It has no weight or buoyancy, so count those in the body's mass. `drag` and `added_mass` are
+    its coefficients.
+    """
+
+    start: Sequence[float]
+    end: Sequence[float]
+    diameter: float
+    _: dataclasses.KW_ONLY
+    drag: float = 1.0
+    added_mass: float = 1.0
+
+    @fields_of("Member")
+    def __post_init__(self) -> None:
+        require_point("A member's start", "start", self.start)
+        require_point("A member's end", "end", self.end, len(self.start))
+        require(tuple(self.start) != tuple(self.end), "A member's two ends must differ.", "end")
+        require_positive(diameter=self.diameter)
+        require_not_negative(drag=self.drag, added_mass=self.added_mass)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,13 +9,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxsph.errors import require, require_not_negative, require_positive
+from jaxsph.errors import require, require_positive
 from jaxsph.physics.bodies import MOTIONS
 from jaxsph.setup.bodies import attachments
-from jaxsph.setup.bodies.attachments import AnyJoint, Mooring, fields_of, require_point
-from jaxsph.setup.shapes.geometry import Shape
+from jaxsph.setup.bodies.attachments import (
+    AnyJoint,
+    Line,
+    Member,
+    Mooring,
+    fields_of,
+    require_point,
+)
+from jaxsph.setup.bodies.take_offs import MECHANICS, TakeOff
+from jaxsph.setup.shapes.curved import box_around
+from jaxsph.setup.shapes.geometry import Box, Shape
 
 IN_PLANE = ("surge", "heave", "pitch")
+
+
+def axis_of(motion: str) -> int:
+    """0 for "joint", 1 for "joint_2", and so on."""
+    return int(motion.partition("_")[2] or 1) - 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,11 +54,13 @@ class Body:
         centre_of_mass: By default that of the shape.
         inertia: About the centre of mass (kg m^2): the tensor, its diagonal, or in 2-D the one
             moment. By default that of the mass spread evenly through the shape.
-        joint: A `Hinge`, a `Slider`, or any other `Joint`.
+        joint: A `Hinge`, a `Slider`, a `Gimbal`, or any other `Joint`.
         pto: What the PTO acts on: a motion, "joint" or "none". By default the joint, or else heave.
         loads: Any `Spring`, `Line`, `Load`, or JAX function of the time, the six displacements and
             the six velocities that returns the six forces and moments.
         offset: Where it is released from, by motion or as {"joint": travel} (m or rad).
+        ptos: Any number of `TakeOff`, in the place of `pto` and the fields of that one PTO.
+        members: Any slender `Member`.
     """
 
     shape: Shape
@@ -64,6 +80,8 @@ class Body:
     pto: str | None = None
     loads: Sequence[Mooring | Callable[..., Any]] = ()
     offset: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    ptos: Sequence[TakeOff] | None = None
+    members: Sequence[Member] = ()
 
     @fields_of("Body")
     def __post_init__(self) -> None:
@@ -71,11 +89,13 @@ class Body:
         refusal = f"A body needs a shape with bounds and a distance, not {self.shape!r}."
         require(is_shape, refusal, "shape")
         require_positive(density=self.density, mass=1.0 if self.mass is None else self.mass)
-        require_not_negative(damping=self.damping, stop_stiffness=self.stop_stiffness or 0)
-        for name, x in {"force_limit": self.force_limit, "stroke": self.stroke}.items():
-            require(x > 0, f"{name} must be positive, not {x}.", name)
-        spring = self.stiffness
-        require(math.isfinite(spring), f"stiffness must be finite, not {spring}.", "stiffness")
+        own = TakeOff(**{name: getattr(self, name) for name in MECHANICS})
+        refusal = "A body with `ptos` takes its damping, springs and limits from those alone."
+        require(self.ptos is None or (own == TakeOff() and self.pto is None), refusal, "ptos")
+        for name, kind in (("ptos", TakeOff), ("members", Member)):
+            parts = getattr(self, name) or ()
+            is_list = isinstance(parts, Sequence) and all(isinstance(x, kind) for x in parts)
+            require(is_list, f"{name} must be a list of {kind.__name__}.", name)
         for name, x in self.drag.items():
             require(0 <= x < math.inf, f"{name} must be 0 or more, not {x}.", "drag")
         for name in (*self.motions(False), *self.drag):
@@ -98,22 +118,40 @@ class Body:
             self._check_centre_of_mass()
         for load in self.moorings:
             load.carried(functools.partial(check, "A fairlead", "loads"), tuple)
+        for member in self.members:
+            check("A member's start", "members", member.start)
         own = ("joint",) if self.joint else self.motions(False)
         listed = ", ".join(own) or "none"
         drives = self.pto in (None, "none", "heave", *own, *(MOTIONS if self.joint else ()))
         refusal = f"The PTO cannot act on {self.pto!r}. The body's free motions are: {listed}."
         require(drives, refusal, "pto")
+        for pto in self.ptos or ():
+            self._check_take_off(pto)
         for name, size in self.offset.items():
             refusal = f"The body cannot be released in {name!r}. Its free motions are: {listed}."
             require(name in own and np.isfinite(size), refusal, "offset")
-        sizes = {"offset": self.offset.items(), "stroke": [(self.pto_motion, self.stroke)]}
+        strokes = [(pto.motion, pto.stroke) for pto in self.take_offs]
+        sizes = {"offset": self.offset.items(), "stroke": strokes}
         for field, (name, size) in ((k, pair) for k, pairs in sizes.items() for pair in pairs):
-            turns = name in MOTIONS[3:] or (
-                name == "joint" and self.joint and len(self.joint.turns)
-            )
+            turns = self.turns_in(name)
             fault = f"`Body.{field}` is in radians here, and {size:g} is half a turn or more."
             advice = f"If you meant degrees, give {math.radians(size):.3g}."
             require(not (turns and math.pi < abs(size) <= 360), f"{fault} {advice}", field)
+
+    def _check_take_off(self, pto: TakeOff) -> None:
+        axes = len(self.joint.turns) + len(self.joint.slides) if self.joint else 0
+        count = {"joint": axes, "line": len(self.lines)}.get(pto.on, 1)
+        parts = {"joint": "axes of a joint", "line": "lines"}.get(pto.on, pto.on)
+        refusal = f"A PTO acts on number {pto.index + 1} of the body's {parts}, and it has {count}."
+        require(pto.index in range(count), refusal, "ptos")
+        is_free = pto.on not in MOTIONS or pto.on in ("heave", *self.motions(False))
+        listed = ", ".join(self.motions(False)) or "none"
+        refusal = f"The PTO cannot act on {pto.on!r}. The body's free motions are: {listed}."
+        require(is_free, refusal, "ptos")
+        refusal = "A PTO needs a straight line, and not a chain. Leave out its `Line.weight`."
+        require(pto.on != "line" or not self.lines[pto.index].weight, refusal, "ptos")
+        alike = [x for x in self.take_offs if (x.on, x.index) == (pto.on, pto.index)]
+        require(len(alike) == 1, f"Two PTOs act on the same {pto.on}. Leave out one.", "ptos")
 
     def _check_centre_of_mass(self) -> None:
         """Ballast or an arm may take it outside the hull, but not far."""
@@ -139,8 +177,37 @@ class Body:
         return len(self.shape.bounds.lower)
 
     @property
+    def reach(self) -> Box:
+        """The box that holds its hull and its members."""
+        box, ends = self.shape.bounds, [end for x in self.members for end in (x.start, x.end)]
+        return box_around(np.array([box.lower, box.upper, *ends], float)) if ends else box
+
+    @property
+    def lines(self) -> list[Line]:
+        return [load for load in self.loads if isinstance(load, Line)]
+
+    @property
+    def take_offs(self) -> Sequence[TakeOff]:
+        """Its PTOs, however they were given."""
+        if self.ptos is not None or self.pto == "none":
+            return self.ptos or ()
+        on = self.pto or ("joint" if self.joint else "heave")
+        return [TakeOff(on, **{name: getattr(self, name) for name in MECHANICS})]
+
+    @property
     def pto_motion(self) -> str:
-        return self.pto or ("joint" if self.joint else "heave")
+        """What its first PTO acts on."""
+        return next((pto.on for pto in self.take_offs), "none")
+
+    def spring_in(self, motion: str) -> float:
+        """The stiffness of any PTO on this motion."""
+        return sum(pto.stiffness for pto in self.take_offs if pto.motion == motion)
+
+    def turns_in(self, motion: str) -> bool:
+        """Whether this motion is an angle."""
+        if self.joint and motion.startswith("joint"):
+            return axis_of(motion) < len(self.joint.turns)
+        return motion in MOTIONS[3:]
 
     def motions(self, planar: bool) -> Sequence[str]:
         names = (self.free,) if isinstance(self.free, str) else tuple(self.free)

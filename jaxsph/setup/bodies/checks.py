@@ -94,12 +94,12 @@ def _warn_if_unresolved(bodies: Sequence[Body], dp: float) -> None:
                 )
 
 
-def _check_joint(bodies: Sequence[Body], index: int) -> None:
-    chain = [index]
-    while (joint := bodies[chain[-1]].joint) and joint.to is not None:
-        refusal = f"Body {chain[-1] + 1} is jointed to itself, in a ring, or to a missing body."
-        require(joint.to in range(len(bodies)) and joint.to not in chain, refusal, "Body.joint")
-        chain.append(joint.to)
+def check_joints(bodies: Sequence[Body]) -> None:
+    for chain in ([index] for index in range(len(bodies))):
+        while (joint := bodies[chain[-1]].joint) and joint.to is not None:
+            refusal = f"Body {chain[-1] + 1} is jointed to itself, in a ring, or to a missing body."
+            require(joint.to in range(len(bodies)) and joint.to not in chain, refusal, "Body.joint")
+            chain.append(joint.to)
 
 
 def require_anchors_above(bed: float, body: Body) -> None:
@@ -126,9 +126,9 @@ def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: b
 
 
 def check_assembly(bodies: Sequence[Body], bed: float) -> None:
-    for index, body in enumerate(bodies):
+    check_joints(bodies)
+    for body in bodies:
         require_anchors_above(bed, body)
-        _check_joint(bodies, index)
     for (a, one), (b, other) in itertools.combinations(enumerate(bodies, start=1), 2):
         box = other.shape.bounds
         points = geometry.Lattice.fitted_to(box, box.size.min() / 12).centres_within(box)

@@ -1,6 +1,7 @@
 """`Float`: a body that is put into a flume where it comes to rest."""
 
 import dataclasses
+import logging
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,9 +13,9 @@ from numpy.typing import ArrayLike
 from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import SetupError, require, require_positive
 from jaxsph.physics.bodies import MOTIONS
-from jaxsph.setup.bodies.attachments import AnyJoint, Mooring, Point, fields_of
+from jaxsph.setup.bodies import assembly, checks, rest
+from jaxsph.setup.bodies.attachments import AnyJoint, Member, Mooring, Point, fields_of, turned
 from jaxsph.setup.bodies.body import Body
-from jaxsph.setup.bodies.checks import require_anchors_above
 from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.shapes.curved import Moved
 from jaxsph.setup.shapes.geometry import Box, Cylinder, Shape, in_dimension, in_space, unit_vector
@@ -54,8 +55,22 @@ def _posed(body: Body, pose: Pose, ground: ArrayLike = 0.0) -> Body:
         centre_of_mass=carried(body.centre_of_mass),
         inertia=inertia,
         joint=joint,
+        members=[
+            dataclasses.replace(x, start=carried(x.start), end=carried(x.end)) for x in body.members
+        ],
         loads=[x.carried(carried, shifted) if isinstance(x, Mooring) else x for x in body.loads],
     )
+
+
+def _anchored(body: Body, depth: float) -> Statics:
+    """Other loads are slack wherever it comes to rest."""
+    return Statics(
+        dataclasses.replace(body, loads=[x for x in body.moorings if x.is_anchored]), depth
+    )
+
+
+def _slides_up(body: Body) -> bool:
+    return any(abs(unit_vector(x)[2]) > 0.999 for x in (body.joint.slides if body.joint else ()))
 
 
 def _afloat(statics: Statics, turn: np.ndarray) -> Pose | None:
@@ -72,12 +87,14 @@ def _afloat(statics: Statics, turn: np.ndarray) -> Pose | None:
     if abs(lift(0)) < 1e-6:
         return pose(0)
     lowest, highest = -reach, max(statics.level - box.lower[-1], 0) + reach
+    if statics.body.lines and not lift(lowest) > 0:  # They may hold it far under water.
+        lowest = min(lowest, -box.lower[-1])
     if not lift(lowest) > 0 > lift(highest):
         return None
     return pose(scipy.optimize.brentq(lift, lowest, highest, xtol=1e-7 * reach))
 
 
-def _at_rest(statics: Statics, heaves: bool, turns: Sequence[str]) -> Pose | None:
+def _by_itself(statics: Statics, heaves: bool, turns: Sequence[str]) -> Pose | None:
     """Newton's method from upright. A body that is unstable there is left so."""
     axes = [MOTIONS.index(name) - 3 for name in turns]
 
@@ -117,6 +134,7 @@ class Float:
             With one, it places a float that cannot find its own height.
         centre_of_mass: This, a hinge's place and the fairleads are in the shape's coordinates.
         loads: As for `Body`. An anchor's x and y count from the float's, and its z from the bed.
+        members: As for `Body`, in the shape's coordinates.
     """
 
     x: float
@@ -134,6 +152,7 @@ class Float:
     inertia: ArrayLike | None = None
     joint: AnyJoint | None = None
     loads: Sequence[Mooring | Callable[..., Any]] = ()
+    members: Sequence[Member] = ()
 
     @fields_of("Float")
     def __post_init__(self) -> None:
@@ -160,14 +179,18 @@ class Float:
         return -alone.shape.bounds.lower[-1]
 
     def body(self, depth: float, dim: int) -> Body:
+        """At the height and the trim that it would have by itself. See `at_rest` for a device."""
         given = (self.mass, self.keel_depth, self.centre_of_mass, self.inertia, self.joint)
-        if self.shape is None and not self.loads and all(x is None for x in given):
+        if (
+            self.shape is None
+            and not (self.loads or self.members)
+            and all(x is None for x in given)
+        ):
             hull = self._plain_hull(self.x, self.y, depth - self.draft, dim)
             return Body(hull, density=self.density, damping=self.damping, **self.options)
         found = vars(self).setdefault("_bodies", {})  # Finding its rest takes a while.
         if (depth, dim) not in found:
-            shape = self._plain_hull(0, 0, 0, dim) if self.shape is None else self.shape
-            found[depth, dim] = self._shaped_body(shape, depth, dim)
+            found[depth, dim] = self._shaped_body(depth, dim)
         return found[depth, dim]
 
     def _plain_hull(self, x: float, y: float, keel: float, dim: int) -> Shape:
@@ -175,31 +198,30 @@ class Float:
             return Box((x - self.diameter / 2, keel), (x + self.diameter / 2, keel + self.height))
         return Cylinder((x, y, keel + self.height / 2), self.diameter, self.height)
 
-    def _placed(self, shape: Shape, depth: float, dim: int) -> Body:
+    def _placed(self, depth: float, dim: int) -> Body:
         """At its given draft, or else half under water."""
+        shape = self._plain_hull(0, 0, 0, dim) if self.shape is None else self.shape
         refusal = f"A float's shape is not {dim}-D like its tank."
         require(len(shape.bounds.lower) == dim, refusal, "Float.shape")
         names = ("density", "damping", "mass", "centre_of_mass", "inertia", "joint", "loads")
-        body = Body(shape, **{name: getattr(self, name) for name in names}, **self.options)
-        require_anchors_above(0, body)
+        own = {name: getattr(self, name) for name in (*names, "members")}
+        body = Body(shape, **own, **self.options)
+        checks.require_anchors_above(0, body)
         keel = np.r_[in_space(shape.bounds.centre)[:2], shape.bounds.lower[-1]]
         draft = self.height / 2 if self.keel_depth is None else self.keel_depth
         place = np.array([self.x, self.y, depth - draft])
         return _posed(body, REST._replace(shift=place - keel), in_dimension(place * [1, 1, 0], dim))
 
-    def _shaped_body(self, shape: Shape, depth: float, dim: int) -> Body:
-        body = self._placed(shape, depth, dim)
+    def _shaped_body(self, depth: float, dim: int) -> Body:
+        body = self._placed(depth, dim)
         free, name = () if body.joint else body.motions(dim == 2), f"The float at x = {self.x:g} m"
-        axes = body.joint.slides if body.joint else ()
-        slides = any(abs(unit_vector(axis)[2]) > 0.999 for axis in axes)
-        anchored = dataclasses.replace(body, loads=[x for x in body.moorings if x.is_anchored])
-        statics = Statics(anchored, depth)
+        statics = _anchored(body, depth)
         if self.keel_depth is not None and self.mass is None:
             statics.mass = (statics.buoyancy(REST) + statics.mooring(REST))[2] / GRAVITY
             refusal = f"{name} cannot rest at that draft. Ease its moorings, or deepen it."
             require(statics.mass > 0, refusal, "Float.keel_depth")
-        heaves = self.keel_depth is None or "heave" in free or slides
-        pose = _at_rest(statics, heaves, [turn for turn in ("roll", "pitch") if turn in free])
+        heaves = self.keel_depth is None or "heave" in free or _slides_up(body)
+        pose = _by_itself(statics, heaves, [turn for turn in ("roll", "pitch") if turn in free])
         if pose is None:
             raise SetupError(
                 f"{name} would sink: it weighs {statics.mass:.4g} kg, and displaces at most "
@@ -207,3 +229,57 @@ class Float:
                 field="Float.mass" if self.mass else "Float.density",
             )
         return _posed(dataclasses.replace(body, mass=statics.mass), pose)
+
+
+def _with_what_they_bear(floats: Sequence[Float], bodies: list[Body], depth: float) -> list[Body]:
+    """A mass that follows from a draft leaves room for all that hangs from that float."""
+    hung = [None if _slides_up(body) else body.joint for body in bodies]
+    for n, (one, row) in enumerate(zip(floats, assembly.borne(hung), strict=True)):
+        follows = one.keel_depth is not None and one.mass is None and not hung[n]
+        others = [_anchored(bodies[k], depth) for k in np.flatnonzero(row) if k != n and follows]
+        mass = sum(part.wrench(REST)[2] / GRAVITY for part in others) + (bodies[n].mass or 0)
+        if others and mass > 0 and not math.isclose(mass, bodies[n].mass or 0, rel_tol=1e-4):
+            bodies[n] = dataclasses.replace(bodies[n], mass=mass)
+    return bodies
+
+
+def _together(bodies: list[Body], depth: float, sinking: SetupError | None) -> list[Body]:
+    parts = [_anchored(body, depth) for body in bodies]
+    if isinstance(poses := rest.poses_at_rest(parts), str):
+        said = f"The device has no stable rest, as {poses}."
+        if sinking:
+            raise SetupError(f"{sinking} {said}", field=sinking.field)
+        logging.getLogger("jaxsph").warning("%s It starts out of balance.", said)
+        return bodies
+    for n, (body, pose) in enumerate(zip(list(bodies), poses, strict=True)):
+        if body.joint and body.joint.to is not None:
+            joint = turned(body.joint, poses[body.joint.to].turn.as_matrix())
+            body = dataclasses.replace(body, joint=joint)
+        if pose is not REST:
+            bodies[n] = _posed(dataclasses.replace(body, mass=parts[n].mass), pose)
+    return bodies
+
+
+def at_rest(floats: Sequence[Float], depth: float, dim: int, roughly: bool = False) -> list[Body]:
+    """The floats' bodies where the whole device rests, with the pull of its joints and lines.
+
+    Each is first put where it would rest by itself, and its joint is fixed there. With `roughly`,
+    that is all.
+    """
+    known = vars(floats[0]).setdefault("_devices", {}) if floats else {}
+    if (key := (*map(id, floats), depth, dim)) in known:
+        return list(known[key][1])
+    bodies, sinking, parents = [], None, {one.joint.to for one in floats if one.joint}
+    for n, one in enumerate(floats):
+        try:
+            bodies.append(one.body(depth, dim))
+        except SetupError as error:
+            if n not in parents or one.keel_depth is None or one.mass is None:
+                raise
+            bodies, sinking = [*bodies, one._placed(depth, dim)], error  # Others may hold it up.
+    if roughly or not any(body.joint or body.lines for body in bodies):
+        return bodies
+    checks.check_joints(bodies)
+    bodies = _together(_with_what_they_bear(floats, bodies, depth), depth, sinking)
+    known[key] = tuple(floats), bodies  # With the floats, whose ids must stay theirs.
+    return list(bodies)

@@ -15,7 +15,7 @@ from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import require
 from jaxsph.physics import moorings
 from jaxsph.physics.bodies import MOTIONS, Motion
-from jaxsph.setup.bodies.body import Body
+from jaxsph.setup.bodies.body import Body, axis_of
 from jaxsph.setup.shapes.geometry import Box, Cylinder, Vector, in_space, unit_vector
 from jaxsph.setup.shapes.volumes import REST, Pose, volume_of
 
@@ -121,12 +121,12 @@ class Statics:
     def screw(self, motion: str) -> tuple[Vector, Vector, Vector]:
         """For a unit of this motion: the point that it turns about, the turn and the shift."""
         joint, still = self.body.joint, np.zeros(3)
-        if motion != "joint" or joint is None:
+        if motion in MOTIONS or joint is None:
             shift, turn = np.eye(6)[MOTIONS.index(motion)].reshape(2, 3)
             return self.centre, turn, shift
         point = self.centre if joint.at is None else in_space(joint.at)
-        first = next(map(unit_vector, (*joint.turns, *joint.slides)), still)
-        return (point, first, still) if len(joint.turns) else (point, still, first)
+        axis = [*map(unit_vector, (*joint.turns, *joint.slides)), still][axis_of(motion)]
+        return (point, axis, still) if self.body.turns_in(motion) else (point, still, axis)
 
     def moved(self, motion: str, by: float) -> Pose:
         point, turn, shift = self.screw(motion)
@@ -202,6 +202,11 @@ class Statics:
             {name: self.stiffness(name) for name in motions},
             {name: self.moving_mass(name) for name in motions},
         )
+
+
+def water_stiffness(body: Body, level: float) -> Float[np.ndarray, "6 6"]:
+    """How fast its buoyancy's force and moment fall with each motion about its centre of mass."""
+    return Statics(body, level).water_stiffness()
 
 
 def hydrostatics(body: Body, level: float) -> Hydrostatics:

@@ -18,7 +18,8 @@ def _root(bodies: Sequence[Body], index: int) -> int:
     """The body that this one's chain of joints ends on."""
     for _ in bodies:
         joint = bodies[index].joint
-        index = joint.to if joint and joint.to in range(len(bodies)) else index
+        if joint and joint.to is not None and joint.to in range(len(bodies)):
+            index = joint.to
     return index
 
 

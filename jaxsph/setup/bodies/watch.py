@@ -92,6 +92,9 @@ class Watch:
             at_rest = (paths - places[:, n, None]) @ turns[n].as_matrix() + self._centres[n]
             return self._holds(self._bodies[n].shape, at_rest)
 
+        given = self._tank.gauges.carriers
+        carriers = np.zeros((len(self._probes), len(turns))) if given is None else given
+        drifts = np.asarray(carriers) @ (places - self._centres) * [1, 1, 0]
         hulls = list(map(carried, range(len(turns))))
         for n, hull in enumerate(hulls):
             yield "capsized", n, None, self._has_capsized(n, turns[n])
@@ -101,7 +104,7 @@ class Watch:
                 was_clear = obstacle.distance(self._hulls[n][:, :: 4 - self._tank.dim]) > 0
                 yield "obstacle", n, None, self._holds(obstacle, hull[:, was_clear])
             for gauge, probes in enumerate(self._probes):
-                yield "gauge", n, gauge, within(n, probes[None])
+                yield "gauge", n, gauge, within(n, probes[None] + drifts[:, gauge, None])
         for a, b in itertools.combinations(range(len(hulls)), 2):
             yield "met", a, b, within(a, hulls[b]) | within(b, hulls[a])
 

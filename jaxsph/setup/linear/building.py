@@ -18,6 +18,7 @@ from jaxsph.constants import GRAVITY, WATER_DENSITY
 from jaxsph.errors import require, require_positive
 from jaxsph.pairs.interface import Grid
 from jaxsph.pairs.neighbours import Search
+from jaxsph.physics import members
 from jaxsph.physics.bodies import MOTIONS, Bodies
 from jaxsph.physics.scheme import Scheme, settled
 from jaxsph.physics.solids import Solids
@@ -36,12 +37,14 @@ from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.linear import TICKS, LinearState, LinearTank, LinearWater
 from jaxsph.solver.state import State
 from jaxsph.solver.tank import Tank
+from jaxsph.waves import theory
 from jaxsph.waves.seas import Sea
 
 Basis = Reals[np.ndarray, "motions freedoms"]
 _HEADINGS = 36  # For a sea that is spread.
 _LACKED = 0.02  # Of a motion, or in metres of a turn. A centre is seldom given more exactly.
 _POOR_FIT = 0.05
+_PER_WAVE = 60  # The spacing of particles that members are cut to suit.
 _TURN_A_STEP = 0.5  # Of the fastest ringing (rad).
 
 
@@ -104,6 +107,22 @@ def _steps_in_tick(
     return max(1, math.ceil(tick * math.sqrt(squared) / _TURN_A_STEP))
 
 
+def _of_members(bodies: Bodies, depth: float) -> Reals[np.ndarray, "motions motions"]:
+    """The added mass of any that are slender."""
+    size, slender = bodies.free.size, bodies.members
+    if slender is None:
+        return np.zeros((size, size))
+    rest, still = linear.motion_of(jnp.zeros(size), jnp.zeros(size)), 0 * slender.arm
+    flow = members.Flow(still, still, members.wetness_at_rest(slender, bodies, depth))
+
+    def resisted(rates: jax.Array) -> jax.Array:
+        acceleration, spin_rate = jnp.split(rates.reshape(-1, 6), 2, axis=1)
+        motion = rest.replace(acceleration=acceleration, spin_rate=spin_rate)
+        return -members.wrenches(slender, motion, flow).ravel()
+
+    return np.asarray(jax.jit(jax.jacfwd(resisted))(jnp.zeros(size)), float)
+
+
 def _water(
     parts: Sequence[Statics], bodies: Bodies, given: Hydrodynamics, seas: Sequence[Sea]
 ) -> LinearWater:
@@ -125,7 +144,7 @@ def _water(
         bearing=bearing,
         buoyancy=np.concatenate([part.buoyancy(REST) for part in parts]),
         stiffness=scipy.linalg.block_diag(*(part.water_stiffness() for part in parts)) @ basis,
-        added_mass=radiation.added_mass,
+        added_mass=radiation.added_mass + _of_members(bodies, depth) @ basis,
         memory=radiation.memory,
         excitation=linear.Excitation(
             *memory.excitation(given, bodies.centre, depth), given.heading
@@ -164,7 +183,10 @@ def build_linear_tank(
     placed = flume.placed_floats(floats, -math.inf, math.inf, math.inf, depth, 0)
     checks.check_assembly(placed, 0.0)
     parts = [Statics(body, depth) for body in placed]
-    bodies, headings = assembly.assemble(parts, False, 0), np.unique(sea.heading)
+    refusal = "Linear water has no chambers of air. Run this device in SPH."
+    require(all(x.on != "chamber" for body in placed for x in body.take_offs), refusal, "Body.ptos")
+    piece = float(theory.wavelength(sea.period, depth)) / _PER_WAVE
+    bodies, headings = assembly.assemble(parts, False, 0, piece), np.unique(sea.heading)
     headings = headings if len(headings) == 1 else 2 * np.pi * np.arange(_HEADINGS) / _HEADINGS
     given = hydrodynamics or coefficients.computed(parts, depth, headings)
     water = _water(parts, bodies, given, [sea, *other_seas])

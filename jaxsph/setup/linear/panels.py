@@ -1,12 +1,14 @@
 """Panels on the wetted part of any 3-D shape, by dual contouring, which keeps its sharp edges."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from jaxsph.setup.shapes.curved import Moved
 from jaxsph.setup.shapes.geometry import Distances, Points, Shape
 
 Field = Callable[[Points], Distances]
@@ -114,6 +116,13 @@ def _counted(shape: Shape, level: float, count: int) -> Panels:
     size = float(np.sqrt(sum(2 * a * b for a, b in sides) / count))
     trial = _of_size(shape, level, size)
     return _of_size(shape, level, size * float(np.sqrt(len(trial.hull) / count)) or size)
+
+
+def facets(shape: Shape, count: int = 500) -> Quads:
+    """About so many four-sided faces that cover a 3-D shape, to draw it with."""
+    box = shape.bounds
+    lift = np.array([0, 0, box.size[2] - box.lower[2]])  # Clear of the bed.
+    return _counted(Moved(shape, tuple(lift)), math.inf, count).hull - lift
 
 
 def panels_of(shapes: Sequence[Shape], level: float, count: int) -> list[Panels]:

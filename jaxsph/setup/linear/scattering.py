@@ -114,7 +114,7 @@ def foreseeing_taps(
     """As `Outgoing.taps`, by least squares. Only the sum over the frequencies is causal."""
     turn = np.linspace(0, 2 * np.pi, 16 * _LAGS)  # In an interval.
     row = (turn / interval - omega[0]) / (omega[1] - omega[0])
-    shares = np.asarray(cubic_weight(row.clip(0)[:, None] - np.arange(-1, len(omega))))  # type: ignore[arg-type]
+    shares = np.asarray(cubic_weight(row.clip(0)[:, None] - np.arange(-1, len(omega))))
     shares = np.c_[shares[:, :2].sum(axis=1), shares[:, 2:]]
     imaginary = 1j * np.minimum(turn / (interval * omega[0]), 1)[:, None]
     wanted = np.hstack([shares, imaginary * shares])

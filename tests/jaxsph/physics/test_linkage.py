@@ -23,7 +23,7 @@ def dry(parts, seconds, weightless=False, **start):
     statics = [Statics(body, -9) for body in parts]
     motion = assembly.starting_motion(statics, assembly.starting_poses(statics))
     motion = motion.replace(**{name: np.array(x, float) for name, x in start.items()})
-    system, motion = on_device((assembly.assemble(statics, False, DT), motion), "float32")
+    system, motion = on_device((assembly.assemble(statics, False, DT, 1), motion), "float32")
     lift = weightless * 9.81 * system.mass[:, None] * np.eye(3)[2:]
 
     def advance(motion, time):
@@ -123,7 +123,7 @@ def test_grad_and_vmap_reach_the_parameters_of_a_new_kind_of_load():
     drifting = Body(ROD, free=["surge"], loads=[QuadraticDrag(5)])
     statics = [Statics(Body(ROD, free=[]), -9), Statics(drifting, -9)]
     start = assembly.starting_motion(statics, [None, None]).replace(velocity=np.eye(2, 3, -1))
-    system, start = on_device((assembly.assemble(statics, False, DT), start), "float32")
+    system, start = on_device((assembly.assemble(statics, False, DT, 1), start), "float32")
 
     def speed_after_a_second(loads):
         def advance(motion, _):
@@ -158,7 +158,7 @@ class Branching(QuadraticDrag):
 )
 def test_a_load_that_cannot_run_is_refused(load):
     with pytest.raises(jaxsph.SetupError, match="load function") as caught:
-        assembly.assemble([Statics(Body(ROD, loads=[load]), -9)], False, DT)
+        assembly.assemble([Statics(Body(ROD, loads=[load]), -9)], False, DT, 1)
     assert caught.value.field == "Body.loads"
 
 
@@ -258,7 +258,7 @@ def test_derivatives_pass_through_a_hinge_and_a_chain():
     chain = Line((0, 0, -1), (-1, 0, -2), length=1.6, axial_stiffness=1e4, weight=10)
     statics = [Statics(Body(ROD, joint=Hinge((0, 0, 0)), loads=[chain], offset={"joint": 0.2}), -9)]
     start = assembly.starting_motion(statics, assembly.starting_poses(statics))
-    system, start = on_device((assembly.assemble(statics, True, 0.01), start), "float32")
+    system, start = on_device((assembly.assemble(statics, True, 0.01, 1), start), "float32")
 
     @jax.jit
     def angle(damping):
