@@ -7,7 +7,7 @@ import numpy as np
 from flax import traverse_util
 
 _MEASURE = "`Case.convergence=true` measures it"
-_COMMANDS = ("simulate", "decay", "response", "evaluate", "energy")
+_COMMANDS = ("simulate", "decay", "response", "coefficients", "evaluate", "energy")
 
 
 class Trend(NamedTuple):
@@ -27,6 +27,9 @@ def _headline_figures(summary: dict[str, Any]) -> dict[str, tuple[str, str]]:
     gain = {"annual_gain_vs_tuned": ("gain over the retuned damper", "%")}
     if "annual_energy" in summary:
         return {"annual_energy": ("annual energy", f"kWh{per}")} | gain
+    if "own_coefficients" in summary:
+        names = "added_mass", "radiation_damping", "excitation"
+        return {f"own_coefficients.{name}": (name.replace("_", " "), "") for name in names}
     if "response" in summary:
         response = "response", f"{unit['travel']}/m"
         return {"response.power": ("power", unit["power"]), "response.amplitude": response}

@@ -12,7 +12,7 @@ from jaxmarl_wec.plants.surface import FILMED, Surface, surface_of
 from jaxmarl_wec.running.runner import Trajectory
 
 Points = Float[np.ndarray, "points 3"]
-_FACETS = 1200  # Of all hulls together.
+_FACETS = 900  # Of all hulls together.
 _COLOURS = ("#d1492e", "#d99a2b", "#8a5fb0", "#3c8f5a")
 
 
@@ -44,7 +44,7 @@ def _in_theory(rig: Rig, time: float) -> Surface:
 
 
 def _rounded(points: Any) -> dict[str, Any]:
-    return dict(zip("xyz", (np.float32(x) for x in points), strict=True))
+    return dict(zip("xyz", (np.round(np.float64(x), 3) for x in points), strict=True))
 
 
 class _Scene:
@@ -54,7 +54,8 @@ class _Scene:
         shapes = [body.shape for body in rig.placed]
         self._shapes = shapes if rig.tank.dim == 3 else [_Prism(x, self._half) for x in shapes]
         count = max(_FACETS // len(shapes), 150)
-        self._hulls = [jaxsph.facets(shape, count).reshape(-1, 3) for shape in self._shapes]
+        corners = (jaxsph.facets(shape, count).reshape(-1, 3) for shape in self._shapes)
+        self._hulls = [np.unique(x, axis=0, return_inverse=True) for x in corners]
 
     def _rods(self, n: int, carry: Any) -> list[Points]:
         """Its lines and its members, each drawn straight and with a gap after it."""
@@ -86,7 +87,7 @@ class _Scene:
             height = np.where(
                 self._shapes[n].distance(back).reshape(height.shape) < 0, np.nan, height
             )
-            hulls.append({"type": "mesh3d"} | _rounded(carry(self._hulls[n]).T))
+            hulls.append({"type": "mesh3d"} | _rounded(carry(self._hulls[n][0]).T))
             rods += self._rods(n, carry)
         water = {"type": "surface"} | _rounded([x, y, height.T])
         return [water, {"type": "scatter3d"} | _rounded(np.vstack(rods).T), *hulls]
@@ -96,8 +97,8 @@ class _Scene:
         water = {"colorscale": [[0, "#0f4c81"], [1, "#bfe3f7"]], "showscale": False, "opacity": 0.8}
         water |= {"cmin": depth - reach, "cmax": depth + reach, "connectgaps": True}
         styles: list[Any] = [water, {"mode": "lines", "line": {"color": "#333333", "width": 4}}]
-        for n, hull in enumerate(self._hulls):
-            corners = np.arange(len(hull)).reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+        for n, (_, quads) in enumerate(self._hulls):
+            corners = quads.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
             faces = dict(zip("ijk", corners.T.tolist(), strict=True))
             styles.append(faces | {"color": _COLOURS[n % len(_COLOURS)], "flatshading": True})
         return [style | {"hoverinfo": "skip"} for style in styles]
@@ -154,5 +155,5 @@ def html(rig: Rig, run: Trajectory) -> str | None:
     ]
     first = [trace | style for trace, style in zip(frames[0]["data"], scene.styles(), strict=True)]
     figure = {"data": first, "layout": _layout(frames, rig.tank.interval), "frames": frames}
-    page = {"full_html": False, "auto_play": False, "div_id": "scene", "default_height": "32rem"}
+    page = {"full_html": False, "auto_play": False, "div_id": "device", "default_height": "32rem"}
     return str(plotly.io.to_html(figure, {"displayModeBar": False}, validate=False, **page))

@@ -87,6 +87,7 @@ class Coefficients(Study[CoefficientsResult]):
     """Measures [added mass, damping, excitation and drag](exports.md#coefficients)."""
 
     name: ClassVar[str] = "coefficients"
+    converging: ClassVar[tuple[str, ...]] = tuple(f"own_coefficients.{name}" for name in _OWN)
 
     periods: Annotated[tuple[Positive, ...], MinLen(1)] | None = option(None, "s")
     """The periods. If unset, they are six from 0.7 to 1.4 times `Sea.period`."""
