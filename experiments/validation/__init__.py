@@ -12,6 +12,7 @@ from validation import (
     moored,
     numerics,
     open_water,
+    plates,
     shipped,
     sloshing,
     slow_motions,
@@ -57,6 +58,8 @@ CASES = {
     "open_sphere": open_water.open_sphere,
     "shipped_devices": shipped.shipped_devices,
     "water_column": shipped.water_column,
+    "plate_mass": plates.plate_mass,
+    "plate_drag": plates.plate_drag,
     "new_wave": focusing.new_wave,
     "measured_focus": focusing.measured_focus,
     "linear_controls": controls.linear_controls,
@@ -76,5 +79,6 @@ NEED_DATA = (
     "wavebot_impedance",
     "moored_buoy",
     "measured_focus",
+    "plate_drag",
     "linear_controls",
 )

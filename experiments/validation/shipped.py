@@ -92,7 +92,7 @@ def water_column(
     figure: Figure,
     periods: Sequence[float] = (1.3, 1.6, 2.0, 2.5),
     damping: float = 1000,
-    dp: float = 0.055,
+    dp: float = 0.0275,
 ) -> list[Row]:
     """`settings=owc`, whose chamber holds 0.21 m² of air."""
     words, height = (

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 import jaxsph
 from jaxmarl_wec.model.basins import Basin
 from jaxmarl_wec.model.device import sweep_of
 from jaxmarl_wec.options import require
 
 _PER_WAVE = {2: 60, 3: 35}  # Particles.
+_ACROSS_A_PLATE = 16
 _ADDED_MASS = 0.8  # Of the body's own. It only has to give the scale of a period.
 
 
@@ -16,9 +19,16 @@ def rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
+def _resolved(box: jaxsph.Box, depth: float) -> np.ndarray:
+    """The sizes that particles must resolve. A thin plate under water needs none across it."""
+    sizes = np.sort(box.size)
+    is_plate = box.upper[-1] < depth and sizes[0] < 0.8 * sizes[1] / _ACROSS_A_PLATE
+    return np.array([4 * sizes[1] / _ACROSS_A_PLATE, sizes[-1]]) if is_plate else sizes
+
+
 def spacing(bodies: Sequence[jaxsph.Body], wavelength: float, depth: float, dim: int) -> float:
     """Of particles that resolve the waves, the depth and every hull."""
-    sizes = [body.shape.bounds.size for body in bodies]
+    sizes = [_resolved(body.shape.bounds, depth) for body in bodies]
     by_size = [min(size.min() / 4, size.max() / 9) for size in sizes]
     by_draft = [(depth - body.shape.bounds.lower[-1]) / 2 for body in bodies]
     return rounded(min(wavelength / _PER_WAVE[dim], depth / 10, *by_size, *by_draft))

@@ -29,7 +29,7 @@ _OF_FLUME = (
 )
 _OF_PARTICLES = (
     "sph.* backend waves.calibrate output.energy_budget tank.room tank.symmetric tank.devices "
-    "tank.pressure_sensors tank.edges tank.false_bed"
+    "tank.pressure_sensors tank.edges tank.false_bed floats.plates"
 )
 _UNUSED_BY = {
     "simulate": f"{_CONSTANT} sweep.*",

@@ -21,6 +21,7 @@ from jaxmarl_wec.settings.keys.table import Keys, describes_case
 from jaxmarl_wec.settings.keys.wording import in_keys, key_for
 from jaxmarl_wec.settings.objects import hulls
 from jaxmarl_wec.settings.objects.case import case_of, changed
+from jaxmarl_wec.settings.objects.device import with_switches
 from jaxmarl_wec.settings.objects.fields import chosen_in, keys_of
 from jaxmarl_wec.settings.objects.study import habits, study_of
 from jaxmarl_wec.settings.words import sources
@@ -119,9 +120,10 @@ class Job:
         keys = self.keys
         if self._own_case:
             case = self._changed(self._own_case)
+            case = case.replace(device=with_switches(case.device, keys))
             if not isinstance(basin := case.basin, OpenWater):
                 return case
-            # A run that is resumed keeps the extent of its water.
+            # A run that is resumed keeps the extent of its water, as it does its floats' places.
             edges, false_bed = basin.edges or keys["tank.edges"], keys["tank.false_bed"]
             return case.replace(
                 basin=basin.replace(edges=edges, false_bed=basin.false_bed and false_bed)

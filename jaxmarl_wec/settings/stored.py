@@ -144,6 +144,8 @@ def _as_begun(stored: dict[str, Any], settings: Keys) -> Keys:
     if not edges and "tank.edges" not in then:
         edges, keys["tank.false_bed"] = "far", False
     keys["tank.edges"] = keys["tank.edges"] or edges
+    if "coefficients.periods" not in then:  # It came with these two, which a `Case` does not show.
+        keys |= {"floats.settle": False, "floats.plates": False}
     if then.get("command") == "energy" and keys["evaluation.periods"] is None:
         keys["evaluation.periods"] = then.get("derived.evaluation.periods")
     if "inputs.case_content" in then:

@@ -98,6 +98,7 @@ class Bodies(struct.PyTreeNode):
     linkage: Any = None  # A `Linkage`, unless every body has a PTO in heave and no joint.
     loads: tuple[Any, ...] = ()  # Each is a `moorings.BodyLoad`.
     chambers: tuple[Any, ...] = ()  # Each is a `chambers.Chamber`.
+    plates: tuple[Any, ...] = ()  # Each is a `plates.Plate`.
     members: Any = None  # Any `members.Members`.
     forced: Oscillation | None = None  # It takes the place of every force.
 

@@ -25,9 +25,11 @@ from jaxsph.setup.backends import choose_backend
 from jaxsph.setup.bodies import assembly
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.checks import check_bodies, require_across, require_inside
+from jaxsph.setup.bodies.hulls import plates_of, thin_parts
 from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.shapes.curved import Moved
 from jaxsph.setup.shapes.geometry import Box, Obstacle, in_dimension, sharpness
+from jaxsph.setup.shapes.sheets import WithoutSheets
 from jaxsph.solver.apparatus import DampingZone
 from jaxsph.solver.gauges import Gauges
 from jaxsph.solver.state import SAMPLES, EnergyBudget, Fluid, Peaks, Reading, State, Status
@@ -198,8 +200,13 @@ def build_tank(
     backend = choose_backend(backend, build_tank, dim)
     layout.check_size(np.dtype(dtype).itemsize, backend, devices)
 
-    shapes = [body.shape for body in bodies]
-    hulls = [particles.fill_hull(body.shape, scheme, level, symmetric) for body in bodies]
+    sheets = [thin_parts(x, n, level, scheme.dp) for n, x in enumerate(bodies, start=1)]
+    pairs = zip((body.shape for body in bodies), sheets, strict=True)
+    shapes = [WithoutSheets(shape, thin, scheme.dp) if thin else shape for shape, thin in pairs]
+    hulls = [
+        particles.fill_hull(x, scheme, level, symmetric, y)
+        for x, y in zip(shapes, sheets, strict=True)
+    ]
     parts = [Statics(x, level, hull.totals.volume) for x, hull in zip(bodies, hulls, strict=True)]
     poses = assembly.starting_poses(parts)
     released = [
@@ -237,14 +244,15 @@ def build_tank(
     radius = search_radius(scheme, pace, is_scheduled=backend in SCHEDULED)
     groups = {"fluid": fluid.position, "solid": solid.position.T, "probe": probes.reshape(dim, -1)}
     capacities = estimate_capacities(groups, radius, scheme.dp, symmetric)
-    corners = np.array([sharpness(shape, level) for shape in shapes])
+    corners = np.array([sharpness(body.shape, level) for body in bodies])
     piston_end, sharp = len(solid.volume) - len(walls.volume), corners if any(corners < 1) else None
     facing = np.vstack([np.zeros((0, dim)), *(hull.facing for hull in hulls)]).T
     solids = Solids(solid.position.T, solid.volume, owner, piston_end, lean, sharp, facing=facing)
+    device = assembly.assemble(parts, dim == 2 or symmetric, scheme.largest_step, scheme.dp)
     tank = Tank(
         mass=fluid.mass,
         solids=solids,
-        bodies=assembly.assemble(parts, dim == 2 or symmetric, scheme.largest_step, scheme.dp),
+        bodies=device.replace(plates=plates_of(parts, sheets)),
         gauges=Gauges(probes, float(level)),
         wavemaker=sea.wavemaker(level if is_open else depth) if sea else None,
         absorber=absorber,

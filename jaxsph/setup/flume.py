@@ -63,7 +63,7 @@ def why_not(sea: Sea, *, depth: float, length: float, dp: float) -> str | None:
 
 def check_resolved(floats: Sequence[Float], dp: float) -> None:
     for number, one in enumerate(floats, start=1):
-        require_across(f"float {number}", min(one.height, one.diameter), 3, dp)
+        require_across(f"float {number}", checks.least_size([one.height, one.diameter], dp), 3, dp)
 
 
 def check_gauges(gauges: Sequence[Any], bodies: Sequence[Body], depth: float) -> None:

@@ -17,6 +17,7 @@ from jaxsph.physics.scheme import Scheme
 from jaxsph.physics.solids import Solids
 from jaxsph.setup.bodies.checks import require_spacing
 from jaxsph.setup.shapes.geometry import Box, Distance, Distances, Lattice, Obstacle, Points, Shape
+from jaxsph.setup.shapes.sheets import Sheet
 from jaxsph.solver.apparatus import Hull
 from jaxsph.solver.gauges import PressureSensors
 
@@ -86,10 +87,18 @@ def _facing(points: Points, whole: Cloud, h: float, symmetric: bool) -> Points:
     return np.vstack(parts)
 
 
-def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> FilledHull:
+def fill_hull(
+    shape: Shape, scheme: Scheme, level: float, symmetric: bool, sheets: Sequence[Sheet] = ()
+) -> FilledHull:
+    """`shape` is without the `sheets`. One that is nothing else gets particles without volume."""
     bounds = upper_half(shape.bounds, symmetric)
     lattice = Lattice.fitted_to(bounds, scheme.dp)
     whole = _filled(lattice, bounds, shape.distance)
+    thin = sum(sheet.volume for sheet in sheets)
+    if sheets and not len(whole.volume):
+        points = np.vstack([sheet.points for sheet in sheets])
+        points = points[np.linspace(0, len(points) - 1, BLOCK).astype(int)]
+        return FilledHull(Cloud(points, np.zeros(BLOCK)), 0 * points, Hull(thin, 0.0))
     refusal = (
         f"A hull is all thinner than `Scheme.dp` = {scheme.dp:g} m. Thicken it, or lower that."
     )
@@ -101,7 +110,7 @@ def fill_hull(shape: Shape, scheme: Scheme, level: float, symmetric: bool) -> Fi
     waterplane = float(pierces * copies * whole.volume @ nearness / layer)
     shell = whole.where(-shape.distance(whole.position) < 2 * scheme.h + scheme.dp).in_blocks()
     facing = _facing(shell.position, whole, scheme.h, symmetric)
-    return FilledHull(shell, facing, Hull(float(copies * whole.volume.sum()), waterplane))
+    return FilledHull(shell, facing, Hull(float(copies * whole.volume.sum() + thin), waterplane))
 
 
 class Layout:

@@ -11,7 +11,7 @@ from jaxsph.constants import GRAVITY
 from jaxsph.pairs.interface import Argument, Fields, Formula, Particle, Values, keep_sums
 from jaxsph.pairs.neighbours import Lists
 from jaxsph.pairs.vector import Vec
-from jaxsph.physics import bodies, fluid, linkage, members, moorings, solids
+from jaxsph.physics import bodies, fluid, linkage, members, moorings, plates, solids
 from jaxsph.physics.bodies import Command, Motion
 from jaxsph.physics.kernel import Scales
 from jaxsph.physics.solids import Piston
@@ -25,6 +25,8 @@ _SPENT = (
     "stress",
     "jostle",
 )  # Only the push that they give is held.
+
+Loads = tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]  # Forces, and torques.
 
 
 class Drive(NamedTuple):
@@ -86,12 +88,51 @@ def _over_all(
     return tank.search.sweep(lists, "fluid", water, finish, **groups)
 
 
+def among_plates(tank: Apparatus, water: Fields, motion: Motion) -> Fields:
+    return water | plates.nearest(tank.bodies.plates, tank.bodies, motion, water["position"])
+
+
+def _mirrored(tank: Apparatus, term: Callable) -> Callable:
+    return partial(plates.mirrored, term) if tank.bodies.plates else term
+
+
+def _pushed(
+    tank: Apparatus,
+    lists: Lists,
+    water: Fields,
+    wetted: tuple[Fields, Loads],
+    motion: Motion,
+    finish: Formula,
+    *terms: Callable,
+) -> tuple[Fields, Loads]:
+    """As `_over_all` for the water's momentum. It adds the loads on plates to those on hulls."""
+    solid, (force, torque) = wetted
+    if not tank.bodies.plates:
+        return _over_all(tank, lists, water, solid, finish, *terms), (force, torque)
+
+    def with_reaction(i: Particle, sums: Particle) -> Values:
+        return finish(i, sums) | {"on_plate": sums.on_plate}
+
+    water, sums = among_plates(tank, water, motion), [_mirrored(tank, term) for term in terms]
+    found = _over_all(tank, lists, water, solid, with_reaction, *sums, plates.reaction_sums)
+    water["on_plate"], sizes = (
+        found.pop("on_plate"),
+        (equations_of(tank).scales, 1 + tank.search.mirrored),
+    )
+    thin = plates.wrenches(tank.bodies.plates, tank.bodies, motion, water, *sizes)
+    return found, (force + thin[:, :3], torque + thin[:, 3:])
+
+
 def slow_corrections(tank: Apparatus, lists: Lists, water: Fields, solid: Fields) -> Held:
     equations, held, on_solids = equations_of(tank), {}, {}
+    surveying, pushing = (
+        partial(plates.in_part_solid, term) if tank.bodies.plates else term
+        for term in (survey, equations.held_sums)
+    )
     if equations.use("hold", "held_stress"):
-        held = _over_all(tank, lists, water, solid, equations.hold, survey)
+        held = _over_all(tank, lists, water, solid, equations.hold, surveying)
     if equations.use("held_push", "held_stress"):
-        held |= _over_all(tank, lists, water | held, solid, keep_sums, equations.held_sums)
+        held |= _over_all(tank, lists, water | held, solid, keep_sums, pushing)
         if tank.needs_forces:
             reaction = partial(fluid.held_reaction, equations, tank.energy_budget), water | held
             on_solids = tank.search.sweep(lists, "solid", solid, keep_sums, fluid=reaction)
@@ -100,7 +141,7 @@ def slow_corrections(tank: Apparatus, lists: Lists, water: Fields, solid: Fields
 
 def _wet_solids(
     tank: Apparatus, lists: Lists, held: Held, water: Fields, motion: Motion, piston: Piston
-) -> tuple[Fields, tuple[Float[Array, "bodies 3"], Float[Array, "bodies 3"]]]:
+) -> tuple[Fields, Loads]:
     """The solids with their pressure, and the water's force and torque on each body."""
     solid = placed_solids(tank, motion, piston) | held.solid
     equations = equations_of(tank)
@@ -187,17 +228,19 @@ def leapfrog(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> Outcome
             values["vem_pressure"] = vem.next_pressure(scales, i, sums)
         return values
 
-    solid, loads = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
+    wetted = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
     pushes = [equations.momentum_sums, *([vem.push_sums] if vem else [])]
-    kicked = _over_all(tank, lists, water | held.fluid, solid, kick, *pushes)
+    kicked, loads = _pushed(tank, lists, water | held.fluid, wetted, motion, kick, *pushes)
     pace, damped = kicked.pop("pace"), kicked.pop("damped", jnp.zeros(0))
     water = water | kicked
     motion, forces = _kick_bodies(tank, motion, loads, drive, tank.dt)
     motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
     midway = placed_solids(tank, motion, drive.middle)
-    water |= _over_all(tank, lists, water | held.fluid, midway, compress, equations.continuity_sums)
+    seen = among_plates(tank, water | held.fluid, motion)
+    squeezing = _mirrored(tank, equations.continuity_sums)
+    water |= _over_all(tank, lists, seen, midway, compress, squeezing)
     motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
-    return Outcome(water, motion, forces, pace, solid, damped)
+    return Outcome(water, motion, forces, pace, wetted[0], damped)
 
 
 def symplectic(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> Outcome:
@@ -233,23 +276,24 @@ def symplectic(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> Outco
             values["cleaning"] = i.start_cleaning + scales.dt * hpdc.growth(scales, i, sums)
         return values | {"pace": fluid.pace(scales, velocity, rate)}
 
-    solid, loads = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
-    middle = water | held.fluid | _over_all(tank, lists, water | held.fluid, solid, predict, *both)
+    wetted = _wet_solids(tank, lists, held, water | held.fluid, motion, drive.start)
+    middle, loads = _pushed(tank, lists, water | held.fluid, wetted, motion, predict, *both)
+    middle = water | held.fluid | middle
     if vem:
         start = water | {"vem_pressure": middle["vem_pressure"]}
-        middle |= _over_all(tank, lists, start, solid, keep_sums, vem.push_sums)
+        middle |= _over_all(tank, lists, start, wetted[0], keep_sums, vem.push_sums)
     halfway = _kick_bodies(tank, motion, loads, drive, tank.dt / 2)[0]
     halfway = bodies.drift(tank.bodies, halfway, motion, tank.dt / 2)
 
-    solid, loads = _wet_solids(tank, lists, held, middle, halfway, drive.middle)
+    wetted = _wet_solids(tank, lists, held, middle, halfway, drive.middle)
     middle |= {f"start_{name}": field for name, field in water.items()}
-    finished = _over_all(tank, lists, middle, solid, correct, *both)
+    finished, loads = _pushed(tank, lists, middle, wetted, halfway, correct, *both)
     halfway = halfway.replace(velocity=motion.velocity, spin=motion.spin)
     midway = drive._replace(time=drive.time + tank.dt / 2)
     motion, forces = _kick_bodies(tank, halfway, loads, midway, tank.dt)
     pace, damped = finished.pop("pace"), finished.pop("damped", jnp.zeros(0))
     motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
-    return Outcome(water | finished, motion, forces, pace, solid, damped)
+    return Outcome(water | finished, motion, forces, pace, wetted[0], damped)
 
 
 INTEGRATORS = {"leapfrog": leapfrog, "symplectic": symplectic}

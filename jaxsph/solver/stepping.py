@@ -18,7 +18,14 @@ from jaxsph.physics.solids import Piston
 from jaxsph.solver import apparatus, gauges
 from jaxsph.solver.apparatus import Apparatus, equations_of, placed_solids
 from jaxsph.solver.flow import flow_at
-from jaxsph.solver.integrators import INTEGRATORS, Carry, Drive, Held, slow_corrections
+from jaxsph.solver.integrators import (
+    INTEGRATORS,
+    Carry,
+    Drive,
+    Held,
+    among_plates,
+    slow_corrections,
+)
 from jaxsph.solver.open_sea import Outside, outside_of
 from jaxsph.solver.readings import Trace, energy_budget, inspect, leeway, reading_of, trace_of
 from jaxsph.solver.state import Fluid, State
@@ -164,7 +171,9 @@ def _advance(
         piston = Piston(*(x[0] for x in drives.start))
         carry = _relisted(tank, carry, piston) if scheduled else carry
         solid = placed_solids(tank, carry.motion, piston)
-        held = slow_corrections(tank, carry.lists, carry.water, solid)
+        held = slow_corrections(
+            tank, carry.lists, among_plates(tank, carry.water, carry.motion), solid
+        )
         held = held._replace(fluid=held.fluid | fixed | relaxing)
         if tank.bodies.members is not None:
             points = members.places(tank.bodies.members, tank.bodies, carry.motion)

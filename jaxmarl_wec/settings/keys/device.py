@@ -56,6 +56,11 @@ class FloatKeys(Frozen):
     free: tuple[str, ...] = _each(("heave",), depth=1)
     """The motions left free, of `surge`, `sway`, `heave`, `roll`, `pitch` and `yaw`. `[all]` frees
     them all, and `[]` holds the float."""
+    settle: bool = option(True)
+    """Whether [the whole device](devices.md#where-it-rests) is brought to rest before it starts.
+    Otherwise each float starts where it would rest by itself."""
+    plates: bool = option(True)
+    """Whether [plates](devices.md#thin-plates) that are thinner than a particle block the flow."""
     drag: NotNegative = _each(0.0, "N s/m")
     """Linear damping of surge, sway and heave, whose work is lost."""
     rotational_drag: NotNegative = _each(0.0, "N m s/rad")

@@ -1,5 +1,6 @@
 """The device that the keys describe."""
 
+import dataclasses
 import functools
 import runpy
 import traceback
@@ -135,6 +136,19 @@ def _float(keys: Keys, number: int) -> jaxsph.Float:
     )
 
 
+def with_switches(device: Device, keys: Keys) -> Device:
+    """With whatever the keys turn off."""
+
+    def switched(one: jaxsph.Float) -> jaxsph.Float:
+        options = one.options | ({} if keys["floats.plates"] else {"plates": False})
+        return dataclasses.replace(
+            one, options=options, settles=one.settles and keys["floats.settle"]
+        )
+
+    is_usual = keys["floats.plates"] and keys["floats.settle"]
+    return device if is_usual else device.replace(floats=list(map(switched, device.floats)))
+
+
 def device_of(keys: Keys) -> Device:
     floats = [_float(keys, n) for n in range(keys["floats.count"])]
-    return Device(floats, ptos_of(keys, floats))
+    return with_switches(Device(floats, ptos_of(keys, floats)), keys)

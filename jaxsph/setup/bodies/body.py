@@ -61,6 +61,7 @@ class Body:
         offset: Where it is released from, by motion or as {"joint": travel} (m or rad).
         ptos: Any number of `TakeOff`, in the place of `pto` and the fields of that one PTO.
         members: Any slender `Member`.
+        plates: Whether its flat parts that are thinner than a particle block the flow.
     """
 
     shape: Shape
@@ -82,6 +83,7 @@ class Body:
     offset: Mapping[str, float] = dataclasses.field(default_factory=dict)
     ptos: Sequence[TakeOff] | None = None
     members: Sequence[Member] = ()
+    plates: bool = True
 
     @fields_of("Body")
     def __post_init__(self) -> None:

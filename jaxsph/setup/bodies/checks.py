@@ -11,11 +11,9 @@ import numpy as np
 from jaxsph.errors import require
 from jaxsph.setup.bodies.attachments import Line
 from jaxsph.setup.bodies.body import IN_PLANE, Body
-from jaxsph.setup.shapes import geometry
-from jaxsph.setup.shapes.geometry import Box, Cylinder, Obstacle, Points, Shape, unit_vector
+from jaxsph.setup.shapes import geometry, sheets
+from jaxsph.setup.shapes.geometry import Box, Cylinder, Obstacle, Shape, unit_vector
 
-_NOTABLE = 0.02  # Of the surface.
-_PROBES = 0.95 * 0.7 ** np.arange(14)[::-1]  # In particle spacings.
 require_size = functools.partial(require, kind="size")
 require_spacing = functools.partial(require_size, field="Scheme.dp")
 
@@ -26,6 +24,12 @@ def require_across(what: str, size: float, count: int, dp: float) -> None:
         f"`Scheme.dp` = {dp:g} m is too large for {what}, which needs {count} particles across its "
         f"{size:g} m. Use `Scheme.dp` of {size / count:.3g} m or less.",
     )
+
+
+def least_size(sizes: Sequence[float] | np.ndarray, dp: float) -> float:
+    """Of a hull, or the width of a plate that is thinner than the particles."""
+    thinnest, width, *_ = sorted(sizes)
+    return width if thinnest < 0.9 * dp and thinnest < width / 6 else thinnest
 
 
 def _stays_in_plane(body: Body, planar: bool = False) -> bool:
@@ -49,27 +53,11 @@ def suit_a_half_tank(bodies: Sequence[Body], obstacles: Sequence[Obstacle]) -> b
     return centred and all([*map(_stays_in_plane, bodies), *map(is_symmetric, shapes)])
 
 
-def _to_opposite_face(
-    shape: Shape, points: Points, along: Points, dp: float, sign: int
-) -> np.ndarray:
-    """How far it is to a face that lies opposite, for those rays that meet one within dp.
-
-    Beyond that face, the distance has this sign. The faces of a sharp edge are not opposite.
-    """
-    depths = _PROBES * dp
-    probes = (points[None] + depths[:, None, None] * along[None]).reshape(-1, points.shape[1])
-    changed = sign * shape.distance(probes).reshape(len(depths), -1) > 1e-3 * dp
-    met = changed.any(axis=0)
-    reach, along = depths[changed.argmax(axis=0)][met], along[met]
-    normals = geometry.normals_at(shape, points[met] + reach[:, None] * along, dp)
-    return reach[sign * np.sum(normals * along, axis=1) > 0.9]
-
-
 def _near(one: Box, other: Box, dp: float) -> bool:
     return bool(np.all(np.abs(one.centre - other.centre) < (one.size + other.size) / 2 + dp))
 
 
-def _warn_if_unresolved(bodies: Sequence[Body], dp: float) -> None:
+def _warn_of_gaps(bodies: Sequence[Body], dp: float) -> None:
     log = logging.getLogger("jaxsph")
     for number, body in enumerate(bodies, start=1):
         later = enumerate((one.shape for one in bodies[number:]), start=number + 1)
@@ -77,16 +65,10 @@ def _warn_if_unresolved(bodies: Sequence[Body], dp: float) -> None:
         if isinstance(body.shape, Box | Cylinder) and not others:
             continue
         points, normals = geometry.surface_of(body.shape, dp)
-        notable = _NOTABLE * len(points)
-        if len(thin := _to_opposite_face(body.shape, points, -normals, dp, 1)) > notable:
-            log.warning(
-                "Body %d has a thin part, about %.2g m thick, which particles %g m apart leave "
-                "unresolved: water passes through it. Thicken it to %.2g m, or use a smaller dp.",
-                *(number, np.median(thin), dp, 2 * dp),
-            )
+        notable = sheets.NOTABLE * len(points)
         between = [(f"between bodies {number} and {n}", shape) for n, shape in others]
         for at, shape in [(f"in body {number}", body.shape), *between]:
-            if len(gaps := _to_opposite_face(shape, points, normals, dp, -1)) > notable:
+            if len(gaps := sheets.opposite_faces(shape, points, normals, dp, -1)[1]) > notable:
                 log.warning(
                     "The gap %s, about %.2g m wide, is unresolved by particles %g m apart: no "
                     "water flows in it. If that matters, widen it to %.2g m, or use a smaller dp.",
@@ -115,14 +97,14 @@ def check_bodies(bodies: Sequence[Body], container: Box, dp: float, symmetric: b
         box = body.shape.bounds
         require(len(box.lower) == dim, f"Body {number} is not {dim}-D like its tank.", "Body.shape")
         require_inside(number, box, container)
-        require_across(f"body {number}", box.size.min(), 3, dp)
+        require_across(f"body {number}", least_size(box.size, dp), 3, dp)
         refusal = f"Body {number} can only surge, heave and pitch in a 2-D or half tank."
         field = "Body.joint" if body.joint else "Body.free"
         require(_stays_in_plane(body, True) or (dim == 3 and not symmetric), refusal, field)
         refusal = f"Body {number} is not symmetric about the centre line. Use `symmetric=false`."
         require(not symmetric or is_symmetric(body.shape), refusal, "symmetric")
     check_assembly(bodies, min(container.lower[-1], 0))  # A false bed has the true one below.
-    _warn_if_unresolved(bodies, dp)
+    _warn_of_gaps(bodies, dp)
 
 
 def check_assembly(bodies: Sequence[Body], bed: float) -> None:

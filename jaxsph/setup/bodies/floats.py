@@ -135,6 +135,7 @@ class Float:
         centre_of_mass: This, a hinge's place and the fairleads are in the shape's coordinates.
         loads: As for `Body`. An anchor's x and y count from the float's, and its z from the bed.
         members: As for `Body`, in the shape's coordinates.
+        settles: If any float's is false, `at_rest` leaves each where it would rest by itself.
     """
 
     x: float
@@ -153,6 +154,7 @@ class Float:
     joint: AnyJoint | None = None
     loads: Sequence[Mooring | Callable[..., Any]] = ()
     members: Sequence[Member] = ()
+    settles: bool = True
 
     @fields_of("Float")
     def __post_init__(self) -> None:
@@ -277,6 +279,7 @@ def at_rest(floats: Sequence[Float], depth: float, dim: int, roughly: bool = Fal
             if n not in parents or one.keel_depth is None or one.mass is None:
                 raise
             bodies, sinking = [*bodies, one._placed(depth, dim)], error  # Others may hold it up.
+    roughly |= not all(one.settles for one in floats)
     if roughly or not any(body.joint or body.lines for body in bodies):
         return bodies
     checks.check_joints(bodies)

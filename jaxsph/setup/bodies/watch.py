@@ -42,10 +42,9 @@ class Watch:
     ) -> None:
         self._tank, self._bodies, self._obstacles = tank, bodies, obstacles
         self._centres, count = np.asarray(tank.bodies.centre, float), len(tank.solids.owner)
-        owner = np.where(np.asarray(tank.solids.volume)[:count] > 0, tank.solids.owner, -1)
         # A hull's particles lie half a spacing inside it, so a mere touch does not count.
         points = in_space(np.asarray(tank.solids.position, float)[:, :count].T)
-        hulls = (points[owner == n] for n in range(len(bodies)))
+        hulls = (points[np.asarray(tank.solids.owner) == n] for n in range(len(bodies)))
         self._hulls = [hull[:: len(hull) // _MOST_POINTS + 1] for hull in hulls]
         probes = np.moveaxis(np.asarray(tank.gauges.probes, float), 0, -1)
         self._level = float(tank.gauges.level)

@@ -41,6 +41,18 @@ def test_a_run_goes_on_in_the_water_that_it_began_with(stored_as, tmp_path):
         assert (scheme.smoothing_ratio, scheme.c, scheme.courant) == (*EARLIER.values(), 1.2)
 
 
+def test_a_year_goes_on_with_checks_as_long_as_it_began_with(tmp_path):
+    (tmp_path / "site.csv").write_text("Hs/Te,6.5,7.5\n0.75,10,20\n1.25,40,30\n")
+    words = "tank.width=1", "tank.edges=far", "tank.depth=0.55", "sph.dp=0.07", "waves.scale=40"
+    words += f"site.file={tmp_path / 'site.csv'}", f"out={tmp_path / 'run'}"
+    begin(tmp_path / "run", "energy", *words)
+    stored = run_folder.read_config(tmp_path / "run")
+    assert stored["derived"]["evaluation.periods"] == 12
+    stored["derived"]["evaluation.periods"] = stored["evaluation"]["periods"] = 27
+    (tmp_path / "run" / "config.yaml").write_text(yaml.safe_dump(stored))
+    assert begin(tmp_path / "run", "energy", *words)["evaluation.periods"] == 27
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("waves", "expected"), [("jonswap", 1), ("regular", 1.5)])
 def test_a_shorter_step_ends_with_its_run_only_in_a_random_sea(waves, expected):
