@@ -72,7 +72,7 @@ def plate_mass(figure: Figure, plates: Sequence[tuple[int, int, float]] = _PLATE
 
 
 def plate_drag(
-    figure: Figure, data: Path, numbers: Sequence[float] = (2.2, 3.5, 5.2, 8.8), across: int = 12
+    figure: Figure, data: Path, numbers: Sequence[float] = (2.2, 3.5, 5.2, 8.8), across: int = 16
 ) -> list[Row]:
     """Of a strip, at these of Keulegan's and Carpenter's own numbers."""
     table = np.loadtxt(

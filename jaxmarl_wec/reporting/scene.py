@@ -117,7 +117,7 @@ def _layout(frames: list[dict[str, Any]], interval: float) -> dict[str, Any]:
     sides = 2 * np.ptp(ranges, axis=1) / np.ptp(ranges, axis=1).max()
     view = {
         "aspectratio": dict(zip("xyz", sides.tolist(), strict=True)),
-        "camera": {"eye": {"x": -0.9, "y": -1.9, "z": 0.8}},
+        "camera": {"eye": {"x": -0.9, "y": -2.2, "z": 1.1}},
     }
     at_once = {"mode": "immediate", "transition": {"duration": 0}}
     playing = at_once | {"frame": {"duration": min(1000 * interval, 150)}}
@@ -127,7 +127,7 @@ def _layout(frames: list[dict[str, Any]], interval: float) -> dict[str, Any]:
     play = {"label": "Play", "method": "animate", "args": [None, playing]}
     return {
         "scene": axes | view | {"uirevision": 1},
-        "margin": dict.fromkeys("lrtb", 0),
+        "margin": {"l": 0, "r": 0, "t": 0, "b": 110},
         "showlegend": False,
         "updatemenus": [{"type": "buttons", "buttons": [play], "x": 0.08, "y": 0}],
         "sliders": [{"steps": steps, "x": 0.1, "len": 0.88, "currentvalue": {"prefix": "t = "}}],

@@ -13,13 +13,17 @@ from flax import struct
 from jaxtyping import Array, Float
 
 from jaxsph.constants import WATER_DENSITY
-from jaxsph.pairs.interface import Fields, Particle, Points, Scalar, Values, add_terms
+from jaxsph.pairs.interface import Fields, Formula, Particle, Points, Scalar, Values, add_terms
 from jaxsph.physics.bodies import Bodies, Motion, rotated
 from jaxsph.physics.kernel import Pair, Scales
 
 # Water beside an edge has few neighbours to flow round it by, so a plate would act larger than it
 # is. This is fitted to a strip's added mass, and tested on a disc's, in smoothing lengths.
 _INSET = 1.0
+STIFFENING = 1.2  # Water that meets its own image rings faster, and needs so many more time steps.
+_CHANGE = "_by_plates"
+Sums = Callable[[Pair], Values]
+Treatment = Callable[[Sums, Pair], Values]  # Of a pair of water particles.
 
 
 class Plate(struct.PyTreeNode):
@@ -99,20 +103,16 @@ def _jump(i: Particle, j: Particle) -> Scalar:
     return i.head - j.head - i.plate_rate * (j.side - i.side)
 
 
-def in_part_solid(term: Callable[[Pair], Values], pair: Pair) -> Values:
+def in_part_solid(term: Sums, pair: Pair) -> Values:
     """A term of the slow corrections, for which a hidden neighbour is part of a wall."""
-    if not pair.from_fluid:
-        return term(pair)
     scales, i, j = pair.scales, pair.i, pair.j
     solid = j.volume * _hidden(scales, i, j)
     parts = (True, j.volume - solid), (False, solid)
     return add_terms(*(term(scales.pair(kind, i, _Changed(j, volume=x))) for kind, x in parts))
 
 
-def mirrored(term: Callable[[Pair], Values], pair: Pair) -> Values:
+def mirrored(term: Sums, pair: Pair) -> Values:
     """A term of every time step, for which a hidden neighbour is the particle's own image."""
-    if not pair.from_fluid:
-        return term(pair)
     i, j, hidden = pair.i, pair.j, _hidden(pair.scales, pair.i, pair.j)
     image, head = (
         i.velocity + i.normal * (2 * (i.plate_speed - i.velocity.dot(i.normal))),
@@ -124,27 +124,40 @@ def mirrored(term: Callable[[Pair], Values], pair: Pair) -> Values:
     )
 
 
-def reaction_sums(pair: Pair) -> Values:
-    """Sums to the force on a plate. The weight of the water drops out of it exactly."""
-    if not pair.from_fluid:
-        return {}
+def with_reaction(term: Sums, pair: Pair) -> Values:
+    """As `mirrored`, and what sums to the plate's load. The water's weight drops out of that."""
     i, j = pair.i, pair.j
     jump = _hidden(pair.scales, i, j) * _jump(i, j)
-    return {"on_plate": i.normal * (pair.slope * jump * (i.side - j.side))}
+    return mirrored(term, pair) | {"on_plate": i.normal * (pair.slope * jump * (i.side - j.side))}
+
+
+def with_changes(treatment: Treatment, term: Sums, pair: Pair) -> Values:
+    """The plain sums, and apart from them what plates change. A CPU skips that far from any."""
+    plain = term(pair)
+    if not pair.from_fluid:
+        return plain
+    is_near = pair.i.apart < (2 * pair.scales.h) ** 2
+    changes = {
+        name: x - plain[name] if name in plain else x for name, x in treatment(term, pair).items()
+    }
+    gated = jax.tree.map(lambda x: jnp.where(is_near, x, 0), changes)
+    return plain | {name + _CHANGE: x for name, x in gated.items()}
+
+
+def finished(finish: Formula, i: Particle, sums: Particle) -> Values:
+    """From the sums of `with_changes`."""
+    changes = {name.removesuffix(_CHANGE): x for name, x in vars(sums).items() if _CHANGE in name}
+    whole = add_terms({name: x for name, x in vars(sums).items() if _CHANGE not in name}, changes)
+    return finish(i, Particle(**whole)) | {k: x for k, x in changes.items() if k == "on_plate"}
 
 
 def wrenches(
-    plates: Sequence[Plate],
-    bodies: Bodies,
-    motion: Motion,
-    water: Fields,
-    scales: Scales,
-    copies: int,
+    bodies: Bodies, motion: Motion, water: Fields, scales: Scales, copies: int
 ) -> Float[Array, "bodies 6"]:
-    """`water` has the fields of `nearest`, and the sums of `reaction_sums`."""
+    """`water` has the fields of `nearest`, and the sums of `with_reaction`."""
     dim, total = len(water["position"]), jnp.zeros_like(bodies.drag)
     pushes = water["on_plate"] * (copies * WATER_DENSITY * scales.gradient * water["volume"])[None]
-    for number, plate in enumerate(plates):
+    for number, plate in enumerate(bodies.plates):
         n, up = plate.body, plate.buoyancy * jnp.array([0, 0, 1], total.dtype)
         arm = water["position"] - (bodies.centre[n] + motion.displacement[n])[_plane(dim), None]
         force = jnp.where((water["plate"] == number)[None], pushes, 0)

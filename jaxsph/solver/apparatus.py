@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from jaxsph.pairs import native
 from jaxsph.pairs.interface import Argument, Fields
 from jaxsph.pairs.neighbours import Search
-from jaxsph.physics import tait
+from jaxsph.physics import plates, tait
 from jaxsph.physics.bodies import Bodies, Motion
 from jaxsph.physics.fluid import Equations
 from jaxsph.physics.kernel import Scales
@@ -107,6 +107,7 @@ class Apparatus(struct.PyTreeNode):
     def substeps(self) -> int:
         """Time steps in an interval."""
         needed = self.interval * self.refinement / self.scheme.largest_step
+        needed *= plates.STIFFENING if self.bodies.plates else 1
         return self.stages * math.ceil(needed / self.stages)
 
     @property

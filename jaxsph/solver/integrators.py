@@ -13,7 +13,7 @@ from jaxsph.pairs.neighbours import Lists
 from jaxsph.pairs.vector import Vec
 from jaxsph.physics import bodies, fluid, linkage, members, moorings, plates, solids
 from jaxsph.physics.bodies import Command, Motion
-from jaxsph.physics.kernel import Scales
+from jaxsph.physics.kernel import Pair, Scales
 from jaxsph.physics.solids import Piston
 from jaxsph.physics.terms.smoothing import Hpdc, Muffling, Vem
 from jaxsph.physics.terms.term import survey
@@ -76,24 +76,31 @@ class Outcome(NamedTuple):
 
 
 def _over_all(
-    tank: Apparatus, lists: Lists, water: Fields, solid: Fields, finish: Formula, *terms: Callable
+    tank: Apparatus,
+    lists: Lists,
+    water: Fields,
+    solid: Fields,
+    finish: Formula,
+    *terms: Callable,
+    by_plates: plates.Treatment | None = None,
 ) -> Fields:
     """Sums each of `terms`, which take a `Pair`, over the water's neighbours in one pass."""
 
-    def formula(from_fluid: bool, i: Particle, j: Particle) -> Values:
-        pair = equations_of(tank).scales.pair(from_fluid, i, j)
+    def together(pair: Pair) -> Values:
         return fluid.merged(term(pair) for term in terms)
 
+    def formula(from_fluid: bool, i: Particle, j: Particle) -> Values:
+        pair = equations_of(tank).scales.pair(from_fluid, i, j)
+        return plates.with_changes(by_plates, together, pair) if by_plates else together(pair)
+
+    by_plates = by_plates if tank.bodies.plates else None
+    finish = partial(plates.finished, finish) if by_plates else finish
     groups = {"fluid": (partial(formula, True), water), "solid": (partial(formula, False), solid)}
     return tank.search.sweep(lists, "fluid", water, finish, **groups)
 
 
 def among_plates(tank: Apparatus, water: Fields, motion: Motion) -> Fields:
     return water | plates.nearest(tank.bodies.plates, tank.bodies, motion, water["position"])
-
-
-def _mirrored(tank: Apparatus, term: Callable) -> Callable:
-    return partial(plates.mirrored, term) if tank.bodies.plates else term
 
 
 def _pushed(
@@ -106,33 +113,22 @@ def _pushed(
     *terms: Callable,
 ) -> tuple[Fields, Loads]:
     """As `_over_all` for the water's momentum. It adds the loads on plates to those on hulls."""
-    solid, (force, torque) = wetted
+    (solid, (force, torque)), water = wetted, among_plates(tank, water, motion)
+    found = _over_all(tank, lists, water, solid, finish, *terms, by_plates=plates.with_reaction)
     if not tank.bodies.plates:
-        return _over_all(tank, lists, water, solid, finish, *terms), (force, torque)
-
-    def with_reaction(i: Particle, sums: Particle) -> Values:
-        return finish(i, sums) | {"on_plate": sums.on_plate}
-
-    water, sums = among_plates(tank, water, motion), [_mirrored(tank, term) for term in terms]
-    found = _over_all(tank, lists, water, solid, with_reaction, *sums, plates.reaction_sums)
-    water["on_plate"], sizes = (
-        found.pop("on_plate"),
-        (equations_of(tank).scales, 1 + tank.search.mirrored),
-    )
-    thin = plates.wrenches(tank.bodies.plates, tank.bodies, motion, water, *sizes)
+        return found, (force, torque)
+    water["on_plate"], copies = found.pop("on_plate"), 1 + tank.search.mirrored
+    thin = plates.wrenches(tank.bodies, motion, water, equations_of(tank).scales, copies)
     return found, (force + thin[:, :3], torque + thin[:, 3:])
 
 
 def slow_corrections(tank: Apparatus, lists: Lists, water: Fields, solid: Fields) -> Held:
     equations, held, on_solids = equations_of(tank), {}, {}
-    surveying, pushing = (
-        partial(plates.in_part_solid, term) if tank.bodies.plates else term
-        for term in (survey, equations.held_sums)
-    )
+    over_all = partial(_over_all, tank, lists, by_plates=plates.in_part_solid)
     if equations.use("hold", "held_stress"):
-        held = _over_all(tank, lists, water, solid, equations.hold, surveying)
+        held = over_all(water, solid, equations.hold, survey)
     if equations.use("held_push", "held_stress"):
-        held |= _over_all(tank, lists, water | held, solid, keep_sums, pushing)
+        held |= over_all(water | held, solid, keep_sums, equations.held_sums)
         if tank.needs_forces:
             reaction = partial(fluid.held_reaction, equations, tank.energy_budget), water | held
             on_solids = tank.search.sweep(lists, "solid", solid, keep_sums, fluid=reaction)
@@ -236,9 +232,8 @@ def leapfrog(tank: Apparatus, held: Held, carry: Carry, drive: Drive) -> Outcome
     motion, forces = _kick_bodies(tank, motion, loads, drive, tank.dt)
     motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
     midway = placed_solids(tank, motion, drive.middle)
-    seen = among_plates(tank, water | held.fluid, motion)
-    squeezing = _mirrored(tank, equations.continuity_sums)
-    water |= _over_all(tank, lists, seen, midway, compress, squeezing)
+    seen, sums = among_plates(tank, water | held.fluid, motion), equations.continuity_sums
+    water |= _over_all(tank, lists, seen, midway, compress, sums, by_plates=plates.mirrored)
     motion = bodies.drift(tank.bodies, motion, motion, tank.dt / 2)
     return Outcome(water, motion, forces, pace, wetted[0], damped)
 

@@ -166,7 +166,9 @@ def test_air_that_is_pushed_into_a_chamber_lowers_its_water_by_its_head(dim):
     tank, rest = jaxsph.build_tank(
         container=square(0.45, 0, 0.8),
         water=square(0.45, 0, 0.45),
-        scheme=jaxsph.Scheme(dp=1 / 30, smoothing_ratio=1.5 if dim == 3 else 2),
+        scheme=jaxsph.Scheme(dp=0.02)
+        if dim == 2
+        else jaxsph.Scheme(dp=1 / 30, smoothing_ratio=1.5),
         bodies=[Body(bell, free=(), ptos=[TakeOff("chamber")])],
         gauges=[0.0],
         symmetric=dim == 3,

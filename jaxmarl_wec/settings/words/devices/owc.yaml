@@ -1,4 +1,5 @@
 # A fixed oscillating water column with a linear turbine, in a 2-D flume.
+resolution: medium # Its walls must be as thick as the kernel is wide.
 waves:
   height: 0.06
 floats:
