@@ -57,6 +57,7 @@ CASES = {
     "open_pair": open_water.open_pair,
     "open_sphere": open_water.open_sphere,
     "shipped_devices": shipped.shipped_devices,
+    "wavebot_coefficients": shipped.wavebot_coefficients,
     "water_column": shipped.water_column,
     "plate_mass": plates.plate_mass,
     "plate_drag": plates.plate_drag,

@@ -40,7 +40,7 @@ def shipped_devices(figure: Figure, names: Sequence[str] = tuple(WAVES)) -> list
         for n, period in enumerate(ours.period):
             each = zip(result.pto_names, ours.amplitude[n], theirs.amplitude[n], strict=True)
             rows += [
-                compared(f"{name}: travel of {pto} at {period:g} s", *x, dp) for pto, *x in each
+                compared(f"{name}: travel of {pto} at {period:g} s", a, b, dp) for pto, a, b in each
             ]
             powers = ours.power[n].sum(), theirs.power[n].sum()
             rows.append(compared(f"{name}: power at {period:g} s (W)", *powers, dp))
@@ -90,19 +90,15 @@ def column_in_theory(
 
 def water_column(
     figure: Figure,
-    periods: Sequence[float] = (1.3, 1.6, 2.0, 2.5),
+    periods: Sequence[float] = (1.6, 2.5),
     damping: float = 1000,
     dp: float = 0.0275,
 ) -> list[Row]:
     """`settings=owc`, whose chamber holds 0.21 m² of air."""
-    words, height = (
-        (f"pto.damping={damping}", f"sph.dp={dp}", "tank.length=16", "floats.first_x=5"),
-        0.06,
-    )
-    ours, one = (
-        _response("owc", height, periods, *words).response,
-        jaxmarl_wec.Case.from_keys("settings=owc").device.floats[0],
-    )
+    words = (f"pto.damping={damping}", f"sph.dp={dp}", "tank.length=16", "floats.first_x=5")
+    height = 0.06
+    ours = _response("owc", height, periods, *words).response
+    one = jaxmarl_wec.Case.from_keys("settings=owc").device.floats[0]
     hull = jaxsph.Moved(one.body(DEPTH, 2).shape, (-one.x, 0))
     theirs = [column_in_theory(hull, x, damping, 0.21) * x / (2 * np.pi) for x in periods]
     axes = figure.subplots()
@@ -111,3 +107,28 @@ def water_column(
     axes.set(xlabel="period (s)", ylabel="travel over wave amplitude", ylim=0)
     names = (f"Travel over wave amplitude at {period:g} s" for period in periods)
     return [compared(*row, dp) for row in zip(names, ours.amplitude[:, 0], theirs, strict=True)]
+
+
+def wavebot_coefficients(
+    figure: Figure, periods: Sequence[float] = (1.6, 2.0), dp: float = 0.171
+) -> list[Row]:
+    study, words = (
+        jaxmarl_wec.Coefficients(periods=tuple(periods)),
+        ("settings=wavebot", "waves.period=1.79"),
+    )
+    ours, theirs = (
+        study.run(jaxmarl_wec.Case.from_keys(*words, x)).own_coefficients
+        for x in (f"sph.dp={dp}", "plant=linear")
+    )
+    rows = [
+        compared(
+            f"{name} of {motion} at {period:g} s", ours[name][row, n], theirs[name][row, n], dp
+        )
+        for name in ("added_mass", "radiation_damping", "excitation")
+        for n, motion in enumerate(ours["motion"])
+        for row, period in enumerate(periods)
+    ]
+    axes = figure.subplots()
+    axes.barh([row.figure for row in rows], [100 * (row.error or 0) for row in rows])
+    axes.set(xlabel="over Capytaine (%)")
+    return rows

@@ -37,17 +37,13 @@ def _undisturbed(
 ) -> Complex[np.ndarray, "omega 6"]:
     """The Froude-Krylov force, from the pressure of the wave alone."""
     quads, depth = jaxsph.facets(body.shape, _FACETS), found.origin[2]
-    areas, points = (
-        np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1]) / 2,
-        quads.mean(axis=1),
-    )
+    areas = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1]) / 2
+    points = quads.mean(axis=1)
     wet = np.clip(
         (depth - quads[..., 2].min(axis=1)) / (np.ptp(quads[..., 2], axis=1) + 1e-12), 0, 1
     )
-    k, height = (
-        jaxsph.waves.wavenumber(found.omega, depth)[:, None],
-        np.minimum(points[:, 2], depth),
-    )
+    k = jaxsph.waves.wavenumber(found.omega, depth)[:, None]
+    height = np.minimum(points[:, 2], depth)
     ahead = (points - found.origin)[:, :2] @ [np.cos(found.heading), np.sin(found.heading)]
     fading = (np.exp(k * (height - depth)) + np.exp(-k * (height + depth))) / (
         1 + np.exp(-2 * k * depth)

@@ -44,17 +44,13 @@ class Focused(Placed, Jonswap):
 
     def _record(self, time: Series, seed: int) -> Series:
         """At full scale. A random sea is bent through the crest (Taylor and others 1997)."""
-        shape, lag = (
-            jaxsph.Sea.jonswap(1, self.period, gamma=self.gamma, components=_BANDS),
-            time + self.lead - (self.time or 0),
-        )
+        shape = jaxsph.Sea.jonswap(1, self.period, gamma=self.gamma, components=_BANDS)
+        lag = time + self.lead - (self.time or 0)
         shares, angles = shape.amplitude**2 / np.sum(shape.amplitude**2), np.outer(lag, shape.omega)
         group, tilted = np.cos(angles) @ shares, np.sin(angles) @ (shares * shape.omega)
         sea = self.jonswap(self.height, self.period, seed, 1)
-        level, slope = (
-            sea.amplitude @ np.cos(sea.phase),
-            -(sea.amplitude * sea.omega) @ np.sin(sea.phase),
-        )
+        level = sea.amplitude @ np.cos(sea.phase)
+        slope = -(sea.amplitude * sea.omega) @ np.sin(sea.phase)
         around = np.cos(np.outer(lag, sea.omega) + sea.phase) @ sea.amplitude
         return around + (self.crest - level) * group - slope * tilted / (shares @ shape.omega**2)
 

@@ -72,10 +72,8 @@ def fill(runner: Runner, site: SiteSeas, policy: Policy | None) -> Filled:
             factor = (site.heights[cell] / site.heights[cells[alike[0]]]) ** 2
             tuned, rows = filled.damping[alike[0]], list(factor * filled.power[alike[0], :2])
         else:
-            tuned, rows = (
-                optimum.best_constants(_env(task, site, cell, _TUNING), steps, _SETTLING),
-                [],
-            )
+            tuned = optimum.best_constants(_env(task, site, cell, _TUNING), steps, _SETTLING)
+            rows = []
         for control in list(matrix.controls(task, tuned, policy).values())[len(rows) :]:
             envs = (_env(task, site, cell, record) for record in _MEASURING)
             rows.append([worth_on_twin(env, control, steps, _SETTLING) for env in envs])

@@ -14,7 +14,7 @@ from jaxtyping import Complex, Float
 import jaxsph
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.measuring import by_period
-from jaxmarl_wec.measuring.gains import MeasuredControl
+from jaxmarl_wec.measuring.gains import MeasuredControl, Trials
 from jaxmarl_wec.model import capytaine_layout
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.model.device import Device
@@ -71,6 +71,11 @@ def _gripped(one: jaxsph.Float, body: jaxsph.Body, depth: float) -> _Gripped:
     resting = dataclasses.replace(body, joint=None, loads=slack, ptos=[], free=free, mass=rest.mass)
     size: Any = {"diameter": one.diameter, "height": one.height, "shape": one.shape}
     return _Gripped(one.x, one.y, **size, resting=resting)
+
+
+def _per_metre(rig: Rig) -> Float[np.ndarray, " motions"]:
+    """Of each motion, for an amplitude of a metre. A turn moves the hull's ends so far."""
+    return np.concatenate([np.repeat([1, 2 / x.shape.bounds.size.max()], 3) for x in rig.placed])
 
 
 def split_damping(
@@ -144,56 +149,55 @@ class Coefficients(Study[CoefficientsResult]):
         time = np.ravel(readings.time[:, None] + tank.interval * middles) - early
         return trial, by_period.first_harmonic(time, loads.reshape(len(time), -1), sea.period)
 
-    def work(self, runner: Runner) -> CoefficientsResult:
-        rig, sizes, seas = (
-            runner.rig,
-            self._amplitudes(runner.rig),
-            by_period.seas_of(runner.rig.seas, self.periods),
-        )
-        depth, motions = rig.case.basin.depth, np.flatnonzero(rig.tank.bodies.free).tolist()
+    def _impedances(
+        self, runner: Runner, sea: jaxsph.Sea, motions: list[int]
+    ) -> Complex[np.ndarray, "sizes motions motions"]:
+        """The water's load for a unit of each motion, without that of buoyancy."""
+        rig, sizes, depth = runner.rig, self._amplitudes(runner.rig), runner.case.basin.depth
         stiffness = scipy.linalg.block_diag(*(jaxsph.water_stiffness(x, depth) for x in rig.placed))
-        per_metre = np.concatenate(
-            [np.repeat([1, 2 / x.shape.bounds.size.max()], 3) for x in rig.placed]
-        )
-        omega, trials, forces = np.array([2 * np.pi / sea.period for sea in seas]), {}, []
-        loads = np.zeros((len(seas), len(sizes), len(motions), len(motions)), complex)
-        for row, sea in enumerate(seas):
-            trial, force = self._run(runner, "held", sea, 0 * per_metre)
-            trials[f"T={sea.period:.10g}"] = trial
-            forces.append(force[motions] / by_period.incident_wave(rig, sea, trial.measured)[0])
-            for (k, size), (n, motion) in itertools.product(enumerate(sizes), enumerate(motions)):
-                swing = size * per_metre * np.eye(len(per_metre))[motion]
-                force = self._run(runner, f"motion_{motion}_by_{size:.10g}", sea, swing)[1]
-                loads[row, k, :, n] = (force / (-1j * swing[motion]) + stiffness[:, motion])[
-                    motions
-                ]
-        added, damping = (
-            loads.real / omega[:, None, None, None] ** 2,
-            -loads.imag / omega[:, None, None, None],
-        )
-        radiation, drag = damping[:, 0].copy(), np.zeros(loads.shape[:3])
-        for row, (n, motion) in itertools.product(range(len(seas)), enumerate(motions)):
-            speeds = omega[row] * sizes * per_metre[motion]
-            radiation[row, n, n], drag[row, :, n] = split_damping(damping[row, :, n, n], speeds)
+        loads = np.zeros((len(sizes), len(motions), len(motions)), complex)
+        for (k, size), (n, motion) in itertools.product(enumerate(sizes), enumerate(motions)):
+            swing = size * _per_metre(rig) * np.eye(len(stiffness))[motion]
+            force = self._run(runner, f"motion_{motion}_by_{size:.10g}", sea, swing)[1]
+            loads[k, :, n] = (force / (-1j * swing[motion]) + stiffness[:, motion])[motions]
+        return loads
+
+    def _measured(self, runner: Runner) -> tuple[capytaine_layout.Measured, Trials]:
+        rig, sizes = runner.rig, self._amplitudes(runner.rig)
+        motions, trials, rows = np.flatnonzero(rig.tank.bodies.free).tolist(), {}, []
+        for sea in (seas := by_period.seas_of(rig.seas, self.periods)):
+            trial, force = self._run(runner, "held", sea, 0 * _per_metre(rig))
+            trials[f"T={sea.period:.10g}"], omega = trial, 2 * np.pi / sea.period
+            loads = self._impedances(runner, sea, motions)
+            damping = -loads.imag / omega
+            radiation, drag = damping[0].copy(), np.zeros(loads.shape[:2])
+            for n, speed in enumerate(omega * _per_metre(rig)[motions]):
+                radiation[n, n], drag[:, n] = split_damping(damping[:, n, n], speed * sizes)
+            force = force[motions] / by_period.incident_wave(rig, sea, trial.measured)[0]
+            rows.append((loads.real / omega**2, damping, radiation, drag, force))
         first = min(rig.bodies, key=lambda one: one.x)
-        origin, force = np.array([first.x, first.y, depth]), np.array(forces)
-        found = capytaine_layout.Measured(
-            omega, sizes, motions, added, damping, radiation, drag, force, rig.heading, origin
-        )
+        columns: Any = map(np.array, zip(*rows, strict=True))
+        frequencies = np.array([2 * np.pi / sea.period for sea in seas])
+        origin = np.array([first.x, first.y, rig.case.basin.depth])
+        fields: Any = frequencies, sizes, motions, *columns, rig.heading, origin
+        return capytaine_layout.Measured(*fields), trials
+
+    def work(self, runner: Runner) -> CoefficientsResult:
+        rig, (found, trials) = runner.rig, self._measured(runner)
         own = {
-            "period": 2 * np.pi / omega,
-            "amplitude": sizes,
-            "motion": [f"{MOTIONS[n % 6]}_{n // 6 + 1}" for n in motions],
-            "added_mass": np.diagonal(added[:, 0], axis1=1, axis2=2),
-            "radiation_damping": np.diagonal(radiation, axis1=1, axis2=2),
-            "excitation": np.abs(force),
-            "quadratic_drag": drag,
+            "period": 2 * np.pi / found.omega,
+            "amplitude": found.amplitude,
+            "motion": [f"{MOTIONS[n % 6]}_{n // 6 + 1}" for n in found.motions],
+            "added_mass": np.diagonal(found.added_mass[:, 0], axis1=1, axis2=2),
+            "radiation_damping": np.diagonal(found.radiation, axis1=1, axis2=2),
+            "excitation": np.abs(found.force),
+            "quadratic_drag": found.drag,
         }
         return CoefficientsResult.of(
             *(runner, trials, next(iter(trials))),
             own_coefficients=own,
             coefficients=capytaine_layout.dataset(found, rig.placed, rig.hydrostatics),
             hydrostatic_files=capytaine_layout.hydrostatic_files(
-                origin, rig.placed, rig.hydrostatics
+                found.origin, rig.placed, rig.hydrostatics
             ),
         )

@@ -114,10 +114,8 @@ def in_part_solid(term: Sums, pair: Pair) -> Values:
 def mirrored(term: Sums, pair: Pair) -> Values:
     """A term of every time step, for which a hidden neighbour is the particle's own image."""
     i, j, hidden = pair.i, pair.j, _hidden(pair.scales, pair.i, pair.j)
-    image, head = (
-        i.velocity + i.normal * (2 * (i.plate_speed - i.velocity.dot(i.normal))),
-        hidden * _jump(i, j),
-    )
+    image = i.velocity + i.normal * (2 * (i.plate_speed - i.velocity.dot(i.normal)))
+    head = hidden * _jump(i, j)
     changes = {"head": j.head + head, "pressure": j.pressure + WATER_DENSITY * head}
     return term(
         pair._replace(j=_Changed(j, velocity=j.velocity + (image - j.velocity) * hidden, **changes))

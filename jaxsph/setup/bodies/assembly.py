@@ -99,10 +99,8 @@ def _linkage(
         is_jointed
     ):
         return None
-    rows, (inertia, stiffness, length) = (
-        [x.row for x in drives],
-        np.reshape([x[1:] for x in drives], (-1, 3)).T,
-    )
+    rows = [x.row for x in drives]
+    inertia, stiffness, length = np.reshape([x[1:] for x in drives], (-1, 3)).T
     lines = [(n, "line", k) for n, body in enumerate(bodies) for k in range(len(body.lines))]
     along = np.array([[(n, pto.on, pto.index) == x for x in lines] for n, pto in ptos], float)
     is_turbine = np.array([pto.on == "chamber" for _, pto in ptos], float)

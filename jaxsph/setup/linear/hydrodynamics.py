@@ -133,10 +133,8 @@ def _solved(
     keel = min(one.hull[..., 2].min() for one in hulls) - depth
     with quiet_capytaine() as capytaine:
         body = floating_body(capytaine, hulls, centres, depth)
-        solver, incident = (
-            capytaine.BEMSolver(method="direct"),
-            capytaine.bem.airy_waves.froude_krylov_force,
-        )
+        solver = capytaine.BEMSolver(method="direct")
+        incident = capytaine.bem.airy_waves.froude_krylov_force
 
         def forces(problem: Any) -> np.ndarray:
             return np.array(list(solver.solve(problem, keep_details=False).forces.values()))

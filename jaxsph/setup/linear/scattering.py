@@ -45,10 +45,8 @@ def _solved(
     fields, points = [], points - [0, 0, depth]
     lowest = min(points[:, 2].min(), *(one.hull[..., 2].min() - depth for one in hulls))
     with hydrodynamics.quiet_capytaine() as capytaine:
-        body, green = (
-            hydrodynamics.floating_body(capytaine, hulls, centres, depth),
-            capytaine.Delhommeau(),
-        )
+        body = hydrodynamics.floating_body(capytaine, hulls, centres, depth)
+        green = capytaine.Delhommeau()
         whole, wet = body.mesh_including_lid, body.mesh
         moves = np.array(list(body.dofs.values()))[motions]
         for k in theory.wavenumber(omega, depth):

@@ -72,10 +72,8 @@ def _signed(inside: np.ndarray, step: float) -> np.ndarray:
 def _sheet(shape: Shape, middles: Points, normal: Vector, thickness: float, dp: float) -> Sheet:
     box, dim = shape.bounds, middles.shape[1]
     second = np.eye(3)[1] if dim == 2 else np.cross(normal, np.eye(3)[np.abs(normal).argmin()])
-    axes = np.array([normal, np.cross(normal, second), second]) / [
-        [1],
-        *[[np.linalg.norm(second)]] * 2,
-    ]
+    second = second / np.linalg.norm(second)
+    axes = np.array([normal, np.cross(normal, second), second])
     reach = np.abs(axes[1:]) @ in_space(box.size) / 2 + _MARGIN * dp
     step = max(_STEP * dp, 2 * reach.max() / _MOST_NODES)
     counts = np.ceil(reach / step).astype(int) * [1, dim - 2]
@@ -92,32 +90,26 @@ def _sheet(shape: Shape, middles: Points, normal: Vector, thickness: float, dp: 
     is_thick = holds(clear) | holds(-clear)
     is_thin = inside & ~is_thick
     around = ndimage.binary_dilation(is_thin, iterations=max(1, round(dp / 2 / step))) & ~is_thick
-    volume, points = (
-        thickness * is_thin.sum() * step ** (dim - 1),
-        in_dimension(nodes[is_thin], dim),
-    )
-    return Sheet(
-        corner, axes, step, _signed(inside, step), _signed(around, step), thickness, points, volume
-    )
+    grids = (_signed(inside, step), _signed(around, step))
+    points = in_dimension(nodes[is_thin], dim)
+    volume = thickness * len(points) * step ** (dim - 1)
+    return Sheet(corner, axes, step, *grids, thickness, points, volume)
 
 
 def sheets_of(shape: Shape, dp: float) -> tuple[list[Sheet], Float[np.ndarray, " points"]]:
     """With the thickness at those of its thin points that lie on none, if they are notably many."""
     points, normals = geometry.surface_of(shape, dp)
-    (met, thickness), notable = (
-        opposite_faces(shape, points, -normals, dp, 1),
-        NOTABLE * len(points),
-    )
-    middles, normals, sheets = points[met] - thickness[:, None] / 2 * normals[met], normals[met], []
+    met, thickness = opposite_faces(shape, points, -normals, dp, 1)
+    middles, normals = points[met] - thickness[:, None] / 2 * normals[met], normals[met]
+    sheets, notable = list[Sheet](), NOTABLE * len(points)
     heights = np.einsum("ad,abd->ab", normals, middles[None] - middles[:, None])
     together = (np.abs(normals @ normals.T) > _PARALLEL) & (np.abs(heights) < dp / 4)
     untried, left = np.ones(len(middles), bool), np.ones(len(middles), bool)
     while (counts := (together & untried).sum(axis=1) * untried).max(initial=0) > notable:
         own, guide = together[counts.argmax()] & untried, normals[counts.argmax()]
         normal = np.median(normals[own] * np.sign(normals[own] @ guide)[:, None], axis=0)
-        sheet = _sheet(
-            shape, middles[own], geometry.unit_vector(normal), float(np.median(thickness[own])), dp
-        )
+        normal /= np.linalg.norm(normal)
+        sheet = _sheet(shape, middles[own], normal, float(np.median(thickness[own])), dp)
         untried &= ~own
         is_on = sheet.distance(middles, dp / 4) < 0
         is_flat = np.sum(own & is_on) > _FLAT * is_on.sum()

@@ -31,10 +31,8 @@ def test_a_run_goes_on_in_the_water_that_it_began_with(stored_as, tmp_path):
         stored["derived"] |= {f"sph.{name}": value for name, value in EARLIER.items()}
     (folder / "config.yaml").write_text(yaml.safe_dump(stored))
 
-    resumed, scheme = (
-        begin(folder, "simulate", *words),
-        task_for("simulate", *words).rig.tank.scheme,
-    )
+    resumed = begin(folder, "simulate", *words)
+    scheme = task_for("simulate", *words).rig.tank.scheme
     if stored_as == "today":
         assert resumed == config and scheme == begun.tank.scheme
     else:

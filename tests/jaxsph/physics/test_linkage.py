@@ -193,10 +193,8 @@ def test_a_chain_pulls_as_moorpy_says_from_slack_to_taut():
 
     random = np.random.default_rng(0)
     angle, chord = random.uniform(0.03, 1.5, 150), random.uniform(0.6, 1.03, 150)
-    reach, stretch = (
-        chord[:, None] * np.c_[np.cos(angle), np.sin(angle)],
-        10 ** random.uniform(-4, -1, 150),
-    )
+    reach = chord[:, None] * np.c_[np.cos(angle), np.sin(angle)]
+    stretch = 10 ** random.uniform(-4, -1, 150)
     ours = jax.vmap(moorings.catenary)(jnp.float32(reach), jnp.float32(stretch))
     theirs = [
         np.abs(catenary(100 * x, 100 * z, 100, 100 / give, 1, Tol=1e-8)[2:4]) / 100

@@ -34,10 +34,8 @@ def dry(parts, seconds, lift=0.0, **start):
     system, motion = system_of(parts, **start)
 
     def advance(motion, time):
-        pull, (travel, speed) = (
-            moorings.total(system.loads, time, motion),
-            linkage.pto_motion(system, motion),
-        )
+        pull = moorings.total(system.loads, time, motion)
+        travel, speed = linkage.pto_motion(system, motion)
         wrench = pull.wrench.at[:, 2].add(lift * 9.81 * system.mass)
         after, resisted = linkage.kick(
             system, motion, wrench[:, :3], wrench[:, 3:], system.pto.damping, DT, None, pull.tension
