@@ -38,7 +38,10 @@ def units(rig: Rig) -> dict[str, str]:
     sliding = ("m", "N/m", "N s/m²") if flat else ("m", "N", "N s/m")
     turning = ("rad", "N m/m", "N m s/rad/m") if flat else ("rad", "N m", "N m s/rad")
     kinds = [turning if turns else sliding for turns in sorted(set(rig.turns) or {False})]
-    named = map(" or ".join, zip(*kinds, strict=True))
+    if quadratic := [x for x in rig.tank.bodies.chambers if x.is_quadratic]:
+        turbine = (*sliding[:2], "N s²/m³" if flat else "N s²/m²")
+        kinds = [turbine] if len(quadratic) == len(rig.floats) else [*kinds, turbine]
+    named = (" or ".join(dict.fromkeys(x)) for x in zip(*kinds, strict=True))
     of_pto = dict(zip(("travel", "force", "damping"), named, strict=True))
     return {"power": "W/m" if flat else "W", "energy": "J/m" if flat else "J"} | of_pto
 

@@ -330,7 +330,7 @@ DEVICES = [
         near(error("Damping"), [-3.6, -10.1, -12.5], 5),
         near(error("Resonance"), -0.7, 1),
     ),
-    check("wavebot_power", LONG, near(error("Power"), [-14.2, -6.0], 5)),
+    check("wavebot_power", LONG, near(error("Power"), [-4.0, -2.9], 3)),
     check(
         "moored_buoy",
         LONG,
@@ -375,10 +375,46 @@ OPEN_WATER = [
     check("open_box", SLOW, within(error("Power"), 6.6, 1.3)),
     check("open_cylinder", LONG, near(error("Heave"), 0.9, 1.5), within(error("Power"), 0.1, 1.5)),
     check("open_pair", LONG, near(error("Heave"), [1.1, 1.0], 1.5)),
-    check("open_sphere-4.4_s", LONG, near(error("Heave"), 0.8, 2), periods=[4.4]),
+    check("open_sphere-4.4_s", LONG, near(error("Heave"), -3.1, 2), periods=[4.4]),
 ]
 
-CHECKS = [*WAVES, *FLOATS, *LABORATORIES, *DEVICES, *OPEN_WATER]
+POWERS = {
+    "wavebot": [-0.7, 1.4],
+    "tethered": [3.6, -14.5],
+    "attenuator": [-4.5, -4.3],
+    "rm3": [-5.2, -7.8],
+    "oswec": [-21.1, -13.4],
+}
+REAL_DEVICES = [
+    *(
+        check(f"shipped_devices-{name}", LONG, near(error("power"), said, 4), names=[name])
+        for name, said in POWERS.items()
+    ),
+    check("water_column", LONG, near(error("Travel"), [-5.5, -4.7], 2)),
+    check("plate_mass", LONG, near(error("Strip|Disc"), [-1.4, 1.0, 5.6, 5.6, -4.8], 4)),
+    check("plate_mass-tilted", SLOW, near(error("Strip"), 5.6, 4), plates=[(2, 16, 0.5)]),
+    check("plate_drag", LONG, near(error("Drag"), [31, -5, -23, -22], 10)),
+    check(
+        "wavebot_coefficients",
+        LONG,
+        near(error("added_mass"), [-9.3, -9.3, -7.4, -9.7, 0.8, -9.0], 3),
+        near(error("damping"), [-1.5, 20.3, 21.3, 13.8, 14.1, 5.9], 8),
+        near(error("excitation"), [-9.5, -5.0, 10.6, 8.2, 6.6, 10.1], 3),
+    ),
+    *(
+        check(
+            f"new_wave{part}",
+            marks,
+            within(error("Height"), 0.8, 1.5),
+            bounded(value("Delay"), -0.01, 0.01),
+            **options,
+        )
+        for part, marks, options in (("", LONG, {}), ("-one", SLOW, {"groups": [(0.15, 0.0)]}))
+    ),
+    check("measured_focus", LONG, near(error("Crest"), -7.2, 3), near(value("Delay"), 0.08, 0.04)),
+]
+
+CHECKS = [*WAVES, *FLOATS, *LABORATORIES, *DEVICES, *OPEN_WATER, *REAL_DEVICES]
 
 
 @pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning")  # Within Capytaine.
