@@ -30,7 +30,7 @@ def swung(dim: int, across: float, kc: float, tilt: float = 0.0) -> tuple[float,
     tank, rest = jaxsph.build_tank(
         container=jaxsph.Box(lower, (*sides, depth + 0.3)),
         water=jaxsph.Box(lower, (*sides, depth)),
-        scheme=jaxsph.Scheme(dp=dp, smoothing_ratio=1.5 if dim == 3 else None),
+        scheme=jaxsph.Scheme(dp=dp, smoothing_ratio=1.5 if dim == 3 else 2.0),
         bodies=[
             jaxsph.Body(
                 jaxsph.Moved(flat, middle, (0, tilt, 0)), density=1000, free=["surge", "heave"]
