@@ -76,12 +76,13 @@ def series(rig: Rig, controls: Trials, main: str, curves: dict[str, Any]) -> "xa
         "time": ("time", time, {"units": "s"}),
         "fine_time": ("fine_time", fine_time, {"units": "s"}),
         "float": np.arange(1, floats + 1),
-        "pto": ("float", np.array(rig.case.device.pto_names, str)),
         "axis": ["x", "y", "z"],
         "gauge_x": ("gauge", np.array([x for x, _ in rig.gauges], float), {"units": "m"}),
         "gauge_y": ("gauge", np.array([y for _, y in rig.gauges], float), {"units": "m"}),
     }
     coordinates[body] = np.arange(1, len(rig.bodies) + 1)
+    if rig.tank.bodies.linkage is not None:
+        coordinates["pto"] = "float", np.array(rig.case.device.pto_names, str)
     if body != "float":
         coordinates["pto_body"] = "float", np.array(rig.with_pto, int) + 1
     if readings.pressure is not None:

@@ -6,11 +6,11 @@ from collections.abc import Collection
 import numpy as np
 
 import jaxsph
-from jaxmarl_wec.measuring.by_period import usual_periods
 from jaxmarl_wec.model import sizing
 from jaxmarl_wec.model.device import sweep_of, with_ptos
 from jaxmarl_wec.model.seas import Seas
 from jaxmarl_wec.options import require
+from jaxmarl_wec.plants.by_period import usual_periods
 from jaxmarl_wec.settings.keys.table import Keys, dimension
 from jaxmarl_wec.settings.objects.case import basin_of, waves_of
 from jaxmarl_wec.settings.objects.device import device_of

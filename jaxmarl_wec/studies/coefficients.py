@@ -13,13 +13,13 @@ from jaxtyping import Complex, Float
 
 import jaxsph
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.measuring import by_period
 from jaxmarl_wec.measuring.gains import MeasuredControl, Trials
 from jaxmarl_wec.model import capytaine_layout
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.model.device import Device
 from jaxmarl_wec.model.pto import MOTIONS
 from jaxmarl_wec.options import Positive, option, require
+from jaxmarl_wec.plants import by_period
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running.runner import InitialCondition, Runner
 from jaxmarl_wec.studies.results import TankResult

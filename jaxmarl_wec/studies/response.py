@@ -9,7 +9,6 @@ from jaxtyping import Float
 
 import jaxsph
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.measuring import by_period
 from jaxmarl_wec.measuring.findings import Findings
 from jaxmarl_wec.measuring.gains import MeasuredControl
 from jaxmarl_wec.measuring.repeats import OF_TRIAL
@@ -18,6 +17,7 @@ from jaxmarl_wec.model.basins import Flume
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.model.seas import Seas
 from jaxmarl_wec.options import Positive, option
+from jaxmarl_wec.plants import by_period
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.running.runner import InitialCondition, Runner
 from jaxmarl_wec.studies import linear_theory

@@ -6,8 +6,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float
-from scipy import ndimage
 
 from jaxsph.errors import require
 from jaxsph.physics.chambers import AIR_MODULUS, Chamber
@@ -36,15 +36,15 @@ def hollow_of(part: Statics, number: int) -> Hollow:
     centres = lattice.centres_within(box).reshape(*counts * dim, dim)
     distance = part.body.shape.distance(centres.reshape(-1, dim)).reshape(centres.shape[:-1])
     level_steps = np.zeros([3] * dim, bool)
-    level_steps[..., 1] = ndimage.generate_binary_structure(dim - 1, 1)
+    level_steps[..., 1] = scipy.ndimage.generate_binary_structure(dim - 1, 1)
     solid, height = distance <= 0, (part.level - box.lower[-1]) / lattice.spacing[-1]
-    hollows = ndimage.label(ndimage.binary_fill_holes(solid, level_steps) & ~solid)[0]
+    hollows = scipy.ndimage.label(scipy.ndimage.binary_fill_holes(solid, level_steps) & ~solid)[0]
     surface = int(np.clip(height, 0, _CELLS[dim] - 1))
     inside = np.isin(hollows, hollows[..., surface]) & (hollows > 0)
     fault = f"The hull of float {number} walls in no part of the water's surface"
     refusal = f"{fault}, so it has no chamber. Check its shape and its draft."
     require(0 < height < _CELLS[dim] and inside.any(), refusal, "Body.ptos")
-    walled = inside | (solid & ndimage.binary_dilation(inside, level_steps, 2))
+    walled = inside | (solid & scipy.ndimage.binary_dilation(inside, level_steps, 2))
     share = walled * np.clip(0.5 + distance / lattice.spacing[:-1].min(), 0, 1)
     sections = share.sum(axis=tuple(range(dim - 1))) * lattice.spacing[:-1].prod()
     dry = np.clip(np.arange(1, _CELLS[dim] + 1) - height, 0, 1)

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float
-from scipy import ndimage
 
 from jaxsph.setup.shapes import geometry
 from jaxsph.setup.shapes.geometry import (
@@ -58,14 +58,14 @@ class Sheet:
 
     def distance(self, points: Points, swollen: float) -> Distances:
         side, *level = self.axes @ (in_space(points) - self.corner).T
-        beyond = ndimage.map_coordinates(
+        beyond = scipy.ndimage.map_coordinates(
             self.thin, np.array(level) / self.step, order=1, mode="nearest"
         )
         return np.maximum(np.abs(side) - self.thickness / 2 - swollen, beyond)
 
 
 def _signed(inside: np.ndarray, step: float) -> np.ndarray:
-    within, without = (ndimage.distance_transform_edt(x) for x in (inside, ~inside))
+    within, without = (scipy.ndimage.distance_transform_edt(x) for x in (inside, ~inside))
     return step * np.where(inside, 0.5 - within, without - 0.5)
 
 
@@ -89,7 +89,8 @@ def _sheet(shape: Shape, middles: Points, normal: Vector, thickness: float, dp: 
     inside, clear = holds(0, max(_SLACK * dp - thickness / 2, 0)), thickness / 2 + dp / 4
     is_thick = holds(clear) | holds(-clear)
     is_thin = inside & ~is_thick
-    around = ndimage.binary_dilation(is_thin, iterations=max(1, round(dp / 2 / step))) & ~is_thick
+    margin = max(1, round(dp / 2 / step))
+    around = scipy.ndimage.binary_dilation(is_thin, iterations=margin) & ~is_thick
     grids = (_signed(inside, step), _signed(around, step))
     points = in_dimension(nodes[is_thin], dim)
     volume = thickness * len(points) * step ** (dim - 1)
@@ -108,7 +109,7 @@ def sheets_of(shape: Shape, dp: float) -> tuple[list[Sheet], Float[np.ndarray, "
     while (counts := (together & untried).sum(axis=1) * untried).max(initial=0) > notable:
         own, guide = together[counts.argmax()] & untried, normals[counts.argmax()]
         normal = np.median(normals[own] * np.sign(normals[own] @ guide)[:, None], axis=0)
-        normal /= np.linalg.norm(normal)
+        normal = in_space(normal) / np.linalg.norm(normal)
         sheet = _sheet(shape, middles[own], normal, float(np.median(thickness[own])), dp)
         untried &= ~own
         is_on = sheet.distance(middles, dp / 4) < 0

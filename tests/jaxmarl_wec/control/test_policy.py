@@ -12,7 +12,8 @@ KINDS = [{}, {"shared": True}, {"central": True}, {"actions": 2}]
 @pytest.fixture(params=KINDS, ids=str)
 def policy(request, tmp_path):
     made = new_policy(jax.random.key(0), 3, 11, (8,), **request.param)
-    policy_files.write_policy(tmp_path, made, {"base_damping": [1, 1, 1]})
+    settings = {"base_damping": [1, 1, 1], "custom_observation": True, "control": "own"}
+    policy_files.write_policy(tmp_path, made, settings)
     return policy_files.read_policy(tmp_path / "policy.npz")[0]
 
 

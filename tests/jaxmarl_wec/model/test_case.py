@@ -30,7 +30,8 @@ def test_a_floats_own_damper_becomes_its_pto_and_goes_back_to_the_tank():
     device = wec.Device([jaxsph.Float(3.5, damping=400, options=options)])
     assert device.ptos == (wec.Pto(body=0, damping=400, stroke=0.1, stiffness=50),)
     assert device.floats == (jaxsph.Float(3.5, options={"free": "all"}),)
-    assert with_ptos(device) == [jaxsph.Float(3.5, damping=400, options=options | {"pto": None})]
+    own = [jaxsph.TakeOff(damping=400, stroke=0.1, stiffness=50)]
+    assert with_ptos(device) == [jaxsph.Float(3.5, options={"free": "all", "ptos": own})]
 
 
 @pytest.mark.parametrize(

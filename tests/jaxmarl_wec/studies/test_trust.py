@@ -42,7 +42,7 @@ def moving(rig, axis, path, body=0):
         (PAIR, 0, 0, 0.2, "met", (1 + 0.03) / 0.2),
         (PAIR, 0, 0, -0.5, "paddle", (3.25 - 0.03) / 0.5),
         (PAIR, 1, 4, -0.2, "capsized", np.radians(75) / 0.2),
-        (PAIR, 0, 0, 0.05, "gauge", 0.25 / 0.05),
+        (PAIR, 0, 0, 0.06, "gauge", 0.65 / 0.06),
         (f"{PAIR} tank.bed=[[6,0],[7,1.05],[12,1.05]]", 1, 0, 0.3, "obstacle", 1.75 / 0.3),
         ("case=regular_3d sph.dp=0.07 floats.free=[roll,heave]", 0, 3, 0.3, "capsized", 4.4),
         ("tank.type=open floats.free=[all]", 0, 0, -0.2, "edges", (0.35 + 0.42 + 0.03) / 0.2),
@@ -60,8 +60,10 @@ def test_each_mishap_is_named_with_its_float_and_time(words, body, axis, speed, 
 
 
 def test_a_control_gauge_under_a_hull_spoils_only_a_run_that_reads_it():
-    task, cautions = task_for("train", "floats.free=[all]"), Cautions()
+    task, cautions = task_for("train", *PAIR.split()), Cautions()
     cautions.watch(task, "a", moving(task.rig, 0, 0.3))
+    assert cautions.are_harmless  # Its own go with it.
+    cautions.watch(task, "a", moving(task.rig, 0, 0.7))
     assert not cautions.are_harmless
 
 
@@ -156,8 +158,8 @@ def test_a_pto_is_labelled_by_its_body():
     words = "floats.x=[1.6,2.5]", "pto.motion=[none,heave]", "duration=0.4"
     run = jaxmarl_wec.run("simulate", *TINY, *words)
     page = (run.folder / "report.html").read_text("utf-8")
-    assert "Float 2 over three" in page and "Float 1 over" not in page
-    assert "<td>constant</td><td>2</td>" in page and "Mean power of float 2" in page
+    assert "heave_2 over three" in page and "heave_1 over" not in page
+    assert "<td>constant</td><td>heave_2</td>" in page and "Mean power of heave_2" in page
     assert run.valid and run.summary["warnings"] == []
 
 

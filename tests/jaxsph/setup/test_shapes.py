@@ -115,11 +115,14 @@ def test_a_bad_shape_is_refused_by_its_cause(make, message):
         make()
 
 
-def test_only_parts_thinner_than_the_particles_bring_a_warning(logged):
+def test_only_thin_parts_that_are_no_flat_plates_bring_a_warning(logged):
     pool(3, Body(Moved(SOLIDS["cone"][0], (0.4, 0, 0.4))), dp=0.03)
     assert not logged.text
-    pool(2, Body(Union(Sphere((0.4, 0.4), 0.2), Box((0.1, 0.31), (0.7, 0.32)))))
-    assert "thin part, about 0.01" in logged.text
+    tank, _ = pool(2, Body(Union(Sphere((0.4, 0.4), 0.2), Box((0.1, 0.31), (0.7, 0.32)))))
+    assert tank.bodies.plates is not None and not logged.text
+    shell = jaxsph.Difference(Sphere((0.4, 0.3), 0.4), Sphere((0.4, 0.3), 0.38))
+    pool(2, Body(Union(shell, Box((0.3, 0.4), (0.5, 0.55)))))
+    assert "no flat plate, about 0.01" in logged.text
 
 
 @pytest.mark.parametrize(("foot", "shared"), [(0.05, 0.25), (0.3, 0.0), (-0.05, 0.3)])
