@@ -27,6 +27,7 @@ CASES = {
     "like_2d_xla": partial(solver.like_for_like, 0.04, 60, backend="xla"),
     "coarse_2d": partial(solver.default, 0.055, 20, 9, warm_up=10),
     "coarse_3d": partial(solver.default, 0.055, 2, 3, width=1.0),
+    "many_2d": partial(solver.many_tanks, 256),
     "open_2d": partial(solver.open_water_beside_a_flume, 2),
     "open_3d": partial(solver.open_water_beside_a_flume, 3),
     "paper_2d": partial(solver.default, 0.01, 1, 3),

@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 
+from jaxmarl_wec.host import on_the_host
 from jaxmarl_wec.reporting import device, outputs
 from jaxmarl_wec.running import policy_files, run_folder
 from jaxmarl_wec.running.checkpoints import Store
@@ -80,7 +81,8 @@ def execute(
         if job.keys["out"] is not None and jax.process_index() == 0:
             run_folder.check_usable(Path(job.keys["out"]).expanduser())
         if (known := job.study.without_tank(job.case)) is None:
-            return _in_tank(job, needs_folder, borrowed or {}, leave)
+            with on_the_host() if job.case.basin.is_linear else contextlib.nullcontext():
+                return _in_tank(job, needs_folder, borrowed or {}, leave)
         if jax.process_index() > 0:
             return None
         with _begun(job, needs_folder, job.own_inputs, {}) as stamp:

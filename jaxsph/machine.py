@@ -54,6 +54,11 @@ def usable_memory() -> int:
     return min([whole, *(limit for found in limits for limit in found)])
 
 
+def has_card() -> bool:
+    """Where there is one, each turn of a short loop costs more to launch than to compute."""
+    return jax.default_backend() != "cpu"
+
+
 def card_memory() -> int | None:
     """What JAX may use of an accelerator's, in bytes. None on a CPU."""
     return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")

@@ -68,10 +68,8 @@ def gradient() -> Figures:
             1
         ].power.sum()
     )
-    backward = jax.jit(jax.grad(energy)).lower(schedule).compile()
-    began = time.perf_counter()
-    assert np.isfinite(backward(schedule)).all()
-    seconds = time.perf_counter() - began
+    backward = jax.jit(jax.grad(energy))
+    seconds = median_seconds(lambda: np.asarray_chkfinite(backward(schedule)), 1)
     return {
         "seconds": seconds,
         "times_the_forward_run": seconds / median_seconds(lambda: energy(schedule), 1),

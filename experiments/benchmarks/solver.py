@@ -27,7 +27,9 @@ def median_seconds(work: Callable[[], Any], repeats: int) -> float:
 
 
 def peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    """Of the card, if there is one."""
+    on_host = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    return (jax.local_devices()[0].memory_stats() or {}).get("peak_bytes_in_use", on_host) / 1e9
 
 
 def flume(scheme: jaxsph.Scheme, **options: Any) -> tuple[jaxsph.Tank, jaxsph.State]:
@@ -98,6 +100,19 @@ def default(dp: float, intervals: int, repeats: int, warm_up: float = 0, **optio
     )
 
 
+def many_tanks(count: int) -> Figures:
+    """At `coarse` in 2-D, under `vmap`. Each has its own damping."""
+    tank, state, _ = jaxsph.simulate(*flume(jaxsph.Scheme(dp=0.055)), 10)
+    dampings, intervals = np.linspace(100, 1300, count, dtype=np.float32), 10
+    each = jax.jit(jax.vmap(lambda damping: jaxsph.rollout(tank, state, intervals, damping)[0]))
+    rate = count * intervals / median_seconds(lambda: each(dampings), 3)
+    return {
+        "simulated_seconds_a_second": rate * tank.interval,
+        "million_particle_steps_per_second": rate * tank.particles * tank.substeps / 1e6,
+        "peak_gigabytes": peak_gigabytes(),
+    }
+
+
 def open_water_beside_a_flume(dim: int) -> Figures:
     """What a wave period costs with one float, once the waves have built up."""
     sea, floats = jaxsph.Sea.regular(0.16, 1.5), [jaxsph.Float(3.5, damping=400)]
@@ -114,8 +129,10 @@ def open_water_beside_a_flume(dim: int) -> Figures:
 
 
 def papers_3d_case() -> Figures:
-    """The whole tank at dp = 0.02, for a few time steps."""
+    """The whole tank at dp = 0.02. A CPU is given only a few time steps."""
     tank, state = flume(jaxsph.Scheme(dp=0.02), width=1.0, symmetric=False)
+    if jax.default_backend() != "cpu":
+        return _rates(tank, _stirred(state), 3, 3)
     return _rates(tank.replace(interval=0.007), _stirred(state), 1, 1)
 
 

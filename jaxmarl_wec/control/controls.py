@@ -12,6 +12,7 @@ import jaxsph
 from jaxmarl_wec.control import optimum
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.host import fetched, hosted
 from jaxmarl_wec.plants.plant import Setting
 
 
@@ -49,7 +50,7 @@ def decide(
     if isinstance(control, Policy):
         return _choose(control, env, state), memory
     if isinstance(control, Controller):
-        command, memory = control.act(jax.device_get(state.plant.reading), memory)
+        command, memory = control.act(fetched(state.plant.reading), memory)
         return jax.tree.map(lambda x: np.asarray(x, real), command), memory
     return row_of(control, step, real), memory
 
@@ -69,6 +70,7 @@ def _step(env: WaveEnv, state: Any, command: jaxsph.Command) -> Any:
     return env.plant.step(state, env.within_rates(state.reading, command))
 
 
+@hosted
 def on_twin(env: WaveEnv, control: Control, steps: int) -> jaxsph.Reading:
     """The readings of a plant that has no faults to recover from."""
     if not isinstance(control, Controller):
@@ -82,6 +84,7 @@ def on_twin(env: WaveEnv, control: Control, steps: int) -> jaxsph.Reading:
     return jax.tree.map(lambda *rows: np.stack(rows), *readings[1:])
 
 
+@hosted
 def worth_on_twin(env: WaveEnv, control: Control, steps: int, skipped: int) -> float:
     """The mean of `optimum.worth`. It is the delivered power, where there is no barrier."""
     worths: Float[Array, " steps"] = _worths(env, on_twin(env, control, steps))

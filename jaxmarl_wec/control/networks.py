@@ -1,5 +1,6 @@
 """The actor and the critic. Agents' parameters are stacked on a leading axis."""
 
+import functools
 from typing import Any
 
 import flax.linen as nn
@@ -9,6 +10,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 Params = Any
 _LOG_STD_RANGE = (-5.0, 2.0)
+# A card would round products to three digits, and act otherwise than the exported policy.
+_Dense = functools.partial(nn.Dense, precision="highest")
 
 
 class Network(nn.Module):
@@ -20,9 +23,9 @@ class Network(nn.Module):
     @nn.compact
     def __call__(self, x: Float[Array, "*batch inputs"]) -> Float[Array, "*batch outputs"]:
         for number, width in enumerate(self.hidden):
-            x = nn.relu(nn.Dense(width, name=f"layer_{number}")(x))
+            x = nn.relu(_Dense(width, name=f"layer_{number}")(x))
         small = nn.initializers.variance_scaling(0.01, "fan_in", "uniform")
-        return nn.Dense(self.outputs, kernel_init=small, name=f"layer_{len(self.hidden)}")(x)
+        return _Dense(self.outputs, kernel_init=small, name=f"layer_{len(self.hidden)}")(x)
 
 
 def init_stack(

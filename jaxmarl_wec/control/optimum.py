@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 from jaxmarl_wec.control import kinds
 from jaxmarl_wec.envs import costs
 from jaxmarl_wec.envs.wave_env import WaveEnv
+from jaxmarl_wec.host import hosted
 from jaxmarl_wec.model.pto import Damping
 from jaxmarl_wec.plants.plant import PlantState, Setting
 from jaxsph import Command, Reading
@@ -42,7 +43,8 @@ def _worths(schedule: Setting, env: WaveEnv) -> Float[Array, " steps"]:
 @jax.jit
 @jax.value_and_grad
 def _of_gains(gains: Command, env: WaveEnv, weights: Float[Array, " steps"]) -> Float[Array, ""]:
-    return _worths(jax.tree.map(lambda x: jnp.tile(x, (len(weights), 1)), gains), env) @ weights
+    schedule = jax.tree.map(lambda x: jnp.tile(x, (len(weights), 1)), gains)
+    return jnp.dot(_worths(schedule, env), weights, precision="highest")
 
 
 @jax.jit
@@ -70,6 +72,7 @@ def _weights(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, " step
     return ((np.arange(steps) >= skipped) / (steps - skipped)).astype(env.base_damping.dtype)
 
 
+@hosted
 def best_constants(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, " floats"]:
     """Within a factor of 20 of the base damping."""
     base, weights = np.asarray(env.base_damping), _weights(env, steps, skipped)
@@ -82,6 +85,7 @@ def best_constants(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, 
     return base * np.exp(_maximise(power, np.zeros_like(base, float), [_LOG_RANGE] * len(base))[0])
 
 
+@hosted
 def best_spring_and_damper(
     env: WaveEnv, steps: int, skipped: int, springs: Float[np.ndarray, "2 floats"]
 ) -> Command:
@@ -122,6 +126,7 @@ def as_commanded(env: WaveEnv, readings: Reading) -> Command:
     return Command(0 * force, force=force)
 
 
+@hosted
 def best_schedule(env: WaveEnv, guess: Setting) -> Command:
     """The commands within the control's bounds that take most, with the waves known in advance.
 
@@ -138,6 +143,7 @@ def best_schedule(env: WaveEnv, guess: Setting) -> Command:
     return jax.device_get(jax.vmap(env.command)(jnp.asarray(best, real)))
 
 
+@hosted
 def mean_power(env: WaveEnv, schedule: Setting, skipped: int) -> float:
     schedule = jax.tree.map(lambda x: x.astype(env.base_damping.dtype), Command.of(schedule))
     return float(np.mean(np.asarray(_worths(schedule, env.replace(barrier=None)))[skipped:]))

@@ -14,6 +14,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxmarl_wec import host
 from jaxmarl_wec.options import require
 
 _AXIS = "tanks"
@@ -27,7 +28,7 @@ class EpisodeLog(NamedTuple):
 
 def mesh_for(tanks: int, each: int = 1, field: str = "Train.tanks") -> Mesh:
     """As many groups of `each` devices as share the tanks out evenly. A group runs a tank."""
-    devices = jax.devices()
+    devices = host.devices()
     groups, left_over = divmod(len(devices), each)
     if jax.process_count() > 1:
         whole = f"the {len(devices)} devices on all hosts"

@@ -5,10 +5,10 @@ import sys
 import time
 from typing import Any, TextIO
 
-import jax
 from tqdm import tqdm
 
 import jaxsph
+from jaxmarl_wec import host
 
 _RATES = {2: 4.5e6, 3: 3.1e6}  # Particle-steps a second, of one native thread.
 _TIMES = "{elapsed} gone, {remaining} left{postfix}"
@@ -34,7 +34,7 @@ def expected(tank: jaxsph.Tank, seconds: float) -> str:
 
 
 def device() -> str:
-    kind, count = jax.devices()[0].device_kind, jax.device_count()
+    kind, count = host.devices()[0].device_kind, len(host.devices())
     return kind if count == 1 else f"{count} x {kind}"
 
 

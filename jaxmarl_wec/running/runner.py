@@ -16,12 +16,12 @@ import jaxsph
 from jaxmarl_wec.control.controls import Control, Controller, decide
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
+from jaxmarl_wec.host import fetched
 from jaxmarl_wec.plants.surface import FILMED, Surface, surface_of
 from jaxmarl_wec.plants.timing import PER_PERIOD
-from jaxmarl_wec.running import parallel, stopping
+from jaxmarl_wec.running import card, parallel, stopping
 from jaxmarl_wec.running.cautions import Cautions
 from jaxmarl_wec.running.checkpoints import Checkpoints, Store, as_arrays, from_arrays
-from jaxmarl_wec.running.memory import require_room
 from jaxmarl_wec.running.progress import Progress, device, expected, guessed
 
 _SOLVER = 5  # Raised whenever the default scheme's results change.
@@ -209,8 +209,7 @@ class Runner:
             given = arguments(env.replace(plant=plant))
             key = program, jax.tree.structure(given)
             if key not in self._programs:
-                self._programs[key] = program.lower(*given).compile()
-                require_room(self._programs[key], tank)
+                self._programs[key] = card.compiled(program.lower(*given), tank)
             began = time.perf_counter()
             result = jax.block_until_ready(self._programs[key](*given))
             self.totals["loop_seconds"] += time.perf_counter() - began
@@ -263,7 +262,7 @@ class Runner:
         for done in range(len(past.time), steps):
             command, memory = decide(control, env, state, memory, done)
             state = self.guarded(advance, env, arguments, lambda result: result.plant.status, 1)
-            _fill(rows, done, state.plant.reading)
+            _fill(rows, done, fetched(state.plant.reading))
             if (steps - 1 - done) % PER_PERIOD == 0:
                 period = slice(max(0, done + 1 - PER_PERIOD), done + 1)
                 self.cautions.watch(self.task, name, parallel.part(rows, period))

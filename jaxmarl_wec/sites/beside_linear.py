@@ -7,6 +7,7 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.host import hosted
 from jaxmarl_wec.measuring.findings import Findings
 from jaxmarl_wec.model.basins import LinearWater
 from jaxmarl_wec.plants.rig import Rig
@@ -33,6 +34,7 @@ class BesideLinear(annual.Yield):
     bands: list[Band]
 
 
+@hosted
 def power_matrix(rig: Rig, site: SiteSeas) -> Matrix | None:
     """Of the constant damper, for a device that linear theory can take."""
     case = rig.case

@@ -32,8 +32,8 @@ BACKENDS: dict[str, interface.Backend] = {
     "cuda": Cuda(driver.of_card),
     "cuda_on_cpu": Cuda(driver.stand_in),
 }
-# These renew their lists at fixed times. Asking whether they are stale would stall a GPU.
-SCHEDULED = ("rows", "cuda", "cuda_on_cpu")
+# It renews its lists at fixed times, as they are too large for a gradient to keep at every step.
+SCHEDULED = ("rows",)
 
 
 def padded(count: int) -> int:
@@ -95,6 +95,10 @@ class Search:
         return any(mirror for (_, _, mirror), _ in self.capacities)
 
     @property
+    def is_for_a_card(self) -> bool:
+        return self.backend in ("rows", "cuda", "cuda_on_cpu")
+
+    @property
     def is_scheduled(self) -> bool:
         return self.backend in SCHEDULED
 
@@ -106,7 +110,7 @@ class Search:
             if involving in link and {ours, theirs} <= positions.keys():
                 points = [positions[ours], positions[theirs]]
                 if mirror:  # With the targets reflected, a GPU sorts the sources once for both.
-                    side = 0 if self.is_scheduled else 1
+                    side = 0 if self.is_for_a_card else 1
                     points[side] = points[side].at[1].multiply(-1)
                 targets, sources = lax.stop_gradient(points)
                 lists[link] = self.engine.search(targets, sources, self.grid, capacity)

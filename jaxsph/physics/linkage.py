@@ -13,6 +13,7 @@ from flax import struct
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxsph import machine
 from jaxsph.constants import GRAVITY
 from jaxsph.physics import bodies as rigid
 from jaxsph.physics.bodies import Bodies, Motion, Vectors, rotated
@@ -89,11 +90,13 @@ def solve(matrix: Float[Array, "n n"], right: Float[Array, "n m"]) -> Float[Arra
     count = len(matrix)
 
     def eliminate(k: Array, rows: Array) -> Array:
-        pivot = rows[k] / rows[k, k]
-        return (rows - rows[:, k, None] * pivot[None]).at[k].set(pivot)
+        pivot, is_its_own = (rows[k] / rows[k, k])[None], jnp.arange(count)[:, None] == k
+        return jnp.where(is_its_own, pivot, rows - rows[:, k, None] * pivot)
 
+    if not count:
+        return right
     rows = jnp.hstack([matrix, right])
-    return lax.fori_loop(0, count, eliminate, rows)[:, count:] if count else right
+    return lax.fori_loop(0, count, eliminate, rows, unroll=machine.has_card())[:, count:]
 
 
 def _mobility(bodies: Bodies, inertia: Array, dt: float) -> Float[Array, "motions motions"]:

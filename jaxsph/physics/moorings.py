@@ -9,6 +9,7 @@ from flax import struct
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxsph import machine
 from jaxsph.physics.bodies import Motion, rotated
 
 Six = Float[Array, " 6"]  # Surge, sway, heave, roll, pitch and yaw.
@@ -85,7 +86,9 @@ def catenary(reach: Float[Array, " 2"], stretch: Float[Array, ""]) -> Float[Arra
     fixed = lax.stop_gradient((reach, stretch))
     chord = jnp.hypot(*fixed[0])
     guess = jnp.stack([0.2, fixed[0][1]]) + jnp.maximum(chord - 1, 0) / fixed[1] * fixed[0] / chord
-    pull = lax.fori_loop(0, _NEWTON_STEPS, lambda _, now: improved(now, *fixed), guess)
+    pull = lax.fori_loop(
+        0, _NEWTON_STEPS, lambda _, now: improved(now, *fixed), guess, unroll=machine.has_card()
+    )
     return improved(pull, reach, stretch)  # From the root, one step carries the exact derivative.
 
 

@@ -131,7 +131,7 @@ def equations_of(tank: Apparatus) -> Equations:
 
 
 def placed_solids(tank: Apparatus, motion: Motion, piston: Piston) -> Fields:
-    return place(tank.solids, tank.bodies, motion, piston, in_one_pass=tank.search.is_scheduled)
+    return place(tank.solids, tank.bodies, motion, piston, in_one_pass=tank.search.is_for_a_card)
 
 
 def paddle_motion(tank: Apparatus, state: State) -> Piston:

@@ -121,7 +121,7 @@ def guarded(tank: Tank, attempt: Callable[[Tank], tuple[Result, Status]]) -> tup
     """Repeats `attempt`, recovering from each fault, until its status is clear."""
     while True:
         result, status = attempt(tank)
-        if not np.any(status.fault):
+        if not np.asarray(status.fault).any():
             return tank, result
         tank = recover(tank, status)
 

@@ -167,6 +167,9 @@ def _advance(
         """Of a loop over so many time steps. A gradient repeats the turns that it cannot keep."""
         return jax.checkpoint(turn) if tank.particles * time_steps > _RESIDUAL_BUDGET else turn
 
+    is_for_a_card = tank.search.is_for_a_card
+    scan = functools.partial(_scan_in_few_launches, tank) if is_for_a_card else lax.scan
+
     def stage(carry: Carry, drives: Drive) -> tuple[Carry, Trace]:
         piston = Piston(*(x[0] for x in drives.start))
         carry = _relisted(tank, carry, piston) if scheduled else carry
@@ -187,7 +190,6 @@ def _advance(
                 now = held._replace(fluid=held.fluid | {"target": target})
             return _time_step(tank, now, _with_fresh_lists(tank, carry, drive.start), drive)
 
-        scan = functools.partial(_scan_in_few_launches, tank) if scheduled else lax.scan
         carry, trace = scan(kept_within_budget(substep, len(drives.time)), carry, drives)
         if scheduled:  # Lists that are not carried on need not be kept for a gradient.
             carry = carry._replace(lists={}, overrun=jnp.fmax(carry.overrun, carry.travel))
@@ -251,6 +253,7 @@ def as_command(tank: Apparatus, setting: ArrayLike | Command, *leading: int) -> 
 
 
 @jax.jit
+@jax.default_matmul_precision("highest")  # A card would round products to three digits.
 def step(tank: Apparatus, state: State, damping: ArrayLike | Command | None = None) -> State:
     """Advances the tank by `tank.interval`. Pure: `scan`, `vmap`, `grad` and `jvp` all apply.
 

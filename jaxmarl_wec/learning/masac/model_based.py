@@ -197,7 +197,8 @@ def _update(
     def returns(actors: Params, nudges: Array) -> tuple[Float[Array, " sides"], _Window]:
         window = rollouts(learner.replace(policy=learner.policy.replace(actors=actors)), nudges)
         closing = _target_values(learner, window.features[:, -1:])
-        return (worth @ jnp.hstack([window.soft_reward, closing])).sum(axis=0), window
+        rewards = jnp.hstack([window.soft_reward, closing])
+        return jnp.matmul(worth, rewards, precision="highest").sum(axis=0), window
 
     actors, critics, moments = learner.policy.actors, learner.critics, dict(learner.moments)
     (ascent, slopes), window = jax.jacrev(returns, (0, 1), has_aux=True)(actors, nothing)

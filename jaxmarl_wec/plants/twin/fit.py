@@ -10,6 +10,7 @@ import scipy
 from jaxtyping import Float
 
 import jaxsph
+from jaxmarl_wec.host import hosted
 from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.twin import model, regression
 from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis, basis_for
@@ -85,6 +86,7 @@ class FittedTwin:
         schedule = schedule.astype(twin.drive.dtype)
         return twin.rollout(TwinState(np.zeros_like(twin.drive), rest), schedule)  # type: ignore[arg-type]
 
+    @hosted
     def settled(
         self, twin: Twin, time: float, damping: Any
     ) -> tuple[TwinState, Float[np.ndarray, " gauges"]]:
@@ -109,6 +111,7 @@ class FittedTwin:
         twin = twin.replace(damping=pto.damping, stroke=pto.stroke, force_limit=pto.force_limit)
         return twin, *self.settled(twin, time, np.asarray(pto.damping))
 
+    @hosted
     def replay(self, record: Record) -> jaxsph.Reading:
         """The twin's readings in the run-up to a record, and then under that record's commands."""
         twin, readings = self.in_sea(record.tank), record.readings

@@ -97,6 +97,7 @@ class Twin(struct.PyTreeNode):
         return self.fit.standing_in(self.replace(fit=None), tank, rest, time)
 
     @jax.jit
+    @jax.default_matmul_precision("highest")  # A card would round products to three digits.
     def step(self, state: TwinState, damping: Setting) -> TwinState:
         """As `jaxsph.step`."""
         before, advice = state.reading, "Make its environment from a case in that sea."
@@ -154,6 +155,7 @@ class Twin(struct.PyTreeNode):
             reading = reading.replace(displacement=before.displacement.at[:, 2].set(motion[-1, 0]))
         return TwinState(memory, reading)
 
+    @jax.default_matmul_precision("highest")
     def whole_state(self, state: TwinState) -> Float[Array, "floats features"]:
         """For a critic: each float's filters, and the heave that the waves are about to force."""
         times = state.reading.time + self.interval * jnp.asarray(_LEADS, self.offset.dtype)

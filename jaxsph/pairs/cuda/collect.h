@@ -29,19 +29,27 @@ INLINE int collect(const Search& s, const Real (&members)[kDim][kBlock], int* fo
     // Each lane finds the run of candidates in one row, and then all test each run together.
     const int number = first_row + lane();
     const int cell[3] = {0, low[1] + number % count[1], low[2] + number / count[1]};
-    Real chord_squared = reach * reach;
+    // Member by member, as a block of a wall can have some on either side of the tank.
+    Real from = most[0] + reach, to = least[0] - reach;
 #pragma unroll
-    for (int axis = 1; axis < kDim; ++axis) {
-      const Real above = cell[axis] - s.scaled(axis, most[axis]);
-      const Real below = s.scaled(axis, least[axis]) - 1 - cell[axis];
-      const Real gap = maximum(maximum(above, below), Real(0)) / s.call.argument[kPerMetre + axis];
-      chord_squared -= gap * gap;
+    for (int member = 0; member < kBlock; ++member) {
+      Real chord_squared = reach * reach;
+#pragma unroll
+      for (int axis = 1; axis < kDim; ++axis) {
+        const Real above = cell[axis] - s.scaled(axis, members[axis][member]);
+        const Real gap = maximum(maximum(above, -1 - above), Real(0));
+        const Real metres = gap / s.call.argument[kPerMetre + axis];
+        chord_squared -= metres * metres;
+      }
+      if (chord_squared < 0) continue;
+      from = minimum(from, members[0][member] - root(chord_squared));
+      to = maximum(to, members[0][member] + root(chord_squared));
     }
     int begin = 0, end = 0;
-    if (number < count[1] * count[2] && chord_squared >= 0) {
+    if (number < count[1] * count[2] && from <= to) {
       const int* row = s.row(cell[2] * s.cells(1) + cell[1]);
-      begin = row[int(s.scaled(0, least[0] - root(chord_squared)))];
-      end = row[int(s.scaled(0, most[0] + root(chord_squared))) + 1];
+      begin = row[int(s.scaled(0, from))];
+      end = row[int(s.scaled(0, to)) + 1];
     }
     for (unsigned runs = __ballot_sync(kAllLanes, begin < end); runs; runs &= runs - 1) {
       const int owner = __ffs(runs) - 1, last = __shfl_sync(kAllLanes, end, owner) - 1;

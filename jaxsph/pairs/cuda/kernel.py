@@ -38,10 +38,10 @@ def sweep_program(own: Fields, interactions: Sequence[Interaction], finish: Form
         widths.append(width := max(len(fetched), 1))
         return [
             *(str(s) for s in needed if s not in varying),
-            "for (int k = list.begin; k < list.end; k += kWarp) {",
-            "const int count = minimum(list.end - k, kWarp);",
-            "if (lane() < count) { const int j = list.indices[k + lane()];",
+            "for (int k = list.begin, j = list.of_lane(k); k < list.end; k += kWarp) {",
+            "const int count = minimum(list.end - k, kWarp); {",
             *map(str, fetched),
+            "j = list.of_lane(k + kWarp);",  # It arrives while these neighbours are summed.
             f"const Real fields[{width}] = {{{', '.join(s.name for s in fetched)}}};",
             "stage.put(fields); }",
             "__syncwarp();",

@@ -71,6 +71,8 @@ template <class Real> struct List {
 
   INLINE List(const int* spans, int block, const int* all, int)
       : indices(all), begin(spans[2 * block]), end(spans[2 * block + 1]) {}
+  // Lanes that are past the end repeat the last neighbour.
+  INLINE int of_lane(int first) const { return indices[minimum(first + lane(), end - 1)]; }
 };
 
 // A warp's share of shared memory, which holds the fields of one neighbour for each lane. They are

@@ -1,8 +1,17 @@
-"""Whether a compiled program fits on the card, as gradients and many tanks need more than one."""
+"""Compiles programs for a card, and checks that they fit on it."""
 
 import jax
 
 import jaxsph
+
+# Loops stay on the card, and the many small kernels of a time step run side by side.
+_IN_ONE_GRAPH: dict[str, str | bool] = {
+    "xla_gpu_enable_command_buffer": (
+        "FUSION,CUBLAS,CUBLASLT,CUSTOM_CALL,DYNAMIC_SLICE_FUSION,WHILE,CONDITIONAL"
+    ),
+    "xla_gpu_command_buffer_scheduling_mode": "CONCURRENT",
+}
+_TRIED_WITH = (0, 11)  # XLA's options come and go between releases of JAX.
 
 
 def card_memory() -> int | None:
@@ -10,7 +19,14 @@ def card_memory() -> int | None:
     return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
 
 
-def require_room(program: jax.stages.Compiled, tank: jaxsph.Tank) -> None:
+def compiled(program: jax.stages.Lowered, tank: jaxsph.Tank) -> jax.stages.Compiled:
+    is_tried = tank.backend == "cuda" and jax.__version_info__[:2] == _TRIED_WITH
+    made = program.compile(_IN_ONE_GRAPH if is_tried else None)
+    _require_room(made, tank)
+    return made
+
+
+def _require_room(program: jax.stages.Compiled, tank: jaxsph.Tank) -> None:
     if not (limit := card_memory()) or (plan := program.memory_analysis()) is None:
         return
     needed = plan.temp_size_in_bytes + plan.argument_size_in_bytes + plan.output_size_in_bytes

@@ -4,11 +4,11 @@ import pytest
 from helpers import TINY
 
 from jaxmarl_wec.cli import main, program
-from jaxmarl_wec.running import memory
+from jaxmarl_wec.running import card
 
 
 def test_a_program_too_large_for_the_card_is_refused_before_it_runs(monkeypatch, capsys, elsewhere):
-    monkeypatch.setattr(memory, "card_memory", lambda: 1e5)
+    monkeypatch.setattr(card, "card_memory", lambda: 1e5)
     with pytest.raises(SystemExit) as stop:
         main(["simulate", *TINY, "duration=3"])
     said = capsys.readouterr().err.splitlines()[-1]
