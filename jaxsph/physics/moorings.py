@@ -56,6 +56,21 @@ class Springs(BodyLoad):
         return self.replace(stiffness=factor * self.stiffness)
 
 
+class HardeningSprings(Springs):
+    knee: Float[Array, ""]  # The drift at which they pull twice as hard as linear ones.
+
+    def __call__(self, time: Float[Array, ""], displacement: Six, velocity: Six) -> Six:
+        hardening = 1 + jnp.sum(displacement[:2] ** 2) / self.knee**2
+        return hardening * super().__call__(time, displacement, velocity)
+
+
+class Steady(BodyLoad):
+    wrench: Six
+
+    def __call__(self, time: Float[Array, ""], displacement: Six, velocity: Six) -> Six:
+        return self.wrench
+
+
 def _reach(pull: Float[Array, " 2"], stretch: Float[Array, ""]) -> Float[Array, " 2"]:
     """Where the top of an elastic catenary lies from its anchor (Irvine 1981).
 

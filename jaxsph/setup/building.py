@@ -27,6 +27,7 @@ from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.checks import check_bodies, require_across, require_inside
 from jaxsph.setup.bodies.hulls import plates_of, thin_parts
 from jaxsph.setup.bodies.statics import Statics
+from jaxsph.setup.bodies.trim import trimmed
 from jaxsph.setup.shapes.curved import Moved
 from jaxsph.setup.shapes.geometry import Box, Obstacle, in_dimension, sharpness
 from jaxsph.setup.shapes.sheets import WithoutSheets
@@ -271,9 +272,14 @@ def build_tank(
         pacing=pace,
         short_wave_boost=ShortWaveBoost() if edges else None,
     )
-    state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
-    placed, state = on_device((tank, state), dtype)
-    if tank.bodies.chambers:
-        water_now = state.fluid.position, (1 + symmetric) * placed.mass
-        placed = placed.replace(bodies=_with_air_at_rest(placed.bodies, state.motion, *water_now))
-    return placed.replace(hulls=jax.tree.map(np.float64, tank.hulls)), state
+
+    def started(tank: Tank) -> tuple[Tank, State]:
+        state = initial_state(tank, fluid, assembly.starting_motion(parts, poses), len(gauges))
+        placed, state = on_device((tank, state), dtype)
+        if tank.bodies.chambers:
+            now = state.motion, state.fluid.position, (1 + symmetric) * placed.mass
+            placed = placed.replace(bodies=_with_air_at_rest(placed.bodies, *now))
+        return placed.replace(hulls=jax.tree.map(np.float64, tank.hulls)), state
+
+    is_still = surface is None and velocity is None
+    return started(trimmed(tank, parts, poses, started) if is_still else tank)

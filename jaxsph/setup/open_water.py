@@ -211,7 +211,7 @@ def build_open_water(
 
     if (plan := _chosen(edges, near, far)) is far:
         return built(far, bodies)
-    moored = kept_on_station(bodies, depth, sea.period, symmetric)
+    moored = kept_on_station(bodies, depth, sea.period, symmetric, knee=plan.zone / 2)
     tank, state = near_edges.with_outgoing(*built(plan, moored), plan, bodies, seas, places)
     if not near_edges.rings(tank):
         return tank, state

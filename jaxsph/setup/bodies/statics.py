@@ -142,6 +142,10 @@ class Statics:
             self._found[key] = self._volume.below(pose, self.level)
         return self._found[key]
 
+    @property
+    def displacement(self) -> float:
+        return self._submerged(REST)[0]
+
     def buoyancy(self, pose: Pose) -> Wrench:
         volume, moment = self._submerged(pose)
         up = np.array([0, 0, WATER_DENSITY * GRAVITY])

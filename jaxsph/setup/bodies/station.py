@@ -6,12 +6,24 @@ import math
 from collections.abc import Sequence
 
 from jaxsph.physics.bodies import MOTIONS
+from jaxsph.physics.moorings import BodyLoad, HardeningSprings
 from jaxsph.setup.bodies.attachments import Spring
 from jaxsph.setup.bodies.body import Body
 from jaxsph.setup.bodies.statics import Statics
+from jaxsph.setup.shapes.geometry import Vector
 
 _PERIODS = 8  # Of the sea, in a swing on the springs. They add 1/64 to a motion in the waves.
 _UNRESTORED = ("surge", "sway", "yaw")
+
+
+@dataclasses.dataclass(frozen=True)
+class _Hardening(Spring):
+    """Linear ones that are soft enough for small waves would let a steep sea carry it away."""
+
+    knee: float
+
+    def added_to(self, loads: list[BodyLoad], body: int, centre: Vector) -> list[BodyLoad]:
+        return [*loads, HardeningSprings(self.matrix, self.knee, body=body)]  # type: ignore[arg-type]
 
 
 def _root(bodies: Sequence[Body], index: int) -> int:
@@ -24,7 +36,7 @@ def _root(bodies: Sequence[Body], index: int) -> int:
 
 
 def kept_on_station(
-    bodies: Sequence[Body], depth: float, period: float, planar: bool
+    bodies: Sequence[Body], depth: float, period: float, planar: bool, knee: float
 ) -> list[Body]:
     """Bodies with any load or mooring of their own, and those jointed to them, are left alone."""
     roots, kept = [_root(bodies, n) for n in range(len(bodies))], list(bodies)
@@ -34,12 +46,13 @@ def kept_on_station(
         drifting = set(_UNRESTORED) & set(bodies[root].motions(planar))
         if drifting and root not in moored and not bodies[root].joint:
             mass = Statics(body, depth).moving_mass
-            spring = Spring([squared * mass(x) if x in drifting else 0.0 for x in MOTIONS])
+            spring = _Hardening([squared * mass(x) * (x in drifting) for x in MOTIONS], knee)
             kept[n] = dataclasses.replace(body, loads=[spring])
     if any(new is not old for new, old in zip(kept, bodies, strict=True)):
         logging.getLogger("jaxsph").warning(
             "Nothing moors the device, so soft springs keep it on station, with a period of %.3g s "
-            "in air. To see it drift, use `OpenWater.edges=far`.",
+            "in air. They harden beyond %.2g m. To see it drift, use `OpenWater.edges=far`.",
             _PERIODS * period,
+            knee,
         )
     return kept

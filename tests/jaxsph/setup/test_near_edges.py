@@ -179,9 +179,13 @@ def test_only_a_device_that_nothing_holds_gets_soft_springs(logged):
     line, slider = jaxsph.Spring([1, 0, 0, 0, 0, 0]), jaxsph.Slider
     held = [body(0, loads=[line]), body(3, joint=slider(to=0)), body(6, joint=slider())]
     held += [body(9, free=["heave", "pitch"])]
-    assert kept_on_station(held, 10, 5, False) == held and not logged.text
-    adrift = kept_on_station([body(0, free=["surge"]), body(3, joint=slider(to=0))], 10, 5, False)
+    assert kept_on_station(held, 10, 5, False, 2) == held and not logged.text
+    loose = [body(0, free=["surge"]), body(3, joint=slider(to=0))]
+    adrift = kept_on_station(loose, 10, 5, False, knee=2)
     for one in adrift:
         expected = [4000 * (2 * np.pi / 40) ** 2, 0, 0, 0, 0, 0]
         np.testing.assert_allclose(one.loads[0].stiffness, expected, rtol=1e-3)
+    (spring,), surge = adrift[0].loads[0].added_to([], 0, np.zeros(3)), np.eye(6)[0]
+    pulls = [-spring(0.0, x * surge, 0 * surge)[0] / (x * expected[0]) for x in (0.1, 2, -6)]
+    assert pulls == pytest.approx([1, 2, 10], rel=0.01)
     assert "40 s" in logged.text
