@@ -1,8 +1,7 @@
-"""What the CUDA back end would do on a card, counted without one, and an estimate of its speed."""
+"""What the CUDA back end would do on a card, counted without one."""
 
 import collections
 import contextlib
-import importlib.util
 import inspect
 import re
 from collections.abc import Iterator, Sequence
@@ -14,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxsph
-from benchmarks import gpu_plan
 from benchmarks.solver import Figures, flume
 from jaxsph.pairs import cuda, native, neighbours
 from jaxsph.pairs.cuda import kernel, nvrtc
@@ -22,12 +20,7 @@ from jaxsph.pairs.interface import BLOCK, Fields, Formula, Interaction, keep_sum
 from jaxsph.setup.backends import on_backend
 
 ARCHITECTURES = ("sm_80", "sm_89", "sm_90")
-# An H100, at 60 % of its data sheet's rates for memory, for warps' instructions and for NVLink.
-_BYTES, _INSTRUCTIONS, _LINK = 0.6 * 3.35e12, 0.6 * 132 * 4 * 1.75e9, 0.6 * 450e9
-_LAUNCH, _EXCHANGE = 3e-6, 30e-6  # Assumed seconds for a kernel, and for starting an all-gather.
-_LOOP = re.compile(
-    r"list\(\(int\*\)buffers\[(\d+)\].*?fields\[(\d+)\]; stage.get(.*?)\n}", re.DOTALL
-)
+_LOOP = re.compile(r"list\(\(int\*\)buffers\[(\d+)\].*?fields\[(\d+)\]; stage.get", re.DOTALL)
 
 
 @contextlib.contextmanager
@@ -83,14 +76,12 @@ class _Counting:
         count, size = program.threads[0] // kernel.WARP * BLOCK, program.arguments.itemsize
         written = size * sum(x.size for x in program.outputs.values())
         read = size * count * len(set(re.findall(r"load\((\w+)", program.source)))
-        amounts: Any = collections.defaultdict(float, written=float(written), sweeps=1.0)
+        amounts: Any = collections.defaultdict(float, written=float(written))
         amounts["bytes"] = float(read + written)
-        for starts, fields, body in _LOOP.findall(program.source):
+        for starts, fields in _LOOP.findall(program.source):
             entries = program.inputs[int(starts)][-1].astype(jnp.float32)
             amounts["listed"] += BLOCK * entries
             amounts["bytes"] += entries * (4 + size * int(fields))
-            # One for each line, though some are fused and a few take several.
-            amounts["instructions"] += entries * BLOCK / kernel.WARP * body.count("\n")
         amounts["pairs"] = self._pairs(own, interactions)
         jax.debug.callback(lambda x: self.totals.update({k: float(x[k]) for k in x}), dict(amounts))
         return native.sweep(own, interactions, finish)
@@ -108,26 +99,6 @@ def traffic(tank: jaxsph.Tank, state: jaxsph.State) -> dict[str, float]:
     return {name: total / stage.substeps for name, total in counting.totals.items()}
 
 
-def _on_eight_cards(
-    step: dict[str, float], work: float, launching: float, particles: int
-) -> Figures:
-    """Each gathers seven eighths of what the sums write, and then copies it twice into place."""
-    received = 7 / 8 * step["written"]
-    shared = work / 8 + received / _LINK + 4 * step["written"] / _BYTES
-    fixed = 1.5 * launching + step["sweeps"] * _EXCHANGE
-
-    def size_for(gain: float) -> float:
-        saved = work - gain * shared
-        return particles * (gain * fixed - launching) / saved if saved > 0 else np.inf
-
-    return {
-        "bytes_that_each_of_eight_cards_receives_in_a_step": received,
-        "estimated_gain_from_eight_cards": (work + launching) / (shared + fixed),
-        "estimated_particles_at_which_eight_cards_match_one": size_for(1),
-        "estimated_particles_at_which_they_are_twice_as_fast": size_for(2),
-    }
-
-
 def plan(dp: float, **options: Any) -> Figures:
     tank, state = flume(jaxsph.Scheme(dp=dp), backend="rows", **options)
     tank, damping = on_backend(tank, "cuda"), tank.bodies.pto.damping
@@ -142,23 +113,9 @@ def plan(dp: float, **options: Any) -> Figures:
         "most_registers_in_a_gradient": of_gradient,
         "bytes_spilled": spills + more_spills,
     }
-    step = traffic(tank, state) if not tank.search.mirrored else {}
-    if step:
+    if not tank.search.mirrored:
+        step = traffic(tank, state)
         figures["bytes_a_pair"] = step["bytes"] / step["pairs"]
         figures["share_of_listed_pairs_in_reach"] = step["pairs"] / step["listed"]
-    if importlib.util.find_spec(gpu_plan.PLUGIN) is None:
-        return figures
-    cuda._launcher("CUDA")
-    with without_a_card():
-        figures |= gpu_plan.counted(tank, state)
-    if not step:
-        return figures
-    launching = _LAUNCH * figures["launches_a_step"]
-    work = 1.25 * max(
-        step["bytes"] / _BYTES, step["instructions"] / _INSTRUCTIONS
-    )  # With searches.
-    figures["estimated_h100_seconds_for_a_simulated_second"] = (work + launching) / tank.dt
-    figures["estimated_h100_million_particle_steps_a_second"] = (
-        tank.particles / (work + launching) / 1e6
-    )
-    return figures | _on_eight_cards(step, work, launching, tank.particles)
+        figures["bytes_that_each_of_eight_cards_receives_in_a_step"] = 7 / 8 * step["written"]
+    return figures

@@ -17,10 +17,12 @@ from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.host import hosted
 from jaxmarl_wec.model.pto import Damping
 from jaxmarl_wec.plants.plant import PlantState, Setting
+from jaxmarl_wec.plants.twin.model import Twin
 from jaxsph import Command, Reading
 
 _RUN_OUT = 45  # Intervals past those that count, or a schedule would end by draining the floats.
-_LOG_RANGE = (-3.0, 3.0)  # Of a constant damping over the base one.
+_LOG_RANGE = np.linspace(3, 0, 13)  # Of a constant damping over the base one, either way.
+_MARGIN = 3  # The factor on a damping under which a twin must still be stable.
 _CLIMBS, _CLIMB_RATE = 800, 0.2
 ActionRows = Float[Array, "steps floats actions"]
 
@@ -72,6 +74,14 @@ def _weights(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, " step
     return ((np.arange(steps) >= skipped) / (steps - skipped)).astype(env.base_damping.dtype)
 
 
+def _log_bounds(env: WaveEnv) -> list[tuple[float, float]]:
+    """A twin that is about to turn unstable makes power out of nothing, and a search finds that."""
+    base, twin, most = np.asarray(env.base_damping), env.plant, _LOG_RANGE[0]
+    if isinstance(twin, Twin) and twin.is_quadratic is None:
+        most = next((x for x in _LOG_RANGE if twin.is_stable_under(_MARGIN * np.exp(x) * base)), 0)
+    return [(-_LOG_RANGE[0], max(most, np.log(2)))] * len(base)
+
+
 @hosted
 def best_constants(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, " floats"]:
     """Within a factor of 20 of the base damping."""
@@ -82,7 +92,7 @@ def best_constants(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, 
         value, gradient = _of_gains(Command(damping), env, weights)
         return value, gradient.damping * damping
 
-    return base * np.exp(_maximise(power, np.zeros_like(base, float), [_LOG_RANGE] * len(base))[0])
+    return base * np.exp(_maximise(power, np.zeros_like(base, float), _log_bounds(env))[0])
 
 
 @hosted
@@ -101,7 +111,7 @@ def best_spring_and_damper(
         return value, np.array([gradient.damping * gains(knobs).damping, gradient.stiffness * unit])
 
     start = np.array([np.log(best_constants(env, steps, skipped) / base), 0 * base])
-    bounds = [_LOG_RANGE] * len(base) + list(zip(*(springs / unit), strict=True))
+    bounds = _log_bounds(env) + list(zip(*(springs / unit), strict=True))
     return gains(_maximise(power, start, bounds)[0])
 
 

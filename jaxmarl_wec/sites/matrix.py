@@ -14,11 +14,13 @@ from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.measuring.gains import MeasuredControl, Trials
 from jaxmarl_wec.plants.timing import PER_PERIOD, TRANSIENT
 from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.running.cautions import Caution
 from jaxmarl_wec.running.runner import Runner, Trajectory
 from jaxmarl_wec.sites import annual
 from jaxmarl_wec.sites.site import SiteSeas
 
 LEAST_SEAS = 3
+_FAR_OFF = 2.0
 _RIDGE = 0.02  # Seas that lie close together must not give a steep slope.
 
 Places = Float[np.ndarray, "seas 2"]
@@ -160,6 +162,10 @@ def measured(
         for name, control in controls(task, tuned, policy).items():
             power = MeasuredControl([trials[name].trajectories[n]], task.ptos.efficiency).power
             ratios.append(power.sum() / _power_on_twin(env, control, steps))
+    if not (worst := np.exp(np.abs(np.log(ratios)).max())) < _FAR_OFF:
+        fault = f"In one sea, the twin's power and SPH's differ by a factor of {worst:.2g}"
+        said = f"{fault}, which no correction can mend. Raise `Fitting.duration` or `Energy.seas`."
+        runner.cautions.add(Caution("twin", 0, None, 0.0, "checking", said))
     return trials, np.reshape(ratios, (len(cells), -1))
 
 

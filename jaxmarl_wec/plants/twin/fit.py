@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import scipy
 from jaxtyping import Float
 
 import jaxsph
@@ -121,15 +120,6 @@ class FittedTwin:
         return jax.tree.map(lambda *parts: np.concatenate(parts), before, during)
 
 
-def _is_stable_in_closed_loop(twin: Twin, damping: np.ndarray) -> bool:
-    floats, transition = len(twin.drive), scipy.linalg.block_diag(*twin.transition)
-    drive = scipy.linalg.block_diag(*twin.drive).T.astype(float)
-    velocity = np.asarray(twin.output)[floats : 2 * floats].reshape(floats, -1)
-    feedback = drive @ (damping[:, None] * velocity)
-    loop = np.linalg.solve(np.eye(len(drive)) + feedback, transition - feedback)
-    return bool(np.abs(np.linalg.eigvals(loop)).max() < 1)
-
-
 def _with_weights(fitted: FittedTwin, weights: np.ndarray, load: np.ndarray) -> FittedTwin:
     basis, real = fitted.basis, fitted.twin.offset.dtype
     floats, states = basis.drive.shape
@@ -220,7 +210,7 @@ def _pass(
         for ridge in _RIDGES:
             weights = regression.fit_outputs(basis, rows, instruments, emphasis, ridge)
             found = _with_weights(fitted, weights, load)
-            if all(_is_stable_in_closed_loop(found.twin, k * damping) for k in (0.25, 0.5, 1)):
+            if all(found.twin.is_stable_under(k * damping) for k in (0.25, 0.5, 1)):
                 break
         return found, weights
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from flax import struct
 from jax import lax
 from jaxtyping import Array, Complex, Float
@@ -95,6 +96,15 @@ class Twin(struct.PyTreeNode):
         """As `plant.Model` asks."""
         require(self.fit, "Give the plant that fit_twin returned, and not an environment's.")
         return self.fit.standing_in(self.replace(fit=None), tank, rest, time)
+
+    def is_stable_under(self, damping: Float[np.ndarray, " floats"]) -> bool:
+        """Without its nonlinear load."""
+        floats, transition = len(self.drive), scipy.linalg.block_diag(*self.transition)
+        drive = scipy.linalg.block_diag(*self.drive).T.astype(float)
+        velocity = np.asarray(self.output)[floats : 2 * floats].reshape(floats, -1)
+        feedback = drive @ (damping[:, None] * velocity)
+        loop = np.linalg.solve(np.eye(len(drive)) + feedback, transition - feedback)
+        return bool(np.abs(np.linalg.eigvals(loop)).max() < 1)
 
     @jax.jit
     @jax.default_matmul_precision("highest")  # A card would round products to three digits.
