@@ -97,3 +97,20 @@ def test_a_poor_twin_warns(fitted, monkeypatch, logged):
     monkeypatch.setattr(fit, "POOR_ERROR", 1e-3)
     twin_fitting.fitted_twin(*fitted[:2], 120)
     assert "The twin is poor" in logged.text
+
+
+def test_no_damper_is_tuned_where_the_twin_makes_its_own_power(fitted):
+    runner, _, twin = fitted
+    env = runner.task.on_twin(twin, 0, 10.0)
+    # With the sign of its response turned, a strong enough damper drives it.
+    leap = env.plant.leap
+    leap = leap._replace(coasting=-0.02 * leap.coasting, response=-0.02 * leap.response)
+    wrong = env.replace(plant=env.plant.replace(output=-0.02 * env.plant.output, leap=leap))
+
+    def swing(damping):
+        heave = wrong.plant.rollout(env.start, np.full((900, 1), damping, np.float32))[1].heave
+        return heave[-150:].std() / heave[150:300].std()
+
+    (tuned,) = optimum.best_constants(wrong, 165, 45)
+    assert not swing(14_000) < 2 and not wrong.plant.is_stable_under(np.array([14_000]))
+    assert tuned > 700 and swing(2 * tuned) == pytest.approx(1, abs=0.2)

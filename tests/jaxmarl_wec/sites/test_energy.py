@@ -11,7 +11,7 @@ import jaxmarl_wec
 import jaxsph
 from jaxmarl_wec.cli import main
 from jaxmarl_wec.running.runner import Runner
-from jaxmarl_wec.sites import beside_linear
+from jaxmarl_wec.sites import beside_linear, matrix
 from jaxmarl_wec.sites.bins import Bins
 from jaxmarl_wec.sites.matrix import fitted_correction
 
@@ -108,6 +108,15 @@ def test_the_tanks_matrix_agrees_with_a_plain_run(files):
     assert baseline["power_matrix"][1][1] == pytest.approx(expected, rel=0.15)
     assert summary["annual_energy"] == tuned["annual_energy"] > 0.97 * baseline["annual_energy"]
     assert 0 < summary["annual_energy_error"] < 0.1 * summary["annual_energy"]
+
+
+@pytest.mark.slow
+def test_a_year_whose_twin_is_far_from_the_tank_is_not_valid(files, monkeypatch):
+    power = matrix._power_on_twin
+    monkeypatch.setattr(matrix, "_power_on_twin", lambda *given: 5 * power(*given))
+    short = "energy.train=false", "energy.seas=3", "twin.duration=20", "evaluation.periods=4"
+    summary = jaxmarl_wec.run("energy", files[0], *SMALL, *short).summary
+    assert not summary["valid"] and [x["kind"] for x in summary["warnings"]] == ["twin"]
 
 
 @pytest.mark.slow
