@@ -9,7 +9,8 @@ import jax
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-_Given, _Result = ParamSpec("_Given"), TypeVar("_Result")
+_Given = ParamSpec("_Given")
+_Result = TypeVar("_Result")
 
 
 def on_the_host() -> contextlib.AbstractContextManager[Any]:

@@ -59,6 +59,7 @@ CASES = {
     "shipped_devices": shipped.shipped_devices,
     "wavebot_coefficients": shipped.wavebot_coefficients,
     "water_column": shipped.water_column,
+    "round_water_column": shipped.round_water_column,
     "plate_mass": plates.plate_mass,
     "plate_drag": plates.plate_drag,
     "new_wave": focusing.new_wave,

@@ -88,6 +88,69 @@ def column_in_theory(
     return float(abs(pressure) * area / damping)
 
 
+def round_column_in_theory(
+    period: float,
+    damping: float,
+    radii: tuple[float, float],
+    draft: float,
+    air: float,
+    depth: float,
+) -> float:
+    """As `column_in_theory`, for a fixed upright tube. Only the round part of the wave pumps it."""
+    omega, k = 2 * np.pi / period, float(jaxsph.waves.wavenumber(2 * np.pi / period, depth))
+    step = radii[0] / 30
+    r, z = (step * (np.arange(round(size / step)) + 0.5) for size in (radii[1] + 2 * depth, depth))
+    wet = ~np.outer((radii[0] < r) & (r < radii[1]), z > depth - draft)
+    index, radius = np.arange(wet.size).reshape(wet.shape), np.repeat(r, len(z))
+    sides = (index[1:], index[:-1]), (index[:, 1:], index[:, :-1])
+    pairs = np.vstack([np.c_[a.ravel(), b.ravel()] for a, b in sides])
+    pairs = pairs[wet.ravel()[pairs].all(axis=1)]
+    links = scipy.sparse.coo_matrix((radius[pairs].mean(axis=1), pairs.T), (wet.size,) * 2)
+    edge, inside = r[-1] + step / 2, r < radii[0]
+    outwards = -k * scipy.special.hankel2(1, k * edge) / scipy.special.hankel2(0, k * edge)
+    rising, leaving = (a / (1 - a * step / 2) for a in (omega**2 / 9.81, outwards))
+    own, known = np.where(wet, 0j, 1), np.zeros((2, *wet.shape), complex)
+    own[:, -1] -= step * r * rising * wet[:, -1]
+    own[-1] -= step * edge * leaving
+    arriving = -k * scipy.special.j1(k * edge) - outwards * scipy.special.j0(k * edge)
+    profile = 9.81 / omega * np.cosh(k * z) / np.cosh(k * depth)
+    lifted = -1j * omega / 9810 * rising * 9.81 / omega**2
+    known[0, -1] = step * edge * arriving * leaving / outwards * profile
+    known[1, inside, -1] = step * r[inside] * lifted
+    matrix = scipy.sparse.csgraph.laplacian(links + links.T) + scipy.sparse.diags(own.ravel())
+    potentials = scipy.sparse.linalg.spsolve(matrix.tocsc(), known.reshape(2, -1).T).T
+    rings = 2 * np.pi * step * r[inside]
+    area, tops = rings.sum(), potentials.reshape(known.shape)[:, inside, -1]
+    excited, pumped = rising * tops @ rings + [0, area * lifted]
+    pressure = excited / (area**2 / damping + 1j * omega * air / _AIR - pumped)
+    return float(abs(pressure) * area / damping)
+
+
+def round_water_column(
+    figure: Figure, periods: Sequence[float] = (4, 5.5, 8), dp: float | None = None
+) -> list[Row]:
+    """A fixed tube 12 m across with walls 3 m thick. With no `dp` it is on the linear plant."""
+    words = """case=regular_3d tank.type=open tank.depth=15 waves.height=0.6 floats.x=[100]
+    floats.profile=[[3,0],[6,0],[6,9],[0,9],[0,8],[3,8],[3,0]] floats.draft=4 floats.free=[]
+    pto.acts_on=[chamber_1] pto.damping=1e5 waves.period=5.5""".split()
+    words += [f"sph.dp={dp}", "resolution=auto"] if dp else ["plant=linear"]
+    found = jaxmarl_wec.Response(periods=tuple(periods)).run(jaxmarl_wec.Case.from_keys(*words))
+    ours, air = found.response.amplitude[:, 0], 4 * np.pi * 3**2
+    theirs = [round_column_in_theory(x, 1e5, (3, 6), 4, air, 15) * x / 2 / np.pi for x in periods]
+    return _beside_theory(figure, periods, ours, theirs, dp or 0.0)
+
+
+def _beside_theory(
+    figure: Figure, periods: Sequence[float], ours: np.ndarray, theirs: Sequence[float], dp: float
+) -> list[Row]:
+    axes = figure.subplots()
+    axes.plot(periods, ours, "o", label="SPH" if dp else "the linear plant")
+    axes.plot(periods, theirs, "kx", label="linear theory")
+    axes.set(xlabel="period (s)", ylabel="travel over wave amplitude", ylim=0)
+    names = (f"Travel over wave amplitude at {period:g} s" for period in periods)
+    return [compared(*row, dp) for row in zip(names, ours, theirs, strict=True)]
+
+
 def water_column(
     figure: Figure,
     periods: Sequence[float] = (1.6, 2.5),
@@ -101,12 +164,7 @@ def water_column(
     one = jaxmarl_wec.Case.from_keys("settings=owc").device.floats[0]
     hull = jaxsph.Moved(one.body(DEPTH, 2).shape, (-one.x, 0))
     theirs = [column_in_theory(hull, x, damping, 0.21) * x / (2 * np.pi) for x in periods]
-    axes = figure.subplots()
-    axes.plot(periods, ours.amplitude[:, 0], "o", label="SPH")
-    axes.plot(periods, theirs, "kx", label="linear theory")
-    axes.set(xlabel="period (s)", ylabel="travel over wave amplitude", ylim=0)
-    names = (f"Travel over wave amplitude at {period:g} s" for period in periods)
-    return [compared(*row, dp) for row in zip(names, ours.amplitude[:, 0], theirs, strict=True)]
+    return _beside_theory(figure, periods, ours.amplitude[:, 0], theirs, dp)
 
 
 def wavebot_coefficients(

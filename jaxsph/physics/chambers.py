@@ -13,6 +13,7 @@ from jaxsph.pairs.interface import Fields, Points
 from jaxsph.physics.bodies import Bodies, Command, Motion, rotated
 
 Number = Float[Array, ""]
+Air = Float[Array, "bodies 3"]  # As in a `Motion`.
 AIR_MODULUS = 1.4 * 101_325  # Adiabatic, for changes that are small beside the atmosphere (Pa).
 
 
@@ -56,6 +57,23 @@ def turbine_speed(force: Number, damping: Number, give: Number, is_quadratic: bo
     return force / (give + damping)
 
 
+def vent(
+    chamber: Chamber, bodies: Bodies, air: Air, rise: Number, command: Command, dt: float
+) -> Air:
+    """After one time step, with the water this far above its rest.
+
+    The PTO's travel is the volume that has passed the turbine, over the chamber's area.
+    """
+    vented, give = air[chamber.body, 0], dt * chamber.stiffness
+    damping, spring, push = (x[chamber.pto] for x in command.filled())
+    shut = chamber.stiffness * (rise - vented)
+    speed = turbine_speed(shut - (spring * vented - push), damping, give, chamber.is_quadratic)
+    limit = bodies.pto.force_limit[chamber.pto]
+    force = jnp.clip(shut - give * speed, -limit, limit)
+    speed = (shut - force) / give
+    return air.at[chamber.body].set(jnp.stack([vented + dt * speed, speed, force]))
+
+
 def breathe(
     chamber: Chamber,
     bodies: Bodies,
@@ -65,19 +83,9 @@ def breathe(
     copies: int,
     dt: float,
 ) -> tuple[Motion, Points]:
-    """The air after one time step, and the water's velocity once the air has pushed it.
-
-    The PTO's travel is the volume that has passed the turbine, over the chamber's area.
-    """
+    """The air after one time step, and the water's velocity once the air has pushed it."""
     assert motion.air is not None
     height, slope = column(chamber, bodies, motion, water["position"], copies * water["mass"])
-    vented, give = motion.air[chamber.body, 0], dt * chamber.stiffness
-    damping, spring, push = (x[chamber.pto] for x in command.filled())
-    shut = chamber.stiffness * (height - chamber.still - vented)
-    speed = turbine_speed(shut - (spring * vented - push), damping, give, chamber.is_quadratic)
-    limit = bodies.pto.force_limit[chamber.pto]
-    force = jnp.clip(shut - give * speed, -limit, limit)
-    speed = (shut - force) / give
-    air = motion.air.at[chamber.body].set(jnp.stack([vented + dt * speed, speed, force]))
-    kick = dt * force / (chamber.area * WATER_DENSITY)
+    air = vent(chamber, bodies, motion.air, height - chamber.still, command, dt)
+    kick = dt * air[chamber.body, 2] / (chamber.area * WATER_DENSITY)
     return motion.replace(air=air), water["velocity"] - kick * slope

@@ -112,10 +112,20 @@ def _mobility(bodies: Bodies, inertia: Array, dt: float) -> Float[Array, "motion
     return (own * inverse[:, :, None]).reshape(free.size, free.size)
 
 
-def _of_turbines(linkage: Linkage, motion: Motion, part: int, otherwise: PerPto) -> PerPto:
-    if linkage.is_turbine is None or motion.air is None:
+def of_turbines(linkage: Linkage | None, air: Array | None, part: int, otherwise: PerPto) -> PerPto:
+    if linkage is None or linkage.is_turbine is None or air is None:
         return otherwise
-    return jnp.where(linkage.is_turbine > 0, motion.air[linkage.ptos.body, part], otherwise)
+    return jnp.where(linkage.is_turbine > 0, air[linkage.ptos.body, part], otherwise)
+
+
+def with_air(
+    linkage: Linkage | None, air: Array | None, damping: PerPto, bias: PerPto | None
+) -> tuple[PerPto, PerPto | None]:
+    """The settings with which each turbine gives the force that its air has already."""
+    if linkage is None or linkage.is_turbine is None:
+        return damping, bias
+    bias = of_turbines(linkage, air, 2, 0 * damping if bias is None else bias)
+    return damping * (1 - linkage.is_turbine), bias
 
 
 def pto_motion(bodies: Bodies, motion: Motion) -> tuple[PerPto, PerPto]:
@@ -124,7 +134,7 @@ def pto_motion(bodies: Bodies, motion: Motion) -> tuple[PerPto, PerPto]:
         return motion.displacement[:, 2], motion.velocity[:, 2]
     travel, rates = linkage.ptos(bodies.centre, motion)
     speed = product(rates, jnp.hstack([motion.velocity, motion.spin]).ravel())
-    return _of_turbines(linkage, motion, 0, travel), _of_turbines(linkage, motion, 1, speed)
+    return of_turbines(linkage, motion.air, 0, travel), of_turbines(linkage, motion.air, 1, speed)
 
 
 class Reach(NamedTuple):
@@ -222,9 +232,7 @@ def kick(
 
     response = dt * product(mobility, drives.T)
     coasting, give = product(drives, before + change / 2), product(drives, response)
-    if linkage.is_turbine is not None:  # The air has its force already.
-        bias = _of_turbines(linkage, motion, 2, 0 * damping if bias is None else bias)
-        damping *= 1 - linkage.is_turbine
+    damping, bias = with_air(linkage, motion.air, damping, bias)
     resisting = resistance(within, damping, bias, coasting, give)
     rates = (change - product(response, resisting)).reshape(-1, 6) / dt
     return rigid.spun_up(rigid.sped_up(motion, rates[:, :3], dt), rates[:, 3:], dt), resisting

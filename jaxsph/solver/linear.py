@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Complex, Float
 
 from jaxsph.constants import GRAVITY
-from jaxsph.physics import linkage, members, moorings
+from jaxsph.physics import chambers, linkage, members, moorings
 from jaxsph.physics.bodies import Bodies, Command, Motion
 from jaxsph.physics.linkage import product
 from jaxsph.solver import stepping
@@ -27,7 +27,8 @@ from jaxsph.waves.incident import IncidentWave
 TICKS = 10  # In an interval. The waves' force and the water's memory are renewed at each.
 _RUNAWAY = 1e3  # In depths, or in radians.
 Freedoms = Float[Array, " freedoms"]
-Motions = Float[Array, " motions"]  # Six of each body.
+Motions = Float[Array, " motions"]  # Six of each body, and then of the slab in each chamber.
+Now = tuple[Freedoms, Array, chambers.Air | None]  # What has moved, its speeds, and any air.
 
 
 class Excitation(NamedTuple):
@@ -42,12 +43,14 @@ class LinearWater(struct.PyTreeNode):
     basis: Float[Array, "motions freedoms"]
     drives: Float[Array, "ptos freedoms"]
     bearing: Float[Array, "freedoms freedoms"]  # The stiffness that joints have under their load.
-    buoyancy: Motions
+    buoyancy: Float[Array, " motions_of_bodies"]
+    centres: Float[Array, "bodies_and_slabs 3"]
+    slabs: Float[Array, "freedoms freedoms"]  # Their inertia.
     stiffness: Float[Array, "motions freedoms"]
     added_mass: Float[Array, "motions freedoms"]  # At infinite frequency.
     memory: Float[Array, "motions lags freedoms"]
     excitation: Excitation
-    is_known: Motions  # 0 where the coefficients leave a load out.
+    is_known: Float[Array, " motions_of_bodies"]  # 0 where the coefficients leave a load out.
 
 
 class LinearState(State):
@@ -100,7 +103,7 @@ def _forces(tank: LinearTank, wave: IncidentWave) -> Complex[Array, "components 
     local = lax.complex(parts[:, ::2], parts[:, 1::2])
     if len(headings) == 1:
         local *= jnp.where(jnp.abs(jnp.sin(jnp.pi * column)) < 1e-3, 1, jnp.nan)[:, None]
-    return local * jnp.repeat(incident.arriving(wave, tank.bodies.centre[:, :2]), 6, axis=1)
+    return local * jnp.repeat(incident.arriving(wave, tank.water.centres[:, :2]), 6, axis=1)
 
 
 def _flows(tank: LinearTank, wave: IncidentWave, phasors: Array) -> members.Flow | None:
@@ -118,12 +121,13 @@ def _flows(tank: LinearTank, wave: IncidentWave, phasors: Array) -> members.Flow
 
 def _advance(
     tank: LinearTank, state: LinearState, waves: tuple[Array, members.Flow | None], ramp: Command
-) -> tuple[tuple[Freedoms, Array], Trace]:
+) -> tuple[Now, Trace]:
     """Each step drifts halfway, takes the forces there, and drifts on at the new speeds."""
     water, bodies, dt, real = tank.water, tank.bodies, tank.dt, tank.mass.dtype
-    basis, drives = water.basis, water.drives
+    basis, drives, own = water.basis[: bodies.free.size], water.drives, slice(bodies.free.size)
     drag = product(basis.T * bodies.drag.reshape(1, -1), basis)
-    inertia = product(basis.T, product(rigid_inertia(bodies), basis) + water.added_mass)
+    inertia = product(basis.T, product(rigid_inertia(bodies), basis))
+    inertia += product(water.basis.T, water.added_mass) + water.slabs
     mobility = dt * linkage.solve(inertia + dt / 2 * drag, jnp.eye(len(drag), dtype=real))
     response = product(mobility, drives.T)
     give = product(drives, response)
@@ -132,12 +136,15 @@ def _advance(
     def substep(
         flowing: Motions,
         flow: members.Flow | None,
-        now: tuple[Freedoms, Freedoms],
+        now: Now,
         inputs: tuple[Command, Array],
-    ) -> tuple[tuple[Freedoms, Freedoms], Trace]:
-        (moved, speeds), (command, time), pull = now, inputs, None
+    ) -> tuple[Now, Trace]:
+        (moved, speeds, air), (command, time), pull = now, inputs, None
         moved = moved + dt / 2 * speeds
         wet, travel = flowing - product(water.stiffness, moved), product(drives, moved)
+        wet, on_slabs = jnp.split(wet, [own.stop])
+        for chamber in bodies.chambers:
+            air = chambers.vent(chamber, bodies, air, travel[chamber.pto], command, dt)  # type: ignore[arg-type]
         motion, pulled = motion_of(product(basis, moved), product(basis, speeds)), 0 * weight
         if flow is not None:  # Their own added mass is in the water's.
             wet += members.wrenches(bodies.members, motion, flow).ravel()
@@ -147,16 +154,18 @@ def _advance(
         within = linkage.reach(bodies, travel, pull and pull.tension)
         load = wet + (water.buoyancy - weight) + pulled
         force = product(load, basis) + product(within.elastic, drives)
+        force += product(on_slabs, water.basis[own.stop :])
         change = product(mobility, force - product(water.bearing, moved) - product(drag, speeds))
         bias = command.stiffness * travel - command.force if command.is_active else None
         coasting = product(drives, speeds + change / 2)
-        resistance = linkage.resistance(within, command.damping, bias, coasting, give)
+        settings = linkage.with_air(bodies.linkage, air, command.damping, bias)
+        resistance = linkage.resistance(within, *settings, coasting, give)
         change -= product(response, resistance)
         if bodies.forced is not None:
             change = product(bodies.forced.speeds(time + dt / 2).ravel(), basis) - speeds
         speeds = speeds + change
         moved = moved + dt / 2 * speeds
-        wet += water.buoyancy - product(water.added_mass, change) / dt
+        wet += water.buoyancy - product(water.added_mass[own], change) / dt
         recorded = wet.reshape(-1, 6) if tank.record_loads else None
         pushes, tension, joints = within.elastic - resistance, None, None
         if pull and pull.tension.size:
@@ -164,22 +173,24 @@ def _advance(
         if tank.records_joints:
             rates, wrench = (x.reshape(-1, 6) for x in (product(basis, change) / dt, wet + pulled))
             joints = linkage.reactions(bodies, motion, rates, wrench, pushes)
-        travels = product(drives, moved), product(drives, speeds)
-        return (moved, speeds), Trace(*travels, resistance, None, None, recorded, tension, joints)
-
-    def tick(
-        carry: tuple[Freedoms, Array], inputs: tuple[Any, tuple[Command, Array]]
-    ) -> tuple[tuple[Freedoms, Array], Trace]:
-        (moved, past), ((exciting, flow), steps) = carry, inputs
-        flowing = exciting - product(water.memory.reshape(len(basis), -1), past.ravel())
-        (moved, speeds), trace = lax.scan(
-            functools.partial(substep, flowing, flow), (moved, past[0]), steps
+        travel, speed = (
+            linkage.of_turbines(bodies.linkage, air, n, product(drives, x))
+            for n, x in enumerate((moved, speeds))
         )
-        return (moved, jnp.vstack([speeds, past[:-1]])), trace
+        trace = Trace(travel, speed, resistance, None, None, recorded, tension, joints)
+        return (moved, speeds, air), trace
+
+    def tick(carry: Now, inputs: tuple[Any, tuple[Command, Array]]) -> tuple[Now, Trace]:
+        (moved, past, air), ((exciting, flow), steps) = carry, inputs
+        flowing = exciting - product(water.memory.reshape(len(exciting), -1), past.ravel())
+        (moved, speeds, air), trace = lax.scan(
+            functools.partial(substep, flowing, flow), (moved, past[0], air), steps
+        )
+        return (moved, jnp.vstack([speeds, past[:-1]]), air), trace
 
     times = state.reading.time + dt * (jnp.arange(tank.substeps, dtype=real) + 0.5)
     steps = jax.tree.map(lambda x: x.reshape(TICKS, len(x) // TICKS, *x.shape[1:]), (ramp, times))
-    end, trace = lax.scan(tick, (state.moved, state.speeds), (waves, steps))
+    end, trace = lax.scan(tick, (state.moved, state.speeds, state.motion.air), (waves, steps))
     return end, jax.tree.map(lambda x: x.reshape(tank.substeps, *x.shape[2:]), trace)
 
 
@@ -194,10 +205,11 @@ def _advanced(tank: LinearTank, state: LinearState, command: Command) -> State:
     share = (jnp.arange(tank.substeps, dtype=real)[:, None] + 0.5) / tank.substeps
     ramp = stepping.ramped(before.command, command, share)
     exciting = product(phasors[:-1], _forces(tank, wave)).real
-    (moved, speeds), trace = _advance(
+    (moved, speeds, air), trace = _advance(
         tank, state, (exciting, _flows(tank, wave, phasors[:-1])), ramp
     )
-    motion = motion_of(product(tank.water.basis, moved), product(tank.water.basis, speeds[0]))
+    basis = tank.water.basis[: tank.bodies.free.size]
+    motion = motion_of(product(basis, moved), product(basis, speeds[0])).replace(air=air)
     elevation = product(phasors[-1], incident.arriving(wave, tank.gauges.probes[:2, :, 0].T)).real
     reading = reading_of(tank, before, trace, motion, command).replace(
         time=time, elevation=elevation

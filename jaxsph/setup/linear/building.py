@@ -29,6 +29,7 @@ from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.linear import hydrodynamics as coefficients
 from jaxsph.setup.linear import memory
 from jaxsph.setup.linear.hydrodynamics import Hydrodynamics
+from jaxsph.setup.linear.slabs import Slab, slab_in, with_slabs
 from jaxsph.setup.shapes.curved import box_around
 from jaxsph.setup.shapes.volumes import REST
 from jaxsph.solver import linear
@@ -98,8 +99,11 @@ def _steps_in_tick(
     """As many as the stiffest of the water, the springs, the end stops and the moorings needs."""
     pto, basis = bodies.pto, water.basis
     springs = np.abs(pto.stiffness) + np.isfinite(pto.stroke) * pto.stop_stiffness
+    for chamber in bodies.chambers:
+        springs[chamber.pto] += chamber.stiffness
     stiffness = basis.T @ water.stiffness + water.drives.T @ (springs[:, None] * water.drives)
-    inertia = basis.T @ (linear.rigid_inertia(bodies) @ basis + water.added_mass)
+    own = basis[: bodies.free.size]
+    inertia = own.T @ linear.rigid_inertia(bodies) @ own + basis.T @ water.added_mass + water.slabs
     squared = np.abs(np.linalg.eigvals(np.linalg.solve(inertia, stiffness))).max(initial=0)
     for part in parts:
         masses = np.array(list(map(part.moving_mass, MOTIONS)))
@@ -124,10 +128,18 @@ def _of_members(bodies: Bodies, depth: float) -> Reals[np.ndarray, "motions moti
 
 
 def _water(
-    parts: Sequence[Statics], bodies: Bodies, given: Hydrodynamics, seas: Sequence[Sea]
+    parts: Sequence[Statics],
+    slabs: Sequence[Slab],
+    bodies: Bodies,
+    given: Hydrodynamics,
+    seas: Sequence[Sea],
 ) -> LinearWater:
     sea, depth = seas[0], parts[0].level
     basis, drives, bearing = _freedoms(bodies, np.concatenate([x.wrench(REST) for x in parts]))
+    basis, drives = with_slabs(slabs, bodies, basis, drives)
+    every, own = [*parts, *(slab.part for slab in slabs)], bodies.free.size
+    centres = np.array([part.centre for part in every])
+    inertias = [np.zeros((own, own)), *(slab.inertia for slab in slabs)]
     _check(given, basis, np.asarray(sea.heading), [one.period for one in seas])
     tick = sea.period / flume.INTERVALS_PER_PERIOD / TICKS
     radiation = memory.radiation(given, basis, sea.period, tick)
@@ -141,15 +153,16 @@ def _water(
     return LinearWater(
         basis=basis,
         drives=drives,
-        bearing=bearing,
+        bearing=np.pad(bearing, (0, basis.shape[1] - len(bearing))),
+        centres=centres,
+        slabs=basis.T @ scipy.linalg.block_diag(*inertias) @ basis,
         buoyancy=np.concatenate([part.buoyancy(REST) for part in parts]),
-        stiffness=scipy.linalg.block_diag(*(part.water_stiffness() for part in parts)) @ basis,
-        added_mass=radiation.added_mass + _of_members(bodies, depth) @ basis,
+        stiffness=scipy.linalg.block_diag(*(part.water_stiffness() for part in every)) @ basis,
+        added_mass=radiation.added_mass
+        + np.pad(_of_members(bodies, depth), (0, len(basis) - own)) @ basis,
         memory=radiation.memory,
-        excitation=linear.Excitation(
-            *memory.excitation(given, bodies.centre, depth), given.heading
-        ),
-        is_known=1.0 * (np.abs(lacking).max(axis=0, initial=0) <= _LACKED),
+        excitation=linear.Excitation(*memory.excitation(given, centres, depth), given.heading),
+        is_known=1.0 * (np.abs(lacking).max(axis=0, initial=0) <= _LACKED)[:own],
     )
 
 
@@ -183,13 +196,16 @@ def build_linear_tank(
     placed = flume.placed_floats(floats, -math.inf, math.inf, math.inf, depth, 0)
     checks.check_assembly(placed, 0.0)
     parts = [Statics(body, depth) for body in placed]
-    refusal = "Linear water has no chambers of air. Run this device in SPH."
-    require(all(x.on != "chamber" for body in placed for x in body.take_offs), refusal, "Body.ptos")
     piece = float(theory.wavelength(sea.period, depth)) / _PER_WAVE
+    if any(x.on == "chamber" for body in placed for x in body.take_offs):
+        refusal = "Given coefficients know nothing of a chamber. Leave them out."
+        require(hydrodynamics is None, refusal, "hydrodynamics")
+        piece = min(piece, *(x.shape.bounds.size[2] / _PER_WAVE for x in placed))
     bodies, headings = assembly.assemble(parts, False, 0, piece), np.unique(sea.heading)
     headings = headings if len(headings) == 1 else 2 * np.pi * np.arange(_HEADINGS) / _HEADINGS
-    given = hydrodynamics or coefficients.computed(parts, depth, headings)
-    water = _water(parts, bodies, given, [sea, *other_seas])
+    slabs = [slab_in(parts[x.body], x.body, x.pto) for x in bodies.chambers]
+    given = hydrodynamics or coefficients.computed(parts, depth, headings, slabs)
+    water = _water(parts, slabs, bodies, given, [sea, *other_seas])
     interval = sea.period / flume.INTERVALS_PER_PERIOD
     places = np.reshape([(*np.atleast_1d(place), 0.0)[:2] for place in gauges], (-1, 2))
     boxes, size = [x.shape.bounds for x in placed], min(x.shape.bounds.size.min() for x in placed)
@@ -216,7 +232,8 @@ def build_linear_tank(
         damping_zone=None,
     )
     start = assembly.starting_motion(parts, assembly.starting_poses(parts))
-    moved = water.basis.T @ np.hstack([start.displacement, start.angles]).ravel()
+    released = np.hstack([start.displacement, start.angles]).ravel()
+    moved = water.basis[: len(released)].T @ released
     nothing = particles.Water(np.zeros((3, 0)), np.zeros((3, 0)), np.zeros(0), np.zeros(0))
     state = building.initial_state(tank, nothing, start, len(gauges))
     past = np.zeros(water.memory.shape[1:])

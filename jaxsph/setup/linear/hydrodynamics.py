@@ -15,10 +15,12 @@ from jaxsph.errors import require
 from jaxsph.pairs.codegen import cache
 from jaxsph.setup.bodies.statics import Statics
 from jaxsph.setup.linear.panels import Panels, panels_of
+from jaxsph.setup.linear.slabs import Slab
 from jaxsph.waves import theory
 
 _PANELS, _LEAST_PANELS, _PANELS_IN_ALL = 400, 150, 1200  # The first two are for one hull.
 _PANELS_PER_WAVE = 6
+_IN_A_CHAMBER = 2  # Times as many panels, for walls that are wet on both sides.
 _FREQUENCIES, _MOST_FREQUENCIES = 28, 84
 _SHALLOWEST = 0.25  # In k times the depth. Capytaine's Green function fails not far below it.
 _DEEP = 8.0  # Likewise, with the depth under the keel. The bed then makes no difference.
@@ -152,14 +154,30 @@ def _solved(
     return {"omega": omega, "added_mass": added_mass, "damping": damping, "force": force}
 
 
-def computed(parts: Sequence[Statics], depth: float, headings: np.ndarray) -> Hydrodynamics:
-    """On panels of the bodies' own shapes."""
+def _panels(parts: Sequence[Statics], slabs: Sequence[Slab], depth: float) -> list[Panels]:
+    """A hull and its slab are panelled as one, so that no water passes between them."""
+    count = int(np.clip(_PANELS_IN_ALL // len(parts), _LEAST_PANELS, _PANELS))
+    plugged = {slab.body: slab.plugged for slab in slabs}
+    shapes = [plugged.get(n, part.body.shape) for n, part in enumerate(parts)]
+    hulls = panels_of(shapes, depth, count * (_IN_A_CHAMBER if slabs else 1))
+    for slab in slabs:
+        whole, own = hulls[slab.body], parts[slab.body].body.shape
+        middles = whole.hull.mean(axis=1)
+        is_slabs = np.abs(slab.part.body.shape.distance(middles)) < own.distance(middles)
+        hulls[slab.body] = whole._replace(hull=whole.hull[~is_slabs])
+        hulls.append(whole._replace(hull=whole.hull[is_slabs], lid=whole.lid[:0]))
+    return hulls
+
+
+def computed(
+    parts: Sequence[Statics], depth: float, headings: np.ndarray, slabs: Sequence[Slab] = ()
+) -> Hydrodynamics:
+    """On panels of the bodies' own shapes. The motions of any slabs come last."""
     for number, part in enumerate(parts, start=1):
         fault = f"Float {number} is clear of the water, so it has no coefficients."
         require(part.body.shape.bounds.lower[2] < depth, f"{fault} Lower it, or give a file.")
-    count = int(np.clip(_PANELS_IN_ALL // len(parts), _LEAST_PANELS, _PANELS))
-    hulls = panels_of([part.body.shape for part in parts], depth, count)
-    centres = np.array([part.centre for part in parts])
+    hulls = _panels(parts, slabs, depth)
+    centres = np.array([part.centre for part in (*parts, *(slab.part for slab in slabs))])
     # About the first body, so that the same hulls in another place need no new calculation.
     place = np.r_[centres[0, :2], 0]
     hulls = [Panels(one.hull - place, one.lid - place, one.size) for one in hulls]

@@ -64,7 +64,7 @@ class Sheet:
         return np.maximum(np.abs(side) - self.thickness / 2 - swollen, beyond)
 
 
-def _signed(inside: np.ndarray, step: float) -> np.ndarray:
+def signed_distance(inside: np.ndarray, step: float) -> np.ndarray:
     within, without = (scipy.ndimage.distance_transform_edt(x) for x in (inside, ~inside))
     return step * np.where(inside, 0.5 - within, without - 0.5)
 
@@ -91,7 +91,7 @@ def _sheet(shape: Shape, middles: Points, normal: Vector, thickness: float, dp: 
     is_thin = inside & ~is_thick
     margin = max(1, round(dp / 2 / step))
     around = scipy.ndimage.binary_dilation(is_thin, iterations=margin) & ~is_thick
-    grids = (_signed(inside, step), _signed(around, step))
+    grids = (signed_distance(inside, step), signed_distance(around, step))
     points = in_dimension(nodes[is_thin], dim)
     volume = thickness * len(points) * step ** (dim - 1)
     return Sheet(corner, axes, step, *grids, thickness, points, volume)
