@@ -104,8 +104,8 @@ def test_no_damper_is_tuned_where_the_twin_makes_its_own_power(fitted):
     env = runner.task.on_twin(twin, 0, 10.0)
     # With the sign of its response turned, a strong enough damper drives it.
     leap = env.plant.leap
-    leap = leap._replace(coasting=-0.15 * leap.coasting, response=-0.15 * leap.response)
-    wrong = env.replace(plant=env.plant.replace(output=-0.15 * env.plant.output, leap=leap))
+    leap = leap._replace(coasting=-0.06 * leap.coasting, response=-0.06 * leap.response)
+    wrong = env.replace(plant=env.plant.replace(output=-0.06 * env.plant.output, leap=leap))
 
     def swing(damping):
         heave = wrong.plant.rollout(env.start, np.full((900, 1), damping, np.float32))[1].heave
