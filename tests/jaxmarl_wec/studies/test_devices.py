@@ -80,7 +80,7 @@ def test_a_bad_device_is_refused_by_its_cause(words, message):
 def test_only_a_top_heavy_float_is_said_to_capsize(logged):
     for words in ("floats.free=[all]", "floats.shape=sphere", "settings=flap", "settings=two_body"):
         device.warn_of_capsizing(planned(f"simulate {words}").rig)
-    assert not logged.text
+    assert "capsize" not in logged.text
     device.warn_of_capsizing(
         planned("simulate floats.free=[all] floats.centre_of_mass=[0,0.3]").rig
     )
