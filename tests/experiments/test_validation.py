@@ -382,7 +382,7 @@ POWERS = {
     "wavebot": [-0.7, 1.4],
     "tethered": [3.6, -14.5],
     "attenuator": [-4.5, -4.3],
-    "rm3": [-5.2, -7.8],
+    "rm3": [-2.7, -2.3],
     "oswec": [-21.1, -13.4],
 }
 REAL_DEVICES = [
