@@ -21,6 +21,7 @@ Digests = dict[str, list[dict[str, Any]]]  # By entry, one for each seed.
 
 _SHARED_PARTS = ("warm-up", "twin_fit", "baseline_", "tuned_baseline_")
 _KEPT = """gain gain_error gain_vs_tuned gain_vs_tuned_error gain_by_float gain_by_float_error
+    gain_from_start gain_from_start_error
     evaluation_runs ceiling_gain ceiling_range twin_error damping_change chatter""".split()
 _LINEAR = "linear_theory.json"
 _KEPT_OF_TRIALS = ("mean_power", "peak_force", "stroke")

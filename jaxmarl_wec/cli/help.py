@@ -6,7 +6,7 @@ from jaxmarl_wec import registry
 
 _TANK = """\
   settings=FILE            a YAML file of keys; those that you type win
-  case=regular_2d          or irregular_2d, regular_3d, irregular_3d
+  case=regular_2d          or irregular_2d, regular_3d, irregular_3d, paper_2d
   resolution=coarse        or medium, paper, auto; sph.dp sets any spacing (m)
   tank.type=flume          or open, which takes waves.heading (degrees)
   floats.count=1           0 is an empty tank; floats.first_x=3.5 places the first (m)

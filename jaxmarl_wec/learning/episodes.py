@@ -23,12 +23,14 @@ _SPARED = 10 * PER_PERIOD  # At the end of a record, for the last episode to run
 Play = Callable[[Any, Any, int], tuple[Any, parallel.EpisodeLog]]  # Of training, flag and episode.
 
 
-def training_starts(runner: Runner, first: InitialCondition, count: int) -> list[InitialCondition]:
+def training_starts(
+    runner: Runner, first: InitialCondition, count: int, early: bool = False
+) -> list[InitialCondition]:
     """Other seeds of a random sea, or later moments of any other."""
-    seas, starts = runner.rig.seas, [first]
+    seas, starts = runner.rig.seas, [runner.first_start(early) if early else first]
     for n in range(1, count):
         after = None if seas.are_random else starts[-1]
-        starts.append(runner.warm_up(f"warm-up_sea_{n}", seas.training_seed(n), after))
+        starts.append(runner.warm_up(f"warm-up_sea_{n}", seas.training_seed(n), after, early))
     return starts
 
 

@@ -55,7 +55,8 @@ class Trained(NamedTuple):
 def train(
     runner: Runner, learner: Learner, plan: Plan, first: InitialCondition, fitted: FittedTwin
 ) -> Trained:
-    starts, floats = training_starts(runner, first, plan.seas), len(runner.rig.floats)
+    early = runner.rig.timing.start is not None and not plan.practice
+    starts, floats = training_starts(runner, first, plan.seas, early), len(runner.rig.floats)
     course = learner.course(runner, plan, [runner.env(start) for start in starts], fitted)
     nothing = Curve(np.zeros((0, floats)), np.zeros((0, floats)), np.zeros(0))
     kept = dict.fromkeys(plan.snapshots, course.start.policy)

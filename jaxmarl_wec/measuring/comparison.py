@@ -1,5 +1,7 @@
 """A control against the base damping, the tuned baselines and the twin's ceiling."""
 
+from typing import Any
+
 import numpy as np
 
 import jaxsph
@@ -47,6 +49,8 @@ class Judgement(Gain):
     share_of_ceiling: float
     twin_error: list[float]
     gain_on_twin: float | None = None
+    gain_from_start: float | None = None
+    gain_from_start_error: float | None = None
 
 
 def gain_of(trial: MeasuredControl, baseline: MeasuredControl) -> Gain:
@@ -72,6 +76,16 @@ def _promised(
         for name, control in controls.items()
     }
     return {name: power / powers["baseline"] - 1 for name, power in powers.items()}
+
+
+def _from_start(runner: Runner, ensemble: Ensemble, controls: Controls) -> dict[str, Any]:
+    if (early := ensemble.from_start) is None:
+        return {}
+    runner.progress.expect(early.work(2))
+    own = None if runner.rig.seas.are_random else runner.first_start(early=True)
+    trials = early.measure(runner, own, {x: controls[x] for x in ("baseline", "policy")})[0]
+    gain, error = gains.gain(trials["policy"], trials["baseline"])
+    return {"gain_from_start": gain, "gain_from_start_error": error}
 
 
 def judge_policy(
@@ -129,5 +143,6 @@ def judge_policy(
         share_of_ceiling=(1 + found.gain) / (1 + known.ceiling_gain),
         twin_error=known.twin_error,
         gain_on_twin=promised.get("policy"),
+        **_from_start(runner, ensemble, controls),
     )
     return judgement, trials, starts

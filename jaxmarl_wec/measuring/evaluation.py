@@ -45,7 +45,7 @@ class Evaluation(Frozen):
 
 
 class Ensemble:
-    """An evaluation in one rig.
+    """An evaluation in one rig. An `early` one counts from `Episodes.start`, with nothing left out.
 
     Attributes:
         steps: The intervals of each run, its transient included.
@@ -53,10 +53,11 @@ class Ensemble:
         error: The fraction at which to stop.
     """
 
-    def __init__(self, asked: Evaluation, rig: Rig) -> None:
-        flat, self._rig = rig.tank.dim == 2, rig
+    def __init__(self, asked: Evaluation, rig: Rig, early: bool = False) -> None:
+        flat, self._rig, self._asked, self._early = rig.tank.dim == 2, rig, asked, early
+        self._skipped = 0 if early else rig.timing.transient
         self.periods = asked.periods or (20 if rig.sea.is_regular else 27)
-        self.steps = rig.timing.transient + PER_PERIOD * self.periods
+        self.steps = self._skipped + PER_PERIOD * self.periods
         error = asked.error or (1.2 if flat else 2.5)
         self.error = error if error < _FRACTIONS_BELOW else error / 100
         self.most = asked.budget or (12 if flat else _LEAST_RUNS)
@@ -66,6 +67,10 @@ class Ensemble:
         self._is_single = asked.budget == 1
         self.at_once = 1 if self._is_single else asked.tanks or 1
 
+    @property
+    def from_start(self) -> "Ensemble | None":
+        return None if self._rig.timing.start is None else Ensemble(self._asked, self._rig, True)
+
     def work(self, controls: int, runs: int | None = None) -> int:
         """The intervals of so many runs with their warm-ups: by default, of the fewest."""
         warmup = self._rig.timing.warmup * self._rig.seas.are_random
@@ -74,7 +79,8 @@ class Ensemble:
     def _member(self, runner: Runner, own: InitialCondition | None, n: int) -> InitialCondition:
         """A sea that training never saw. A regular or measured sea is simply the run's own."""
         if runner.rig.seas.are_random:
-            own = runner.warm_up(f"warm-up_test_sea_{n}", runner.rig.seas.evaluation_seed(n))
+            seed = runner.rig.seas.evaluation_seed(n)
+            own = runner.warm_up(f"warm-up_test_sea_{n}", seed, early=self._early)
         assert own is not None
         return own if self._is_single else perturbed(runner.rig, own, n)
 
@@ -88,7 +94,7 @@ class Ensemble:
         first: int = 0,
     ) -> MeasuredControl:
         """`first` is the number of the first of these starts in the ensemble."""
-        steps, runs = self.steps, []
+        steps, runs, name = self.steps, [], name + "_early" * self._early
         for n in range(0, len(starts), self.at_once):
             part, batch = f"{name}_sea_{first + n}", starts[n : n + self.at_once]
             shown = None if first + n else on_step
@@ -98,7 +104,7 @@ class Ensemble:
             for k, start in enumerate(batch, start=first + n):
                 seen = None if k else shown
                 runs.append(runner.record(f"{name}_sea_{k}", start, steps, control, seen))
-        return MeasuredControl(runs, runner.task.ptos.efficiency, runner.rig.timing.transient)
+        return MeasuredControl(runs, runner.task.ptos.efficiency, self._skipped)
 
     def measure(
         self,

@@ -42,6 +42,9 @@ class Episodes(Frozen):
     warmup: Positive | None = option(None, "s")
     """How long the tank runs before episodes start. If unset, it is 100 intervals, or as long as
     the waves need to pass every float. Echoes lengthen it in regular waves."""
+    start: Positive | None = option(None, "s")
+    """A moment at which the tank need not have settled. A gain is then also measured from there on,
+    and learners that need no twin begin their episodes there."""
     cooperation: Share | None = option(None)
     """The weight of the team's mean power in each agent's reward. The rest is its own power. If
     unset, it is 1 for model-based MASAC, and otherwise the paper's 0.7."""

@@ -2,9 +2,10 @@
 
 import dataclasses
 import math
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
+from annotated_types import Le
 from jaxtyping import Float
 
 import jaxsph
@@ -85,10 +86,12 @@ class Regular(_Sized):
     kind: ClassVar[Any] = "regular"
     second_order: bool = option(True)
     """Whether the piston cancels the free second harmonic of regular waves."""
+    ramp: Annotated[NotNegative, Le(2)] = option(2.0, "periods")
+    """How long regular waves take to build up."""
 
     def draw(self, seed: int, scale: float) -> jaxsph.Sea:
         size = self.height / scale, self.period / math.sqrt(scale)
-        return jaxsph.Sea.regular(*size, second_order=self.second_order)
+        return jaxsph.Sea.regular(*size, second_order=self.second_order, ramp=self.ramp)
 
 
 class Jonswap(Spectral, _Sized):

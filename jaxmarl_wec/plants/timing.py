@@ -20,6 +20,7 @@ class Timing:
         startup: Until the waves have built up, and passed every float and gauge by a period.
         ringing: How long echoes prolong the start-up.
         transient: What is left out after the control changes.
+        start: That of `Episodes`, if it has one.
     """
 
     def __init__(self, case: Case, sea: jaxsph.Sea, gauges: Sequence[tuple[float, float]]) -> None:
@@ -35,6 +36,7 @@ class Timing:
         arrival = 3 * sea.period + self.journey(sea.period)
         self.startup = max(basin.least_startup, 5 * round(arrival / self.interval / 5))
         self.warmup = max(2, self.steps(episodes.warmup, self.startup + self.ringing))
+        self.start = None if episodes.start is None else max(2, self.steps(episodes.start, 0))
         usual = episodes.intervals if case.dim == 2 else 2 * PAPERS_INTERVALS
         self.episode = self.steps(episodes.duration, usual)
 

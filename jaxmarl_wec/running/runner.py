@@ -276,16 +276,20 @@ class Runner:
         return Trajectory(state.plant, rows, tuple(surfaces))
 
     def warm_up(
-        self, name: str, seed: int, after: InitialCondition | None = None
+        self, name: str, seed: int, after: InitialCondition | None = None, early: bool = False
     ) -> InitialCondition:
-        """Runs at the base damping from rest, or for an episode and a bit from an earlier start."""
-        steps = self.rig.timing.warmup if after is None else self.rig.timing.episode + 1
+        """Runs at the base damping from rest, or for an episode and a bit from an earlier start.
+
+        An `early` one ends at `Episodes.start`.
+        """
+        timing, name = self.rig.timing, name + "_early" * early
+        steps = timing.episode + 1 if after else (early and timing.start) or timing.warmup
         start, damping = after or InitialCondition(seed, self.task.rest), self.rig.base_damping
         end, readings, _ = self.record(name, start, steps, damping[None])
         return InitialCondition(seed, end, np.asarray(readings.elevation[-2]))
 
-    def first_start(self) -> InitialCondition:
-        return self.warm_up("warm-up", self.rig.seas.seed)
+    def first_start(self, early: bool = False) -> InitialCondition:
+        return self.warm_up("warm-up", self.rig.seas.seed, early=early)
 
 
 class OtherDevice(Runner):

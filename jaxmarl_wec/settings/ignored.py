@@ -21,7 +21,7 @@ Rule = tuple[object, str, str]
 _LEARNING = "train.* masac.* gradient.* twin.*"
 _OF_CONTROL = "pto.control pto.range pto.rate_limit pto.*_range pto.*_damping"
 _CONSTANT = f"{_LEARNING} evaluation.* sensors.* optimize.* reward.* {_OF_CONTROL}"
-_NOT_TRAINED = f"{_LEARNING} reward.* -twin.duration -train.warmup -train.tanks"
+_NOT_TRAINED = f"{_LEARNING} reward.* -twin.duration -train.warmup -train.start -train.tanks"
 _OF_MATRIX = "energy.period energy.power_unit energy.units energy.bins"
 _FRAMES = "output.frame_interval output.animation"
 _OF_FLUME = (
@@ -39,7 +39,8 @@ _UNUSED_BY = {
     "coefficients": f"{_CONSTANT} sweep.* {_FRAMES} seed",
     "train": "sweep.* optimize.* evaluation.copy_policy",
     "evaluate": f"{_NOT_TRAINED} sweep.* optimize.*",
-    "optimize": f"{_NOT_TRAINED} sweep.* sensors.* evaluation.copy_policy evaluation.baselines",
+    "optimize": f"{_NOT_TRAINED} sweep.* sensors.* evaluation.copy_policy evaluation.baselines "
+    "train.start",
     "energy": f"sweep.* optimize.* evaluation.* {_FRAMES} train.evaluate_at -evaluation.periods "
     "-evaluation.copy_policy",
     "sea": "* -waves.* -tank.depth -tank.length -tank.damping_length -sph.dp -resolution -out",
@@ -63,6 +64,7 @@ def _of_waves(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     yield kind not in ("elevation", "focused"), "waves.at", "it is for a record of elevation"
     yield kind not in ("elevation", "piston"), "waves.sample_rate", "it is for a record in time"
     yield kind in ("jonswap", "focused"), "waves.second_order", "it is for regular waves"
+    yield kind != "regular", "waves.ramp", "it is for regular waves"
     yield config.tank.wavemaker == "flap", "waves.second_order", "it is for a piston"
     is_open = config.tank.type == "open"
     yield is_open, _OF_FLUME, "it is for a flume"

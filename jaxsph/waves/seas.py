@@ -19,7 +19,7 @@ from jaxsph.waves.analysis import Series
 from jaxsph.waves.incident import WINDOW_PERIODS, IncidentWave
 from jaxsph.waves.wavemaker import Wavemaker
 
-_RAMP_PERIODS = 2.0
+_RAMP_PERIODS, _LEAST_RAMP = 2.0, 1e-6
 _JONSWAP_BAND = (0.66, 2.52)  # Of the peak frequency: where the density is over 1 % of its peak.
 _MEASURED_BAND = (0.4, 4.0)  # Of the peak frequency: what is kept of a measured sea.
 _KNOTS_PER_PERIOD = 40
@@ -70,6 +70,7 @@ class Sea:
         duration: How long a measured record lasts (s).
         hinge: The height above the bed (m) of a flap's hinge, or None for a piston. See `by_flap`.
         heading: In open water, where the waves travel to (rad), or each of their components.
+        ramp: The periods in which the waves build up.
     """
 
     height: float
@@ -82,20 +83,24 @@ class Sea:
     phase: Series = dataclasses.field(default_factory=_no_values)
     hinge: float | None = None
     heading: Series | None = None
+    ramp: float = _RAMP_PERIODS
     _elevation: tuple[Series, float] | None = None  # A record, and the x that it is for.
     _stroke_table: Callable[[Sea, float], Series] | None = None  # The paddle's, given a depth.
     _boost: Callable[[Series], Series] = np.ones_like  # Of the stroke, at each frequency.
 
     @classmethod
-    def regular(cls, height: float, period: float, *, second_order: bool = True) -> Sea:
-        """Regular waves. Height 0 gives still water."""
-        require_not_negative(height=height)
+    def regular(
+        cls, height: float, period: float, *, second_order: bool = True, ramp: float = _RAMP_PERIODS
+    ) -> Sea:
+        """Regular waves, which build up over `ramp` periods. Height 0 gives still water."""
+        require_not_negative(height=height, ramp=ramp)
         require_positive(period=period)
         return cls(
             height=height,
             period=period,
             is_regular=True,
             second_order=second_order,
+            ramp=ramp,
             amplitude=np.array([height / 2]),
             omega=np.array([2 * np.pi / period]),
             phase=np.zeros(1),
@@ -273,7 +278,7 @@ class Sea:
             origin=origin,
             depth=float(depth),
             period=float(self.period),
-            ramp=_RAMP_PERIODS * float(self.period),
+            ramp=max(self.ramp, _LEAST_RAMP) * float(self.period),
             table=table,
             table_step=float(self.period) / _KNOTS_PER_PERIOD,
         )
@@ -297,7 +302,7 @@ class Sea:
             phase=self.phase,
             gain=self._gain(self.omega[made], depth),
             second_order=np.array([second.real, -second.imag]),
-            ramp=_RAMP_PERIODS * float(self.period),
+            ramp=max(self.ramp, _LEAST_RAMP) * float(self.period),
             table=table,
             table_step=float(self.period) / _KNOTS_PER_PERIOD,
         )

@@ -4,6 +4,7 @@ from typing import Literal
 
 from jaxmarl_wec.options import Frozen, NotNegative, Number, Point, Positive, option
 
+Cases = Literal["regular_2d", "irregular_2d", "regular_3d", "irregular_3d", "paper_2d"]
 Periods = Literal["auto", "Te", "Tp"]
 Labels = Literal["auto", "centres", "lower", "upper"]
 
@@ -11,8 +12,9 @@ Labels = Literal["auto", "centres", "lower", "upper"]
 class General(Frozen):
     """These apply to every command, unless they say otherwise."""
 
-    case: Literal["regular_2d", "irregular_2d", "regular_3d", "irregular_3d"] = option("regular_2d")
-    """One of the paper's cases. It sets `tank.width`, `waves.type` and `pto.damping`."""
+    case: Cases = option("regular_2d")
+    """One of the paper's cases. It sets `tank.width`, `waves.type` and `pto.damping`. `paper_2d`
+    also sets [the tank that its authors released](results.md#the-papers-tank)."""
     resolution: Literal["coarse", "medium", "paper", "auto"] = option("coarse")
     """The particle spacing is 0.055 m at `coarse` and half that at `medium`. At `paper` it is 0.01
     m in 2-D and 0.02 m in 3-D. `auto` [sizes the particles and the tank](devices.md#full-scale) for

@@ -25,7 +25,15 @@ TEXT_KEYS = (*PATH_KEYS, "waves.record", "waves.column")
 MESH_KEYS = ("floats.shape", "tank.obstacles")
 _AS_WRITTEN = (*TEXT_KEYS, *MESH_KEYS, "site.columns")
 _REFERENCE = r"\$\{[\w.\[\] ]+\}"
-_SET_BY = {"case": ("tank.width", "waves.type", "pto.damping", "sph.dp"), "resolution": ("sph.dp",)}
+_AS_RELEASED = {
+    "tank.length": 13.0,
+    "tank.damping_length": 1.0,
+    "tank.absorption": False,
+    "waves.second_order": False,
+    "waves.ramp": 0.0,
+    "floats.first_x": 6.75,
+    "train.start": 10.0,
+}
 
 _MOST_JOBS = 10_000
 
@@ -145,8 +153,9 @@ def of_case(name: Any) -> Keys:
     """What one of the paper's cases sets."""
     kind, _, dim = table().options["case"].checked(name, "case").partition("_")
     width, damping = (None, 700.0) if dim == "2d" else (1.0, 400.0)
-    waves = "regular" if kind == "regular" else "jonswap"
-    return {"tank.width": width, "waves.type": waves, "pto.damping": damping}
+    waves = "jonswap" if kind == "irregular" else "regular"
+    own = _AS_RELEASED if kind == "paper" else {}
+    return {"tank.width": width, "waves.type": waves, "pto.damping": damping} | own
 
 
 def compose(overrides: Sequence[str]) -> Keys:
@@ -163,7 +172,9 @@ def from_stored(stored: dict[str, Any], overrides: Sequence[str] = ()) -> Keys:
     Stored values never pass through OmegaConf, which would resolve any ${...} in them.
     """
     keys, given = compose(overrides), {x.partition("=")[0].lstrip("+") for x in overrides}
-    given |= {key for name, implied in _SET_BY.items() if name in given for key in implied}
+    if "case" in given:
+        given |= of_case(keys["case"]).keys() | of_case(stored.get("case", keys["case"])).keys()
+    given |= {"sph.dp"} if given & {"case", "resolution"} else set()
     if any(key in given for key in ("waves.file", "waves.type", "waves.height", "waves.period")):
         given |= {"waves.file", "waves.record", "waves.column", "waves.kind", "waves.sample_rate"}
     given |= {"floats.mass"} if "floats.density" in given else set()
