@@ -1,8 +1,9 @@
-from .api import Case, fit_twin, load_policy, load_run, make_env, run
+from .api import Case, fit_twin, load_policy, load_run, make_env, make_train, run
 from .control.kinds import Force, Impedance, Latching
 from .envs.jaxmarl_env import JaxMarlEnv
 from .envs.wave_env import Signals, WaveEnv
 from .learning.gradient import Gradient
+from .learning.graph import Learnt
 from .learning.masac.learner import Masac
 from .measuring.evaluation import Evaluation
 from .measuring.twin_fitting import Fitting
@@ -48,6 +49,7 @@ __all__ = [
     "Impedance",
     "JaxMarlEnv",
     "Latching",
+    "Learnt",
     "LinearWater",
     "Masac",
     "OpenWater",
@@ -74,6 +76,7 @@ __all__ = [
     "load_policy",
     "load_run",
     "make_env",
+    "make_train",
     "option",
     "register",
     "run",

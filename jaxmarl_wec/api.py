@@ -5,15 +5,17 @@ import dataclasses
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
+from jaxtyping import PRNGKeyArray
 
 from jaxmarl_wec import registry
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
 from jaxmarl_wec.execution import execute
+from jaxmarl_wec.learning.graph import Learnt
 from jaxmarl_wec.model import case as model
 from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.plant import Model
@@ -23,7 +25,6 @@ from jaxmarl_wec.settings.jobs import Job
 from jaxmarl_wec.settings.keys.table import Keys, describes_case
 from jaxmarl_wec.settings.objects.fields import chosen_in, with_keys
 from jaxmarl_wec.settings.words import sources
-from jaxmarl_wec.studies.environment import Environment
 from jaxmarl_wec.studies.study import Study
 from jaxsph import SetupError
 
@@ -116,14 +117,15 @@ def load_policy(run: str | os.PathLike[str]) -> Policy:
 
 
 @contextlib.contextmanager
-def _environment(given: Sequence[Any], **functions: Any) -> Iterator[tuple[Environment, Task]]:
-    job, has_float64 = _job("make_env", given, **functions), jax.enable_x64.value
+def _built(command: str, given: Sequence[Any], **more: Any) -> Iterator[tuple[Any, Task]]:
+    """The study and its task, for the user's own program to run."""
+    job, has_float64 = _job(command, given, **more), jax.enable_x64.value
     with job.working():
         refusal = 'float64 needs jax.config.update("jax_enable_x64", True) first.'
         require(has_float64 or job.case.precision == "float32", refusal, "Case.precision")
         task = job.study.task(job.case)
         job.warn_of_ignored(task.rig.seas.source.kind)
-        yield cast(Environment, job.study), task
+        yield job.study, task
 
 
 def make_env(
@@ -145,7 +147,7 @@ def make_env(
     """
     if plant is not None and not hasattr(plant, "settled"):
         raise SetupError(f"plant must come from fit_twin(case), and not be {plant!r:.60}.")
-    with _environment(overrides, observe=observe, reward=reward) as (study, task):
+    with _built("make_env", overrides, observe=observe, reward=reward) as (study, task):
         return study.env(task, testing, plant)
 
 
@@ -154,8 +156,21 @@ def fit_twin(*overrides: Case | str) -> Twin:
 
     It serves other dampings, and like seas of the same period. `fit.heave_error` is its RMS error.
     """
-    with _environment(overrides) as (study, task):
+    with _built("make_env", overrides) as (study, task):
         return study.fitted_twin(task)
+
+
+def make_train(
+    *overrides: Case | str, observe: OfSignals = None, reward: OfSignals = None
+) -> Callable[[PRNGKeyArray], Learnt]:
+    """A whole training as a pure function of a key, for `jax.jit` and `jax.vmap`.
+
+    It holds the runs in SPH, the twin's fits and all learning. The arguments are as for `make_env`.
+    The case's `seed` draws the seas, and the key draws everything else. With `jax.random.key(seed)`
+    it is the training of `jaxwec train`.
+    """
+    with _built("train", overrides, observe=observe, reward=reward) as (study, task):
+        return study.as_graph(task)
 
 
 def run(

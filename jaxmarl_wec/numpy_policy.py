@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 # The newest that this reads. A policy is in the oldest that can hold it: see `format_of`.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 HISTORY_STRIDE = 3  # Intervals between the earlier readings that a policy sees.
 _SCALES = ("interval", "amplitude", "omega", "damping_range")
 
@@ -31,7 +31,10 @@ def format_of(settings: dict[str, Any]) -> int:
     """Format 2 adds `control`, `history` and `preview`, which an earlier reader would misread.
 
     Format 3 adds policies whose list of `gauges` is empty, and which see the PTO's force instead.
+    Format 4 adds those that see their `neighbours`.
     """
+    if settings.get("neighbours"):
+        return 4
     if settings.get("gauges") == []:
         return 3
     is_plain = not (settings.get("history") or settings.get("preview"))
@@ -138,10 +141,13 @@ class FloatController:
         preview: float | None = None,
         preview_rate: float | None = None,
         force: float | None = None,
+        neighbours: ArrayLike | None = None,
     ) -> Any:
         """The setting for readings in SI units. The four gauges run from upstream to downstream.
 
         A policy without gauges takes None for them, and the PTO's `force` on the float.
+        `neighbours` has a row for the nearest PTO up the waves, and one for that down them. Each is
+        its travel, its speed and exp(-distance / wavelength), or three zeros if there is none.
         """
         if self.settings["custom_observation"]:
             raise ValueError("This policy was trained on its own observation. Pass it to action().")
@@ -163,6 +169,12 @@ class FloatController:
             raise ValueError("This policy has four gauges. Pass elevation and elevation_rate.")
         else:
             readings = np.hstack([elevation, np.divide(elevation_rate, omega), *motion, ahead])
-        action = self.action(self._with_history(readings / self.settings["amplitude"]))
+        readings = readings / self.settings["amplitude"]
+        if self.settings.get("neighbours"):
+            if np.shape(neighbours) != (2, 3):  # type: ignore[arg-type]
+                raise ValueError("This policy sees other floats. Pass neighbours, as 2 rows of 3.")
+            scales = np.r_[self.settings["amplitude"] * np.r_[1, omega], 1]
+            readings = np.r_[readings, np.ravel(neighbours / scales)]
+        action = self.action(self._with_history(readings))
         self._setting = self._following(np.atleast_1d(action))
         return _plain(self._setting)

@@ -48,6 +48,7 @@ def _scales(settings: dict[str, Any]) -> Float[np.ndarray, "ptos readings"]:
         [*motion, base * omega] if settings.get("gauges") == [] else [1] * 4 + [omega] * 4 + motion
     )
     columns += [1, omega] * settings.get("preview", False)
+    columns += [1, omega, 1 / settings["amplitude"]] * 2 * settings.get("neighbours", False)
     once = np.hstack([np.broadcast_to(x, base.shape) for x in columns])
     return settings["amplitude"] * np.tile(once, 1 + settings.get("history", 0))
 

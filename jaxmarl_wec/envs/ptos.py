@@ -6,8 +6,9 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, PRNGKeyArray
 
 import jaxsph
 from jaxmarl_wec.envs import costs
@@ -103,15 +104,17 @@ class Ptos:
         weight = (_BARRIER * self.omega**2 * self.base).astype(self.base.dtype)
         return costs.Barrier(self.stroke, weight)  # type: ignore[arg-type]
 
-    def excitation(self, seed: int, steps: int) -> jaxsph.Command:
+    def excitation(self, key: PRNGKeyArray, steps: int) -> jaxsph.Command:
         """Random commands that show the twin the motions which the controls will cause."""
-        seeds = (seed + n * 2**64 for n in range(4))
-        damper, spring, force, latch = (fit.excitation(x, steps, len(self.base)) for x in seeds)
-        damping = self.base * (1 + self.range * damper)
+        actions = fit.excitation(key, steps, 4 * len(self.base)).astype(self._real)
+        damper, spring, force, latch = jnp.hsplit(actions, 4)
+        damping = self.base[None] * (1 + self.range * damper)
         if "latching" in self.control.baselines and not self.can_push:
-            damping = np.where(latch > 0.6, self.hold, np.where(latch < 0, self.release, damping))
+            damping = jnp.where(latch < 0, self.release[None], damping)
+            damping = jnp.where(latch > 0.6, self.hold[None], damping)
         if not self.is_active:
             return jaxsph.Command(damping)
-        slow = np.repeat(spring, jaxsph.INTERVALS_PER_PERIOD // 2, axis=0)[:steps]
+        slow = spring[np.arange(steps) // (jaxsph.INTERVALS_PER_PERIOD // 2)]
         push = np.minimum(0.3 * self.usual_force, self.force_limit / 2)
-        return jaxsph.Command(0.6 * damping, self.springs[0] * (1 + slow) / 4, push * force)
+        softest, push = np.array([[self.springs[0]], [push]], self._real)
+        return jaxsph.Command(0.6 * damping, softest * (1 + slow) / 4, push * force)

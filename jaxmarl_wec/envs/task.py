@@ -9,6 +9,7 @@ import numpy as np
 
 import jaxsph
 from jaxmarl_wec.envs import user_functions
+from jaxmarl_wec.envs.neighbours import neighbours_in
 from jaxmarl_wec.envs.ptos import Ptos
 from jaxmarl_wec.envs.wave_env import Signals, WaveEnv
 from jaxmarl_wec.model.case import PAPERS_COOPERATION
@@ -17,7 +18,7 @@ from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.plant import Plant
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
-from jaxmarl_wec.plants.twin.fit import FittedTwin
+from jaxmarl_wec.plants.twin.fitted import FittedTwin
 
 _LONGEST_HISTORY = 10  # Periods.
 
@@ -75,6 +76,7 @@ class Task:
             history=self._history,
             preview=case.sensors.preview is not None,
             gauges=case.sensors.gauges,
+            neighbours=jax.device_put(neighbours_in(rig)) if case.sensors.neighbours else None,
             delay=case.sensors.delay,
             episode_steps=rig.timing.episode,
             observe=case.observe,

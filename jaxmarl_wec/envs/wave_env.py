@@ -14,6 +14,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 import jaxsph
 from jaxmarl_wec.envs import costs
+from jaxmarl_wec.envs.neighbours import Neighbours
 from jaxmarl_wec.model.pto import Damping, Prices
 from jaxmarl_wec.numpy_policy import HISTORY_STRIDE
 from jaxmarl_wec.options import require
@@ -145,6 +146,8 @@ class WaveEnv:
     history: int = struct.field(pytree_node=False, default=0)  # Earlier readings that are seen.
     preview: bool = struct.field(pytree_node=False, default=False)  # By the last of the gauges.
     gauges: bool = struct.field(pytree_node=False, default=True)  # Without, the force is seen.
+    neighbours: Neighbours | None = None
+    sooner: Int[Array, ""] | None = None  # The intervals that are taken off the `delay`.
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed. A new `start` takes the place of the pool."""
@@ -214,6 +217,9 @@ class WaveEnv:
             scale = jnp.where(self.base_damping > 0, self.base_damping, 1) * self.omega
             felt = () if self.gauges else (signals.force / scale,)
             exact = jnp.column_stack([*columns, *felt, *ahead]) / self.amplitude
+            if self.neighbours is not None:
+                motion = jnp.column_stack([signals.heave, rates[1]]) / self.amplitude
+                exact = jnp.hstack([exact, self.neighbours.readings(motion)])
         return exact + self.noise * jax.random.normal(key, exact.shape, exact.dtype)
 
     def _reward(self, signals: Signals, reading: jaxsph.Reading) -> Float[Array, " floats"]:
@@ -289,6 +295,9 @@ class WaveEnv:
         dropped = jax.random.bernoulli(dropout_key, self.dropout, fresh.shape)
         newest = jnp.where(dropped, state.observations[0], fresh)
         queue = jnp.concatenate([newest[None], state.observations[:-1]])
+        if self.sooner is not None:
+            is_skipped = jnp.arange(len(queue)) <= self.sooner
+            queue = jnp.where(is_skipped[:, None, None], newest[None], queue)
         energy = state.energy + signals.power * self.plant.interval
         state = state.replace(plant=plant, observations=queue, steps=state.steps + 1, energy=energy)
         return state, self._reward(signals, plant.reading)

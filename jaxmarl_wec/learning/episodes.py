@@ -2,25 +2,23 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PRNGKeyArray
+from jax import lax
+from jaxtyping import Array, ArrayLike, Int, PRNGKeyArray
 
-import jaxsph
 from jaxmarl_wec.control.policy import Policy
-from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import WaveEnv
-from jaxmarl_wec.learning.learner import Plan
-from jaxmarl_wec.plants.timing import PER_PERIOD
-from jaxmarl_wec.plants.twin.fit import FittedTwin
+from jaxmarl_wec.learning import twins
+from jaxmarl_wec.learning.learner import Logs, Plan
+from jaxmarl_wec.measuring.twin_fitting import Keys
+from jaxmarl_wec.plants.twin.fit import Fit, Record
+from jaxmarl_wec.plants.twin.fitted import FittedTwin
 from jaxmarl_wec.running import parallel
 from jaxmarl_wec.running.runner import InitialCondition, Runner
-
-_TWIN_SEAS = 64
-_SPARED = 10 * PER_PERIOD  # At the end of a record, for the last episode to run in.
-Play = Callable[[Any, Any, int], tuple[Any, parallel.EpisodeLog]]  # Of training, flag and episode.
 
 
 def training_starts(
@@ -34,56 +32,55 @@ def training_starts(
     return starts
 
 
-def twin_envs(task: Task, fitted: FittedTwin) -> list[WaveEnv]:
-    """Many fits, seas, heights and moments, with sensor noise for what the twin cannot explain."""
-    rig, case, envs = task.rig, task.rig.case, []
-    random, warmup, interval = np.random.default_rng(rig.seed), rig.timing.warmup, rig.tank.interval
-    latest = min(rig.sea.duration - _SPARED * interval, (warmup + 40 * PER_PERIOD) * interval)
-    for n in range(_TWIN_SEAS):
-        time = random.uniform(warmup * interval, max(latest, warmup * interval))
-        variant, scale = fitted.variants[n % len(fitted.variants)], random.uniform(0.9, 1.1)
-        env = task.on_twin(variant, rig.seas.training_seed(n), time, scale)
-        beside = fitted.gauge_noise[: rig.agents_gauges] / float(env.amplitude)
-        gauge, still = beside.reshape(env.num_agents, 4 * env.gauges), 3 if env.gauges else 4
-        far = np.r_[np.zeros(env.num_agents), fitted.gauge_noise][-env.num_agents :, None]
-        ahead = np.tile(far / float(env.amplitude), 2 * env.preview)
-        # Not on the float's motion: noise there hides an action's cost, and agents turn greedy.
-        columns = gauge, gauge, np.zeros((len(gauge), still)), ahead
-        noise = 0.0 if case.observe else np.hstack(columns)
-        noise = np.asarray(np.hypot(noise, case.sensors.noise), case.precision)
-        envs.append(env.replace(noise=noise))
-    return jax.device_get(envs)
+def training_pool(runner: Runner, first: InitialCondition, plan: Plan) -> list[WaveEnv]:
+    """A twin can only be fitted to a tank that has settled."""
+    early = runner.rig.timing.start is not None and not plan.practice
+    return [runner.env(start) for start in training_starts(runner, first, plan.seas, early)]
 
 
-def episode_key(seed: int, on_twin: bool, episode: int) -> np.ndarray:
-    return np.random.SeedSequence([seed, on_twin, episode]).generate_state(2)
+def own_keys(runner: Runner) -> Keys:
+    return Keys.of(jax.random.key(runner.rig.seed))
 
 
-def in_turn(pool: list[WaveEnv], tanks: int, episode: int) -> list[WaveEnv]:
-    return [pool[(episode * tanks + n) % len(pool)] for n in range(tanks)]
+class Stage(NamedTuple):
+    """Episodes of one kind."""
+
+    function: Callable[..., Any]  # As `parallel.sharded` takes it.
+    steps: int
+    flag: Callable[[Any], Any]  # Gives the function's flag, from the episode's number.
 
 
-def player(
-    runner: Runner, pool: list[WaveEnv], tanks: int, function: Callable[..., Any], steps: int
-) -> Play:
-    """Plays `function`, under `parallel.sharded`, in so many `tanks` of the `pool` at once."""
-    on_twin = not isinstance(pool[0].plant, jaxsph.Tank)
-    mesh = parallel.mesh_for(tanks, 1 if on_twin else runner.tank.devices)
-    program = parallel.sharded(mesh, function)
+class Player:
+    """Plays a stage in so many `tanks` at once, which it takes in turn from a stacked pool."""
 
-    def play(training: Any, flag: Any, episode: int) -> tuple[Any, parallel.EpisodeLog]:
-        key, usual = episode_key(runner.rig.seed, on_twin, episode), runner.tank.refinement
-        envs = parallel.stack(mesh, in_turn(pool, tanks, episode))
-        given = parallel.replicate(mesh, (training, key, flag))
-        if on_twin:
+    def __init__(self, runner: Runner, stage: Stage, tanks: int, on_twin: bool) -> None:
+        self._runner, self._stage, self._tanks, self._on_twin = runner, stage, tanks, on_twin
+        self._mesh = parallel.mesh_for(tanks, 1 if on_twin else runner.tank.devices)
+        self._program = parallel.sharded(self._mesh, stage.function)
+
+    def turn(self, pool: WaveEnv, episode: Any) -> Int[Any, " tanks"]:
+        return (episode * self._tanks + np.arange(self._tanks)) % len(pool.base_damping)
+
+    def _given(self, training: Any, keys: Keys, episode: ArrayLike) -> tuple[Any, ...]:
+        key = jax.random.fold_in(keys.twin if self._on_twin else keys.sph, episode)
+        return training, jax.random.key_data(key), self._stage.flag(episode)
+
+    def in_graph(self, training: Any, keys: Keys, episode: Array, pool: WaveEnv) -> Any:
+        envs = jax.tree.map(lambda x: jnp.asarray(x)[self.turn(pool, episode)], pool)
+        return self._program(*self._given(training, keys, episode), envs)
+
+    def __call__(self, training: Any, episode: int, pool: WaveEnv) -> Any:
+        """From the host, which gives a tank more room or a shorter step if it needs that."""
+        runner, mesh, program = self._runner, self._mesh, self._program
+        envs = parallel.shard(mesh, parallel.part(pool, self.turn(pool, episode)))
+        given = parallel.replicate(mesh, self._given(training, own_keys(runner), np.int32(episode)))
+        if self._on_twin:
             return jax.device_get(program(*given, envs))
-        intervals = steps * tanks
+        intervals, usual = self._stage.steps * self._tanks, runner.tank.refinement
         ran = runner.guarded(program, envs, lambda x: (*given, x), lambda x: x[1].status, intervals)
         # The next episode starts afresh, so one violent episode need not slow all the rest.
         runner.tank = runner.tank.replace(refinement=usual)
         return jax.device_get(ran)
-
-    return play
 
 
 class DirectCourse:
@@ -91,8 +88,7 @@ class DirectCourse:
 
     Args:
         begin: Makes the learner's state from a first policy and a key.
-        episode: Gives, for the twin or for SPH, what `parallel.sharded` compiles, and its length.
-        flag: Gives that function's flag, for such a place and the episode's number.
+        stage: Gives the episodes on the twin, or else those in SPH.
     """
 
     def __init__(
@@ -100,27 +96,52 @@ class DirectCourse:
         runner: Runner,
         plan: Plan,
         pool: list[WaveEnv],
-        fitted: FittedTwin,
         begin: Callable[[Policy, PRNGKeyArray], Any],
-        episode: Callable[[bool], tuple[Callable[..., Any], int]],
-        flag: Callable[[bool, int], Any],
+        stage: Callable[[bool], Stage],
     ) -> None:
-        self._fitted, self._flag, features = fitted, flag, pool[0].observation_size
+        self._runner, self._plan, self._pool = runner, plan, parallel.stacked(pool)
+        self._in_sph = Player(runner, stage(False), plan.tanks, on_twin=False)
+        self._on_twin = functools.cache(lambda: Player(runner, stage(True), plan.twins, True))
+        features = pool[0].observation_size
 
-        def new_training() -> Any:
-            policy_key, key = jax.random.split(jax.random.key(runner.rig.seed))
+        def new_training(key: PRNGKeyArray) -> Any:
+            policy_key, key = jax.random.split(key)
             return begin(plan.new_policy(policy_key, features), key)
 
-        @functools.cache
-        def prepared(on_twin: bool) -> Play:
-            envs = twin_envs(runner.task, fitted) if on_twin else pool
-            return player(runner, envs, plan.twins if on_twin else plan.tanks, *episode(on_twin))
+        self._begin = jax.jit(new_training)
 
-        self.start, self._prepared = jax.jit(new_training)(), prepared
+    def start(self, fitted: FittedTwin) -> Any:
+        self._fitted = fitted
+        if self._plan.twin_episodes:
+            make = twins.twins_of(self._runner.task, fitted.fit.basis, self._plan.varied)
+            self._twins = jax.device_get(make(fitted.fit))
+        return self._begin(own_keys(self._runner).networks)
 
     def run(self, training: Any, place: str, episode: int) -> tuple[Any, parallel.EpisodeLog]:
-        on_twin = place == "twin"
-        return self._prepared(on_twin)(training, self._flag(on_twin, episode), episode)
+        if place == "twin":
+            return self._on_twin()(training, episode, self._twins)
+        return self._in_sph(training, episode, self._pool)
 
     def twin(self, training: Any) -> FittedTwin:
         return self._fitted
+
+    def graph(self, blank: Fit) -> Callable[[Keys, Fit, Record], tuple[Policy, Logs]]:
+        plan, make_twins = (
+            self._plan,
+            twins.twins_of(self._runner.task, blank.basis, self._plan.varied),
+        )
+
+        def learn(keys: Keys, fit: Fit, _: Record) -> tuple[Policy, Logs]:
+            def played(player: Player, training: Any, count: int, pool: WaveEnv) -> Any:
+                return lax.scan(
+                    lambda x, n: player.in_graph(x, keys, n, pool), training, jnp.arange(count)
+                )
+
+            training, logs = self._begin(keys.networks), {}
+            if plan.twin_episodes:
+                given = training, plan.twin_episodes, make_twins(fit)
+                training, logs["twin"] = played(self._on_twin(), *given)
+            training, logs["sph"] = played(self._in_sph, training, plan.episodes, self._pool)
+            return training.policy, logs
+
+        return learn

@@ -5,18 +5,16 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import optax
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
-from jaxmarl_wec.learning.episodes import DirectCourse
+from jaxmarl_wec.learning.episodes import DirectCourse, Stage
 from jaxmarl_wec.learning.learner import Course, Habits, Learner, Plan
 from jaxmarl_wec.options import Count, Positive, Whole, option, require
 from jaxmarl_wec.plants.timing import Timing
-from jaxmarl_wec.plants.twin.fit import FittedTwin
 from jaxmarl_wec.running import parallel
 from jaxmarl_wec.running.parallel import EpisodeLog
 from jaxmarl_wec.running.runner import Runner
@@ -119,16 +117,16 @@ class Gradient(Learner):
         fault = f"`Gradient.window` is longer than an episode of {timing.episode} intervals."
         require(self.window <= timing.episode, f"{fault} Shorten it.", "Gradient.window")
 
-    def course(self, runner: Runner, plan: Plan, pool: list[WaveEnv], fitted: FittedTwin) -> Course:
-        def windowed(on_twin: bool) -> tuple[Any, int]:
+    def course(self, runner: Runner, plan: Plan, pool: list[WaveEnv]) -> Course:
+        def stage(on_twin: bool) -> Stage:
             windows = _ON_TWIN if on_twin else Windows(self.window, self.tail)
-            count = max(runner.rig.timing.episode // windows.steps, 1)
-            return functools.partial(episode, windows), count * windows.steps
+            steps = max(runner.rig.timing.episode // windows.steps, 1) * windows.steps
+            rate = self.rate * (_FINE_TUNING if plan.twin_episodes and not on_twin else 1)
+            total = plan.twin_episodes if on_twin else plan.episodes
+            return Stage(
+                functools.partial(episode, windows),
+                steps,
+                lambda n: jnp.float32(rate * (1 - n / max(total, 1))),
+            )
 
-        def rate(on_twin: bool, n: int) -> np.float32:
-            share = _FINE_TUNING if plan.twin_episodes and not on_twin else 1
-            left = 1 - n / (plan.twin_episodes if on_twin else plan.episodes)
-            return np.float32(self.rate * share * left)
-
-        given = runner, plan, pool, fitted
-        return DirectCourse(*given, lambda policy, _: new_training(policy), windowed, rate)
+        return DirectCourse(runner, plan, pool, lambda policy, _: new_training(policy), stage)

@@ -7,12 +7,17 @@ from jaxtyping import PRNGKeyArray
 
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.wave_env import WaveEnv
+from jaxmarl_wec.learning.twins import Varied
+from jaxmarl_wec.measuring.twin_fitting import Keys
 from jaxmarl_wec.model.case import PAPERS_COOPERATION, PAPERS_INTERVALS
 from jaxmarl_wec.options import Frozen
 from jaxmarl_wec.plants.timing import Timing
-from jaxmarl_wec.plants.twin.fit import FittedTwin
+from jaxmarl_wec.plants.twin.fit import Fit, Record
+from jaxmarl_wec.plants.twin.fitted import FittedTwin
 from jaxmarl_wec.running.parallel import EpisodeLog
 from jaxmarl_wec.running.runner import Runner
+
+Logs = dict[str, EpisodeLog]  # By their place, with a row for each episode.
 
 
 class Habits(NamedTuple):
@@ -40,6 +45,9 @@ class Plan(NamedTuple):
     agents: str
     snapshots: tuple[int, ...]  # The episodes after which the policy is kept.
     new_policy: Callable[[PRNGKeyArray, int], Policy]  # For so many features.
+    varied: tuple[Varied, ...]
+    counts: tuple[int, ...]
+    fitting: int  # The intervals of the run that the twin is fitted to.
 
     @property
     def timetable(self) -> list[str]:
@@ -50,13 +58,15 @@ class Plan(NamedTuple):
 class Course(Protocol):
     """A learner at work. Its state is a pytree with a `policy`, which checkpoints hold."""
 
-    @property
-    def start(self) -> Any: ...
+    def start(self, fitted: FittedTwin) -> Any: ...
 
     def run(self, training: Any, place: str, episode: int) -> tuple[Any, EpisodeLog]: ...
 
     def twin(self, training: Any) -> FittedTwin:
         """With all that training has taught it."""
+
+    def graph(self, blank: Fit) -> Callable[[Keys, Fit, Record], tuple[Policy, Logs]]:
+        """The same episodes as one pure function, of the first fit and of its record."""
 
 
 class Learner(Frozen):
@@ -71,5 +81,5 @@ class Learner(Frozen):
     def check(self, timing: Timing) -> None:
         """Before any long work."""
 
-    def course(self, runner: Runner, plan: Plan, pool: list[WaveEnv], fitted: FittedTwin) -> Course:
+    def course(self, runner: Runner, plan: Plan, pool: list[WaveEnv]) -> Course:
         raise NotImplementedError

@@ -10,10 +10,12 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmarl_wec.control.policy import Policy
-from jaxmarl_wec.learning.episodes import training_starts
-from jaxmarl_wec.learning.learner import Learner, Plan
-from jaxmarl_wec.plants.twin.fit import FittedTwin
-from jaxmarl_wec.running.runner import InitialCondition, Runner
+from jaxmarl_wec.learning import sizes
+from jaxmarl_wec.learning.episodes import training_pool
+from jaxmarl_wec.learning.learner import Course, Learner, Plan
+from jaxmarl_wec.measuring import twin_fitting
+from jaxmarl_wec.plants.twin.fitted import FittedTwin
+from jaxmarl_wec.running.runner import InitialCondition, OtherDevice, Runner
 
 
 class Curve(NamedTuple):
@@ -52,15 +54,28 @@ class Trained(NamedTuple):
     twin: FittedTwin  # With all that training taught it.
 
 
+def _course(
+    runner: Runner, learner: Learner, plan: Plan, first: InitialCondition
+) -> Course | sizes.Courses:
+    others = []
+    for task in sizes.smaller(runner.task, plan.counts):
+        other = OtherDevice(runner, task, f"first_{len(task.rig.bodies)}_")
+        runner.progress.expect(plan.seas * task.rig.timing.warmup + plan.fitting)
+        start = other.first_start()
+        fitted = twin_fitting.fitted_twin(other, start, plan.fitting)
+        others.append((learner.course(other, plan, training_pool(other, start, plan)), fitted))
+    own = learner.course(runner, plan, training_pool(runner, first, plan))
+    return sizes.Courses(others, own) if others else own
+
+
 def train(
     runner: Runner, learner: Learner, plan: Plan, first: InitialCondition, fitted: FittedTwin
 ) -> Trained:
-    early = runner.rig.timing.start is not None and not plan.practice
-    starts, floats = training_starts(runner, first, plan.seas, early), len(runner.rig.floats)
-    course = learner.course(runner, plan, [runner.env(start) for start in starts], fitted)
+    course, floats = _course(runner, learner, plan, first), len(runner.rig.floats)
+    start = course.start(fitted)
     nothing = Curve(np.zeros((0, floats)), np.zeros((0, floats)), np.zeros(0))
-    kept = dict.fromkeys(plan.snapshots, course.start.policy)
-    like = course.start, {"twin": nothing, "sph": nothing}, kept
+    kept = dict.fromkeys(plan.snapshots, start.policy)
+    like = start, {"twin": nothing, "sph": nothing}, kept
     training, curves, snapshots = runner.recall("training", like)
     timetable, work = plan.timetable, {"twin": 1, "sph": plan.episode_work}
     planned, passed = collections.Counter(timetable), collections.Counter[str]()

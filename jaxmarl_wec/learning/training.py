@@ -1,14 +1,16 @@
 """How a policy is trained: by which learner, for how many episodes, and in how many seas."""
 
 import functools
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from annotated_types import MinLen
 
 from jaxmarl_wec.control.policy import new_policy
 from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.learning import sizes
 from jaxmarl_wec.learning.learner import Learner, Plan
 from jaxmarl_wec.learning.masac.learner import Masac
+from jaxmarl_wec.learning.twins import Varied
 from jaxmarl_wec.measuring.twin_fitting import Fitting
 from jaxmarl_wec.model.case import Case
 from jaxmarl_wec.options import Count, Frozen, SmallCount, Whole, option, require
@@ -36,6 +38,18 @@ class Training(Frozen):
     """How many tanks feed the learner at once."""
     evaluate_at: tuple[Whole, ...] = option((), "episodes")
     """The SPH episodes after which to measure the gain, besides the last."""
+    randomize: bool | Varied | tuple[Varied, ...] = option(False)
+    """What [differs from twin to twin](learning.md#policies-for-the-real-world), as a list, or
+    `true` for all."""
+    counts: tuple[SmallCount, ...] = option((), "floats")
+    """The sizes of array that one actor [learns in at once](learning.md#one-policy-for-any-array).
+    Each is the first so many floats."""
+
+    @property
+    def varied(self) -> tuple[Varied, ...]:
+        if isinstance(self.randomize, bool):
+            return get_args(Varied) * self.randomize
+        return (self.randomize,) if isinstance(self.randomize, str) else self.randomize
 
 
 def suited(training: Training, case: Case) -> Case:
@@ -51,7 +65,7 @@ def plan_for(training: Training, twin: Fitting, rig: Rig) -> Plan:
     on_twin = training.pretrain or habits.practice
     seas = rig.case.episodes.seas or max(tanks, 4 if rig.seas.are_random else 1)
     hidden, actions = training.hidden or habits.hidden, rig.case.device.control.actions
-    shared, central = training.share_weights, training.agents == "central"
+    shared, central = training.share_weights or bool(training.counts), training.agents == "central"
     actors = functools.partial(new_policy, shared=shared, central=central, actions=actions)
     return Plan(
         episodes=episodes,
@@ -64,6 +78,9 @@ def plan_for(training: Training, twin: Fitting, rig: Rig) -> Plan:
         agents=training.agents,
         snapshots=training.evaluate_at,
         new_policy=lambda key, features: actors(key, len(rig.floats), features, hidden),
+        varied=training.varied,
+        counts=training.counts,
+        fitting=twin.steps(rig),
     )
 
 
@@ -81,6 +98,17 @@ def in_force(plan: Plan, twin: Fitting, rig: Rig) -> dict[str, Any]:
     }
 
 
+def _check_counts(plan: Plan, task: Task) -> None:
+    most, field = max(plan.counts), "Train.counts"
+    fault = f"`{field}` goes up to {most} floats, and the device has {len(task.rig.bodies)}."
+    require(most <= len(task.rig.bodies), f"{fault} Give the device that many.", field)
+    message = f"`{field}` needs model-based MASAC, with an agent for each PTO. Leave it out."
+    require(plan.practice and plan.agents != "central", message, field)
+    message = f"`{field}` has a size at which no float has a PTO. Leave that one out."
+    require(min(task.rig.with_pto) < min(plan.counts), message, field)
+    sizes.smaller(task, plan.counts)
+
+
 def check(training: Training, plan: Plan, task: Task) -> None:
     timing = task.rig.timing
     message = "`Train.episodes=0` trains nothing. Raise it, or set `Train.pretrain=twin`."
@@ -88,6 +116,14 @@ def check(training: Training, plan: Plan, task: Task) -> None:
     message = f"`Train.evaluate_at` names an episode beyond the last, {plan.episodes}."
     require(max(plan.snapshots, default=0) <= plan.episodes, message, "Train.evaluate_at")
     training.learner.check(timing)
+    fault = "`Train.randomize` varies the twin, and nothing is learned on one."
+    require(
+        plan.twin_episodes or not plan.varied,
+        f"{fault} Add `Train.pretrain=twin`.",
+        "Train.randomize",
+    )
+    if plan.counts:
+        _check_counts(plan, task)
     if plan.twin_episodes:
         how = "with `Masac.preset=paper` or `Gradient`, and no `Train.pretrain`"
         task.require_heave_alone(f"Learn in SPH alone, {how}.")

@@ -14,7 +14,7 @@ from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.measuring.findings import Findings
 from jaxmarl_wec.plants.timing import PER_PERIOD, TRANSIENT
-from jaxmarl_wec.plants.twin.fit import FittedTwin
+from jaxmarl_wec.plants.twin.fitted import FittedTwin
 from jaxmarl_wec.running.runner import InitialCondition
 
 _RELEASES = (1 / 8, 1 / 4, 1 / 2, 1)  # Of the base damping.

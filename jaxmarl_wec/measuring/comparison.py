@@ -12,7 +12,7 @@ from jaxmarl_wec.measuring.baselines import Tuned
 from jaxmarl_wec.measuring.evaluation import Ensemble
 from jaxmarl_wec.measuring.findings import Findings
 from jaxmarl_wec.measuring.gains import MeasuredControl, Trials
-from jaxmarl_wec.plants.twin.fit import FittedTwin
+from jaxmarl_wec.plants.twin.fitted import FittedTwin
 from jaxmarl_wec.running.policy_files import Tuning
 from jaxmarl_wec.running.runner import InitialCondition, Runner
 

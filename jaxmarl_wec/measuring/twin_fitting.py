@@ -1,8 +1,11 @@
 """Fits the twin to a case's tank, and asks it for the best schedule."""
 
 import logging
+from typing import NamedTuple
 
+import jax
 import numpy as np
+from jaxtyping import PRNGKeyArray
 
 from jaxmarl_wec.control import optimum
 from jaxmarl_wec.envs.costs import delivered
@@ -10,12 +13,26 @@ from jaxmarl_wec.measuring.gains import Trials
 from jaxmarl_wec.options import Count, Frozen, Positive, SmallCount, option
 from jaxmarl_wec.plants.rig import Rig
 from jaxmarl_wec.plants.timing import PER_PERIOD
-from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.plants.twin.fitted import POOR_ERROR, FittedTwin, Run, fit_twin
 from jaxmarl_wec.running.runner import InitialCondition, Runner, Trajectory
 
 _TRIALS_FITTED = 3  # Runs of each control.
 _CHECKS = 3
 _NEAR = 0.05  # Within this share of a power that SPH has shown, the twin is trusted.
+
+
+class Keys(NamedTuple):
+    """What is drawn from the one key of a training."""
+
+    excitation: PRNGKeyArray
+    bootstrap: PRNGKeyArray
+    networks: PRNGKeyArray
+    sph: PRNGKeyArray  # These two are folded with the episode's number.
+    twin: PRNGKeyArray
+
+    @classmethod
+    def of(cls, key: PRNGKeyArray) -> "Keys":
+        return cls(*jax.random.split(key, len(cls._fields)))
 
 
 class Fitting(Frozen):
@@ -35,12 +52,13 @@ class Fitting(Frozen):
         return rig.timing.steps(self.duration, periods * PER_PERIOD)
 
 
-def fitted_twin(runner: Runner, start: InitialCondition, steps: int) -> fit.FittedTwin:
-    rig, commands = runner.rig, runner.task.ptos.excitation(runner.rig.seed, steps)
+def fitted_twin(runner: Runner, start: InitialCondition, steps: int) -> FittedTwin:
+    rig, keys = runner.rig, Keys.of(jax.random.key(runner.rig.seed))
+    commands = jax.device_get(runner.task.ptos.excitation(keys.excitation, steps))
     readings = runner.record("twin_fit", start, steps, commands).readings
     tank = rig.in_sea(runner.tank, start.seed)
-    fitted = fit.fit_twin(tank, readings, rig.sea.period, rig.timing.echo)
-    if not fitted.heave_error.max() <= fit.POOR_ERROR:
+    fitted = fit_twin(keys.bootstrap, Run(tank, readings), rig.sea.period, rig.timing.echo)
+    if not fitted.heave_error.max() <= POOR_ERROR:
         logging.getLogger("jaxwec").warning(
             "The twin is poor: it misses heave by %.0f %% RMS in a run that it was not fitted to, "
             "of which up to 8 %% is the tank's chaos. Gains are still measured in SPH, but what is "
@@ -52,8 +70,8 @@ def fitted_twin(runner: Runner, start: InitialCondition, steps: int) -> fit.Fitt
 
 
 def _tried_in_sph(
-    runner: Runner, fitted: fit.FittedTwin, start: InitialCondition, policy: Trajectory
-) -> fit.FittedTwin:
+    runner: Runner, fitted: FittedTwin, start: InitialCondition, policy: Trajectory
+) -> FittedTwin:
     """A search finds what its twin has wrong, so its schedule is run and the twin is told."""
     rig, guess = runner.rig, policy.readings.command
     for attempt in range(_CHECKS):
@@ -64,7 +82,7 @@ def _tried_in_sph(
             break
         runner.progress.expect(len(best.damping))
         readings = runner.record(f"ceiling_{attempt}", start, len(best.damping), best).readings
-        fitted = fit.refitted(fitted, [fit.Record(rig.in_sea(rig.tank, start.seed), readings)])
+        fitted = fitted.refitted([Run(rig.in_sea(rig.tank, start.seed), readings)])
         shown = delivered(runner.task.ptos.efficiency, readings)[rig.timing.transient :]
         if promised < (1 + _NEAR / 2) * shown.sum(axis=1).mean():
             break
@@ -72,7 +90,7 @@ def _tried_in_sph(
 
 
 def ceiling(
-    runner: Runner, fitted: fit.FittedTwin, starts: list[InitialCondition], trials: Trials
+    runner: Runner, fitted: FittedTwin, starts: list[InitialCondition], trials: Trials
 ) -> tuple[float, list[float]]:
     """What the best schedule found on the twin gains there, in the trials' seas, and its range.
 
@@ -82,8 +100,8 @@ def ceiling(
     rig = runner.rig
     tanks = [rig.in_sea(rig.tank, start.seed) for start in starts]
     runs = (trials[name].trajectories[:_TRIALS_FITTED] for name in ("baseline", "policy"))
-    seen = [fit.Record(tanks[n], run.readings) for each in runs for n, run in enumerate(each)]
-    fitted = fit.refitted(fitted, seen)
+    seen = [Run(tanks[n], run.readings) for each in runs for n, run in enumerate(each)]
+    fitted = fitted.refitted(seen)
     if rig.tank.dim == 2 and len(starts) > 1:  # In 3-D, or with no budget, that costs too much.
         fitted = _tried_in_sph(runner, fitted, starts[0], trials["policy"].trajectories[0])
     twins, seas = (fitted, *fitted.variants), len(starts) if rig.seas.are_random else 1

@@ -61,7 +61,7 @@ def stacked(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
-def part(stacked: Any, *index: int | slice) -> Any:
+def part(stacked: Any, *index: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[index], stacked)
 
 

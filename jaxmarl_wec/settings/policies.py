@@ -59,6 +59,7 @@ def to_store(task: Task, result: Result, keys: Keys, inputs: dict[str, str]) -> 
         "control": ptos.control.name,
         "history": env.history,
         "preview": env.preview,
+        "neighbours": env.neighbours is not None,
         "preview_gauges": rig.gauges[-len(rig.floats) :] if env.preview else [],
         "interval": rig.tank.interval,
         "amplitude": float(env.amplitude),
@@ -77,7 +78,13 @@ def to_store(task: Task, result: Result, keys: Keys, inputs: dict[str, str]) -> 
 def _require_suited(policy: Policy, settings: dict[str, Any], keys: Keys, task: Task) -> None:
     env, trained, control = task.at_rest, len(settings["base_damping"]), task.ptos.control.name
     is_shared = len(policy.actors["layer_0"]["bias"]) == 1 and not policy.central
-    if trained != env.num_agents and not (is_shared and keys["evaluation.copy_policy"]):
+    sees_others = settings.get("neighbours", False)
+    refusal = (
+        f"The policy was trained with sensors.neighbours={str(sees_others).lower()}. Set that."
+    )
+    require(sees_others == (env.neighbours is not None), refusal)
+    fits_any = is_shared and (sees_others or keys["evaluation.copy_policy"])
+    if trained != env.num_agents and not fits_any:
         hint = ", or evaluation.copy_policy=true to give every float the same actor" * is_shared
         fault = f"The policy was trained for {trained} floats, and this tank has {env.num_agents}."
         if keys["pto.acts_on"]:

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -13,7 +14,7 @@ from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.measuring.gains import MeasuredControl, Trials
 from jaxmarl_wec.plants.timing import PER_PERIOD, TRANSIENT
-from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.plants.twin.fitted import FittedTwin, Run
 from jaxmarl_wec.running.cautions import Caution
 from jaxmarl_wec.running.runner import Runner, Trajectory
 from jaxmarl_wec.sites import annual
@@ -87,25 +88,26 @@ def controls(task: Task, tuned: np.ndarray, policy: Policy | None) -> Controls:
     return constants | ({"policy": policy} if policy else {})
 
 
-def _twin_env(task: Task, fitted: fit.FittedTwin, seed: int) -> WaveEnv:
+def _twin_env(task: Task, fitted: FittedTwin, seed: int) -> WaveEnv:
     return task.on_twin(fitted, seed, task.rig.timing.warmup * task.rig.tank.interval)
 
 
 def fitted_across(
-    runner: Runner, site: SiteSeas, fitted: fit.FittedTwin, cells: list[int], steps: int
-) -> fit.FittedTwin:
+    runner: Runner, site: SiteSeas, fitted: FittedTwin, cells: list[int], steps: int
+) -> FittedTwin:
     """With so many steps in each of these seas."""
     records = []
     for n, seed in enumerate(site.seed_for(cell, _FITTING) for cell in cells):
         start = runner.warm_up(f"warm-up_fitting_sea_{n}", seed)
-        commands = runner.task.ptos.excitation(seed, steps)
+        key = jax.random.fold_in(jax.random.key(runner.rig.seed), cells[n])
+        commands = jax.device_get(runner.task.ptos.excitation(key, steps))
         readings = runner.record(f"twin_fit_sea_{n}", start, steps, commands).readings
-        records.append(fit.Record(runner.rig.in_sea(runner.tank, seed), readings))
-    return fit.refitted(fit.refitted(fitted, records, variants=0))
+        records.append(Run(runner.rig.in_sea(runner.tank, seed), readings))
+    return fitted.refitted(records, variants=0).refitted()
 
 
 def fill(
-    runner: Runner, site: SiteSeas, fitted: fit.FittedTwin, policy: Policy | None, steps: int
+    runner: Runner, site: SiteSeas, fitted: FittedTwin, policy: Policy | None, steps: int
 ) -> Filled:
     """The damper is tuned for runs of so many steps."""
     task, floats = runner.task, len(runner.rig.floats)
@@ -147,7 +149,7 @@ def in_seas(
 def measured(
     runner: Runner,
     site: SiteSeas,
-    fitted: fit.FittedTwin,
+    fitted: FittedTwin,
     filled: Filled,
     policy: Policy | None,
     cells: list[int],

@@ -36,7 +36,7 @@ def steps_from_rest(rig: Rig, duration: float | None) -> int:
 
 def unwatched(case: Case) -> Case:
     """Without the sensors that only a policy has a use for."""
-    return case.replace(sensors=case.sensors.replace(history=0.0, preview=None))
+    return case.replace(sensors=case.sensors.replace(history=0.0, preview=None, neighbours=False))
 
 
 class Study(Frozen, Generic[Found]):

@@ -1,18 +1,22 @@
 """Learns a policy, and measures it against its baselines."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from jaxtyping import PRNGKeyArray
 
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.learning import loop, training
+from jaxmarl_wec.learning import graph, loop, training
 from jaxmarl_wec.learning.loop import Curve
 from jaxmarl_wec.learning.training import Training
 from jaxmarl_wec.measuring import gains, twin_fitting
 from jaxmarl_wec.measuring.comparison import Judgement, judge_policy
 from jaxmarl_wec.measuring.evaluation import Ensemble
 from jaxmarl_wec.model.case import Case
+from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.rig import Rig
+from jaxmarl_wec.running import calibration
 from jaxmarl_wec.running.runner import Runner
 from jaxmarl_wec.studies.controlling import Controlling
 from jaxmarl_wec.studies.results import TankResult
@@ -68,6 +72,16 @@ class Train(Training, Controlling[TrainResult]):
         rig, plan = task.rig, training.plan_for(self, self.twin, task.rig)
         judging = self.ensemble(rig).work(2 + len(task.ptos.baselines))
         return rig.timing.warmup + self.twin.steps(rig) + training.work_of(plan, rig) + judging
+
+    def as_graph(self, task: Task) -> Callable[[PRNGKeyArray], graph.Learnt]:
+        """The training of `work`, without the trials that follow it."""
+        self.check(task)
+        refusal = (
+            "make_train takes one size of array. Leave out `Train.counts`, or use `Train.run`."
+        )
+        require(not self.counts, refusal, "Train.counts")
+        calibration.calibrate(runner := Runner(task), self.span(task.rig))
+        return graph.whole(runner, self.learner, training.plan_for(self, self.twin, task.rig))
 
     def work(self, runner: Runner) -> TrainResult:
         rig, ensemble, first = runner.rig, self.ensemble(runner.rig), runner.first_start()

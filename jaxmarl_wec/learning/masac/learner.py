@@ -4,18 +4,18 @@ import dataclasses
 import functools
 from typing import ClassVar, Literal
 
-import numpy as np
+from jaxtyping import PRNGKeyArray
 
 from jaxmarl_wec import options
+from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.wave_env import WaveEnv
-from jaxmarl_wec.learning.episodes import DirectCourse
+from jaxmarl_wec.learning.episodes import DirectCourse, Stage
 from jaxmarl_wec.learning.learner import Course, Habits, Learner, Plan
 from jaxmarl_wec.learning.masac import episode
 from jaxmarl_wec.learning.masac.model_based_course import ModelBasedCourse
 from jaxmarl_wec.learning.masac.recipes import RECIPES, ModelBased, Paper
 from jaxmarl_wec.model.case import PAPERS_INTERVALS
 from jaxmarl_wec.options import Count, NotNegative, Number, Positive, Share, Whole, option
-from jaxmarl_wec.plants.twin.fit import FittedTwin
 from jaxmarl_wec.running.runner import Runner
 
 _PAPER_HEIGHT = 0.16
@@ -74,20 +74,22 @@ class Masac(Learner):
         # A twin must see a policy's steady state, which takes several periods to build up.
         return Habits(6, 60, recipe.practice, (64, 64), 1.0, 2 * PAPERS_INTERVALS)
 
-    def course(self, runner: Runner, plan: Plan, pool: list[WaveEnv], fitted: FittedTwin) -> Course:
+    def course(self, runner: Runner, plan: Plan, pool: list[WaveEnv]) -> Course:
         recipe, rig, steps = self.recipe, runner.rig, runner.rig.timing.episode
         if isinstance(recipe, ModelBased):
-            return ModelBasedCourse(recipe, runner, plan, pool, fitted)
+            return ModelBasedCourse(recipe, runner, plan, pool)
         # The paper's learning rates suit rewards as large as its own, which go as height squared.
         is_power = rig.case.reward is None and rig.sea.height > 0
         usual = (_PAPER_HEIGHT / rig.sea.height) ** 2 if is_power else 1.0
         scaled = dataclasses.replace(recipe, reward_scale=recipe.reward_scale or usual)
         transitions = steps * (plan.episodes * plan.tanks + plan.twin_episodes * plan.twins)
         sizes = len(rig.floats), transitions, plan.agents != "independent"
-        explores = scaled.random_episodes
-        return DirectCourse(
-            *(runner, plan, pool, fitted),
-            begin=lambda policy, key: episode.new_training(key, scaled, policy, *sizes),
-            episode=lambda _: (functools.partial(episode.episode, scaled), steps),
-            flag=lambda on_twin, n: np.bool_(n < explores and (on_twin or not plan.twin_episodes)),
-        )
+
+        def stage(on_twin: bool) -> Stage:
+            explores = scaled.random_episodes * (on_twin or not plan.twin_episodes)
+            return Stage(functools.partial(episode.episode, scaled), steps, lambda n: n < explores)
+
+        def begin(policy: Policy, key: PRNGKeyArray) -> episode.Training:
+            return episode.new_training(key, scaled, policy, *sizes)
+
+        return DirectCourse(runner, plan, pool, begin, stage)

@@ -1,24 +1,29 @@
-"""Model-based MASAC on the host: practise on the twin, try the policy in SPH, refit the twin."""
+"""Model-based MASAC's round: practise on the twin, try the policy in SPH, and refit the twin."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 import jaxsph
 from jaxmarl_wec.control.networks import action_distribution
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
-from jaxmarl_wec.learning import episodes
-from jaxmarl_wec.learning.learner import Plan
+from jaxmarl_wec.learning import episodes, twins
+from jaxmarl_wec.learning.learner import Logs, Plan
 from jaxmarl_wec.learning.masac import model_based
 from jaxmarl_wec.learning.masac.recipes import ModelBased
-from jaxmarl_wec.plants.twin.fit import FittedTwin, Record, refitted
+from jaxmarl_wec.measuring.twin_fitting import Keys
+from jaxmarl_wec.plants.twin.fit import Fit, Record, record_of, refit
+from jaxmarl_wec.plants.twin.fitted import FittedTwin, Run
 from jaxmarl_wec.running import parallel
+from jaxmarl_wec.running.parallel import EpisodeLog
 from jaxmarl_wec.running.runner import Runner
 
 _NOISE = 0.5  # On actions in SPH, so that the twin also learns what lies beside the policy.
@@ -29,7 +34,7 @@ _MOST_FITS, _MOST_TANKS = 16, 4
 
 def _exploring_episode(
     policy: Policy, key: PRNGKeyArray, noise: Float[Array, ""], envs: WaveEnv
-) -> tuple[jaxsph.Reading, parallel.EpisodeLog]:
+) -> tuple[jaxsph.Reading, EpisodeLog]:
     """Runs under `parallel.sharded`, with `noise` added to each action before its tanh."""
 
     def run(env: WaveEnv, key: PRNGKeyArray) -> tuple[EnvState, Any]:
@@ -45,7 +50,26 @@ def _exploring_episode(
         return lax.scan(control_step, env.reset(reset_key)[1], keys)
 
     states, (readings, rewards) = parallel.each_tank(run, envs, key)
-    return parallel.gather(readings), parallel.episode_log(envs, states, rewards.mean(axis=1))
+    kept = parallel.part(parallel.gather(readings), slice(_MOST_TANKS))
+    return kept, parallel.episode_log(envs, states, rewards.mean(axis=1))
+
+
+@functools.partial(jax.jit, static_argnames=("recipe", "count"))
+def _practise(
+    recipe: ModelBased,
+    count: int,
+    lengths: tuple[ArrayLike, ArrayLike],
+    learner: model_based.Learner,
+    key: PRNGKeyArray,
+    episode: ArrayLike,
+    pool: WaveEnv,
+) -> tuple[model_based.Learner, EpisodeLog]:
+    """`lengths` are the episodes of the first round, and of each later one."""
+    first, each = lengths
+    later = episode - first  # type: ignore[operator]
+    rate = jnp.where(later < 0, -later / first, _LATER_RATE * (1 - later % each / each))
+    key = jax.random.fold_in(key, episode)
+    return model_based.practise(recipe, count, learner, key, rate.astype(jnp.float32), pool)
 
 
 class Training(NamedTuple):
@@ -56,63 +80,107 @@ class Training(NamedTuple):
     def policy(self) -> Policy:
         return self.learner.policy
 
+    def following(self, other: "Training") -> "Training":
+        """With the other's actors, and their momentum."""
+        moments = self.learner.moments | {"actors": other.learner.moments["actors"]}
+        return self._replace(learner=self.learner.replace(policy=other.policy, moments=moments))
+
 
 class ModelBasedCourse:
     """The twin follows from the stored readings, so a resumed run simply fits it again."""
 
-    def __init__(
-        self, recipe: ModelBased, runner: Runner, plan: Plan, pool: list[WaveEnv], twin: FittedTwin
-    ) -> None:
-        self._recipe, self._runner, self._plan, self._pool = recipe, runner, plan, pool
-        self._fitted, self._fitted_to, rig = twin, 0, runner.rig
-        self._twins = jax.device_put(parallel.stacked(episodes.twin_envs(runner.task, twin)))
-        steps = rig.timing.episode
-        self._explore = episodes.player(runner, pool, plan.tanks, _exploring_episode, steps)
+    def __init__(self, recipe: ModelBased, runner: Runner, plan: Plan, pool: list[WaveEnv]) -> None:
+        self._runner, self._plan, self._pool, rig = runner, plan, parallel.stacked(pool), runner.rig
+        self._tanks = [cast(jaxsph.Tank, env.plant) for env in pool]
+        noise = np.float32(_NOISE * rig.case.device.control.exploration)
+        stage = episodes.Stage(_exploring_episode, rig.timing.episode, lambda _: noise)
+        self._explore = episodes.Player(runner, stage, plan.tanks, on_twin=False)
+        lengths = plan.twin_episodes, plan.practice
+        self._practise = functools.partial(_practise, recipe, plan.twins, lengths)
+        self._stride = math.ceil(plan.episodes / _MOST_FITS)
         floats, shares_all = len(rig.floats), rig.case.episodes.cooperation == 1
         one_team = plan.agents == "central" or (plan.agents == "cooperative" and shares_all)
         sight = np.eye(floats) if plan.agents == "independent" else np.ones((floats, floats))
 
-        def new_learner(env: WaveEnv) -> model_based.Learner:
-            policy_key, critic_key = jax.random.split(jax.random.key(rig.seed))
+        def new_learner(key: PRNGKeyArray, stacked: WaveEnv) -> model_based.Learner:
+            policy_key, critic_key = jax.random.split(key)
             policy = plan.new_policy(policy_key, pool[0].observation_size)
-            sides = sight[:1] if one_team else sight
+            sides, env = sight[:1] if one_team else sight, parallel.part(stacked, 0)
             return model_based.new_learner(critic_key, recipe, policy, env, sides)
 
-        shape, rest = (0, min(plan.tanks, _MOST_TANKS), steps), runner.task.rest
-        nothing = jax.tree.map(lambda x: np.zeros((*shape, *x.shape), x.dtype), rest.reading)
-        self.start = Training(jax.jit(new_learner)(parallel.part(self._twins, 0)), nothing)
+        self._begin = jax.jit(new_learner)
+
+    def _no_readings(self, count: int) -> jaxsph.Reading:
+        shape = count, min(self._plan.tanks, _MOST_TANKS), self._runner.rig.timing.episode
+        rest = self._runner.task.rest.reading
+        return jax.tree.map(lambda x: np.zeros((*shape, *x.shape), x.dtype), rest)
+
+    def _is_due(self, played: Any) -> Any:
+        """Whether the twin is fitted again after so many episodes."""
+        return (played % self._stride == 0) | (played == self._plan.episodes)
+
+    def start(self, fitted: FittedTwin) -> Training:
+        self._make_twins = twins.twins_of(self._runner.task, fitted.fit.basis, self._plan.varied)
+        self._fitted, self._fitted_to, self._twins = fitted, 0, self._make_twins(fitted.fit)
+        self._keys = episodes.own_keys(self._runner)
+        return Training(self._begin(self._keys.networks, self._twins), self._no_readings(0))
 
     def twin(self, training: Training) -> FittedTwin:
-        task, total, tanks = self._runner.task, self._plan.episodes, self._plan.tanks
-        while self._fitted_to < total:
-            due = min(self._fitted_to + math.ceil(total / _MOST_FITS), total)
-            if due > len(training.readings.time):
-                break
-            records = []
-            for episode in range(self._fitted_to, due):
-                for n, env in enumerate(episodes.in_turn(self._pool, tanks, episode)[:_MOST_TANKS]):
-                    readings = parallel.part(training.readings, episode, n)
-                    records.append(Record(cast(jaxsph.Tank, env.plant), readings))
-            self._fitted, self._fitted_to = refitted(self._fitted, records), due
-            self._twins = jax.device_put(parallel.stacked(episodes.twin_envs(task, self._fitted)))
+        runs = []
+        for episode in range(self._fitted_to, len(training.readings.time)):
+            for n, place in enumerate(self._explore.turn(self._pool, episode)[:_MOST_TANKS]):
+                runs.append(Run(self._tanks[place], parallel.part(training.readings, episode, n)))
+            if self._is_due(episode + 1):
+                self._fitted, self._fitted_to, runs = self._fitted.refitted(runs), episode + 1, []
+                self._twins = self._make_twins(self._fitted.fit)
         return self._fitted
 
-    def _practise(self, training: Training, episode: int) -> tuple[Training, parallel.EpisodeLog]:
-        key = episodes.episode_key(self._runner.rig.seed, True, episode)
-        practice, later = self._plan.practice, episode - self._plan.twin_episodes
-        if later < 0:
-            rate = np.float32(-later / self._plan.twin_episodes)
-        else:
-            rate = np.float32(_LATER_RATE * (1 - later % practice / practice))
+    def run(self, training: Training, place: str, episode: int) -> tuple[Any, EpisodeLog]:
+        if place == "sph":
+            readings, log = self._explore(training.policy, episode, self._pool)
+            return training._replace(readings=parallel.appended(training.readings, readings)), log
         self.twin(training)
-        given = training.learner, jax.random.wrap_key_data(jnp.asarray(key)), rate, self._twins
-        learner, log = model_based.practise(self._recipe, self._plan.twins, *given)
+        learner, log = self._practise(training.learner, self._keys.twin, episode, self._twins)
         return jax.device_get((training._replace(learner=learner), log))
 
-    def run(self, training: Training, place: str, episode: int) -> tuple[Any, parallel.EpisodeLog]:
-        if place == "twin":
-            return self._practise(training, episode)
-        noise = _NOISE * self._runner.case.device.control.exploration
-        readings, log = self._explore(training.policy, np.float32(noise), episode)
-        kept = parallel.part(readings, slice(_MOST_TANKS))
-        return training._replace(readings=parallel.appended(training.readings, kept)), log
+    def graph(self, blank: Fit) -> Callable[[Keys, Fit, Record], tuple[Policy, Logs]]:
+        plan, pool, unplayed = self._plan, self._pool, self._no_readings(self._plan.episodes)
+        make_twins = twins.twins_of(self._runner.task, blank.basis, plan.varied)
+        seas = parallel.stacked([blank.basis.incoming(tank) for tank in self._tanks])
+        turns = self._explore.turn(pool, np.arange(plan.episodes)[:, None])[:, :_MOST_TANKS]
+        waves, tanks = parallel.part(seas, turns.ravel()), turns.shape[1]
+
+        def learn(keys: Keys, fit: Fit, first: Record) -> tuple[Policy, Logs]:
+            def practised(learner: Any, fit: Fit, numbers: Array) -> tuple[Any, EpisodeLog]:
+                stacked = make_twins(fit)
+                return lax.scan(
+                    lambda x, n: self._practise(x, keys.twin, n, stacked), learner, numbers
+                )
+
+            def refitted(fit: Fit, readings: jaxsph.Reading, played: Array) -> Fit:
+                numbers = jnp.arange(turns.size)
+                own = jax.vmap(jax.random.fold_in, (None, 0))(keys.bootstrap, 1 + numbers)
+                flat = jax.tree.map(lambda x: x.reshape(turns.size, *x.shape[2:]), readings)
+                records = jax.vmap(record_of)(own, waves, flat)
+                emphasis = records.emphasis * (numbers < played * tanks)[:, None]
+                return refit(fit, [first, records._replace(emphasis=emphasis)])
+
+            def one_round(carry: tuple[Any, ...], n: Array) -> tuple[tuple[Any, ...], Any]:
+                learner, fit, readings = carry
+                new, in_sph = self._explore.in_graph(learner.policy, keys, n, pool)
+                readings = jax.tree.map(lambda rows, row: rows.at[n].set(row), readings, new)
+                fit = lax.cond(self._is_due(n + 1), refitted, lambda x, *_: x, fit, readings, n + 1)
+                numbers = plan.twin_episodes + n * plan.practice + jnp.arange(plan.practice)
+                learner, on_twin = practised(learner, fit, numbers)
+                return (learner, fit, readings), (in_sph, on_twin)
+
+            learner = self._begin(keys.networks, make_twins(fit))
+            learner, early = practised(learner, fit, jnp.arange(plan.twin_episodes))
+            if not plan.episodes:
+                return learner.policy, {"twin": early}
+            start = learner, fit, jax.tree.map(jnp.asarray, unplayed)
+            (learner, *_), (in_sph, later) = lax.scan(one_round, start, jnp.arange(plan.episodes))
+            on_twin = jax.tree.map(lambda x, rounds: jnp.concatenate([x, *rounds]), early, later)
+            return learner.policy, {"twin": on_twin, "sph": in_sph}
+
+        return learn

@@ -6,11 +6,13 @@ waves enter at a range of lags. Where a wall sends waves back, a second chain th
 frequency holds the echoes, which go on long after the first chain has forgotten.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 import scipy
-from jaxtyping import Complex, Float
+from flax import struct
+from jaxtyping import Array, Complex, Float
 
 import jaxsph
 
@@ -39,6 +41,12 @@ def restoring_stiffness(tank: jaxsph.Tank) -> Float[np.ndarray, " floats"]:
     return np.asarray(tank.bodies.linkage.stiffness, float)
 
 
+def inertia(tank: jaxsph.Tank) -> Float[np.ndarray, " floats"]:
+    """Along each PTO, without the water's."""
+    linkage = tank.bodies.linkage
+    return np.asarray(tank.bodies.mass if linkage is None else linkage.inertia, float)
+
+
 def _chain(count: int) -> Float[np.ndarray, "count count"]:
     """Laguerre filters with a pole at -1. Each delays the one before by 2."""
     return -np.eye(count) - 2 * np.tri(count, k=-1)
@@ -48,10 +56,8 @@ def _filters(tank: jaxsph.Tank, omega: float, echoes: int) -> tuple[np.ndarray, 
     """Continuous-time A [floats, states, states] and B [floats, states]. States are in metres."""
     pole, width = _LAGUERRE_POLE * omega, _ECHO_WIDTH * omega
     states = 2 + _LAGUERRE_STATES + 2 * echoes
-    linkage = tank.bodies.linkage
-    mass = tank.bodies.mass if linkage is None else linkage.inertia
-    mass = np.asarray(mass, float) * (2.5 if tank.dim == 2 else 2.2)  # With added mass.
-    if linkage is not None:
+    mass = inertia(tank) * (2.5 if tank.dim == 2 else 2.2)  # With added mass.
+    if tank.bodies.linkage is not None:
         # A light flap drags many times its own inertia in water, and too light a guess makes the
         # fit unstable. A useful damping is about that inertia times the frequency.
         mass = np.maximum(mass, np.asarray(tank.bodies.pto.damping, float) / omega)
@@ -69,35 +75,53 @@ def _filters(tank: jaxsph.Tank, omega: float, echoes: int) -> tuple[np.ndarray, 
     return a, b
 
 
-class Basis(NamedTuple):
+class Incoming(NamedTuple):
+    """A sea's waves where each output is, as if the tank were empty."""
+
+    omega: Float[Any, " components"]
+    amplitude: Complex[Any, "outputs components"]
+
+
+class Basis(struct.PyTreeNode):
     """Outputs are every heave, then every velocity, then every gauge."""
 
-    rate: Float[np.ndarray, "floats states states"]  # The states' rate of change, less the force's.
-    transition: Float[np.ndarray, "floats states states"]
-    drive: Float[np.ndarray, "floats states"]
-    impulse: Float[np.ndarray, "lags floats states"]
-    places: Float[np.ndarray, "outputs 2"]  # x and y.
-    period: float
-    expected: Float[np.ndarray, " states"]  # The size of an output's weight on each state.
-    echoing: float  # How long echoes are remembered (s).
+    rate: Float[Any, "floats states states"]  # The states' rate of change, less the force's.
+    transition: Float[Any, "floats states states"]
+    drive: Float[Any, "floats states"]
+    impulse: Float[Any, "lags floats states"]
+    places: Float[Any, "outputs 2"]  # x and y.
+    expected: Float[Any, " states"]  # The size of an output's weight on each state.
+    period: float = struct.field(pytree_node=False)
+    echoing: float = struct.field(pytree_node=False)  # How long echoes are remembered (s).
 
-    def lagged_waves(
-        self, tank: jaxsph.Tank
-    ) -> tuple[Float[np.ndarray, " n"], Complex[np.ndarray, "outputs lags n"]]:
+    def incoming(self, tank: jaxsph.Tank, scale: float = 1.0, pace: float = 1.0) -> Incoming:
+        """On the host. `scale` is a factor on the heights, and `pace` one on the frequencies."""
         assert tank.wavemaker is not None
         omega, amplitude, heading = tank.wavemaker.components(float(tank.gauges.level))
-        omega, amplitude = _with_harmonics(omega, amplitude)
-        along = self.places @ np.stack([np.cos(heading), np.sin(heading)])
-        k = jaxsph.waves.wavenumber(omega, float(tank.gauges.level))
-        phase = omega * self.period * WAVE_LAGS[:, None] - k * along[:, None]
-        return omega, amplitude * np.exp(1j * phase)
+        omega, amplitude = _with_harmonics(pace * omega, scale * amplitude)
+        along = np.asarray(self.places) @ np.stack([np.cos(heading), np.sin(heading)])
+        k, real = jaxsph.waves.wavenumber(omega, float(tank.gauges.level)), self.drive.dtype
+        there = amplitude * np.exp(-1j * k * along)
+        return Incoming(omega.astype(real), there.astype(np.result_type(real, 1j)))
+
+    def lags(self, omega: Float[Array, " n"]) -> Complex[Array, "lags n"]:
+        """What turns each wave into its value at each lag."""
+        return jnp.exp(1j * jnp.outer(self.period * WAVE_LAGS.astype(omega.dtype), omega))
 
     def memory(
-        self, force: Float[np.ndarray, "samples floats"], load: Float[np.ndarray, "samples floats"]
-    ) -> Float[np.ndarray, "samples floats states"]:
+        self, force: Float[Any, "samples floats"], load: Float[Any, "samples floats"]
+    ) -> Float[Array, "samples floats states"]:
         """As `Twin.step` would leave it, from rest."""
-        pushes = force + np.vstack([0 * force[:1], force[:-1]]) + 2 * load
-        return scipy.signal.fftconvolve(pushes[..., None], self.impulse, axes=0)[: len(force)]
+        pushes = force + jnp.vstack([0 * force[:1], force[:-1]]) + 2 * load
+        return convolved(pushes.T[:, None], self.impulse.transpose(1, 2, 0)).transpose(2, 0, 1)
+
+
+def convolved(signal: Float[Any, "*batch n"], impulse: Float[Any, "*batch lags"]) -> Array:
+    """The response during the signal, along the last axis."""
+    count = signal.shape[-1]
+    size = scipy.fft.next_fast_len(count + min(count, impulse.shape[-1]), real=True)
+    spectra = jnp.fft.rfft(signal, size) * jnp.fft.rfft(impulse[..., :count], size)
+    return jnp.fft.irfft(spectra, size)[..., :count]
 
 
 def basis_for(
@@ -125,4 +149,5 @@ def basis_for(
     places = np.r_[centres, centres, np.pad(probes, ((0, 0), (0, 3 - tank.dim)))]
     of_echoes = np.repeat(_ECHO_SIZE * _FADING ** np.arange(echoes), 2)
     expected = np.r_[1.0, 1.0, _FADING ** np.arange(_LAGUERRE_STATES), of_echoes]
-    return Basis(a, transition, impulse[0], np.array(impulse), places, period, expected, echoing)
+    arrays: Any = a, transition, impulse[0], impulse, places, expected
+    return Basis(*(np.asarray(x, tank.mass.dtype) for x in arrays), period=period, echoing=echoing)  # type: ignore[misc]

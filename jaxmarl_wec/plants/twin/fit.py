@@ -1,254 +1,332 @@
-"""Fits the twin to SPH runs, in passes that take its linear part and its load in turn."""
+"""Fits the twin to SPH runs, in passes that take its linear part and its load in turn.
 
-import dataclasses
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+All but `blank` is pure JAX. Called from the host, it compiles in parts that other fits use again.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from flax import struct
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 import jaxsph
-from jaxmarl_wec.host import hosted
-from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.twin import model, regression
-from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis, basis_for
+from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis, Incoming, basis_for
 from jaxmarl_wec.plants.twin.model import Forcing, Twin, TwinState
 
-POOR_ERROR = 0.1
+VARIANTS = 8
 _NOT_MODELLED = dict.fromkeys(
     ("water_force", "water_moment", "joint_force", "joint_moment", "peaks")
 )
 _HELD_OUT = 0.25  # The last share of the run, which only tests the fit.
-_RIDGES = 2e-2 * 3.0 ** np.arange(8)
+_FIRST_RIDGE, _RIDGE_GROWTH, _RIDGES = 2e-2, 3.0, 8
 _SETTLING = 45  # Intervals.
 _BLOCK = 45  # Intervals whose errors hang together.
 _PASSES = 2
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_load_terms = jax.jit(model.load_terms)
+
+def _compiled(function: _Function) -> _Function:
+    """A card would round products to three digits."""
+    return jax.jit(jax.default_matmul_precision("highest")(function))  # type: ignore[return-value]
 
 
-def excitation(seed: int, steps: int, floats: int) -> Float[np.ndarray, "steps floats"]:
+@functools.partial(jax.jit, static_argnames=("steps", "floats"))
+def excitation(key: PRNGKeyArray, steps: int, floats: int) -> Float[Array, "steps floats"]:
     """Random actions, mostly at their bounds, each held for one to six intervals."""
-    random = np.random.default_rng(seed)
-    levels = np.clip(random.normal(0, 1.5, (floats, steps)), -1, 1)
-    return np.column_stack([np.repeat(row, random.integers(1, 7, steps))[:steps] for row in levels])
+    chance = jax.random.uniform(key, (2, floats, steps), jnp.float32)
+    levels = jnp.clip(1.5 * jax.scipy.special.ndtri(chance[0]), -1, 1)
+    ends = jnp.cumsum(jnp.floor(1 + 6 * chance[1]), axis=1)
+    return jax.vmap(lambda x, end: x[jnp.searchsorted(end, jnp.arange(steps), "right")])(
+        levels, ends
+    ).T
 
 
 class Record(NamedTuple):
-    """A run that starts where the tank has been at its base damping for a while."""
+    """A run that starts where the tank has been at its base damping for a while.
 
-    tank: jaxsph.Tank
+    Several may be stacked on a leading axis. An interval that has no emphasis is only padding.
+    """
+
+    waves: Incoming
     readings: jaxsph.Reading
+    emphasis: Float[Array, " intervals"]
+    draws: Float[Array, "variants_plus_1 blocks"]  # The Bayesian bootstrap, after a row of ones.
 
 
-def _learnt_of(tank: jaxsph.Tank) -> list[Any]:
-    """What a twin takes for granted."""
-    pto, gauges, water = tank.bodies.pto, tank.gauges, np.sum(tank.mass)
-    device = tank.bodies.replace(pto=(pto.stiffness, pto.stroke)), tank.hulls
-    basin = water, tank.damping_zone, tank.absorber is None, gauges.level, gauges.probes[:-1, :, 0]
-    return jax.tree.leaves([tank.interval, tank.mass.itemsize, device, basin])
+@jax.jit
+def record_of(key: PRNGKeyArray, waves: Incoming, readings: jaxsph.Reading) -> Record:
+    """Padded to one of a few lengths, so that runs of other lengths share their programs."""
+    steps, real = len(readings.time), readings.heave.dtype
+    blocks = next(n * 4**k for k in range(32) for n in (5, 8, 12) if n * 4**k * _BLOCK >= steps)
+    rows = np.minimum(np.arange(blocks * _BLOCK), steps - 1)
+    padded = jax.tree.map(lambda x: x[rows], readings.replace(**_NOT_MODELLED))
+    draws = jax.random.exponential(key, (1 + VARIANTS, blocks), real).at[0].set(1)
+    return Record(waves, padded, jnp.asarray(np.arange(len(rows)) < steps, real), draws)
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class FittedTwin:
+class Fit(struct.PyTreeNode):
     """Errors are RMS over RMS, on a part of the first run that a trial fit did not see."""
 
-    twin: Twin
     basis: Basis
-    wave_taps: Float[np.ndarray, "outputs lags"]
+    frame: Twin  # All of it but its outputs and its sea.
     like: jaxsph.Reading
-    heave_error: Float[np.ndarray, " floats"]
-    gauge_noise: Float[np.ndarray, " gauges"]  # What the model leaves unexplained (m).
-    records: tuple[Record, ...] = ()
-    # Fits to resampled data, which are about as far from this one as it is from the truth.
-    variants: tuple["FittedTwin", ...] = ()
-
-    def in_sea(self, tank: jaxsph.Tank, scale: float = 1.0) -> Twin:
-        """The twin under another tank's wavemaker, whose spectrum must be like the fitted one."""
-        floats, real = len(self.twin.drive), self.twin.offset.dtype
-        omega, lagged = self.basis.lagged_waves(tank)
-        response = np.einsum("ol,oln->on", self.wave_taps, scale * lagged)
-        response[floats : 2 * floats] *= 1j * omega
-        typed: Any = omega.astype(real), response.astype(np.result_type(real, 1j))
-        return self.twin.replace(wavemaker=Forcing(*typed))
+    # Variants are fitted to resampled data, and are about as far from the first as it is from the
+    # truth.
+    weights: Float[Array, "variants_plus_1 floats_plus_gauges features"]
+    usual_force: Float[Array, " floats"]
+    usual_speed: Float[Array, " floats"]
+    heave_error: Float[Array, " floats"]
+    gauge_noise: Float[Array, " gauges"]  # What the model leaves unexplained (m).
 
     @property
     def settling(self) -> int:
         """The intervals in a run-up."""
-        return _SETTLING + round(1.5 * self.basis.echoing / self.twin.interval)
+        return _SETTLING + round(1.5 * self.basis.echoing / self.frame.interval)
 
-    def _run_up(self, twin: Twin, time: float, damping: Any) -> tuple[TwinState, jaxsph.Reading]:
-        rest = jax.tree.map(np.zeros_like, self.like)
-        rest = rest.replace(time=rest.time + np.float32(time - self.settling * twin.interval))
-        schedule = np.broadcast_to(damping, (self.settling, len(twin.drive)))
-        schedule = schedule.astype(twin.drive.dtype)
-        return twin.rollout(TwinState(np.zeros_like(twin.drive), rest), schedule)  # type: ignore[arg-type]
+    def _with_outputs(self, weights: regression.Weights) -> Twin:
+        basis, (floats, states) = self.basis, self.basis.drive.shape
+        output, offset = weights[:, : floats * states].reshape(-1, floats, states), weights[:, -1]
+        rates = jnp.einsum("ofa,fab->ofb", output[:floats], basis.rate)
+        output = jnp.vstack([output[:floats], rates, output[floats:]])
+        offset = jnp.hstack([offset[:floats], 0 * offset[:floats], offset[floats:]])
+        leap = model.leap_over(len(self.like.force), basis.transition, basis.drive, output)
+        return self.frame.replace(output=output, offset=offset, leap=leap)
 
-    @hosted
-    def settled(
-        self, twin: Twin, time: float, damping: Any
-    ) -> tuple[TwinState, Float[np.ndarray, " gauges"]]:
-        """The state at `time` after a while at constant damping, and the elevation just before."""
-        state, readings = self._run_up(twin, time, damping)
-        return state, np.asarray(readings.elevation)[-2]
+    @_compiled
+    def in_sea(self, waves: Incoming, variant: ArrayLike = 0) -> Twin:
+        """The sea's spectrum must be like the fitted one."""
+        weights, floats = self.weights[variant], len(self.basis.drive)
+        taps = jnp.vstack([weights[:floats], weights])[:, -1 - len(WAVE_LAGS) : -1]
+        response = waves.amplitude * (
+            taps.astype(waves.amplitude.dtype) @ self.basis.lags(waves.omega)
+        )
+        response = response.at[floats : 2 * floats].multiply(1j * waves.omega[None])
+        return self._with_outputs(weights).replace(wavemaker=Forcing(waves.omega, response))
 
-    def standing_in(
-        self, twin: Twin, tank: jaxsph.Tank, rest: jaxsph.State, time: float
-    ) -> tuple[Twin, TwinState, Float[np.ndarray, " gauges"]]:
-        """`twin`, settled in a tank that may differ in its sea, its dampers and its limits."""
-        ours, theirs = (_learnt_of(x) for x in (self.records[0].tank, tank))
-        is_alike = list(map(np.shape, ours)) == list(map(np.shape, theirs))
-        is_alike = is_alike and all(map(np.allclose, ours, theirs))
-        if not is_alike or rest.reading.command.is_active != self.like.command.is_active:
-            fault = "The twin was fitted to another device, basin, period, control or precision."
-            raise jaxsph.SetupError(f"{fault} Fit one to this case.")
-        pto, twin = tank.bodies.pto, dataclasses.replace(self, twin=twin).in_sea(tank)
-        known, asked = (np.size(x.wavemaker.omega) for x in (self.records[0].tank, tank))  # type: ignore[union-attr]
-        refusal = "A twin fitted in regular waves knows one frequency. Fit one in this sea."
-        require(known != 1 or asked == 1, refusal)
-        twin = twin.replace(damping=pto.damping, stroke=pto.stroke, force_limit=pto.force_limit)
-        return twin, *self.settled(twin, time, np.asarray(pto.damping))
-
-    @hosted
-    def replay(self, record: Record) -> jaxsph.Reading:
-        """The twin's readings in the run-up to a record, and then under that record's commands."""
-        twin, readings = self.in_sea(record.tank), record.readings
-        began = float(readings.time[0]) - twin.interval
-        start, before = self._run_up(twin, began, np.asarray(record.tank.bodies.pto.damping))
-        during = twin.rollout(start, readings.command)[1]
-        return jax.tree.map(lambda *parts: np.concatenate(parts), before, during)
+    @jax.jit
+    def run_up(
+        self, twin: Twin, time: ArrayLike, damping: ArrayLike
+    ) -> tuple[TwinState, jaxsph.Reading]:
+        """A while at constant damping, which ends at `time`."""
+        rest, real = jax.tree.map(jnp.zeros_like, self.like), twin.drive.dtype
+        rest = rest.replace(time=jnp.asarray(time - self.settling * twin.interval, rest.time.dtype))
+        schedule = jnp.broadcast_to(jnp.asarray(damping, real), (self.settling, len(twin.drive)))
+        return twin.rollout(TwinState(jnp.zeros_like(twin.drive), rest), schedule)
 
 
-def _with_weights(fitted: FittedTwin, weights: np.ndarray, load: np.ndarray) -> FittedTwin:
-    basis, real = fitted.basis, fitted.twin.offset.dtype
-    floats, states = basis.drive.shape
-    weights = np.vstack([weights[:floats], weights])
-    output, offset = weights[:, : floats * states].reshape(-1, floats, states), weights[:, -1]
-    output[floats : 2 * floats] = np.einsum("ofa,fab->ofb", output[:floats], basis.rate)
-    offset[floats : 2 * floats] = 0
-    output, offset, load = (x.astype(real) for x in (output, offset, load))
-    leap = model.leap_over(len(fitted.like.force), basis.transition, basis.drive, output)
-    twin = fitted.twin.replace(output=output, offset=offset, load=load, leap=leap)
-    return dataclasses.replace(fitted, twin=twin, wave_taps=weights[:, floats * states : -1])
-
-
-def _blank(record: Record, period: float, echo: float) -> FittedTwin:
-    """A twin in which nothing moves."""
-    (tank, readings), omega = record, 2 * np.pi / period
-    _, samples, floats = readings.heave.shape
-    basis = basis_for(tank, period, samples, readings.elevation.shape[1], echo)
-    outputs = len(basis.places)
+def blank(tank: jaxsph.Tank, like: jaxsph.Reading, period: float, echo: float) -> Fit:
+    """A twin in which nothing moves. `like` is any one reading of the tank."""
+    (samples, floats), gauges, real = like.heave.shape, len(like.elevation), tank.mass.dtype
+    basis, pto = basis_for(tank, period, samples, gauges, echo), tank.bodies.pto
+    quadratic = [x.pto for x in tank.bodies.chambers if x.is_quadratic]
     arrays = {
         "transition": basis.transition,
         "drive": basis.drive,
-        "output": np.zeros((outputs, *basis.drive.shape)),
-        "offset": np.zeros(outputs),
-        "wavemaker": 0,  # `in_sea` fills it in.
-        "damping": tank.bodies.pto.damping,
-        "stroke": tank.bodies.pto.stroke,
-        "force_limit": tank.bodies.pto.force_limit,
+        "damping": pto.damping,
+        "stroke": pto.stroke,
+        "force_limit": pto.force_limit,
         "load": np.zeros((model.LOAD_TERMS, floats)),
-        "motion_scale": np.outer([1, omega, 2, 2 * omega], readings.heave.std(axis=(0, 1)) + 1e-9),
+        "motion_scale": np.ones((4, floats)),
+        "is_quadratic": np.isin(np.arange(floats), quadratic) if quadratic else None,
     }
-    typed: Any = {name: np.asarray(x, tank.mass.dtype) for name, x in arrays.items()}
-    typed["leap"] = model.leap_over(samples, basis.transition, basis.drive, typed["output"])
-    if quadratic := [x.pto for x in tank.bodies.chambers if x.is_quadratic]:
-        typed["is_quadratic"] = np.isin(np.arange(floats), quadratic).astype(tank.mass.dtype)
-    twin = Twin(**typed, interval=tank.interval, heaves=tank.bodies.linkage is None)
-    like = jax.tree.map(lambda x: x[0], readings.replace(**_NOT_MODELLED))
-    taps = np.zeros((outputs, len(WAVE_LAGS)))
-    return FittedTwin(twin, basis, taps, like, np.zeros(0), np.zeros(0))
+    fields: Any = dict.fromkeys(("output", "offset", "wavemaker", "leap")) | arrays
+    frame = Twin(**fields, interval=tank.interval, heaves=tank.bodies.linkage is None)
+    weights = np.zeros((1 + VARIANTS, floats + gauges, basis.drive.size + len(WAVE_LAGS) + 1))
+    zeros: Any = weights, *np.zeros((3, floats)), np.zeros(gauges)
+    like = jax.tree.map(np.asarray, like.replace(**_NOT_MODELLED))
+    return Fit(basis, *(_typed(frame, real), like, *_typed(zeros, real)))
+
+
+def _typed(tree: Any, real: Any) -> Any:
+    return jax.tree.map(lambda x: np.asarray(x, real), tree)
 
 
 class _Drives(NamedTuple):
     """From the start of the run-up."""
 
-    force: Float[np.ndarray, "samples floats"]  # The PTO's, as it was measured,
-    foreseen: Float[np.ndarray, "samples floats"]  # and as the twin has it.
-    terms: Float[np.ndarray, "terms samples floats"]  # Of the load.
+    force: Float[Array, "samples floats"]  # The PTO's, as it was measured,
+    foreseen: Float[Array, "samples floats"]  # and as the twin has it.
+    terms: Float[Array, "terms samples floats"]  # Of the load.
+    readings: jaxsph.Reading  # The twin's, under the record's commands alone.
 
 
-def _drives(fitted: FittedTwin, record: Record) -> _Drives:
+def _turns(fit: Fit, omega: Array, ends: Float[Array, " intervals"]) -> Array:
+    """Each wave's phase at each sample of the intervals with these ends."""
+    samples = len(fit.like.force)
+    before = fit.frame.interval / samples * np.arange(1 - samples, 1, dtype=ends.dtype)
+    return jnp.exp(1j * (ends[:, None] + before[None])[..., None] * omega[None, None])
+
+
+@_compiled
+def _drives(fit: Fit, record: Record) -> _Drives:
     """The terms come from the twin's own motion. With the measured one they would fit chaos."""
-    twin, ours = fitted.in_sea(record.tank), fitted.replay(record)
-    _, samples, floats = ours.heave.shape
-    time = ours.time[:, None] + twin.interval / samples * np.arange(1 - samples, 1)
-    omega, response = twin.wavemaker
-    waves = np.real(np.exp(1j * np.outer(time, omega)) @ response[: 2 * floats].T)
-    unforced = (waves + twin.offset[: 2 * floats]).reshape(-1, 2, floats).swapaxes(0, 1)
-    earlier = np.roll(np.stack([ours.heave, ours.velocity]).reshape(2, -1, floats), 1, axis=1)
-    scaled = np.vstack([earlier, unforced]) / twin.motion_scale[:, None]
-    force = np.vstack([ours.force[: fitted.settling], record.readings.force]).reshape(-1, floats)
+    twin, floats, given = fit.in_sea(record.waves), len(fit.basis.drive), record.readings
+    start, before = fit.run_up(twin, given.time[0] - twin.interval, twin.damping)
+    # Padding repeats the last command, under which a poor twin might grow without bound.
+    counts = jnp.cumsum(record.emphasis[::-1])[::-1, None] > 0
+    during = twin.rollout(start, jax.tree.map(lambda x: x * counts, given.command))[1]
+    ours = jax.tree.map(lambda *parts: jnp.concatenate(parts), before, during)
+    waves = _turns(fit, record.waves.omega, ours.time) @ twin.wavemaker.response[: 2 * floats].T
+    unforced = (waves.real + twin.offset[None, None, : 2 * floats]).reshape(-1, 2, floats)
+    earlier = jnp.roll(jnp.stack([ours.heave, ours.velocity]).reshape(2, -1, floats), 1, axis=1)
+    scaled = jnp.vstack([earlier, unforced.swapaxes(0, 1)]) / twin.motion_scale[:, None]
+    force = jnp.vstack([before.force, given.force]).reshape(-1, floats)
     # A blank twin foresees nothing.
-    foreseen = ours.force.reshape(-1, floats) if np.any(fitted.wave_taps) else force
-    terms = _load_terms(scaled.astype(np.float32))
-    return _Drives(*(np.asarray(x, float) for x in (force, foreseen, terms)))
+    foreseen = jnp.where(jnp.any(fit.weights[0]), ours.force.reshape(-1, floats), force)
+    return _Drives(force, foreseen, model.load_terms(scaled), during)
 
 
-def _pass(
-    fitted: FittedTwin, records: Sequence[Record], emphasis: np.ndarray, variants: int = 0
-) -> FittedTwin:
-    """`emphasis` weighs each interval of the records, end to end."""
-    basis, load = fitted.basis, np.asarray(fitted.twin.load, float)
-    forces, foreseen, terms = zip(*(_drives(fitted, record) for record in records), strict=True)
-    counted = [slice(fitted.settling * len(fitted.like.force), len(force)) for force in forces]
-    damping = np.max([record.readings.damping.max(axis=(0, 1)) for record in records], axis=0)
-    if (is_quadratic := fitted.twin.is_quadratic) is not None:
-        damping *= (2 * records[0].readings.velocity.std(axis=(0, 1))) ** is_quadratic
-
-    def memories(pushes: Sequence[np.ndarray], load: np.ndarray) -> list[np.ndarray]:
-        loads = (np.einsum("kf,ktf->tf", load, x) for x in terms)
-        return [x[used] for x, used in zip(map(basis.memory, pushes, loads), counted, strict=True)]
-
-    def rows_under(load: np.ndarray) -> tuple[regression.Rows, np.ndarray]:
-        pairs = zip(records, memories(forces, load), strict=True)
-        rows = regression.joined([regression.rows_of(basis, *record, x) for record, x in pairs])
-        return rows, regression.with_rates(basis, np.concatenate(memories(foreseen, load)))
-
-    def stable_fit(emphasis: np.ndarray) -> tuple[FittedTwin, np.ndarray]:
-        for ridge in _RIDGES:
-            weights = regression.fit_outputs(basis, rows, instruments, emphasis, ridge)
-            found = _with_weights(fitted, weights, load)
-            if all(found.twin.is_stable_under(k * damping) for k in (0.25, 0.5, 1)):
-                break
-        return found, weights
-
-    rows, instruments = rows_under(load)
-    if np.any(fitted.wave_taps):
-        size = forces[0].std(axis=0)
-        weights = stable_fit(emphasis)[1]
-        load = regression.fit_load(basis, rows, emphasis, weights, terms, counted, load, size)
-        rows, instruments = rows_under(load)
-    # The Bayesian bootstrap, by blocks.
-    draws = np.random.default_rng(len(emphasis)).exponential(size=(variants, len(emphasis)))
-    resampled = (stable_fit(emphasis * draw[np.arange(len(draw)) // _BLOCK])[0] for draw in draws)
-    bare = (dataclasses.replace(one, records=(), variants=()) for one in resampled)
-    found = stable_fit(emphasis)[0]
-    return dataclasses.replace(found, records=tuple(records), variants=tuple(bare))
+def _filters(fit: Fit, force: Array, terms: Array) -> Float[Array, "intervals rows states"]:
+    """At each sample after the run-up, their states and then their rates."""
+    basis, samples = fit.basis, len(fit.like.force)
+    load = jnp.einsum("kf,ktf->tf", fit.frame.load, terms)
+    memory = basis.memory(force, load)[fit.settling * samples :]
+    rate = jnp.einsum("fab,tfb->tfa", basis.rate, memory) * basis.period / (2 * np.pi)
+    return jnp.stack([memory, rate], axis=1).reshape(-1, 2 * samples, basis.drive.size)
 
 
-def refitted(fitted: FittedTwin, more: Sequence[Record] = (), variants: int = 8) -> FittedTwin:
-    """With further records. Those under a policy make the twin right where that policy goes."""
-    records = [*fitted.records, *more]
-    emphasis = np.ones(sum(len(record.readings.time) for record in records))
-    return _pass(fitted, records, emphasis, variants)
+def _rows(fit: Fit, record: Record, drives: _Drives) -> tuple[regression.Rows, regression.Rows]:
+    """Of the floats, and of the gauges."""
+    (omega, amplitude), given, peak = record.waves, record.readings, 2 * np.pi / fit.basis.period
+    (intervals, samples, floats), lags = given.heave.shape, fit.basis.lags(omega)
+    turns, memory = _turns(fit, omega, given.time), _filters(fit, drives.force, drives.terms)
+    with_rates = jnp.stack([turns, 1j * omega[None, None] / peak * turns], axis=2)
+    motion = jnp.stack([given.heave, given.velocity / peak], axis=2)
+
+    def own(turns: Array, constant: np.ndarray, amplitude: Array, values: Array) -> Array:
+        waves = jnp.real(turns @ (lags * amplitude[None]).T)
+        return jnp.dstack(
+            [waves, jnp.broadcast_to(constant.astype(values.dtype), values.shape), values]
+        )
+
+    each = jax.vmap(own, (None, None, 0, 2))
+    with_rates, motion = (x.reshape(intervals, 2 * samples, -1) for x in (with_rates, motion))
+    of_floats = each(with_rates, np.tile([1, 0], samples), amplitude[:floats], motion)
+    of_gauges = each(turns[:, -1:], np.ones(1), amplitude[2 * floats :], given.elevation[:, None])
+    return regression.Rows(memory, of_floats), regression.Rows(memory[:, -2:-1], of_gauges)
 
 
-def fit_twin(
-    tank: jaxsph.Tank, readings: jaxsph.Reading, period: float, echo: float = 0.0
-) -> FittedTwin:
-    """First fits all but the end of a run, and tests on that end, given its waves and commands."""
-    record, steps = Record(tank, readings), np.arange(len(readings.time))
-    seen = steps < round((1 - _HELD_OUT) * len(steps))
+@_compiled
+def _sums(fit: Fit, record: Record, drives: _Drives) -> regression.Sums:
+    """A damper's force follows the very motion that the twin cannot explain, so plain least squares
+    would credit the force with it, and favour too much damping. The instruments against that are
+    the filters' states under the force that the twin itself expects.
+    """
+    (floats, gauges), weighing = _rows(fit, record, drives), (record.emphasis, record.draws)
+    oscillators = floats.memory[:, ::2, :: fit.basis.drive.shape[1]]
+    intervals = record.draws @ record.emphasis.reshape(-1, _BLOCK).sum(axis=1)
+    variance = regression.weighted_variance(oscillators, record.emphasis) / (intervals[0] + 1e-30)
+    return regression.Sums(
+        regression.products(floats, _filters(fit, drives.foreseen, drives.terms), *weighing),
+        regression.products(gauges, gauges.memory, *weighing),
+        intervals,
+        variance * intervals,
+    )
+
+
+@_compiled
+def _load_sums(fit: Fit, record: Record, drives: _Drives) -> regression.LoadSums:
+    given = record.emphasis, fit.weights[0], drives.terms, fit.frame.load
+    return regression.load_sums(fit.basis, _rows(fit, record, drives)[0], *given)
+
+
+@_compiled
+def _with_load(fit: Fit, sums: regression.LoadSums) -> Fit:
+    return fit.replace(frame=fit.frame.replace(load=regression.fit_load(sums, fit.usual_force)))
+
+
+@_compiled
+def _stable_fit(fit: Fit, sums: regression.Sums, damping: Array, variants: ArrayLike) -> Fit:
+    """The ridge grows until the twin is stable under this damping, and under parts of it."""
+    if (is_quadratic := fit.frame.is_quadratic) is not None:
+        damping *= (2 * fit.usual_speed) ** is_quadratic
+    dampings = jnp.outer(jnp.array([0.25, 0.5, 1], damping.dtype), damping)
+
+    def of_variant(n: Array, every: Array) -> Array:
+        def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+            ridge = (_FIRST_RIDGE * _RIDGE_GROWTH ** carry[0]).astype(damping.dtype)
+            weights = regression.fit_outputs(fit.basis, jax.tree.map(lambda x: x[n], sums), ridge)
+            is_stable = jax.vmap(fit._with_outputs(weights).is_stable_under)(dampings).all()
+            return jnp.where(is_stable, _RIDGES, carry[0] + 1), weights
+
+        return every.at[n].set(
+            lax.while_loop(lambda x: x[0] < _RIDGES, attempt, (0.0, every[n]))[1]
+        )
+
+    return fit.replace(weights=lax.fori_loop(0, 1 + variants, of_variant, fit.weights))
+
+
+_added = jax.jit(functools.partial(jax.tree.map, jnp.add))
+_heaviest = jax.jit(lambda so_far, rows: jnp.maximum(so_far, rows.reshape(-1, len(so_far)).max(0)))
+
+
+def _each(function: Callable[..., Any], fit: Fit, record: Record, *more: Any) -> Any:
+    if record.emphasis.ndim == 1:
+        return function(fit, record, *more)
+    return lax.map(lambda one: function(fit, *one), (record, *more))
+
+
+def _total(
+    function: Callable[..., Any], fit: Fit, records: Sequence[Record], drives: Sequence[_Drives]
+) -> Any:
+    def of(record: Record, its_drives: _Drives) -> Any:
+        found = _each(function, fit, record, its_drives)
+        return found if record.emphasis.ndim == 1 else jax.tree.map(lambda x: x.sum(0), found)
+
+    return functools.reduce(_added, map(of, records, drives))
+
+
+def refit(fit: Fit, records: Sequence[Record], variants: int = VARIANTS, load: bool = True) -> Fit:
+    """One pass. Records under a policy make the twin right where that policy goes."""
+    drives = [_each(_drives, fit, record) for record in records]
+    damping = functools.reduce(
+        _heaviest, (x.readings.damping for x in records), 0 * fit.usual_force
+    )
+    if load:
+        fit = _stable_fit(fit, _total(_sums, fit, records, drives), damping, 0)
+        fit = _with_load(fit, _total(_load_sums, fit, records, drives))
+    return _stable_fit(fit, _total(_sums, fit, records, drives), damping, variants)
+
+
+def _spread(values: Float[Array, "intervals ... n"], counted: Array) -> Float[Array, " n"]:
+    variance = jax.vmap(regression.weighted_variance, (-1, None))(values, counted)
+    return jnp.sqrt(variance / counted.sum())
+
+
+@_compiled
+def _begun(fit: Fit, record: Record) -> tuple[Fit, Record, Record]:
+    """With its scales, and the record as the first pass and as the next ones are to see it."""
+    given, counted, omega = record.readings, record.emphasis, 2 * np.pi / fit.basis.period
+    heave, speed, force = (_spread(x, counted) for x in (given.heave, given.velocity, given.force))
+    scale = jnp.outer(jnp.array([1, omega, 2, 2 * omega], heave.dtype), heave + 1e-9)
+    fit = fit.replace(frame=fit.frame.replace(motion_scale=scale), usual_speed=speed)
+    step, steps = jnp.arange(len(counted), dtype=counted.dtype), counted.sum()
+    seen = step < jnp.round((1 - _HELD_OUT) * steps)
     # The first pass has no twin to tell what came before the record.
-    blank = _blank(record, period, echo)
-    unknown = max(_SETTLING, min(blank.settling, len(steps))) // 2
-    fitted = _pass(blank, [record], 1.0 * (seen & (steps >= unknown)))
+    known = seen & (step >= jnp.maximum(_SETTLING, jnp.minimum(fit.settling, steps)) // 2)
+    parts = (record._replace(emphasis=x.astype(counted.dtype)) for x in (known, seen))
+    return fit.replace(usual_force=force), next(parts), next(parts)
+
+
+@_compiled
+def _tested(fit: Fit, record: Record, seen: Array, ours: jaxsph.Reading) -> Fit:
+    given, unseen = record.readings, record.emphasis - seen
+    miss = jnp.sqrt(unseen @ ((ours.heave - given.heave) ** 2).mean(axis=1) / unseen.sum())
+    error = miss / (_spread(given.heave, unseen) + 1e-12)
+    noise = _spread(ours.elevation - given.elevation, unseen)
+    return fit.replace(heave_error=error, gauge_noise=noise)
+
+
+def first_fit(fit: Fit, record: Record) -> Fit:
+    """From a blank. It first fits all but the end of the run, and tests on that end."""
+    fit, known, seen = _begun(fit, record)
+    fit = refit(fit, [known], 0, load=False)
     for _ in range(_PASSES):
-        fitted = _pass(fitted, [record], 1.0 * seen)
-    ours = jax.tree.map(lambda values: values[fitted.settling :], fitted.replay(record))
-    miss = np.sqrt(np.mean((ours.heave - readings.heave)[~seen] ** 2, axis=(0, 1)))
-    error = miss / (readings.heave[~seen].std(axis=(0, 1)) + 1e-12)
-    noise = (ours.elevation - readings.elevation)[~seen].std(axis=0)
-    return refitted(dataclasses.replace(fitted, heave_error=error, gauge_noise=noise))
+        fit = refit(fit, [seen], 0)
+    return refit(_tested(fit, record, seen.emphasis, _drives(fit, record).readings), [record])

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy
 from flax import struct
 from jax import lax
-from jaxtyping import Array, Complex, Float
+from jax.scipy.linalg import block_diag
+from jaxtyping import Array, Bool, Complex, Float
 
 import jaxsph
 from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.plant import Setting
 
 LOAD_TERMS = 14
+_SQUARINGS = 16  # So many samples are hundreds of periods.
 _LEADS = (0, 4, 8, 12)  # Intervals.
 _LEVELS_OFF = 4.0  # In standard deviations, so that no load can grow without bound.
 
@@ -42,17 +44,19 @@ class Leap(NamedTuple):
     response: Float[Array, "pushes samples 2 floats floats"]  # The same, from each sample's push.
 
 
-def leap_over(samples: int, transition: np.ndarray, drive: np.ndarray, output: np.ndarray) -> Leap:
+@functools.partial(jax.jit, static_argnames="samples")
+@jax.default_matmul_precision("highest")
+def leap_over(samples: int, transition: Any, drive: Any, output: Any) -> Leap:
     """The arguments are the fields of `Twin`."""
-    powers = np.stack([np.linalg.matrix_power(transition, n) for n in range(samples + 1)])
-    pushed = np.einsum("nfab,fb->nfa", powers[:-1], drive)
+    unit = jnp.broadcast_to(jnp.eye(drive.shape[1], dtype=transition.dtype), transition.shape)
+    powers = jnp.stack([*itertools.accumulate([transition] * samples, jnp.matmul, initial=unit)])
+    pushed = jnp.einsum("nfab,fb->nfa", powers[:-1], drive)
     of_motion = output[: 2 * len(drive)].reshape(2, -1, *drive.shape)
     lag = np.arange(samples)[None] - np.arange(samples)[:, None]
-    response = np.einsum("mofa,nfa->nmof", of_motion, pushed)[np.abs(lag)]
-    response[lag < 0] = 0
-    coasting = np.einsum("mofa,nfab->nmofb", of_motion, powers[1:])
-    parts: Any = (x.astype(output.dtype) for x in (powers[-1], pushed[::-1], coasting, response))
-    return Leap(*parts)
+    response = jnp.einsum("mofa,nfa->nmof", of_motion, pushed)[np.abs(lag)]
+    response = jnp.where(lag[..., None, None, None] < 0, 0, response)
+    coasting = jnp.einsum("mofa,nfab->nmofb", of_motion, powers[1:])
+    return Leap(*(x.astype(output.dtype) for x in (powers[-1], pushed[::-1], coasting, response)))
 
 
 class Forcing(NamedTuple):
@@ -97,14 +101,17 @@ class Twin(struct.PyTreeNode):
         require(self.fit, "Give the plant that fit_twin returned, and not an environment's.")
         return self.fit.standing_in(self.replace(fit=None), tank, rest, time)
 
-    def is_stable_under(self, damping: Float[np.ndarray, " floats"]) -> bool:
-        """Without its nonlinear load."""
-        floats, transition = len(self.drive), scipy.linalg.block_diag(*self.transition)
-        drive = scipy.linalg.block_diag(*self.drive).T.astype(float)
-        velocity = np.asarray(self.output)[floats : 2 * floats].reshape(floats, -1)
-        feedback = drive @ (damping[:, None] * velocity)
-        loop = np.linalg.solve(np.eye(len(drive)) + feedback, transition - feedback)
-        return bool(np.abs(np.linalg.eigvals(loop)).max() < 1)
+    @jax.jit
+    @jax.default_matmul_precision("highest")
+    def is_stable_under(self, damping: Float[Any, " floats"]) -> Bool[Array, ""]:
+        """Without its nonlinear load. It takes a high power, as a card has no eigenvalues."""
+        floats, transition = len(self.drive), block_diag(*self.transition)
+        drive = block_diag(*self.drive).T
+        feedback = damping[:, None] * self.output[floats : 2 * floats].reshape(floats, -1)
+        ahead = transition - drive @ feedback
+        at_once = jnp.eye(floats, dtype=drive.dtype) + feedback @ drive
+        loop = ahead - drive @ jnp.linalg.solve(at_once, feedback @ ahead)
+        return jnp.abs(lax.fori_loop(0, _SQUARINGS, lambda _, x: x @ x, loop)).max() < 1
 
     @jax.jit
     @jax.default_matmul_precision("highest")  # A card would round products to three digits.
@@ -164,6 +171,10 @@ class Twin(struct.PyTreeNode):
         if self.heaves:
             reading = reading.replace(displacement=before.displacement.at[:, 2].set(motion[-1, 0]))
         return TwinState(memory, reading)
+
+    def heavier(self, stiffness: Float[Array, " floats"]) -> Twin:
+        """With the pull of an added mass, which is a negative `stiffness` at one frequency."""
+        return self.replace(load=self.load.at[1].add(stiffness * self.motion_scale[0]))
 
     @jax.default_matmul_precision("highest")
     def whole_state(self, state: TwinState) -> Float[Array, "floats features"]:

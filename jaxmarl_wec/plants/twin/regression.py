@@ -1,144 +1,148 @@
-"""The two least-squares problems of the twin's fit: its linear outputs, and its nonlinear load."""
+"""The two least-squares problems of the twin's fit: its linear outputs, and its nonlinear load.
 
-from collections.abc import Sequence
+Each record gives sums of products, and those of many records add up. Their first axis runs over
+the plain fit and then its variants, which weigh the blocks of a record at random.
+"""
+
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-import scipy
-from jaxtyping import Float
+from jax import lax
+from jaxtyping import Array, Float
 
-import jaxsph
-from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis
+from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis, convolved
 
 _LOAD_RIDGE = 0.15  # With the load in units of the PTO's force.
-Memory = Float[np.ndarray, "samples floats states"]
+_ROUNDING = 8  # In the last digits of a sum of squares. The ridge must outweigh that.
+Weights = Float[Array, "floats_plus_gauges features"]  # On the filters, on the waves, and on 1.
 
 
 class Rows(NamedTuple):
-    """One record's features and targets, all in metres. Velocities are over the wave frequency."""
+    """Outputs and their features, in metres. A float has rows for velocity over frequency too."""
 
-    memory: Float[np.ndarray, "2 samples states"]  # All floats' filters, and their rates.
-    waves: Float[np.ndarray, "2 floats samples lags"]
-    motion: Float[np.ndarray, "2 floats samples"]
-    waves_at_gauges: Float[np.ndarray, "gauges intervals lags"]
-    elevation: Float[np.ndarray, "gauges intervals"]
+    memory: Float[Array, "intervals rows states"]  # All floats' filters.
+    own: Float[Array, "outputs intervals rows lags_plus_2"]  # The waves, 1, and the output itself.
 
 
-def with_rates(basis: Basis, memory: Memory) -> Float[np.ndarray, "2 samples all_states"]:
-    rate = (basis.rate @ memory.transpose(1, 2, 0)).transpose(2, 0, 1) * basis.period / (2 * np.pi)
-    return np.stack([memory, rate]).reshape(2, len(memory), -1)
+class Products(NamedTuple):
+    """Of the instruments, which come first, and the features."""
+
+    memory_memory: Float[Array, "variants states states"]
+    memory_own: Float[Array, "variants outputs states own"]
+    own_memory: Float[Array, "variants outputs own states"]
+    own_own: Float[Array, "variants outputs own own"]
 
 
-def rows_of(basis: Basis, tank: jaxsph.Tank, readings: jaxsph.Reading, memory: Memory) -> Rows:
-    (_, samples, floats), omega = readings.heave.shape, 2 * np.pi / basis.period
-    frequency, lagged = basis.lagged_waves(tank)
-    time = readings.time[:, None] + tank.interval / samples * np.arange(1 - samples, 1)
-    turns = np.exp(1j * np.outer(time, frequency))
-    at_floats = np.stack([lagged[:floats], 1j * frequency / omega * lagged[:floats]])
-    motion = np.stack([readings.heave, readings.velocity / omega])
-    return Rows(
-        with_rates(basis, memory),
-        np.real(turns @ at_floats.swapaxes(-1, -2)),
-        motion.reshape(2, -1, floats).swapaxes(1, 2).astype(float),
-        np.real(turns[samples - 1 :: samples] @ lagged[2 * floats :].swapaxes(-1, -2)),
-        np.asarray(readings.elevation, float).T,
+class Sums(NamedTuple):
+    floats: Products
+    gauges: Products
+    intervals: Float[Array, " variants"]
+    variance: Float[Array, " variants"]  # Of the oscillators, times the intervals.
+
+
+def products(
+    rows: Rows,
+    instruments: Float[Array, "intervals rows states"],
+    emphasis: Float[Array, " intervals"],
+    draws: Float[Array, "variants blocks"],
+) -> Products:
+    """For the outputs in `rows`. Each interval counts once, however many rows it has."""
+    blocks, each = draws.shape[1], rows.memory.shape[1]
+    weight = jnp.repeat(emphasis, each).reshape(blocks, -1, 1) / each
+    memory, tests = (x.reshape(*weight.shape[:2], -1) for x in (rows.memory, instruments))
+
+    def summed(left: Array, right: Array) -> Array:
+        return jnp.tensordot(draws, (weight * left).mT @ right, 1)
+
+    def of_output(own: Array) -> tuple[Array, ...]:
+        own = own.reshape(*weight.shape[:2], -1)
+        return summed(tests, own), summed(own, memory), summed(own, own)
+
+    return Products(
+        summed(tests, memory), *(x.swapaxes(0, 1) for x in lax.map(of_output, rows.own))
     )
 
 
-def joined(records: Sequence[Rows]) -> Rows:
-    time_axes = (1, 2, 2, 1, 1)
-    columns = zip(zip(*records, strict=True), time_axes, strict=True)
-    return Rows(*(np.concatenate(parts, axis) for parts, axis in columns))
-
-
 def _ridge_fit(
-    features: Float[np.ndarray, "rows n"],
-    targets: Float[np.ndarray, " rows"],
-    emphasis: Float[np.ndarray, " rows"],
-    prior: Float[np.ndarray, " n"],
-    ridge: float,
-    instruments: Float[np.ndarray, "rows n"] | None = None,
-) -> Float[np.ndarray, " n"]:
-    """Weighted least squares, given the size that each weight is expected to have.
-
-    With `instruments`, the misses are made orthogonal to those and not to the features.
-    """
-    root = np.sqrt(emphasis / emphasis.sum())
-    scaled = features * root[:, None] * prior
-    tests = scaled if instruments is None else instruments * root[:, None] * prior
-    gram = tests.T @ scaled + ridge**2 * np.eye(len(prior))
-    return prior * np.linalg.solve(gram, tests.T @ (root * targets))
+    table: Float[Array, "n_plus_1 n_plus_1"], prior: Float[Array, " n"], ridge: Float[Array, ""]
+) -> Float[Array, " n"]:
+    """From mean products that end with the target's, and the size that each weight should have."""
+    gram = table[:-1, :-1] * jnp.outer(prior, prior)
+    floor = _ROUNDING * jnp.finfo(gram.dtype).eps * jnp.abs(jnp.diag(gram))
+    return prior * jnp.linalg.solve(gram + jnp.diag(ridge**2 + floor), prior * table[:-1, -1])
 
 
-def fit_outputs(
-    basis: Basis,
-    rows: Rows,
-    foreseen: Float[np.ndarray, "2 samples states"],
-    emphasis: Float[np.ndarray, " intervals"],
-    ridge: float,
-) -> Float[np.ndarray, "floats_plus_gauges features"]:
-    """The weights of each heave and gauge on the filters' states, on the waves, and on 1.
+def fit_outputs(basis: Basis, sums: Sums, ridge: Float[Array, ""]) -> Weights:
+    """From the sums of one variant."""
+    (floats, states), real = basis.drive.shape, basis.drive.dtype
+    size = jnp.sqrt(sums.variance / sums.intervals) + 1e-12
+    others = jnp.append(0.5 * np.exp(-np.abs(WAVE_LAGS + 0.25)).astype(real), size)
 
-    A damper's force follows the very motion that the twin cannot explain, so plain least squares
-    would credit the force with it, and favour too much damping. The instruments against that are
-    `foreseen`: the filters' states under the force that the twin itself expects.
-    """
-    floats, samples = rows.motion.shape[1], rows.motion.shape[2] // len(emphasis)
-    states = rows.memory.shape[-1] // floats
-    size = rows.memory[0, :, ::states].std() + 1e-12
+    def solved(found: Products, priors: Array, ridge: Array) -> Array:
+        def of_output(parts: tuple[Array, ...]) -> Array:
+            table = jnp.block([[found.memory_memory, parts[1]], [*parts[2:]]]) / sums.intervals
+            return _ridge_fit(table, jnp.append(parts[0], others), ridge * size)
+
+        return lax.map(of_output, (priors, *found[1:]))
+
     # The second state is the oscillator's velocity. Heave must not draw on it, or the heave's
-    # rate would jump with the force.
-    fading = basis.expected * (np.arange(states) != 1)
-    others = np.r_[0.5 * np.exp(-np.abs(WAVE_LAGS + 0.25)), size]
-    constant, weights = np.zeros((*rows.memory.shape[:2], 1)), []
-    constant[0] = 1
-    by_row = np.tile(np.repeat(emphasis, samples), 2)
-    for one in range(floats):
-        own = np.arange(floats) == one
-        prior = np.outer(np.where(own, 1.0, 0.5), fading)
-        prior[:, 0] *= own  # Nothing reaches a neighbour at once.
-        motion, prior = rows.motion[:, one].ravel(), np.r_[prior.ravel(), others]
-        features, instruments = (
-            np.concatenate([x, rows.waves[:, one], constant], axis=-1).reshape(-1, len(prior))
-            for x in (rows.memory, foreseen)
-        )
-        weights.append(_ridge_fit(features, motion, by_row, prior, ridge * size, instruments))
-    prior = np.r_[np.tile(0.5 * basis.expected, floats), others]
-    for waves, elevation in zip(rows.waves_at_gauges, rows.elevation, strict=True):
-        features = np.c_[rows.memory[0, samples - 1 :: samples], waves, np.ones(len(waves))]
-        weights.append(_ridge_fit(features, elevation, emphasis, prior, 2 * ridge * size))
-    return np.array(weights)
+    # rate would jump with the force. Nothing reaches a neighbour at once.
+    shares = np.repeat(0.5 + 0.5 * np.eye(floats, dtype=real)[..., None], states, axis=2)
+    shares[..., 0], shares[..., 1] = np.eye(floats), 0
+    of_floats = (shares * basis.expected[None, None]).reshape(floats, -1)
+    of_gauges = jnp.tile(0.5 * basis.expected, (len(sums.gauges.own_own), floats))
+    weights = solved(sums.floats, of_floats, ridge), solved(sums.gauges, of_gauges, 2 * ridge)
+    return jnp.vstack(weights)
 
 
-def fit_load(
+class LoadSums(NamedTuple):
+    table: Float[Array, "floats terms_plus_1 terms_plus_1"]
+    intervals: Float[Array, ""]
+    variance: Float[Array, " floats"]  # Of the motion, times the intervals.
+
+
+def load_sums(
     basis: Basis,
     rows: Rows,
-    emphasis: Float[np.ndarray, " intervals"],
-    weights: Float[np.ndarray, "floats_plus_gauges features"],
-    terms: Sequence[Float[np.ndarray, "terms samples floats"]],
-    counted: Sequence[slice],
-    load: Float[np.ndarray, "terms floats"],
-    force: Float[np.ndarray, " floats"],
-) -> Float[np.ndarray, "terms floats"]:
-    """The load that best explains each float's own motion, with the outputs' weights held.
+    emphasis: Float[Array, " intervals"],
+    weights: Weights,
+    terms: Float[Array, "terms samples floats"],
+    load: Float[Array, "terms floats"],
+) -> LoadSums:
+    """Of each float's own motion, with the outputs' weights held.
 
-    `rows` were made with `load`, from the `counted` samples of each record's `terms`.
+    `rows` were made with `load`, from the last samples of `terms`.
     """
-    floats, states = basis.drive.shape
-    emphasis = np.tile(np.repeat(emphasis, rows.motion.shape[2] // len(emphasis)), 2)
-    found = np.zeros_like(load)
-    for one, weight in enumerate(weights[:floats]):
-        on_memory, own = weight[: floats * states], weight[one * states : (one + 1) * states]
-        outputs = np.stack([own, own @ basis.rate[one] * basis.period / (2 * np.pi)])
+    (floats, states), (intervals, each) = basis.drive.shape, rows.memory.shape[:2]
+
+    def of_float(one: Array) -> Array:
+        weight, own = weights[one], rows.own[one]
+        direct = weight[: floats * states].reshape(floats, states)[one]
+        outputs = jnp.stack([direct, direct @ basis.rate[one] * basis.period / (2 * np.pi)])
         response = 2 * outputs @ basis.impulse[:, one].T
-        by_record = [
-            scipy.signal.fftconvolve(x[None, ..., one], response[:, None], axes=-1)[..., used]
-            for x, used in zip(terms, counted, strict=True)
-        ]
-        features = np.concatenate(by_record, axis=-1).swapaxes(1, 2)
-        fitted = rows.memory @ on_memory + rows.waves[:, one] @ weight[floats * states : -1]
-        miss = rows.motion[:, one] - fitted - np.array([[weight[-1]], [0]])
-        targets, prior = (miss + features @ load[:, one]).ravel(), np.full(len(load), force[one])
-        ridge = _LOAD_RIDGE * rows.motion[:, one].std() + 1e-12
-        found[:, one] = _ridge_fit(features.reshape(-1, len(load)), targets, emphasis, prior, ridge)
-    return found
+        features = convolved(terms[:, None, :, one], response[None])[..., -intervals * each // 2 :]
+        features = features.T.reshape(intervals, each, -1)
+        fitted = jnp.concatenate([rows.memory, own[..., :-1]], axis=-1) @ weight
+        table = jnp.dstack([features, own[..., -1] - fitted + features @ load[:, one]])
+        return jnp.tensordot(emphasis[:, None, None] * table, table, ((0, 1), (0, 1))) / each
+
+    motion = jax.vmap(weighted_variance, (0, None))(rows.own[..., -1], emphasis)
+    return LoadSums(lax.map(of_float, jnp.arange(floats)), emphasis.sum(), motion)
+
+
+def weighted_variance(
+    values: Float[Array, "intervals ..."], emphasis: Float[Array, " intervals"]
+) -> Float[Array, ""]:
+    """Times the sum of the emphasis."""
+    values = values.reshape(len(values), -1)
+    mean = emphasis @ values.mean(axis=1) / (emphasis.sum() + 1e-30)
+    return emphasis @ ((values - mean) ** 2).mean(axis=1)
+
+
+def fit_load(sums: LoadSums, force: Float[Array, " floats"]) -> Float[Array, "terms floats"]:
+    """`force` is the usual size of each PTO's."""
+    priors = jnp.tile(force[:, None], (1, sums.table.shape[1] - 1))
+    ridges = _LOAD_RIDGE * jnp.sqrt(sums.variance / sums.intervals) + 1e-12
+    return jax.vmap(_ridge_fit, out_axes=1)(sums.table / sums.intervals, priors, ridges)
