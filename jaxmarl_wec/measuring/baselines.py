@@ -44,9 +44,9 @@ def constant(gains: jaxsph.Command) -> Classical:
 
 
 def tuned_on(
-    pto: Ptos, model: WaveEnv, seas: list[WaveEnv], steps: int, skipped: int = TRANSIENT
+    pto: Ptos, model: WaveEnv, seas: list[WaveEnv], steps: int, skipped: int = TRANSIENT, gauge_noise: dict[int, float] | None = None
 ) -> dict[str, Classical]:
-    """`seas` are other twins in other seas, which only a forecast needs."""
+    """`seas` are other twins in other seas. Only a forecast needs them, and the gauges' noise."""
     found = {"damper": constant(jaxsph.Command(optimum.best_constants(model, steps, skipped)))}
     if pto.is_active:
         fixed = constant(optimum.best_spring_and_damper(model, steps, skipped, pto.springs))
@@ -60,9 +60,9 @@ def tuned_on(
     if "mpc" in pto.baselines:
         rate = pto.rate_limit if pto.control.sets_force else np.inf + pto.base
         untuned = predictive.Predictive(
-            forecast.fitted_forecaster(model, seas, fixed.control),  # type: ignore[arg-type]
+            forecast.fitted_forecaster(model, seas, fixed.control, gauge_noise or {}),  # type: ignore[arg-type]
             predictive.Limits(pto.force_limit, rate * model.plant.interval, pto.stroke),
-            *np.array([pto.travel, pto.omega * pto.travel, pto.usual_force], float),
+            *np.array([pto.travel, pto.omega * pto.travel, pto.usual_force, pto.efficiency], float),
         )
         # Prices that are tuned on the model itself would be too bold for its errors.
         mpc = predictive.tuned_predictive(untuned, seas[0], steps, skipped)
@@ -81,4 +81,5 @@ def tuned(
     others = [task.on_twin(twin, seed, start.time) for twin, seed in twins]
     steps = _RANDOM_STEPS if seas.are_random and len(ptos.baselines) > 1 else steps
     model = task.on_twin(fitted, start.seed, start.time)
-    return tuned_on(ptos, model, others, steps, task.rig.timing.transient)
+    noise = {n: float(fitted.fit.gauge_noise[n]) for n in task.rig.sensed_gauges}
+    return tuned_on(ptos, model, others, steps, task.rig.timing.transient, noise)

@@ -18,6 +18,8 @@ _LEAST_RUNS = 3
 _FRACTIONS_BELOW = 0.1  # An error of so few points would take hundreds of runs.
 # Of sqrt(g depth): 1 mm/s in the paper's tank, which is less than its still water stirs itself.
 _PERTURBATION = 3e-4
+# A part called "mpc" holds the memory of a controller that reads no gauges, and is not resumed.
+_PARTS = {"tuned": "tuned_baseline", "mpc": "predictive"}
 _Baseline = Literal["damper", "spring_damper", "latching", "mpc"]
 
 
@@ -128,7 +130,7 @@ class Ensemble:
             batch = [self._member(runner, own, n) for n in numbers]
             for name, control in controls.items():
                 shown = runner.on_frame if name == filmed else None
-                part = "tuned_baseline" if name == "tuned" else name
+                part = _PARTS.get(name, name)
                 device, begin = runner, batch
                 if other is not None and name == main:
                     device, begin = other, [self._member(other, its_own, n) for n in numbers]

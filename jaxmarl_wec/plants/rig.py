@@ -141,6 +141,12 @@ class Rig:
         return basin.build([self.sea, *self.other_seas], floats, case.dim, **options)
 
     @property
+    def sensed_gauges(self) -> list[int]:
+        """Those that the agents read."""
+        ahead = len(self.floats) * (self.case.sensors.preview is not None)
+        return [*range(self.agents_gauges), *range(len(self.gauges) - ahead, len(self.gauges))]
+
+    @property
     def is_linear(self) -> bool:
         return self.case.basin.is_linear
 

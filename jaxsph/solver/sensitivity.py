@@ -15,21 +15,18 @@ from jaxsph.solver.stepping import gather_water
 _FILTERED = ("position", "velocity", "compression")
 
 
-def _mean_terms(h: float, i: Particle, j: Particle) -> Values:
+def _sum_terms(h: float, i: Particle, j: Particle) -> Values:
     weight = kernel.separation(i.at, j.at, h).weight * j.volume
     return {"weight": weight} | {name: getattr(j, name) * weight for name in _FILTERED}
 
 
-def _mean(i: Particle, sums: Particle) -> Values:
-    means = {name: getattr(sums, name) * (1 / sums.weight) for name in _FILTERED}
-    # Velocity goes only halfway. Its full mean drags on hulls like a viscosity, and makes the
-    # best damping look a third too heavy.
-    return means | {"velocity": (means["velocity"] + i.velocity) * 0.5}
+def _sums(i: Particle, sums: Particle) -> Values:
+    return {name: getattr(sums, name) for name in ("weight", *_FILTERED)}
 
 
 @jax.custom_jvp
 def smooth_derivatives(tank: Apparatus, state: State) -> State:
-    """The same state, with the water's derivatives drawn towards their local kernel mean.
+    """The same state, with the water's derivatives rid of what is as fine as the particles.
 
     Particles beside a hull jostle chaotically, so an exact derivative grows a thousandfold in a
     wave period and soon says nothing of the waves. Call this after each `step` to keep the part
@@ -43,16 +40,32 @@ def _as_batched(tank: Apparatus, state: State) -> State:
     return state.replace(fluid=state.fluid.replace(**batched_alike(fields, (tank, state.fluid))))
 
 
-def _local_mean(tank: Apparatus, fluid: Fluid, values: Fields) -> Fields:
+def _filtered(tank: Apparatus, fluid: Fluid, values: Fields) -> Fields:
+    """The local mean, plus what that took away, handed back to the neighbours that it came from.
+
+    A mean alone loses volume and momentum at the surface and at hulls. It makes a float's impedance
+    look a fifth too lossy and far too heavy. With S for the mean, this is 1 - (1 - S)'(1 - S).
+    """
     water, _, place = gather_water(tank, fluid)
     numbers = jnp.arange(len(place), dtype=jnp.int32)
     order = jnp.zeros(len(water["volume"]), jnp.int32).at[place].set(numbers)
     lists = tank.search.find({"fluid": water["position"]}, involving="fluid")
-    terms = functools.partial(_mean_terms, equations_of(tank).scales.h)
-    fields = {name: field[..., order] for name, field in values.items()}
-    fields |= {"at": water["position"], "volume": water["volume"]}
-    means = tank.search.sweep(lists, "fluid", fields, _mean, fluid=(terms, fields))
-    return {name: field[..., place] for name, field in means.items()}
+    terms = functools.partial(_sum_terms, equations_of(tank).scales.h)
+
+    def summed(own: Fields) -> Fields:
+        fields = {name: field[..., order] for name, field in own.items()}
+        fields |= {"at": water["position"], "volume": water["volume"]}
+        sums = tank.search.sweep(lists, "fluid", fields, _sums, fluid=(terms, fields))
+        return {name: field[..., place] for name, field in sums.items()}
+
+    def mean(own: Fields) -> Fields:
+        return {name: own[name] / jnp.broadcast_to(weight, own[name].shape) for name in _FILTERED}
+
+    sums = summed(values)
+    weight = sums["weight"]
+    means = mean(sums)
+    handed_back = summed(mean(jax.tree.map(jnp.subtract, values, means)))
+    return {name: means[name] + handed_back[name] for name in _FILTERED}
 
 
 @smooth_derivatives.defjvp
@@ -61,8 +74,8 @@ def _smoothed(
 ) -> tuple[State, State]:
     (tank, state), change = primals, tangents[1]
     # Without the checkpoint, a gradient would keep the neighbour lists of every interval.
-    local_mean = functools.partial(jax.checkpoint(_local_mean), tank, state.fluid)
+    filtered = functools.partial(jax.checkpoint(_filtered), tank, state.fluid)
     values, changes = ({key: getattr(x.fluid, key) for key in _FILTERED} for x in (state, change))
-    # The mean is linear, so its derivative is itself, in a form that JAX can transpose.
-    smoothed = jax.jvp(local_mean, (values,), (changes,))[1]
+    # The filter is linear, so its derivative is itself, in a form that JAX can transpose.
+    smoothed = jax.jvp(filtered, (values,), (changes,))[1]
     return _as_batched(tank, state), change.replace(fluid=change.fluid.replace(**smoothed))
