@@ -87,7 +87,7 @@ PLAN = {
         f"{control}_2d": Entry(
             "controls", "The paper's float", f"train {LOSSY} pto.control={control}"
         )
-        for control in ("impedance", "force", "latching")
+        for control in ("damping", "impedance", "force", "latching")
     },
     "impedance_sphere": Entry("controls", "The sphere", f"train {SPHERE}", once=True),
     "selfish_3": _variant("Each seeks only its own power.", "train.cooperation=0"),

@@ -76,8 +76,8 @@ def digest(run: api.Run) -> dict[str, Any]:
         kept[name] = {key: figures[key] for key in _KEPT_OF_TRIALS}
     if "learning" in summary:
         kept["training_seconds"] = summary["learning"][-1]["sph_seconds"]
-    if run.config["pto"]["control"] != "damping":
-        kept |= {"baselines": summary["baselines"], "gain_on_twin": summary["gain_on_twin"]}
+    if run.config["pto"]["control"] != "damping" or run.config["pto"]["efficiency"] != 1:
+        kept |= {"baselines": summary["baselines"], "gain_on_twin": summary.get("gain_on_twin")}
         kept |= {key: summary[key] for key in ("time_on_stops", "peak_to_mean_power")}
         if (run.folder / _LINEAR).exists():
             kept["linear"] = json.loads((run.folder / _LINEAR).read_text("utf-8"))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import scipy
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxmarl_wec.control import kinds
 from jaxmarl_wec.envs import costs
@@ -24,6 +24,9 @@ _RUN_OUT = 45  # Intervals past those that count, or a schedule would end by dra
 _LOG_RANGE = np.linspace(3, 0, 13)  # Of a constant damping over the base one, either way.
 _MARGIN = 3  # The factor on a damping under which a twin must still be stable.
 _CLIMBS, _CLIMB_RATE = 800, 0.2
+_SWITCHINGS, _FORESIGHT = 16, 24  # The rounds of a latch's search, and the intervals that judge a change.
+# A hold begins, ends, lengthens, shortens or shifts when the latch changes in these intervals.
+_SWITCHES = np.array([np.isin(range(_FORESIGHT), x) for x in ([], [0], [0, 1], [0, 2], [0, 3])])
 ActionRows = Float[Array, "steps floats actions"]
 
 
@@ -128,6 +131,35 @@ def _climbed(actions: ActionRows, env: WaveEnv) -> ActionRows:
     return jax.lax.scan(climb, (actions, adam.init(actions)), length=_CLIMBS)[0][0]
 
 
+@jax.jit
+def _switched(holds: Bool[Array, "steps floats"], env: WaveEnv) -> tuple[Array, Array]:
+    """The best latching that is found by making the changes that gain most, and its worth."""
+    steps, floats = holds.shape
+    moves = np.einsum("mt,fg->mftg", _SWITCHES, np.eye(floats)).reshape(-1, _FORESIGHT, floats) > 0
+
+    def advance(state: PlantState, row: Array) -> tuple[PlantState, tuple[PlantState, Array]]:
+        command = env.command(jnp.where(row, 1, -1).astype(env.base_damping.dtype))
+        after = env.plant.step(state, env.within_rates(state.reading, command))
+        return after, (state, worth(env, after.reading))
+
+    def improve(holds: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        states, worths = jax.lax.scan(advance, env.start, holds)[1]
+        ahead = jnp.minimum(jnp.arange(steps)[:, None] + np.arange(_FORESIGHT)[None], steps - 1)
+
+        def following(state: PlantState, rows: Array) -> Float[Array, " moves"]:
+            return jax.vmap(lambda x: jax.lax.scan(advance, state, rows ^ x)[1][1].sum())(moves)
+
+        found = jax.vmap(following)(states, holds[ahead])
+        gain = jnp.max(found - found[:, :1], axis=1)  # The first move changes nothing.
+        # Changes that lie close together would undo each other's gain.
+        is_best = gain >= jax.lax.reduce_window(gain, -np.inf, jax.lax.max, [_FORESIGHT], [1], "SAME")
+        chosen = jnp.asarray(moves)[jnp.where(is_best, found.argmax(axis=1), 0)]
+        return holds ^ jnp.zeros_like(holds).at[ahead].max(chosen), (holds, worths.mean())
+
+    tried, worths = jax.lax.scan(improve, holds, length=_SWITCHINGS)[1]
+    return tried[worths.argmax()], worths.max()
+
+
 def as_commanded(env: WaveEnv, readings: Reading) -> Command:
     """A schedule with which this PTO would repeat a run under fixed gains."""
     if not isinstance(env.control, kinds.Force):
@@ -140,17 +172,21 @@ def as_commanded(env: WaveEnv, readings: Reading) -> Command:
 def best_schedule(env: WaveEnv, guess: Setting) -> Command:
     """The commands within the control's bounds that take most, with the waves known in advance.
 
-    The search is local, and starts from the schedule `guess`. A latch may slip by any amount.
+    The search is local, and starts from the schedule `guess`.
     """
-    env, real = env.replace(control=env.control.relaxed()), env.base_damping.dtype
+    own, real = env, env.base_damping.dtype
+    env = env.replace(control=env.control.relaxed())
     guessed = jax.vmap(functools.partial(env.control.action, env))(Command.of(guess))
     start = np.pad(np.clip(guessed, -1, 1), ((0, _RUN_OUT), (0, 0), (0, 0))).astype(real)
     is_damper = type(env.control) is Damping
     starts = (0 * start, start) if is_damper else (np.asarray(_climbed(start, env)),)
     bounds = [(-1, 1)] * start.size
     found = (_maximise(lambda x: _of_actions(x.astype(real), env), one, bounds) for one in starts)
-    best = max(found, key=lambda pair: pair[1])[0][: len(guessed)]
-    return jax.device_get(jax.vmap(env.command)(jnp.asarray(best, real)))
+    best = max(found, key=lambda pair: pair[1])[0]
+    if isinstance(own.control, kinds.Latching):
+        each = (_switched(x[..., 0] > 0, own) for x in (start, best))
+        best = np.where(max(each, key=lambda pair: pair[1])[0], 1, -1)
+    return jax.device_get(jax.vmap(own.command)(jnp.asarray(best[: len(guessed)], real)))
 
 
 @hosted

@@ -31,7 +31,7 @@ _CRITIC_HIDDEN, _CRITIC_STEPS = (64, 64), 2
 _VALUE_WEIGHT = 0.05  # In the critics' loss, beside that of the slope.
 _TRACE = 0.95  # The lambda of the values' targets.
 _START_LOG_STD = -0.7
-_ACTOR_ADAM, _CRITIC_ADAM = optax.scale_by_adam(b1=0.7, b2=0.95), optax.scale_by_adam()
+ACTOR_ADAM, _CRITIC_ADAM = optax.scale_by_adam(b1=0.7, b2=0.95), optax.scale_by_adam()
 Features = Float[Array, "*batch floats features"]
 
 
@@ -85,7 +85,7 @@ def new_learner(
     actors[last] = actors[last] | {"bias": bias}
     agents = 1 if policy.central else env.num_agents
     log_alpha = jnp.full(agents, math.log(settings.initial_alpha), jnp.float32)
-    moments = {"actors": _ACTOR_ADAM.init(actors), "critics": _CRITIC_ADAM.init(critics)}
+    moments = {"actors": ACTOR_ADAM.init(actors), "critics": _CRITIC_ADAM.init(critics)}
     policy = policy.replace(actors=actors)
     return Learner(policy, critics, critics, log_alpha, moments, jnp.asarray(sight, jnp.float32))
 
@@ -203,7 +203,7 @@ def _update(
     actors, critics, moments = learner.policy.actors, learner.critics, dict(learner.moments)
     (ascent, slopes), window = jax.jacrev(returns, (0, 1), has_aux=True)(actors, nothing)
     ascent = jax.tree.map(lambda g: _own_part(g) / (twins * settings.horizon), ascent)
-    direction, moments["actors"] = _ACTOR_ADAM.update(ascent, moments["actors"])
+    direction, moments["actors"] = ACTOR_ADAM.update(ascent, moments["actors"])
     actors = optax.tree.add_scale(actors, settings.actor_rate * rate, direction)
 
     values = _value_targets(settings.discount, learner, window)
@@ -226,6 +226,11 @@ def _update(
     ), window
 
 
+def drawn(key: PRNGKeyArray, pool: WaveEnv, count: int) -> WaveEnv:
+    order = jnp.resize(jax.random.permutation(key, len(pool.base_damping)), (count,))
+    return jax.tree.map(lambda x: x[order], pool)
+
+
 @functools.partial(jax.jit, static_argnames=("settings", "twins"))
 def practise(
     settings: ModelBased,
@@ -237,8 +242,7 @@ def practise(
 ) -> tuple[Learner, EpisodeLog]:
     """One episode on `twins` of the stacked `pool`. `rate` is a factor on the actors' own."""
     draw_key, reset_key, key = jax.random.split(key, 3)
-    drawn = jax.random.permutation(draw_key, len(pool.base_damping))
-    envs = jax.tree.map(lambda x: x[jnp.resize(drawn, (twins,))], pool)
+    envs = drawn(draw_key, pool, twins)
     starts = jax.vmap(lambda env, key: env.reset(key)[1])(envs, jax.random.split(reset_key, twins))
 
     def at_base_damping(env: WaveEnv, start: EnvState) -> Array:

@@ -12,12 +12,13 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 import jaxsph
+from jaxmarl_wec.control.kinds import Latching
 from jaxmarl_wec.control.networks import action_distribution
 from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from jaxmarl_wec.learning import episodes, twins
 from jaxmarl_wec.learning.learner import Logs, Plan
-from jaxmarl_wec.learning.masac import model_based
+from jaxmarl_wec.learning.masac import model_based, switching
 from jaxmarl_wec.learning.masac.recipes import ModelBased
 from jaxmarl_wec.measuring.twin_fitting import Keys
 from jaxmarl_wec.plants.twin.fit import Fit, Record, record_of, refit
@@ -69,7 +70,8 @@ def _practise(
     later = episode - first  # type: ignore[operator]
     rate = jnp.where(later < 0, -later / first, _LATER_RATE * (1 - later % each / each))
     key = jax.random.fold_in(key, episode)
-    return model_based.practise(recipe, count, learner, key, rate.astype(jnp.float32), pool)
+    practise = switching.practise if isinstance(pool.control, Latching) else model_based.practise
+    return practise(recipe, count, learner, key, rate.astype(jnp.float32), pool)
 
 
 class Training(NamedTuple):
