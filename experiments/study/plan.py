@@ -9,6 +9,8 @@ THREE = "floats.count=3"
 RELEASED = "case=paper_2d evaluation.budget=3"
 SEA_3D = f"case=irregular_3d {THREE} evaluation.seas=2"
 EIGHT = "floats.count=8 tank.length=19.5"
+ANY_ARRAY = "floats.count=4 tank.length=13.5 train.counts=[2,3,4] sensors.neighbours=true"
+FORESEEING = "sensors.preview=2 sensors.history=1.5 twin.episodes=150 masac.practice=30"
 LOSSY = "case=irregular_2d floats.count=1 pto.efficiency=0.7 evaluation.seas=4"
 SPHERE = (
     "settings=sphere tank.type=open sph.dp=1.25 waves.type=jonswap waves.height=2 waves.period=6.2 "
@@ -73,6 +75,9 @@ PLAN = {
     **_routes(3),
     "twin_3": Entry("", "The twin, then gradients", f"train {THREE} {TWIN}"),
     "masac_irregular_2d": Entry("irregular", "MASAC", f"train case=irregular_2d {THREE}"),
+    "foreseeing_irregular_2d": Entry(
+        "irregular", "MASAC with preview", f"train case=irregular_2d {THREE} {FORESEEING}"
+    ),
     "masac_irregular_3d": Entry(
         "irregular_3d", "MASAC", f"train {SEA_3D}", papers_gain=PAPERS_IN_3D
     ),
@@ -103,13 +108,32 @@ PLAN = {
     "noisy_3": _spoilt("The sensors have noise of 0.1.", "sensors.noise=0.1"),
     "dropped_3": _spoilt("A fifth of the readings are dropped.", "sensors.dropout=0.2"),
     "delayed_3": _spoilt("The readings are one interval late.", "sensors.delay=1"),
+    "randomized_3": Entry(
+        "randomized",
+        "The sensors are exact.",
+        f"train {THREE} train.randomize=true",
+        like="masac_3",
+    ),
+    "randomized_delayed_3": Entry(
+        "randomized",
+        "The readings are one interval late.",
+        "evaluate sensors.delay=1",
+        "randomized_3",
+        like="randomized_3",
+    ),
     **{
         f"masac_{n}_at_medium": Entry(
             "", "At `medium`", "evaluate resolution=medium", f"masac_{n}", once=True
         )
         for n in (1, 2, 3)
     },
-    "masac_8": Entry("", "Eight actors", f"train {EIGHT}", once=True),
+    "any_array": Entry(
+        "arrays", "One actor, trained on two to four", f"train {ANY_ARRAY}", once=True
+    ),
+    "masac_8": Entry("arrays", "Eight actors, trained on eight", f"train {EIGHT}", once=True),
+    "any_array_8": Entry(
+        "arrays", "That one actor", f"evaluate {EIGHT}", "any_array", like="masac_8", once=True
+    ),
     "masac_8_shared": Entry(
         "", "One shared actor", f"train {EIGHT} train.share_weights=true", like="masac_8", once=True
     ),

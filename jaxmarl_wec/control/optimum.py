@@ -24,7 +24,10 @@ _RUN_OUT = 45  # Intervals past those that count, or a schedule would end by dra
 _LOG_RANGE = np.linspace(3, 0, 13)  # Of a constant damping over the base one, either way.
 _MARGIN = 3  # The factor on a damping under which a twin must still be stable.
 _CLIMBS, _CLIMB_RATE = 800, 0.2
-_SWITCHINGS, _FORESIGHT = 16, 24  # The rounds of a latch's search, and the intervals that judge a change.
+_SWITCHINGS, _FORESIGHT = (
+    16,
+    24,
+)  # The rounds of a latch's search, and the intervals that judge a change.
 # A hold begins, ends, lengthens, shortens or shifts when the latch changes in these intervals.
 _SWITCHES = np.array([np.isin(range(_FORESIGHT), x) for x in ([], [0], [0, 1], [0, 2], [0, 3])])
 ActionRows = Float[Array, "steps floats actions"]
@@ -152,7 +155,9 @@ def _switched(holds: Bool[Array, "steps floats"], env: WaveEnv) -> tuple[Array, 
         found = jax.vmap(following)(states, holds[ahead])
         gain = jnp.max(found - found[:, :1], axis=1)  # The first move changes nothing.
         # Changes that lie close together would undo each other's gain.
-        is_best = gain >= jax.lax.reduce_window(gain, -np.inf, jax.lax.max, [_FORESIGHT], [1], "SAME")
+        is_best = gain >= jax.lax.reduce_window(
+            gain, -np.inf, jax.lax.max, [_FORESIGHT], [1], "SAME"
+        )
         chosen = jnp.asarray(moves)[jnp.where(is_best, found.argmax(axis=1), 0)]
         return holds ^ jnp.zeros_like(holds).at[ahead].max(chosen), (holds, worths.mean())
 

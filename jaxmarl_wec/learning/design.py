@@ -12,6 +12,8 @@ from jaxtyping import Array, Float
 
 import jaxsph
 from jaxmarl_wec.envs.task import Task
+from jaxmarl_wec.learning import geometry
+from jaxmarl_wec.learning.geometry import rounded
 from jaxmarl_wec.model.device import Device, is_by_pto, plain_volume
 from jaxmarl_wec.plants.rig import Rig
 
@@ -27,6 +29,7 @@ class Design(NamedTuple):
     mass: Float[Any, " bodies"]  # log(m / m_0) / MASS_STEP.
     stiffness: Float[Any, " floats"]  # What is added to the PTO's spring, in `spring_unit`.
     mooring: Float[Any, ""]  # The logarithm of a factor on every spring and line.
+    hulls: geometry.Geometry | None = None
 
 
 class DesignSpace(struct.PyTreeNode):
@@ -35,6 +38,7 @@ class DesignSpace(struct.PyTreeNode):
     spring_unit: Float[Array, " floats"]
     sinkage: Float[Array, " bodies"] | None  # For each kilogram, if the PTOs act in heave.
     keeps_inertia: Float[Array, " bodies"]  # 1 where that was given, and does not follow the mass.
+    room: geometry.Room | None = None
 
     def clipped(self, design: Design) -> Design:
         return jax.tree.map(jnp.clip, design, self.lower, self.upper)
@@ -53,7 +57,8 @@ class DesignSpace(struct.PyTreeNode):
             pto=pto,
             loads=tuple(load.stiffened(jnp.exp(design.mooring)) for load in bodies.loads),
         )
-        return tank.replace(bodies=bodies)
+        tank = tank.replace(bodies=bodies)
+        return tank if self.room is None else self.room.applied(tank, design.hulls)  # type: ignore[arg-type]
 
 
 def _rises(one: jaxsph.Body) -> bool:
@@ -98,7 +103,8 @@ def space(task: Task, tuned: Collection[str]) -> DesignSpace | None:
     springs = np.array([(_SOFTEST - 1) * np.maximum(pto.restoring, 0), 20 * pto.base * pto.omega])
     moorings = np.log([1 / _MOORING_FACTOR, _stiffest_mooring(rig)])
     bounds = Design(masses, springs / pto.spring_unit, moorings)
-    pairs = [x * (name in tuned) for name, x in bounds._asdict().items()]
+    pairs: Any = [x * (name in tuned) for name, x in bounds._asdict().items() if x is not None]
+    pairs += [(room.lower, room.upper)] if (room := geometry.room_for(rig, tuned)) else []
     resting = zip(rig.placed, rig.hydrostatics, strict=True)
     sinkage = [_rises(one) / (1000 * (rest.waterplane or np.inf)) for one, rest in resting]
     fields: Any = (
@@ -106,13 +112,9 @@ def space(task: Task, tuned: Collection[str]) -> DesignSpace | None:
         pto.spring_unit,
         np.array(sinkage) if rig.tank.bodies.linkage is None else None,
         np.array([one.inertia is not None for one in rig.bodies]),
+        room,
     )
     return jax.tree.map(lambda x: np.asarray(x, rig.case.precision), DesignSpace(*fields))
-
-
-def _rounded(values: Any) -> Any:
-    """So that the values which are printed are exactly those which were run."""
-    return np.vectorize(lambda x: float(f"{x:.4g}"))(values).tolist()
 
 
 def _with_mass(one: jaxsph.Float, mass: float, rises: bool, dim: int) -> jaxsph.Float:
@@ -123,9 +125,9 @@ def _with_mass(one: jaxsph.Float, mass: float, rises: bool, dim: int) -> jaxsph.
 
 def _stiffened(load: Any, factor: Any) -> Any:
     if isinstance(load, jaxsph.Spring):
-        return jaxsph.Spring(_rounded(factor * np.array(load.stiffness, float)))
+        return jaxsph.Spring(rounded(factor * np.array(load.stiffness, float)))
     if isinstance(load, jaxsph.Line):
-        return dataclasses.replace(load, axial_stiffness=_rounded(factor * load.axial_stiffness))
+        return dataclasses.replace(load, axial_stiffness=rounded(factor * load.axial_stiffness))
     return load.stiffened(factor) if isinstance(load, jaxsph.Load) else load
 
 
@@ -142,8 +144,12 @@ def built(task: Task, tuned: Collection[str], design: Design) -> tuple[Device, d
     """The device of this design, and the values that were tuned by the names of their fields."""
     rig, bodies, values = task.rig, task.rig.tank.bodies, dict[str, Any]()
     floats, ptos = list(rig.case.device.floats), rig.case.device.ptos
+    mass = bodies.mass * np.exp(MASS_STEP * design.mass)
+    if design.hulls is not None and (room := geometry.room_for(rig, tuned)):
+        floats, values = geometry.built(rig, tuned, room, design.hulls)
+        mass *= room.applied(rig.tank, design.hulls).bodies.mass / bodies.mass
     if "mass" in tuned:
-        values["Float.mass"] = masses = _rounded(bodies.mass * np.exp(MASS_STEP * design.mass))
+        values["Float.mass"] = masses = rounded(mass)
         has_drafts = any(one.keel_depth is not None for one in floats)
         each = zip(floats, masses, map(_rises, rig.placed), strict=True)
         floats = [_with_mass(*one, rig.tank.dim) for one in each]
@@ -152,7 +158,7 @@ def built(task: Task, tuned: Collection[str], design: Design) -> tuple[Device, d
         places = list(range(len(ptos))) if is_by_pto(rig.case.device) else rig.with_pto
         springs = np.zeros(len(ptos if is_by_pto(rig.case.device) else floats))
         springs[places] = bodies.pto.stiffness + task.ptos.spring_unit * design.stiffness
-        values["Pto.stiffness"] = _rounded(springs)
+        values["Pto.stiffness"] = rounded(springs)
         tuned_springs = (values["Pto.stiffness"][n] for n in places)
         ptos = [pto.replace(stiffness=k) for pto, k in zip(ptos, tuned_springs, strict=True)]
     if "mooring" in tuned:

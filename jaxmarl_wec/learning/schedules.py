@@ -12,11 +12,12 @@ import jaxsph
 from jaxmarl_wec.envs import costs
 from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.learning.design import Design, DesignSpace
+from jaxmarl_wec.learning.geometry import Geometry
 from jaxmarl_wec.plants.timing import PER_PERIOD
 
 # A change of damping first drains or fills the float's motion, which says nothing of steady
 # power. So the first period is differentiated through, and only the others are counted.
-WINDOW = 3 * PER_PERIOD
+_PERIODS = 3
 
 
 class Search(NamedTuple):
@@ -30,6 +31,7 @@ class Search(NamedTuple):
     state: jaxsph.State
     design: Design | None = None
     design_moments: optax.OptState | None = None
+    hulls: Geometry | None = None  # Those that the `state` is of.
 
 
 class Room(struct.PyTreeNode):
@@ -43,13 +45,18 @@ class Room(struct.PyTreeNode):
 _ADAM = optax.scale_by_adam(b1=0.5, b2=0.9)
 
 
+def window(room: Room) -> int:
+    """The intervals of one step. Hulls take a period more, in which they grow to their new form."""
+    return PER_PERIOD * (_PERIODS + bool(room.design and room.design.room))
+
+
 def new_search(env: WaveEnv, room: Room, start: Float[ArrayLike, "rows columns"]) -> Search:
     knobs = jnp.asarray(start, env.base_damping.dtype)
     search = Search(knobs, _ADAM.init(knobs), env.start)  # type: ignore[arg-type]
     if room.design is None:
         return search
     design = jax.tree.map(jnp.zeros_like, room.design.lower)
-    return search._replace(design=design, design_moments=_ADAM.init(design))
+    return search._replace(design=design, design_moments=_ADAM.init(design), hulls=design.hulls)
 
 
 def schedule(env: WaveEnv, room: Room, knobs: Float[Array, "rows columns"]) -> jaxsph.Command:
@@ -76,17 +83,30 @@ def improve(
 ) -> tuple[Search, Float[Array, " floats"]]:
     """Runs on for one window and takes one step. Also gives each float's power in that window."""
 
-    def total_power(knobs: Array, design: Any) -> tuple[Array, Any]:
-        tank = cast(jaxsph.Tank, env.plant)
-        tank = tank if room.design is None else room.design.applied(tank, design)
-
-        def advance(state: jaxsph.State, row: jaxsph.Command) -> tuple[jaxsph.State, Array]:
+    def run(tank_at: Any, knobs: Array, state: jaxsph.State, periods: int) -> tuple[Any, Array]:
+        def advance(state: jaxsph.State, step: Array) -> tuple[jaxsph.State, Array]:
+            tank, row = tank_at(step), jax.tree.map(lambda x: x[step % len(x)], rows)
             state = tank.step(state, env.within_rates(state.reading, row))
             return tank.smooth_derivatives(state), costs.delivered(env.efficiency, state.reading)
 
         rows = schedule(env, room, knobs)
-        rows = jax.tree.map(lambda x: jnp.tile(x, (WINDOW // len(x), 1)), rows)
-        state, powers = jax.lax.scan(advance, search.state, rows)
+        return jax.lax.scan(advance, state, jnp.arange(periods * PER_PERIOD))
+
+    def growing(step: Array) -> jaxsph.Tank:
+        share = (step + 1).astype(rate.dtype) / PER_PERIOD
+        hulls = jax.tree.map(lambda x, to: x + share * (to - x), search.hulls, design.hulls)
+        return space.applied(given, design._replace(hulls=hulls))
+
+    given, space, design, start = cast(Any, (env.plant, room.design, search.design, search.state))
+    if search.hulls is not None:
+        start = run(growing, search.knobs, start, 1)[0]
+
+    def total_power(knobs: Array, design: Any) -> tuple[Array, Any]:
+        tank, state = given if space is None else space.applied(given, design), start
+        if search.hulls is not None:
+            mass, state = space.room.with_the_water(given, state, design.hulls)
+            tank = tank.replace(mass=mass)
+        state, powers = run(lambda _: tank, knobs, state, _PERIODS)
         power = powers[PER_PERIOD:].mean(axis=0)
         return power.sum(), (state, power)
 
@@ -102,5 +122,5 @@ def improve(
     if room.design is not None:
         direction, moments = _ADAM.update(slopes[1], search.design_moments)
         design = room.design.clipped(optax.tree.add_scale(search.design, rate, direction))
-        search = search._replace(design=design, design_moments=moments)
+        search = search._replace(design=design, design_moments=moments, hulls=search.design.hulls)  # type: ignore[union-attr]
     return search, power

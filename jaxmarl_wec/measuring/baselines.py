@@ -44,7 +44,12 @@ def constant(gains: jaxsph.Command) -> Classical:
 
 
 def tuned_on(
-    pto: Ptos, model: WaveEnv, seas: list[WaveEnv], steps: int, skipped: int = TRANSIENT, gauge_noise: dict[int, float] | None = None
+    pto: Ptos,
+    model: WaveEnv,
+    seas: list[WaveEnv],
+    steps: int,
+    skipped: int = TRANSIENT,
+    gauge_noise: dict[int, float] | None = None,
 ) -> dict[str, Classical]:
     """`seas` are other twins in other seas. Only a forecast needs them, and the gauges' noise."""
     found = {"damper": constant(jaxsph.Command(optimum.best_constants(model, steps, skipped)))}

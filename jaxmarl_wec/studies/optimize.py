@@ -22,7 +22,7 @@ from jaxmarl_wec.running.runner import InitialCondition, OtherDevice, Runner
 from jaxmarl_wec.studies.controlling import Controlling
 from jaxmarl_wec.studies.results import TankResult
 
-_COST = schedules.WINDOW * GRADIENT_COST  # Of one step.
+_Tuned = Literal["mass", "stiffness", "mooring", "diameter", "draft", "places"]
 Setting = Float[np.ndarray, "*intervals floats"]
 
 
@@ -48,7 +48,7 @@ class Optimize(Controlling[OptimizeResult]):
 
     target: Literal["constant", "schedule"] = option("constant")
     """Whether to tune constant gains for each float, or a schedule that repeats every period."""
-    design: tuple[Literal["mass", "stiffness", "mooring"], ...] = option(())
+    design: tuple[_Tuned, ...] = option(())
     """What else to [tune with the control](control.md#tune-the-device-too)."""
     start: Literal["base", "random", "twin"] = option("base")
     """Where a schedule starts: at the constant damping, at random, or at the twin's best."""
@@ -65,6 +65,9 @@ class Optimize(Controlling[OptimizeResult]):
         springs: Any = (ptos.springs / ptos.spring_unit).astype(real) if ptos.can_push else None
         return schedules.Room(ptos.spring_unit, springs, design.space(task, self.design))
 
+    def _searching(self, task: Task) -> int:
+        return self._iterations(task) * schedules.window(self._room(task))
+
     def check(self, task: Task) -> None:
         super().check(task)
         if self.target == "schedule" and not task.rig.sea.is_regular:
@@ -72,13 +75,12 @@ class Optimize(Controlling[OptimizeResult]):
             raise jaxsph.SetupError(f"A periodic schedule needs regular waves. {advice}")
         message = "`Optimize.start` is for a schedule. Add `Optimize.target=schedule`."
         require(self.target != "constant" or self.start == "base", message, "Optimize.start")
-        self._room(task)
-        needed = task.rig.timing.warmup + self._iterations(task) * schedules.WINDOW + TRANSIENT
+        needed = task.rig.timing.warmup + self._searching(task) + TRANSIENT
         task.rig.timing.require_record(needed, "`Optimize.iterations`")
 
     def intervals(self, task: Task) -> float:
         confirming = self.ensemble(task.rig).work(2)
-        return task.rig.timing.warmup + self._iterations(task) * _COST + confirming
+        return task.rig.timing.warmup + self._searching(task) * GRADIENT_COST + confirming
 
     def _first_knobs(self, runner: Runner, first: InitialCondition) -> np.ndarray:
         rig, ptos = runner.rig, runner.task.ptos
@@ -104,7 +106,8 @@ class Optimize(Controlling[OptimizeResult]):
         search = schedules.new_search(runner.env(first), room, self._first_knobs(runner, first))
         nothing = np.zeros((0, len(runner.rig.floats)))
         search, powers = runner.recall("gradient_steps", (search, nothing))
-        runner.progress.skip(len(powers) * _COST)
+        steps = schedules.window(room)
+        runner.progress.skip(len(powers) * steps * GRADIENT_COST)
         for iteration in range(len(powers), iterations):
             rate = np.asarray(0.35 * (1 - iteration / iterations), real)
             search, power = runner.guarded(
@@ -112,10 +115,10 @@ class Optimize(Controlling[OptimizeResult]):
                 runner.env(first),
                 lambda env, now=(search, rate): (env, room, *now),  # type: ignore[misc]
                 lambda result: result[0].state.status,
-                schedules.WINDOW,
+                steps,
             )
             powers = np.vstack([powers, power])
-            runner.keep("gradient_steps", (search, powers), _COST)
+            runner.keep("gradient_steps", (search, powers), steps * GRADIENT_COST)
         return search, powers
 
     def work(self, runner: Runner) -> OptimizeResult:

@@ -4,6 +4,7 @@ import functools
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxsph.pairs.derivatives import batched_alike
 from jaxsph.pairs.interface import Fields, Particle, Values
@@ -13,15 +14,17 @@ from jaxsph.solver.state import Fluid, State
 from jaxsph.solver.stepping import gather_water
 
 _FILTERED = ("position", "velocity", "compression")
+# Eddies at a hull's corners are where derivatives grow. More passes would drag on the hull.
+_VELOCITY_PASSES = 4
 
 
-def _sum_terms(h: float, i: Particle, j: Particle) -> Values:
+def _sum_terms(h: float, names: tuple[str, ...], i: Particle, j: Particle) -> Values:
     weight = kernel.separation(i.at, j.at, h).weight * j.volume
-    return {"weight": weight} | {name: getattr(j, name) * weight for name in _FILTERED}
+    return {"weight": weight} | {name: getattr(j, name) * weight for name in names}
 
 
 def _sums(i: Particle, sums: Particle) -> Values:
-    return {name: getattr(sums, name) for name in ("weight", *_FILTERED)}
+    return dict(vars(sums))
 
 
 @jax.custom_jvp
@@ -50,22 +53,24 @@ def _filtered(tank: Apparatus, fluid: Fluid, values: Fields) -> Fields:
     numbers = jnp.arange(len(place), dtype=jnp.int32)
     order = jnp.zeros(len(water["volume"]), jnp.int32).at[place].set(numbers)
     lists = tank.search.find({"fluid": water["position"]}, involving="fluid")
-    terms = functools.partial(_sum_terms, equations_of(tank).scales.h)
 
     def summed(own: Fields) -> Fields:
+        terms = functools.partial(_sum_terms, equations_of(tank).scales.h, tuple(own))
         fields = {name: field[..., order] for name, field in own.items()}
         fields |= {"at": water["position"], "volume": water["volume"]}
         sums = tank.search.sweep(lists, "fluid", fields, _sums, fluid=(terms, fields))
         return {name: field[..., place] for name, field in sums.items()}
 
-    def mean(own: Fields) -> Fields:
-        return {name: own[name] / jnp.broadcast_to(weight, own[name].shape) for name in _FILTERED}
+    def one_pass(own: Fields) -> Fields:
+        sums = summed(own)
+        weights = {name: jnp.broadcast_to(sums["weight"], x.shape) for name, x in own.items()}
+        means = {name: sums[name] / weights[name] for name in own}
+        handed_back = summed({name: (own[name] - means[name]) / weights[name] for name in own})
+        return {name: means[name] + handed_back[name] for name in own}
 
-    sums = summed(values)
-    weight = sums["weight"]
-    means = mean(sums)
-    handed_back = summed(mean(jax.tree.map(jnp.subtract, values, means)))
-    return {name: means[name] + handed_back[name] for name in _FILTERED}
+    once = one_pass(values)
+    velocity = {"velocity": once["velocity"]}
+    return once | lax.fori_loop(1, _VELOCITY_PASSES, lambda _, x: one_pass(x), velocity)
 
 
 @smooth_derivatives.defjvp

@@ -25,14 +25,20 @@ _PERIOD = jaxsph.INTERVALS_PER_PERIOD
 MEMORY, WINDOW, HORIZON = 14 * _PERIOD, 2 * _PERIOD, 2 * _PERIOD
 _RECORD = 30 * _PERIOD
 _NOISE = 0.02  # Of the rest. Without any, the regression would lean on the twin's last digits.
-_COLOUR = 2.0  # Chosen. What a twin misses at a gauge lasts, and so counts for more than white noise.
+_COLOUR = (
+    2.0  # Chosen. What a twin misses at a gauge lasts, and so counts for more than white noise.
+)
 Forces = Float[np.ndarray, "lags floats"]
 Motions = Float[np.ndarray, "steps 2 floats"]
 
 
 def _signals(readings: jaxsph.Reading, gauges: np.ndarray) -> Float[Any, "*steps signals"]:
     """Every heave, every velocity and these gauges, at the ends of intervals."""
-    parts = readings.heave[..., -1, :], readings.velocity[..., -1, :], readings.elevation[..., gauges]
+    parts = (
+        readings.heave[..., -1, :],
+        readings.velocity[..., -1, :],
+        readings.elevation[..., gauges],
+    )
     return parts[0].__array_namespace__().concat(parts, axis=-1)
 
 
@@ -144,7 +150,9 @@ def fitted_forecaster(
         readings = jax.device_get(_without_load(env, forces))
         pairs = (_signals(readings, gauges), felt), (_motions(readings), response)
         rests = (_less_forced(*pair, forces)[3 * _PERIOD :] for pair in pairs)
-        past, future = (np.moveaxis(sliding_window_view(x, WINDOW + HORIZON, 0), -1, 1) for x in rests)
+        past, future = (
+            np.moveaxis(sliding_window_view(x, WINDOW + HORIZON, 0), -1, 1) for x in rests
+        )
         return past[:, :WINDOW], future[:, WINDOW:]
 
     past, future = map(np.concatenate, zip(*map(spans_in, seas), strict=True))
@@ -156,4 +164,6 @@ def fitted_forecaster(
     weights = np.linalg.solve(gram, seen.T @ future.reshape(len(future), -1))
     weights = weights / np.tile(size, WINDOW)[:, None]
     load = np.asarray(model.plant.load), np.asarray(model.plant.motion_scale)  # type: ignore[attr-defined]
-    return Forecaster(response, felt, gauges, load, weights.reshape(WINDOW, len(size), *future.shape[1:]))
+    return Forecaster(
+        response, felt, gauges, load, weights.reshape(WINDOW, len(size), *future.shape[1:])
+    )

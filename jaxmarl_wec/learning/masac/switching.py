@@ -84,7 +84,10 @@ def practise(
 
     def climb(carry: tuple[Params, Any], _: None) -> tuple[tuple[Params, Any], None]:
         direction, moments = ACTOR_ADAM.update(jax.grad(expected)(carry[0]), carry[1])
-        return (optax.tree.add_scale(carry[0], settings.actor_rate * rate, direction), moments), None
+        return (
+            optax.tree.add_scale(carry[0], settings.actor_rate * rate, direction),
+            moments,
+        ), None
 
     actors, own = lax.scan(climb, (policy.actors, learner.moments["actors"]), length=_UPDATES)[0]
     moments = learner.moments | {"actors": own}

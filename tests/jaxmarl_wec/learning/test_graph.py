@@ -50,5 +50,16 @@ def test_seeds_are_mapped_and_each_is_the_commands_training(train):
     assert learnt.valid.all()
     chex.assert_shape([learnt.power, learnt.twin_power], {(2, 2, 1), (2, 6, 1)} and (2, None, 1))
     theirs = by_the_command(*SHORT, *BRIEF, "masac.horizon=8")
-    print(learnt.power, theirs.curves["sph"].power, learnt.twin_power, theirs.curves["twin"].power, learnt.twin_error, theirs.twin.heave_error)
-    print(jax.tree.map(lambda a, b: (abs(a[0] - b).mean(), abs(a[1]-b).mean()), learnt.policy, theirs.policy))
+    print(
+        learnt.power,
+        theirs.curves["sph"].power,
+        learnt.twin_power,
+        theirs.curves["twin"].power,
+        learnt.twin_error,
+        theirs.twin.heave_error,
+    )
+    print(
+        jax.tree.map(
+            lambda a, b: (abs(a[0] - b).mean(), abs(a[1] - b).mean()), learnt.policy, theirs.policy
+        )
+    )
