@@ -15,7 +15,8 @@ from jaxmarl_wec.control.policy import new_policy
 from jaxmarl_wec.learning.masac.episode import new_training
 from jaxmarl_wec.learning.masac.recipes import Paper
 from jaxmarl_wec.learning.masac.update import update
-from jaxmarl_wec.plants.twin.fit import excitation, fit_twin
+from jaxmarl_wec.plants.twin.fit import excitation
+from jaxmarl_wec.plants.twin.fitted import Run, fit_twin
 
 
 def update_milliseconds(floats: int) -> float:
@@ -80,8 +81,8 @@ def gradient() -> Figures:
 def twin() -> Figures:
     """Three floats. The fit is a short one, as the speed does not depend on it."""
     tank, state = flume(jaxsph.Scheme(dp=0.055))
-    damping = (700 + 630 * excitation(0, 10_000, 3)).astype(np.float32)
-    fitted = fit_twin(tank, jax.device_get(jaxsph.rollout(tank, state, 120, damping[:120])[1]), 1.5)
+    damping = 700 + 630 * excitation(key := jax.random.key(0), 10_000, 3)
+    fitted = fit_twin(key, Run(tank, jaxsph.rollout(tank, state, 120, damping[:120])[1]), 1.5)
     model = fitted.in_sea(tank)
     start = fitted.settled(model, 10, 700)[0]
     return {"times_real_time": 1000 / median_seconds(lambda: model.rollout(start, damping), 3)}

@@ -68,6 +68,7 @@ CASES = {
     "precision": numerics.precision,
     "switches": numerics.switches,
     "horizon": gradients.horizon,
+    "policy_slopes": gradients.policy_slopes,
 }
 NEED_DATA = (
     "free_box",

@@ -1,11 +1,19 @@
-"""How long derivatives through the tank stay useful."""
+"""Whether derivatives through the tank point the right way, and for how long."""
+
+import functools
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, Float
 from matplotlib.figure import Figure
 
+import jaxmarl_wec
 import jaxsph
+from jaxmarl_wec.control.networks import action_distribution
+from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
 from validation.common import COARSE, PER_PERIOD, Row, compared, run_flume
 
 
@@ -38,4 +46,70 @@ def horizon(figure: Figure, dp: float = COARSE, damping: float = 300.0) -> list[
         ]
     top = 2 * np.abs(reference).max()
     axes.set(xlabel="time (s)", ylabel="dE/dk (m²/s)", ylim=(-top / 4, top))
+    return rows
+
+
+_POLICIES = {"the constant damper": 0.0, "a weakened policy": 0.25, "the trained policy": 1.0}
+_DIRECTIONS = ("more damping", "braking on the way out", "braking at speed")
+_CHANGE = 0.3  # Of an actor's output, either way, for a difference.
+
+
+def _power(env: WaveEnv, state: EnvState, strength: Array, changes: Array) -> tuple[Array, Any]:
+    """In each interval. The shipped actor's output is scaled, and changed in `_DIRECTIONS`."""
+    actors = jaxmarl_wec.load_policy("regular_2d_1").actors
+
+    def advance(state: EnvState, change: Array) -> tuple[EnvState, Array]:
+        speed, heave = state.observation[0, 8:10]
+        shapes = jnp.array([2 * speed * heave, speed**2 - heave**2]) / (speed**2 + heave**2 + 0.02)
+        output = strength * action_distribution(actors, state.observation)[0][0, 0]
+        action = jnp.tanh(output + change[0] + change[1:] @ shapes)
+        _, state, reward, _ = env.step(jax.random.key(0), state, action)
+        return state.replace(plant=env.plant.smooth_derivatives(state.plant)), reward[0]
+
+    return jax.lax.scan(advance, state, changes)[::-1]
+
+
+def policy_slopes(figure: Figure, windows: int = 24, blocks: int = 12) -> list[Row]:
+    """The slopes that `train.method=gradient` follows, against differences of long runs.
+
+    Each is in percent of the power, for a unit of the actor's output.
+    """
+    env, learner = jaxmarl_wec.make_env("train.seas=1"), jaxmarl_wec.Gradient()
+    run, start = jax.jit(_power), env.reset(jax.random.key(0))[1]
+    share = np.float32(np.arange(learner.window) < learner.window - learner.tail)
+
+    @jax.jit
+    @functools.partial(jax.grad, has_aux=True)
+    def slopes(change: Array, env: WaveEnv, state: EnvState, strength: Array) -> tuple[Array, Any]:
+        power, state = _power(env, state, strength, jnp.outer(share, change))
+        return power.sum() / share.sum(), state
+
+    def by_block(strength: float, change: np.ndarray) -> tuple[np.ndarray, EnvState]:
+        state, powers = start, []
+        for _ in range(1 + blocks):  # The first is a transient.
+            power, state = run(env, state, strength, np.tile(change, (3 * PER_PERIOD, 1)))
+            powers.append(float(power.mean()))
+        assert np.isfinite(powers).all()
+        return np.array(powers[1:]), state
+
+    def mean_and_error(values: np.ndarray) -> np.ndarray:
+        return np.array([values.mean(axis=0), scipy.stats.sem(values)])
+
+    axes, rows, changes = figure.subplots(), [], np.float32(_CHANGE * np.eye(3))
+    for name, strength in _POLICIES.items():
+        both = np.array([[by_block(strength, x)[0] for x in (one, -one)] for one in changes])
+        state, found = run(env, start, strength, np.zeros((3 * PER_PERIOD, 3), np.float32))[1], []
+        for _ in range(windows):
+            slope, state = slopes(0 * changes[0], env, state, strength)
+            found.append(slope)
+        ours: Any = 100 * mean_and_error(np.array(found)) / both.mean()
+        theirs: Any = (
+            100 * mean_and_error((both[:, 0] - both[:, 1]).T / (2 * _CHANGE)) / both.mean()
+        )
+        axes.errorbar(theirs[0], ours[0], ours[1], theirs[1], "o", label=name)
+        for direction, (a, b), (c, d) in zip(_DIRECTIONS, ours.T, theirs.T, strict=True):
+            rows.append(compared(f"Slope at {name}, for {direction}", a, c, COARSE))
+            rows.append(compared(f"Standard error at {name}, for {direction}", b, d, COARSE))
+    axes.axline((0, 0), slope=1, color="k", linestyle="--")
+    axes.set(xlabel="central differences (%)", ylabel="smoothed derivatives (%)")
     return rows

@@ -1,7 +1,7 @@
 """A whole training as one pure function of a key."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -57,7 +57,7 @@ def whole(runner: Runner, learner: Learner, plan: Plan) -> Callable[[PRNGKeyArra
         policy, logs = learn(keys, twin, record)  # type: ignore[arg-type]
         statuses = [x for x in (status, *(log.status for log in logs.values())) if x is not None]
         valid = jnp.array([jnp.all(x.ok) for x in statuses]).all()
-        powers = (logs[x].power.mean(axis=1) if x in logs else None for x in ("sph", "twin"))
+        powers: Any = (logs[x].power.mean(axis=1) if x in logs else None for x in ("sph", "twin"))
         return Learnt(policy, *powers, twin and twin.heave_error, valid)  # type: ignore[call-arg]
 
     return train

@@ -55,7 +55,7 @@ def _varieties(task: Task, basis: Basis, varied: Collection[Varied]) -> _Variety
 def _unexplained(env: WaveEnv, gauge_noise: Float[Array, " gauges"]) -> Float[Array, "floats n"]:
     """As noise on the readings.
 
-    There is none on the float's motion, where it would hide an action's cost and make agents greedy.
+    On a float's own motion, noise would hide an action's cost and make the agents greedy.
     """
     agents, scaled = env.num_agents, gauge_noise / env.amplitude
     gauge = scaled[: 4 * env.gauges * agents].reshape(agents, 4 * env.gauges)

@@ -25,7 +25,7 @@ class Sensors(Frozen):
     preview: Positive | None = option(None, "m")
     """How far upstream of each float's centre a further gauge stands, if any does."""
     neighbours: bool = option(False)
-    """Whether each agent also sees [the floats next to it](learning.md#one-policy-for-any-array)."""
+    """Whether agents also see [the floats next to them](learning.md#one-policy-for-any-array)."""
     noise: NotNegative = option(0.0)
     """The standard deviation of noise on the scaled observations."""
     dropout: Share = option(0.0)

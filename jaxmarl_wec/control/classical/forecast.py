@@ -25,6 +25,7 @@ _PERIOD = jaxsph.INTERVALS_PER_PERIOD
 MEMORY, WINDOW, HORIZON = 14 * _PERIOD, 2 * _PERIOD, 2 * _PERIOD
 _RECORD = 30 * _PERIOD
 _NOISE = 0.02  # Of the rest. Without any, the regression would lean on the twin's last digits.
+_NUDGE = 1e-6  # For the slopes of the load.
 _COLOUR = (
     2.0  # Chosen. What a twin misses at a gauge lasts, and so counts for more than white noise.
 )
@@ -42,17 +43,6 @@ def _signals(readings: jaxsph.Reading, gauges: np.ndarray) -> Float[Any, "*steps
     return parts[0].__array_namespace__().concat(parts, axis=-1)
 
 
-@hosted
-@jax.jit
-def _load_and_slopes(load: Array, scale: Array, motion: Array, waves: Array) -> tuple[Array, Array]:
-    def of(motion: Array) -> Array:
-        terms = load_terms(jnp.hstack([motion, waves]).swapaxes(0, 1) / scale[:, None])
-        return jnp.sum(load[:, None] * terms, axis=0)
-
-    value, pullback = jax.vjp(of, motion)
-    return value, pullback(jnp.ones_like(value))[0]
-
-
 class Forecaster(NamedTuple):
     """Motions are heave and velocity. A force is linear between the ends of intervals.
 
@@ -66,12 +56,15 @@ class Forecaster(NamedTuple):
     weights: Float[np.ndarray, "window signals horizon samples 2 floats"]
 
     def loads(self, motion: Motions, waves: Motions) -> tuple[Forces, Motions]:
-        """At the ends of intervals, with their slopes. They follow the motion of a sample before."""
-        value, slopes = _load_and_slopes(*self.load, motion, waves)
-        return np.asarray(value, float), np.asarray(slopes, float)
+        """With their slopes. One at the end of an interval follows the motion a sample before."""
+        weights, scale = self.load
+        scaled = (np.hstack([motion, waves]) / scale).swapaxes(0, 1)
+        terms = load_terms(scaled[:, None] + _NUDGE * np.eye(4, 3, 1)[..., None, None])
+        value, *nudged = np.einsum("kf,kntf->ntf", weights, terms)
+        return value, np.stack(nudged - value, axis=1) / (_NUDGE * scale[:2])
 
     def observed(self, reading: jaxsph.Reading, forces: Forces) -> tuple[Forces, np.ndarray]:
-        """The forces, which go back in time, with the reading's own. Also the rest of its signals."""
+        """The forces, newest first, with the reading's own. Also the rest of its signals."""
         forces, floats = np.vstack([reading.force[-1], forces[:-1]]), forces.shape[1]
         rest = _signals(reading, self.gauges) - np.einsum("lsp,lp->s", self.felt, forces)
         motion = np.array([[reading.heave[-2], reading.velocity[-2]]], float)
@@ -149,7 +142,7 @@ def fitted_forecaster(
         forces = on_twin(env, gains, _RECORD).force[:, -1]
         readings = jax.device_get(_without_load(env, forces))
         pairs = (_signals(readings, gauges), felt), (_motions(readings), response)
-        rests = (_less_forced(*pair, forces)[3 * _PERIOD :] for pair in pairs)
+        rests = (_less_forced(x, its, forces)[3 * _PERIOD :] for x, its in pairs)
         past, future = (
             np.moveaxis(sliding_window_view(x, WINDOW + HORIZON, 0), -1, 1) for x in rests
         )

@@ -89,7 +89,7 @@ class Predictive(Controller):
     def _with_load(
         self, waves: np.ndarray, coasting: np.ndarray, whole: np.ndarray
     ) -> Float[np.ndarray, "unknowns unknowns_plus_1"]:
-        """The forces with the load, as a linear map of the plan and of 1, for those near `whole`."""
+        """The forces with the load, near `whole`, as a linear map of the plan and of 1."""
         earlier, eye = self._maps.motion[:, -2], np.eye(len(whole))
         load, slopes = self.forecaster.loads(coasting[:, -2] + earlier @ whole, waves[:, -1])
         feedback = np.einsum("tmf,tmfu->tfu", slopes / self.force, earlier).reshape(eye.shape)
@@ -152,7 +152,7 @@ class Predictive(Controller):
     def memory(self) -> Memory:
         floats, signals = len(self.force), self.forecaster.felt.shape[1]
         shapes = (MEMORY, floats), (WINDOW, signals), (2, HORIZON, floats)
-        return Memory(*map(np.zeros, shapes), np.zeros((), int))  # type: ignore[call-arg, arg-type]
+        return Memory(*map(np.zeros, shapes), np.zeros((), int))  # type: ignore[call-arg]
 
     def act(self, reading: jaxsph.Reading, memory: Memory) -> tuple[jaxsph.Command, Memory]:
         forces, rest = self.forecaster.observed(reading, memory.forces)

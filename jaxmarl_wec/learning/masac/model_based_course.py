@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
 import jaxsph
 from jaxmarl_wec.control.kinds import Latching
@@ -59,15 +59,15 @@ def _exploring_episode(
 def _practise(
     recipe: ModelBased,
     count: int,
-    lengths: tuple[ArrayLike, ArrayLike],
+    lengths: tuple[Any, Any],
     learner: model_based.Learner,
     key: PRNGKeyArray,
-    episode: ArrayLike,
+    episode: Any,
     pool: WaveEnv,
 ) -> tuple[model_based.Learner, EpisodeLog]:
     """`lengths` are the episodes of the first round, and of each later one."""
     first, each = lengths
-    later = episode - first  # type: ignore[operator]
+    later = episode - first
     rate = jnp.where(later < 0, -later / first, _LATER_RATE * (1 - later % each / each))
     key = jax.random.fold_in(key, episode)
     practise = switching.practise if isinstance(pool.control, Latching) else model_based.practise

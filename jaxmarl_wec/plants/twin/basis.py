@@ -150,4 +150,5 @@ def basis_for(
     of_echoes = np.repeat(_ECHO_SIZE * _FADING ** np.arange(echoes), 2)
     expected = np.r_[1.0, 1.0, _FADING ** np.arange(_LAGUERRE_STATES), of_echoes]
     arrays: Any = a, transition, impulse[0], impulse, places, expected
-    return Basis(*(np.asarray(x, tank.mass.dtype) for x in arrays), period=period, echoing=echoing)  # type: ignore[misc]
+    fields: Any = *(np.asarray(x, tank.mass.dtype) for x in arrays), period, echoing
+    return Basis(*fields)

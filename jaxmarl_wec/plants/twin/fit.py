@@ -249,7 +249,7 @@ def _stable_fit(fit: Fit, sums: regression.Sums, damping: Array, variants: Array
     dampings = jnp.outer(jnp.array([0.25, 0.5, 1], damping.dtype), damping)
 
     def of_variant(n: Array, every: Array) -> Array:
-        def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        def attempt(carry: Any) -> tuple[Any, regression.Weights]:
             ridge = (_FIRST_RIDGE * _RIDGE_GROWTH ** carry[0]).astype(damping.dtype)
             weights = regression.fit_outputs(fit.basis, jax.tree.map(lambda x: x[n], sums), ridge)
             is_stable = jax.vmap(fit._with_outputs(weights).is_stable_under)(dampings).all()

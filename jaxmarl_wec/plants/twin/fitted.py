@@ -11,7 +11,7 @@ from jaxtyping import Float, PRNGKeyArray
 import jaxsph
 from jaxmarl_wec.host import hosted
 from jaxmarl_wec.options import require
-from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.plants.twin.fit import VARIANTS, Fit, Record, blank, first_fit, record_of, refit
 from jaxmarl_wec.plants.twin.model import Twin, TwinState
 
 POOR_ERROR = 0.1
@@ -34,10 +34,10 @@ def _learnt_of(tank: jaxsph.Tank) -> list[Any]:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class FittedTwin:
-    fit: fit.Fit
+    fit: Fit
     tank: jaxsph.Tank  # That of the first run.
-    key_data: np.ndarray  # With a record's number, it draws that record's bootstrap.
-    records: tuple[fit.Record, ...] = ()
+    key_data: Any  # With a record's number, it draws that record's bootstrap.
+    records: tuple[Record, ...] = ()
     variant: int = 0
 
     @property
@@ -46,7 +46,7 @@ class FittedTwin:
 
     @property
     def variants(self) -> list["FittedTwin"]:
-        return [dataclasses.replace(self, variant=1 + n) for n in range(fit.VARIANTS)]
+        return [dataclasses.replace(self, variant=1 + n) for n in range(VARIANTS)]
 
     @hosted
     def in_sea(self, tank: jaxsph.Tank, scale: float = 1.0) -> Twin:
@@ -82,12 +82,12 @@ class FittedTwin:
         key, records = jax.random.wrap_key_data(self.key_data), list(self.records)
         for tank, readings in runs:
             own = jax.random.fold_in(key, len(records))
-            records.append(fit.record_of(own, self.fit.basis.incoming(tank), readings))
+            records.append(record_of(own, self.fit.basis.incoming(tank), readings))
         return dataclasses.replace(self, records=tuple(records))
 
     @hosted
-    def refitted(self, more: Sequence[Run] = (), variants: int = fit.VARIANTS) -> "FittedTwin":
-        found = fit.refit(self.fit, (grown := self._knowing(more)).records, variants)
+    def refitted(self, more: Sequence[Run] = (), variants: int = VARIANTS) -> "FittedTwin":
+        found = refit(self.fit, (grown := self._knowing(more)).records, variants)
         return dataclasses.replace(grown, fit=jax.device_get(found))
 
 
@@ -97,6 +97,6 @@ def fit_twin(key: PRNGKeyArray, run: Run, period: float, echo: float = 0.0) -> F
 
 @hosted
 def _fit_twin(key_data: Any, run: Run, period: float, echo: float) -> FittedTwin:
-    blank = fit.blank(run.tank, jax.tree.map(lambda x: x[0], run.readings), period, echo)
-    begun = FittedTwin(blank, run.tank, np.asarray(key_data))._knowing([run])
-    return dataclasses.replace(begun, fit=jax.device_get(fit.first_fit(blank, *begun.records)))
+    empty = blank(run.tank, jax.tree.map(lambda x: x[0], run.readings), period, echo)
+    begun = FittedTwin(empty, run.tank, np.asarray(key_data))._knowing([run])
+    return dataclasses.replace(begun, fit=jax.device_get(first_fit(empty, *begun.records)))

@@ -24,15 +24,16 @@ _LEADS = (0, 4, 8, 12)  # Intervals.
 _LEVELS_OFF = 4.0  # In standard deviations, so that no load can grow without bound.
 
 
-def load_terms(motion: Float[Array, "4 ..."]) -> Float[Array, "terms ..."]:
+def load_terms(motion: Float[Any, "4 ..."]) -> Float[Any, "terms ..."]:
     """Quadratic drag, and all terms up to second order in a float's motion and its wave.
 
     The rows of `motion` are heave and velocity, then those that the wave alone would give.
     """
-    rows = motion * lax.rsqrt(1 + (motion / _LEVELS_OFF) ** 2)
+    xp = motion.__array_namespace__()  # MPC calls it too often to go through JAX.
+    rows = motion / xp.sqrt(1 + (motion / _LEVELS_OFF) ** 2)
     heave, velocity = rows[:2]
     products = (a * b for a, b in itertools.combinations_with_replacement(rows, 2))
-    return jnp.stack([jnp.ones_like(heave), heave, velocity, velocity * abs(velocity), *products])
+    return xp.stack([xp.ones_like(heave), heave, velocity, velocity * abs(velocity), *products])
 
 
 class Leap(NamedTuple):

@@ -1,9 +1,12 @@
 """The baselines and the optimum, against what linear theory says of the paper's float."""
 
+import dataclasses
+import functools
 import sys
 from types import SimpleNamespace
 
 import daqp
+import jax
 import numpy as np
 import pytest
 from helpers import SHORT, box_in_theory, linear_box, planned
@@ -12,7 +15,12 @@ import jaxsph
 from jaxmarl_wec.control import optimum
 from jaxmarl_wec.control.classical import forecast, predictive
 from jaxmarl_wec.control.controls import on_twin, worth_on_twin
+from jaxmarl_wec.control.policy import new_policy
+from jaxmarl_wec.learning.masac import model_based, switching
+from jaxmarl_wec.learning.masac.recipes import ModelBased
 from jaxmarl_wec.measuring import baselines
+from jaxmarl_wec.plants.twin.model import LOAD_TERMS
+from jaxmarl_wec.running import parallel
 
 OMEGA = 2 * np.pi / 1.5
 HALF_THE_FLUX = 20.23  # W/m: the most that a symmetric heaving float can take.
@@ -71,14 +79,68 @@ def test_in_a_random_sea_mpc_lies_between_the_fixed_gains_and_the_optimum_and_ke
     assert np.abs(np.diff(readings.force[:, -1, 0])).max() < 150.1
 
 
+def lossy_box(*words):
+    """With drag, and with a load that the waves and the motion make together."""
+    task, linear = linear_box("case=irregular_2d", "pto.efficiency=0.7", *words)
+    load = np.zeros((LOAD_TERMS, 1), np.float32)
+    load[[3, 7, 9], 0] = -12, 10, -10
+    scale = np.float32([[0.025], [0.1], [0.05], [0.2]])
+
+    def env(seed):
+        return (one := linear(seed)).replace(plant=one.plant.replace(load=load, motion_scale=scale))
+
+    return task, env
+
+
+def untuned_mpc():
+    task, env = lossy_box("pto.control=force")
+    gains, pto = jaxsph.Command(np.float32([[700]])), task.ptos
+    forecaster = forecast.fitted_forecaster(env(1), [env(2)], gains, {})
+    scales = np.array([pto.travel, pto.omega * pto.travel, pto.usual_force, pto.efficiency], float)
+    limits = predictive.Limits(*np.full((3, 1), np.inf))
+    return predictive.Predictive(forecaster, limits, *scales, force_price=0.004), env(0), gains
+
+
+@pytest.mark.slow
+def test_with_a_perfect_forecast_mpc_has_most_of_the_optimums_gain_despite_losses_and_load():
+    (mpc, env, gains), steps = untuned_mpc(), 300
+    seeing = dataclasses.replace(
+        mpc, forecaster=forecast.Foresight.in_sea(mpc.forecaster, env, steps)
+    )
+    best = optimum.best_schedule(env, optimum.as_commanded(env, on_twin(env, gains, steps)))
+    usual, ours, most = (worth_on_twin(env, x, steps, 45) for x in (gains, seeing, best))
+    assert 0.85 < (ours - usual) / (most - usual) < 1.02
+
+
 def test_mpc_lets_go_when_its_solver_returns_nan(monkeypatch):
     one, response = np.ones(1), np.zeros((forecast.HORIZON, 2, 2, 1, 1))
-    model = SimpleNamespace(response=response)
-    mpc = predictive.Predictive(model, predictive.Limits(one, one, one), one, one, one)
-    coasting = np.ones((forecast.HORIZON, 2, 2, 1))
-    assert mpc._planned(coasting, 0 * one) != 0
+    waves, last = np.ones((forecast.HORIZON, 2, 2, 1)), np.zeros((2, forecast.HORIZON, 1))
+    model = SimpleNamespace(response=response, loads=lambda x, _: (0 * x[:, 0], 0 * x))
+    mpc = predictive.Predictive(model, predictive.Limits(one, one, one), one, one, one, one)
+    assert mpc._planned(waves, waves, 0 * one, last).all()
     monkeypatch.setattr(daqp, "solve", lambda hessian, *_: (np.nan * hessian[0], 0, 1, {}))
-    assert mpc._planned(coasting, 0 * one) == 0
+    assert not mpc._planned(waves, waves, 0 * one, last).any()
+
+
+@pytest.mark.slow
+def test_a_latch_that_is_learned_beats_a_timed_one_and_stays_under_a_true_latchs_optimum():
+    task, env = lossy_box("pto.control=latching", "sensors.gauges=false")
+    pool, key, recipe = (
+        parallel.stacked([env(n) for n in range(1, 9)]),
+        jax.random.key(0),
+        ModelBased(),
+    )
+    learner = model_based.new_learner(
+        key, recipe, new_policy(key, 1, 4, (32, 32)), env(1), np.eye(1)
+    )
+    practise = jax.jit(functools.partial(switching.practise, recipe, 8))
+    for n in range(40):
+        learner = practise(learner, jax.random.key(n), np.float32(1 - n / 40), pool)[0]
+    unseen, timed = env(0), baselines.tuned_on(task.ptos, env(1), [], 300)["latching"].control
+    guess = on_twin(unseen, learner.policy, 300).command
+    best = jaxsph.Command(optimum._switched(guess.damping > 700, unseen)[0] * 13650.0 + 350)
+    powers = [worth_on_twin(unseen, x, 300, 45) for x in (timed, learner.policy, best)]
+    assert 1.03 * powers[0] < powers[1] < powers[2] < 1.15 * powers[1]
 
 
 def test_without_its_solver_mpc_is_left_out_unless_it_was_asked_for(monkeypatch, logged):

@@ -72,6 +72,21 @@ def test_it_sets_what_the_numpy_controller_does(settings, kind, tmp_path):
     assert np.load(tmp_path / "policy.npz")["format_version"] == (3 if is_blind else 2)
 
 
+def test_neighbours_are_read_alike_by_all_three(tmp_path):
+    policy, model = exported(tmp_path, {"neighbours": True}, 17, shared=True)
+    readings = np.random.default_rng(0).normal(0, 0.05, (2, 17))
+    scales = np.r_[0.08 * np.r_[[1] * 4, [4] * 5, 1, 16], [0.08, 0.32, 1] * 2]
+    expected = np.array(PLAIN["base_damping"]) * (1 + 0.9 * policy(readings / scales))
+    given = {"readings": np.float32(readings), "previous": np.zeros((2, 1), np.float32)}
+    np.testing.assert_allclose(model.run(["setting"], given)[0][:, 0], expected, rtol=1e-4)
+    one, x = FloatController(tmp_path / "policy.npz", 1), readings[1]
+    found = one(x[:4], x[4:8], *x[8:11], neighbours=x[11:].reshape(2, 3).tolist())
+    assert found == pytest.approx(expected[1], rel=1e-4)
+    assert np.load(tmp_path / "policy.npz")["format_version"] == 4
+    with pytest.raises(ValueError, match="Pass neighbours"):
+        one(x[:4], x[4:8], *x[8:11])
+
+
 def test_a_central_policy_takes_an_observation_of_the_users_own(tmp_path):
     settings = {"custom_observation": True, "control": "own"}
     policy, model = exported(tmp_path, settings, 5, central=True, actions=2)

@@ -2,11 +2,15 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, SHORT, TINY, keys_for, task_for
+from helpers import FIXTURES, SHORT, TINY, keys_for, planned, task_for
 
 import jaxmarl_wec
 from jaxmarl_wec.plants.twin.basis import basis_for
+from jaxmarl_wec.running.runner import Runner
 from jaxmarl_wec.settings import stored
+from jaxmarl_wec.settings.keys.table import nested
+from jaxmarl_wec.settings.words.overrides import from_stored
+from jaxsph.waves.wavemaker import displacement
 
 PLAIN = "tank.absorption=false"
 GROUP_VELOCITY = 1.405  # m/s, of waves of 1.5 s in 0.55 m of water.
@@ -45,7 +49,7 @@ def test_the_twins_filters_can_express_an_echo(delay):
     force = np.cos(np.outer(time, omega) + random.uniform(0, 7, 200)).sum(axis=1, keepdims=True)
 
     def miss(echo):
-        states = basis_for(tank, 1.5, 5, 0, echo).memory(force, 0 * force)[:, 0]
+        states = np.float64(basis_for(tank, 1.5, 5, 0, echo).memory(force, 0 * force)[:, 0])
         late = np.interp(time - 1.5 * delay, time, states[:, 0])[3000:]
         features = states[3000:] / states[:, 0].std()
         # With a ridge, since weights that cancel each other would fit anything that is smooth.
@@ -54,6 +58,34 @@ def test_the_twins_filters_can_express_an_echo(delay):
         return (features @ weights - late).std() / late.std()
 
     assert miss(delay) < min(0.1, miss(0.0) / 2)
+
+
+def test_the_released_tank_has_a_plain_piston_at_full_stroke_from_the_start():
+    rig = task_for("train", "case=paper_2d", "floats.count=3").rig
+    assert [one.x for one in rig.floats] == [6.75, 8.25, 9.75] and rig.tank.absorber is None
+    assert rig.tank.damping_zone[:2] == (12, 13) and rig.timing.start == 100 < rig.timing.warmup
+    times, stroke = np.float32([0, 0.1, 0.4, 3.2]), rig.sea.peak_stroke(1.1)
+    piston = [displacement(rig.tank.wavemaker, time) for time in times]
+    np.testing.assert_allclose(piston, stroke * np.sin(2 * np.pi * times / 1.5), atol=1e-6)
+
+
+def test_another_case_undoes_all_that_the_released_one_set_and_nothing_else():
+    def lengths(*words):
+        return from_stored(nested(keys_for("train", *words)), ["case=irregular_2d"])["tank.length"]
+
+    assert (lengths("case=paper_2d"), lengths("tank.length=15")) == (None, 15)
+
+
+@pytest.mark.slow
+def test_a_gain_from_the_start_counts_every_interval_after_it():
+    words = [*SHORT, "train.start=2", "run=regular_2d_1"]
+    study, task, _ = planned("evaluate", *words)
+    found = study.work(runner := Runner(task))
+    ours, theirs = (runner._live[f"{x}_early_sea_0"][1] for x in ("policy", "baseline"))
+    assert ours.time[[0, -1]] == pytest.approx([2.1, 5])
+    assert found.gain_from_start == pytest.approx(
+        ours.power.sum() / theirs.power.sum() - 1, abs=1e-5
+    )
 
 
 def test_a_run_from_before_the_key_goes_on_without_echoes(tmp_path):

@@ -1,11 +1,15 @@
+from typing import get_args
+
 import jax
 import numpy as np
 import pytest
 from helpers import task_for
 
 from jaxmarl_wec.control import optimum
+from jaxmarl_wec.learning import twins
 from jaxmarl_wec.measuring import evaluation, twin_fitting
 from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.plants.twin.fitted import Run, fit_twin
 from jaxmarl_wec.plants.twin.model import Forcing
 from jaxmarl_wec.running.runner import Runner
 
@@ -25,7 +29,7 @@ def trial(runner, *more):
 
 def test_the_twin_is_stable_and_predicts_unseen_heave(fitted):
     twin = fitted[2]
-    assert np.abs(np.linalg.eigvals(twin.twin.transition)).max() < 1
+    assert np.abs(np.linalg.eigvals(twin.fit.frame.transition)).max() < 1
     assert twin.heave_error.max() < 0.07
 
 
@@ -80,9 +84,9 @@ def test_waves_that_the_twin_cannot_see_do_not_make_it_favour_damping(fitted):
         omega = np.r_[omega, np.linspace(3, 5.5, 30, dtype=np.float32)]
         unseen = Forcing(omega, np.c_[response, 0.05 * response[:, :1] * phases])
         disturbed = truth.replace(wavemaker=unseen)
-        damping = np.float32(700 + 630 * fit.excitation(seed, 1500, 1))
+        damping = np.float32(700 + 630 * fit.excitation(key := jax.random.key(seed), 1500, 1))
         readings = disturbed.rollout(twin.settled(disturbed, 10, 700)[0], damping)[1]
-        return fit.fit_twin(runner.tank, jax.device_get(readings), 1.5)
+        return fit_twin(key, Run(runner.tank, readings), 1.5)
 
     def heavy_over_light(one):
         env, rows = runner.task.on_twin(one, 0, 10.0), np.ones((165, 1))
@@ -93,8 +97,45 @@ def test_waves_that_the_twin_cannot_see_do_not_make_it_favour_damping(fitted):
     assert found == pytest.approx(heavy_over_light(twin), rel=0.15)
 
 
+def test_stability_is_that_of_the_eigenvalues(fitted):
+    twin = fitted[2].in_sea(fitted[0].tank)
+    (transition,), drive, speed = np.float64(twin.transition), twin.drive[0], twin.output[1, 0]
+    dampings, radii = np.float32([-2000, -700, -500, -200, 0, 700, 20_000]), []
+    for damping in dampings:
+        feedback = damping * np.outer(drive, speed)
+        loop = np.linalg.solve(np.eye(len(drive)) + feedback, transition - feedback)
+        radii.append(np.abs(np.linalg.eigvals(loop)).max())
+    assert min(radii) < 1 < max(radii)
+    assert [twin.is_stable_under(k[None]) for k in dampings] == [x < 1 for x in radii]
+
+
+def test_twins_differ_in_what_is_randomized_and_in_nothing_else(fitted):
+    task, found = fitted[0].task, fitted[2].fit
+    usual, varied = (
+        twins.twins_of(task, found.basis, x)(found) for x in ((), get_args(twins.Varied))
+    )
+
+    def spreads(envs):
+        forcing = envs.plant.wavemaker
+        parts = envs.noise[:, 0, 9], envs.plant.load[:, 1, 0], forcing.omega[:, 0]
+        return np.array([np.ptp(x) for x in parts])
+
+    pull = 0.4 * 55 * (2 * np.pi / 1.5) ** 2 * found.frame.motion_scale[0, 0]
+    assert not spreads(usual).any() and usual.sooner is None
+    np.testing.assert_allclose(spreads(varied), [0.1, pull, 0.42], rtol=0.1)
+
+    def late_by(env):
+        state = env.replace(noise=0.0).advance(
+            jax.random.key(0), env.reset(jax.random.key(0))[1], 700.0
+        )[0]
+        return state.observation[0, 9] != state.observations[0, 0, 9]
+
+    np.testing.assert_array_equal(jax.jit(jax.vmap(late_by))(varied), 1 - varied.sooner)
+    assert varied.sooner.mean() == 0.5
+
+
 def test_a_poor_twin_warns(fitted, monkeypatch, logged):
-    monkeypatch.setattr(fit, "POOR_ERROR", 1e-3)
+    monkeypatch.setattr(twin_fitting, "POOR_ERROR", 1e-3)
     twin_fitting.fitted_twin(*fitted[:2], 120)
     assert "The twin is poor" in logged.text
 

@@ -11,7 +11,8 @@ from jaxmarl_wec.control import optimum
 from jaxmarl_wec.control.policy import new_policy
 from jaxmarl_wec.learning.masac import model_based
 from jaxmarl_wec.learning.masac.recipes import ModelBased
-from jaxmarl_wec.plants.twin.fit import fit_twin
+from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.plants.twin.fitted import Run, fit_twin
 from jaxmarl_wec.running import card, parallel
 from jaxsph import machine
 from jaxsph.physics import linkage, moorings
@@ -52,15 +53,15 @@ def test_no_product_is_rounded_in_a_tank_with_a_plate_or_in_its_gradient():
 
 
 @pytest.fixture(scope="module")
-def on_a_twin():
+def fitted():
     task, random = task_for("train"), np.random.default_rng(0)
     rows = jax.tree.map(lambda x: np.float32(random.random((200, *x.shape))), task.rest.reading)
     rows = rows.replace(time=np.float32(np.arange(200) / 10))
-    return task.on_twin(fit_twin(task.rig.tank, rows, 1.5), 0, 10.0)
+    return task, fit_twin(jax.random.key(0), Run(task.rig.tank, rows), 1.5)
 
 
-def test_no_product_is_rounded_in_learning_or_tuning_on_the_twin(on_a_twin):
-    env, key, recipe = on_a_twin, jax.random.key(0), ModelBased()
+def test_no_product_is_rounded_in_learning_or_tuning_on_the_twin(fitted):
+    env, key, recipe = fitted[0].on_twin(fitted[1], 0, 10.0), jax.random.key(0), ModelBased()
 
     def episode(twins):
         learner = model_based.new_learner(key, recipe, new_policy(key, 1, 11), env, np.eye(1))
@@ -69,6 +70,10 @@ def test_no_product_is_rounded_in_learning_or_tuning_on_the_twin(on_a_twin):
     assert not rounded_products(episode, parallel.stacked([env]))
     gains = jaxsph.Command(env.base_damping)
     assert not rounded_products(optimum._of_gains, gains, env, np.ones(3, np.float32))
+
+
+def test_no_product_is_rounded_in_the_twins_fit(fitted):
+    assert not rounded_products(fit.refit, fitted[1].fit, fitted[1].records)
 
 
 def test_the_short_loops_of_a_time_step_are_written_out_for_a_card(monkeypatch):

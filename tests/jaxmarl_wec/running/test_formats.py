@@ -68,10 +68,10 @@ def test_model_based_training_resumes_as_the_second_release_would_have(tmp_path,
     power = run.series["twin_training_power"].values[:, 0].tolist()
     assert power[:4] == unbroken["twin_power"][:4] and run.steps == unbroken["steps"]
     assert run.wall_seconds > 170 and "earlier solver" in logged.text  # It had run for 178 s.
-    # Another CPU rounds differently.
-    np.testing.assert_allclose(power, unbroken["twin_power"], rtol=1e-3)
+    # Its last episode draws other twins, whose waves are up to a tenth higher or lower.
+    np.testing.assert_allclose(power, unbroken["twin_power"], rtol=0.2)
     actions = run.policy(np.linspace(-1, 1, 44).reshape(4, 1, 11))[:, 0]
-    np.testing.assert_allclose(actions, unbroken["actions"], atol=1e-3)
+    np.testing.assert_allclose(actions, unbroken["actions"], atol=4e-3)
     assert run.valid and np.isfinite(run.gain)  # It is measured in today's water, and so differs.
 
 

@@ -87,7 +87,7 @@ def test_smoothed_gradient_matches_a_finite_change_over_two_periods():
     np.testing.assert_allclose(reverse, slope, rtol=0.1)
 
 
-def test_smoothing_leaves_a_uniform_change_whole_and_halves_jostling_in_velocity():
+def test_smoothing_leaves_a_uniform_change_whole_and_removes_jostling_but_not_its_momentum():
     tank, state = tiny_flume_in_waves()
     jostle = np.random.default_rng(0).normal(size=state.fluid.velocity.shape).astype(np.float32)
 
@@ -97,7 +97,26 @@ def test_smoothing_leaves_a_uniform_change_whole_and_halves_jostling_in_velocity
 
     tangent = jax.jit(lambda change: jax.jvp(smoothed, (state.fluid.velocity,), (change,))[1])
     np.testing.assert_allclose(tangent(np.ones_like(jostle)), 1, rtol=1e-5)
-    assert 0.5 < tangent(jostle).std() < 0.7
+    assert tangent(jostle).std() < 0.3
+    # A plain mean would lose part of a push on the surface.
+    on_top = np.float32(state.fluid.position[1] > np.quantile(state.fluid.position[1], 0.97))
+    pushed = np.array([on_top, on_top]) * np.asarray(tank.mass > 0)
+    np.testing.assert_allclose(tangent(pushed) @ tank.mass, pushed @ tank.mass, rtol=0.01)
+
+
+@pytest.mark.slow
+def test_a_smoothed_response_to_a_push_is_that_of_finite_pushes():
+    tank, state = tiny_flume_in_waves()
+    state, pulse = state.activated(), np.eye(9, 1, dtype=np.float32)
+
+    def speeds(size, smooth=False):
+        command = jaxsph.Command(100 + 0 * pulse, 0 * pulse, size * pulse)
+        return jaxsph.rollout(tank, state, 9, command, smooth=smooth)[1].velocity[:, -1, 0]
+
+    sizes = [60.0, 80.0, 100.0, 120.0]
+    finite = sum(speeds(x) - speeds(-x) for x in sizes) / (2 * sum(sizes))
+    smoothed = jax.jvp(lambda x: speeds(x, True), (0.0,), (1.0,))[1]
+    assert np.linalg.norm(smoothed - finite) < 0.25 * np.linalg.norm(finite)
 
 
 @pytest.mark.slow
