@@ -81,7 +81,7 @@ class Option:
 
     @property
     def choices(self) -> tuple[str, ...]:
-        return _choices(self.kind)
+        return tuple(dict.fromkeys(_choices(self.kind)))
 
     @property
     def meaning(self) -> str:

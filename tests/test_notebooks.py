@@ -32,8 +32,14 @@ def test_a_notebook_is_kept_small_with_the_outputs_of_one_whole_run(path):
     assert path.stat().st_size < 150_000
 
 
-@each_notebook
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(x, id=x.stem, marks=[pytest.mark.long] * (x.stem == "design"))
+        for x in NOTEBOOKS
+    ],
+)
 def test_a_notebook_runs_and_finds_what_it_shows(path, tmp_path):
     shown, notebook = (nbformat.read(path, as_version=4) for _ in range(2))
     nbclient.execute(notebook, cwd=tmp_path, timeout=600)

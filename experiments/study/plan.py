@@ -6,6 +6,7 @@ GRADIENT = "train.method=gradient"
 TWIN = f"{GRADIENT} train.pretrain=twin"
 PAPER = "masac.preset=paper"
 THREE = "floats.count=3"
+PLAIN = "tank.absorption=false"
 RELEASED = "case=paper_2d evaluation.budget=3"
 SEA_3D = f"case=irregular_3d {THREE} evaluation.seas=2"
 EIGHT = "floats.count=8 tank.length=19.5"
@@ -36,7 +37,12 @@ class Entry(NamedTuple):
 
 def _routes(floats: int) -> dict[str, Entry]:
     entries = {}
-    for table, suffix, tank in (("regular", "", ""), ("released", "_released", RELEASED)):
+    tanks = (
+        ("regular", "", ""),
+        ("released", "_released", RELEASED),
+        ("plain", "_plain_piston", PLAIN),
+    )
+    for table, suffix, tank in tanks:
         first = f"masac_{floats}{suffix}"
         routes = {"masac": ("MASAC", ""), "paper": ("The paper's recipe", PAPER)}
         routes |= {"gradient": ("Gradients", GRADIENT)} if table == "regular" else {}

@@ -11,7 +11,7 @@ from study.running import Digests
 
 Seeds = list[dict[str, Any]]
 _PLACE = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-_OF_ROUTES = ("regular", "plain", "irregular", "irregular_3d", "")
+_OF_ROUTES = ("regular", "released", "plain", "irregular", "irregular_3d", "")
 _PAPERS_SHARES = (0.337, 0.089, 0.191)
 _CONTROLS = {
     "damper": "The best damper",
@@ -66,6 +66,7 @@ def _gains(digests: Digests, table: str) -> str:
             "Gain (%)": _gain(seeds),
             "Each seed (%)": ", ".join(_percent(one["gain"]) for one in seeds),
             "Over the best constants (%)": _gain(seeds, "gain_vs_tuned"),
+            "From 10 s on (%)": _gain(seeds, "gain_from_start"),
             "The paper (%)": _percent(PLAN[name].papers_gain),
         }
         for name, seeds in digests.items()
@@ -78,10 +79,13 @@ def _gains(digests: Digests, table: str) -> str:
 
 
 def _headline_rows(digests: Digests) -> Iterator[list[Any]]:
+    def cell(name: str, key: str) -> str:
+        seeds = digests.get(name, [])
+        return f"{_gain(seeds, key)} ({len(seeds)} seed{'s' * (len(seeds) > 1)})" if seeds else ""
+
     for floats, papers in PAPERS_GAIN.items():
-        routes = [digests.get(f"{route}_{floats}") for route in ("masac", "gradient")]
-        cells = [f"{_gain(x)} ({len(x)} seed{'s' * (len(x) > 1)})" if x else "" for x in routes]
-        yield [floats, *cells, _percent(papers)]
+        released = (cell(f"{x}_{floats}_released", "gain_from_start") for x in ("masac", "paper"))
+        yield [floats, cell(f"masac_{floats}", "gain"), *released, _percent(papers)]
 
 
 def _share_rows(seeds: Seeds) -> Iterator[list[Any]]:
@@ -95,7 +99,7 @@ def _share_rows(seeds: Seeds) -> Iterator[list[Any]]:
 
 
 def _ceiling_rows(digests: Digests) -> Iterator[list[Any]]:
-    for name in ("masac_1", "masac_2", "masac_3", "masac_irregular_2d"):
+    for name in ("masac_1", "masac_2", "masac_3", "masac_irregular_2d", "foreseeing_irregular_2d"):
         if seeds := digests.get(name):
             gain, ceiling = (np.mean([one[k] for one in seeds]) for k in ("gain", "ceiling_gain"))
             ends = [end for one in seeds for end in one["ceiling_range"]]
@@ -109,7 +113,7 @@ def _ceiling_rows(digests: Digests) -> Iterator[list[Any]]:
 
 
 def _effort_rows(digests: Digests) -> Iterator[list[Any]]:
-    for name in ("masac_3", "gradient_3", "paper_3"):
+    for name in ("masac_1", "gradient_1", "paper_1_released"):
         if seeds := digests.get(name):
             yield [
                 PLAN[name].label,
@@ -135,7 +139,14 @@ def _control_rows(name: str, seeds: Seeds) -> Iterator[list[Any]]:
             f"{theirs / ours:.2f}",
         ]
 
-    yield [f"`{name}`", "**The policy**", _gain(seeds), "", "", ""]
+    yield [
+        f"`{name}`, {len(seeds)} seed{'s' * (len(seeds) > 1)}",
+        "**The policy**",
+        _gain(seeds),
+        "",
+        "",
+        "",
+    ]
     for kind in seeds[0]["baselines"]:
         own = [one["baselines"][kind] for one in seeds]
         theory = in_theory(kind, [one["gain"] for one in own])
@@ -164,7 +175,9 @@ def tables(digests: Digests) -> dict[str, str]:
     return made | {
         "controls": _controls(digests),
         "headline": _table(
-            "Floats|MASAC, the default (%)|Gradients (%)|The paper (%)", _headline_rows(digests)
+            "Floats|The default, in our tank (%)|The default, in the paper's tank (%)|"
+            "The paper's recipe there (%)|The paper (%)",
+            _headline_rows(digests),
         ),
         "shares": _table(
             "Float|Gain (%)|The paper (%)|Power (W/m)|Peak force (N/m)|Stroke (m)",

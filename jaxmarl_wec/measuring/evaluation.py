@@ -106,7 +106,9 @@ class Ensemble:
             for k, start in enumerate(batch, start=first + n):
                 seen = None if k else shown
                 runs.append(runner.record(f"{name}_sea_{k}", start, steps, control, seen))
-        return MeasuredControl(runs, runner.task.ptos.efficiency, self._skipped)
+        return MeasuredControl(
+            runs, runner.task.ptos.efficiency, self._skipped, is_settled=not self._early
+        )
 
     def measure(
         self,

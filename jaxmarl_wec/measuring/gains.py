@@ -23,6 +23,7 @@ class MeasuredControl:
     efficiency: Float[np.ndarray, " floats"]
     skipped: int = TRANSIENT
     period: float | None = None  # Of its waves, if they are not the case's.
+    is_settled: bool = True
 
     @property
     def measured(self) -> Any:
@@ -68,7 +69,10 @@ def gain_and_error(ours: np.ndarray, theirs: np.ndarray) -> tuple[Any, Any]:
 
 def gain(trial: MeasuredControl, baseline: MeasuredControl) -> tuple[float, float | None]:
     """In the energy that all floats deliver, with its standard error."""
-    return gain_and_error(trial.delivered.sum(axis=2), baseline.delivered.sum(axis=2))
+    powers = [one.delivered.sum(axis=2) for one in (trial, baseline)]
+    if not trial.is_settled:  # Its blocks differ alike in every run, which is no error.
+        powers = [x.mean(axis=1, keepdims=True) for x in powers]
+    return gain_and_error(*powers)
 
 
 def gain_by_float(trial: MeasuredControl, baseline: MeasuredControl) -> tuple[list[float], Errors]:

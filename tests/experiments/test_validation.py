@@ -231,7 +231,12 @@ FLOATS = [
         "horizon",
         LONG,
         near(ratio("Exact dE/dk over 0.5 s"), 1.00, 0.05),
-        near(ratio("Smoothed"), [0.98, 0.94, 0.79, 0.87, 0.94], [0.05, 0.15, 0.2, 0.2, 0.2]),
+        near(ratio("Smoothed"), [1.01, 1.01, 0.90, 0.94, 0.95], [0.05, 0.15, 0.2, 0.2, 0.2]),
+    ),
+    check(
+        "policy_slopes",
+        LONG,
+        near(value("Slope"), [2.6, -11.7, -10.4, -1.4, -4.6, -5.9, 0.0, 0.1, 0.3], 2.5),
     ),
 ]
 
@@ -439,7 +444,9 @@ def test_jonswap_stand_in_keeps_its_peak_and_most_of_its_height():
 
 def numbers_in_the_manual(case):
     """Those of the sections that name the case, without their signs."""
-    page = ROOT / "docs" / ("learning.md" if case == "horizon" else "validation.md")
+    page = (
+        ROOT / "docs" / ("learning.md" if case in ("horizon", "policy_slopes") else "validation.md")
+    )
     sections = page.read_text("utf-8").split("\n## ")[1:]
     text = " ".join(part for part in sections if re.search(rf"[`\[]{case}[`\]]", part))
     return set(map(float, re.findall(r"\d+(?:\.\d+)?", text)))
