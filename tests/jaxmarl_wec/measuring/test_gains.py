@@ -50,6 +50,6 @@ def test_the_error_of_three_blocks_is_students_and_fewer_give_none():
 def test_a_start_up_that_every_run_shares_is_no_error():
     rising, level = np.linspace(1, 2, 180)[:, None], np.ones((180, 1))
     trial, baseline = made_up_control(rising, 1.02 * rising), made_up_control(level, level)
-    assert gains.gain(trial, baseline)[1] > 0.1
+    assert gain(trial, baseline)[1] > 0.1
     trial.is_settled = False
-    assert gains.gain(trial, baseline) == pytest.approx((0.515, 0.015))
+    assert gain(trial, baseline) == pytest.approx((0.515, 0.015))
