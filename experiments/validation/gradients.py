@@ -76,7 +76,7 @@ def policy_slopes(figure: Figure, windows: int = 24, blocks: int = 12) -> list[R
     """
     env, learner = jaxmarl_wec.make_env("train.seas=1"), jaxmarl_wec.Gradient()
     run, start = jax.jit(_power), env.reset(jax.random.key(0))[1]
-    share = np.float32(np.arange(learner.window) < learner.window - learner.tail)
+    share = (np.arange(learner.window) < learner.window - learner.tail).astype(np.float32)
 
     @jax.jit
     @functools.partial(jax.grad, has_aux=True)
@@ -95,7 +95,7 @@ def policy_slopes(figure: Figure, windows: int = 24, blocks: int = 12) -> list[R
     def mean_and_error(values: np.ndarray) -> np.ndarray:
         return np.array([values.mean(axis=0), scipy.stats.sem(values)])
 
-    axes, rows, changes = figure.subplots(), [], np.float32(_CHANGE * np.eye(3))
+    axes, rows, changes = figure.subplots(), [], _CHANGE * np.eye(3, dtype=np.float32)
     for name, strength in _POLICIES.items():
         both = np.array([[by_block(strength, x)[0] for x in (one, -one)] for one in changes])
         state, found = run(env, start, strength, np.zeros((3 * PER_PERIOD, 3), np.float32))[1], []

@@ -142,7 +142,10 @@ def built(
 
     def each(name: str, factors: np.ndarray) -> list[float | None]:
         given = (getattr(one, name) for one in floats)
-        return [x and rounded(x * factor) for x, factor in zip(given, factors, strict=True)]
+        return [
+            rounded(x * factor) if x and factor != 1 else x
+            for x, factor in zip(given, factors, strict=True)
+        ]
 
     values = dict[str, Any]()
     if "places" in tuned:
@@ -152,10 +155,12 @@ def built(
     if "draft" in tuned:
         drafts = rounded(taller * [rest.draft for rest in rig.hydrostatics])
         values |= {"height": each("height", taller), "keel_depth": drafts}
-    if {"diameter", "draft"} & set(tuned) and any(one.mass for one in floats):
-        values["mass"] = each("mass", wider ** (rig.tank.dim - 1) * taller)
-    own = ({name: x[n] for name, x in values.items()} for n in range(len(floats)))
-    made = [dataclasses.replace(one, **fields) for one, fields in zip(floats, own, strict=True)]
+    bulk = wider ** (rig.tank.dim - 1) * taller
+    fields = values | {"mass": each("mass", bulk)}
+    if {"diameter", "draft"} & set(tuned):  # A mass among the user's keys must give way to this.
+        values["mass"] = rounded(bulk * [rest.mass for rest in rig.hydrostatics])
+    own = ({name: x[n] for name, x in fields.items()} for n in range(len(floats)))
+    made = [dataclasses.replace(one, **its) for one, its in zip(floats, own, strict=True)]
     return made, {f"Float.{name}": x for name, x in values.items()}
 
 

@@ -93,7 +93,7 @@ def _of_control(summary: dict[str, Any]) -> list[str]:
     count = f"{runs} run{'s' * (runs > 1)}"
     lines = [f"Gain: {_gain(summary, 'gain')} over {base}, from {count} of each."]
     if "gain_from_start" in summary:
-        lines.append(f"Gain from train.start on: {_gain(summary, 'gain_from_start')}.")
+        lines.append(f"Gain from the early start on: {_gain(summary, 'gain_from_start')}.")
     if changes := {k: x for k, x in summary.get("fatigue", {}).items() if "over_baseline" in x}:
         worst = max(changes, key=lambda name: changes[name]["over_baseline"])
         change = _gain(changes[worst], "over_baseline")

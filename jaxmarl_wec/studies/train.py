@@ -76,9 +76,7 @@ class Train(Training, Controlling[TrainResult]):
     def as_graph(self, task: Task) -> Callable[[PRNGKeyArray], graph.Learnt]:
         """The training of `work`, without the trials that follow it."""
         self.check(task)
-        refusal = (
-            "make_train takes one size of array. Leave out `Train.counts`, or use `Train.run`."
-        )
+        refusal = "make_train takes one size of array. Leave out `Train.counts`, or use `Train`."
         require(not self.counts, refusal, "Train.counts")
         calibration.calibrate(runner := Runner(task), self.span(task.rig))
         return graph.whole(runner, self.learner, training.plan_for(self, self.twin, task.rig))

@@ -105,7 +105,7 @@ def _responses(env: WaveEnv, gauges: Int[Any, " read"]) -> tuple[Array, Array]:
     return jax.jacfwd(after)(nothing[0])
 
 
-def _less_forced(values: Any, response: np.ndarray, forces: Forces) -> np.ndarray:
+def _less_forced(values: Any, response: np.ndarray, forces: Any) -> np.ndarray:
     pushes = np.expand_dims(forces, tuple(range(1, response.ndim - 1)))
     forced = scipy.signal.fftconvolve(response, pushes, axes=0).sum(axis=-1)
     return np.asarray(values) - forced[: len(values)]

@@ -81,7 +81,7 @@ def test_neighbours_are_read_alike_by_all_three(tmp_path):
     np.testing.assert_allclose(model.run(["setting"], given)[0][:, 0], expected, rtol=1e-4)
     one, x = FloatController(tmp_path / "policy.npz", 1), readings[1]
     found = one(x[:4], x[4:8], *x[8:11], neighbours=x[11:].reshape(2, 3).tolist())
-    assert found == pytest.approx(expected[1], rel=1e-4)
+    assert found == pytest.approx(float(expected[1]), rel=1e-4)
     assert np.load(tmp_path / "policy.npz")["format_version"] == 4
     with pytest.raises(ValueError, match="Pass neighbours"):
         one(x[:4], x[4:8], *x[8:11])

@@ -24,9 +24,9 @@ def test_a_long_wave_lifts_a_float_in_step_with_its_crest():
 def test_the_twin_meets_each_wave_where_its_heading_brings_it():
     words = *OPEN, "case=irregular_3d", "waves.heading=90", "floats.count=2", "floats.y=[0,1]"
     tank = task_for("simulate", *words).rig.tank
-    omega, waves = basis_for(tank, 1.5, 5, 0).lagged_waves(tank)
+    omega, waves = basis_for(tank, 1.5, 5, 0).incoming(tank)
     delay = np.exp(-1j * jaxsph.waves.wavenumber(omega, 0.55))
-    np.testing.assert_allclose(waves[1, 0] / waves[0, 0], delay, atol=1e-3)
+    np.testing.assert_allclose(waves[1] / waves[0], delay, atol=1e-3)
 
 
 def test_a_flume_refuses_a_heading():
