@@ -156,7 +156,7 @@ def built(
         drafts = rounded(taller * [rest.draft for rest in rig.hydrostatics])
         values |= {"height": each("height", taller), "keel_depth": drafts}
     bulk = wider ** (rig.tank.dim - 1) * taller
-    fields = values | {"mass": each("mass", bulk)}
+    fields: Any = values | {"mass": each("mass", bulk)}
     if {"diameter", "draft"} & set(tuned):  # A mass among the user's keys must give way to this.
         values["mass"] = rounded(bulk * [rest.mass for rest in rig.hydrostatics])
     own = ({name: x[n] for name, x in fields.items()} for n in range(len(floats)))

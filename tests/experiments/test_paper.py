@@ -48,7 +48,11 @@ def test_the_study_reports_every_finished_seed_and_repeats_no_work(tmp_path, cap
     text = (tmp_path / "tables.md").read_text("utf-8").replace("\N{MINUS SIGN}", "-")
     each = [float(x) for x in text.split("`paper_1`")[1].split("|")[2].split(",")]
     assert each == pytest.approx([100 * run.summary["gain"] for run in runs], abs=0.06)
-    for name in ("rewards", "energy_against_the_baselines", "float_1_over_three_periods"):
+    for name in (
+        "rewards",
+        "energy_against_the_baselines",
+        "the_pto_on_heave_1_over_three_periods",
+    ):
         Image.open(tmp_path / f"figures/paper_1/{name}.png").verify()
     with pytest.raises(SetupError, match=r"train.episodes was 12 and is now 3"):
         study(1, keys=[*QUICK, "train.episodes=3"])

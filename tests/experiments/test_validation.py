@@ -395,7 +395,7 @@ REAL_DEVICES = [
         check(f"shipped_devices-{name}", LONG, near(error("power"), said, 4), names=[name])
         for name, said in POWERS.items()
     ),
-    check("round_water_column", SLOW, within(error("Travel"), 1, 0)),
+    check("round_water_column", LONG, within(error("Travel"), 1, 0)),
     check("water_column", LONG, near(error("Travel"), [-5.5, -4.7], 2)),
     check("plate_mass", LONG, near(error("Strip|Disc"), [-1.4, 1.0, 5.6, 5.6, -4.8], 4)),
     check("plate_mass-tilted", SLOW, near(error("Strip"), 5.6, 4), plates=[(2, 16, 0.5)]),

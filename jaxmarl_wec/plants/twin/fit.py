@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from flax import struct
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 import jaxsph
 from jaxmarl_wec.plants.twin import model, regression
@@ -28,6 +28,7 @@ _FIRST_RIDGE, _RIDGE_GROWTH, _RIDGES = 2e-2, 3.0, 8
 _SETTLING = 45  # Intervals.
 _BLOCK = 45  # Intervals whose errors hang together.
 _PASSES = 2
+_RUNAWAY = 3  # Times the largest force that was measured.
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -50,13 +51,18 @@ def excitation(key: PRNGKeyArray, steps: int, floats: int) -> Float[Array, "step
 class Record(NamedTuple):
     """A run that starts where the tank has been at its base damping for a while.
 
-    Several may be stacked on a leading axis. An interval that has no emphasis is only padding.
+    Several may be stacked on a leading axis. An interval without emphasis is not fitted to.
     """
 
     waves: Incoming
     readings: jaxsph.Reading
     emphasis: Float[Array, " intervals"]
     draws: Float[Array, "variants_plus_1 blocks"]  # The Bayesian bootstrap, after a row of ones.
+
+    @property
+    def is_real(self) -> Bool[Array, " intervals"]:
+        """Padding repeats the last interval."""
+        return jnp.diff(self.readings.time, prepend=-np.inf) > 0
 
 
 @jax.jit
@@ -169,8 +175,10 @@ def _drives(fit: Fit, record: Record) -> _Drives:
     twin, floats, given = fit.in_sea(record.waves), len(fit.basis.drive), record.readings
     start, before = fit.run_up(twin, given.time[0] - twin.interval, twin.damping)
     # Padding repeats the last command, under which a poor twin might grow without bound.
-    counts = jnp.cumsum(record.emphasis[::-1])[::-1, None] > 0
-    during = twin.rollout(start, jax.tree.map(lambda x: x * counts, given.command))[1]
+    counts = record.is_real[:, None]
+    commands = jax.tree.map(lambda x: x * counts, given.command)
+    damping = jnp.where(counts, commands.damping, twin.damping[None])
+    during = twin.rollout(start, commands._replace(damping=damping))[1]
     ours = jax.tree.map(lambda *parts: jnp.concatenate(parts), before, during)
     waves = _turns(fit, record.waves.omega, ours.time) @ twin.wavemaker.response[: 2 * floats].T
     unforced = (waves.real + twin.offset[None, None, : 2 * floats]).reshape(-1, 2, floats)
@@ -179,7 +187,10 @@ def _drives(fit: Fit, record: Record) -> _Drives:
     force = jnp.vstack([before.force, given.force]).reshape(-1, floats)
     # A blank twin foresees nothing.
     foreseen = jnp.where(jnp.any(fit.weights[0]), ours.force.reshape(-1, floats), force)
-    return _Drives(force, foreseen, model.load_terms(scaled), during)
+    # One that runs away must not drown the rest of a convolution in its rounding.
+    most = _RUNAWAY * jnp.abs(given.force).max(axis=(0, 1))[None]
+    force, foreseen = (jnp.clip(jnp.nan_to_num(x), -most, most) for x in (force, foreseen))
+    return _Drives(force, foreseen, jnp.nan_to_num(model.load_terms(scaled)), during)
 
 
 def _filters(fit: Fit, force: Array, terms: Array) -> Float[Array, "intervals rows states"]:
@@ -221,7 +232,7 @@ def _sums(fit: Fit, record: Record, drives: _Drives) -> regression.Sums:
     (floats, gauges), weighing = _rows(fit, record, drives), (record.emphasis, record.draws)
     oscillators = floats.memory[:, ::2, :: fit.basis.drive.shape[1]]
     intervals = record.draws @ record.emphasis.reshape(-1, _BLOCK).sum(axis=1)
-    variance = regression.weighted_variance(oscillators, record.emphasis) / (intervals[0] + 1e-30)
+    variance = regression.variance(oscillators, record.is_real)
     return regression.Sums(
         regression.products(floats, _filters(fit, drives.foreseen, drives.terms), *weighing),
         regression.products(gauges, gauges.memory, *weighing),
@@ -232,7 +243,7 @@ def _sums(fit: Fit, record: Record, drives: _Drives) -> regression.Sums:
 
 @_compiled
 def _load_sums(fit: Fit, record: Record, drives: _Drives) -> regression.LoadSums:
-    given = record.emphasis, fit.weights[0], drives.terms, fit.frame.load
+    given = record.emphasis, record.is_real, fit.weights[0], drives.terms, fit.frame.load
     return regression.load_sums(fit.basis, _rows(fit, record, drives)[0], *given)
 
 
@@ -295,8 +306,7 @@ def refit(fit: Fit, records: Sequence[Record], variants: int = VARIANTS, load: b
 
 
 def _spread(values: Float[Array, "intervals ... n"], counted: Array) -> Float[Array, " n"]:
-    variance = jax.vmap(regression.weighted_variance, (-1, None))(values, counted)
-    return jnp.sqrt(variance / counted.sum())
+    return jnp.sqrt(jax.vmap(regression.variance, (-1, None))(values, counted > 0))
 
 
 @_compiled

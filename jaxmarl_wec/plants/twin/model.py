@@ -112,7 +112,8 @@ class Twin(struct.PyTreeNode):
         ahead = transition - drive @ feedback
         at_once = jnp.eye(floats, dtype=drive.dtype) + feedback @ drive
         loop = ahead - drive @ jnp.linalg.solve(at_once, feedback @ ahead)
-        return jnp.abs(lax.fori_loop(0, _SQUARINGS, lambda _, x: x @ x, loop)).max() < 1
+        # An overflow ends in NaN, which the maximum of a large array may skip.
+        return jnp.all(jnp.abs(lax.fori_loop(0, _SQUARINGS, lambda _, x: x @ x, loop)) < 1)
 
     @jax.jit
     @jax.default_matmul_precision("highest")  # A card would round products to three digits.

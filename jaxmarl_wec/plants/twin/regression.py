@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxmarl_wec.plants.twin.basis import WAVE_LAGS, Basis, convolved
 
@@ -107,6 +107,7 @@ def load_sums(
     basis: Basis,
     rows: Rows,
     emphasis: Float[Array, " intervals"],
+    is_real: Bool[Array, " intervals"],
     weights: Weights,
     terms: Float[Array, "terms samples floats"],
     load: Float[Array, "terms floats"],
@@ -128,17 +129,12 @@ def load_sums(
         table = jnp.dstack([features, own[..., -1] - fitted + features @ load[:, one]])
         return jnp.tensordot(emphasis[:, None, None] * table, table, ((0, 1), (0, 1))) / each
 
-    motion = jax.vmap(weighted_variance, (0, None))(rows.own[..., -1], emphasis)
+    motion = jax.vmap(variance, (0, None))(rows.own[..., -1], is_real) * emphasis.sum()
     return LoadSums(lax.map(of_float, jnp.arange(floats)), emphasis.sum(), motion)
 
 
-def weighted_variance(
-    values: Float[Array, "intervals ..."], emphasis: Float[Array, " intervals"]
-) -> Float[Array, ""]:
-    """Times the sum of the emphasis."""
-    values = values.reshape(len(values), -1)
-    mean = emphasis @ values.mean(axis=1) / (emphasis.sum() + 1e-30)
-    return emphasis @ ((values - mean) ** 2).mean(axis=1)
+def variance(values: Float[Array, "intervals ..."], counted: Bool[Array, " intervals"]) -> Array:
+    return jnp.var(values.reshape(len(values), -1), where=counted[:, None])
 
 
 def fit_load(sums: LoadSums, force: Float[Array, " floats"]) -> Float[Array, "terms floats"]:

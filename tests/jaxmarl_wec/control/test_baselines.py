@@ -64,7 +64,7 @@ def test_losses_both_ways_make_the_best_spring_weaker():
 def test_in_a_random_sea_mpc_lies_between_the_fixed_gains_and_the_optimum_and_keeps_its_limits():
     limits = "pto.stroke=0.08", "pto.force_limit=200", "pto.rate_limit=1500"
     task, env = linear_box("case=irregular_2d", "pto.control=force", *limits)
-    tuned = baselines.tuned_on(task.ptos, env(1), [env(n) for n in range(2, 10)], 450)
+    tuned = baselines.tuned_on(task.ptos, env(1), [env(n) for n in range(2, 10)], 200)
     unseen = env(0)
     power = {name: worth_on_twin(unseen, one.control, 450, 45) for name, one in tuned.items()}
     guess = optimum.as_commanded(unseen, on_twin(unseen, tuned["damper"].control, 450))

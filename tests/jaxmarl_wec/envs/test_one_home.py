@@ -48,7 +48,7 @@ def env():
 
 @pytest.fixture(scope="module")
 def twin():
-    return wec.fit_twin(tiny_case(), "train.warmup=9", "twin.duration=30")
+    return wec.fit_twin(tiny_case(), "train.warmup=9", "twin.duration=60")
 
 
 def test_the_damping_and_the_stroke_are_the_plants_however_they_are_replaced(env):

@@ -107,6 +107,12 @@ def test_stability_is_that_of_the_eigenvalues(fitted):
         radii.append(np.abs(np.linalg.eigvals(loop)).max())
     assert min(radii) < 1 < max(radii)
     assert [twin.is_stable_under(k[None]) for k in dampings] == [x < 1 for x in radii]
+    # Four of them, which do not feel each other. XLA's maximum skips NaN in arrays of this size.
+    parts = {name: np.repeat(getattr(twin, name), 4, axis=0) for name in ("transition", "drive")}
+    four = twin.replace(
+        **parts, output=np.kron(twin.output[:2], np.eye(4, dtype=np.float32)[..., None])
+    )
+    assert [four.is_stable_under(np.full(4, k)) for k in dampings] == [x < 1 for x in radii]
 
 
 def test_twins_differ_in_what_is_randomized_and_in_nothing_else(fitted):

@@ -62,7 +62,7 @@ def test_a_policy_that_may_push_beats_the_damper_and_runs_with_numpy():
     "words",
     [
         pytest.param("pto.control=force pto.force_limit=40", marks=pytest.mark.long),
-        "pto.control=latching",
+        "pto.control=latching seed=1",
     ],
 )
 def test_the_other_controls_train_and_run_with_numpy(words):

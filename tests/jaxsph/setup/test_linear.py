@@ -177,6 +177,6 @@ def test_a_hemisphere_has_hulmes_coefficients_and_they_are_kept(monkeypatch):
     # The longest wave lifts it as a tide would, and pushes it along a quarter of a period earlier.
     assert found.force[0, 0, 2] == pytest.approx(9810 * np.pi, rel=0.03)
     assert np.angle(found.force[0, 0, 0]) == pytest.approx(np.pi / 2, abs=0.02)
-    monkeypatch.delattr(hydrodynamics, "_solved")
+    monkeypatch.setattr(hydrodynamics, "_solved", None)
     delay = np.exp(-7j * jaxsph.waves.wavenumber(found.omega, 40))
     np.testing.assert_allclose(computed(7).force[:, 0, 2], found.force[:, 0, 2] * delay)

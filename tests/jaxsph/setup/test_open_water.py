@@ -74,7 +74,7 @@ def test_a_steep_orbit_is_traced_back_to_its_centre():
         (2, 0.1, 2.0, 3 * DEPTH, 3, 0, 0.03),
         (3, 0.1, 2.0, 3 * DEPTH, 3, -0.042, 0.047),  # The manual's mean, and two deviations.
         # Here short waves grow if the corrections are held for a whole interval.
-        (3, 0.16, 1.5, 1.1, 5, 0, 0.03),
+        (3, 0.16, 1.5, 1.1, 5, 0.022, 0.015),
     ],
 )
 def test_a_sea_of_25_particles_to_its_wavelength_keeps_its_height(

@@ -165,19 +165,20 @@ def test_real_meshes_displace_what_they_should(data, name, height, volume):
 
 
 @pytest.mark.slow
-def test_rm3s_plate_and_gap_are_named_as_unresolved(data, logged):
+def test_rm3s_plate_is_found_and_its_gap_is_named_as_unresolved(data, logged):
     shapes = (
         Moved(jaxsph.io.read_mesh(data / "rm3" / name), (0, 0, height))
         for name, height in (("float.stl", -0.72), ("plate.stl", -21.29))
     )
-    jaxsph.build_tank(
+    tank, _ = jaxsph.build_tank(
         container=Box((-20, -20, -35), (20, 20, 12)),
         water=Box((-20, -20, -35), (20, 20, 0)),
         bodies=list(map(Body, shapes)),
         scheme=jaxsph.Scheme(dp=1.6),
         symmetric=True,
     )
-    assert "Body 2 has a thin part" in logged.text and "between bodies 1 and 2" in logged.text
+    assert [plate.body for plate in tank.bodies.plates] == [1]
+    assert "thin part" not in logged.text and "between bodies 1 and 2" in logged.text
 
 
 @pytest.mark.parametrize("dim", [2, 3])
