@@ -28,6 +28,7 @@ _FIRST_RIDGE, _RIDGE_GROWTH, _RIDGES = 2e-2, 3.0, 8
 _SETTLING = 45  # Intervals.
 _BLOCK = 45  # Intervals whose errors hang together.
 _PASSES = 2
+_STRAY = 2.5  # Times the median distance of the variants from the plain fit.
 _RUNAWAY = 3  # Times the largest force that was measured.
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -252,6 +253,16 @@ def _with_load(fit: Fit, sums: regression.LoadSums) -> Fit:
     return fit.replace(frame=fit.frame.replace(load=regression.fit_load(sums, fit.usual_force)))
 
 
+def without_strays(weights: Float[Array, "variants_plus_1 outputs features"], floats: int) -> Array:
+    """Instruments can be weak in resampled data. A learner would feed on the wild fit that follows.
+
+    So a variant that lies far beyond the others gives way to the plain fit.
+    """
+    distance = jnp.linalg.norm((weights - weights[:1])[:, :floats], axis=(1, 2))
+    is_near = distance <= _STRAY * jnp.median(distance[1:])
+    return jnp.where(is_near[:, None, None], weights, weights[:1])
+
+
 @_compiled
 def _stable_fit(fit: Fit, sums: regression.Sums, damping: Array, variants: ArrayLike) -> Fit:
     """The ridge grows until the twin is stable under this damping, and under parts of it."""
@@ -270,7 +281,8 @@ def _stable_fit(fit: Fit, sums: regression.Sums, damping: Array, variants: Array
             lax.while_loop(lambda x: x[0] < _RIDGES, attempt, (0.0, every[n]))[1]
         )
 
-    return fit.replace(weights=lax.fori_loop(0, 1 + variants, of_variant, fit.weights))
+    weights = lax.fori_loop(0, 1 + variants, of_variant, fit.weights)
+    return fit.replace(weights=without_strays(weights, len(damping)))
 
 
 _added = jax.jit(functools.partial(jax.tree.map, jnp.add))

@@ -115,6 +115,13 @@ def test_stability_is_that_of_the_eigenvalues(fitted):
     assert [four.is_stable_under(np.full(4, k)) for k in dampings] == [x < 1 for x in radii]
 
 
+def test_a_wild_variant_gives_way_to_the_plain_fit(fitted):
+    weights = fitted[2].fit.weights
+    wild = np.r_[weights[:-1], 3 * weights[-1:]]
+    np.testing.assert_array_equal(fit.without_strays(wild, 1)[-1], weights[0])
+    assert sum(not np.array_equal(x, weights[0]) for x in weights) >= 6
+
+
 def test_twins_differ_in_what_is_randomized_and_in_nothing_else(fitted):
     task, found = fitted[0].task, fitted[2].fit
     usual, varied = (
