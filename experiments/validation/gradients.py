@@ -84,20 +84,20 @@ def policy_slopes(figure: Figure, windows: int = 24, blocks: int = 12) -> list[R
         power, state = _power(env, state, strength, jnp.outer(share, change))
         return power.sum() / share.sum(), state
 
-    def by_block(strength: float, change: np.ndarray) -> tuple[np.ndarray, EnvState]:
+    def by_block(strength: float, change: np.ndarray) -> np.ndarray:
         state, powers = start, []
         for _ in range(1 + blocks):  # The first is a transient.
             power, state = run(env, state, strength, np.tile(change, (3 * PER_PERIOD, 1)))
             powers.append(float(power.mean()))
         assert np.isfinite(powers).all()
-        return np.array(powers[1:]), state
+        return np.array(powers[1:])
 
     def mean_and_error(values: np.ndarray) -> np.ndarray:
         return np.array([values.mean(axis=0), scipy.stats.sem(values)])
 
     axes, rows, changes = figure.subplots(), [], _CHANGE * np.eye(3, dtype=np.float32)
     for name, strength in _POLICIES.items():
-        both = np.array([[by_block(strength, x)[0] for x in (one, -one)] for one in changes])
+        both = np.array([[by_block(strength, x) for x in (one, -one)] for one in changes])
         state, found = run(env, start, strength, np.zeros((3 * PER_PERIOD, 3), np.float32))[1], []
         for _ in range(windows):
             slope, state = slopes(0 * changes[0], env, state, strength)

@@ -24,10 +24,8 @@ _RUN_OUT = 45  # Intervals past those that count, or a schedule would end by dra
 _LOG_RANGE = np.linspace(3, 0, 13)  # Of a constant damping over the base one, either way.
 _MARGIN = 3  # The factor on a damping under which a twin must still be stable.
 _CLIMBS, _CLIMB_RATE = 800, 0.2
-_SWITCHINGS, _FORESIGHT = (
-    16,
-    24,
-)  # The rounds of a latch's search, and the intervals that judge a change.
+_SWITCHINGS = 16  # The rounds of a latch's search.
+_FORESIGHT = 24  # The intervals that judge a change in it.
 # A hold begins, ends, lengthens, shortens or shifts when the latch changes in these intervals.
 _SWITCHES = np.array([np.isin(range(_FORESIGHT), x) for x in ([], [0], [0, 1], [0, 2], [0, 3])])
 ActionRows = Float[Array, "steps floats actions"]

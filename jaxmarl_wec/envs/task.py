@@ -84,9 +84,9 @@ class Task:
             bodies=None if rig.tank.bodies.linkage is None else tuple(rig.with_pto),
         )
 
-    def on_twin(self, fitted: FittedTwin, seed: int, time: float, scale: float = 1.0) -> WaveEnv:
-        """Settled at `time`, in the sea of this seed with its height multiplied by `scale`."""
-        twin = fitted.in_sea(self.rig.in_sea(self.rig.tank, seed), scale)
+    def on_twin(self, fitted: FittedTwin, seed: int, time: float) -> WaveEnv:
+        """Settled at `time`, in the sea of this seed."""
+        twin = fitted.in_sea(self.rig.in_sea(self.rig.tank, seed))
         env = self.env(twin, *fitted.settled(twin, time, self.rig.base_damping))
         return env.replace(barrier=self.ptos.barrier)
 

@@ -14,7 +14,7 @@ from jaxmarl_wec.control.policy import Policy
 from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.learning import twins
 from jaxmarl_wec.learning.learner import Logs, Plan
-from jaxmarl_wec.measuring.twin_fitting import Keys
+from jaxmarl_wec.measuring.twin_fitting import Keys, own_keys
 from jaxmarl_wec.plants.twin.fit import Fit, Record
 from jaxmarl_wec.plants.twin.fitted import FittedTwin
 from jaxmarl_wec.running import parallel
@@ -36,10 +36,6 @@ def training_pool(runner: Runner, first: InitialCondition, plan: Plan) -> list[W
     """A twin can only be fitted to a tank that has settled."""
     early = runner.rig.timing.start is not None and not plan.practice
     return [runner.env(start) for start in training_starts(runner, first, plan.seas, early)]
-
-
-def own_keys(runner: Runner) -> Keys:
-    return Keys.of(jax.random.key(runner.rig.seed))
 
 
 class Stage(NamedTuple):

@@ -89,10 +89,10 @@ def work_of(plan: Plan, rig: Rig) -> int:
     return warm_ups + plan.episodes * plan.episode_work + plan.timetable.count("twin")
 
 
-def in_force(plan: Plan, twin: Fitting, rig: Rig) -> dict[str, Any]:
+def in_force(plan: Plan, rig: Rig) -> dict[str, Any]:
     return {
         "Episodes.duration": rig.timing.seconds(rig.timing.episode),
-        "Fitting.duration": rig.timing.seconds(twin.steps(rig)),
+        "Fitting.duration": rig.timing.seconds(plan.fitting),
         "Train.episodes": plan.episodes,
         "Fitting.episodes": plan.twin_episodes or None,
     }

@@ -35,6 +35,10 @@ class Keys(NamedTuple):
         return cls(*jax.random.split(key, len(cls._fields)))
 
 
+def own_keys(runner: Runner) -> Keys:
+    return Keys.of(jax.random.key(runner.rig.seed))
+
+
 class Fitting(Frozen):
     """[The twin](learning.md#the-twin) is a fast model that is fitted to the tank."""
 
@@ -53,7 +57,7 @@ class Fitting(Frozen):
 
 
 def fitted_twin(runner: Runner, start: InitialCondition, steps: int) -> FittedTwin:
-    rig, keys = runner.rig, Keys.of(jax.random.key(runner.rig.seed))
+    rig, keys = runner.rig, own_keys(runner)
     commands = jax.device_get(runner.task.ptos.excitation(keys.excitation, steps))
     readings = runner.record("twin_fit", start, steps, commands).readings
     tank = rig.in_sea(runner.tank, start.seed)

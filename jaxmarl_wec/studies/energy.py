@@ -145,7 +145,7 @@ class Energy(Controlling[EnergyResult]):
 
     def in_force(self, rig: Rig) -> dict[str, Any]:
         no_ensemble = dict.fromkeys(("Evaluation.error", "Evaluation.budget"))
-        of_training = training.in_force(self._plan(rig), self.twin, rig)
+        of_training = training.in_force(self._plan(rig), rig)
         return super().in_force(rig) | no_ensemble | of_training
 
     def intervals(self, task: Task) -> float:

@@ -66,12 +66,12 @@ class Train(Training, Controlling[TrainResult]):
 
     def in_force(self, rig: Rig) -> dict[str, Any]:
         plan = training.plan_for(self, self.twin, rig)
-        return super().in_force(rig) | training.in_force(plan, self.twin, rig)
+        return super().in_force(rig) | training.in_force(plan, rig)
 
     def intervals(self, task: Task) -> float:
         rig, plan = task.rig, training.plan_for(self, self.twin, task.rig)
         judging = self.ensemble(rig).work(2 + len(task.ptos.baselines))
-        return rig.timing.warmup + self.twin.steps(rig) + training.work_of(plan, rig) + judging
+        return rig.timing.warmup + plan.fitting + training.work_of(plan, rig) + judging
 
     def as_graph(self, task: Task) -> Callable[[PRNGKeyArray], graph.Learnt]:
         """The training of `work`, without the trials that follow it."""
@@ -83,15 +83,15 @@ class Train(Training, Controlling[TrainResult]):
 
     def work(self, runner: Runner) -> TrainResult:
         rig, ensemble, first = runner.rig, self.ensemble(runner.rig), runner.first_start()
-        plan, fitting = training.plan_for(self, self.twin, rig), self.twin.steps(rig)
-        fitted = twin_fitting.fitted_twin(runner, first, fitting)
+        plan = training.plan_for(self, self.twin, rig)
+        fitted = twin_fitting.fitted_twin(runner, first, plan.fitting)
         trained = loop.train(runner, self.learner, plan, first, fitted)
         judged = judge_policy(runner, ensemble, trained.policy, first, fitted, trained.twin)
         judgement, trials, starts = judged
         runner.progress.expect(len(trained.snapshots) * len(starts) * ensemble.steps)
         kept = sorted(trained.snapshots.items())
         earlier = {n: ensemble.trial(runner, f"episode_{n}", starts, policy) for n, policy in kept}
-        before = plan.seas * rig.timing.warmup + fitting * bool(plan.twin_episodes)
+        before = plan.seas * rig.timing.warmup + plan.fitting * bool(plan.twin_episodes)
         learning = []
         for episode, trial in (earlier | {plan.episodes: trials["policy"]}).items():
             seconds = (before + episode * plan.tanks * rig.timing.episode) * rig.tank.interval

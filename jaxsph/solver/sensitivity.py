@@ -47,7 +47,7 @@ def _filtered(tank: Apparatus, fluid: Fluid, values: Fields) -> Fields:
     """The local mean, plus what that took away, handed back to the neighbours that it came from.
 
     A mean alone loses volume and momentum at the surface and at hulls. It makes a float's impedance
-    look a fifth too lossy and far too heavy. With S for the mean, this is 1 - (1 - S)'(1 - S).
+    look too lossy and far too heavy. With S for the mean, this is 1 - (1 - S)'(1 - S).
     """
     water, _, place = gather_water(tank, fluid)
     numbers = jnp.arange(len(place), dtype=jnp.int32)

@@ -20,7 +20,7 @@ from jaxmarl_wec.learning import episodes, twins
 from jaxmarl_wec.learning.learner import Logs, Plan
 from jaxmarl_wec.learning.masac import model_based, switching
 from jaxmarl_wec.learning.masac.recipes import ModelBased
-from jaxmarl_wec.measuring.twin_fitting import Keys
+from jaxmarl_wec.measuring.twin_fitting import Keys, own_keys
 from jaxmarl_wec.plants.twin.fit import Fit, Record, record_of, refit
 from jaxmarl_wec.plants.twin.fitted import FittedTwin, Run
 from jaxmarl_wec.running import parallel
@@ -124,7 +124,7 @@ class ModelBasedCourse:
     def start(self, fitted: FittedTwin) -> Training:
         self._make_twins = twins.twins_of(self._runner.task, fitted.fit.basis, self._plan.varied)
         self._fitted, self._fitted_to, self._twins = fitted, 0, self._make_twins(fitted.fit)
-        self._keys = episodes.own_keys(self._runner)
+        self._keys = own_keys(self._runner)
         return Training(self._begin(self._keys.networks, self._twins), self._no_readings(0))
 
     def twin(self, training: Training) -> FittedTwin:

@@ -49,9 +49,9 @@ class FittedTwin:
         return [dataclasses.replace(self, variant=1 + n) for n in range(VARIANTS)]
 
     @hosted
-    def in_sea(self, tank: jaxsph.Tank, scale: float = 1.0) -> Twin:
+    def in_sea(self, tank: jaxsph.Tank) -> Twin:
         """The twin under another tank's wavemaker, whose spectrum must be like the fitted one."""
-        return jax.device_get(self.fit.in_sea(self.fit.basis.incoming(tank, scale), self.variant))
+        return jax.device_get(self.fit.in_sea(self.fit.basis.incoming(tank), self.variant))
 
     @hosted
     def settled(
