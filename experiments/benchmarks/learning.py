@@ -15,8 +15,8 @@ from jaxmarl_wec.control.policy import new_policy
 from jaxmarl_wec.learning.masac.episode import new_training
 from jaxmarl_wec.learning.masac.recipes import Paper
 from jaxmarl_wec.learning.masac.update import update
-from jaxmarl_wec.plants.twin.fit import excitation
 from jaxmarl_wec.plants.twin.fitted import Run, fit_twin
+from jaxmarl_wec.plants.twin.records import excitation
 
 
 def update_milliseconds(floats: int) -> float:

@@ -19,7 +19,7 @@ from study.plan import PLAN
 
 Digests = dict[str, list[dict[str, Any]]]  # By entry, one for each seed.
 
-_SHARED_PARTS = ("warm-up", "twin_fit", "baseline_", "tuned_baseline_")
+_SHARED_PARTS = ("warm-up", "twin_fit", "baseline_", "tuned_baseline_", "retuned_")
 _KEPT = """gain gain_error gain_vs_tuned gain_vs_tuned_error gain_by_float gain_by_float_error
     gain_from_start gain_from_start_error
     evaluation_runs ceiling_gain ceiling_range twin_error damping_change chatter""".split()
@@ -47,6 +47,8 @@ def finish(out: Path, name: str, seed: int, keys: list[str]) -> None:
     if entry.like and run_folder.is_finished(out / f"{entry.like}_seed{seed}"):
         finish(out, entry.like, seed, keys)  # Which checks that it had the same keys.
         borrowed = shared_parts(out / f"{entry.like}_seed{seed}")
+        if entry.policy_of and "retuned_try_0" in borrowed:  # A policy brings its last constants.
+            borrowed = {k: x for k, x in borrowed.items() if not k.startswith("tuned_")}
     print("jaxwec", command, *words, flush=True)
     execute(job, borrowed=borrowed)
 

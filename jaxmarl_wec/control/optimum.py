@@ -87,16 +87,21 @@ def _log_bounds(env: WaveEnv) -> list[tuple[float, float]]:
 
 
 @hosted
-def best_constants(env: WaveEnv, steps: int, skipped: int) -> Float[np.ndarray, " floats"]:
-    """Within a factor of 20 of the base damping."""
+def best_constants(
+    env: WaveEnv, steps: int, skipped: int, near: Any = None, factor: float = np.inf
+) -> Float[np.ndarray, " floats"]:
+    """Within a factor of 20 of the base damping, and within this `factor` of `near`."""
     base, weights = np.asarray(env.base_damping), _weights(env, steps, skipped)
+    start = np.zeros_like(base, float) if near is None else np.log(near / base, dtype=float)
+    reach = start[:, None] + np.log(factor) * np.array([-1, 1])
+    bounds = np.clip(reach, *np.array(_log_bounds(env)).T[..., None]).tolist()
 
     def power(logarithm: np.ndarray) -> tuple[Any, np.ndarray]:
         damping = (base * np.exp(logarithm)).astype(base.dtype)
         value, gradient = _of_gains(Command(damping), env, weights)
         return value, gradient.damping * damping
 
-    return base * np.exp(_maximise(power, np.zeros_like(base, float), _log_bounds(env))[0])
+    return base * np.exp(_maximise(power, start, bounds)[0])
 
 
 @hosted

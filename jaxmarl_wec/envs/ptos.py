@@ -15,7 +15,7 @@ from jaxmarl_wec.envs import costs
 from jaxmarl_wec.model.pto import Damping, Prices, Pto
 from jaxmarl_wec.options import require
 from jaxmarl_wec.plants.rig import Rig
-from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.plants.twin import records
 from jaxmarl_wec.plants.twin.basis import restoring_stiffness
 
 PerPto = Float[np.ndarray, " floats"]
@@ -106,7 +106,7 @@ class Ptos:
 
     def excitation(self, key: PRNGKeyArray, steps: int) -> jaxsph.Command:
         """Random commands that show the twin the motions which the controls will cause."""
-        actions = fit.excitation(key, steps, 4 * len(self.base)).astype(self._real)
+        actions = records.excitation(key, steps, 4 * len(self.base)).astype(self._real)
         damper, spring, force, latch = jnp.hsplit(actions, 4)
         damping = self.base[None] * (1 + self.range * damper)
         if "latching" in self.control.baselines and not self.can_push:

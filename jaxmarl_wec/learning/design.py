@@ -140,12 +140,14 @@ def _mooring_values(loads: Collection[Any]) -> dict[str, Any]:
     return values
 
 
-def built(task: Task, tuned: Collection[str], design: Design) -> tuple[Device, dict[str, Any]]:
+def built(
+    task: Task, tuned: Collection[str], within: DesignSpace, design: Design
+) -> tuple[Device, dict[str, Any]]:
     """The device of this design, and the values that were tuned by the names of their fields."""
     rig, bodies, values = task.rig, task.rig.tank.bodies, dict[str, Any]()
     floats, ptos = list(rig.case.device.floats), rig.case.device.ptos
     mass = bodies.mass * np.exp(MASS_STEP * design.mass)
-    if design.hulls is not None and (room := geometry.room_for(rig, tuned)):
+    if design.hulls is not None and (room := within.room):
         floats, values = geometry.built(rig, tuned, room, design.hulls)
         mass *= room.applied(rig.tank, design.hulls).bodies.mass / bodies.mass
     if "mass" in tuned:

@@ -15,8 +15,9 @@ from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.learning import twins
 from jaxmarl_wec.learning.learner import Logs, Plan
 from jaxmarl_wec.measuring.twin_fitting import Keys, own_keys
-from jaxmarl_wec.plants.twin.fit import Fit, Record
+from jaxmarl_wec.plants.twin.fit import Fit
 from jaxmarl_wec.plants.twin.fitted import FittedTwin
+from jaxmarl_wec.plants.twin.records import Record
 from jaxmarl_wec.running import parallel
 from jaxmarl_wec.running.runner import InitialCondition, Runner
 

@@ -14,7 +14,7 @@ from jaxmarl_wec.envs.wave_env import EnvState
 from jaxmarl_wec.learning.episodes import training_pool
 from jaxmarl_wec.learning.learner import Learner, Plan
 from jaxmarl_wec.measuring.twin_fitting import Keys
-from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.plants.twin import fit, passes, records
 from jaxmarl_wec.running.runner import Runner
 
 
@@ -41,15 +41,15 @@ def whole(runner: Runner, learner: Learner, plan: Plan) -> Callable[[PRNGKeyArra
     learn = learner.course(runner, plan, pool).graph(blank)
     waves = blank.basis.incoming(env.plant)  # type: ignore[arg-type]
 
-    def fitted(keys: Keys) -> tuple[fit.Fit, fit.Record, jaxsph.Status]:
+    def fitted(keys: Keys) -> tuple[fit.Fit, records.Record, jaxsph.Status]:
         def advance(state: EnvState, row: jaxsph.Command) -> tuple[EnvState, jaxsph.Reading]:
             state = env.advance(keys.excitation, state, row)[0]
             return state, state.plant.reading
 
         commands = task.ptos.excitation(keys.excitation, plan.fitting)
         end, readings = lax.scan(advance, env.reset(keys.excitation)[1], commands)
-        record = fit.record_of(jax.random.fold_in(keys.bootstrap, 0), waves, readings)
-        return fit.first_fit(blank, record), record, end.plant.status  # type: ignore[return-value]
+        record = records.record_of(jax.random.fold_in(keys.bootstrap, 0), waves, readings)
+        return passes.first_fit(blank, record), record, end.plant.status  # type: ignore[return-value]
 
     def train(key: PRNGKeyArray) -> Learnt:
         keys = Keys.of(key)

@@ -12,8 +12,9 @@ from jaxmarl_wec.measuring.twin_fitting import Keys
 from jaxmarl_wec.model.case import PAPERS_COOPERATION, PAPERS_INTERVALS
 from jaxmarl_wec.options import Frozen
 from jaxmarl_wec.plants.timing import Timing
-from jaxmarl_wec.plants.twin.fit import Fit, Record
+from jaxmarl_wec.plants.twin.fit import Fit
 from jaxmarl_wec.plants.twin.fitted import FittedTwin
+from jaxmarl_wec.plants.twin.records import Record
 from jaxmarl_wec.running.parallel import EpisodeLog
 from jaxmarl_wec.running.runner import Runner
 

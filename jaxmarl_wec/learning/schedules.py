@@ -45,9 +45,9 @@ class Room(struct.PyTreeNode):
 _ADAM = optax.scale_by_adam(b1=0.5, b2=0.9)
 
 
-def window(room: Room) -> int:
+def window(tunes_hulls: bool) -> int:
     """The intervals of one step. Hulls take a period more, in which they grow to their new form."""
-    return PER_PERIOD * (_PERIODS + bool(room.design and room.design.room))
+    return PER_PERIOD * (_PERIODS + tunes_hulls)
 
 
 def new_search(env: WaveEnv, room: Room, start: Float[ArrayLike, "rows columns"]) -> Search:

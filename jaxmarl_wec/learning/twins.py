@@ -13,7 +13,8 @@ from jaxmarl_wec.envs.task import Task
 from jaxmarl_wec.envs.wave_env import WaveEnv
 from jaxmarl_wec.plants.timing import PER_PERIOD
 from jaxmarl_wec.plants.twin.basis import Basis, Incoming, inertia
-from jaxmarl_wec.plants.twin.fit import VARIANTS, Fit
+from jaxmarl_wec.plants.twin.fit import Fit
+from jaxmarl_wec.plants.twin.records import VARIANTS
 from jaxmarl_wec.running import parallel
 
 Varied = Literal["delay", "noise", "mass", "sea"]

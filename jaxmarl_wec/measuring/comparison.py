@@ -7,7 +7,7 @@ import numpy as np
 import jaxsph
 from jaxmarl_wec.control.controls import Controls, worth_on_twin
 from jaxmarl_wec.control.policy import Policy
-from jaxmarl_wec.measuring import baselines, gains, twin_fitting
+from jaxmarl_wec.measuring import baselines, gains, retuning, twin_fitting
 from jaxmarl_wec.measuring.baselines import Tuned
 from jaxmarl_wec.measuring.evaluation import Ensemble
 from jaxmarl_wec.measuring.findings import Findings
@@ -110,6 +110,13 @@ def judge_policy(
     controls |= {names[kind]: one.control for kind, one in others.items()} | {"policy": policy}
     trials, starts = ensemble.measure(runner, own, controls)
     if not isinstance(known, Tuning):
+        can_afford = twin_fitting.affords_tries(runner.rig, starts)
+        better = retuning.better_constants(runner, model, starts[0], trials) if can_afford else None
+        if better is not None:
+            others["damper"] = baselines.constant(jaxsph.Command(better))
+            controls["tuned"] = others["damper"].control
+            runner.progress.expect(len(starts) * ensemble.steps)
+            trials["tuned"] = ensemble.trial(runner, "retuned_baseline", starts, controls["tuned"])
         latest, damping = refined or known, others["damper"].settings.damping or []
         ceiling, span = twin_fitting.ceiling(runner, latest, starts, trials)
         if len(others) > 1:

@@ -18,7 +18,7 @@ from jaxmarl_wec.running.runner import InitialCondition, Runner, Trajectory
 
 _TRIALS_FITTED = 3  # Runs of each control.
 _CHECKS = 3
-_NEAR = 0.05  # Within this share of a power that SPH has shown, the twin is trusted.
+NEAR = 0.05  # Within this share of a power that SPH has shown, the twin is trusted.
 
 
 class Keys(NamedTuple):
@@ -73,6 +73,11 @@ def fitted_twin(runner: Runner, start: InitialCondition, steps: int) -> FittedTw
     return fitted
 
 
+def affords_tries(rig: Rig, starts: list[InitialCondition]) -> bool:
+    """Whether SPH may check what the twin finds. In 3-D, or with no budget, that costs too much."""
+    return rig.tank.dim == 2 and len(starts) > 1
+
+
 def _tried_in_sph(
     runner: Runner, fitted: FittedTwin, start: InitialCondition, policy: Trajectory
 ) -> FittedTwin:
@@ -82,13 +87,13 @@ def _tried_in_sph(
         env = runner.task.on_twin(fitted, start.seed, start.time)
         best = optimum.best_schedule(env, guess)
         promised, known = (optimum.mean_power(env, k, rig.timing.transient) for k in (best, guess))
-        if promised < (1 + _NEAR) * known:
+        if promised < (1 + NEAR) * known:
             break
         runner.progress.expect(len(best.damping))
         readings = runner.record(f"ceiling_{attempt}", start, len(best.damping), best).readings
         fitted = fitted.refitted([Run(rig.in_sea(rig.tank, start.seed), readings)])
         shown = delivered(runner.task.ptos.efficiency, readings)[rig.timing.transient :]
-        if promised < (1 + _NEAR / 2) * shown.sum(axis=1).mean():
+        if promised < (1 + NEAR / 2) * shown.sum(axis=1).mean():
             break
     return fitted
 
@@ -106,7 +111,7 @@ def ceiling(
     runs = (trials[name].trajectories[:_TRIALS_FITTED] for name in ("baseline", "policy"))
     seen = [Run(tanks[n], run.readings) for each in runs for n, run in enumerate(each)]
     fitted = fitted.refitted(seen)
-    if rig.tank.dim == 2 and len(starts) > 1:  # In 3-D, or with no budget, that costs too much.
+    if affords_tries(rig, starts):
         fitted = _tried_in_sph(runner, fitted, starts[0], trials["policy"].trajectories[0])
     twins, seas = (fitted, *fitted.variants), len(starts) if rig.seas.are_random else 1
     powers = np.zeros((len(twins), 2))

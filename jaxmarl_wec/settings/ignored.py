@@ -21,7 +21,7 @@ Rule = tuple[object, str, str]
 _LEARNING = "train.* masac.* gradient.* twin.*"
 _OF_CONTROL = "pto.control pto.range pto.rate_limit pto.*_range pto.*_damping"
 _CONSTANT = f"{_LEARNING} evaluation.* sensors.* optimize.* reward.* {_OF_CONTROL}"
-_NOT_TRAINED = f"{_LEARNING} reward.* -twin.duration -train.warmup -train.start -train.tanks"
+_NOT_TRAINED = f"{_LEARNING} reward.* -twin.duration -train.warmup -train.tanks"
 _OF_MATRIX = "energy.period energy.power_unit energy.units energy.bins"
 _FRAMES = "output.frame_interval output.animation"
 _OF_FLUME = (
@@ -38,9 +38,8 @@ _UNUSED_BY = {
     "response": f"{_CONSTANT} sweep.* {_FRAMES} seed",
     "coefficients": f"{_CONSTANT} sweep.* {_FRAMES} seed",
     "train": "sweep.* optimize.* evaluation.copy_policy",
-    "evaluate": f"{_NOT_TRAINED} sweep.* optimize.*",
-    "optimize": f"{_NOT_TRAINED} sweep.* sensors.* evaluation.copy_policy evaluation.baselines "
-    "train.start",
+    "evaluate": f"{_NOT_TRAINED} -train.start sweep.* optimize.*",
+    "optimize": f"{_NOT_TRAINED} sweep.* sensors.* evaluation.copy_policy evaluation.baselines",
     "energy": f"sweep.* optimize.* evaluation.* {_FRAMES} train.evaluate_at -evaluation.periods "
     "-evaluation.copy_policy",
     "sea": "* -waves.* -tank.depth -tank.length -tank.damping_length -sph.dp -resolution -out",
@@ -130,7 +129,7 @@ def _of_floats(config: Config) -> Iterator[Rule]:
     yield plain, "sph.jostle_damping sph.eddy_viscosity", "sph.correction is off"
 
 
-def _of_learning(config: Config) -> Iterator[Rule]:
+def _of_learning(command: str, config: Config) -> Iterator[Rule]:
     train, preset = config.train, config.masac.preset or "model_based"
     for name in registry.names("learner"):
         yield train.method != name, f"{name}.*", f"it is for train.method={name}"
@@ -139,7 +138,9 @@ def _of_learning(config: Config) -> Iterator[Rule]:
     own = " ".join(f"-masac.{field.name}" for field in dataclasses.fields(RECIPES[preset]))
     other = next(name for name in RECIPES if name != preset)
     yield True, f"masac.* -masac.preset {own}", f"it is for masac.preset={other}"
-    on_twin = train.pretrain or (train.method, preset) == ("masac", "model_based")
+    practises = (train.method, preset) == ("masac", "model_based")
+    yield practises and command == "energy", "train.start", "this learner needs a settled tank"
+    on_twin = train.pretrain or practises
     yield not on_twin, "twin.episodes twin.tanks", "nothing is learned on the twin"
 
 
@@ -177,7 +178,7 @@ def _rules(command: str, config: Config, kind: str | None) -> Iterator[Rule]:
     no_twin = command == "optimize" and config.optimize.start != "twin"
     yield no_twin, "twin.duration", "no twin is fitted"
     if command in ("train", "energy"):
-        yield from _of_learning(config)
+        yield from _of_learning(command, config)
 
 
 def _is_among(key: str, patterns: list[str]) -> bool:

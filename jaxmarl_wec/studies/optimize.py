@@ -11,7 +11,7 @@ from jaxtyping import Float
 import jaxsph
 from jaxmarl_wec.control import optimum
 from jaxmarl_wec.envs.task import Task
-from jaxmarl_wec.learning import design, schedules
+from jaxmarl_wec.learning import design, geometry, schedules
 from jaxmarl_wec.learning.gradient import GRADIENT_COST
 from jaxmarl_wec.measuring import twin_fitting
 from jaxmarl_wec.measuring.comparison import Gain, gain_of
@@ -65,8 +65,12 @@ class Optimize(Controlling[OptimizeResult]):
         springs: Any = (ptos.springs / ptos.spring_unit).astype(real) if ptos.can_push else None
         return schedules.Room(ptos.spring_unit, springs, design.space(task, self.design))
 
+    @property
+    def _window(self) -> int:
+        return schedules.window(any(name in geometry.NAMES for name in self.design))
+
     def _searching(self, task: Task) -> int:
-        return self._iterations(task) * schedules.window(self._room(task))
+        return self._iterations(task) * self._window
 
     def check(self, task: Task) -> None:
         super().check(task)
@@ -75,6 +79,7 @@ class Optimize(Controlling[OptimizeResult]):
             raise jaxsph.SetupError(f"A periodic schedule needs regular waves. {advice}")
         message = "`Optimize.start` is for a schedule. Add `Optimize.target=schedule`."
         require(self.target != "constant" or self.start == "base", message, "Optimize.start")
+        self._room(task)  # Which refuses a design that cannot be tuned.
         needed = task.rig.timing.warmup + self._searching(task) + TRANSIENT
         task.rig.timing.require_record(needed, "`Optimize.iterations`")
 
@@ -106,7 +111,7 @@ class Optimize(Controlling[OptimizeResult]):
         search = schedules.new_search(runner.env(first), room, self._first_knobs(runner, first))
         nothing = np.zeros((0, len(runner.rig.floats)))
         search, powers = runner.recall("gradient_steps", (search, nothing))
-        steps = schedules.window(room)
+        steps = self._window
         runner.progress.skip(len(powers) * steps * GRADIENT_COST)
         for iteration in range(len(powers), iterations):
             rate = np.asarray(0.35 * (1 - iteration / iterations), real)
@@ -128,7 +133,9 @@ class Optimize(Controlling[OptimizeResult]):
         rows = best if self.target == "schedule" else jax.tree.map(lambda x: x[0], best)
         found, other = {f"best_{name}": x for name, x in rows._asdict().items()}, None
         if search.design is not None:
-            device, values = design.built(runner.task, self.design, jax.device_get(search.design))
+            assert room.design is not None
+            knobs = jax.device_get(search.design)
+            device, values = design.built(runner.task, self.design, room.design, knobs)
             found |= {"best_design": values, "best_device": device}
             # Built afresh, so that each float starts at its own rest.
             other = OtherDevice(runner, self.task(rig.case.replace(device=device)), "redesigned_")

@@ -21,8 +21,10 @@ from jaxmarl_wec.learning.learner import Logs, Plan
 from jaxmarl_wec.learning.masac import model_based, switching
 from jaxmarl_wec.learning.masac.recipes import ModelBased
 from jaxmarl_wec.measuring.twin_fitting import Keys, own_keys
-from jaxmarl_wec.plants.twin.fit import Fit, Record, record_of, refit
+from jaxmarl_wec.plants.twin.fit import Fit
 from jaxmarl_wec.plants.twin.fitted import FittedTwin, Run
+from jaxmarl_wec.plants.twin.passes import refit
+from jaxmarl_wec.plants.twin.records import Record, record_of
 from jaxmarl_wec.running import parallel
 from jaxmarl_wec.running.parallel import EpisodeLog
 from jaxmarl_wec.running.runner import Runner

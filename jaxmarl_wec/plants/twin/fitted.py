@@ -11,8 +11,10 @@ from jaxtyping import Float, PRNGKeyArray
 import jaxsph
 from jaxmarl_wec.host import hosted
 from jaxmarl_wec.options import require
-from jaxmarl_wec.plants.twin.fit import VARIANTS, Fit, Record, blank, first_fit, record_of, refit
+from jaxmarl_wec.plants.twin.fit import Fit, blank
 from jaxmarl_wec.plants.twin.model import Twin, TwinState
+from jaxmarl_wec.plants.twin.passes import first_fit, refit
+from jaxmarl_wec.plants.twin.records import VARIANTS, Record, record_of
 
 POOR_ERROR = 0.1
 

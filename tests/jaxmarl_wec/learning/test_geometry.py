@@ -42,7 +42,10 @@ def test_the_tank_that_is_searched_is_the_one_that_its_keys_build(words, tuned):
     knobs = space.clipped(
         knobs._replace(hulls=geometry.Geometry(*np.float32([[9, 1], [-1, 1], [1, -1]])))
     )
-    searched, values = space.applied(task.rig.tank, knobs), design.built(task, tuned, knobs)[1]
+    searched, values = (
+        space.applied(task.rig.tank, knobs),
+        design.built(task, tuned, space, knobs)[1],
+    )
     keys = (f"{key}={json.dumps(value)}" for key, value in in_keys(values).items())
     built = task_for("optimize", *PAIR, *words.split(), *keys).rig.tank
     assert not np.allclose(built.bodies.mass, task.rig.tank.bodies.mass, rtol=0.02)

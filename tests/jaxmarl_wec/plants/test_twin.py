@@ -1,3 +1,4 @@
+import dataclasses
 from typing import get_args
 
 import jax
@@ -7,8 +8,8 @@ from helpers import task_for
 
 from jaxmarl_wec.control import optimum
 from jaxmarl_wec.learning import twins
-from jaxmarl_wec.measuring import evaluation, twin_fitting
-from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.measuring import evaluation, retuning, twin_fitting
+from jaxmarl_wec.plants.twin import passes, records
 from jaxmarl_wec.plants.twin.fitted import Run, fit_twin
 from jaxmarl_wec.plants.twin.model import Forcing
 from jaxmarl_wec.running.runner import Runner
@@ -84,7 +85,7 @@ def test_waves_that_the_twin_cannot_see_do_not_make_it_favour_damping(fitted):
         omega = np.r_[omega, np.linspace(3, 5.5, 30, dtype=np.float32)]
         unseen = Forcing(omega, np.c_[response, 0.05 * response[:, :1] * phases])
         disturbed = truth.replace(wavemaker=unseen)
-        damping = np.float32(700 + 630 * fit.excitation(key := jax.random.key(seed), 1500, 1))
+        damping = np.float32(700 + 630 * records.excitation(key := jax.random.key(seed), 1500, 1))
         readings = disturbed.rollout(twin.settled(disturbed, 10, 700)[0], damping)[1]
         return fit_twin(key, Run(runner.tank, readings), 1.5)
 
@@ -118,7 +119,7 @@ def test_stability_is_that_of_the_eigenvalues(fitted):
 def test_a_wild_variant_gives_way_to_the_plain_fit(fitted):
     weights = fitted[2].fit.weights
     wild = np.r_[weights[:-1], 3 * weights[-1:]]
-    np.testing.assert_array_equal(fit.without_strays(wild, 1)[-1], weights[0])
+    np.testing.assert_array_equal(passes.without_strays(wild, 1)[-1], weights[0])
     assert sum(not np.array_equal(x, weights[0]) for x in weights) >= 6
 
 
@@ -168,3 +169,19 @@ def test_no_damper_is_tuned_where_the_twin_makes_its_own_power(fitted):
     (tuned,) = optimum.best_constants(wrong, 165, 45)
     assert not swing(14_000) < 2 and not wrong.plant.is_stable_under(np.array([14_000]))
     assert tuned > 700 and swing(2 * tuned) == pytest.approx(1, abs=0.2)
+
+
+def test_constants_are_sought_again_in_sph_only_if_they_break_the_twins_promise(fitted):
+    runner, start, twin = fitted
+    ensemble = evaluation.Ensemble(evaluation.Evaluation(periods=3), runner.rig)
+    # This one takes the float for far stiffer than it is, so it favours a stiff damper.
+    weights = twin.fit.weights.copy()
+    weights[..., : twin.fit.basis.drive.size] /= 4
+    wrong = dataclasses.replace(twin, fit=twin.fit.replace(weights=weights))
+    tuned = optimum.best_constants(runner.task.on_twin(wrong, 0, start.time), 90, 45)
+    controls = {"baseline": np.array([[200.0]]), "tuned": tuned[None]}
+    trials = {name: ensemble.trial(runner, name, [start], x) for name, x in controls.items()}
+    assert retuning.better_constants(runner, twin, start, trials) is None
+    # The paper's 700 is the best, and is out of reach of the first try from either.
+    assert tuned > 1600
+    assert retuning.better_constants(runner, wrong, start, trials) == pytest.approx(700, rel=0.3)

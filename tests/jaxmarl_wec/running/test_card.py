@@ -11,7 +11,7 @@ from jaxmarl_wec.control import optimum
 from jaxmarl_wec.control.policy import new_policy
 from jaxmarl_wec.learning.masac import model_based
 from jaxmarl_wec.learning.masac.recipes import ModelBased
-from jaxmarl_wec.plants.twin import fit
+from jaxmarl_wec.plants.twin import passes
 from jaxmarl_wec.plants.twin.fitted import Run, fit_twin
 from jaxmarl_wec.running import card, parallel
 from jaxsph import machine
@@ -73,7 +73,7 @@ def test_no_product_is_rounded_in_learning_or_tuning_on_the_twin(fitted):
 
 
 def test_no_product_is_rounded_in_the_twins_fit(fitted):
-    assert not rounded_products(fit.refit, fitted[1].fit, fitted[1].records)
+    assert not rounded_products(passes.refit, fitted[1].fit, fitted[1].records)
 
 
 def test_the_short_loops_of_a_time_step_are_written_out_for_a_card(monkeypatch):

@@ -36,6 +36,10 @@ def named(command, words, kind=None):
         ("train", "train.method=gradient gradient.rate=1", "masac.tau=0.1 evaluation.seas=2"),
         ("evaluate", "sensors.noise=0.1 train.warmup=9 twin.duration=50", "train.episodes=1"),
         ("optimize", "optimize.iterations=2 evaluation.error=2", "sensors.noise=0.1"),
+        ("optimize", "train.warmup=9", "train.start=5"),
+        ("evaluate", "train.start=5", "train.seas=2"),
+        ("energy", "site.file=a.csv train.seas=2", "train.start=5"),
+        ("energy", "site.file=a.csv train.start=5 masac.preset=paper", ""),
     ],
 )
 def test_exactly_the_unused_keys_are_named(command, used, unused):

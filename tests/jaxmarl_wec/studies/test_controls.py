@@ -78,7 +78,7 @@ def test_the_tank_of_a_search_is_that_of_the_settings_which_it_reports():
     space = design_space(task, tuned := ("mass", "stiffness", "mooring"))
     design = space.clipped(Design(np.float32([9]), np.float32([-9]), np.float32(0.7)))
     searched = space.applied(task.rig.tank, design).bodies
-    device, values = built_device(task, tuned, jax.device_get(design))
+    device, values = built_device(task, tuned, space, jax.device_get(design))
     built = Rig(task.rig.case.replace(device=device))
     words = (f"{key}={json.dumps(value)}" for key, value in in_keys(values).items())
     chex.assert_trees_all_close(

@@ -19,7 +19,8 @@ def outcome(tank, state, knobs):
     if tank.wavemaker is not None:
         tank = tank.replace(
             wavemaker=tank.wavemaker.replace(
-                amplitude=tank.wavemaker.amplitude * knobs["amplitude"]
+                amplitude=tank.wavemaker.amplitude * knobs["amplitude"],
+                omega=tank.wavemaker.omega * knobs["frequency"],
             )
         )
 
@@ -57,12 +58,13 @@ def test_gradients_match_central_differences_in_float64(dim, unoptimised):
             "damping": one,
             "mass": one,
             "amplitude": one,
+            "frequency": one,
             "weight": one,
             "schedule": jnp.linspace(0.5, 1.5, INTERVALS),
         }
         function = jax.jit(lambda knobs: outcome(tank, state, knobs))
         gradient = jax.jit(jax.grad(function))(knobs)
-        for name in knobs.keys() - ({"amplitude"} if dim == 3 else set()):
+        for name in knobs.keys() - ({"amplitude", "frequency"} if dim == 3 else set()):
             above, below = (
                 function(knobs | {name: knobs[name] + change}) for change in (1e-6, -1e-6)
             )
