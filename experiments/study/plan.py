@@ -10,8 +10,12 @@ PLAIN = "tank.absorption=false"
 RELEASED = "case=paper_2d evaluation.budget=3"
 SEA_3D = f"case=irregular_3d {THREE} evaluation.seas=2"
 EIGHT = "floats.count=8 tank.length=19.5"
+UNEVEN = "floats.x=[3.5,4.7,6.6,8.0,10.2] tank.length=15.7"
 ANY_ARRAY = "floats.count=4 tank.length=13.5 train.counts=[2,3,4] sensors.neighbours=true"
-FORESEEING = "sensors.preview=2 sensors.history=1.5 twin.episodes=150 masac.practice=30"
+FORESEEING = (
+    "sensors.preview=2 sensors.history=1.5 sensors.neighbours=true twin.duration=180 "
+    "twin.episodes=150 masac.practice=30 masac.chatter_cost=0.1"
+)
 LOSSY = "case=irregular_2d floats.count=1 pto.efficiency=0.7 evaluation.seas=4"
 SPHERE = (
     "settings=sphere tank.type=open sph.dp=1.25 waves.type=jonswap waves.height=2 waves.period=6.2 "
@@ -139,6 +143,12 @@ PLAN = {
     "masac_8": Entry("arrays", "Eight actors, trained on eight", f"train {EIGHT}", once=True),
     "any_array_8": Entry(
         "arrays", "That one actor", f"evaluate {EIGHT}", "any_array", like="masac_8", once=True
+    ),
+    "masac_uneven": Entry(
+        "arrays", "Five actors, trained on an uneven row", f"train {UNEVEN}", once=True
+    ),
+    "any_array_uneven": Entry(
+        "arrays", "That one actor", f"evaluate {UNEVEN}", "any_array", "masac_uneven", once=True
     ),
     "masac_8_shared": Entry(
         "", "One shared actor", f"train {EIGHT} train.share_weights=true", like="masac_8", once=True

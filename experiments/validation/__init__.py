@@ -68,6 +68,7 @@ CASES = {
     "precision": numerics.precision,
     "switches": numerics.switches,
     "horizon": gradients.horizon,
+    "sea_slopes": gradients.sea_slopes,
     "policy_slopes": gradients.policy_slopes,
 }
 NEED_DATA = (

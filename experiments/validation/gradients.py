@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 import jaxmarl_wec
 import jaxsph
-from jaxmarl_wec.control.networks import action_distribution
+from jaxmarl_wec.control.networks import Params, action_distribution
 from jaxmarl_wec.envs.wave_env import EnvState, WaveEnv
-from validation.common import COARSE, PER_PERIOD, Row, compared, run_flume
+from validation.common import COARSE, HEIGHT, PER_PERIOD, PERIOD, Row, compared, run_flume
 
 
 def horizon(figure: Figure, dp: float = COARSE, damping: float = 300.0) -> list[Row]:
@@ -49,14 +49,58 @@ def horizon(figure: Figure, dp: float = COARSE, damping: float = 300.0) -> list[
     return rows
 
 
-_POLICIES = {"the constant damper": 0.0, "a weakened policy": 0.25, "the trained policy": 1.0}
+def sea_slopes(figure: Figure, dp: float = COARSE, periods: int = 6) -> list[Row]:
+    """The slope of the energy absorbed from rest, by the paddle's stroke and by its frequency.
+
+    Each is of one logarithm by another. The reference is the mean of four central differences.
+    """
+    sea, steps = jaxsph.Sea.regular(HEIGHT, PERIOD), periods * PER_PERIOD
+    tank, state = jaxsph.build_flume(
+        sea, [jaxsph.Float(3.5, damping=700)], scheme=jaxsph.Scheme(dp=dp)
+    )
+    axes, time, rows = figure.subplots(), tank.interval * np.arange(1, steps + 1), []
+
+    def energy(field: str, change: float) -> Float[Array, " steps"]:
+        paddle: Any = tank.wavemaker
+        paddle = paddle.replace(**{field: jnp.exp(change) * getattr(paddle, field)})
+        readings = jaxsph.rollout(tank.replace(wavemaker=paddle), state, steps, smooth=True)[1]
+        return readings.power[:, 0].cumsum()
+
+    for name, field, most in (("stroke", "amplitude", 0.1), ("frequency", "omega", 0.02)):
+        changes, of = np.linspace(most / 4, most, 4), functools.partial(energy, field)
+        reference = sum(of(x) - of(-x) for x in changes.tolist()) / (2 * changes.sum())
+        usual, slope = jax.jvp(of, (0.0,), (1.0,))
+        ours, theirs = slope / usual[-1], reference / usual[-1]
+        axes.plot(time, ours, label=name)
+        axes.plot(time, theirs, "k--")
+        rows.append(compared(f"Slope by the paddle's {name}", ours[-1], theirs[-1], dp))
+    axes.set(xlabel="time (s)", ylabel="slope of the energy so far")
+    return rows
+
+
+# The factor on each one's output.
+_POLICIES = {
+    "the constant damper": 0.0,
+    "a weakened policy": 0.25,
+    "a half-trained policy": 1.0,
+    "the trained policy": 1.0,
+}
+_HALF_TRAINING = "twin.episodes=8", "train.episodes=0"  # Which wins about half of the gain.
 _DIRECTIONS = ("more damping", "braking on the way out", "braking at speed")
 _CHANGE = 0.3  # Of an actor's output, either way, for a difference.
 
 
-def _power(env: WaveEnv, state: EnvState, strength: Array, changes: Array) -> tuple[Array, Any]:
-    """In each interval. The shipped actor's output is scaled, and changed in `_DIRECTIONS`."""
-    actors = jaxmarl_wec.load_policy("regular_2d_1").actors
+def _control(name: str) -> tuple[Params, float]:
+    if "half" in name:
+        policy = jax.jit(jaxmarl_wec.make_train(*_HALF_TRAINING))(jax.random.key(0)).policy
+    else:
+        policy = jaxmarl_wec.load_policy("regular_2d_1")
+    return policy.actors, _POLICIES[name]
+
+
+def _power(env: WaveEnv, state: EnvState, control: Any, changes: Array) -> tuple[Array, Any]:
+    """In each interval. The actor's output is scaled, and changed in `_DIRECTIONS`."""
+    actors, strength = control
 
     def advance(state: EnvState, change: Array) -> tuple[EnvState, Array]:
         speed, heave = state.observation[0, 8:10]
@@ -80,14 +124,14 @@ def policy_slopes(figure: Figure, windows: int = 24, blocks: int = 12) -> list[R
 
     @jax.jit
     @functools.partial(jax.grad, has_aux=True)
-    def slopes(change: Array, env: WaveEnv, state: EnvState, strength: Array) -> tuple[Array, Any]:
-        power, state = _power(env, state, strength, jnp.outer(share, change))
+    def slopes(change: Array, env: WaveEnv, state: EnvState, control: Any) -> tuple[Array, Any]:
+        power, state = _power(env, state, control, jnp.outer(share, change))
         return power.sum() / share.sum(), state
 
-    def by_block(strength: float, change: np.ndarray) -> np.ndarray:
+    def by_block(control: Any, change: np.ndarray) -> np.ndarray:
         state, powers = start, []
         for _ in range(1 + blocks):  # The first is a transient.
-            power, state = run(env, state, strength, np.tile(change, (3 * PER_PERIOD, 1)))
+            power, state = run(env, state, control, np.tile(change, (3 * PER_PERIOD, 1)))
             powers.append(float(power.mean()))
         assert np.isfinite(powers).all()
         return np.array(powers[1:])
@@ -96,11 +140,12 @@ def policy_slopes(figure: Figure, windows: int = 24, blocks: int = 12) -> list[R
         return np.array([values.mean(axis=0), scipy.stats.sem(values)])
 
     axes, rows, changes = figure.subplots(), [], _CHANGE * np.eye(3, dtype=np.float32)
-    for name, strength in _POLICIES.items():
-        both = np.array([[by_block(strength, x) for x in (one, -one)] for one in changes])
-        state, found = run(env, start, strength, np.zeros((3 * PER_PERIOD, 3), np.float32))[1], []
+    for name in _POLICIES:
+        control = _control(name)
+        both = np.array([[by_block(control, x) for x in (one, -one)] for one in changes])
+        state, found = run(env, start, control, np.zeros((3 * PER_PERIOD, 3), np.float32))[1], []
         for _ in range(windows):
-            slope, state = slopes(0 * changes[0], env, state, strength)
+            slope, state = slopes(0 * changes[0], env, state, control)
             found.append(slope)
         ours: Any = 100 * mean_and_error(np.array(found)) / both.mean()
         theirs: Any = (

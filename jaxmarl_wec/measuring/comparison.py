@@ -110,14 +110,15 @@ def judge_policy(
     controls |= {names[kind]: one.control for kind, one in others.items()} | {"policy": policy}
     trials, starts = ensemble.measure(runner, own, controls)
     if not isinstance(known, Tuning):
-        can_afford = twin_fitting.affords_tries(runner.rig, starts)
-        better = retuning.better_constants(runner, model, starts[0], trials) if can_afford else None
+        latest, better = refined or known, None
+        if twin_fitting.affords_tries(runner.rig, starts):
+            better = retuning.better_constants(runner, model, latest, starts[0], trials)
         if better is not None:
             others["damper"] = baselines.constant(jaxsph.Command(better))
             controls["tuned"] = others["damper"].control
             runner.progress.expect(len(starts) * ensemble.steps)
             trials["tuned"] = ensemble.trial(runner, "retuned_baseline", starts, controls["tuned"])
-        latest, damping = refined or known, others["damper"].settings.damping or []
+        damping = others["damper"].settings.damping or []
         ceiling, span = twin_fitting.ceiling(runner, latest, starts, trials)
         if len(others) > 1:
             promised = _promised(runner, ensemble.steps, latest, starts, controls)

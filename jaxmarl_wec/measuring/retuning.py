@@ -16,12 +16,12 @@ _FIRST_REACH = 2.0  # A factor either way, which is about what the twin was fitt
 
 
 def better_constants(
-    runner: Runner, fitted: FittedTwin, start: InitialCondition, trials: Trials
+    runner: Runner, tuner: FittedTwin, fitted: FittedTwin, start: InitialCondition, trials: Trials
 ) -> Float[np.ndarray, " floats"] | None:
-    """None if the tuned constants kept this twin's promise, or if no try beat them.
+    """None if the tuned constants kept the promise of their `tuner`, or if no try beat them.
 
-    Each try stays near the best that SPH has shown, from the first `start` of the trials. The twin
-    takes in every try, and one that fails shortens the reach of the next.
+    Each try stays near the best that SPH has shown, from the first `start` of the trials. The
+    `fitted` twin takes in every try, and one that fails shortens the reach of the next.
     """
     rig, skipped = runner.rig, trials["baseline"].skipped
     runs = [trials[name].trajectories[0] for name in ("baseline", "tuned")]
@@ -33,7 +33,7 @@ def better_constants(
     def shown(run: Trajectory) -> float:
         return MeasuredControl([run], runner.task.ptos.efficiency, skipped).power.sum()
 
-    env = runner.task.on_twin(fitted, start.seed, start.time)
+    env = runner.task.on_twin(tuner, start.seed, start.time)
     schedules = (np.tile(damping(run), (steps, 1)) for run in runs)
     usual, promised = (optimum.mean_power(env, x, skipped) for x in schedules)
     if promised / usual < (1 + NEAR) * shown(runs[1]) / shown(runs[0]):

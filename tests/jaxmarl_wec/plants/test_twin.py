@@ -181,7 +181,9 @@ def test_constants_are_sought_again_in_sph_only_if_they_break_the_twins_promise(
     tuned = optimum.best_constants(runner.task.on_twin(wrong, 0, start.time), 90, 45)
     controls = {"baseline": np.array([[200.0]]), "tuned": tuned[None]}
     trials = {name: ensemble.trial(runner, name, [start], x) for name, x in controls.items()}
-    assert retuning.better_constants(runner, twin, start, trials) is None
+    assert retuning.better_constants(runner, twin, twin, start, trials) is None
     # The paper's 700 is the best, and is out of reach of the first try from either.
     assert tuned > 1600
-    assert retuning.better_constants(runner, wrong, start, trials) == pytest.approx(700, rel=0.3)
+    assert retuning.better_constants(runner, wrong, wrong, start, trials) == pytest.approx(
+        700, rel=0.3
+    )
