@@ -14,7 +14,8 @@ UNEVEN = "floats.x=[3.5,4.7,6.6,8.0,10.2] tank.length=15.7"
 ANY_ARRAY = "floats.count=4 tank.length=13.5 train.counts=[2,3,4] sensors.neighbours=true"
 FORESEEING = (
     "sensors.preview=2 sensors.history=1.5 sensors.neighbours=true twin.duration=180 "
-    "twin.episodes=150 masac.practice=30 masac.chatter_cost=0.1"
+    "twin.episodes=150 masac.practice=20 masac.chatter_cost=0.05 train.episodes=24 train.seas=24 "
+    "train.episode_duration=40 twin.tanks=32"
 )
 LOSSY = "case=irregular_2d floats.count=1 pto.efficiency=0.7 evaluation.seas=4"
 SPHERE = (

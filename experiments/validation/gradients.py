@@ -50,7 +50,7 @@ def horizon(figure: Figure, dp: float = COARSE, damping: float = 300.0) -> list[
 
 
 def sea_slopes(figure: Figure, dp: float = COARSE, periods: int = 6) -> list[Row]:
-    """The slope of the energy absorbed from rest, by the paddle's stroke and by its frequency.
+    """The slope of the power in a run from rest, by the paddle's stroke and by its frequency.
 
     Each is of one logarithm by another. The reference is the mean of four central differences.
     """
@@ -59,22 +59,24 @@ def sea_slopes(figure: Figure, dp: float = COARSE, periods: int = 6) -> list[Row
         sea, [jaxsph.Float(3.5, damping=700)], scheme=jaxsph.Scheme(dp=dp)
     )
     axes, time, rows = figure.subplots(), tank.interval * np.arange(1, steps + 1), []
+    # A plain mean would depend on the phase at which it ends, which the frequency moves.
+    weights = np.pad(np.hanning(steps // 2), (steps - steps // 2, 0))
 
-    def energy(field: str, change: float) -> Float[Array, " steps"]:
+    def power(field: str, change: float) -> Float[Array, " steps"]:
         paddle: Any = tank.wavemaker
         paddle = paddle.replace(**{field: jnp.exp(change) * getattr(paddle, field)})
         readings = jaxsph.rollout(tank.replace(wavemaker=paddle), state, steps, smooth=True)[1]
-        return readings.power[:, 0].cumsum()
+        return readings.power[:, 0]
 
     for name, field, most in (("stroke", "amplitude", 0.1), ("frequency", "omega", 0.02)):
-        changes, of = np.linspace(most / 4, most, 4), functools.partial(energy, field)
+        changes, of = np.linspace(most / 4, most, 4), functools.partial(power, field)
         reference = sum(of(x) - of(-x) for x in changes.tolist()) / (2 * changes.sum())
         usual, slope = jax.jvp(of, (0.0,), (1.0,))
-        ours, theirs = slope / usual[-1], reference / usual[-1]
-        axes.plot(time, ours, label=name)
-        axes.plot(time, theirs, "k--")
-        rows.append(compared(f"Slope by the paddle's {name}", ours[-1], theirs[-1], dp))
-    axes.set(xlabel="time (s)", ylabel="slope of the energy so far")
+        ours, theirs = (weights * x / (weights @ usual) for x in (slope, reference))
+        axes.plot(time, ours.cumsum(), label=name)
+        axes.plot(time, theirs.cumsum(), "k--")
+        rows.append(compared(f"Slope by the paddle's {name}", ours.sum(), theirs.sum(), dp))
+    axes.set(xlabel="time (s)", ylabel="slope so far")
     return rows
 
 

@@ -236,8 +236,13 @@ FLOATS = [
     check(
         "policy_slopes",
         LONG,
-        near(value("Slope"), [2.6, -11.7, -10.4, -1.4, -4.6, -5.9, 0.0, 0.1, 0.3], 2.5),
+        near(
+            value("Slope"),
+            [2.6, -11.7, -10.4, -1.4, -4.6, -5.9, -9.9, -5.2, -10.5, 0.0, 0.1, 0.3],
+            2.5,
+        ),
     ),
+    check("sea_slopes", LONG, near(value("Slope"), [1.78, 2.5], [0.15, 0.6])),
 ]
 
 LABORATORIES = [
@@ -445,7 +450,9 @@ def test_jonswap_stand_in_keeps_its_peak_and_most_of_its_height():
 def numbers_in_the_manual(case):
     """Those of the sections that name the case, without their signs."""
     page = (
-        ROOT / "docs" / ("learning.md" if case in ("horizon", "policy_slopes") else "validation.md")
+        ROOT
+        / "docs"
+        / ("learning.md" if case.endswith(("horizon", "_slopes")) else "validation.md")
     )
     sections = page.read_text("utf-8").split("\n## ")[1:]
     text = " ".join(part for part in sections if re.search(rf"[`\[]{case}[`\]]", part))
