@@ -11,7 +11,9 @@ RELEASED = "case=paper_2d evaluation.budget=3"
 SEA_3D = f"case=irregular_3d {THREE} evaluation.seas=2"
 EIGHT = "floats.count=8 tank.length=19.5"
 UNEVEN = "floats.x=[3.5,4.7,6.6,8.0,10.2] tank.length=15.7"
-ANY_ARRAY = "floats.count=4 tank.length=13.5 train.counts=[2,3,4] sensors.neighbours=true"
+_SIZES = "train.counts=[2,3,4] sensors.neighbours=true"
+ANY_ARRAY = f"floats.count=4 tank.length=13.5 {_SIZES}"
+ANY_LAYOUT = f"floats.x=[3.5,4.8,6.9,8.5] tank.length=14 {_SIZES}"
 FORESEEING = (
     "sensors.preview=2 sensors.history=1.5 sensors.neighbours=true twin.duration=180 "
     "twin.episodes=150 masac.practice=20 masac.chatter_cost=0.05 train.episodes=24 train.seas=24 "
@@ -150,6 +152,12 @@ PLAN = {
     ),
     "any_array_uneven": Entry(
         "arrays", "That one actor", f"evaluate {UNEVEN}", "any_array", "masac_uneven", once=True
+    ),
+    "any_layout": Entry(
+        "arrays", "One actor, trained on two to four uneven", f"train {ANY_LAYOUT}", once=True
+    ),
+    "any_layout_uneven": Entry(
+        "arrays", "That uneven actor", f"evaluate {UNEVEN}", "any_layout", "masac_uneven", once=True
     ),
     "masac_8_shared": Entry(
         "", "One shared actor", f"train {EIGHT} train.share_weights=true", like="masac_8", once=True
