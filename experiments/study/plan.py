@@ -154,10 +154,10 @@ PLAN = {
         "arrays", "That one actor", f"evaluate {UNEVEN}", "any_array", "masac_uneven", once=True
     ),
     "any_layout": Entry(
-        "arrays", "One actor, trained on two to four uneven", f"train {ANY_LAYOUT}", once=True
+        "arrays", "A second actor, trained with uneven gaps", f"train {ANY_LAYOUT}", once=True
     ),
     "any_layout_uneven": Entry(
-        "arrays", "That uneven actor", f"evaluate {UNEVEN}", "any_layout", "masac_uneven", once=True
+        "arrays", "That second actor", f"evaluate {UNEVEN}", "any_layout", "masac_uneven", once=True
     ),
     "masac_8_shared": Entry(
         "", "One shared actor", f"train {EIGHT} train.share_weights=true", like="masac_8", once=True
