@@ -7,7 +7,7 @@ import numpy as np
 import jaxsph
 from jaxmarl_wec.control.controls import Controls, worth_on_twin
 from jaxmarl_wec.control.policy import Policy
-from jaxmarl_wec.measuring import baselines, gains, retuning, twin_fitting
+from jaxmarl_wec.measuring import baselines, gains, twin_fitting
 from jaxmarl_wec.measuring.baselines import Tuned
 from jaxmarl_wec.measuring.evaluation import Ensemble
 from jaxmarl_wec.measuring.findings import Findings
@@ -112,7 +112,7 @@ def judge_policy(
     if not isinstance(known, Tuning):
         latest, better = refined or known, None
         if twin_fitting.affords_tries(runner.rig, starts):
-            better = retuning.better_constants(runner, model, latest, starts[0], trials)
+            better = baselines.better_constants(runner, model, latest, starts[0], trials)
         if better is not None:
             others["damper"] = baselines.constant(jaxsph.Command(better))
             controls["tuned"] = others["damper"].control

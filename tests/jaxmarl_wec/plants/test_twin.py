@@ -8,7 +8,7 @@ from helpers import task_for
 
 from jaxmarl_wec.control import optimum
 from jaxmarl_wec.learning import twins
-from jaxmarl_wec.measuring import evaluation, retuning, twin_fitting
+from jaxmarl_wec.measuring import baselines, evaluation, twin_fitting
 from jaxmarl_wec.plants.twin import passes, records
 from jaxmarl_wec.plants.twin.fitted import Run, fit_twin
 from jaxmarl_wec.plants.twin.model import Forcing
@@ -181,9 +181,9 @@ def test_constants_are_sought_again_in_sph_only_if_they_break_the_twins_promise(
     tuned = optimum.best_constants(runner.task.on_twin(wrong, 0, start.time), 90, 45)
     controls = {"baseline": np.array([[200.0]]), "tuned": tuned[None]}
     trials = {name: ensemble.trial(runner, name, [start], x) for name, x in controls.items()}
-    assert retuning.better_constants(runner, twin, twin, start, trials) is None
+    assert baselines.better_constants(runner, twin, twin, start, trials) is None
     # The paper's 700 is the best, and is out of reach of the first try from either.
     assert tuned > 1600
-    assert retuning.better_constants(runner, wrong, wrong, start, trials) == pytest.approx(
+    assert baselines.better_constants(runner, wrong, wrong, start, trials) == pytest.approx(
         700, rel=0.3
     )
